@@ -1,0 +1,81 @@
+"""The joint law of the four links, for the solver, and its stream of blocks, for the simulator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .errors import InputError, suggest
+from .gains import LINKS, Array, Gains
+from .laws import protocol
+from .laws.protocol import Law
+from .quadrature import joint_rule
+from .states import States
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Four fading links, independent unless one is given as the name of another.
+
+    `h21="h12"` makes the inter-user link reciprocal: both directions have the same gain in every block.
+    Passing one law object twice gives two independent links.
+    """
+
+    h10: Law | str
+    h20: Law | str
+    h12: Law | str
+    h21: Law | str
+
+    def __post_init__(self) -> None:
+        for link in LINKS:
+            given = getattr(self, link)
+            if isinstance(given, str):
+                if given not in LINKS:
+                    raise InputError(f"{link}: there is no link {given!r}; {suggest(given, LINKS)}")
+                if isinstance(getattr(self, given), str):
+                    raise InputError(
+                        f"{link} copies {given}, which has no law of its own; name a link that has"
+                    )
+            elif not isinstance(given, Law):
+                raise InputError(f"{link} must be a law such as Rayleigh(1), or a link's name, not {given!r}")
+
+    @cached_property
+    def states(self) -> States:
+        """Every state of a finite law, or a fixed quadrature rule for a continuous one."""
+        columns, probability, parts = joint_rule(self._laws)
+        return States(self._spread(columns, len(probability)), probability, parts)
+
+    def stream(self, seed: int, block_duration: float, replication: int = 0) -> Callable[[int], Gains]:
+        """A function whose calls return the next so many blocks.
+
+        Each link has a generator of its own, fixed by the seed, the replication and the link's name.
+        """
+        draws = {
+            link: protocol.stream(law, generator(seed, replication, LINKS.index(link)), block_duration)
+            for link, law in self._laws.items()
+        }
+        return lambda blocks: self._spread({link: draw(blocks) for link, draw in draws.items()}, blocks)
+
+    def correlation_time(self, block_duration: float) -> float:
+        """Blocks per independent sample, on the slowest link."""
+        return max(protocol.correlation_time(law, block_duration) for law in self._laws.values())
+
+    @cached_property
+    def _laws(self) -> dict[str, Law]:
+        return {link: law for link in LINKS if not isinstance(law := getattr(self, link), str)}
+
+    def _spread(self, columns: dict[str, Array], blocks: int) -> Gains:
+        """Check the gains that the laws gave, which may be a user's own, and fill in the reciprocal links."""
+        for link, column in columns.items():
+            columns[link] = column = np.asarray(column, dtype=np.float64)
+            if column.shape != (blocks,) or not (column.min() >= 0 and column.max() < np.inf):
+                raise InputError(f"{link}: its law must give one finite gain of at least 0 for each block")
+        return Gains(*(columns[link if link in columns else getattr(self, link)] for link in LINKS))
+
+
+def generator(seed: int, replication: int, purpose: int) -> np.random.Generator:
+    """The random stream of one part of a run. Purposes 0 to 3 are the links, in the order of `LINKS`."""
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(replication, purpose)))
+    )

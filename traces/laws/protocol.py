@@ -1,0 +1,50 @@
+"""What the solver and the simulator ask of a fading law."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+
+from ..gains import Array
+
+Draw: TypeAlias = Callable[[int], Array]
+
+
+@runtime_checkable
+class Law(Protocol):
+    """The distribution of one link's power gain.
+
+    `quantile` is all that a law needs: the solver integrates with it, and the simulator draws independent
+    blocks with it. Three more methods are used where a law has them:
+
+    - `support() -> (values, probabilities)` makes it a finite law, whose expectations are exact sums.
+    - `stream(rng, block_duration) -> draw` replaces the independent draws. Each `draw(n)` returns the gains
+      of the next n blocks, and the sequence must not depend on how it is cut into calls.
+    - `correlation_time(block_duration) -> float` is the number of blocks that carry one independent sample's
+      worth of information (1 without it). Intervals use batches much longer than this.
+    """
+
+    def quantile(self, u: Array) -> Array:
+        """The inverse distribution function of the linear power gain, at each u in (0, 1)."""
+        ...
+
+
+def support(law: Law) -> tuple[Array, Array] | None:
+    """The values and probabilities of a finite law, or None for any other."""
+    if not hasattr(law, "support"):
+        return None
+    values, probabilities = law.support()
+    return np.asarray(values, dtype=np.float64), np.asarray(probabilities, dtype=np.float64)
+
+
+def stream(law: Law, rng: np.random.Generator, block_duration: float) -> Draw:
+    """The law's own stream of gains, or else independent draws through its quantile function."""
+    if hasattr(law, "stream"):
+        draw: Draw = law.stream(rng, block_duration)
+        return draw
+    return lambda blocks: law.quantile(rng.random(blocks))
+
+
+def correlation_time(law: Law, block_duration: float) -> float:
+    """Blocks per independent sample: 1 for a law with no memory."""
+    return float(law.correlation_time(block_duration)) if hasattr(law, "correlation_time") else 1.0

@@ -1,0 +1,1 @@
+"""Measured traces: reading the files that people really save."""

@@ -1,0 +1,61 @@
+"""The base of every table in a scenario file: strict pydantic models with errors fit for people."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from .errors import InputError, suggest
+from .units import count, level, number
+
+Level = Annotated[float, BeforeValidator(lambda value: level(value, "the value"))]
+PositiveLevel = Annotated[float, BeforeValidator(lambda value: level(value, "the value", positive=True))]
+Number = Annotated[float, BeforeValidator(lambda value: number(value, "the value"))]
+PositiveNumber = Annotated[float, BeforeValidator(lambda value: number(value, "the value", positive=True))]
+Count = Annotated[int, BeforeValidator(lambda value: count(value, "the value", least=0))]
+PositiveCount = Annotated[int, BeforeValidator(lambda value: count(value, "the value"))]
+
+
+class Table(BaseModel):
+    """An immutable group of settings. Any fault raises `InputError`, naming the dotted key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise InputError(_explain(error)) from None
+
+    # Tells pydantic to validate nested tables itself, so that their errors keep the whole dotted key.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some keys changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, keys: Any) -> Any:
+        if isinstance(keys, Mapping):
+            for key in keys:
+                if key not in cls.model_fields:
+                    raise InputError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
+        return keys
+
+
+def _explain(error: ValidationError) -> str:
+    fault = error.errors()[0]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    elif fault["type"] == "missing":
+        cause = "this is required, but missing"
+    elif fault["type"] == "too_long":
+        cause = f"give {fault['ctx']['max_length']} values, not {fault['ctx']['actual_length']}"
+    elif fault["type"] in ("model_type", "dict_type"):
+        cause = f"this must be a table of keys, not {fault['input']!r}"
+    else:
+        message = fault["msg"].replace("Input should", "this must").replace("valid tuple", "list")
+        cause = f"{message}, not {fault['input']!r}"
+    return f"{key}: {cause}" if key else cause

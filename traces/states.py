@@ -1,0 +1,41 @@
+"""A channel's joint law as weighted states: the form in which expectations are taken."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .gains import Array, Gains
+
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class States:
+    """Joint gains with probabilities that sum to 1.
+
+    A finite law is listed exactly, as one part. A continuous law is a quadrature rule made of several equal
+    runs of rows, each a coarser rule by itself, whose spread measures the integration error.
+    """
+
+    gains: Gains
+    probability: Array
+    parts: int = 1
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    @property
+    def exact(self) -> bool:
+        return self.parts == 1
+
+    def thinned(self, size: int) -> "States":
+        """About `size` states with roughly the same law, on which a search can start cheaply."""
+        if len(self) <= size:
+            return self
+        if self.exact:
+            # Multiples of the golden ratio spread evenly, and never fall in step with a product of grids.
+            positions = np.arange(1, size + 1) * _GOLDEN_RATIO % 1
+            rows = np.searchsorted(np.cumsum(self.probability)[:-1], positions)
+            return States(self.gains.take(rows), np.full(size, 1 / size))
+        head = self.probability[:size]
+        return States(self.gains.take(slice(size)), head / head.sum(), self.parts)
