@@ -1,23 +1,113 @@
-"""Finite laws."""
+"""Laws with finitely many gains."""
 
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..gains import Array
+from ..units import level
+from .arguments import abridged, distribution, freeze, gain_values
+from .chunks import CHUNK, reader
+from .protocol import Draw
+
+MAX_VALUES = 1_000_000
+_CELLS = 4096
 
 
-class Discrete:
-    """Independent draws from finitely many power gains."""
+class Finite(ABC):
+    """What follows from a list of gains and their weights."""
 
-    def __init__(self, values: Sequence[float] | Array, probabilities: Sequence[float] | None = None) -> None:
-        self.values = np.array(values, dtype=np.float64)
-        weights = np.ones(len(values)) if probabilities is None else np.array(probabilities, dtype=np.float64)
-        self.probabilities = weights / weights.sum()
+    @abstractmethod
+    def _weighted_values(self) -> tuple[ArrayLike, ArrayLike]: ...
 
     def support(self) -> tuple[Array, Array]:
-        return self.values, self.probabilities
+        """The distinct gains that can occur, in rising order, and their probabilities."""
+        values, probabilities = self._support
+        return values.copy(), probabilities.copy()
 
     def quantile(self, u: Array) -> Array:
-        order = np.argsort(self.values)
-        return self.values[order][np.searchsorted(np.cumsum(self.probabilities[order])[:-1], u, side="right")]
+        values, probabilities = self._support
+        return values[np.searchsorted(np.cumsum(probabilities[:-1]), u, side="right")]
+
+    @property
+    def mean(self) -> float:
+        values, probabilities = self._support
+        return float(probabilities @ values)
+
+    @property
+    def variance(self) -> float:
+        values, probabilities = self._support
+        return float(probabilities @ (values - self.mean) ** 2)
+
+    @cached_property
+    def _support(self) -> tuple[Array, Array]:
+        given, weights = self._weighted_values()
+        values, position = np.unique(np.asarray(given, dtype=np.float64), return_inverse=True)
+        merged = np.bincount(position, np.asarray(weights, dtype=np.float64))
+        return values[merged > 0], merged[merged > 0] / merged.sum()
+
+
+@dataclass(frozen=True, init=False)
+class Constant(Finite):
+    """A link that does not fade.
+
+    >>> Constant("20 dB")
+    Constant(value=100.0)
+    """
+
+    value: float
+
+    def __init__(self, value: float | str) -> None:
+        freeze(self, value=level(value, "value"))
+
+    def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        return lambda blocks: np.full(blocks, self.value)
+
+    def _weighted_values(self) -> tuple[ArrayLike, ArrayLike]:
+        return [self.value], [1]
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Discrete(Finite):
+    """Independent draws from a list of power gains, equally likely unless `probabilities` are given.
+
+    >>> law = Discrete([1, "10 dB"], [0.75, 0.25])
+    >>> law, law.mean
+    (Discrete([1.0, 10.0], [0.75, 0.25]), 3.25)
+    """
+
+    values: tuple[float, ...]
+    probabilities: tuple[float, ...]
+
+    def __init__(self, values: Iterable[float | str], probabilities: Iterable[float] | None = None) -> None:
+        gains = gain_values(values, MAX_VALUES)
+        if probabilities is None:
+            freeze(self, values=gains, probabilities=(1 / len(gains),) * len(gains))
+        else:
+            freeze(self, values=gains, probabilities=distribution(probabilities, len(gains), "probabilities"))
+
+    def __repr__(self) -> str:
+        equal = len(set(self.probabilities)) == 1
+        return f"Discrete({abridged(self.values)}{'' if equal else ', ' + abridged(self.probabilities)})"
+
+    def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        # Most cells of a fine grid on (0, 1) have one quantile throughout, which spares the binary search.
+        edges = self.quantile(np.arange(_CELLS + 1, dtype=np.float64) / _CELLS)
+        settled = np.where(edges[:-1] == edges[1:], edges[:-1], -1.0)
+
+        def chunk() -> Array:
+            u = rng.random(CHUNK)
+            gains = settled.take((u * _CELLS).astype(np.intp))
+            unsettled = np.flatnonzero(gains < 0)
+            gains[unsettled] = self.quantile(u[unsettled])
+            return gains
+
+        return reader(chunk() for _ in count())
+
+    def _weighted_values(self) -> tuple[ArrayLike, ArrayLike]:
+        return self.values, self.probabilities

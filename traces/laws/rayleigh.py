@@ -6,20 +6,44 @@ import numpy as np
 
 from ..gains import Array
 from ..units import level
+from .arguments import doppler_shift, freeze
+from .chunks import reader
+from .doppler import integrated_time, normalised, power, scatter
 from .protocol import Draw
 
 
 @dataclass(frozen=True, init=False)
 class Rayleigh:
-    """An exponential power gain with the given mean."""
+    """Scatter with no line of sight: an exponential power gain with the given mean.
+
+    With a maximum `doppler` shift fd in Hz, the gain has autocorrelation J0(2 pi fd t)^2, as in Clarke's
+    model. Without one, blocks are independent.
+
+    >>> Rayleigh("10 dB", doppler=5)
+    Rayleigh(mean=10.0, doppler=5.0)
+    """
 
     mean: float
+    doppler: float | None
 
-    def __init__(self, mean: float | str) -> None:
-        object.__setattr__(self, "mean", level(mean, "mean"))
+    def __init__(self, mean: float | str, doppler: float | None = None) -> None:
+        freeze(self, mean=level(mean, "mean"), doppler=doppler_shift(doppler))
+
+    @property
+    def variance(self) -> float:
+        return self.mean**2
 
     def quantile(self, u: Array) -> Array:
-        return -self.mean * np.log1p(-u)
+        return -self.mean * np.log1p(np.negative(u))
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
-        return lambda blocks: self.mean * rng.standard_exponential(blocks)
+        if self.doppler is None:
+            return lambda blocks: self.mean * rng.standard_exponential(blocks)
+        chunks = scatter(rng, normalised(self.doppler, block_duration))
+        return reader(power(parts, self.mean / 2) for parts in chunks)
+
+    def correlation_time(self, block_duration: float) -> float:
+        """The integrated autocorrelation time of the gain, which no function of the gain exceeds."""
+        if self.doppler is None or self.mean == 0:
+            return 1.0
+        return integrated_time(normalised(self.doppler, block_duration), 2)

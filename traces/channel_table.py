@@ -1,0 +1,175 @@
+"""The `[channel]` table of a scenario: a fading law for each link, written as keys."""
+
+import inspect
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, ValidationError, model_validator
+
+from .channel import Channel
+from .errors import InputError, suggest
+from .gains import LINKS
+from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
+from .schema import Level, Number, PositiveLevel, PositiveNumber, Table
+
+# A model's keys are the arguments of its class.
+MODELS: dict[str, Callable[..., Law]] = {
+    "rayleigh": Rayleigh,
+    "rician": Rician,
+    "nakagami": Nakagami,
+    "discrete": Discrete,
+    "constant": Constant,
+    "markov": Markov,
+}
+_PATH_GAIN_KEYS = ("mean", "value")
+
+Coordinate = Annotated[float, Field(strict=True)]
+
+
+class GeometryTable(Table):
+    """Where the nodes stand. The keys are the arguments of `path_gains`."""
+
+    receiver: tuple[Coordinate, ...]
+    user1: tuple[Coordinate, ...]
+    user2: tuple[Coordinate, ...]
+    exponent: Number
+    reference_gain: PositiveLevel = 1.0
+    reference_distance: PositiveNumber = 1.0
+
+
+class ShadowingTable(Table):
+    """A link's log-normal shadow. The keys are the arguments of `Shadowed`."""
+
+    sigma_db: Number
+    decorrelation_time: Number | None = None
+
+
+class LinkTable(Table):
+    """One link's model, with those of the other keys that the model takes."""
+
+    model: str
+    mean: Level | None = None
+    k: Level | None = None
+    m: Number | None = None
+    doppler: Number | None = None
+    value: Level | None = None
+    values: tuple[Level, ...] | None = None
+    probabilities: tuple[Number, ...] | None = None
+    transitions: tuple[tuple[Number, ...], ...] | None = None
+    shadowing: ShadowingTable | None = None
+
+    def build(self, path_gain: float | None = None) -> Law:
+        """The link's law. `path_gain` stands in for a `mean` or `value` that is left out."""
+        arguments = {key: value for key, value in self if value is not None}
+        model, shadowing = arguments.pop("model"), arguments.pop("shadowing", None)
+        for key, parameter in _parameters(model).items():
+            if key not in arguments and parameter.default is parameter.empty:
+                if key not in _PATH_GAIN_KEYS:
+                    raise _fault((key,), f"the {model} model needs this key")
+                if path_gain is None:
+                    raise _fault((key,), f"the {model} model needs this key, or else a geometry table")
+                arguments[key] = path_gain
+        with _arguments_of():
+            law = MODELS[model](**arguments)
+        if shadowing is None or shadowing.sigma_db == 0:
+            return law
+        with _arguments_of("shadowing"):
+            return Shadowed(law, **dict(shadowing))
+
+    @property
+    def needs_path_gain(self) -> bool:
+        return any(key in _parameters(self.model) and getattr(self, key) is None for key in _PATH_GAIN_KEYS)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _refuse_keys_of_other_models(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
+        if isinstance(keys, Mapping) and "model" in keys:
+            model = keys["model"]
+            if not isinstance(model, str) or model not in MODELS:
+                raise _fault(("model",), f"there is no model {model!r}; {suggest(str(model), MODELS)}")
+            known = [*_parameters(model), "shadowing"]
+            for key, value in keys.items():
+                if key not in ("model", *known) and not (value is None and key in cls.model_fields):
+                    raise _fault(
+                        (str(key),), f"the {model} model has no such key; {suggest(str(key), known)}"
+                    )
+        return validate(keys)
+
+
+def _link(given: Any) -> Any:
+    """Choose between a table and a link's name here, as a union would report the faults of both."""
+    if isinstance(given, Mapping | LinkTable):
+        return LinkTable.model_validate(given)
+    if isinstance(given, str) and given in LINKS:
+        return given
+    if isinstance(given, str) and given.lower() not in MODELS:
+        raise InputError(f"there is no link {given!r} to copy; {suggest(given, LINKS)}")
+    raise InputError(
+        f'this must be a table such as {{ model = "rayleigh", mean = 1 }}, or a link\'s name, not {given!r}'
+    )
+
+
+Link = Annotated[LinkTable | str, BeforeValidator(_link)]
+
+
+class ChannelTable(Table):
+    """The four links, each a table or the name of the link that it copies, and optionally the geometry.
+
+    >>> link = {"model": "rayleigh", "mean": "10 dB"}
+    >>> ChannelTable(h10=link, h20=link, h12=link, h21="h12").build().h10
+    Rayleigh(mean=10.0, doppler=None)
+    """
+
+    h10: Link
+    h20: Link
+    h12: Link
+    h21: Link
+    geometry: GeometryTable | None = None
+
+    def build(self) -> Channel:
+        """The channel that the table describes."""
+        gains: dict[str, float] = {}
+        if self.geometry is not None:
+            with _arguments_of("geometry"):
+                gains = path_gains(**dict(self.geometry))
+        links: dict[str, Law | str] = {link: getattr(self, link) for link in LINKS}
+        for link, table in self._tables.items():
+            with _arguments_of(link):
+                links[link] = table.build(gains.get(link))
+        return Channel(**links)
+
+    @property
+    def _tables(self) -> dict[str, LinkTable]:
+        return {link: table for link in LINKS if isinstance(table := getattr(self, link), LinkTable)}
+
+    @model_validator(mode="after")
+    def _check_by_building(self) -> Self:
+        self.build()
+        if self.geometry is not None and not any(table.needs_path_gain for table in self._tables.values()):
+            raise _fault(("geometry",), "no link uses it; leave out the mean of each link that should")
+        return self
+
+
+def _parameters(model: str) -> Mapping[str, inspect.Parameter]:
+    return inspect.signature(MODELS[model]).parameters
+
+
+def _fault(key: tuple[str | int, ...], message: str) -> ValidationError:
+    """A fault at a key below the table being validated, which pydantic extends to the whole dotted key."""
+    return ValidationError.from_exception_data(
+        "channel", [{"type": "value_error", "loc": key, "input": None, "ctx": {"error": InputError(message)}}]
+    )
+
+
+@contextmanager
+def _arguments_of(*table: str) -> Iterator[None]:
+    """Place a complaint about an argument, which reads "<name> must ...", at that key of `table`."""
+    try:
+        yield
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise _fault((*table, *fault["loc"]), str(fault["ctx"]["error"])) from None
+    except InputError as error:
+        name, rest = str(error).split(" ", 1)
+        raise _fault((*table, name), f"this {rest}") from None

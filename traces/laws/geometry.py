@@ -1,0 +1,60 @@
+"""Mean gains from where the nodes stand."""
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+
+from ..errors import InputError
+from ..units import level, number
+from .arguments import listed
+
+_ENDS = {
+    "h10": ("user1", "receiver"),
+    "h20": ("user2", "receiver"),
+    "h12": ("user1", "user2"),
+    "h21": ("user2", "user1"),
+}
+
+
+def path_gains(
+    *,
+    receiver: Iterable[float],
+    user1: Iterable[float],
+    user2: Iterable[float],
+    exponent: float,
+    reference_gain: float | str = 1.0,
+    reference_distance: float = 1.0,
+) -> dict[str, float]:
+    """Each link's mean power gain, `reference_gain * (distance / reference_distance) ** -exponent`.
+
+    Positions have one, two or three coordinates, in the unit of `reference_distance`.
+
+    >>> path_gains(receiver=(0, 0), user1=(2, 0), user2=(4, 0), exponent=2)
+    {'h10': 0.25, 'h20': 0.0625, 'h12': 0.25, 'h21': 0.25}
+    """
+    nodes = {"receiver": receiver, "user1": user1, "user2": user2}
+    points = {name: _position(given, name) for name, given in nodes.items()}
+    exponent = number(exponent, "exponent")
+    reference_gain = level(reference_gain, "reference_gain", positive=True)
+    reference_distance = number(reference_distance, "reference_distance", positive=True)
+
+    def gain(start: str, end: str) -> float:
+        if len(points[start]) != len(points[end]):
+            raise InputError(f"{start} must have as many coordinates as {end}, which has {len(points[end])}")
+        distance = math.dist(points[start], points[end]) / reference_distance
+        try:
+            return reference_gain * math.pow(distance, -exponent)
+        except (OverflowError, ValueError):
+            raise InputError(
+                f"{start} must stand apart from {end}, or the gain between them is infinite"
+            ) from None
+
+    return {link: gain(*ends) for link, ends in _ENDS.items()}
+
+
+def _position(given: object, name: str) -> list[float]:
+    items = listed(given, name)
+    point = [float(x) for x in items if isinstance(x, Real) and not isinstance(x, bool) and math.isfinite(x)]
+    if len(point) != len(items) or not 1 <= len(point) <= 3:
+        raise InputError(f"{name} must be a position of 1 to 3 finite numbers, such as [3, 4], not {given!r}")
+    return point

@@ -1,0 +1,121 @@
+"""Log-normal shadowing over any law."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+
+from ..errors import InputError
+from ..gains import Array
+from ..units import number
+from . import protocol
+from .arguments import freeze
+from .chunks import CHUNK, reader
+from .mixture import atoms, lognormal_mixture
+from .protocol import Draw, Law
+from .tabulated import QuantileTable
+
+MIN_SIGMA_DB, MAX_SIGMA_DB = 0.01, 30
+
+
+@dataclass(frozen=True, init=False)
+class Shadowed:
+    """The gain of `law` times a shadow that is Gaussian in dB, with mean 0 and deviation `sigma_db`.
+
+    The shadow leaves the mean gain in dB alone, and so raises the linear mean. In dB it has Gudmundson's
+    autocorrelation, exp(-t / decorrelation_time), with the time in seconds. Without that time, each block has
+    a shadow of its own.
+
+    >>> from coopmac.traces.laws import Rayleigh
+    >>> round(Shadowed(Rayleigh(1), sigma_db=8).mean, 3)
+    5.455
+    """
+
+    law: Law
+    sigma_db: float
+    decorrelation_time: float | None
+
+    def __init__(self, law: Law, sigma_db: float, decorrelation_time: float | None = None) -> None:
+        if isinstance(law, type) or not isinstance(law, Law):
+            raise InputError(f"law must be a law such as Rayleigh(1), not {law!r}")
+        sigma_db = number(sigma_db, "sigma_db")
+        if sigma_db and not MIN_SIGMA_DB <= sigma_db <= MAX_SIGMA_DB:
+            raise InputError(
+                f"sigma_db must be 0, or from {MIN_SIGMA_DB} to {MAX_SIGMA_DB}, not {sigma_db:g}"
+            )
+        if decorrelation_time is not None:
+            decorrelation_time = number(decorrelation_time, "decorrelation_time")
+        freeze(self, law=law, sigma_db=sigma_db, decorrelation_time=decorrelation_time)
+
+    @property
+    def mean(self) -> float:
+        return self._moments[0] * math.exp(self._sigma**2 / 2)
+
+    @property
+    def variance(self) -> float:
+        mean, variance = self._moments
+        return math.exp(2 * self._sigma**2) * (variance - mean**2 * math.expm1(-(self._sigma**2)))
+
+    def quantile(self, u: Array) -> Array:
+        if self.sigma_db == 0:
+            return self.law.quantile(u)
+        zero, table = self._table
+        return np.zeros(np.shape(u)) if table is None else table.quantile(u, zero)
+
+    def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        # The shadow has a generator of its own, so the fading under it is that of the bare law.
+        fading = protocol.stream(self.law, rng, block_duration)
+        shadow = reader(self._shadows(rng.spawn(1)[0], self._decay(block_duration)))
+        return lambda blocks: fading(blocks) * shadow(blocks)
+
+    def correlation_time(self, block_duration: float) -> float:
+        """The integrated autocorrelation time of the shadow in dB, or of the law under it if longer."""
+        fading = protocol.correlation_time(self.law, block_duration)
+        if self.sigma_db == 0 or self.mean == 0:
+            return fading
+        return max(fading, 1 / math.tanh(self._decay(block_duration) / 2))
+
+    @property
+    def _sigma(self) -> float:
+        """The deviation of the shadow's natural logarithm."""
+        return self.sigma_db * math.log(10) / 10
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        """The mean and variance of the law under the shadow: its own, if it knows them."""
+        mean, variance = getattr(self.law, "mean", None), getattr(self.law, "variance", None)
+        if isinstance(mean, Real) and isinstance(variance, Real):
+            return float(mean), float(variance)
+        values, weights = atoms(self.law)
+        return float(weights @ values), float(weights @ (values - weights @ values) ** 2)
+
+    @cached_property
+    def _table(self) -> tuple[float, QuantileTable | None]:
+        """The probability of a zero gain, and the law of the rest if there is any."""
+        values, weights = atoms(self.law)
+        live = (values > 0) & (weights > 0)
+        zero = float(weights[~live].sum())
+        if zero >= 1 or not live.any():
+            return 1.0, None
+        return zero, lognormal_mixture(values[live], weights[live], self._sigma)
+
+    def _decay(self, block_duration: float) -> float:
+        """The block's length in decorrelation times."""
+        block_duration = number(block_duration, "block_duration", positive=True)
+        return max(block_duration / self.decorrelation_time, 1e-18) if self.decorrelation_time else math.inf
+
+    def _shadows(self, rng: np.random.Generator, decay: float) -> Iterator[Array]:
+        """Chunks of the linear shadow, whose logarithm is a first-order autoregression."""
+        memory, innovation = math.exp(-decay), self._sigma * math.sqrt(-math.expm1(-2 * decay))
+        state = memory * self._sigma * rng.standard_normal(1)
+        if memory == 0:
+            while True:
+                yield np.exp(self._sigma * rng.standard_normal(CHUNK))
+        from scipy.signal import lfilter
+
+        while True:
+            logs, state = lfilter([innovation], [1, -memory], rng.standard_normal(CHUNK), zi=state)
+            yield np.exp(logs)
