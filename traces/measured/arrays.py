@@ -1,0 +1,136 @@
+"""Named arrays as columns: NumPy files and Python data, and the last step for MATLAB and HDF5 files."""
+
+import io
+import math
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache, partial
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from . import limits
+from .frames import from_python
+from .keys import FormatKeys
+from .sheet import AmbiguityError, Cells, Sheet, UnreadableError, parsing
+
+
+class Variable(NamedTuple):
+    name: str
+    shape: tuple[int, ...]
+    load: Callable[[], NDArray[Any]]
+
+
+class Unreadable(NamedTuple):
+    """Something that is refused only if a link asks for it."""
+
+    name: str
+    cause: str
+
+
+def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, keys: FormatKeys) -> Sheet:
+    """A vector is one column, whichever way it lies. A matrix `H` gives `H[0]`, `H[1]` and so on."""
+    names: list[str] = []
+    readers: list[Callable[[], Cells]] = []
+    for variable in variables:
+        for name, reader in _columns(variable, label, keys.transpose):
+            names.append(name)
+            readers.append(reader)
+        limits.check_size(label, columns=len(names))
+    if not names:
+        raise InputError(f"{label} holds no arrays of numbers")
+    bare = all(name.startswith("[") for name in names)
+    return Sheet(label, kind, names, lambda index: readers[index](), bare_matrix=bare)
+
+
+def _columns(
+    variable: Variable | Unreadable, label: str, transpose: bool | None
+) -> Iterator[tuple[str, Callable[[], Cells]]]:
+    title = f"{label}: {variable.name!r}" if variable.name else label
+
+    def refuse(cause: str) -> Cells:
+        raise UnreadableError(f"{title} {cause}")
+
+    if isinstance(variable, Unreadable):
+        yield variable.name, partial(refuse, variable.cause)
+        return
+    load = cache(variable.load)
+    shape = variable.shape
+    if shape.count(1) >= len(shape) - 1 or 0 in shape:
+        limits.check_size(title, rows=math.prod(shape))
+        yield variable.name, lambda: from_python(load() if len(shape) == 1 else load().reshape(-1))
+        return
+    # A few long rows are far more often links than blocks, but only the user knows.
+    doubtful = transpose is None and shape[-1] > max(shape[0], 4)
+    rows, others = (shape[-1], shape[:-1]) if transpose or doubtful else (shape[0], shape[1:])
+    limits.check_size(title, rows=rows)
+    if math.prod(others) > limits.MAX_COLUMNS:
+        yield (
+            variable.name,
+            partial(refuse, f"has shape {shape}, over the limit of {limits.MAX_COLUMNS:,} columns"),
+        )
+        return
+
+    def read(position: tuple[int, ...]) -> Cells:
+        if doubtful:
+            raise AmbiguityError(
+                f"{title} has shape {shape}, so time may run either way; set transpose = true if each row is a "
+                "link, or transpose = false if each row is a block",
+                transpose=shape[-1] > 2 * shape[0],
+            )
+        return from_python(load()[position] if transpose else load()[:, *position])
+
+    for position in np.ndindex(others):
+        yield f"{variable.name}[{','.join(map(str, position))}]", partial(read, position)
+
+
+def variables_of(name: str, values: Any) -> Iterator[Variable]:
+    """The arrays in Python data, with dotted names for the members of mappings and record arrays."""
+    prefix = f"{name}." if name else ""
+    if isinstance(values, Mapping):
+        for key, member in values.items():
+            yield from variables_of(f"{prefix}{key}", member)
+    elif hasattr(values, "dt") or hasattr(values, "tz"):  # pandas dates, whose zone NumPy would lose
+        yield Variable(name, values.shape, lambda: values)
+    else:
+        try:
+            array = np.asarray(values) if isinstance(values, np.matrix) else np.asanyarray(values)
+        except ValueError:
+            raise InputError(f"{name or 'the data'}: its rows are not all of one length") from None
+        for field in array.dtype.names or ():
+            yield from variables_of(prefix + field, array[field])
+        if not array.dtype.names:
+            yield Variable(name, array.shape, lambda: array)
+
+
+def read_npy(data: bytes, label: str, keys: FormatKeys) -> Sheet:
+    with parsing(label, "a NumPy file"):
+        variables = list(_stored("", io.BytesIO(data), label))
+    return sheet_of(variables, label, "NumPy array", keys)
+
+
+def read_npz(archive: zipfile.ZipFile, label: str, keys: FormatKeys) -> Sheet:
+    variables: list[Variable | Unreadable] = []
+    with parsing(label, "a NumPy archive"):
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    variables.extend(_stored(member.removesuffix(".npy"), file, label))
+    if len(variables) == 1 and variables[0].name == "arr_0":  # np.savez(file, matrix)
+        variables = [variables[0]._replace(name="")]
+    return sheet_of(variables, label, "NumPy archive", keys)
+
+
+def _stored(name: str, file: IO[bytes], label: str) -> Iterator[Variable | Unreadable]:
+    """Read one .npy stream, after its header has shown that it is plain data of a bearable size."""
+    read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+    shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        yield Unreadable(name, "holds pickled Python objects, which are never loaded; save arrays of numbers")
+        return
+    limits.check_size(label, size=math.prod(shape) * dtype.itemsize)
+    file.seek(0)
+    yield from variables_of(name, npy.read_array(file, allow_pickle=False))

@@ -1,0 +1,167 @@
+"""Delimited text. Arrow splits the rows into cells, which stay text until a link asks for them."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from ..errors import InputError, warn
+from ..text import to_utf8
+from .keys import FormatKeys
+from .layout import COMMENT, Layout, find_layout
+from .limits import check_size
+from .numbers import first
+from .sheet import Cells, Sheet, parsing
+
+_HEAD_LINES = 2000
+_HEAD_BYTES = 8 * 2**20
+_DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
+_SUMMARY = re.compile(
+    rb'(?i)[\s,;|"]*(?:grand )?(?:totals?|sum|mean|average|avg|std|stdev|min|max):?"?[\s,;|]'
+)
+
+
+def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
+    data = to_utf8(data, label, keys.encoding)
+    check_size(label, rows=data.count(b"\n"))
+    head = _head(data, keys)
+    layout = find_layout(head, keys, label)
+    offset = sum(len(line.encode()) + 1 for line in head[: layout.start])
+    unfinished = not data.endswith(b"\n")
+    body, has_gaps = _tidy(_without_summary(data[offset:], label), layout.delimiter)
+    del data
+    table = _split(body, layout, label)
+
+    def place(row: int) -> str:
+        return f"line {next(islice(_records(body, layout), row, None))[0]}"
+
+    def cells(index: int) -> Cells:
+        if unfinished and index == table.num_columns - 1:
+            _doubt_last_cell(table.column(index), label)
+        return table.column(index)
+
+    note = layout.note
+    if keys.encoding is None and not "".join(layout.names).isascii():
+        note += " (if these names look garbled, set `encoding`)"
+    delimiter = _DELIMITER_NAMES.get(layout.delimiter, repr(layout.delimiter))
+    kind = f"text separated by {delimiter}" if len(layout.names) > 1 else "text, one value a line"
+    return Sheet(
+        label, kind, layout.names, cells, place, decimal=layout.decimal, note=note, has_gaps=has_gaps
+    )
+
+
+def _head(data: bytes, keys: FormatKeys) -> list[str]:
+    """The first whole lines, reaching well past those that the keys pass over."""
+    count = max(keys.skip, keys.header or 0) + _HEAD_LINES
+    lines = data[:_HEAD_BYTES].split(b"\n", count)
+    if len(lines) > count or (len(data) > _HEAD_BYTES and len(lines) > 1):
+        lines.pop()
+    return [line.decode(errors="ignore") for line in lines]
+
+
+def _without_summary(body: bytes, label: str) -> bytes:
+    """Leave out the rows of totals or means that a spreadsheet may have below its data."""
+    if _SUMMARY.match(body):  # the word is a label that every row may have
+        return body
+    end = len(body)
+    while True:
+        while end and body[end - 1] in b"\n \t,;":
+            end -= 1
+        start = body.rfind(b"\n", 0, end) + 1
+        if not start or not _SUMMARY.match(body, start):
+            return body[: body.find(b"\n", end) + 1 or None]
+        warn(f"{label}: the last row, {body[start:end].decode()[:60]!r}, is a summary and was left out")
+        end = start
+
+
+def _tidy(body: bytes, delimiter: str) -> tuple[bytes, bool]:
+    """Empty the lines that hold no data, which keeps the line numbers, and collapse runs of spaces."""
+    mark = delimiter.encode()
+    body = body if body.endswith(b"\n") else body + b"\n"
+    if delimiter == " ":
+        body = body.replace(b"\t", b" ")
+        while b"  " in body:
+            body = body.replace(b"  ", b" ")
+        body = body.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
+    elif b'"' in body:
+        body = body.replace(mark + b' "', mark + b'"')
+    filler = rb"[ \t\0%s]*" % re.escape(mark)
+    gap = re.search(rb"\n%s\n%s[^\s\0%s]" % (filler, filler, re.escape(mark)), body)
+    idle = rb"\n(?=[^\n\d])(?:[ \t]*%s[^\n]*|%s)(?=\n)" % (COMMENT.encode(), filler)
+    return re.sub(idle, b"\n", body), gap is not None
+
+
+def _split(body: bytes, layout: Layout, label: str) -> Any:
+    names = [str(index) for index in range(len(layout.names))]
+    quoted = b'"' in body
+    with parsing(label, "a table"):
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(body),
+                pyarrow.csv.ReadOptions(column_names=names, block_size=_HEAD_BYTES, use_threads=False),
+                pyarrow.csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=quoted),
+                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            )
+        except pa.ArrowInvalid:
+            if not body.strip():
+                raise InputError(f"{label} has no rows of data") from None
+            _refuse_ragged(body, layout, label)
+            raise
+        if quoted:
+            _refuse_open_quote(table, body, layout, label)
+    return table
+
+
+def _records(body: bytes, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Each row with the number of its first line. This is slow, and serves only to point at a fault."""
+    reader = csv.reader(io.TextIOWrapper(io.BytesIO(body), "utf-8"), delimiter=layout.delimiter)
+    line = layout.start + 1
+    try:
+        for cells in reader:
+            if cells:
+                yield line, cells
+            line = layout.start + reader.line_num + 1
+    except csv.Error:  # a cell of enormous length
+        yield line, ["\n\n"]
+
+
+def _refuse_ragged(body: bytes, layout: Layout, label: str) -> None:
+    width = len(layout.names)
+    for line, cells in _records(body, layout):
+        if len(cells) != width:
+            if "\n" in cells[-1]:
+                raise _open_quote(label, line)
+            last = line == layout.start + body.rstrip().count(b"\n") + 1
+            mend = (
+                "if the file was cut off there, delete that line"
+                if last
+                else "correct it or start it with #, or set `delimiter`, `header` or `skip`"
+            )
+            shown = layout.delimiter.join(cells)[:60]
+            raise InputError(f"{label}, line {line}: {shown!r} has {len(cells)} cells, not {width}; {mend}")
+
+
+def _refuse_open_quote(table: Any, body: bytes, layout: Layout, label: str) -> None:
+    """A quote left open in the last column swallows the rows after it, and leaves the table well formed."""
+    if table.num_rows == body.count(b"\n"):
+        return
+    last = table.column(table.num_columns - 1)
+    swallowed = rf"\n([^\n]*{re.escape(layout.delimiter)}){{{min(table.num_columns - 1, 3)}}}|\n$"
+    if (row := first(pc.match_substring_regex(last, swallowed))) is not None:
+        raise _open_quote(label, next(islice(_records(body, layout), row, None))[0])
+
+
+def _open_quote(label: str, line: int) -> InputError:
+    return InputError(f"{label}, line {line}: a quotation mark is opened and not closed; correct it")
+
+
+def _doubt_last_cell(cells: Cells, label: str) -> None:
+    *earlier, last = (cell.strip() for cell in cells[-100:].to_pylist())
+    if len(earlier) >= 10 and len(last) < min(map(len, earlier)):
+        warn(f"{label} ends in {last!r} with no line end; if it was cut off there, delete its last line")

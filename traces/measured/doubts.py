@@ -1,0 +1,86 @@
+"""Warnings about values that can be read, but probably do not mean what the keys say."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import warn
+from ..gains import Array
+from ..units import to_db
+from .keys import Unit
+from .sheet import Column
+
+# What loggers write for a lost sample. The less a value looks like that, the wider the gap in dB that must
+# part it from the other values before it is doubted.
+_MARKERS = {127, -127, -128, 255, 999, -999, 9999, -9999, 32767, -32768, 65535, 99999, -99999}
+_ROUND_MARKERS = {0, -1, 99, -200}
+_MARKER_GAP, _ROUND_GAP, _ANY_GAP = 10, 20, 50
+_ENOUGH_ROWS = 20
+_NAMED_DB = re.compile(r"(?<![a-z])(?:dbm?|rssi?|rsrp)(?![a-z])", re.IGNORECASE)
+
+
+class Apart(NamedTuple):
+    values: Array
+    gap: float  # in dB; negative if they lie below the rest
+
+
+def find_markers(values: Array, unit: Unit) -> Apart | None:
+    """The few values that lie far from the rest, such as 127 among signal strengths near -70 dBm."""
+    linear = unit in ("power", "amplitude")
+    distinct = np.unique(values[np.isfinite(values) & ((values > 0) | (not linear))])
+    gaps = np.diff(to_db(distinct) * (2 if unit == "amplitude" else 1) if linear else distinct)
+    found = []
+    for index in np.flatnonzero(gaps >= _MARKER_GAP):
+        low, high = distinct[: index + 1], distinct[index + 1 :]
+        if _are_markers(high, low, gaps[index]):
+            found.append(Apart(high, gaps[index]))
+        elif not linear and _are_markers(low[::-1], high, gaps[index]):  # a linear deep fade harms no mean
+            found.append(Apart(low, -gaps[index]))
+    if not found:
+        return None
+    return Apart(np.unique(np.concatenate([each.values for each in found])), found[0].gap)
+
+
+def _are_markers(apart: Array, rest: Array, gap: float) -> bool:
+    """`apart` starts with the value nearest to the rest."""
+    if _MARKERS.issuperset(apart[:10].tolist()):
+        return True
+    few = len(rest) > max(len(apart), 2)
+    return few and gap >= (_ROUND_GAP if apart[0] in _ROUND_MARKERS else _ANY_GAP)
+
+
+def doubt_markers(values: Array, unit: Unit, column: Column) -> None:
+    if (apart := find_markers(values, unit)) is not None:
+        listed = ", ".join(f"{value:.10g}" for value in apart.values[:4])
+        warn(
+            f"{column}: {listed} lies {abs(apart.gap):.0f} dB {'above' if apart.gap > 0 else 'below'} the "
+            f"rest, in {np.isin(values, apart.values).sum():,} of {len(values):,} rows; if it marks a lost "
+            f"sample, add it to `missing` (missing = [{listed}]), and if not, set missing = []"
+        )
+    elif (only := np.nanmin(values)) in _MARKERS and only == np.nanmax(values):
+        warn(f"{column} holds only {only:g}; if that marks a lost sample, this link has no data")
+
+
+def doubt_unit(values: Array, unit: Unit, column: Column) -> None:
+    """Warn if the values, or the column's name, suggest another unit."""
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return
+    low, mean, high = values.min(), values.mean(), values.max()
+    telling = len(values) >= _ENOUGH_ROWS and low < high
+    if unit in ("power", "amplitude"):
+        # Fading spreads a linear gain about as widely as its mean; readings in dB huddle far from zero.
+        huddled = telling and mean >= 10 and high <= 200 and values.std() < mean / 4
+        named = _NAMED_DB.search(column.name) and (high > 1 or "db" in column.name.lower())
+        doubt = 'look like decibels; if so, set unit = "dB" or "loss-dB"' if huddled or named else None
+    elif unit == "loss-dB" and high < 0:
+        doubt = 'are all negative, so they look like gains; if so, set unit = "dB"'
+    elif unit == "dB" and low > 0 and "loss" in column.name.lower():
+        doubt = 'look like losses; if so, set unit = "loss-dB"'
+    elif telling and low >= 0 and mean < 2 and values.std() > mean / 2:
+        doubt = 'look like linear gains; if so, set unit = "power" or "amplitude"'
+    else:
+        doubt = None
+    if doubt:
+        warn(f"{column} is read as {unit}, but its values ({low:.3g} to {high:.3g}) {doubt}")

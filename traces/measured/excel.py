@@ -1,0 +1,65 @@
+"""Excel workbooks. A worksheet is read as the text it would export, so titles and headers work alike."""
+
+import io
+import warnings
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError, suggest
+from .delimited import read_delimited
+from .keys import FormatKeys
+from .limits import check_size
+from .sheet import AmbiguityError, Sheet, fold, parsing
+
+
+def read_excel(data: bytes, label: str, keys: FormatKeys) -> Sheet:
+    try:
+        import openpyxl
+    except ImportError:
+        raise InputError(f'{label} is an Excel workbook; to read it, pip install "coopmac[excel]"') from None
+    text = io.BytesIO()
+    with parsing(label, "an Excel workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of styles and other features that openpyxl passes over
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        worksheet = _choose(book.worksheets, keys.sheet, label)
+        label = f"{label} (sheet {worksheet.title!r})" if len(book.worksheets) > 1 else label
+        rows, width = [], 0
+        for row in _rows(worksheet):
+            cells = [_text(value) for value in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            rows.append(("\t".join(cells), max(len(cells), 1)))
+            width = max(width, len(cells))
+            check_size(label, size=len(rows) * width, rows=len(rows))
+        for line, length in rows:
+            text.write((line + "\t" * (width - length) + "\n").encode())
+    sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t", encoding="utf-8"))
+    return replace(sheet, format="Excel", place=lambda row: sheet.place(row).replace("line", "row"))
+
+
+def _rows(worksheet: Any) -> Any:
+    worksheet.reset_dimensions()  # some programs record them wrongly, which would cut the table short
+    return worksheet.iter_rows(values_only=True)
+
+
+def _text(value: object) -> str:
+    text = "" if value is None else " ".join(str(value).split())
+    return '"' + text.replace('"', '""') + '"' if '"' in text else text
+
+
+def _choose(worksheets: list[Any], key: str | int | None, label: str) -> Any:
+    titles = [worksheet.title for worksheet in worksheets]
+    if key is None:
+        used = [
+            sheet for sheet in worksheets if any(cell is not None for row in _rows(sheet) for cell in row)
+        ]
+        if len(used) > 1:
+            listed = ", ".join(repr(sheet.title) for sheet in used)
+            raise AmbiguityError(
+                f"{label} has several sheets; set `sheet` to one of {listed}", sheet=used[0].title
+            )
+        return (used or worksheets)[0]
+    for index, worksheet in enumerate(worksheets):
+        if key == index or (isinstance(key, str) and fold(key) == fold(worksheet.title)):
+            return worksheet
+    raise InputError(f"{label} has no sheet {key!r}; {suggest(str(key), titles)}")

@@ -1,0 +1,103 @@
+"""Opening any source as a `Sheet`. A file's first bytes decide its format, whatever it is called."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..text import opened
+from .arrays import read_npy, read_npz, sheet_of, variables_of
+from .delimited import read_delimited
+from .excel import read_excel
+from .frames import read_frame, read_parquet
+from .hdf5 import read_hdf5
+from .keys import FormatKeys
+from .limits import check_size
+from .matlab import read_matlab
+from .sheet import Sheet, parsing
+
+_PACKERS: dict[tuple[bytes, ...], tuple[str, Callable[[io.BytesIO], Any]]] = {
+    (b"\x1f\x8b",): ("a gzip file", gzip.open),
+    tuple(b"BZh%d1AY" % level for level in range(1, 10)): ("a bzip2 file", bz2.open),
+    (b"\xfd7zXZ",): ("an xz file", lzma.open),
+}
+_REFUSED = {
+    (
+        b"\x80\x02",
+        b"\x80\x03",
+        b"\x80\x04",
+        b"\x80\x05",
+    ): "a pickle, which could run code and is never loaded",
+    (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel file",
+    (b"ARROW1",): "a Feather file",
+}
+_BINARY_SUFFIXES = {".parquet", ".pq", ".npy", ".npz", ".xlsx", ".h5", ".hdf5"}
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def open_file(path: Path, keys: FormatKeys) -> Sheet:
+    label = str(path)
+    data = _contents(path)
+    if not data:
+        raise InputError(f"{label} is empty")
+    if data.startswith(b"PAR1"):
+        return read_parquet(data, label)
+    if data.startswith(b"\x93NUMPY"):
+        return read_npy(data, label, keys)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _open_archive(data, label, keys)
+    if data.startswith((_HDF5, b"MATLAB 7.3 MAT")) or data.startswith(_HDF5, 512):
+        return read_hdf5(data, label, keys)
+    if data.startswith(b"MATLAB 5.0 MAT") or (path.suffix.lower() == ".mat" and b"\0" in data[:4]):
+        return read_matlab(data, label, keys)
+    for starts, kind in _REFUSED.items():
+        if data.startswith(starts):
+            raise InputError(f"{label} is {kind}; save the table as CSV or Parquet")
+    if path.suffix.lower() in _BINARY_SUFFIXES:
+        raise InputError(f"{label} is truncated or not a {path.suffix} file; copy, save or name it again")
+    return read_delimited(data, label, keys)
+
+
+def open_data(source: Any, keys: FormatKeys) -> Sheet:
+    """A DataFrame, a mapping of arrays or an array."""
+    if hasattr(source, "iloc") and hasattr(source, "columns"):
+        return read_frame(source)
+    if not isinstance(source, Mapping | list | tuple) and not hasattr(source, "__array__"):
+        raise InputError(f"give a path, a DataFrame, a mapping of arrays or an array, not {source!r:.60}")
+    if hasattr(source, "column_names"):  # an Arrow table
+        return read_frame(source.to_pandas())
+    return sheet_of(variables_of("", source), "the data", "arrays", keys)
+
+
+def _contents(path: Path) -> bytes:
+    with opened(path) as file:
+        check_size(str(path), size=path.stat().st_size)
+        data = file.read()
+    for starts, (kind, unpack) in _PACKERS.items():
+        if data.startswith(starts):
+            with parsing(str(path), kind), unpack(io.BytesIO(data)) as stream:
+                # Measuring first means that a small file cannot fill the memory on its way to being refused.
+                size = 0
+                while chunk := stream.read(2**22):
+                    size += len(chunk)
+                    check_size(str(path), size=size)
+                stream.seek(0)
+                return bytes(stream.read(size))
+    return data
+
+
+def _open_archive(data: bytes, label: str, keys: FormatKeys) -> Sheet:
+    with parsing(label, "a .npz or .xlsx file"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    members = archive.namelist()
+    check_size(label, size=sum(member.file_size for member in archive.infolist()), columns=len(members))
+    if "xl/workbook.xml" in members:
+        return read_excel(data, label, keys)
+    if any(member.endswith(".npy") for member in members):
+        return read_npz(archive, label, keys)
+    raise InputError(f"{label} is a zip archive, but not a .npz or .xlsx file; unpack it, or save it as CSV")

@@ -1,0 +1,65 @@
+"""Tables with typed columns: Parquet files and DataFrames."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..storage import read_stamp
+from .limits import check_size
+from .sheet import Cells, Sheet, parsing
+
+
+def read_parquet(data: bytes, label: str) -> Sheet:
+    with parsing(label, "a Parquet file"):
+        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
+        schema, metadata = file.schema_arrow, file.metadata
+        size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+    check_size(label, size=size, rows=metadata.num_rows, columns=len(schema))
+    stamp = read_stamp(schema, Path(label))
+
+    def cells(index: int) -> Cells:
+        name = schema.names[index]
+        with parsing(label, "a Parquet file"):
+            return from_arrow(file.read([name]).column(schema.names[:index].count(name)))
+
+    ours = stamp is not None and stamp.get("kind") == "trace"
+    return Sheet(
+        label, "coopmac trace" if ours else "Parquet", schema.names, cells, unit="power" if ours else None
+    )
+
+
+def read_frame(frame: Any) -> Sheet:
+    """A DataFrame's columns, followed by the named levels of its index."""
+    series = [frame.iloc[:, index] for index in range(frame.shape[1])]
+    names = [str(name) for name in frame.columns]
+    for level, name in enumerate(frame.index.names):
+        if name is not None and str(name) not in names:
+            series.append(frame.index.get_level_values(level))
+            names.append(str(name))
+    return Sheet("the DataFrame", "DataFrame", names, lambda index: from_python(series[index]))
+
+
+def from_arrow(cells: Any) -> Cells:
+    """Numbers as a NumPy array with NaN for null, and anything else as plain Arrow."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.cast(cells.type.value_type)
+    if pa.types.is_decimal(cells.type) or pa.types.is_boolean(cells.type) or cells.type == pa.string_view():
+        return cells.cast(pa.string())  # a decimal is rounded correctly only by way of its text
+    if pa.types.is_null(cells.type):
+        cells = cells.cast(pa.float64())
+    return np.asarray(cells) if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) else cells
+
+
+def from_python(values: Any) -> Cells:
+    """The cells of a Series or a 1-D array. Masked values are missing, and mixed ones are read as text."""
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufc":
+        return np.where(values.mask, np.nan, values.data) if np.ma.is_masked(values) else np.asarray(values)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind == "S":
+        values = np.char.decode(values, "latin-1")
+    try:
+        return from_arrow(pa.array(values, from_pandas=True))
+    except (pa.ArrowException, TypeError, OverflowError):
+        return pa.array([str(value) for value in values], pa.string())

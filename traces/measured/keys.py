@@ -1,0 +1,137 @@
+"""The keys that say how to read a file, and where in it a link is.
+
+Unions are validated by plain functions, so that an error names the key and not a branch of the union.
+"""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BeforeValidator, StrictBool
+
+from ..errors import InputError, suggest
+from ..schema import Count, Table
+from ..units import count
+
+Unit: TypeAlias = Literal["dB", "loss-dB", "power", "amplitude"]
+Value: TypeAlias = bool | int | float | str
+
+
+def _one_of(*words: str, **aliases: str) -> BeforeValidator:
+    known = {word.lower(): word for word in words} | aliases
+
+    def check(value: object) -> str:
+        if not isinstance(value, str) or value.lower() not in known:
+            raise InputError(f"{value!r} is not known; choose from: {', '.join(map(repr, words))}")
+        return known[value.lower()]
+
+    return BeforeValidator(check)
+
+
+def _optional(check: Callable[[Any], object]) -> BeforeValidator:
+    return BeforeValidator(lambda value: None if value is None else check(value))
+
+
+def column_key(value: object) -> str | int:
+    if isinstance(value, str) and value.strip():
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0:
+        return int(value)
+    raise InputError(f"give a name, or a number counted from 0, not {value!r}")
+
+
+def _time(value: object) -> object:
+    if not isinstance(value, list | tuple):
+        return column_key(value)
+    if len(value) != 2:
+        raise InputError("give one column, or two that hold the date and the time of day")
+    return tuple(map(column_key, value))
+
+
+def _file(value: object) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"give the name of a file, not {value!r}")
+    return os.fsdecode(value)
+
+
+def _value(value: object) -> Value:
+    """A cell's value in a form that JSON keeps."""
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value) if math.isfinite(value) else str(value)
+    raise InputError(f"give a number, or text in quotes, not {value!r}")
+
+
+def _values(values: object) -> tuple[Value, ...]:
+    return tuple(map(_value, values if isinstance(values, list | tuple | set) else [values]))
+
+
+def _where(conditions: object) -> object:
+    if not isinstance(conditions, Mapping):
+        raise InputError(f"give a table of columns and values, such as {{ src = 1 }}, not {conditions!r}")
+    return {
+        str(column): _values(wanted) if isinstance(wanted, list | tuple | set) else _value(wanted)
+        for column, wanted in conditions.items()
+    }
+
+
+def _offset(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= 1000:
+        raise InputError(f"give a number of decibels between -1000 and 1000, not {value!r}")
+    return float(value)
+
+
+def _header(value: object) -> object:
+    return value if isinstance(value, bool) else count(value, "a line number (or true or false)")
+
+
+def _delimiter(value: object) -> str:
+    words = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}
+    mark = words.get(str(value).lower(), str(value))
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n\0.+-':
+        raise InputError(f"give one character such as ';', not {value!r}; {suggest(str(value), words)}")
+    return mark
+
+
+def _encoding(value: object) -> object:
+    try:
+        "".encode(str(value))
+    except (LookupError, ValueError):
+        raise InputError(f'{value!r} is not a text encoding; try "utf-8", "cp1251" or "gbk"') from None
+    return value
+
+
+class FormatKeys(Table):
+    """What settles a file's layout, where the file itself leaves a doubt."""
+
+    delimiter: Annotated[str | None, _optional(_delimiter)] = None
+    decimal: Annotated[str, _one_of(".", ",")] | None = None
+    encoding: Annotated[str | None, _optional(_encoding)] = None
+    header: Annotated[bool | int | None, _optional(_header)] = None
+    skip: Count = 0
+    sheet: Annotated[str | int | None, _optional(column_key)] = None
+    transpose: StrictBool | None = None
+    date_order: Annotated[str, _one_of("DMY", "MDY", "YMD")] | None = None
+
+
+class SharedKeys(FormatKeys):
+    """The keys that `[trace]` sets for every link, and that a link's own table may override."""
+
+    file: Annotated[str | None, _optional(_file)] = None
+    unit: Annotated[Unit, _one_of("dB", "loss-dB", "power", "amplitude", dbm="dB")] | None = None
+    offset_db: Annotated[float, BeforeValidator(_offset)] = 0.0
+    missing: Annotated[tuple[Value, ...] | None, _optional(_values)] = None
+    where: Annotated[dict[str, Value | tuple[Value, ...]] | None, _optional(_where)] = None
+    time: Annotated[str | int | tuple[str | int, str | int] | None, _optional(_time)] = None
+
+
+class LinkTable(SharedKeys):
+    """One link: its column, and whatever differs from the other links."""
+
+    column: Annotated[str | int | None, _optional(column_key)] = None
+    imag: Annotated[str | int | None, _optional(column_key)] = None

@@ -1,0 +1,105 @@
+"""The kind and range of one column, found without any help from the user."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .doubts import find_markers
+from .keys import FormatKeys
+from .numbers import read_numbers, trimmed
+from .sheet import AmbiguityError, Column, Sheet, UnreadableError
+from .times import read_times
+
+_MOST_STRAY_WORDS = 5
+
+
+@dataclass(frozen=True)
+class Profile:
+    number: int
+    name: str
+    kind: str  # number, complex, time, text, empty or unreadable
+    rows: int = 0
+    valid: int = 0
+    low: float = math.nan
+    mean: float = math.nan
+    high: float = math.nan
+    rising: bool = False  # like a clock or a counter
+    markers: tuple[float | str, ...] = ()  # values and words that probably stand for a lost sample
+
+
+def profile(sheet: Sheet, index: int, keys: FormatKeys) -> Profile:
+    base = Profile(index, sheet.names[index], "unreadable")
+    try:
+        column = sheet.column(index)
+    except UnreadableError:
+        if len(sheet.names) == 1:
+            raise
+        return base
+    base = replace(base, rows=len(column))
+    with _attempt():
+        return _of_numbers(base, read_numbers(column, keys.decimal))
+    with _attempt():
+        times = read_times(column, keys.decimal, keys.date_order).values
+        return replace(base, kind="time", valid=int(np.sum(~np.isnan(times))), rising=True)
+    if not column.is_text:
+        return base
+    text = trimmed(column.cells).drop_null()
+    with _attempt():
+        words = _stray_words(column)
+        if (
+            words
+            and not (found := _of_numbers(base, read_numbers(column, keys.decimal, words))).valid
+            < len(text) / 2
+        ):
+            return replace(found, markers=found.markers + words)
+    return replace(base, kind="text", valid=len(text))
+
+
+def _stray_words(column: Column) -> tuple[str, ...]:
+    """The few distinct cells without a digit, such as "lost", in what may be a column of numbers."""
+    text = trimmed(column.cells).drop_null()
+    words = pc.unique(text.filter(pc.invert(pc.match_substring_regex(text, r"\d|inf"))))
+    return tuple(words.to_pylist()) if len(words) <= _MOST_STRAY_WORDS else ()
+
+
+def _of_numbers(base: Profile, values: NDArray[Any]) -> Profile:
+    kind = "complex" if np.iscomplexobj(values) else "number"
+    values = np.abs(values) if kind == "complex" else values
+    valid = int(np.sum(~np.isnan(values)))
+    values = values[np.isfinite(values)]
+    if not values.size:
+        return replace(base, kind="empty")
+    rising = len(values) > 2 and values[-1] > values[0] and bool(np.all(values[1:] >= values[:-1]))
+    apart = (
+        None if rising or kind == "complex" else find_markers(values, "dB" if values.min() < 0 else "power")
+    )
+    with np.errstate(over="ignore"):
+        mean = float(values.mean())
+    return replace(
+        base,
+        kind=kind,
+        valid=valid,
+        low=float(values.min()),
+        mean=mean,
+        high=float(values.max()),
+        rising=rising,
+        markers=() if apart is None else tuple(apart.values[:4].tolist()),
+    )
+
+
+@contextmanager
+def _attempt() -> Iterator[None]:
+    """Move on if the column is not of this kind, but not if a key would settle it."""
+    try:
+        yield
+    except AmbiguityError:
+        raise
+    except InputError:
+        pass

@@ -1,0 +1,75 @@
+"""The `where` key: picking one link's rows from a long table."""
+
+import unicodedata
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .keys import Value
+from .numbers import as_number
+from .sheet import Column, Rows, Sheet, fold
+
+
+def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], length: int) -> Rows:
+    """The rows in which every column has its wanted value, or one of its wanted values."""
+    kept = np.ones(length, dtype=bool)
+    for count, (key, wanted) in enumerate(where.items()):
+        column = sheet.column(int(key) if key.isdecimal() and not sheet.matches(key) else key)
+        if len(column) != length:
+            raise InputError(f"{column} has {len(column)} rows, but the link's column has {length}")
+        matching = kept & _matches(column, wanted if isinstance(wanted, tuple) else (wanted,))
+        if not matching.any():
+            earlier = " and ".join(f"{name} = {where[name]!r}" for name in list(where)[:count])
+            present = pc.unique(pa.chunked_array([column.cells]).filter(kept)).to_pylist()
+            raise InputError(
+                f"no row of {sheet.label} has {key} = {wanted!r}{f' with {earlier}' if earlier else ''}; "
+                f"correct `where`: the values there are {', '.join(map(str, present[:12]))}"
+                + ", ..."
+                * (len(present) > 12)
+            )
+        kept = matching
+    return np.flatnonzero(kept)
+
+
+def _matches(column: Column, wanted: tuple[Value, ...]) -> NDArray[np.bool_]:
+    if isinstance(column.cells, np.ndarray):
+        found = np.zeros(len(column), dtype=bool)
+        for value in wanted:
+            number = as_number(value) if isinstance(value, str) else value
+            found |= number is not None and column.cells == number
+        return found
+    if pa.types.is_nested(column.cells.type):
+        raise InputError(f"{column} holds {column.cells.type}, which `where` cannot compare")
+    text = column.cells if column.is_text else column.cells.cast(pa.string())
+    cells = pc.unique(text).drop_null().to_pylist()
+    hits = [cell for cell in cells if any(_same(cell, value) for value in wanted)]
+    # Labels that the file itself tells apart only by case, such as nodes "a" and "A", stay apart.
+    exact = [cell for cell in hits if cell.strip() in wanted]
+    if len(exact) >= len(wanted) and len(hits) > len(exact):
+        others = [cell for cell in hits if cell not in exact and _differ_in_case(cell, exact)]
+        if others:
+            raise InputError(
+                f"{column} holds both {exact[0]!r} and {others[0]!r}; spell them alike if they are one "
+                f"label, or else rename one"
+            )
+    return np.asarray(pc.is_in(text, pa.array(hits, text.type)))
+
+
+def _differ_in_case(cell: str, others: list[str]) -> bool:
+    spelling = unicodedata.normalize("NFKC", cell).split()
+    return all(spelling != unicodedata.normalize("NFKC", other).split() for other in others)
+
+
+def _same(cell: str, wanted: Value) -> bool:
+    """Text matches in any case and padding, and a number in any spelling: 7, 07, 7.0 or 7,0."""
+    if isinstance(wanted, str | bool):
+        return fold(cell) == fold(str(wanted))
+    try:
+        return Decimal(fold(cell).replace(",", ".").replace("\N{MINUS SIGN}", "-")) == Decimal(repr(wanted))
+    except InvalidOperation:
+        return False

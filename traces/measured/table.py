@@ -1,0 +1,163 @@
+"""The `[trace]` table of a scenario, and `read_trace`, which takes the same keys from Python."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import ValidatorFunctionWrapHandler, WrapSerializer, WrapValidator, model_validator
+
+from ..errors import InputError
+from ..gains import LINKS
+from ..schema import Number, Table
+from ..trace import Trace
+from .align import align
+from .formats import open_data, open_file
+from .keys import FormatKeys, LinkTable, SharedKeys, Unit, column_key
+from .links import Link, read_link
+from .sheet import Sheet
+from .times import Times
+
+
+def _link(value: Any, as_table: ValidatorFunctionWrapHandler) -> Any:
+    return as_table(value) if value is None or isinstance(value, Mapping | Table) else column_key(value)
+
+
+# A link may also be a bare column name or number, which passes by the table's validator and serializer.
+_Link = Annotated[
+    LinkTable | None,
+    WrapValidator(_link),
+    WrapSerializer(lambda value, as_table: as_table(value) if isinstance(value, Table) else value),
+]
+
+
+class TraceTable(SharedKeys):
+    """Where a measured trace is, and how to read it. docs/measurements.md describes every key."""
+
+    h10: _Link = None
+    h20: _Link = None
+    h12: _Link = None
+    h21: _Link = None
+    tolerance: Number | None = None
+    fit: Number | None = None
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.fit is not None and not 0 < self.fit < 1:
+            raise InputError(f"fit is the leading share of the rows, between 0 and 1, not {self.fit:g}")
+        if self.tolerance is not None and all(self._keys(link).time is None for link in LINKS):
+            raise InputError("tolerance needs `time`, the column that the links are aligned by")
+        return self
+
+    def load(self, folder: Path) -> Trace:
+        """Read the trace, with file names taken relative to `folder`."""
+        return self._read(folder, None)
+
+    def files(self, folder: Path) -> list[Path]:
+        """Each file that `load` reads, once."""
+        names = [self._keys(link).file for link in LINKS]
+        return list(dict.fromkeys(_path(folder, name) for name in names if name is not None))
+
+    def _read(self, folder: Path, data: object) -> Trace:
+        sheets: dict[tuple[str | None, FormatKeys], Sheet] = {}
+
+        def sheet(keys: LinkTable) -> Sheet:
+            form = FormatKeys(**{key: getattr(keys, key) for key in FormatKeys.model_fields})
+            if (keys.file, form) not in sheets:
+                if keys.file is None and data is None:
+                    raise InputError(
+                        "there is no `file` to read it from; set one for all links, or for this one"
+                    )
+                opened = (
+                    open_data(data, form) if keys.file is None else open_file(_path(folder, keys.file), form)
+                )
+                sheets[keys.file, form] = opened
+            return sheets[keys.file, form]
+
+        links: dict[str, Link] = {}
+        read: dict[str, Link] = {}
+        clocks: dict[object, Times] = {}
+        for name in LINKS:
+            with _about(name):
+                source = self._source(name, sheet, shared=self.file is not None or data is not None)
+                keys = self._keys(source)
+                if keys.column is None:
+                    keys = keys.replace(column=self._default_column(source, sheet(keys)))
+                if repr(keys) not in read:
+                    read[repr(keys)] = read_link(sheet(keys), keys, clocks)
+                links[name] = read[repr(keys)]
+        return align(links, self.tolerance, self.fit)
+
+    def _keys(self, link: str) -> LinkTable:
+        """The link's own keys over the shared ones. The conditions of both `where` keys apply."""
+        given = getattr(self, link)
+        own = given if isinstance(given, LinkTable) else LinkTable(column=given)
+        keys = {key: getattr(self, key) for key in SharedKeys.model_fields}
+        keys |= {key: getattr(own, key) for key in own.model_fields_set}
+        return LinkTable(**keys | {"where": (self.where or {}) | (own.where or {})})
+
+    def _default_column(self, link: str, sheet: Sheet) -> str | int:
+        if sheet.matches(link):
+            return link
+        if len(sheet.names) == 1 and self._keys(link).file != self.file:
+            return 0
+        if sheet.bare_matrix and len(sheet.names) == len(LINKS):
+            return LINKS.index(link)
+        names = ", ".join(filter(None, sheet.names[:12])) + ", ..." * (len(sheet.names) > 12)
+        choice = f"one of: {names}" if any(sheet.names) else f"a number from 0 to {len(sheet.names) - 1}"
+        key = f"{link}.column" if isinstance(getattr(self, link), LinkTable) else link
+        reciprocal = ', or to "h12" if the link is reciprocal' if key == "h21" else ""
+        raise InputError(
+            f"{sheet.label} has no column {link!r}; set {key} to {choice}{reciprocal}{sheet.note}"
+        )
+
+    def _source(self, link: str, sheet: Callable[[LinkTable], Sheet], *, shared: bool) -> str:
+        """The link whose keys to read by: another one after `h21 = "h12"`, unless that names a column."""
+        seen = [link]
+        while (other := getattr(self, link)) in LINKS and other != link:
+            if shared and sheet(self._keys(link)).matches(other):
+                theirs = getattr(self, other)
+                if theirs is None or theirs in LINKS or self._keys(other) == self._keys(link):
+                    break
+                raise InputError(
+                    f"{other!r} is both a link and a column of {sheet(self._keys(link)).label}, and they "
+                    f'differ; write {{ column = "{other}" }} for the column, or repeat the value of {other}'
+                )
+            if other in seen:
+                raise InputError(f"{' and '.join(seen)} only copy each other; give one of them a column")
+            seen.append(link := other)
+        return link
+
+
+def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> Trace:
+    """Read measurements as linear power gains. The keys are those of a scenario's `[trace]` table.
+
+    `source` is a path, a DataFrame, a mapping of arrays, or an array with a row per block. It may be left
+    out if each link names a file of its own. Rows that lack a link are dropped, and counted in `dropped`.
+
+    >>> rssi = {"a": [-70, -60, 127], "b": [-80, -70, -70], "ab": [-50, -50, -60]}
+    >>> trace = read_trace(rssi, unit="dB", offset_db=70, missing=[127], h10="a", h20="b", h12="ab", h21="h12")
+    >>> trace.gains.h10, trace.dropped
+    (array([ 1., 10.]), 1)
+    """
+    if source is not None and "file" in keys:
+        raise InputError("give either a source or file=, not both")
+    if isinstance(source, str | os.PathLike):
+        return TraceTable(file=source, unit=unit, **keys).load(Path())
+    return TraceTable(unit=unit, **keys)._read(Path(), source)
+
+
+def _path(folder: Path, name: str) -> Path:
+    """A scenario written on Windows may separate its folders with backslashes."""
+    name = os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
+    portable = folder / name.replace("\\", "/")
+    return portable if os.path.exists(portable) else folder / name  # noqa: PTH110 (never raises)
+
+
+@contextmanager
+def _about(link: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{link}: {error}") from None

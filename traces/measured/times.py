@@ -1,0 +1,156 @@
+"""Cells as times: dates in any common spelling, times of day, or plain numbers."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from .numbers import first, read_integers, read_numbers, trimmed
+from .sheet import Cells, Column
+
+LOOKS_LIKE_TIME = re.compile(
+    r"(?:[a-z]{3,9},? )?(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}"
+    r"|[a-z]{3,9}\.? +\d\d?,? \d{4}|[a-z]{3} +\d\d?(?= \d\d:)|(?=\d\d?:\d\d))"
+    r"(?:[t _,]*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?[a-z]{1,4})?(?: ?[-+][\d:]{2,5})?)?",
+    re.IGNORECASE,
+)
+_PARTS = (
+    r"(?s)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?)(?:(?:^|[t _,]+)"
+    r"(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?"
+    r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+)
+_NAMED_MONTHS = [f"{day} {year}" for day in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
+_ORDERS = {"DMY": ["%d %m %Y", "%d %m %y"], "MDY": ["%m %d %Y", "%m %d %y"], "YMD": ["%y %m %d"]}
+_EXAMPLE = "write it like 2024-01-31 14:05:09.25"
+
+
+class Times(NamedTuple):
+    """Numbers or datetime64[ns], with NaN or NaT for an empty cell. Zoned dates are given in UTC."""
+
+    values: NDArray[Any]
+    kind: str
+
+
+_NUMBERS = "plain numbers"
+_CLOCK = "times of day"
+_LOCAL = "dates without a time zone"
+_ZONED = "dates with a time zone"
+
+
+def read_times(column: Column, decimal: str | None = None, date_order: str | None = None) -> Times:
+    """Read a time column. A time of day without a date, or a duration, becomes seconds."""
+    cells = column.cells
+    if column.is_text:
+        text = trimmed(cells)
+        if any(LOOKS_LIKE_TIME.fullmatch(cell) for cell in text.drop_null()[:20].to_pylist()):
+            return _iso(cells) or _spelt(column, text, date_order)
+    elif not isinstance(cells, np.ndarray):
+        if pa.types.is_duration(cells.type):
+            return Times(np.asarray(cells) / np.timedelta64(1, "s"), _NUMBERS)
+        if pa.types.is_time(cells.type):
+            return read_times(replace(column, cells=cells.cast(pa.string())))
+        if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
+            zone = getattr(cells.type, "tz", None)
+            try:
+                return Times(np.asarray(cells.cast(pa.timestamp("ns", zone))), _ZONED if zone else _LOCAL)
+            except pa.ArrowInvalid:
+                raise InputError(f"{column} has dates outside the years 1678 to 2261") from None
+    if (integers := read_integers(column)) is not None:
+        return Times(integers, _NUMBERS)
+    values = read_numbers(column, decimal)
+    if (bad := np.flatnonzero(np.isinf(values) | np.iscomplex(values))).size:
+        raise column.fault(bad[0], "is not a time; correct it, or choose another column for `time`")
+    return Times(values.real, _NUMBERS)
+
+
+def joined(date: Column, clock: Column) -> Column:
+    """One column from a date and a time of day that were logged apart."""
+    if len(date) != len(clock):
+        raise InputError(f"{date} and {clock} differ in length")
+    days, hours = (trimmed(pc.cast(part.cells, pa.string())) for part in (date, clock))
+    days = pc.replace_substring_regex(days, r"[t ]00:00:00(\.0*)?$", "")
+    return replace(date, cells=pc.binary_join_element_wise(days, hours, " "))
+
+
+def _iso(cells: Cells) -> Times | None:
+    for zone, kind in (None, _LOCAL), ("UTC", _ZONED):
+        with suppress(pa.ArrowInvalid):
+            pc.cast(cells[:100], pa.timestamp("ns", zone))
+            return Times(np.asarray(pc.cast(cells, pa.timestamp("ns", zone))), kind)
+    return None
+
+
+def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
+    parts = pc.extract_regex(text, _PARTS)
+    blank = np.asarray(pc.is_null(text))
+
+    def field(name: str) -> Cells:
+        return pc.struct_field(parts, name).fill_null("")
+
+    def has(name: str) -> NDArray[np.bool_]:
+        return np.asarray(pc.not_equal(field(name), ""))
+
+    def whole(name: str) -> NDArray[np.int64]:
+        return np.asarray(pc.cast(pc.utf8_lpad(field(name), 1, "0"), pa.int64()))
+
+    def everywhere(flags: NDArray[np.bool_], what: str) -> bool:
+        if flags.any() and (lacking := np.flatnonzero(~flags & ~blank)).size:
+            raise column.fault(lacking[0], f"has no {what} that can be read, but other rows do; {_EXAMPLE}")
+        return bool(flags.any())
+
+    hour = whole("hour")
+    hour = np.where(has("half"), hour % 12 + 12 * np.asarray(pc.equal(field("half"), "pm")), hour)
+    east = np.where(pc.equal(field("sign"), "-"), -1, 1) * (60 * whole("zone_hour") + whole("zone_minute"))
+    fraction = pc.cast(pc.utf8_slice_codeunits(pc.utf8_rpad(field("fraction"), 9, "0"), 0, 9), pa.int64())
+    nanoseconds = ((60 * hour + whole("minute") - east) * 60 + whole("second")) * 10**9 + np.asarray(fraction)
+    if (stray := np.flatnonzero(~blank & ~has("hour"))).size and not (has("date") & has("hour")).any():
+        if has("hour").any():
+            raise column.fault(stray[0], "is not a time of day; write it like 14:05:09.25")
+    if not everywhere(has("date"), "date"):
+        return Times(np.where(blank, np.nan, nanoseconds / 1e9), _CLOCK)
+    days = _days(column, field("date"), date_order)
+    zoned = everywhere(has("zone") | has("sign"), "time zone")
+    return Times(days + nanoseconds.astype("timedelta64[ns]"), _ZONED if zoned else _LOCAL)
+
+
+def _days(column: Column, dates: Cells, date_order: str | None) -> NDArray[Any]:
+    """Each distinct date is parsed once, in every order of day and month that all of them allow."""
+    distinct = pc.unique(dates)
+    words = distinct.to_pylist()
+    orders = [date_order] if date_order else ["DMY", "MDY"]
+    if not date_order and any(re.fullmatch(r"\d\d([-/])\d\d\1\d\d", word) for word in words):
+        orders.append("YMD")
+    readings = [[_day(word, order) for word in words] for order in orders]
+    whole = [days for days in readings if None not in days]
+    if not whole:
+        word = words[min(readings, key=lambda days: days.count(None)).index(None)]
+        order = f" in the order {date_order}" if date_order else ""
+        raise column.fault(first(pc.equal(dates, word)) or 0, f"is not a date{order}; {_EXAMPLE}")
+    for word, *days in zip(words, *whole, strict=True):
+        if len(set(days)) > 1:
+            raise column.fault(
+                first(pc.equal(dates, word)) or 0,
+                'could have the day or the month first; set date_order = "DMY", "MDY" or "YMD"',
+                date_order=next(order for order, days in zip(orders, readings, strict=True) if days in whole),
+            )
+    return np.array(whole[0], "datetime64[ns]")[np.asarray(pc.index_in(dates, distinct))]
+
+
+def _day(word: str, order: str) -> str | None:
+    """The date in ISO form, or None if it cannot be read in this order."""
+    if not word:
+        return "NaT"
+    spaced = re.sub(r"[-/., ]+", " ", word).strip()
+    for form in ["%Y %m %d", *_ORDERS[order], *_NAMED_MONTHS, "%Y %b %d"]:
+        with suppress(ValueError):
+            day = datetime.strptime(spaced, form)
+            if 1678 <= day.year <= 2261:
+                return day.date().isoformat()
+    return None
