@@ -31,8 +31,7 @@ class Finite(ABC):
         return values.copy(), probabilities.copy()
 
     def quantile(self, u: Array) -> Array:
-        values, probabilities = self._support
-        return values[np.searchsorted(np.cumsum(probabilities[:-1]), u, side="right")]
+        return self._support[0][np.searchsorted(self._steps, u, side="right")]
 
     @property
     def mean(self) -> float:
@@ -50,6 +49,10 @@ class Finite(ABC):
         values, position = np.unique(np.asarray(given, dtype=np.float64), return_inverse=True)
         merged = np.bincount(position, np.asarray(weights, dtype=np.float64))
         return values[merged > 0], merged[merged > 0] / merged.sum()
+
+    @cached_property
+    def _steps(self) -> Array:
+        return np.cumsum(self._support[1][:-1])
 
 
 @dataclass(frozen=True, init=False)

@@ -22,6 +22,8 @@ from .chunks import CHUNK, reader
 TAPER_PERIODS = 32  # the taper's standard deviation, in Doppler periods
 _FASTEST_INTERPOLATED = 0.25  # the largest shift, per input sample, that the interpolator is given
 _LARGEST_FACTOR = 64
+_SEGMENT = 8192
+_BAND_MARGIN = 1.05  # the taper widens the Doppler spectrum by this much, down to rounding error
 _NEIGHBOURS = 16
 _SHIFTS = 1e-18, 1e18  # beyond these, no run could tell the fading from frozen, or from independent
 
@@ -70,7 +72,7 @@ def _taper_width(shift: float) -> float:
 @lru_cache(maxsize=16)
 def _taps(shift: float) -> Array:
     """The symmetric filter of unit energy whose autocorrelation is the tapered J0."""
-    lags = np.arange(CHUNK // 2 + 1, dtype=np.float64)
+    lags = np.arange(_SEGMENT // 2 + 1, dtype=np.float64)
     spectrum = np.fft.hfft(autocorrelation(shift, lags))[: len(lags)]
     half = np.fft.irfft(np.sqrt(np.maximum(spectrum, 0)))[: math.ceil(4 * _taper_width(shift))]
     taps = np.concatenate([half[:0:-1], half])
@@ -78,34 +80,54 @@ def _taps(shift: float) -> Array:
 
 
 def _filtered(rng: np.random.Generator, shift: float) -> Iterator[Array]:
+    """Overlap-save, two segments at a time, as the FFT then runs both in one vector register.
+
+    The filter passes only the band within `shift` of zero, so noise is drawn at just the rate that fills it.
+    """
     from scipy import fft
 
     taps = _taps(shift)
-    response, overlap = fft.fft(taps, CHUNK), len(taps) - 1
-    noise = np.empty((CHUNK, 2))
-    rng.standard_normal(out=noise[-overlap:])
+    overlap = 16 * math.ceil(len(taps) / 16)
+    rate = min(math.ceil(16 * 2 * shift * _BAND_MARGIN), 16) / 16
+    size, kept, edge = (int(rate * length) for length in (_SEGMENT, overlap, _SEGMENT / 2))
+    response = fft.fft(taps, _SEGMENT) / math.sqrt(rate)
+    noise = rng.standard_normal((2, 2 * size)).view(np.complex128)
+    spectra = np.zeros((2, _SEGMENT), dtype=np.complex128)
     while True:
-        noise[:overlap] = noise[-overlap:]
-        rng.standard_normal(out=noise[overlap:])
-        spectrum = fft.fft(noise.view(np.complex128).ravel())
-        spectrum *= response
-        yield fft.ifft(spectrum, overwrite_x=True)[overlap:].view(np.float64).reshape(-1, 2).T
+        for segment, previous in zip(noise, noise[::-1], strict=True):
+            segment[:kept] = previous[-kept:]
+            rng.standard_normal(out=segment[kept:].view(np.float64))
+        band = fft.fft(noise)
+        np.multiply(band[:, :edge], response[:edge], out=spectra[:, :edge])
+        np.multiply(band[:, -edge:], response[-edge:], out=spectra[:, -edge:])
+        samples = fft.ifft(spectra)[:, overlap:]
+        yield np.array([samples.real, samples.imag]).reshape(2, -1)
 
 
 @lru_cache(maxsize=64)
 def _interpolator(shift: float, factor: int) -> Array:
-    """Weights of shape (neighbours, factor): the least-squares estimates across the middle gap."""
+    """The matrix that fills the middle gaps of a run of samples, each from the 16 samples around it.
+
+    The weights give the least-squares estimates. Several gaps share a matrix when `factor` is small, so that
+    the product is wide enough to be quick.
+    """
     known = np.arange(_NEIGHBOURS, dtype=np.float64)[:, None]
     wanted = _NEIGHBOURS // 2 - 1 + np.arange(factor) / factor
     covariance = autocorrelation(shift, known - known.T) + 1e-13 * np.eye(_NEIGHBOURS)
-    return np.linalg.solve(covariance, autocorrelation(shift, known - wanted)).astype(np.float64)
+    weights = np.linalg.solve(covariance, autocorrelation(shift, known - wanted))
+    gaps = max(32 // factor, 1)
+    return np.hstack(
+        [np.pad(weights, [(gap, gaps - 1 - gap), (0, 0)]) for gap in range(gaps)], dtype=np.float64
+    )
 
 
 def _interpolated(coarse: Iterator[Array], shift: float, factor: int) -> Iterator[Array]:
     """`factor` samples for each one of `coarse`, a stream with the given shift."""
-    weights, draw = _interpolator(shift, factor), reader(coarse)
+    matrix, draw = _interpolator(shift, factor), reader(coarse)
+    window, outputs = matrix.shape
+    gaps = outputs // factor
     samples = draw(_NEIGHBOURS - 1)
     while True:
-        samples = np.concatenate([samples[:, 1 - _NEIGHBOURS :], draw(CHUNK // factor)], axis=1)
-        windows = np.ascontiguousarray(sliding_window_view(samples, _NEIGHBOURS, axis=1))
-        yield (windows @ weights).reshape(2, -1)
+        samples = np.concatenate([samples[:, 1 - _NEIGHBOURS :], draw(CHUNK // outputs * gaps)], axis=1)
+        windows = np.ascontiguousarray(sliding_window_view(samples, window, axis=1)[:, ::gaps])
+        yield (windows @ matrix).reshape(2, -1)

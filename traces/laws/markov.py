@@ -1,7 +1,8 @@
 """A finite-state Markov chain of gains."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, count
 
 import numpy as np
@@ -29,7 +30,6 @@ class Markov(Finite):
 
     values: tuple[float, ...]
     transitions: tuple[tuple[float, ...], ...]
-    _stationary: Array = field(compare=False)
 
     def __init__(self, values: Iterable[float | str], transitions: Iterable[Iterable[float]]) -> None:
         gains = gain_values(values, MAX_STATES)
@@ -40,7 +40,7 @@ class Markov(Finite):
             )
         checked = tuple(distribution(row, len(gains), f"transitions[{i}]") for i, row in enumerate(rows))
         freeze(self, values=gains, transitions=checked)
-        freeze(self, _stationary=_stationary_law(self._rates()))
+        _closed_class(self._rates())
 
     def __repr__(self) -> str:
         return f"Markov({abridged(self.values)}, {abridged(self.transitions)})"
@@ -58,11 +58,16 @@ class Markov(Finite):
             return 1.0
         root = np.sqrt(self._stationary[visited])
         rates = root[:, None] * self._rates()[np.ix_(visited, visited)] / root
-        # Off the constants, this inverse is the sum of all powers of the transition matrix.
+        # Off the constants, this inverse is the sum of all powers of the transition matrix. The ridge
+        # keeps it finite for a chain that takes more than 1e14 blocks to mix.
         scale = np.abs(rates).max()
         constants = np.outer(root, root)
-        summed = np.linalg.inv(scale * constants - rates) - constants / scale
+        summed = np.linalg.inv(scale * (constants + 1e-14 * np.eye(len(root))) - rates) - constants / scale
         return max(float(np.linalg.eigvalsh(summed + summed.T)[-1]) - 1, 1.0)
+
+    @cached_property
+    def _stationary(self) -> Array:
+        return _stationary_law(self._rates())
 
     def _weighted_values(self) -> tuple[ArrayLike, ArrayLike]:
         return self.values, self._stationary
@@ -111,7 +116,7 @@ def _stationary_law(rates: Array) -> Array:
 
 
 def _closed_class(rates: Array) -> list[int]:
-    """The states that the chain keeps coming back to."""
+    """The states that the chain keeps coming back to. There must be just one such set."""
     from scipy.sparse.csgraph import connected_components
 
     _, label = connected_components(rates > 0, connection="strong")

@@ -1,5 +1,7 @@
 """The law of a gain times a log-normal factor, which has no closed form, by numerical convolution."""
 
+import math
+
 import numpy as np
 
 from ..errors import InputError
@@ -7,7 +9,8 @@ from ..gains import Array
 from .protocol import Law, support
 from .tabulated import REACH, QuantileTable, normal_score
 
-_STEPS = 64  # grid points per standard deviation of the factor's logarithm
+_LARGEST_STEP = 0.02  # of the grid of natural logarithms
+_FEWEST_STEPS = 32  # per standard deviation of the factor's logarithm
 _KERNEL_REACH = 10  # in those standard deviations
 _CELL_ERROR = 1e-8
 
@@ -42,20 +45,21 @@ def lognormal_mixture(values: Array, weights: Array, sigma: float) -> QuantileTa
     """The law of a draw from positive `values`, times exp(sigma Z) with Z standard normal."""
     from scipy.special import ndtr
 
-    step, margin = sigma / _STEPS, _KERNEL_REACH * _STEPS
+    steps = max(math.ceil(sigma / _LARGEST_STEP), _FEWEST_STEPS)
+    step, margin = sigma / steps, _KERNEL_REACH * steps
     logs = np.log(values)
     start = logs.min() - (margin + 2) * step
     mass = _gridded((logs - start) / step, weights / weights.sum(), margin)
 
     # Direct sums, unlike an FFT, keep their relative accuracy in the tails.
-    kernel = np.diff(ndtr(np.arange(-margin - 1, 1) / _STEPS))
+    kernel = np.diff(ndtr(np.arange(-margin - 1, 1) / steps))
     cells = np.convolve(mass, np.concatenate([kernel, kernel[::-1]]))[margin : margin + len(mass) + 1]
     scores = normal_score(np.cumsum(cells)[:-1], np.cumsum(cells[::-1])[::-1][1:])
 
-    # Where the law has a gap the score stands still: keep the gap's two ends, a rounding error apart.
+    # Across a gap in the law the score stands still, so only the gap's two ends are kept.
     scores = np.maximum.accumulate(scores)
     rising = np.diff(scores, prepend=-np.inf) > 1e-13
-    kept = np.flatnonzero(rising & (np.abs(scores) < REACH + 0.5))
+    kept = np.flatnonzero(rising & (np.abs(scores) < REACH))
     return QuantileTable(scores[kept], start + step * kept)
 
 

@@ -1,6 +1,7 @@
 """Rician fading."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
@@ -47,8 +48,9 @@ class Rician:
         return self._scale * _chi_squared(2 * self.k).quantile(u)
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        chunks: Iterator[Array]
         if self.doppler is None:
-            chunks = iter(rng.standard_normal((2, CHUNK)) for _ in count())
+            chunks = (rng.standard_normal((2, CHUNK)) for _ in count())
         else:
             chunks = scatter(rng, normalised(self.doppler, block_duration))
 

@@ -7,17 +7,19 @@ curve all the way into both tails.
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..gains import Array
 
-REACH = 8.5  # tables end at this score, where the tail holds 1e-17
+REACH = 9.5  # tables end at this score, where the tail holds 1e-21
 
 
-def normal_score(below: Array, above: Array) -> Array:
+def normal_score(below: ArrayLike, above: ArrayLike) -> Array:
     """The z with Phi(z) = below = 1 - above, taken from the smaller of the two so as to keep its digits."""
     from scipy.special import ndtri
 
-    return np.copysign(ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5)), below - above)
+    tail = np.clip(np.minimum(below, above), 1e-300, 0.5)
+    return np.asarray(np.copysign(ndtri(tail), np.subtract(below, above)), dtype=np.float64)
 
 
 class QuantileTable:
@@ -30,7 +32,7 @@ class QuantileTable:
         self._ends = scores[0], scores[-1]
 
     @classmethod
-    def of(cls, ppf: Callable[[Array], Array], isf: Callable[[Array], Array]) -> "QuantileTable":
+    def of(cls, ppf: Callable[[Array], ArrayLike], isf: Callable[[Array], ArrayLike]) -> "QuantileTable":
         """From a law's inverse distribution function and inverse survival function."""
         from scipy.special import ndtr
 
