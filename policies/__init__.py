@@ -1,0 +1,20 @@
+"""What the transmitters do: rate formulas, policies, their solvers and their files."""
+
+from .files import load_policy
+from .protocol import Policy, TimeShare
+from .rates import LinkSnr, Powers, bounds, case
+from .solution import Certificate, Solution
+from .solver import solve
+
+__all__ = [
+    "Certificate",
+    "LinkSnr",
+    "Policy",
+    "Powers",
+    "Solution",
+    "TimeShare",
+    "bounds",
+    "case",
+    "load_policy",
+    "solve",
+]

@@ -2,7 +2,25 @@
 
 from .channel import Channel
 from .errors import InputError, ResultWarning
-from .laws import Discrete, Law, Rayleigh
+from .export import write_trace
+from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
+from .measured import read_trace
 from .trace import Trace
 
-__all__ = ["Channel", "Discrete", "InputError", "Law", "Rayleigh", "ResultWarning", "Trace"]
+__all__ = [
+    "Channel",
+    "Constant",
+    "Discrete",
+    "InputError",
+    "Law",
+    "Markov",
+    "Nakagami",
+    "Rayleigh",
+    "ResultWarning",
+    "Rician",
+    "Shadowed",
+    "Trace",
+    "path_gains",
+    "read_trace",
+    "write_trace",
+]

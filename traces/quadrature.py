@@ -1,4 +1,4 @@
-"""Rules for expectations over independent links: exact sums where possible, Sobol points otherwise."""
+"""Rules for expectations over independent links: exact sums for finite laws, Sobol points for the rest."""
 
 import math
 from collections.abc import Mapping
@@ -11,20 +11,59 @@ from .laws.protocol import Law, support
 
 MAX_STATES = 20_000_000
 
+_POINTS_LOG2 = 17
+_PARTS = 8
+#: Beside a continuous link, finite links are still summed exactly while they have this few joint values.
+_MOST_STRATA = 256
+#: Nodes crowd into the upper tail by u = 1 - (1 - v)^1.5. At low SNR all the power is spent there, and even
+#: nodes would be ten times less accurate.
+_TAIL = 1.5
+
+Rule = tuple[dict[str, Array], Array]
+
 
 def joint_rule(laws: Mapping[str, Law]) -> tuple[dict[str, Array], Array, int]:
+    """Each link's gains, the probability of each row, and the number of parts (see `States`)."""
     finite = {link: pair for link, law in laws.items() if (pair := support(law)) is not None}
+    strata = math.prod(len(values) for values, _ in finite.values())
     if len(finite) == len(laws):
-        if math.prod(len(v) for v, _ in finite.values()) > MAX_STATES:
-            raise InputError("too many states")
-        values = np.meshgrid(*(v for v, _ in finite.values()), indexing="ij")
-        chances = np.meshgrid(*(p for _, p in finite.values()), indexing="ij", sparse=True)
-        return dict(zip(finite, (v.ravel() for v in values), strict=True)), np.ravel(math.prod(chances)), 1
+        if strata > MAX_STATES:
+            raise InputError(
+                f"the links' values combine into {strata:,} states, and the limit is {MAX_STATES:,}; "
+                "use fewer values, or a continuous law"
+            )
+        return *_product([_exact(link, *pair) for link, pair in finite.items()]), 1
+    if strata > _MOST_STRATA:
+        finite, strata = {}, 1
+    sampled = _sobol({link: laws[link] for link in laws if link not in finite}, strata)
+    return *_product([sampled, *(_exact(link, *pair) for link, pair in finite.items())]), _PARTS
+
+
+def _exact(link: str, values: Array, probabilities: Array) -> Rule:
+    if values.shape != probabilities.shape or not (
+        probabilities.min() >= 0 and abs(probabilities.sum() - 1) < 1e-6
+    ):
+        raise InputError(f"{link}: its law's support needs one probability for each value, summing to 1")
+    possible = probabilities > 0
+    return {link: values[possible]}, probabilities[possible] / probabilities.sum()
+
+
+def _sobol(laws: Mapping[str, Law], strata: int) -> Rule:
     from scipy.stats import qmc
 
-    u = qmc.Sobol(len(laws), rng=0).random(2**17)
-    return (
-        {link: law.quantile(u[:, i]) for i, (link, law) in enumerate(laws.items())},
-        np.full(2**17, 2.0**-17),
-        8,
-    )
+    bits, exponent = 30, max(_POINTS_LOG2 - int(math.log2(strata)), 12)
+    cells = qmc.Sobol(len(laws), bits=bits, rng=0).random_base2(exponent)
+    above = np.ascontiguousarray(1 - cells.T - 2.0 ** -(bits + 1))
+    weights = np.prod(above ** (_TAIL - 1), axis=0)
+    gains = {link: law.quantile(1 - row**_TAIL) for (link, law), row in zip(laws.items(), above, strict=True)}
+    return gains, weights / weights.sum()
+
+
+def _product(rules: list[Rule]) -> Rule:
+    """Every combination of the rules' rows, with the first rule changing slowest."""
+    gains, probability = rules[0]
+    for more, chance in rules[1:]:
+        gains = {link: np.repeat(values, len(chance)) for link, values in gains.items()}
+        gains |= {link: np.tile(values, len(probability)) for link, values in more.items()}
+        probability = np.outer(probability, chance).ravel()
+    return gains, probability

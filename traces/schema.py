@@ -30,6 +30,11 @@ class Table(BaseModel):
     # Tells pydantic to validate nested tables itself, so that their errors keep the whole dotted key.
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
+    @classmethod
+    def of(cls, **keys: Any) -> Self:
+        """The constructor, for values as users give them rather than as they are once validated."""
+        return cls(**keys)
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)

@@ -2,8 +2,9 @@
 
 import json
 import os
+import shutil
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from pathlib import Path
@@ -79,6 +80,45 @@ def atomic(path: PathLike, *, force: bool = False) -> Iterator[Path]:
             scratch.replace(path)
         finally:
             scratch.unlink(missing_ok=True)
+
+
+def refuse_results(folder: Path, names: Iterable[str], force: bool) -> None:
+    """Refuse, before any work is done, a folder that cannot take files of these names."""
+    with writing(folder):
+        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+        if not nearest.is_dir():
+            raise InputError(
+                f"cannot write {folder}: {nearest} is a file, not a folder; choose another place"
+            )
+        for name in names:
+            refuse_existing(folder / name, force)
+
+
+@contextmanager
+def staged(folder: PathLike, names: Sequence[str], *, force: bool = False) -> Iterator[Path]:
+    """Yield a scratch folder, whose files move into `folder` if the block ends without an error.
+
+    `names` lists every file that belongs to this kind of result. With `force`, the earlier ones all go, so
+    that old and new never mix; other files stay. The first name is the first to go and the last to appear.
+    """
+    folder = Path(folder)
+    refuse_results(folder, names, force)
+    scratch, created = folder / f".{uuid.uuid4().hex}.partial", not folder.exists()
+    with writing(folder):
+        scratch.mkdir(parents=True)
+        try:
+            yield scratch
+            refuse_results(folder, names, force)
+            for name in names:
+                (folder / name).unlink(missing_ok=True)
+            for name in reversed(names):
+                if (scratch / name).exists():
+                    (folder / name).parent.mkdir(exist_ok=True)
+                    (scratch / name).replace(folder / name)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+            if created and not any(folder.iterdir()):
+                folder.rmdir()
 
 
 def write_table(

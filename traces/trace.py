@@ -62,9 +62,9 @@ class Trace:
         fitted = self.gains.take(slice(self._first_replayed or None))
         return States(fitted, np.full(fitted.blocks, 1 / fitted.blocks))
 
-    def replay(self) -> Callable[[int], Gains]:
-        """A function whose calls return the next so many blocks of the run."""
-        position = self._first_replayed
+    def replay(self, *, whole: bool = False) -> Callable[[int], Gains]:
+        """A function whose calls return the next so many blocks of the run, or of the `whole` trace."""
+        position = 0 if whole else self._first_replayed
 
         def draw(blocks: int) -> Gains:
             nonlocal position

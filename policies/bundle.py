@@ -1,0 +1,69 @@
+"""A level bundle method on the dual: slower than Newton's, but indifferent to kinks.
+
+At a kink some states tie, and no single set of prices meets the budgets. Each probe gives a plane below the
+dual. The method steps to the nearest point where all the planes are under a target level. When there is no
+such point, the proof of that is a mixture of a few probes whose powers meet the budgets and reach the level.
+"""
+
+import numpy as np
+
+from ..traces.gains import Array
+from .dual import Dual, Probe
+
+Mixture = list[tuple[float, Probe]]
+
+
+def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
+    """Probe the dual until a mixture comes within `target` of its bound, and return the best one found."""
+    first = max(dual.probes, key=lambda probe: dual.achieved(probe.means))
+    mixture, lower = [(1.0, first)], dual.achieved(first.means)
+    for _ in range(steps):
+        centre = dual.lowest
+        gap = centre.value - lower
+        if gap <= target * centre.value:
+            break
+        point, shares = _project(dual, centre, depth=gap / 2)
+        if shares.any():
+            achieved = dual.achieved(shares @ np.array([probe.means for probe in dual.probes]))
+            if achieved > lower:
+                mixture = [(float(shares[i]), dual.probes[i]) for i in np.flatnonzero(shares)]
+                lower = achieved
+        if lower < centre.value - 0.75 * gap:
+            dual(_inside(dual, centre.point, point))
+    return mixture
+
+
+def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
+    """The nearest point at which every plane is `depth` below the centre, and each probe's share in it.
+
+    This is a least-distance problem, solved as non-negative least squares (Lawson and Hanson, chapter 23).
+    """
+    from scipy.optimize import nnls
+
+    size = len(centre.point)
+    natural = np.array([*(centre.value / budget for budget in dual.problem.power), dual.ceiling])[:size]
+    scale = np.maximum(centre.point, 1e-3 * natural) * np.sqrt(depth / centre.value)
+    gradients = np.array([probe.gradient for probe in dual.probes])
+    heights = [
+        probe.value - centre.value + probe.gradient @ (centre.point - probe.point) for probe in dual.probes
+    ]
+
+    # Each row says: normal @ move + offset <= 0. The planes come first, then point >= 0 and A <= ceiling.
+    normals = np.vstack([gradients, -np.eye(size), np.eye(size)[2:]]) * scale
+    offsets = np.concatenate([np.add(heights, depth), -centre.point, centre.point[2:] - dual.ceiling])
+    system = np.vstack([normals.T, offsets])
+    lengths = np.linalg.norm(system, axis=0)
+    weights = nnls(system / lengths, np.eye(size + 1)[-1], maxiter=50 * len(lengths))[0] / lengths
+
+    move = -(weights @ normals) / max(1 - weights @ offsets, 1e-16)
+    shares = weights[: len(dual.probes)]
+    return centre.point + scale * move, shares / (shares.sum() or 1)
+
+
+def _inside(dual: Dual, start: Array, end: Array) -> Array:
+    """The way from `start` to `end`, cut short so that no multiplier changes more than tenfold."""
+    move = end - start
+    room = np.where(move < 0, 0.9 * start, np.inf)
+    room[2:] = np.where(move[2:] < 0, room[2:], 0.9 * (dual.ceiling - start[2:]))
+    blocked = np.abs(move) > room
+    return start + move * np.min(room[blocked] / np.abs(move[blocked]), initial=1.0)

@@ -1,0 +1,84 @@
+"""The online policy: the joint policy's formula, with multipliers learnt from the blocks already seen."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..traces.errors import InputError
+from ..traces.schema import PositiveCount, Table
+from .dual import marginal_rates, multipliers, tangent
+from .priced import RESPONSES, Scheme
+from .problem import Problem
+from .rates import LN2, LinkSnr, Powers, bounds
+
+#: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again.
+_LOWEST, _HIGHEST = np.array([-9.0, -9.0, -7.0]), np.array([9.0, 9.0, 7.0])
+
+
+class Online(Table):
+    """The multipliers change every `period` blocks, and follow about the last `memory` blocks."""
+
+    period: PositiveCount = 100
+    memory: PositiveCount = 2000
+
+
+@dataclass(frozen=True)
+class OnlineRule:
+    """What a learner starts from. It holds nothing about the channel."""
+
+    scheme: Scheme
+    problem: Problem
+    pace: Online
+
+    def allocate(self, snr: LinkSnr) -> Powers:
+        raise InputError("the online policy's powers depend on the blocks before; run it with simulate")
+
+
+class Learner:
+    """Stochastic descent on the dual, one step for each period's blocks.
+
+    Each price is the user's recent marginal rate times a learnt factor, and steps are taken in the factors'
+    logarithms and in the log-odds of A. All of these are pure numbers, so one step size suits any SNR. A
+    price's steps add up to its user's overspending, which therefore stays bounded however long the run.
+    """
+
+    def __init__(self, rule: OnlineRule) -> None:
+        self.rule = rule
+        self.period = rule.pace.period
+        self._present = (rule.problem.power[0] > 0, rule.problem.power[1] > 0)
+        self._budgets = np.array([budget or 1.0 for budget in rule.problem.power])
+        self._seen = 0
+        self._marginal = np.zeros(2)
+        self._rate = 0.0
+        self._logs = np.zeros(3)
+        self._point = np.zeros(3)
+
+    def allocate(self, snr: LinkSnr) -> Powers:
+        """The powers at the present multipliers; before there are any, the budgets sent directly."""
+        problem = self.rule.problem
+        if not self._seen:
+            return Powers(*np.outer([problem.power[0], 0, 0, problem.power[1], 0, 0], np.ones(len(snr.s10))))
+        return RESPONSES[self.rule.scheme](
+            snr.among(*self._present), multipliers(self._point, problem.weights)
+        )
+
+    def learn(self, snr: LinkSnr, powers: Powers) -> None:
+        """Take one step, given a period's states as the transmitters knew them, and the powers sent."""
+        problem, blocks = self.rule.problem, len(snr.s10)
+        marginal = marginal_rates(snr.among(*self._present), problem.power, cooperative=True).mean(axis=1)
+        if not (self._seen or marginal.any()):
+            return
+        means = np.array([*bounds(snr, powers), *powers]).mean(axis=1)
+        recent = blocks / min(self._seen + blocks, max(self.rule.pace.memory, blocks))
+        self._marginal += recent * (marginal - self._marginal)
+        self._rate += recent * (LN2 * means[2:4].mean() - self._rate)
+        if self._seen:
+            # Early steps are long, to leave the cold start behind; later ones stay long enough to track.
+            step = min(0.5, blocks / min(self.rule.pace.memory, 200 + self._seen / 2))
+            gradient = tangent(self._point, means, problem)[1] / [*self._budgets, math.tanh(self._rate) or 1]
+            self._logs = np.clip(self._logs - np.clip(step * gradient, -1, 1), _LOWEST, _HIGHEST)
+        self._seen += blocks
+        factors = np.exp(self._logs)
+        prices = (self._marginal + 1e-12 / self._budgets) * factors[:2]
+        self._point = max(problem.weights) * np.append(prices, factors[2] / (1 + factors[2]))

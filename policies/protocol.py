@@ -1,0 +1,87 @@
+"""What the simulator asks of a policy, and what its answer yields on the channel."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
+
+import numpy as np
+
+from ..traces.errors import InputError
+from ..traces.gains import Array
+from .rates import Bounds, LinkSnr, Powers, Terms, Values, bounds, terms
+
+
+class TimeShare(NamedTuple):
+    """Each block cut into slots with powers of their own. The shares of the block's time sum to 1."""
+
+    shares: tuple[float, ...]
+    slots: tuple[Powers, ...]
+
+
+Allocation: TypeAlias = Powers | TimeShare
+
+
+@runtime_checkable
+class Policy(Protocol):
+    """A named rule from channel states to powers.
+
+    `allocate` gets many blocks at once, and each block's powers must depend on that block's state alone. A
+    policy may also carry `power`, its pair of average budgets, so that reports can check them.
+    """
+
+    @property
+    def name(self) -> str: ...
+
+    def allocate(self, snr: LinkSnr) -> Allocation: ...
+
+
+def slots(allocation: Allocation) -> tuple[Powers, ...]:
+    return allocation.slots if isinstance(allocation, TimeShare) else (allocation,)
+
+
+def time_average(allocation: Allocation, formula: Callable[[Powers], Iterable[Values]]) -> list[Values]:
+    """Each block's mean, over its slots, of the quantities that `formula` makes of the powers."""
+    if not isinstance(allocation, TimeShare):
+        return list(formula(allocation))
+    return [
+        sum(share * value for share, value in zip(allocation.shares, values, strict=True))
+        for values in zip(*map(formula, allocation.slots), strict=True)
+    ]
+
+
+def mean_powers(allocation: Allocation) -> Powers:
+    return Powers(*time_average(allocation, tuple))
+
+
+def mean_bounds(snr: LinkSnr, allocation: Allocation) -> Bounds:
+    return Bounds(*time_average(allocation, lambda powers: bounds(snr, powers)))
+
+
+def mean_terms(snr: LinkSnr, allocation: Allocation) -> Terms:
+    return Terms(*time_average(allocation, lambda powers: terms(snr, powers)))
+
+
+def checked_allocation(name: str, policy: Policy, snr: LinkSnr) -> Allocation:
+    """The policy's answer with every power as an array of shape (blocks,), refused if it is no allocation."""
+    allocation = policy.allocate(snr)
+    if isinstance(allocation, Powers):
+        return _checked_powers(name, allocation, len(snr.s10))
+    if not isinstance(allocation, TimeShare):
+        raise InputError(f"policy {name!r}: allocate must return Powers, not {type(allocation).__name__}")
+    shares = allocation.shares
+    if len(shares) != len(allocation.slots) or not (abs(sum(shares) - 1) < 1e-9 and min(shares) > 0):
+        raise InputError(f"policy {name!r}: each slot needs a positive share, and they must sum to 1")
+    return TimeShare(shares, tuple(_checked_powers(name, slot, len(snr.s10)) for slot in allocation.slots))
+
+
+def _checked_powers(policy: str, powers: Powers, blocks: int) -> Powers:
+    def checked(name: str, given: Values) -> Array:
+        power = np.asarray(given)
+        if power.dtype.kind not in "biuf" or power.shape not in ((), (blocks,)):
+            raise InputError(f"policy {policy!r}: {name} must be a real number, or one for each block")
+        if not (power.min() >= 0 and power.max() < np.inf):
+            raise InputError(f"policy {policy!r} gave a negative, infinite or NaN power for {name}")
+        return (
+            power.astype(np.float64, copy=False) if power.ndim else np.full(blocks, power, dtype=np.float64)
+        )
+
+    return Powers(*map(checked, Powers._fields, powers))

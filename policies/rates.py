@@ -1,0 +1,208 @@
+"""The achievable rate region of block Markov superposition coding (Kaya and Ulukus, equations 6 to 8).
+
+Every rate is in bit/s/Hz: log2, with no factor 1/2.
+"""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..traces.errors import InputError
+from ..traces.gains import Array, Gains
+
+Values: TypeAlias = Array | float
+Pair: TypeAlias = tuple[float, float]
+
+LN2 = math.log(2)
+
+
+class LinkSnr(NamedTuple):
+    """Each link's gain over the noise power at its end, `s_ij = h_ij / noise_j`, each of shape (blocks,)."""
+
+    s10: Array
+    s20: Array
+    s12: Array
+    s21: Array
+
+    @classmethod
+    def of(cls, gains: Gains, noise: tuple[float, float, float]) -> "LinkSnr":
+        """From power gains, and the noise powers at the receiver, user 1 and user 2."""
+        ends = (noise[0], noise[0], noise[2], noise[1])
+        return cls(*(gain if end == 1 else gain / end for gain, end in zip(gains, ends, strict=True)))
+
+    @classmethod
+    def checked(cls, snr: "LinkSnr") -> "LinkSnr":
+        """Numbers or lists as arrays of one shape, refused unless finite and at least 0."""
+        links = [np.atleast_1d(np.asarray(link, dtype=np.float64)) for link in snr]
+        for name, link in zip(cls._fields, links, strict=True):
+            if link.ndim != 1 or not (link.min(initial=0) >= 0 and link.max(initial=0) < np.inf):
+                raise InputError(f"{name} must hold one finite SNR of at least 0 for each block")
+        return cls(*np.broadcast_arrays(*links))
+
+    def among(self, present1: bool, present2: bool) -> "LinkSnr":
+        """With the links from an absent user dead."""
+        if present1 and present2:
+            return self
+        return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * present1, self.s21 * present2)
+
+    def take(self, rows: slice | NDArray[np.intp]) -> "LinkSnr":
+        return LinkSnr(*(link[rows] for link in self))
+
+    def swapped(self) -> "LinkSnr":
+        """With the two users exchanged."""
+        return LinkSnr(self.s20, self.s10, self.s21, self.s12)
+
+
+class Powers(NamedTuple):
+    """User i's power sent directly (`pi0`), to its partner (`pij`) and in common (`pui`).
+
+    Each is a number, or an array of shape (blocks,).
+    """
+
+    p10: Values = 0.0
+    p12: Values = 0.0
+    pu1: Values = 0.0
+    p20: Values = 0.0
+    p21: Values = 0.0
+    pu2: Values = 0.0
+
+    @property
+    def p1(self) -> Values:
+        return self.p10 + self.p12 + self.pu1
+
+    @property
+    def p2(self) -> Values:
+        return self.p20 + self.p21 + self.pu2
+
+    def scaled(self, user1: float, user2: float) -> "Powers":
+        return Powers(*(power * user1 for power in self[:3]), *(power * user2 for power in self[3:]))
+
+    def swapped(self) -> "Powers":
+        """With the two users exchanged."""
+        return Powers(*self[3:], *self[:3])
+
+
+class Bounds(NamedTuple):
+    """The four rates whose means bound the region: R1 <= r1, R2 <= r2, R1 + R2 <= min(coherent, decode)."""
+
+    r1: Values
+    r2: Values
+    coherent: Values
+    decode: Values
+
+
+class Received(NamedTuple):
+    """Signal-to-noise ratios in one block: what each partner overhears, and what reaches the receiver."""
+
+    relayed1: Array
+    relayed2: Array
+    direct1: Array
+    direct2: Array
+    total: Array
+
+
+def received(snr: LinkSnr, powers: Powers) -> Received:
+    """A partner hears the direct signal as noise; at the receiver the two common signals add in amplitude."""
+    s10, s20, s12, s21 = snr
+    p10, p12, pu1, p20, p21, pu2 = powers
+    direct1, direct2 = s10 * p10, s20 * p20
+    common1, common2 = s10 * pu1, s20 * pu2
+    common = common1 + common2 + 2 * np.sqrt(common1 * common2)
+    return Received(
+        relayed1=s12 * p12 / (1 + s12 * p10),
+        relayed2=s21 * p21 / (1 + s21 * p20),
+        direct1=direct1,
+        direct2=direct2,
+        total=direct1 + direct2 + s10 * p12 + s20 * p21 + common,
+    )
+
+
+def capacity(snr: Array) -> Array:
+    """log2(1 + snr).
+
+    >>> capacity(np.array([0.0, 1.0, 3.0]))
+    array([0., 1., 2.])
+    """
+    # log1p takes twice as long as log2, and matters only where 1 + snr would round most of snr away.
+    return np.log1p(snr) / LN2 if snr.max(initial=0) < 1e-3 else np.log2(1 + snr)
+
+
+def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
+    """The four bounds in each block. With C(x) = log2(1 + x) and `p1`, `p2` the users' total powers:
+
+        a        = C(s12 p12 / (1 + s12 p10))               b likewise for user 2
+        r1       = a + C(s10 p10)                           r2 likewise
+        coherent = C(s10 p1 + s20 p2 + 2 sqrt(s10 s20 pu1 pu2))
+        decode   = a + b + C(s10 p10 + s20 p20)
+
+    >>> bounds(LinkSnr(*np.ones((4, 1))), Powers(p10=1, p20=2))
+    Bounds(r1=array([1.]), r2=array([1.5849625]), coherent=array([2.]), decode=array([2.]))
+    """
+    relayed1, relayed2, direct1, direct2, total = received(snr, powers)
+    return Bounds(
+        r1=capacity(_stacked(relayed1, direct1)),
+        r2=capacity(_stacked(relayed2, direct2)),
+        coherent=capacity(total),
+        decode=capacity(_stacked(_stacked(relayed1, relayed2), direct1 + direct2)),
+    )
+
+
+class Terms(NamedTuple):
+    """The rates that limit a codeword's parts: at each partner, then at the receiver."""
+
+    a: Values
+    b: Values
+    direct1: Values
+    direct2: Values
+    direct: Values
+    coherent: Values
+
+
+def terms(snr: LinkSnr, powers: Powers) -> Terms:
+    """The single logarithms of which `bounds` is made, in each block."""
+    relayed1, relayed2, direct1, direct2, total = received(snr, powers)
+    return Terms(*map(capacity, (relayed1, relayed2, direct1, direct2, direct1 + direct2, total)))
+
+
+def _stacked(first: Array, second: Array) -> Array:
+    """The SNR whose capacity is the sum of two capacities, which saves a logarithm."""
+    return first + second + first * second
+
+
+def case(snr: LinkSnr) -> NDArray[np.int8]:
+    """Which of Proposition 1's four cases each block is in.
+
+    A user relays when its partner hears it strictly better than the receiver does: both in case 1, only
+    user 1 in case 2, only user 2 in case 3, and neither in case 4.
+
+    >>> case(LinkSnr(s10=[0.2], s20=[0.2], s12=[0.3], s21=[0.1]))
+    array([2], dtype=int8)
+    """
+    relays1, relays2 = np.greater(snr.s12, snr.s10), np.greater(snr.s21, snr.s20)
+    return np.asarray(4 - 2 * relays1 - relays2, dtype=np.int8)
+
+
+def operating_point(mean: Bounds, weights: Pair) -> tuple[Values, Values]:
+    """The rate pair that maximises the weighted rate, given the *means* of the four bounds.
+
+    With T = min(coherent, decode), the heavier user gets min(r, T) and the other the rest of T. Equal weights
+    take the midpoint of those two corners.
+
+    >>> [float(rate) for rate in operating_point(Bounds(r1=1, r2=1, coherent=2, decode=1.5), (2, 1))]
+    [1.0, 0.5]
+    """
+    total = np.minimum(mean.coherent, mean.decode)
+    most1, most2 = np.minimum(mean.r1, total), np.minimum(mean.r2, total)
+    if weights[0] > weights[1]:
+        return most1, total - most1
+    if weights[0] < weights[1]:
+        return total - most2, most2
+    return (most1 + total - most2) / 2, (most2 + total - most1) / 2
+
+
+def weighted_rate(mean: Bounds, weights: Pair) -> Values:
+    """mu1 R1 + mu2 R2 at the operating point."""
+    rate1, rate2 = operating_point(mean, weights)
+    return weights[0] * rate1 + weights[1] * rate2

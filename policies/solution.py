@@ -1,0 +1,65 @@
+"""A solved policy: its rule, what it was solved for, and the evidence that it is optimal."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from ..traces.storage import PathLike
+from .problem import Problem
+from .protocol import Allocation
+from .rates import LinkSnr, Pair
+
+
+class Rule(Protocol):
+    def allocate(self, snr: LinkSnr) -> Allocation: ...
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """How far a policy's weighted rate can be from the best of its kind.
+
+    `upper_bound` (bit/s/Hz) is a value of the dual, which no policy of the kind can beat, and `gap` is the
+    relative distance to it. The constant policies have neither. For a continuous law both concern the
+    quadrature rule, and `integration_error` (bit/s/Hz) estimates the distance from that to the law itself.
+    """
+
+    converged: bool
+    upper_bound: float | None = None
+    gap: float | None = None
+    integration_error: float = 0.0
+
+
+@dataclass(frozen=True, repr=False)
+class Solution:
+    """A policy from `solve` or `load_policy`. `analytical` holds each metric's expectation under its law."""
+
+    name: str
+    rule: Rule
+    problem: Problem
+    analytical: Mapping[str, float]
+    certificate: Certificate
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.name!r}: weighted rate {self.analytical['weighted_rate']:.7g} bit/s/Hz>"
+
+    @property
+    def weights(self) -> Pair:
+        return self.problem.weights
+
+    @property
+    def power(self) -> Pair:
+        return self.problem.power
+
+    @property
+    def noise(self) -> tuple[float, float, float]:
+        return self.problem.noise
+
+    def allocate(self, snr: LinkSnr) -> Allocation:
+        """The powers for each block, from gains already divided by the noise."""
+        return self.rule.allocate(LinkSnr.checked(snr))
+
+    def save(self, path: PathLike, *, force: bool = False) -> None:
+        """Write a Parquet file from which `load_policy` restores this policy exactly."""
+        from .files import save_policy
+
+        save_policy(self, path, force=force)

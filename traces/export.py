@@ -1,0 +1,53 @@
+"""Trace files: a channel's blocks, as Parquet that any scenario can replay."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .channel import Channel
+from .gains import LINKS
+from .storage import PathLike, atomic, stamp
+from .trace import Trace
+from .units import count, number
+
+_ROW_GROUP = 262_144
+
+
+def write_trace(
+    channel: Channel | Trace,
+    path: PathLike,
+    *,
+    blocks: int = 1_000_000,
+    seed: int = 0,
+    block_duration: float = 0.001,
+    force: bool = False,
+    details: Mapping[str, Any] | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> int:
+    """Write the blocks that a run with this seed meets, or all of a measured trace. Returns their number.
+
+    `details` are added to the file's metadata.
+    """
+    seed, block_duration = (
+        count(seed, "seed", least=0),
+        number(block_duration, "block_duration", positive=True),
+    )
+    if isinstance(channel, Trace):
+        blocks, draw = len(channel), channel.replay(whole=True)
+    else:
+        blocks, draw = count(blocks, "blocks"), channel.stream(seed, block_duration)
+    columns = [("block", pa.int64()), *((name, pa.float64()) for name in ("time", *LINKS))]
+    schema = pa.schema(columns, metadata=stamp("trace", {**(details or {}), "seed": seed}))
+    with (
+        atomic(path, force=force) as scratch,
+        pq.ParquetWriter(scratch, schema, use_dictionary=False) as writer,
+    ):
+        for start in range(0, blocks, _ROW_GROUP):
+            block = np.arange(start, min(start + _ROW_GROUP, blocks))
+            writer.write_table(pa.table([block, block * block_duration, *draw(len(block))], schema=schema))
+            if progress:
+                progress(len(block))
+    return blocks
