@@ -1,0 +1,47 @@
+"""How many batches a run can honestly be cut into."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..traces.channel import Channel
+from ..traces.correlation import integrated_time
+from .intervals import Batching
+from .plan import Plan
+
+_FEWEST, _MOST = 8, 32
+#: A batch should last `_AMPLE` correlation times. Under `_SCANT`, the run is too short for its intervals.
+_AMPLE, _SCANT = 40, 8
+_WATCHED = ("coherent", "decode", "waited1", "waited2")
+
+
+def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame]) -> tuple[Batching, float | None]:
+    """The batching for each policy's segments and, if the run is too short for it, the blocks it would need."""
+    tables = list(policies)
+    segments, blocks = len(tables[0]), int(tables[0]["blocks"].sum())
+    if plan.memoryless:
+        return Batching(segments), _FEWEST * _SCANT if blocks < _FEWEST * _SCANT else None
+    memory = max(_known_memory(plan), *map(_seen_memory, tables))
+    replications = tables[0]["replication"].nunique()
+    if replications >= _FEWEST and blocks < replications * _AMPLE * memory:
+        return Batching(replications), None
+    batches = min(int(np.clip(blocks / (_AMPLE * memory), _FEWEST, _MOST)), segments)
+    needed = _FEWEST * _SCANT * memory
+    return Batching(batches), needed if blocks < needed else None
+
+
+def _known_memory(plan: Plan) -> float:
+    settings = plan.settings
+    fading = (
+        plan.channel.correlation_time(settings.block_duration) if isinstance(plan.channel, Channel) else 1
+    )
+    return max(fading, settings.csi.period)
+
+
+def _seen_memory(segments: pd.DataFrame) -> float:
+    """The correlation time, in blocks, that the tallies show. Single blocks aside, only a clear one counts."""
+    width = int(segments["blocks"].max())
+    whole = segments[segments["blocks"] == width]
+    time = max(integrated_time(whole[name].to_numpy()) for name in _WATCHED if name in whole)
+    return time * width if time > 2 or width == 1 else 1.0

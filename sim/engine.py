@@ -1,0 +1,129 @@
+"""One replication: the processes wired together on one clock, and run to the end."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import simpy
+
+from ..policies.online import Learner
+from ..traces.channel import generator
+from ..traces.trace import Trace
+from . import processes
+from .arrivals import arrivals
+from .frames import decoders
+from .knowledge import Knowledge
+from .logs import Logbook
+from .packets import PacketQueue
+from .pipe import pipe
+from .plan import Entry, Plan
+from .recorder import Ledger, recorder
+from .senders import senders
+from .settings import Settings
+from .summary import precise_enough
+from .tally import Tally
+
+Tallies: TypeAlias = dict[str, Tally]
+
+#: The random streams that follow the four links'.
+_ESTIMATION, _ARRIVALS = 4, (5, 6)
+
+
+def replicate(
+    plan: Plan,
+    replication: int,
+    logbook: Logbook | None = None,
+    progress: Callable[[int], None] | None = None,
+) -> Tallies:
+    """Run every policy over one realisation of the channel."""
+    env, settings, logbook = simpy.Environment(), plan.settings, logbook or Logbook()
+    ledgers = [Ledger(entry.name, logbook) for entry in plan.entries]
+    tallies = {ledger.policy: ledger.tally for ledger in ledgers}
+    queues = [
+        [PacketQueue(user, settings, ledger) for user in (0, 1) if settings.traffic] for ledger in ledgers
+    ]
+
+    known, offered = _sources(env, plan, replication)
+    received = [
+        _link_layer(env, entry, settings, ledger, pair, packets, _physical_layer(env, entry, fading))
+        for entry, ledger, pair, fading, packets in zip(
+            plan.entries, ledgers, queues, known, offered, strict=True
+        )
+    ]
+    enough = _Checkpoints(plan, tallies)
+    env.run(env.process(recorder(settings, received, ledgers, enough, progress or (lambda blocks: None))))
+
+    for pair in queues:
+        for queue in pair:
+            queue.close()
+    logbook.flush(list(tallies))
+    return tallies
+
+
+def _sources(
+    env: simpy.Environment, plan: Plan, replication: int
+) -> tuple[list[simpy.Store], list[simpy.Store]]:
+    """Start what all the policies share. Each gets a store of channel states, and one of packet arrivals."""
+    source, settings = plan.channel, plan.settings
+    known, offered = ([simpy.Store(env) for _ in plan.entries] for _ in range(2))
+    fading, listeners = simpy.Store(env), list(known)
+    if isinstance(source, Trace):
+        draw = source.replay()
+    else:
+        draw = source.stream(settings.seed, settings.block_duration, replication)
+    knowledge = None
+    if not settings.csi.perfect:
+        knowledge = Knowledge(settings, source.states, generator(settings.seed, replication, _ESTIMATION))
+    if settings.traffic:
+        rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
+        listeners.append(simpy.Store(env))
+        env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], offered))
+    env.process(processes.channel(env, draw, settings, fading))
+    env.process(processes.feedback(knowledge, fading, listeners))
+    return known, offered
+
+
+def _physical_layer(env: simpy.Environment, entry: Entry, known: simpy.Store) -> simpy.Store:
+    sent, received = simpy.Store(env), simpy.Store(env)
+    if entry.online:
+        env.process(processes.learning_transmitters(env, Learner(entry.online), known, sent))
+    else:
+        env.process(processes.transmitters(env, entry.name, entry.policy, known, sent))
+    env.process(processes.receiver(sent, received))
+    return received
+
+
+def _link_layer(
+    env: simpy.Environment,
+    entry: Entry,
+    settings: Settings,
+    ledger: Ledger,
+    queues: list[PacketQueue],
+    packets: simpy.Store,
+    received: simpy.Store,
+) -> simpy.Store:
+    judged, settled = simpy.Store(env), simpy.Store(env)
+    if entry.code:
+        env.process(decoders(entry.code, received, judged))
+        offered = packets if queues else None
+        env.process(senders(entry.code, queues, ledger, settings.block_duration, offered, judged, settled))
+    elif queues:
+        env.process(pipe(settings.weights, queues, packets, received, settled))
+    else:
+        return received
+    return settled
+
+
+class _Checkpoints:
+    """Asks whether the requested precision is reached, each time that the run has grown by a fifth."""
+
+    def __init__(self, plan: Plan, tallies: Tallies) -> None:
+        self._plan, self._tallies, self._next = plan, tallies, 0.0
+
+    def __call__(self) -> bool:
+        settings, blocks = self._plan.settings, next(iter(self._tallies.values())).blocks
+        if settings.precision is None or blocks < self._next:
+            return False
+        self._next = 1.2 * blocks
+        # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width.
+        allowed = settings.precision * (1 if settings.replications == 1 else 0.9 * settings.replications**0.5)
+        return precise_enough(self._plan, self._tallies, allowed)

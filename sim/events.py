@@ -1,0 +1,44 @@
+"""What the processes send each other. The clock counts blocks, and each event carries a batch of them."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import simpy
+
+from ..policies.protocol import Allocation
+from ..policies.rates import Bounds, LinkSnr, Powers
+from ..traces.gains import Gains
+
+Process: TypeAlias = Generator[simpy.Event, Any, None]
+
+#: No batch crosses a multiple of this many blocks. Logs are written and precision is checked only there,
+#: so that neither depends on the batch size.
+EPOCH = 65_536
+
+
+@dataclass(frozen=True, slots=True)
+class Fading:
+    """The channel in blocks `start` to `stop - 1`: its true state, and the one that the transmitters know."""
+
+    start: int
+    stop: int
+    gains: Gains
+    snr: LinkSnr
+    known: LinkSnr
+
+
+@dataclass(frozen=True, slots=True)
+class Transmission:
+    fading: Fading
+    allocation: Allocation
+
+
+@dataclass(frozen=True, slots=True)
+class Reception:
+    """A transmission with each block's mean powers, and the rates that they earned on the true channel."""
+
+    fading: Fading
+    allocation: Allocation
+    powers: Powers
+    bounds: Bounds

@@ -1,0 +1,100 @@
+"""Confidence intervals by batch means, including those for a minimum of means.
+
+Every rate is a maximum of minima of linear forms in the four bounds. Its interval is the same maximum of
+minima, taken over the forms' lower limits and over their upper limits. When two forms have the same mean, as
+`coherent` and `decode` do at the optimum, the upper limit misses more often than 2.5% by just as much as the
+lower limit misses less often, so the level is exact although the estimate is biased and not normal.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+
+from ..policies.metrics import TALLIED
+from ..policies.rates import Pair
+from ..traces.gains import Array
+
+LEVEL = 0.95
+#: Sums of a million equal numbers differ in their last digits, so no interval is relatively thinner than this.
+_ROUNDING = 1e-12
+
+
+def forms(metric: str, weights: Pair) -> Array:
+    """Coefficients on `TALLIED`, of shape (J, I, 10), such that the metric is max over J of min over I."""
+    unit = dict(zip(TALLIED, np.eye(len(TALLIED)), strict=True))
+    if metric in unit:
+        return np.array([[unit[metric]]])
+    if metric in ("power1", "power2"):
+        return np.array([[sum(unit[name] for name in (TALLIED[4:7] if metric == "power1" else TALLIED[7:]))]])
+    totals = [unit["coherent"], unit["decode"]]
+    if metric == "sum_rate":
+        return np.array([totals])
+    if metric == "weighted_rate":
+        light, extra = min(weights), abs(weights[0] - weights[1])
+        heavier = unit["r1" if weights[0] > weights[1] else "r2"]
+        return np.array([[*(light * total + extra * heavier for total in totals), max(weights) * totals[0]]])
+    user = ("rate1", "rate2").index(metric)
+    own, other = unit[TALLIED[user]], unit[TALLIED[1 - user]]
+    first = [[own, totals[0]]]  # decode is never below r1 or r2
+    second = [[total - other for total in totals], [0 * own] * 2]
+    if weights[0] == weights[1]:
+        return np.array([[(a + b) / 2 for a, b in product(first[0], rest)] for rest in second])
+    return np.array(first if weights[user] > weights[1 - user] else second)
+
+
+@dataclass(frozen=True)
+class Batching:
+    """How a run's segments are grouped into nearly independent batches.
+
+    `inflation` multiplies the variance, for correlation that outlasts a batch.
+    """
+
+    batches: int
+    inflation: float = 1.0
+
+    def sums(self, segments: pd.DataFrame, columns: list[str]) -> Array:
+        """The columns summed over each batch, with shape (batches, columns)."""
+        first = np.arange(self.batches) * len(segments) // self.batches
+        return np.add.reduceat(segments[columns].to_numpy(dtype=np.float64), first, axis=0)
+
+    def limits(self, sums: Array, sizes: Array, level: float = LEVEL) -> tuple[Array, Array]:
+        """Student limits for `sums.sum() / sizes.sum()`. Batches lie along the last axis; empty ones are void."""
+        from scipy.special import stdtrit
+
+        sums, sizes = sums[..., sizes > 0], sizes[sizes > 0]
+        count = len(sizes)
+        if count < 2:
+            return np.full(sums.shape[:-1], np.nan), np.full(sums.shape[:-1], np.nan)
+        mean = sums.sum(axis=-1) / sizes.sum()
+        scatter = np.square(sums - mean[..., None] * sizes).sum(axis=-1) * count / (count - 1)
+        error = np.sqrt(self.inflation * scatter) / sizes.sum()
+        half = stdtrit(count - 1, (1 + level) / 2) * error + _ROUNDING * np.abs(mean)
+        return mean - half, mean + half
+
+    def interval(self, form: Array, sums: Array, level: float = LEVEL) -> Pair:
+        """The interval of a metric, from batch sums whose columns are `blocks` and then `TALLIED`."""
+        low, high = self.limits(form @ sums[:, 1:].T, sums[:, 0], level)
+        return max(float(low.min(axis=1).max()), 0.0), float(high.min(axis=1).max())
+
+    def paired(self, form: Array, sums: Array, baseline: Array) -> Pair:
+        """The interval of a metric's excess over a baseline that met the same blocks."""
+        ours, theirs = form @ sums[:, 1:].T, form @ baseline[:, 1:].T
+        differences = ours[:, :, None, None] - theirs
+        low, high = (
+            float(limit.max(axis=3).min(axis=2).min(axis=1).max())
+            for limit in self.limits(differences, sums[:, 0])
+        )
+        return low, high
+
+
+def score_interval(events: float, trials: float) -> Pair:
+    """Wilson's 95% interval for a proportion, which stays honest when no event was seen.
+
+    >>> [round(limit, 4) for limit in score_interval(0, 100)]
+    [0.0, 0.037]
+    """
+    z = 1.959963984540054
+    centre, half = events + z * z / 2, z * (events * (trials - events) / trials + z * z / 4) ** 0.5
+    return max((centre - half) / (trials + z * z), 0.0), min((centre + half) / (trials + z * z), 1.0)

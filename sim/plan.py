@@ -1,0 +1,146 @@
+"""Everything that is settled before the first block: the checked inputs, and what theory expects of them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from ..policies.metrics import Integrator
+from ..policies.online import OnlineRule
+from ..policies.problem import Problem
+from ..policies.protocol import Policy, checked_allocation, mean_terms
+from ..policies.rates import Pair, Terms
+from ..policies.solution import Solution
+from ..policies.solver import solve, states_of
+from ..traces.channel import Channel
+from ..traces.errors import InputError, warn
+from ..traces.trace import Trace
+from .frames import Code
+from .settings import Settings
+
+Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy in a run. `analytical` and its integration `errors` assume perfect channel knowledge."""
+
+    name: str
+    policy: Policy
+    budgets: Pair | None
+    analytical: dict[str, float]
+    errors: dict[str, float]
+    code: Code | None
+
+    @property
+    def online(self) -> OnlineRule | None:
+        return _online(self.policy)
+
+
+@dataclass(frozen=True)
+class Plan:
+    channel: Channel | Trace
+    entries: tuple[Entry, ...]
+    settings: Settings
+
+    @property
+    def memoryless(self) -> bool:
+        """Whether what happens in one block is known to be independent of all the others."""
+        csi = self.settings.csi
+        return (
+            isinstance(self.channel, Channel)
+            and self.channel.correlation_time(self.settings.block_duration) == 1
+            and (csi.delay, csi.period) == (0, 1)
+            and not (self.settings.protocol or self.settings.traffic)
+            and not any(entry.online for entry in self.entries)
+        )
+
+
+def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, Any]) -> Plan:
+    """`keys` are those of `Settings`. Weights and noise that it lacks are taken from the solved policies."""
+    named, states = _named(policies), states_of(channel)
+    solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
+    settings = Settings(**_inherited(solved, keys), **keys)
+    for name, policy in solved.items():
+        for key in ("weights", "noise"):
+            if getattr(policy, key) != getattr(settings, key):
+                warn(
+                    f"policy {name!r} was solved for {key} {list(getattr(policy, key))}, "
+                    f"but this run uses {list(getattr(settings, key))}"
+                )
+    if isinstance(channel, Trace):
+        settings = _whole_trace(channel, settings)
+    integrator = Integrator(states, settings.noise)
+    entries = tuple(_entry(name, policy, channel, integrator, settings) for name, policy in named.items())
+    return Plan(channel, entries, settings)
+
+
+def _named(policies: Policies) -> dict[str, Policy]:
+    if isinstance(policies, Mapping):
+        pairs = list(policies.items())
+    else:
+        listed = [policies] if isinstance(policies, str) or hasattr(policies, "allocate") else list(policies)
+        pairs = [(getattr(policy, "name", ""), policy) for policy in listed]  # type: ignore[misc]
+    named: dict[str, Policy] = {}
+    for name, policy in pairs:
+        if not (hasattr(policy, "allocate") and isinstance(name, str) and name):
+            raise InputError(
+                f"{policy!r} is not a policy: one comes from solve, or has `name` and `allocate`"
+            )
+        if name in named:
+            raise InputError(f"two policies are named {name!r}; pass a dict to give each a name of its own")
+        named[name] = policy
+    if not named:
+        raise InputError("give at least one policy to simulate")
+    return named
+
+
+def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
+    inherited = {}
+    for key in {"weights", "noise"} - keys.keys():
+        values = {getattr(policy, key) for policy in solved.values()}
+        if len(values) > 1:
+            raise InputError(f"the policies were solved for different {key}; say which to use, with {key}=")
+        if values:
+            inherited[key] = values.pop()
+    return inherited
+
+
+def _whole_trace(trace: Trace, settings: Settings) -> Settings:
+    if settings.replications > 1:
+        raise InputError("replications: a measured trace would only repeat itself; leave this at 1")
+    if settings.precision or ("blocks" in settings.model_fields_set and settings.blocks != trace.blocks):
+        warn(
+            f"a measured trace runs whole, once ({trace.blocks:,} blocks): blocks and precision have no effect"
+        )
+    return settings.replace(blocks=trace.blocks, precision=None)
+
+
+def _online(policy: Policy) -> OnlineRule | None:
+    return policy.rule if isinstance(policy, Solution) and isinstance(policy.rule, OnlineRule) else None
+
+
+def _entry(
+    name: str, policy: Policy, channel: Channel | Trace, integrator: Integrator, settings: Settings
+) -> Entry:
+    """Expectations are always taken afresh, because a policy may have been solved for another channel."""
+    power = getattr(policy, "power", None)
+    budgets = None if power is None else Problem(power=power).power
+    ideal = policy
+    if online := _online(policy):
+        goal = online.problem
+        ideal = solve(
+            channel, power=goal.power, weights=goal.weights, noise=settings.noise, case4=online.scheme
+        )
+    allocate = partial(checked_allocation, name, ideal)
+    analytical, errors = integrator.expectations(allocate, settings.weights)
+    code = None
+    if settings.protocol:
+        mean = Terms(*integrator.by_part(lambda snr: mean_terms(snr, allocate(snr))).sum(axis=1))
+        code = Code.design(settings.protocol, (analytical["rate1"], analytical["rate2"]), mean)
+        if code.blocks > settings.blocks:
+            raise InputError(
+                f"protocol: a frame of {name!r} takes {code.blocks:,} blocks, but the run has only "
+                f"{settings.blocks:,}; shorten codeword or frame"
+            )
+    return Entry(name, policy, budgets, analytical, errors, code)

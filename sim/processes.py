@@ -1,0 +1,96 @@
+"""The physical layer as SimPy processes. Each takes events from one store and puts its own into the next.
+
+channel -> feedback -> transmitters -> receiver -> (link layer) -> recorder
+
+There is one channel, one feedback and one recorder, so every policy meets the same blocks.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import simpy
+
+from ..policies.online import Learner
+from ..policies.protocol import Policy, checked_allocation, mean_bounds, mean_powers
+from ..policies.rates import LinkSnr, Powers
+from ..traces.gains import Gains
+from .events import EPOCH, Fading, Process, Reception, Transmission
+from .knowledge import Knowledge
+from .settings import Settings
+
+
+def channel(
+    env: simpy.Environment, draw: Callable[[int], Gains], settings: Settings, out: simpy.Store
+) -> Process:
+    """Announce each batch of blocks as it begins."""
+    while (start := int(env.now)) < settings.blocks:
+        blocks = min(settings.batch, settings.blocks - start, EPOCH - start % EPOCH)
+        gains = draw(blocks)
+        snr = LinkSnr.of(gains, settings.noise)
+        for link in (*gains, *snr):
+            link.flags.writeable = False  # A user's policy must not change what the others meet.
+        yield out.put(Fading(start, start + blocks, gains, snr, known=snr))
+        yield env.timeout(blocks)
+
+
+def feedback(knowledge: Knowledge | None, inbox: simpy.Store, outs: Sequence[simpy.Store]) -> Process:
+    """Tell the transmitters of every policy what they can know of each block."""
+    while True:
+        fading: Fading = yield inbox.get()
+        if knowledge is not None:
+            fading = replace(fading, known=knowledge.of(fading))
+        for out in outs:
+            yield out.put(fading)
+
+
+def transmitters(
+    env: simpy.Environment, name: str, policy: Policy, inbox: simpy.Store, out: simpy.Store
+) -> Process:
+    """Choose powers from the known state, and stay on the air until the batch ends."""
+    while True:
+        fading: Fading = yield inbox.get()
+        allocation = checked_allocation(name, policy, fading.known)
+        yield env.timeout(fading.stop - fading.start)
+        yield out.put(Transmission(fading, allocation))
+
+
+def learning_transmitters(
+    env: simpy.Environment, learner: Learner, inbox: simpy.Store, out: simpy.Store
+) -> Process:
+    """Transmit as above, but at the end of each period hand its blocks to a learning process, and wait."""
+    history = simpy.Store(env)
+    env.process(_learning(learner, history))
+    while True:
+        fading: Fading = yield inbox.get()
+        pieces = []
+        while (now := int(env.now)) < fading.stop:
+            blocks = min(fading.stop - now, learner.period - now % learner.period)
+            known = fading.known.take(slice(now - fading.start, now - fading.start + blocks))
+            pieces.append(np.array([*known, *learner.allocate(known)]))
+            yield env.timeout(blocks)
+            noted = env.event()
+            yield history.put((pieces[-1], noted))
+            yield noted
+        yield out.put(Transmission(fading, Powers(*np.hstack(pieces)[4:])))
+
+
+def _learning(learner: Learner, history: simpy.Store) -> Process:
+    pieces, held = [], 0
+    while True:
+        piece, noted = yield history.get()
+        pieces.append(piece)
+        held += piece.shape[1]
+        if held == learner.period:
+            period = np.hstack(pieces)
+            learner.learn(LinkSnr(*period[:4]), Powers(*period[4:]))
+            pieces, held = [], 0
+        noted.succeed()
+
+
+def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:
+    """Work out what each transmission earned. Rates follow the true state, whatever the transmitters knew."""
+    while True:
+        sent: Transmission = yield inbox.get()
+        earned = mean_bounds(sent.fading.snr, sent.allocation)
+        yield out.put(Reception(sent.fading, sent.allocation, mean_powers(sent.allocation), earned))

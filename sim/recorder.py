@@ -1,0 +1,64 @@
+"""The recorder: the process that keeps every policy's books, and ends the run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import simpy
+
+from ..policies.metrics import TALLIED
+from ..policies.protocol import slots
+from ..policies.rates import Powers
+from .events import EPOCH, Process, Reception
+from .logs import Logbook, Rows
+from .settings import Settings
+from .tally import Tally
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """One policy's books: its tally, and its share of the logs."""
+
+    policy: str
+    logbook: Logbook
+    tally: Tally = field(default_factory=Tally)
+
+    def log(self, name: str, rows: Rows) -> None:
+        self.logbook.add(name, self.policy, rows)
+
+
+def recorder(
+    settings: Settings,
+    inboxes: Sequence[simpy.Store],
+    ledgers: Sequence[Ledger],
+    enough: Callable[[], bool],
+    progress: Callable[[int], None],
+) -> Process:
+    """Book each batch for every policy. Stop after the last block, or at an epoch's end when `enough`."""
+    while True:
+        for inbox, ledger in zip(inboxes, ledgers, strict=True):
+            reception: Reception = yield inbox.get()
+            _book(reception, ledger, settings.block_duration)
+        start, stop = reception.fading.start, reception.fading.stop
+        progress(stop - start)
+        if stop == settings.blocks or (stop % EPOCH == 0 and enough()):
+            return
+        if stop % EPOCH == 0:
+            ledgers[0].logbook.flush([ledger.policy for ledger in ledgers])
+
+
+def _book(reception: Reception, ledger: Ledger, block_duration: float) -> None:
+    fading = reception.fading
+    columns = dict(zip(TALLIED, map(np.asarray, (*reception.bounds, *reception.powers)), strict=True))
+    ledger.tally.add(fading.start, fading.stop, columns)
+    for slot in slots(reception.allocation):
+        for name, power in zip(("power1", "power2", *Powers._fields), (slot.p1, slot.p2, *slot), strict=True):
+            ledger.tally.raise_peak(name, np.asarray(power))
+    if "blocks" in ledger.logbook.wanted:
+        block = np.arange(fading.start, fading.stop)
+        # A user's policy may reuse its arrays, so the log keeps copies.
+        powers = {name: columns.pop(name).copy() for name in Powers._fields}
+        ledger.log(
+            "blocks",
+            {"block": block, "time": block * block_duration, **fading.gains._asdict(), **powers, **columns},
+        )

@@ -1,0 +1,158 @@
+"""Scenario files: a channel, the policies to compare and the settings of a run, in TOML."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import field_validator, model_validator
+
+from ..policies.online import Online
+from ..policies.solution import Solution
+from ..policies.solver import POLICIES, solve
+from ..traces.channel import Channel
+from ..traces.channel_table import ChannelTable
+from ..traces.errors import InputError, suggest
+from ..traces.measured import TraceTable
+from ..traces.storage import PathLike
+from ..traces.text import read_text
+from ..traces.trace import Trace
+from .plan import Plan, Policies, make_plan
+from .run import Run
+from .settings import Settings
+from .simulation import Progress, execute
+
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+
+
+class ScenarioTable(Settings):
+    """Every key of a scenario file."""
+
+    policies: tuple[str, ...] = POLICIES[:4]
+    case4: Literal["best", "direct"] = "best"
+    online: Online = Online()
+    channel: ChannelTable | None = None
+    trace: TraceTable | None = None
+    sweep: dict[str, Any] | None = None
+
+    @field_validator("policies")
+    @classmethod
+    def _known_policies(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in POLICIES:
+                raise InputError(f"there is no policy {name!r}; {suggest(name, POLICIES)}")
+        if not names or len(set(names)) < len(names):
+            raise InputError("name at least one policy, and none twice")
+        return names
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.channel is None) == (self.trace is None):
+            raise InputError("a scenario needs either a [channel] table or a [trace] table, and not both")
+        return self
+
+
+class Scenario:
+    """A checked scenario. `keys` is what a file would hold, and paths in it are relative to `folder`."""
+
+    def __init__(self, keys: Mapping[str, Any], folder: PathLike = ".", name: str = "scenario") -> None:
+        self.keys, self.folder, self.name = copy.deepcopy(dict(keys)), Path(folder).absolute(), name
+        try:
+            self.table = ScenarioTable(**self.keys)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}>"
+
+    @cached_property
+    def channel(self) -> Channel | Trace:
+        """The fading laws, or the measured trace, read when first asked for."""
+        if self.table.trace is not None:
+            return self.table.trace.load(self.folder)
+        assert self.table.channel is not None
+        return self.table.channel.build()
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """A copy with some keys changed. They are dotted, such as "csi.delay" or "power.0"."""
+        keys = copy.deepcopy(self.keys)
+        for dotted, value in changes.items():
+            _set(keys, dotted, value, self.name)
+        changed = Scenario(keys, self.folder, self.name)
+        if "channel" in vars(self) and all(
+            keys.get(key) == self.keys.get(key) for key in ("channel", "trace")
+        ):
+            changed.channel = self.channel
+        return changed
+
+    def solve(self, policy: str) -> Solution:
+        """One policy, solved for this scenario's channel, weights, budgets and noise."""
+        table = self.table
+        problem = {"power": table.power, "weights": table.weights, "noise": table.noise}
+        return solve(self.channel, policy, case4=table.case4, online=table.online.model_dump(), **problem)
+
+    def simulate(
+        self,
+        policies: Policies | None = None,
+        *,
+        executor: Executor | None = None,
+        out: PathLike | None = None,
+        log_blocks: bool = True,
+        force: bool = False,
+        progress: Progress | None = None,
+    ) -> Run:
+        """Run the given policies, or else solve and run the scenario's own. See `simulate` for the rest."""
+        plan = plan_of(self, policies)
+        return execute(plan, resolved(self, plan.settings.blocks), executor, out, log_blocks, force, progress)
+
+
+def load_scenario(source: PathLike) -> Scenario:
+    """Read a TOML file, or take a built-in scenario: "uniform" and "rayleigh" are the paper's two."""
+    path = Path(source)
+    if str(source) in BUILT_IN and not path.is_file():
+        path = BUILT_IN[str(source)]
+    elif not path.suffix and not path.exists():
+        raise InputError(
+            f"{source} is neither a file nor a built-in scenario; {suggest(str(source), BUILT_IN)}"
+        )
+    try:
+        keys = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{source} is not valid TOML: {error}") from None
+    return Scenario(keys, path.parent, str(source))
+
+
+def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
+    table = scenario.table
+    if policies is None:
+        policies = [scenario.solve(name) for name in table.policies]
+    given = {"weights", "noise"} | (table.model_fields_set & Settings.model_fields.keys())
+    return make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
+
+
+def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:
+    """The scenario with every default filled in, as a run's files record it."""
+    keys = scenario.table.model_dump(mode="json", exclude={"channel", "trace", "sweep"}, exclude_none=True)
+    source = scenario.table.model_dump(mode="json", include={"channel", "trace"}, exclude_unset=True)
+    return keys | source | {"blocks": blocks}
+
+
+def _set(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
+    *path, last = dotted.split(".")
+    if len(path) == 1 and last.isdigit() and path[0] in ("weights", "power", "noise"):
+        keys.setdefault(path[0], ScenarioTable.model_fields[path[0]].default)
+    place: Any = keys
+    try:
+        for part in path:
+            key = int(part) if isinstance(place, list) else part
+            if isinstance(place, dict):
+                place.setdefault(key, {})
+            if isinstance(place[key], tuple):
+                place[key] = list(place[key])
+            place = place[key]
+        place[int(last) if isinstance(place, list) else last] = copy.deepcopy(value)
+    except (TypeError, ValueError, IndexError):
+        raise InputError(f"{name}: cannot set {dotted!r}, because {place!r} has no such part") from None

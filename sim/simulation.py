@@ -1,0 +1,171 @@
+"""`simulate`: from a channel and some policies to a run."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from ..policies.problem import Levels
+from ..policies.solution import Solution
+from ..traces.channel import Channel
+from ..traces.errors import warn
+from ..traces.storage import PathLike, staged
+from ..traces.trace import Trace
+from .engine import Tallies, replicate
+from .logs import Logbook
+from .plan import Plan, Policies, make_plan
+from .run import Run, policy_files, run_files, write_run
+from .summary import Summary, summarise
+
+Progress = Callable[[int], None]
+
+
+def simulate(
+    channel: Channel | Trace,
+    policies: Policies,
+    *,
+    blocks: int | None = None,
+    seed: int = 0,
+    weights: Sequence[float] | None = None,
+    noise: Levels | None = None,
+    block_duration: float = 0.001,
+    csi: Mapping[str, Any] | None = None,
+    protocol: Mapping[str, Any] | None = None,
+    traffic: Mapping[str, Any] | None = None,
+    precision: float | None = None,
+    replications: int = 1,
+    batch: int | None = None,
+    executor: Executor | None = None,
+    out: PathLike | None = None,
+    log_blocks: bool = True,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Apply every policy to the same blocks, and compare what they earn and spend with theory.
+
+    `policies` is a list, or a dict that renames them. The keywords up to `batch` mean what they do in a
+    scenario file, with its tables as dicts; `weights` and `noise` default to those that the policies were
+    solved for. Replications run on `executor` if there is one. With `out`, the run is saved in that folder,
+    along with its logs. `progress` is called with each further number of blocks done.
+
+    >>> from coopmac.policies import solve
+    >>> from coopmac.traces import Discrete
+    >>> still = Channel(Discrete([1]), "h10", "h10", "h10")
+    >>> run = simulate(still, [solve(still, "none", power=(1, 0))], blocks=100)
+    >>> run.summary.loc[0, ["metric", "analytical", "empirical", "verdict"]].tolist()
+    ['rate1', np.float64(1.0), np.float64(1.0), 'agrees']
+    """
+    keys = {
+        "blocks": blocks,
+        "seed": seed,
+        "weights": weights,
+        "noise": noise,
+        "block_duration": block_duration,
+        "csi": csi,
+        "protocol": protocol,
+        "traffic": traffic,
+        "precision": precision,
+        "replications": replications,
+        "batch": batch,
+    }
+    plan = make_plan(channel, policies, {key: value for key, value in keys.items() if value is not None})
+    scenario = plan.settings.model_dump(mode="json", exclude={"power"}) | {"channel": repr(channel)}
+    return execute(plan, scenario, executor, out, log_blocks, force, progress)
+
+
+def execute(
+    plan: Plan,
+    scenario: Mapping[str, Any],
+    executor: Executor | None = None,
+    out: PathLike | None = None,
+    log_blocks: bool = True,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a plan. `scenario` is recorded in its files."""
+    settings = plan.settings
+    if out is None:
+        return conclude(plan, scenario, _replications(plan, Logbook(), executor, progress))
+    wanted = {"blocks": log_blocks, "frames": settings.protocol, "packets": settings.traffic}
+    logs = [name for name, want in wanted.items() if want and settings.replications == 1]
+    names = [entry.name for entry in plan.entries]
+    with staged(out, run_files(Path(out), names), force=force) as scratch:
+        with closing(Logbook(scratch, logs, {"scenario": scenario, "seed": settings.seed})) as logbook:
+            run = conclude(plan, scenario, _replications(plan, logbook, executor, progress), logs)
+        for entry, file in zip(plan.entries, policy_files(names).values(), strict=True):
+            if isinstance(entry.policy, Solution):
+                replace(entry.policy, name=entry.name).save(scratch / file)
+        write_run(run, scratch)
+    return replace(run, folder=Path(out))
+
+
+def _replications(
+    plan: Plan, logbook: Logbook, executor: Executor | None, progress: Progress | None
+) -> list[Tallies]:
+    numbers = range(plan.settings.replications)
+    if executor is None or len(numbers) == 1:
+        return [replicate(plan, number, logbook, progress) for number in numbers]
+    futures = [executor.submit(replicate, plan, number) for number in numbers]
+    try:
+        for future in futures:
+            tallies = future.result()
+            if progress:
+                progress(next(iter(tallies.values())).blocks)
+        return [future.result() for future in futures]
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def conclude(
+    plan: Plan, scenario: Mapping[str, Any], replications: Sequence[Tallies], logs: Sequence[str] = ()
+) -> Run:
+    """Merge the replications' tallies into a run, and warn of anything that limits trust in it."""
+    summary = summarise(plan, replications)
+    blocks = sum(next(iter(tallies.values())).blocks for tallies in replications)
+    notes = _notes(plan, summary, blocks)
+    for note in notes:
+        warn(note)
+    trace = plan.channel if isinstance(plan.channel, Trace) else None
+    info = {
+        "scenario": dict(scenario),
+        "seed": plan.settings.seed,
+        "blocks": blocks,
+        "trace": trace and {"rows": len(trace), "dropped": trace.dropped, "fit": trace.fit},
+        "policies": [
+            {
+                "name": entry.name,
+                "certificate": asdict(entry.policy.certificate)
+                if isinstance(entry.policy, Solution)
+                else None,
+                "code": entry.code and asdict(entry.code),
+            }
+            for entry in plan.entries
+        ],
+        "batching": asdict(summary.batching),
+        "precision": summary.precision if summary.precision >= 0 else None,
+        "logs": list(logs),
+        "notes": notes,
+    }
+    return Run(summary.table, summary.segments, info)
+
+
+def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
+    notes = []
+    if summary.blocks_needed:
+        notes.append(
+            f"{blocks:,} blocks are too short for honest intervals, which may be too narrow; "
+            f"that takes about {summary.blocks_needed:,.0f} or more"
+        )
+    target = plan.settings.precision
+    if target and not summary.precision <= target:
+        capped = (
+            "stopped at the cap of" if blocks == plan.settings.blocks * plan.settings.replications else "ran"
+        )
+        notes.append(
+            f"the precision target of {target:.2g} was not reached: the run {capped} {blocks:,} blocks, "
+            f"and has a precision of {summary.precision:.2g}"
+        )
+    return notes

@@ -1,0 +1,90 @@
+"""Running sums in fixed memory, from which every estimate and interval is made."""
+
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..traces.gains import Array
+
+SEGMENTS = 1024
+_BIN_RATIO = 1.001
+
+
+class Tally:
+    """One policy's sums over consecutive segments of one replication, with its peaks and its delays.
+
+    When the run outgrows `SEGMENTS` segments, neighbours merge. So the segments depend on the run's length
+    alone, and not on how its blocks arrived.
+    """
+
+    def __init__(self) -> None:
+        self.blocks = 0
+        self.peaks: dict[str, float] = {}
+        self.delays: defaultdict[str, Histogram] = defaultdict(Histogram)
+        self._width = 1
+        self._sums: defaultdict[str, Array] = defaultdict(_empty)
+
+    def add(self, start: int, stop: int, columns: Mapping[str, Array]) -> None:
+        """Add a value for each of the blocks `start` to `stop - 1`."""
+        self._reach(stop)
+        first = start // self._width
+        edges = np.maximum(np.arange(first * self._width, stop, self._width) - start, 0)
+        for name, values in columns.items():
+            self._sums[name][first : first + len(edges)] += np.add.reduceat(values, edges)
+        self.blocks = stop
+
+    def add_at(self, blocks: ArrayLike, columns: Mapping[str, ArrayLike]) -> None:
+        """Add amounts that belong to single blocks, such as the block in which a frame ends."""
+        where = np.asarray(blocks, dtype=np.int64)
+        self._reach(int(where.max(initial=0)) + 1)
+        for name, amounts in columns.items():
+            np.add.at(self._sums[name], where // self._width, np.asarray(amounts, dtype=np.float64))
+
+    def raise_peak(self, name: str, values: Array) -> None:
+        self.peaks[name] = max(self.peaks.get(name, 0.0), float(values.max()))
+
+    def segments(self) -> pd.DataFrame:
+        """A row per segment: its first block, its length in `blocks`, and its sums."""
+        start = np.arange(0, self.blocks, self._width)
+        sums = {name: self._sums[name][: len(start)] for name in sorted(self._sums)}
+        return pd.DataFrame({"start": start, "blocks": np.diff(start, append=self.blocks), **sums})
+
+    def _reach(self, stop: int) -> None:
+        while stop > self._width * SEGMENTS:
+            self._width *= 2
+            for name, sums in self._sums.items():
+                self._sums[name] = np.concatenate([sums[::2] + sums[1::2], np.zeros(SEGMENTS // 2)])
+
+
+def _empty() -> Array:
+    return np.zeros(SEGMENTS)
+
+
+def merged(replications: Sequence[Tally]) -> pd.DataFrame:
+    """The segments of independent replications, one after another."""
+    frames = {number: tally.segments() for number, tally in enumerate(replications)}
+    return pd.concat(frames, names=["replication"]).reset_index(0).reset_index(drop=True)
+
+
+class Histogram:
+    """Counts of positive values in bins 0.1% wide, which give percentiles in fixed memory."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[int] = Counter()
+
+    def add(self, values: Array) -> None:
+        bins, counts = np.unique(np.rint(np.log(values) / np.log(_BIN_RATIO)).astype(int), return_counts=True)
+        self.counts.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
+
+
+def percentile(histograms: Sequence[Histogram], percent: float) -> float:
+    """The least value with at least this percentage of all the values at or below it, to within 0.05%."""
+    counts: Counter[int] = sum((histogram.counts for histogram in histograms), Counter())
+    if not counts:
+        return np.nan
+    bins = sorted(counts)
+    running = np.cumsum([counts[number] for number in bins])
+    return float(_BIN_RATIO ** bins[int(np.searchsorted(100 * running, percent * running[-1]))])
