@@ -1,0 +1,127 @@
+"""Tables that compare a run's policies with theory and with each other."""
+
+import numpy as np
+import pandas as pd
+
+from ..policies.metrics import METRICS, RATES, TALLIED, metrics
+from ..policies.rates import Pair
+from ..sim.intervals import Batching, forms
+from ..sim.run import Run
+from ..traces.errors import InputError, suggest
+
+#: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
+_JUDGED = (*RATES, "power1", "power2", *TALLIED[:4])
+
+
+def weights_of(run: Run) -> Pair:
+    first, second = run.info["scenario"]["weights"]
+    return first, second
+
+
+def metric_rows(run: Run, metric: str) -> pd.DataFrame:
+    """One metric's rows of the summary, indexed by policy."""
+    known = run.summary["metric"].unique()
+    if metric not in known:
+        raise InputError(f"this run has no metric {metric!r}; {suggest(metric, known)}")
+    return run.summary[run.summary["metric"] == metric].set_index("policy")
+
+
+def overspenders(run: Run) -> list[str]:
+    return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
+
+
+def paired_gains(run: Run, metric: str = "weighted_rate", baseline: str | None = None) -> pd.DataFrame:
+    """What each policy gains over `baseline`, or over every policy before it in the run.
+
+    The policies met the same blocks, so `ci_low` and `ci_high` are paired 95% limits, far closer than their
+    own intervals suggest. `relative` is the empirical gain as a share of the baseline's value. `over_budget`
+    marks a comparison in which either side overspent.
+    """
+    if metric not in METRICS:
+        raise InputError(f"there are no paired gains for {metric!r}; {suggest(metric, METRICS)}")
+    if baseline is not None and baseline not in run.policies:
+        raise InputError(f"this run has no policy {baseline!r}; {suggest(baseline, run.policies)}")
+    batching, form = Batching(**run.info["batching"]), forms(metric, weights_of(run))
+    sums = {name: batching.sums(own, ["blocks", *TALLIED]) for name, own in run.tallies.groupby("policy")}
+    values, unfair = metric_rows(run, metric), overspenders(run)
+    analytical, empirical = values["analytical"], values["empirical"]
+    rows = [
+        (
+            policy,
+            other,
+            analytical[policy] - analytical[other],
+            empirical[policy] - empirical[other],
+            *batching.paired(form, sums[policy], sums[other]),
+            empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan,
+            policy in unfair or other in unfair,
+        )
+        for number, policy in enumerate(run.policies)
+        for other in (run.policies[:number] if baseline is None else [baseline])
+        if other != policy
+    ]
+    columns = [
+        "policy",
+        "baseline",
+        "analytical",
+        "empirical",
+        "ci_low",
+        "ci_high",
+        "relative",
+        "over_budget",
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def running_averages(run: Run) -> pd.DataFrame:
+    """Every ergodic metric as it stood after each segment: a row per policy and number of `blocks` so far."""
+    frames = []
+    for policy, own in run.tallies.groupby("policy", sort=False):
+        blocks = own["blocks"].to_numpy().cumsum()
+        so_far = metrics(own[list(TALLIED)].to_numpy().cumsum(axis=0).T / blocks, weights_of(run))
+        frames.append(pd.DataFrame({"policy": policy, "blocks": blocks, **so_far}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def verdict(run: Run) -> str:
+    """In plain words: does the simulation agree with theory, and what kind of check is that?"""
+    rows = run.summary[run.summary["metric"].isin(_JUDGED)]
+    kinds = set(rows["verdict"])
+    sentences = [text for kind, text in _NO_CHECK.items() if kind in kinds]
+    if "reference" in kinds:
+        learners = rows.loc[rows["verdict"] == "reference", "policy"].unique()
+        whose = "" if len(learners) == len(run.policies) else f" of {', '.join(learners)}"
+        sentences.append(
+            f"The analytical values{whose} are a reference: they assume perfect knowledge of the channel and "
+            "its law, so the distance to them is the price of not having it."
+        )
+    checked = rows[~rows["verdict"].isin([*_NO_CHECK, "reference"])]
+    return " ".join(([_agreement(checked)] if len(checked) else []) + sentences)
+
+
+_NO_CHECK = {
+    "by construction": "A measured trace is its own law, so simulation and theory agree by construction. "
+    "The intervals say how far another stretch of the same channel might differ.",
+    "held out": "The analytical values belong to the fitted part of the trace, and the simulated ones to the "
+    "rest. Their difference shows how well the policies carry over, and is no fault.",
+}
+
+
+def _agreement(rows: pd.DataFrame) -> str:
+    def listed(kind: str) -> str:
+        faults = rows[rows["verdict"] == kind]
+        names = [
+            f"{metric} of {policy}" for policy, metric in zip(faults["policy"], faults["metric"], strict=True)
+        ]
+        return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
+
+    if faults := listed("disagrees"):
+        return f"Simulation DISAGREES with theory, by more than chance allows, on {faults}."
+    if doubts := listed("inconclusive"):
+        return f"The run is too short to tell whether simulation agrees with theory on {doubts}."
+    inside = int((rows["verdict"] == "agrees").sum())
+    if inside == len(rows):
+        return f"Simulation agrees with theory: all {inside} analytical values lie in their 95% intervals."
+    return (
+        f"Simulation agrees with theory: {inside} of {len(rows)} analytical values lie in their 95% intervals, "
+        "and the rest miss by no more than chance allows."
+    )

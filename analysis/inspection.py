@@ -1,0 +1,126 @@
+"""A first look at a channel: each link's strength, spread and coherence, and the shares of the four cases."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ..policies.rates import LinkSnr, case
+from ..sim.scenario import Scenario
+from ..traces.correlation import autocorrelation
+from ..traces.gains import LINKS, Array
+from ..traces.trace import Trace
+from ..traces.units import to_db
+from .style import new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_BLOCKS = 1 << 20
+_SHOWN_BLOCKS = 500
+_LINES = (("#0072B2", "-"), ("#56B4E9", "--"), ("#D55E00", "-."), ("#000000", ":"))
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    """`links` has a row per link, `cases` the share of each of Proposition 1's cases, and `snr` the series.
+
+    `period` is the time between blocks, in `time_unit`.
+    """
+
+    links: pd.DataFrame
+    cases: "pd.Series[float]"
+    snr: Array
+    correlation: Array
+    period: float
+    time_unit: str
+
+
+def inspect_scenario(scenario: Scenario) -> Inspection:
+    """Statistics of a whole measured trace or, for fading laws, of the laws and a generated series.
+
+    An SNR is that of the sender's whole budget. The coherence time is the lag at which the gain's
+    autocorrelation first falls to a half; it is NaN for a link that never changes.
+    """
+    table, channel = scenario.table, scenario.channel
+    period, unit = table.block_duration, "s"
+    if isinstance(channel, Trace):
+        series = law = channel.gains
+        probability = np.full(len(channel), 1 / len(channel))
+        period, unit = _logged_period(channel) or (period, unit)
+    else:
+        series = channel.stream(table.seed, table.block_duration)(min(table.blocks, _MOST_BLOCKS))
+        law, probability = channel.states.gains, channel.states.probability
+    budgets = np.array([*table.power, *table.power])[:, None]
+    head = series.take(slice(_MOST_BLOCKS))
+    correlation = np.array([autocorrelation(link) for link in head])
+    snr = LinkSnr.of(law, table.noise)
+
+    lags = np.array(
+        [_half_life(row) if np.ptp(link) else np.nan for row, link in zip(correlation, head, strict=True)]
+    )
+    links = pd.DataFrame(
+        [_decibel_moments(gain, probability) for gain in law],
+        index=LINKS,
+        columns=["gain_db", "spread_db", "dead"],
+    )
+    links.insert(0, "mean_snr_db", to_db([probability @ link for link in snr] * budgets[:, 0]))
+    links = links.assign(coherence_blocks=lags, coherence_time=lags * period)
+    cases = pd.Series(np.bincount(case(snr), probability, minlength=5)[1:], index=[1, 2, 3, 4], name="share")
+    return Inspection(
+        links, cases, np.array(LinkSnr.of(head, table.noise)) * budgets, correlation, period, unit
+    )
+
+
+def _logged_period(trace: Trace) -> tuple[float, str] | None:
+    if trace.time is None or len(trace) < 2:
+        return None
+    steps = np.diff(trace.time)
+    if steps.dtype.kind == "m":
+        return float(np.median(steps / np.timedelta64(1, "s"))), "s"
+    return float(np.median(steps)), "logged units"
+
+
+def _decibel_moments(gain: Array, probability: Array) -> tuple[float, float, float]:
+    """The mean and standard deviation in dB where the gain is above 0, and the share where it is not."""
+    alive = gain > 0
+    if not alive.any():
+        return np.nan, np.nan, 1.0
+    decibels, weights = to_db(gain[alive]), probability[alive]
+    mean = np.average(decibels, weights=weights)
+    return (
+        float(mean),
+        float(np.average((decibels - mean) ** 2, weights=weights) ** 0.5),
+        probability[~alive].sum(),
+    )
+
+
+def _half_life(correlation: Array) -> float:
+    lag = int(np.argmax(correlation <= 0.5))
+    return (
+        lag - float((0.5 - correlation[lag]) / (correlation[lag - 1] - correlation[lag])) if lag else np.nan
+    )
+
+
+def plot_inspection(inspection: Inspection) -> "Figure":
+    """The start of the four series, their distributions and their autocorrelations."""
+    figure, (series, laws, correlations) = new_figure(7.5, 7.5, rows=3)
+    longest = np.nan_to_num(inspection.links["coherence_blocks"].max())
+    blocks, lags = int(max(_SHOWN_BLOCKS, 30 * longest)), int(max(20, 8 * longest))
+    shares = np.linspace(0, 1, 1001)
+    for link, snr, correlation, (colour, line) in zip(
+        LINKS, inspection.snr, inspection.correlation, _LINES, strict=True
+    ):
+        series.plot(to_db(snr[:blocks]), color=colour, linestyle=line, linewidth=0.8)
+        laws.plot(to_db(np.quantile(snr, shares[1:])), shares[1:], color=colour, linestyle=line, label=link)
+        correlations.plot(correlation[:lags], color=colour, linestyle=line)
+    series.set(xlabel="Block", ylabel="SNR (dB)")
+    laws.set(xlabel="SNR (dB)", ylabel="Share of blocks at or below")
+    correlations.set(
+        xlabel=f"Lag (blocks of {inspection.period:g} {inspection.time_unit})",
+        ylabel="Autocorrelation of the gain",
+    )
+    correlations.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    return figure

@@ -1,0 +1,66 @@
+"""One look for every figure: each policy keeps its colour, line and marker, and all read in greyscale."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..traces.storage import atomic
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+RATE_UNIT = "bit/s/Hz"
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+_OURS: dict[str, tuple[str, Any, str]] = {
+    "none": ("#777777", (0, (1, 1.5)), "s"),
+    "power-control": ("#0072B2", (0, (5, 2)), "^"),
+    "cooperation": ("#E69F00", (0, (6, 1.5, 1.5, 1.5)), "D"),
+    "joint": ("#000000", "-", "o"),
+    "online": ("#009E73", (0, (2.5, 1.2)), "v"),
+}
+_OTHERS: list[tuple[str, Any, str]] = [
+    ("#D55E00", (0, (8, 2)), "P"),
+    ("#CC79A7", (0, (4, 1, 1, 1, 1, 1)), "X"),
+    ("#56B4E9", (0, (1, 3)), "*"),
+    ("#8C510A", (0, (10, 2, 2, 2)), "h"),
+]
+
+
+def styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
+    """Each policy's `color`, `linestyle` and `marker`, as keywords for `Axes.plot`."""
+    others = [policy for policy in policies if policy not in _OURS]
+    looks = _OURS | {policy: _OTHERS[number % len(_OTHERS)] for number, policy in enumerate(others)}
+    return {
+        policy: dict(zip(("color", "linestyle", "marker"), looks[policy], strict=True)) for policy in policies
+    }
+
+
+def plain(text: object) -> str:
+    """A user's name for something, escaped so that matplotlib shows it as it is, in a legend too."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def new_figure(
+    width: float, height: float, rows: int = 1, columns: int = 1, **sharing: Any
+) -> "tuple[Figure, list[Axes]]":
+    """A figure of this size in inches and its axes, row by row. It leaves pyplot's global state alone."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **sharing).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.grid(color="0.92", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def save_figure(figure: "Figure", path: Path, *, force: bool = False, dpi: int = 150) -> None:
+    """Write the format that the suffix names. PDFs embed TrueType fonts, which publishers ask for."""
+    from matplotlib import rc_context
+
+    with atomic(path, force=force) as scratch, rc_context({"pdf.fonttype": 42}):
+        figure.savefig(scratch, dpi=dpi)

@@ -1,0 +1,48 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from . import channels, regions, runs, sweeps
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown"
+)
+
+for command in (
+    runs.compare,
+    runs.solve,
+    runs.simulate,
+    runs.report,
+    channels.trace,
+    channels.inspect,
+    regions.region,
+    regions.paper,
+    sweeps.sweep,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"coopmac {version('coopmac')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _coopmac(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """What do power control and cooperation buy two users on a fading channel?
+
+    Start with `coopmac compare rayleigh`. All rates are in bit/s/Hz.
+    """
+
+
+def main() -> None:
+    app(prog_name="coopmac")

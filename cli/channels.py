@@ -1,0 +1,116 @@
+"""The commands that concern the channel alone."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import plain_messages, progress_bar, say, show_table
+from .options import Blocks, Force, OutFile, OutFolder, ScenarioName, Seed, folder_for, open_scenario
+
+
+def trace(
+    scenario: ScenarioName, out: OutFile, blocks: Blocks = None, seed: Seed = None, force: Force = False
+) -> None:
+    """Write the scenario's channel gains to Parquet, as linear power gains.
+
+    These are the blocks that `compare` meets with the same seed. A measured trace is written whole.
+    """
+    with plain_messages():
+        from ..sim.scenario import resolved
+        from ..traces import Trace, write_trace
+        from ..traces.errors import warn
+
+        opened = open_scenario(scenario, blocks=blocks, seed=seed)
+        table, channel = opened.table, opened.channel
+        total, dropped = table.blocks, ""
+        if isinstance(channel, Trace):
+            total, dropped = len(channel), f"; {channel.dropped:,} rows dropped for a missing link"
+            if blocks not in (None, total):
+                warn("a measured trace is written whole: --blocks has no effect")
+        with progress_bar("Writing", total) as advance:
+            write_trace(
+                channel,
+                out,
+                blocks=total,
+                seed=table.seed,
+                block_duration=table.block_duration,
+                force=force,
+                details={"scenario": resolved(opened, total)},
+                progress=advance,
+            )
+        say(f"Wrote {total:,} blocks to {out}{dropped}")
+
+
+def inspect(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="FILE_OR_SCENARIO", help="A data file, a TOML scenario or a built-in name."),
+    ],
+    out: OutFolder = None,
+    force: Force = False,
+) -> None:
+    """Look at a data file's columns, or at a scenario's channel.
+
+    For a data file, this prints its columns and a scenario to start from. For a scenario, it prints each
+    link's statistics and the shares of the four cases, and draws inspect.png.
+    """
+    with plain_messages():
+        path = Path(source)
+        if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()):
+            _inspect_scenario(source, folder_for(out, source) / "inspect.png", force)
+        else:
+            _inspect_file(path)
+
+
+def _inspect_file(path: Path) -> None:
+    from ..traces.measured import describe_file
+    from .tables import figure
+
+    report = describe_file(path)
+    columns = report.columns
+    rows = (
+        [figure(cell, ".6g") if isinstance(cell, float) else cell for cell in row]
+        for row in columns.itertuples(index=False)
+    )
+    show_table(f"{path}: {report.format}, {report.rows:,} rows", list(columns.columns), rows, left=3)
+    say("A scenario to start from:\n")
+    typer.echo(report.scenario)
+
+
+def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
+    from ..analysis.inspection import inspect_scenario, plot_inspection
+    from ..analysis.style import save_figure
+    from ..traces import Trace
+    from ..traces.storage import refuse_existing
+    from .tables import figure
+
+    refuse_existing(picture, force)
+    scenario = open_scenario(name)
+    inspection = inspect_scenario(scenario)
+    if isinstance(channel := scenario.channel, Trace):
+        say(f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link.\n")
+    show_table(
+        "Links: mean SNR at the sender's budget; mean and standard deviation of the gain in dB",
+        [
+            "link",
+            "SNR (dB)",
+            "gain (dB)",
+            "spread (dB)",
+            "zero",
+            "coherence (blocks)",
+            f"({inspection.time_unit})",
+        ],
+        (
+            [link, *map(figure, row, (".2f", ".2f", ".2f", ".1%", ".3g", ".3g"))]
+            for link, *row in inspection.links.itertuples()
+        ),
+    )
+    relays = ("both", "user 1", "user 2", "neither")
+    shares = (
+        [number, who, f"{share:.1%}"]
+        for number, who, share in zip("1234", relays, inspection.cases, strict=True)
+    )
+    show_table("Cases", ["case", "who relays", "share"], shares, left=2)
+    save_figure(plot_inspection(inspection), picture, force=force)
+    say(f"The figure is {picture}")

@@ -1,0 +1,48 @@
+"""The arguments that several commands share."""
+
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ..sim import Scenario
+
+ScenarioName = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A TOML file, or one of the paper's settings: uniform, rayleigh."
+    ),
+]
+Blocks = Annotated[int | None, typer.Option(help="How many blocks, in place of the scenario's number.")]
+Seed = Annotated[int | None, typer.Option(help="The random seed, in place of the scenario's.")]
+OutFolder = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Where to write. By default a new folder under runs/."),
+]
+OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The Parquet file to write.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
+
+
+def open_scenario(name: str, **overrides: object) -> "Scenario":
+    """Load a scenario for a single run, with the flags that were given in place of its keys."""
+    from ..sim import load_scenario
+    from ..traces.errors import warn
+
+    scenario = load_scenario(name).replace(
+        {key: value for key, value in overrides.items() if value is not None}
+    )
+    if scenario.table.sweep:
+        warn(f"{name}: only `coopmac sweep` uses the [sweep] table")
+    return scenario
+
+
+def folder_for(out: Path | None, name: str) -> Path:
+    """The folder that was asked for, or else a new one under runs/, named after the scenario and the time."""
+    if out is not None:
+        return out
+    stem = f"{Path(name).stem}-{datetime.now():%Y%m%d-%H%M%S}"
+    folders = (Path("runs", stem if number == 1 else f"{stem}-{number}") for number in count(1))
+    return next(folder for folder in folders if not folder.exists())
