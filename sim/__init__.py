@@ -3,5 +3,7 @@
 from .run import Run
 from .scenario import Scenario, load_scenario
 from .simulation import simulate
+from .sweep_result import Sweep
+from .sweeps import sweep
 
-__all__ = ["Run", "Scenario", "load_scenario", "simulate"]
+__all__ = ["Run", "Scenario", "Sweep", "load_scenario", "simulate", "sweep"]

@@ -1,0 +1,114 @@
+"""How a swept key's values lie along a figure's horizontal axis."""
+
+from dataclasses import dataclass
+from pathlib import PureWindowsPath
+from textwrap import fill
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from ..sim.sweep_grid import Axis, linear, written
+from ..traces.gains import Array
+from ..traces.units import to_db
+from .style import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_UNITS = {
+    "csi.delay": "blocks",
+    "csi.period": "blocks",
+    "protocol.codeword": "blocks",
+    "protocol.frame": "codewords",
+    "block_duration": "s",
+    "doppler": "Hz",
+}
+#: Keys whose numbers are names: nothing lies between seeds 1 and 2.
+_NAMES = ("seed", "column", "sheet", "h10", "h20", "h12", "h21")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Where each step of an axis lies. Values that are not numbers have `names`, at whole positions."""
+
+    axis: Axis
+    label: str
+    positions: Array
+    kind: Literal["linear", "log", "symlog"] = "linear"
+    names: list[str] | None = None
+
+    @property
+    def numeric(self) -> bool:
+        return self.names is None
+
+    def apply(self, panel: "Axes") -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        x = self.positions
+        panel.set_xlabel(fill(plain(self.label), 44))
+        if self.names is not None:
+            crowded = sum(min(len(name), 18) + 2 for name in self.names) > 44
+            slant: dict[str, Any] = (
+                {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            )
+            panel.set_xticks(x, [fill(plain(name), 26 if crowded else 18) for name in self.names], **slant)
+            panel.set_xlim(-0.5, len(x) - 0.5)
+            panel.grid(axis="x", visible=False)
+        elif self.kind == "linear":
+            panel.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=not (x % 1).any()))
+        else:
+            panel.set_xscale(self.kind, **({"linthresh": x[x > 0].min(), "linscale": 0.4} if 0 in x else {}))
+            panel.xaxis.set_major_formatter("{x:g}")
+            panel.tick_params(axis="x", which="minor", labelbottom=False)
+            if len(x) <= 9 and all(len(f"{value:g}") <= 5 for value in x):
+                panel.set_xticks(x)
+                panel.set_xticks([], minor=True)
+            panel.autoscale(axis="x")
+
+
+def scale_of(axis: Axis, key: str | None) -> Scale:
+    """Decibels stay decibels, numbers that grow by factors get a log scale, and the rest are listed.
+
+    >>> scale_of({"power.0": ["0 dB", 10]}, "power.0").positions
+    array([ 0., 10.])
+    >>> scale_of({"csi.delay": [0, 1, 10, 100]}, "csi.delay").kind
+    'symlog'
+    """
+    if key is None:
+        return Scale(axis, "", np.zeros(1), names=[""])
+    label, last = ", ".join(other for other in axis if axis[other] == axis[key]), key.rpartition(".")[2]
+    values = [_single(value) for value in axis[key]]
+    numbers = [linear(value) for value in values]
+    if last in _NAMES or not all(type(number) in (int, float) for number in numbers):
+        return _listed(axis, label, axis[key])
+    x = np.array(numbers, dtype=np.float64)
+    if len(set(numbers)) < len(numbers):
+        return _listed(axis, ", ".join(axis), [list(step) for step in zip(*axis.values(), strict=True)])
+    if any(isinstance(value, str) for value in values):
+        return Scale(axis, f"{label} (dB)", to_db(x).round(9)) if x.all() else _listed(axis, label, values)
+    unit = _UNITS.get(key) or _UNITS.get(last)
+    kind: Any = ("log" if x.all() else "symlog") if _grows_by_factors(x) else "linear"
+    return Scale(axis, f"{label} ({unit})" if unit else label, x, kind)
+
+
+def _listed(axis: Axis, label: str, values: Any) -> Scale:
+    names = [written(value) for value in values]
+    short = [PureWindowsPath(name).name for name in names]
+    if label.endswith(".file") and len(set(short)) == len(names):
+        names = short
+    return Scale(axis, label, np.arange(len(names), dtype=np.float64), names=names)
+
+
+def _single(value: Any) -> Any:
+    """A list that repeats one value, such as both users' budget, stands for that value."""
+    alike = isinstance(value, list) and value and all(part == value[0] for part in value)
+    return value[0] if alike else value
+
+
+def _grows_by_factors(x: Array) -> bool:
+    """Whether the values span a decade, and lie more evenly on a log scale than on a linear one."""
+    positive = np.sort(x[x > 0])
+    if x.min() < 0 or len(positive) < 3 or positive[-1] < 10 * positive[0]:
+        return False
+    gaps, log_gaps = np.diff(positive), np.diff(np.log(positive))
+    return bool(log_gaps.max() / log_gaps.sum() < gaps.max() / gaps.sum())

@@ -1,0 +1,166 @@
+"""The command that runs a grid of scenarios, and the report on its folder."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .console import _printable, plain_messages, progress_bar, say, show_table
+from .options import Blocks, ScenarioName, Seed
+
+if TYPE_CHECKING:
+    from ..sim import Sweep
+
+_MOST_ROWS = 200
+
+
+def sweep(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder. Give it again to resume.")],
+    workers: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Local processes. By default one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
+    ] = None,
+    blocks: Blocks = None,
+    seed: Seed = None,
+    precision: Annotated[
+        float | None, typer.Option(help="Stop each point at this relative half-width; --blocks is the cap.")
+    ] = None,
+    replications: Annotated[
+        int | None, typer.Option(help="Merge this many independent runs at each point, spread over workers.")
+    ] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Also run the points that are already saved.")
+    ] = False,
+) -> None:
+    """Run the scenario at every point of the grid in its `sweep` table. Run it again to resume."""
+    flags = {"blocks": blocks, "seed": seed, "precision": precision, "replications": replications}
+    try:
+        with plain_messages():
+            given = {key: value for key, value in flags.items() if value is not None}
+            result = _run(scenario, given, out, workers, scheduler, force)
+            _show(result, redraw=False, failures_as="error")
+    except KeyboardInterrupt:
+        _tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
+        raise typer.Exit(130) from None
+    if len(result.failures):
+        raise typer.Exit(1)
+
+
+def is_sweep(folder: Path) -> bool:
+    """Whether `folder` holds a sweep, finished or not."""
+    from ..sim import sweep_folder
+
+    return sweep_folder.is_sweep(folder)
+
+
+def report_sweep(folder: Path, force: bool = False) -> None:
+    """Print a sweep's tables and warnings again, and draw its figure. Call this within `plain_messages`."""
+    from ..sim.sweep_result import read_sweep
+    from ..traces.errors import warn
+
+    result = read_sweep(folder)
+    for note in result.info["trace_notes"]:
+        warn(note)
+    _show(result, redraw=force, failures_as="warning")
+
+
+def _run(
+    name: str, flags: dict[str, Any], out: Path, workers: int | None, scheduler: str | None, force: bool
+) -> "Sweep":
+    from ..sim import load_scenario
+    from ..sim.sweeps import choose_workers, grid_for, run_sweep
+    from ..sim.workers import usable_cores
+    from ..traces.errors import InputError, warn
+
+    scenario = load_scenario(name).replace(flags)
+    grid = grid_for(scenario)
+    for key in flags:
+        if key in grid.keys:
+            raise InputError(f"{name} sweeps {key}, so --{key} cannot set it; leave out one of the two")
+    if scheduler is not None and workers is not None:
+        warn("--workers has no effect with --scheduler, whose cluster has its own")
+    where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
+    with progress_bar("Sweeping", len(grid.places)) as advance:
+        return run_sweep(scenario, grid, out, where, force, _Log(advance))
+
+
+class _Log:
+    """Moves the bar. Where there is no terminal to show one, as in a batch job, each point gets a line."""
+
+    def __init__(self, advance: Callable[[int], None]) -> None:
+        self._advance, self._done, self._total = advance, 0, 0
+
+    def started(self, saved: int, total: int) -> None:
+        self._done, self._total = saved, total
+        self._advance(saved)
+        _tell(f"{total} point{'s' * (total != 1)}: {saved} already saved, {total - saved} to run")
+
+    def ended(self, label: str, error: str | None) -> None:
+        self._done += 1
+        self._advance(1)
+        if error or not sys.stderr.isatty():
+            where = f" {label}:" if label else ""
+            _tell(f"[{self._done}/{self._total}]{where} {f'failed: {error}' if error else 'saved'}")
+
+
+def _tell(line: str) -> None:
+    print(_printable(line), file=sys.stderr, flush=True)
+
+
+def _show(result: "Sweep", *, redraw: bool, failures_as: str) -> None:
+    from ..analysis.sweeps import save_sweep_figure
+    from ..sim.sweep_folder import SUMMARY
+    from ..sim.sweep_result import failure_messages, warning_messages
+    from ..traces.errors import warn
+
+    for message in warning_messages(result):
+        warn(message)
+    if len(result.summary):
+        _show_tables(result)
+        # An unfinished sweep has no summary yet, and any figure of it is out of date.
+        finished = (result.folder / SUMMARY).exists()
+        save_sweep_figure(result, result.folder, force=redraw or not finished)
+        say(f"The {'summary and the figure are' if finished else 'figure so far is'} in {result.folder}")
+    for message in failure_messages(result):
+        _tell(f"{failures_as}: {message}")
+    if missing := len(result.failures):
+        total = len(result.info["points"])
+        _tell(f"No result for {missing} of {total} points. Running the sweep again tries only those.")
+
+
+def _show_tables(result: "Sweep") -> None:
+    from ..analysis.sweeps import headline_metrics, marked, metric_label
+    from ..sim.sweep_grid import written
+    from ..sim.sweep_result import grid_of
+
+    grid, table = grid_of(result), marked(result)
+    places, policies = grid.places[:_MOST_ROWS], list(table["policy"].unique())
+    columns = grid.columns(places)
+    for metric in headline_metrics(result):
+        records = table[table["metric"] == metric].to_dict("records")
+        cells = {tuple(row[key] for key in (*grid.keys, "policy")): _cell(row) for row in records}
+        rows = (
+            [written(axis[key][step]) for axis, step in zip(grid.axes, place, strict=True) for key in axis]
+            + [cells.get((*(own[number] for own in columns.values()), policy), "-") for policy in policies]
+            for number, place in enumerate(places)
+        )
+        title = f"{metric_label(result, metric)}, simulated, with 95% margins"
+        show_table(title, [*grid.keys, *policies], rows, left=len(grid.keys))
+    if len(grid.places) > len(places):
+        say(f"These are the first {len(places)} of {len(grid.places):,} points.")
+    if table["over_budget"].any():
+        say("* Over budget: the policy spent more power than it may, so its rates are no fair comparison.")
+    verdicts = table.loc[table["metric"] == "weighted_rate", "verdict"].value_counts()
+    say(f"Verdicts against theory: {', '.join(f'{kind} ({times})' for kind, times in verdicts.items())}.")
+
+
+def _cell(row: Any) -> str:
+    from .tables import figure
+
+    margin = max(row["ci_high"] - row["empirical"], row["empirical"] - row["ci_low"])
+    return f"{'* ' * row['over_budget']}{figure(row['empirical'], '#.5g')} +-{figure(margin, '#.2g')}"

@@ -1,0 +1,63 @@
+"""Workers on a Dask cluster."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+from ..traces.errors import InputError, warn
+
+#: Seconds to wait for a scheduler, unless Dask's own configuration sets another time than its default.
+_PATIENCE = 10
+_DASK_DEFAULT = "30s"
+
+
+@contextmanager
+def dask_cluster(address: str) -> Iterator[Executor]:
+    """The workers of the scheduler at `address`, once they are seen to run this version of coopmac."""
+    try:
+        import dask.config
+        import distributed
+    except ImportError:
+        raise InputError('a scheduler needs Dask; install it with: pip install "coopmac[dask]"') from None
+    if not address.strip():
+        raise InputError("the scheduler's address is empty; give the one that `dask scheduler` prints")
+    timeout = dask.config.get("distributed.comm.timeouts.connect")
+    connect: Any = distributed.Client
+    try:
+        client = connect(
+            address, timeout=_PATIENCE if timeout == _DASK_DEFAULT else timeout, set_as_default=False
+        )
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address} ({error}); "
+            "start one with `dask scheduler`, and give the address that it prints"
+        ) from None
+    try:
+        # A measured trace travels inside its tasks on purpose: scattered data would die with its worker.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
+            _check_versions(client, address)
+            yield client.get_executor(pure=False)
+    finally:
+        client.close()
+
+
+def _check_versions(client: Any, address: str) -> None:
+    """The scheduler counts too, because it unpacks the tasks."""
+    workers = client.run(version, "coopmac", on_error="return")
+    found = {f"the Dask worker at {worker}": theirs for worker, theirs in workers.items()}
+    try:
+        found["the Dask scheduler"] = client.run_on_scheduler(version, "coopmac")
+    except PackageNotFoundError:
+        found["the Dask scheduler"] = None
+    for who, theirs in found.items():
+        refuse_other_version(who, theirs if isinstance(theirs, str) else None, version("coopmac"))
+    if not workers:
+        warn(f"the scheduler has no workers yet, so the sweep waits; start some with `dask worker {address}`")
+
+
+def refuse_other_version(who: str, theirs: str | None, ours: str) -> None:
+    if theirs != ours:
+        has = "no coopmac" if theirs is None else f"coopmac {theirs}"
+        raise InputError(f"{who} has {has}, but the sweep runs {ours}; install that there, and restart it")

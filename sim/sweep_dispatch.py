@@ -1,0 +1,130 @@
+"""Handing a sweep's tasks to any executor, and putting their outcomes together into runs."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import CancelledError, Executor, Future
+from dataclasses import dataclass, field, replace
+from functools import partial
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from .engine import replicate
+from .plan import Plan
+from .run import Run
+from .sweep_points import Point
+from .sweep_tasks import Failure, Outcome, attempt, begin, merge
+
+#: Tasks in the executor's hands at once: enough for a large cluster, but not gigabytes of copied traces.
+_MOST_TASKS, _FEWEST_TASKS, _MOST_TRACE_ROWS = 2048, 16, 2**25
+
+
+@dataclass(eq=False)
+class _Job:
+    """A point under way, with the outcomes of its tasks by their numbers."""
+
+    point: Point
+    outcomes: dict[int | None, Outcome] = field(default_factory=dict)
+    failed: bool = False
+
+
+@dataclass(frozen=True)
+class _Task:
+    """The beginning of a job, or else one of its replications."""
+
+    job: _Job
+    replication: int | None = None
+    retried: bool = False
+
+    def call(self) -> Callable[[], Outcome]:
+        point = self.job.point
+        if self.replication is None:
+            return partial(attempt, point.version, begin, point)
+        return partial(attempt, point.version, replicate, self.job.outcomes[None].result, self.replication)
+
+
+def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tuple[Point, Run | Failure]]:
+    """Yield each point as soon as it ends. With no executor, the tasks run in this thread."""
+    waiting = deque(_Task(_Job(point)) for point in points)
+    rows = max((len(point.trace) for point in points if point.trace is not None), default=1)
+    room = max(_FEWEST_TASKS, min(_MOST_TASKS, _MOST_TRACE_ROWS // rows))
+    outcomes = _in_turn(waiting) if executor is None else _spread(waiting, executor, room)
+    for task, outcome in outcomes:
+        job = task.job
+        job.outcomes[task.replication] = outcome
+        if isinstance(outcome.result, Plan):
+            numbers = range(outcome.result.settings.replications)
+            waiting.extendleft(_Task(job, number) for number in reversed(numbers))
+        elif not job.failed and (ending := _ending(job, outcome)) is not None:
+            job.failed = isinstance(ending, Failure)
+            yield job.point, ending
+
+
+def _ending(job: _Job, latest: Outcome) -> Run | Failure | None:
+    """How the job has ended, if it has. Replications merge in their own order, not in that of arrival."""
+    if isinstance(latest.result, Failure):
+        return latest.result
+    outcomes = [job.outcomes[None]]
+    if isinstance(plan := outcomes[0].result, Plan):
+        if len(job.outcomes) <= plan.settings.replications:
+            return None
+        outcomes += [job.outcomes[number] for number in range(plan.settings.replications)]
+        tallies = [outcome.result for outcome in outcomes[1:]]
+        outcomes.append(attempt(job.point.version, merge, job.point, plan, tallies))
+    run: Run | Failure = outcomes[-1].result
+    if isinstance(run, Failure):
+        return run
+    notes = [note for outcome in outcomes for note in outcome.notes] + run.info["notes"]
+    return replace(run, info={**run.info, "notes": list(dict.fromkeys(notes))})
+
+
+def _in_turn(waiting: deque[_Task]) -> Iterator[tuple[_Task, Outcome]]:
+    while waiting:
+        if not (task := waiting.popleft()).job.failed:
+            yield task, task.call()()
+
+
+def _spread(waiting: deque[_Task], executor: Executor, room: int) -> Iterator[tuple[_Task, Outcome]]:
+    """Run tasks until none waits. The caller may add more between outcomes.
+
+    Tasks report their own faults, so an exception means that a worker was lost. Its task runs once more at the
+    end, alone: it then has all the memory, and is not blamed for what another task did.
+    """
+    running: dict[Future[Outcome], _Task] = {}
+    finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
+    suspects: deque[_Task] = deque()
+    try:
+        while waiting or running or suspects:
+            if not (waiting or running):
+                waiting.append(suspects.popleft())
+            if waiting and len(running) < room and finished.empty():
+                if not (task := waiting.popleft()).job.failed:
+                    running[future := _submit(executor, task)] = task
+                    future.add_done_callback(finished.put)
+                continue
+            try:
+                future = finished.get(timeout=0.25)  # on Windows an endless wait ignores Ctrl-C
+            except Empty:
+                continue
+            task = running.pop(future)
+            if (error := CancelledError() if future.cancelled() else future.exception()) is None:
+                yield task, future.result()
+            elif task.retried:
+                yield task, Outcome(Failure(f"its worker was lost twice ({_reason(error)})"))
+            else:
+                suspects.append(replace(task, retried=True))
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _submit(executor: Executor, task: _Task) -> Future[Outcome]:
+    try:
+        return executor.submit(task.call())
+    except Exception as error:
+        refusal: Future[Any] = Future()
+        refusal.set_result(Outcome(Failure(f"the workers take no more tasks ({_reason(error)})")))
+        return refusal
+
+
+def _reason(error: BaseException) -> str:
+    return ": ".join([type(error).__name__, *str(error).splitlines()[:1]])

@@ -1,0 +1,109 @@
+"""A sweep's folder: the grid that was asked for, a small run's folder per point, and the summary of them all."""
+
+import hashlib
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..traces.errors import InputError
+from ..traces.storage import PathLike, read_table, refuse_results, staged, write_table, writing
+from .run import FIGURES, Run, load_run, write_run
+from .summary import COLUMNS
+from .sweep_grid import Grid
+
+SUMMARY, GRID, FIGURE, POINTS, EARLIER = "summary.parquet", "grid.parquet", "sweep.png", "points", "earlier"
+
+
+def is_sweep(folder: PathLike) -> bool:
+    """Whether `folder` holds a sweep, finished or not."""
+    folder = Path(folder)
+    return not holds_run(folder) and bool(
+        details(folder / GRID, "grid") or details(folder / SUMMARY, "sweep")
+    )
+
+
+def details(path: Path, kind: str) -> dict[str, Any] | None:
+    """The metadata of a sound file of this kind, or else None."""
+    try:
+        return read_table(path, kind)[1]
+    except (ValueError, OSError):
+        return None
+
+
+@contextmanager
+def claimed(folder: Path, force: bool) -> Iterator[None]:
+    """Keep other sweeps out of `folder`. The system releases the lock however this process ends."""
+    from filelock import FileLock, Timeout
+
+    refuse_results(folder, [SUMMARY, GRID, FIGURE], force=True)
+    if holds_run(folder):
+        raise InputError(f"{folder} holds an ordinary run; give the sweep a folder of its own")
+    if not (is_sweep(folder) or any((folder / POINTS).glob("[0-9a-f]" * 20))):
+        refuse_results(folder, [SUMMARY, GRID, FIGURE], force)
+    lock = FileLock(folder / ".lock", timeout=0)
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            lock.acquire()
+        except Timeout:
+            raise InputError(
+                f"another sweep is using {folder}; let it end, or choose another folder"
+            ) from None
+    try:
+        for scratch in (folder / POINTS).glob("*/.*.partial"):
+            shutil.rmtree(scratch, ignore_errors=True)
+        yield
+    finally:
+        lock.release()
+
+
+def holds_run(folder: Path) -> bool:
+    return details(folder / SUMMARY, "summary") is not None
+
+
+def save_point(folder: Path, name: str, run: Run) -> None:
+    with staged(folder / POINTS / name, [SUMMARY, "tallies.parquet", *FIGURES], force=True) as scratch:
+        write_run(replace(run, info={**run.info, "point": name}), scratch)
+
+
+def saved_point(folder: Path, name: str) -> Run | None:
+    """The point's run, unless it is absent, damaged, or another point's."""
+    try:
+        run = load_run(folder / POINTS / name)
+    except (ValueError, KeyError, OSError):
+        return None
+    return run if run.info.get("point") == name and list(run.summary.columns) == COLUMNS else None
+
+
+def record_grid(folder: Path, info: Mapping[str, Any], *, stale: bool) -> None:
+    """Record what is asked for, and clear away a summary that is `stale` or answers another request."""
+    if stale or not _answers(details(folder / SUMMARY, "sweep"), info):
+        with writing(folder):
+            (folder / FIGURE).unlink(missing_ok=True)
+            _retire_summary(folder, {point["name"] for point in info["points"]})
+    if not _answers(details(folder / GRID, "grid"), info):
+        columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
+        names = [point["name"] for point in info["points"]]
+        write_table(columns | {"point": names}, folder / GRID, "grid", info, force=True)
+
+
+def _answers(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> bool:
+    def request(info: Mapping[str, Any]) -> str:
+        points = [point["name"] or point["error"] for point in info["points"]]
+        return repr((info["axes"], points, info["trace_notes"]))
+
+    return recorded is not None and request(recorded) == request(info)
+
+
+def _retire_summary(folder: Path, names: set[str | None]) -> None:
+    """Delete the summary if the next one will hold all its points. Otherwise keep it under another name."""
+    path, recorded = folder / SUMMARY, details(folder / SUMMARY, "sweep")
+    if recorded and all(point["name"] in names for point in recorded["points"] if not point["error"]):
+        path.unlink()
+    elif path.exists():
+        (folder / EARLIER).mkdir(exist_ok=True)
+        digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
+        path.replace(folder / EARLIER / f"summary-{digest}.parquet")

@@ -1,0 +1,214 @@
+"""The `[sweep]` table: its axes, and the scenario at each place on their grid."""
+
+import json
+import math
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, TypeAlias
+
+from ..policies.problem import Problem
+from ..traces.errors import InputError
+from ..traces.units import level
+from .scenario import Scenario
+
+MOST_POINTS = 100_000
+
+#: A step along each axis.
+Place: TypeAlias = Sequence[int]
+#: Dotted keys that move together, each with its value at every step.
+Axis: TypeAlias = Mapping[str, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of the axes' steps, with the last axis moving fastest.
+
+    >>> grid = Grid.read({"power.0, power.1": ["0 dB", "10 dB"], "csi": {"delay": [0, 5, 20]}})
+    >>> len(grid.places), grid.label((1, 2))
+    (6, 'power.0 = power.1 = 10 dB, csi.delay = 20')
+    """
+
+    axes: Sequence[Axis]
+
+    @classmethod
+    def read(cls, table: Mapping[str, Any]) -> "Grid":
+        grid = cls([axis for name, given in table.items() for axis in _axes(str(name), given)])
+        for key, times in Counter(key for axis in grid.axes for key in axis).items():
+            if times > 1:
+                raise InputError(f"{key} is swept twice; list all its values in one place")
+        for axis in grid.axes:
+            _refuse_repeats(axis)
+        if (size := math.prod(map(steps, grid.axes))) > MOST_POINTS:
+            raise InputError(f"the grid has {size:,} points; split it into sweeps of at most {MOST_POINTS:,}")
+        return grid
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for axis in self.axes for key in axis]
+
+    @property
+    def places(self) -> list[tuple[int, ...]]:
+        return list(product(*(range(steps(axis)) for axis in self.axes)))
+
+    def label(self, place: Place) -> str:
+        return ", ".join(step_label(axis, step) for axis, step in zip(self.axes, place, strict=True))
+
+    def columns(self, places: Sequence[Place]) -> dict[str, list[Any]]:
+        """Each key's value at these places, as a table holds it."""
+        return {
+            key: [cells[place[number]] for place in places]
+            for number, axis in enumerate(self.axes)
+            for key, cells in zip(axis, map(column, axis.values()), strict=True)
+        }
+
+    def scenario(self, base: Scenario, place: Place) -> Scenario:
+        """`base` with this place's values. A table is set before any key inside it."""
+        changes = {key: axis[key][step] for axis, step in zip(self.axes, place, strict=True) for key in axis}
+        try:
+            return base.replace(
+                {key: changes[key] for key in sorted(changes, key=lambda key: key.count("."))}
+            )
+        except InputError as error:
+            raise InputError(f"{error} (in [sweep], at {self.label(place)}{_hint(changes)})") from None
+
+
+def steps(axis: Axis) -> int:
+    return len(next(iter(axis.values())))
+
+
+def step_label(axis: Axis, step: int) -> str:
+    alike: dict[str, list[str]] = {}
+    for key, values in axis.items():
+        alike.setdefault(written(values[step]), []).append(key)
+    return ", ".join(" = ".join([*keys, text]) for text, keys in alike.items())
+
+
+def written(value: Any) -> str:
+    """A value for people to read, much as they wrote it.
+
+    >>> written({"model": "rician", "k": [0.1 + 0.2, "3 dB"]})
+    '{model = rician, k = [0.3, 3 dB]}'
+    """
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {written(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(written, value)) + "]"
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def column(values: Sequence[Any]) -> list[Any]:
+    """One key's values in one type: numbers with decibels made linear, or else text, with JSON for the rest.
+
+    >>> column([1, "10 dB"]), column(["h12", {"mean": 2}])
+    ([1.0, 10.0], ['h12', '{"mean": 2}'])
+    """
+    numbers = [linear(value) for value in values]
+    if all(isinstance(value, bool) for value in values):
+        return list(values)
+    if all(type(value) is int and abs(value) < 2**63 for value in values):
+        return list(values)
+    if all(type(number) is float or (type(number) is int and abs(number) <= 2**53) for number in numbers):
+        return [float(number) for number in numbers]
+    return [value if isinstance(value, str) else json.dumps(value, ensure_ascii=False) for value in values]
+
+
+def linear(value: Any) -> Any:
+    """`value`, with every level in decibels as the number that it stands for."""
+    if isinstance(value, dict):
+        return {key: linear(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [linear(part) for part in value]
+    if isinstance(value, str):
+        with suppress(InputError):
+            return level(value, "the value")
+    return value
+
+
+def _axes(name: str, given: Any) -> Iterator[Axis]:
+    """The axes of one entry of the table. Each list is one, except that a `together` table is one in all."""
+    if name != "together":
+        yield from (_axis([entry]) for entry in _lists(name, given))
+        return
+    for table in given if isinstance(given, list | tuple) and given else [given]:
+        if not (isinstance(table, Mapping) and table):
+            raise InputError("together must be a table of keys, each with as many values as the others")
+        yield _axis([entry for key, values in table.items() for entry in _lists(str(key), values)])
+
+
+def _lists(name: str, given: Any) -> Iterator[tuple[str, list[Any]]]:
+    """Each list of values under its dotted name. TOML reads a dotted key without quotes as nested tables."""
+    if isinstance(given, Mapping) and given:
+        for part, inner in given.items():
+            yield from _lists(", ".join(f"{a}.{b}" for a in _split(name) for b in _split(str(part))), inner)
+    elif not isinstance(values := _plain(given), list):
+        raise InputError(f"{name} needs a list of values in [ ], not {given!r}")
+    elif not values:
+        raise InputError(f"{name} has an empty list; give at least one value")
+    else:
+        yield name, values
+
+
+def _split(names: str) -> list[str]:
+    return [name.strip() for name in names.split(",")]
+
+
+def _axis(entries: Sequence[tuple[str, list[Any]]]) -> Axis:
+    axis: dict[str, list[Any]] = {}
+    for names, values in entries:
+        for key in _split(names):
+            if not all(key.split(".")) or key.split(".")[0] == "sweep":
+                raise InputError(f'{names!r} is not a key to sweep; write one such as "csi.delay"')
+            if key in axis:
+                raise InputError(f"{key} is swept twice; list all its values in one place")
+            axis[key] = values
+    if len(set(map(len, axis.values()))) > 1:
+        lengths = ", ".join(f"{key} has {len(values)}" for key, values in axis.items())
+        raise InputError(f"keys that move together need as many values each, but {lengths}")
+    return axis
+
+
+def _refuse_repeats(axis: Axis) -> None:
+    cells = list(zip(*map(column, axis.values()), strict=True))
+    meanings = [_meaning(list(values)) for values in zip(*axis.values(), strict=True)]
+    for forms in (meanings, cells):
+        first: dict[object, int] = {}
+        for step, form in enumerate(forms):
+            if first.setdefault(form, step) != step:
+                raise InputError(
+                    f"{step_label(axis, step)} repeats {step_label(axis, first[form])}; list each value once, "
+                    "and set replications for independent runs"
+                )
+
+
+def _meaning(value: Any) -> object:
+    """Something hashable that is equal for values that mean the same."""
+    if isinstance(value, dict):
+        return frozenset((key, _meaning(part)) for key, part in value.items())
+    return tuple(map(_meaning, value)) if isinstance(value, list) else linear(value)
+
+
+def _plain(value: Any) -> Any:
+    """Arrays, ranges, paths and dates in the types that JSON keeps."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(part) for key, part in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(part) for part in value]
+    if isinstance(value, os.PathLike):
+        return os.fsdecode(value)
+    return value if value is None or isinstance(value, bool | int | float | str) else str(value)
+
+
+def _hint(changes: Mapping[str, Any]) -> str:
+    for key, field in Problem.model_fields.items():
+        if key in changes and not isinstance(changes[key], list):
+            parts = ", ".join(f"{key}.{number}" for number in range(len(field.default)))
+            return f'; to give each part the same value, sweep "{parts}"'
+    return ""

@@ -1,0 +1,89 @@
+"""A sweep's points, each named by a hash of all that determines its result."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import Any
+
+from ..policies.problem import Problem
+from ..traces.errors import InputError
+from ..traces.storage import FORMAT_VERSION
+from ..traces.trace import Trace
+from .notes import collected
+from .scenario import Scenario
+from .settings import Settings
+from .sweep_grid import Grid, Place
+
+#: The keys that no single policy's solution depends on.
+_AFTER_SOLVING = {"policies", *(Settings.model_fields.keys() - Problem.model_fields.keys())}
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """All that a worker needs, with no file to open. Points with the same `problem` have the same policies."""
+
+    name: str
+    problem: str
+    keys: Mapping[str, Any]
+    trace: Trace | None
+    version: str
+
+    def scenario(self) -> Scenario:
+        scenario = Scenario(self.keys)
+        if self.trace is not None:
+            scenario.channel = self.trace
+        return scenario
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The point at each place, or else why its trace cannot be read, and the doubts that reading raised."""
+
+    points: dict[Place, Point]
+    unreadable: dict[Place, str]
+    notes: list[str]
+
+
+def survey(scenario: Scenario, grid: Grid) -> Survey:
+    """Check the scenario at every place, and then read each distinct trace once."""
+    keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
+    base, ours = Scenario(keys, scenario.folder, scenario.name), version("coopmac")
+    scenarios = {place: grid.scenario(base, place) for place in grid.places}
+    traces: dict[str, tuple[Trace | None, str | None] | InputError] = {}
+    with collected() as notes:
+        found = Survey({}, {}, notes)
+        for place, own in scenarios.items():
+            if (source := repr(own.table.trace)) not in traces:
+                traces[source] = _read(own)
+            if isinstance(read := traces[source], InputError):
+                found.unreadable[place] = str(read)
+            else:
+                found.points[place] = _point(own, *read, ours)
+    return found
+
+
+def _read(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
+    """The trace, and a hash of the very gains that will be run, whatever happens to its files meanwhile."""
+    try:
+        trace = scenario.channel
+    except InputError as error:
+        return error
+    if not isinstance(trace, Trace):
+        return None, None
+    content = hashlib.sha256(repr((len(trace), trace.fit, trace.dropped)).encode())
+    for link in trace.gains:
+        content.update(link.astype("<f8").tobytes())
+    return trace, content.hexdigest()
+
+
+def _point(scenario: Scenario, trace: Trace | None, content: str | None, package: str) -> Point:
+    facts = scenario.table.model_dump(mode="json", exclude={"batch", "trace"}, exclude_none=True)
+    facts |= {"trace": content, "package_version": package, "format_version": FORMAT_VERSION}
+    problem = {key: value for key, value in facts.items() if key not in _AFTER_SOLVING}
+    return Point(_digest(facts), _digest(problem), scenario.keys, trace, package)
+
+
+def _digest(facts: Mapping[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:20]

@@ -1,0 +1,133 @@
+"""A sweep's results: its points' summaries in one table."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..traces.errors import InputError, warn
+from ..traces.storage import PathLike, read_table
+from .summary import COLUMNS
+from .sweep_folder import GRID, SUMMARY, details, holds_run, saved_point
+from .sweep_grid import Grid, Place
+
+UNFINISHED = "it has not been run yet, or its files are damaged"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """What `sweep` returns and `load_sweep` reads back.
+
+    `summary` has a run's summary columns and one for each swept key, with a row per point, policy and metric.
+    `info` holds the resolved scenario, the axes, and each point's warnings.
+    """
+
+    summary: pd.DataFrame
+    info: Mapping[str, Any]
+    folder: Path
+
+    def __repr__(self) -> str:
+        points, failed = len(self.info["points"]), len(self.failures)
+        over = f" over {', '.join(self.keys)}" if self.keys else ""
+        return f"<Sweep of {points} point{'s' * (points != 1)}{over}{f'; {failed} missing' * bool(failed)}>"
+
+    @property
+    def keys(self) -> list[str]:
+        """The swept keys, which name their columns."""
+        return grid_of(self).keys
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """A row per point: its keys, the `blocks_run`, the `precision_reached`, and its `error` or `folder`.
+
+        `load_run` reads a point's folder.
+        """
+        points = self.info["points"]
+        return pd.DataFrame(
+            grid_of(self).columns([point["place"] for point in points])
+            | {
+                "blocks_run": [point.get("blocks", 0) for point in points],
+                "precision_reached": pd.Series([point.get("precision") for point in points], dtype=float),
+                "error": [point["error"] for point in points],
+                "folder": [None if point["error"] else self.folder / point["folder"] for point in points],
+            }
+        )
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The keys and the `error` of each point that the summary lacks."""
+        points = self.points
+        return points.loc[points["error"].notna(), [*self.keys, "error"]]
+
+
+def grid_of(sweep: Sweep) -> Grid:
+    return Grid(sweep.info["axes"])
+
+
+def load_sweep(folder: PathLike) -> Sweep:
+    """Read the sweep in `folder`. One that has not ended gives the points so far, and a warning."""
+    sweep = read_sweep(Path(folder))
+    for message in failure_messages(sweep):
+        warn(message)
+    return sweep
+
+
+def read_sweep(folder: Path) -> Sweep:
+    if holds_run(folder):
+        raise InputError(f"{folder} holds an ordinary run, not a sweep; read it with load_run")
+    if (folder / GRID).is_file() and not details(folder / SUMMARY, "sweep"):
+        return gather(folder, read_table(folder / GRID, "grid")[1])
+    if not (folder / SUMMARY).is_file():
+        raise InputError(f"{folder} is not a sweep's folder: it holds neither {SUMMARY} nor {GRID}")
+    table, info = read_table(folder / SUMMARY, "sweep")
+    return Sweep(table.to_pandas(), info, folder)
+
+
+def gather(folder: Path, request: Mapping[str, Any]) -> Sweep:
+    """Put together the saved points that `request` lists."""
+    tables, places, points = [], [], []
+    for point in request["points"]:
+        run = None if point["error"] else saved_point(folder, point["name"])
+        if run is None:
+            points.append(point | {"error": point["error"] or UNFINISHED})
+            continue
+        assert run.folder is not None
+        tables.append(run.summary)
+        places += [point["place"]] * len(run.summary)
+        points.append(
+            point
+            | {key: run.info[key] for key in ("blocks", "precision", "notes")}
+            | {
+                "weights": run.info["scenario"]["weights"],
+                "folder": run.folder.relative_to(folder).as_posix(),
+            }
+        )
+    summary = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
+    keys = pd.DataFrame(Grid(request["axes"]).columns(places), index=summary.index)
+    return Sweep(pd.concat([keys, summary], axis=1), {**request, "points": points}, folder)
+
+
+def warning_messages(sweep: Sweep) -> list[str]:
+    """The warnings that the points raised, each once, with where."""
+    raised = ((point["place"], note) for point in sweep.info["points"] for note in point.get("notes", ()))
+    return [f"at {where}: {note}" if where else note for note, where in _grouped(sweep, raised)]
+
+
+def failure_messages(sweep: Sweep) -> list[str]:
+    errors = ((point["place"], point["error"]) for point in sweep.info["points"] if point["error"])
+    return [f"no result{f' at {where}' * bool(where)}: {error}" for error, where in _grouped(sweep, errors)]
+
+
+def _grouped(sweep: Sweep, messages: Iterable[tuple[Place, str]]) -> Iterable[tuple[str, str]]:
+    """Each distinct message, and its places in words."""
+    grid, found = grid_of(sweep), dict[str, list[Place]]()
+    for place, message in messages:
+        found.setdefault(message, []).append(place)
+    for message, places in found.items():
+        if len(places) == len(sweep.info["points"]) > 1:
+            yield message, "every point"
+        else:
+            more = f" and {len(places) - 3} more" if len(places) > 3 else ""
+            yield message, "; ".join(map(grid.label, places[:3])) + more

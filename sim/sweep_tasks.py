@@ -1,0 +1,82 @@
+"""What a sweep's workers do: solve a point, run its replications, and report rather than raise."""
+
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ..policies.solution import Solution
+from ..traces.channel import Channel
+from ..traces.errors import InputError, warn
+from .cluster import refuse_other_version
+from .engine import Tallies, replicate
+from .notes import collected
+from .plan import Plan
+from .run import Run
+from .scenario import Scenario, plan_of, resolved
+from .simulation import conclude
+from .sweep_points import Point
+
+#: Read once, because an upgrade changes the version on disk and not the code that a worker has loaded.
+_VERSION = version("coopmac")
+
+#: Points that differ only in what follows solving, such as the delay or the seed, share their policies.
+_solved: dict[tuple[str, str], tuple[Solution, list[str]]] = {}
+_MOST_SOLVED = 1024
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    bad_input: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A task's result or its `Failure`, and the warnings raised on the way."""
+
+    result: Any
+    notes: Sequence[str] = ()
+
+
+def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) -> Outcome:
+    with collected() as notes:
+        try:
+            refuse_other_version("a worker", _VERSION, expected_version)
+            return Outcome(task(*arguments), notes)
+        except InputError as error:
+            return Outcome(Failure(str(error), bad_input=True))
+        except Exception as error:
+            frame = traceback.extract_tb(error.__traceback__)[-1]
+            where = f"{Path(frame.filename).name}, line {frame.lineno}"
+            return Outcome(Failure(f"{type(error).__name__}: {error} ({where})"))
+
+
+def begin(point: Point) -> Run | Plan:
+    """The whole run if it has one replication, or else the plan that its replications share."""
+    scenario = point.scenario()
+    plan = plan_of(scenario, [_solve(point, scenario, name) for name in scenario.table.policies])
+    if plan.settings.replications == 1:
+        return merge(point, plan, [replicate(plan, 0)])
+    assert isinstance(plan.channel, Channel)
+    # A copy of the channel leaves its megabytes of quadrature states behind.
+    return replace(plan, channel=replace(plan.channel))
+
+
+def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
+    return conclude(plan, resolved(point.scenario(), plan.settings.blocks), replications)
+
+
+def _solve(point: Point, scenario: Scenario, policy: str) -> Solution:
+    known = _solved.get((point.problem, policy))
+    if known is None:
+        with collected() as notes:
+            known = scenario.solve(policy), notes
+        if len(_solved) >= _MOST_SOLVED:
+            _solved.clear()
+        _solved[point.problem, policy] = known
+    for note in known[1]:
+        warn(note)
+    return known[0]

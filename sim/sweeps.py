@@ -1,0 +1,168 @@
+"""`sweep`: from a scenario and a grid to a folder of results, resuming where an earlier call stopped."""
+
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+from ..traces.errors import InputError, warn
+from ..traces.storage import PathLike, write_table
+from ..traces.units import count
+from .cluster import dask_cluster
+from .notes import routing
+from .scenario import Scenario, load_scenario, resolved
+from .sweep_dispatch import dispatch
+from .sweep_folder import SUMMARY, claimed, record_grid, save_point, saved_point
+from .sweep_grid import Grid, Place
+from .sweep_points import Point, Survey, survey
+from .sweep_result import Sweep, failure_messages, gather, warning_messages
+from .sweep_tasks import Failure
+from .workers import local_pool
+
+Workers = AbstractContextManager[Executor | None]
+
+
+class Watcher(Protocol):
+    """Hears how a sweep goes."""
+
+    def started(self, saved: int, total: int) -> None:
+        """The folder already holds `saved` of the grid's points."""
+
+    def ended(self, label: str, error: str | None) -> None:
+        """One more point is saved, or has failed."""
+
+
+@dataclass(frozen=True)
+class _Counter:
+    progress: Callable[[int], None]
+
+    def started(self, saved: int, total: int) -> None:
+        if saved:
+            self.progress(saved)
+
+    def ended(self, label: str, error: str | None) -> None:
+        self.progress(1)
+
+
+def sweep(
+    scenario: Scenario | PathLike,
+    grid: Mapping[str, Any] | None = None,
+    *,
+    out: PathLike,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    force: bool = False,
+    progress: Callable[[int], None] | None = None,
+) -> Sweep:
+    """Solve and simulate the scenario at every point of a grid, and save each in the folder `out` as it ends.
+
+    `grid` takes the place of the scenario's `[sweep]` table, such as `{"csi.delay": [0, 5, 20]}`. Points that
+    `out` already holds are not run again, unless with `force`. The work is done in this process, or else by
+    one of: so many local `workers`, the Dask cluster of a `scheduler`'s address, or any `executor`.
+    `progress` is called with each further number of points done.
+
+    A point that fails is warned of, and listed in the result's `failures`.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(scenario)
+    where = choose_workers(workers, scheduler, executor)
+    watcher = _Counter(progress or (lambda points: None))
+    result = run_sweep(scenario, grid_for(scenario, grid), Path(out), where, force, watcher)
+    for message in (*warning_messages(result), *failure_messages(result)):
+        warn(message)
+    return result
+
+
+def grid_for(scenario: Scenario, table: Mapping[str, Any] | None = None) -> Grid:
+    if not isinstance(table, Mapping | None):
+        raise InputError(f'the grid must be a dict such as {{"csi.delay": [0, 5]}}, not {table!r}')
+    try:
+        return Grid.read((scenario.table.sweep or {}) if table is None else table)
+    except InputError as error:
+        raise InputError(f"{scenario.name}: sweep: {error}") from None
+
+
+def choose_workers(workers: int | None, scheduler: str | None, executor: Executor | None = None) -> Workers:
+    """Nothing starts or connects until the result is entered."""
+    if sum(given is not None for given in (workers, scheduler, executor)) > 1:
+        raise InputError("give only one of workers, scheduler and executor")
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor must be a concurrent.futures executor, not a {type(executor).__name__}; "
+            "a Dask client has one, in get_executor()"
+        )
+    if scheduler is not None:
+        return dask_cluster(scheduler)
+    return nullcontext(executor) if workers is None else local_pool(count(workers, "workers"))
+
+
+def run_sweep(
+    scenario: Scenario, grid: Grid, folder: Path, workers: Workers, force: bool, watcher: Watcher
+) -> Sweep:
+    """Run the points that `folder` lacks. If bad input fails every point, that is an `InputError`."""
+    found = survey(scenario, grid)
+    for note in found.notes:
+        warn(note)
+    if not found.points:
+        raise InputError(next(iter(found.unreadable.values())))
+    places = _distinct(grid, found)
+    failures = {place: Failure(error, bad_input=True) for place, error in found.unreadable.items()}
+    with claimed(folder, force):
+        missing = [point for point in places if force or saved_point(folder, point.name) is None]
+        with workers if missing else nullcontext() as executor:
+            record_grid(folder, _request(scenario, grid, found, failures), stale=bool(missing))
+            watcher.started(
+                len(found.points) - sum(len(places[point]) for point in missing), len(grid.places)
+            )
+            for place, failure in failures.items():
+                watcher.ended(grid.label(place), failure.message)
+            with routing(), closing(dispatch(missing, executor)) as endings:
+                for point, ending in endings:
+                    if isinstance(ending, Failure):
+                        failures |= dict.fromkeys(places[point], ending)
+                    else:
+                        save_point(folder, point.name, ending)
+                    for place in places[point]:
+                        watcher.ended(
+                            grid.label(place), ending.message if isinstance(ending, Failure) else None
+                        )
+        if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
+            raise InputError(failures[grid.places[0]].message)
+        result = gather(folder, _request(scenario, grid, found, failures))
+        if len(result.summary) and not (folder / SUMMARY).exists():
+            write_table(result.summary, folder / SUMMARY, "sweep", result.info)
+    return result
+
+
+def _distinct(grid: Grid, found: Survey) -> dict[Point, list[Place]]:
+    """Each point to run, and the places that share its result."""
+    named: dict[str, list[Place]] = {}
+    for place, point in found.points.items():
+        named.setdefault(point.name, []).append(place)
+    if twins := next((places for places in named.values() if len(places) > 1), None):
+        first, second = map(grid.label, twins[:2])
+        warn(f"{first} and {second} differ in nothing that affects a result, so they share one run")
+    return {found.points[places[0]]: places for places in named.values()}
+
+
+def _request(
+    scenario: Scenario, grid: Grid, found: Survey, failures: Mapping[Place, Failure]
+) -> dict[str, Any]:
+    """What the sweep's own files record."""
+    return {
+        "scenario": resolved(scenario, scenario.table.blocks),
+        "seed": scenario.table.seed,
+        "axes": grid.axes,
+        "trace_notes": found.notes,
+        "points": [
+            {
+                "place": list(place),
+                "name": found.points[place].name if place in found.points else None,
+                "error": failures[place].message if place in failures else None,
+            }
+            for place in grid.places
+        ],
+    }
