@@ -1,7 +1,7 @@
 """A run or a solution, laid out as tables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -109,18 +109,65 @@ def _show_use(run: Run) -> None:
 
 
 def _show_link_layer(run: Run) -> None:
-    def cell(row: "pd.Series[Any]") -> str:
-        if math.isnan(row["ci_low"]):
-            return figure(row["empirical"], ",.0f" if float(row["empirical"]).is_integer() else ".4g")
-        margin = max(row["ci_high"] - row["empirical"], row["empirical"] - row["ci_low"])
-        return f"{row['empirical']:.4g} +-{margin:.1g}"
+    rows = {(row.policy, row.metric): row for row in run.summary.itertuples()}
+    unfair = overspenders(run)
+    label = {policy: policy + " (over budget)" * (policy in unfair) for policy in run.policies}
+    codes = {policy["name"]: policy["code"] for policy in run.info["policies"]}
 
-    names = [metric for metric in run.summary["metric"].unique() if metric not in METRICS]
-    show_table(
-        "Frames and packets, with 95% margins: goodput and throughput in bit/s/Hz, delays in s",
-        ["metric", *run.policies],
-        ([metric, *(cell(row) for _, row in metric_rows(run, metric).iterrows())] for metric in names),
-    )
+    def value(policy: str, metric: str, form: str = "#.4g", column: str = "empirical") -> str:
+        return figure(getattr(rows[policy, metric], column), form)
+
+    def estimate(policy: str, metric: str, form: str = "#.4g") -> list[str]:
+        return [value(policy, metric, form), _interval(rows[policy, metric], form)]
+
+    def by_user(title: str, header: list[str], cells: Callable[[str, int], list[str]]) -> None:
+        body = ([label[name] * (user == 1), user, *cells(name, user)] for name in label for user in (1, 2))
+        show_table(title, ["policy", "user", *header], body)
+
+    if any(codes.values()):
+        show_table(
+            "Frames, and the share that lost data",
+            ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],
+            (
+                [
+                    label[policy],
+                    f"{code['codewords']:,} x {code['length']:,}",
+                    value(policy, "frames", ",.0f"),
+                    *estimate(policy, "outage", ".1%"),
+                    *(value(policy, f"outage_{place}", ".1%") for place in ("partner", "receiver")),
+                ]
+                for policy, code in codes.items()
+            ),
+        )
+        by_user(
+            "Code rates and goodput in bit/s/Hz, and mean decoding delay in s",
+            ["direct", "relayed", "goodput", "95% interval", "ideal", "delay"],
+            lambda policy, user: [
+                *(figure(codes[policy][part][user - 1], ".3g") for part in ("direct", "relayed")),
+                *estimate(policy, f"goodput{user}"),
+                value(policy, f"goodput{user}", column="analytical"),
+                value(policy, f"decoding_delay{user}"),
+            ],
+        )
+    if (run.policies[0], "load1") in rows:
+        by_user(
+            "Packets, with throughput in bit/s/Hz",
+            ["load", "throughput", "95% interval", "dropped", "still held"],
+            lambda policy, user: [
+                value(policy, f"load{user}", ".2f"),
+                *estimate(policy, f"throughput{user}"),
+                value(policy, f"drop_rate{user}", ".2%"),
+                value(policy, f"held{user}", ",.0f"),
+            ],
+        )
+        by_user(
+            "Delay of the delivered packets, in s",
+            ["mean", "95% interval", "median", "95th", "99th"],
+            lambda policy, user: [
+                *estimate(policy, f"delay{user}"),
+                *(value(policy, f"delay{user}_p{percent}", "#.3g") for percent in (50, 95, 99)),
+            ],
+        )
 
 
 def show_certificates(certificates: Mapping[str, Mapping[str, Any] | None]) -> None:

@@ -11,21 +11,22 @@ from ..traces.trace import Trace
 from . import processes
 from .arrivals import arrivals
 from .frames import decoders
-from .knowledge import Knowledge
+from .knowledge import ESTIMATION, Knowledge
+from .link_metrics import FEWEST_FRAMES
 from .logs import Logbook
 from .packets import PacketQueue
 from .pipe import pipe
 from .plan import Entry, Plan
 from .recorder import Ledger, recorder
-from .senders import senders
+from .senders import queued_senders, saturated_senders
 from .settings import Settings
 from .summary import precise_enough
 from .tally import Tally
 
 Tallies: TypeAlias = dict[str, Tally]
 
-#: The random streams that follow the four links'.
-_ESTIMATION, _ARRIVALS = 4, (5, 6)
+#: The two users' random streams, which follow the four links' and the estimator's.
+_ARRIVALS = (ESTIMATION + 1, ESTIMATION + 2)
 
 
 def replicate(
@@ -72,7 +73,7 @@ def _sources(
         draw = source.stream(settings.seed, settings.block_duration, replication)
     knowledge = None
     if not settings.csi.perfect:
-        knowledge = Knowledge(settings, source.states, generator(settings.seed, replication, _ESTIMATION))
+        knowledge = Knowledge(settings, source.states, generator(settings.seed, replication, ESTIMATION))
     if settings.traffic:
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))
@@ -104,8 +105,11 @@ def _link_layer(
     judged, settled = simpy.Store(env), simpy.Store(env)
     if entry.code:
         env.process(decoders(entry.code, received, judged))
-        offered = packets if queues else None
-        env.process(senders(entry.code, queues, ledger, settings.block_duration, offered, judged, settled))
+        seconds = settings.block_duration
+        if queues:
+            env.process(queued_senders(entry.code, queues, ledger, seconds, packets, judged, settled))
+        else:
+            env.process(saturated_senders(entry.code, ledger, seconds, judged, settled))
     elif queues:
         env.process(pipe(settings.weights, queues, packets, received, settled))
     else:
@@ -117,7 +121,9 @@ class _Checkpoints:
     """Asks whether the requested precision is reached, each time that the run has grown by a fifth."""
 
     def __init__(self, plan: Plan, tallies: Tallies) -> None:
-        self._plan, self._tallies, self._next = plan, tallies, 0.0
+        self._plan, self._tallies = plan, tallies
+        longest = max(entry.code.blocks if entry.code else 0 for entry in plan.entries)
+        self._next: float = FEWEST_FRAMES * longest
 
     def __call__(self) -> bool:
         settings, blocks = self._plan.settings, next(iter(self._tallies.values())).blocks

@@ -1,4 +1,4 @@
-"""Block Markov frames: the rates that they carry, and which of their codewords the decoders lose."""
+"""Decoding block Markov frames: which codewords the partners and the receiver lose."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,9 @@ import simpy
 from numpy.typing import NDArray
 
 from ..policies.protocol import mean_terms
-from ..policies.rates import Pair, Terms
 from ..traces.gains import Array
+from .codes import Code
 from .events import Process, Reception
-from .settings import Framing
 
 OUTCOMES = np.array(["decoded", "partner", "receiver"])
 DECODED, PARTNER, RECEIVER = range(3)
@@ -20,62 +19,20 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Code:
-    """A frame's shape, and each user's direct and relayed rate in bit/s/Hz."""
-
-    length: int
-    fresh: int
-    direct: Pair
-    relayed: Pair
-
-    @classmethod
-    def design(cls, framing: Framing, rates: Pair, mean: Terms) -> "Code":
-        """Back the ergodic `rates` off, and relay as much of each as the partner decodes on average.
-
-        The rest goes directly, and meets the receiver's limits because the rates lie in the region.
-        """
-        direct, relayed = [], []
-        for rate, overheard in zip(rates, (float(mean.a), float(mean.b)), strict=True):
-            parts = (rate - min(rate, overheard), min(rate, overheard))
-            straight, through = (framing.backoff * part * (part > _ROUNDING * sum(rates)) for part in parts)
-            direct.append(straight)
-            relayed.append(through)
-        fresh = framing.frame if any(relayed) else 1
-        return cls(framing.codeword, fresh, (direct[0], direct[1]), (relayed[0], relayed[1]))
-
-    @property
-    def codewords(self) -> int:
-        """A frame that relays ends with a codeword that only closes it."""
-        return self.fresh + any(self.relayed)
-
-    @property
-    def blocks(self) -> int:
-        return self.codewords * self.length
-
-    def nominal(self, user: int) -> float:
-        """The goodput with full queues if no frame were ever lost."""
-        return (self.direct[user] + self.relayed[user]) * self.fresh / self.codewords
-
-    def needs(self) -> Array:
-        """What each codeword's mean of each of `Terms` must reach, with shape (6, codewords).
-
-        A codeword yields its own direct messages and the relayed messages of the one before.
-        """
-        number = np.arange(self.codewords)
-        needs = np.outer(
-            [*self.relayed, *self.direct, sum(self.direct), sum(self.direct)], number < self.fresh
-        )
-        needs[5] += sum(self.relayed) * (number > 0)
-        return needs
-
-
-@dataclass(frozen=True)
 class Verdicts:
     """The fate of the frames that ended in one batch. `failed` numbers a codeword from 1, or is 0."""
 
     frame: NDArray[np.int64]
     outcome: NDArray[np.int64]
     failed: NDArray[np.int64]
+
+    def through(self, code: Code) -> NDArray[np.bool_]:
+        """Which of `Code.messages` were delivered, with shape (frames, messages).
+
+        A partner's failure loses them all. The receiver's at codeword k loses direct k and all before it.
+        """
+        lost = np.where(self.outcome == PARTNER, 2 * code.fresh, 2 * self.failed - 1)
+        return np.arange(2 * code.fresh) >= lost[:, None]
 
 
 def decoders(code: Code, inbox: simpy.Store, out: simpy.Store) -> Process:

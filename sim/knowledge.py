@@ -7,8 +7,10 @@ import numpy as np
 from ..policies.rates import LinkSnr
 from ..traces.gains import Array, Gains
 from ..traces.states import States
-from .events import Fading
 from .settings import Settings
+
+#: The number of the estimation noise's random stream, which follows the four links'.
+ESTIMATION = 4
 
 
 class Knowledge:
@@ -24,13 +26,13 @@ class Knowledge:
         self._on_the_way: deque[Array] = deque()
         self._latest = np.zeros((1, 4))
 
-    def of(self, fading: Fading) -> LinkSnr:
-        """The known state in each block: the newest report that has arrived by then."""
+    def of(self, start: int, gains: Gains) -> LinkSnr:
+        """The known state in each of the next blocks, from `start`: the newest report that has arrived."""
         delay, period = self._csi.delay, self._csi.period
-        sampled = fading.gains.take(slice(-fading.start % period, None, period))
+        sampled = gains.take(slice(-start % period, None, period))
         if sampled.blocks:
             self._on_the_way.append(self._report(np.column_stack(sampled)))
-        arrived = np.maximum((np.arange(fading.start - 1, fading.stop) - delay) // period + 1, 0)
+        arrived = np.maximum((np.arange(start - 1, start + gains.blocks) - delay) // period + 1, 0)
         reports = np.vstack([self._latest, *self._collect(int(arrived[-1] - arrived[0]))])
         self._latest = reports[-1:]
         known = LinkSnr.of(Gains(*reports.T.take(arrived[1:] - arrived[0], axis=1)), self._noise)

@@ -1,71 +1,120 @@
 """The metrics of frames and packets. Most are ratios of two tallied sums."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..policies.metrics import TALLIED, metrics
+from .codes import Code
 from .intervals import Batching, score_interval
 from .plan import Entry
 from .settings import Settings
 from .tally import Tally, percentile
 
+Row: TypeAlias = dict[str, Any]
+
 PERCENTILES = (50, 95, 99)
+#: With fewer frames than this, or fewer of either outcome, batch means alone give too narrow an interval.
+FEWEST_FRAMES = 20
 
 
 def link_metrics(
     entry: Entry, settings: Settings, segments: pd.DataFrame, tallies: Sequence[Tally], batching: Batching
-) -> Iterator[dict[str, Any]]:
-    """Summary rows. An analytical value here is what endless codewords and queues would give."""
+) -> Iterator[Row]:
+    """Summary rows. An analytical value here is what perfect knowledge and no lost frame or packet would give."""
+    sums = _Sums(segments, batching)
+    if entry.code:
+        yield from _frames(entry, entry.code, settings, sums)
+    if settings.traffic:
+        for user in (1, 2):
+            yield from _packets(entry, user, settings, sums, tallies)
 
-    def ratio(
-        metric: str, top: str, bottom: str, scale: float = 1.0, ideal: float = np.nan
-    ) -> dict[str, Any]:
-        sums, sizes = batching.sums(segments, [top, bottom]).T
-        low, high = batching.limits(sums, sizes)
+
+@dataclass(frozen=True)
+class _Sums:
+    segments: pd.DataFrame
+    batching: Batching
+
+    def total(self, name: str) -> float:
+        return float(self.segments[name].sum())
+
+    def ratio(self, metric: str, top: str, bottom: str, scale: float = 1.0) -> Row:
+        sums, sizes = self.batching.sums(self.segments, [top, bottom]).T
+        low, high = self.batching.limits(sums, sizes)
         return {
             "metric": metric,
-            "analytical": ideal,
             "empirical": scale * sums.sum() / sizes.sum() if sizes.any() else np.nan,
             "ci_low": scale * max(float(low), 0.0),
             "ci_high": scale * float(high),
         }
 
-    def share(metric: str, events: str, trials: str) -> dict[str, Any]:
-        row = ratio(metric, events, trials)
-        if segments[trials].any():
-            low, high = score_interval(segments[events].sum(), segments[trials].sum())
-            row |= {"ci_low": np.fmin(row["ci_low"], low), "ci_high": min(np.fmax(row["ci_high"], high), 1.0)}
-        return row
+    def share(self, metric: str, events: str, trials: str) -> Row:
+        return _widened(self.ratio(metric, events, trials), self.total(trials), most=1.0)
 
-    seconds, users = settings.block_duration, (1, 2)
-    ideal = {
-        user: entry.code.nominal(user - 1) if entry.code else entry.analytical[f"rate{user}"]
-        for user in users
+
+def _widened(row: Row, trials: float, most: float) -> Row:
+    """With an interval that takes in Wilson's, for a mean of `trials` values between 0 and `most`."""
+    if not (trials and most):
+        return row
+    low, high = score_interval(min(row["empirical"] / most, 1.0) * trials, trials)
+    return row | {
+        "ci_low": min(np.fmin(row["ci_low"], most * low), row["empirical"]),
+        "ci_high": max(min(np.fmax(row["ci_high"], most * high), most), row["empirical"]),
     }
-    if settings.traffic:
-        ideal = {
-            user: min(ideal[user], settings.traffic.rate[user - 1] * seconds * settings.packet)
-            for user in users
-        }
+
+
+def _frames(entry: Entry, code: Code, settings: Settings, sums: _Sums) -> Iterator[Row]:
+    frames, lost = sums.total("frames"), sums.total("lost")
+    for user in (1, 2):
+        row = sums.ratio(f"goodput{user}", f"data{user}", "framed")
+        if min(lost, frames - lost) < FEWEST_FRAMES and not settings.traffic:
+            row = _widened(row, frames, most=code.nominal(user - 1))
+        yield row | {"analytical": _ideal(entry, user, settings)}
+    yield {"metric": "frames", "empirical": frames}
+    for cause in ("", "_partner", "_receiver"):
+        yield sums.share(f"outage{cause}", f"lost{cause}", "frames")
+    for user in (1, 2):
+        yield sums.ratio(
+            f"decoding_delay{user}", f"data_waited{user}", f"data{user}", settings.block_duration
+        )
+
+
+def _packets(
+    entry: Entry, user: int, settings: Settings, sums: _Sums, tallies: Sequence[Tally]
+) -> Iterator[Row]:
+    seconds, elapsed = settings.block_duration, "framed" if entry.code else "blocks"
+    throughput = sums.ratio(f"throughput{user}", f"delivered{user}", elapsed, settings.packet)
+    yield throughput | {"analytical": _ideal(entry, user, settings)}
+    offered, capacity = _offered(user, settings), _capacity(entry, user, settings, sums)
+    yield {"metric": f"load{user}", "empirical": offered and (offered / capacity if capacity else np.inf)}
+    yield sums.share(f"drop_rate{user}", f"dropped{user}", f"arrived{user}")
+    yield sums.ratio(f"delay{user}", f"waited{user}", f"delivered{user}", seconds)
+    delays = [tally.delays[f"delay{user}"] for tally in tallies]
+    for percent in PERCENTILES:
+        yield {"metric": f"delay{user}_p{percent}", "empirical": seconds * percentile(delays, percent)}
+    for fate in ("arrived", "delivered", "dropped", "held"):
+        yield {"metric": f"{fate}{user}", "empirical": sums.total(f"{fate}{user}")}
+
+
+def _offered(user: int, settings: Settings) -> float:
+    """The traffic offered to a user, in bit/s/Hz."""
+    traffic = settings.traffic
+    return traffic.rate[user - 1] * traffic.size / traffic.bandwidth if traffic else np.inf
+
+
+def _capacity(entry: Entry, user: int, settings: Settings, sums: _Sums) -> float:
+    """What this run would have carried for a user whose queue was always full."""
     if entry.code:
-        yield from (ratio(f"goodput{user}", f"data{user}", "framed", ideal=ideal[user]) for user in users)
-        yield from (
-            share(f"outage{cause}", f"lost{cause}", "frames") for cause in ("", "_partner", "_receiver")
-        )
-        yield from (
-            ratio(f"decoding_delay{user}", f"data_waited{user}", f"data{user}", seconds) for user in users
-        )
-    if not settings.traffic:
-        return
-    for user in users:
-        elapsed = "framed" if entry.code else "blocks"
-        yield ratio(f"throughput{user}", f"delivered{user}", elapsed, settings.packet, ideal[user])
-        yield share(f"drop_rate{user}", f"dropped{user}", f"arrived{user}")
-        yield ratio(f"delay{user}", f"waited{user}", f"delivered{user}", seconds)
-        delays = [tally.delays[f"delay{user}"] for tally in tallies]
-        for percent in PERCENTILES:
-            yield {"metric": f"delay{user}_p{percent}", "empirical": seconds * percentile(delays, percent)}
-        for fate in ("arrived", "delivered", "dropped", "held"):
-            yield {"metric": f"{fate}{user}", "empirical": segments[f"{fate}{user}"].sum()}
+        return sums.total(f"room{user}") / sums.total("framed")
+    means = np.array([sums.total(name) for name in TALLIED]) / sums.total("blocks")
+    return float(metrics(means, settings.weights)[f"rate{user}"])
+
+
+def _ideal(entry: Entry, user: int, settings: Settings) -> float:
+    rate = entry.analytical[f"rate{user}"]
+    if entry.code and settings.protocol:
+        rate *= settings.protocol.backoff * entry.code.fresh / entry.code.codewords
+    return min(rate, _offered(user, settings))

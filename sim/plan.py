@@ -8,17 +8,24 @@ from typing import Any
 from ..policies.metrics import Integrator
 from ..policies.online import OnlineRule
 from ..policies.problem import Problem
-from ..policies.protocol import Policy, checked_allocation, mean_terms
-from ..policies.rates import Pair, Terms
+from ..policies.protocol import Policy, checked_allocation
+from ..policies.rates import Pair
 from ..policies.solution import Solution
 from ..policies.solver import solve, states_of
 from ..traces.channel import Channel
 from ..traces.errors import InputError, warn
 from ..traces.trace import Trace
-from .frames import Code
+from .codes import Code
+from .events import EPOCH
+from .pilot import term_statistics
 from .settings import Settings
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
+
+#: Each packet is handled singly, and its row of the log waits in memory until the epoch ends.
+_MOST_PACKETS_PER_EPOCH = 4_000_000
+#: A smaller packet, in bit/s/Hz x blocks, would be lost in the rounding of a long run's sums.
+_SMALLEST_PACKET = 1e-6
 
 
 @dataclass(frozen=True)
@@ -70,6 +77,8 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
                 )
     if isinstance(channel, Trace):
         settings = _whole_trace(channel, settings)
+    _check_delay(channel, settings)
+    _check_traffic(settings)
     integrator = Integrator(states, settings.noise)
     entries = tuple(_entry(name, policy, channel, integrator, settings) for name, policy in named.items())
     return Plan(channel, entries, settings)
@@ -116,6 +125,34 @@ def _whole_trace(trace: Trace, settings: Settings) -> Settings:
     return settings.replace(blocks=trace.blocks, precision=None)
 
 
+def _check_delay(channel: Channel | Trace, settings: Settings) -> None:
+    blocks, part = settings.blocks, "the run"
+    if isinstance(channel, Trace) and settings.protocol and len(channel.states) < blocks:
+        blocks, part = len(channel.states), "the fitted part of the trace, on which the code rates are set,"
+    if settings.csi.delay >= blocks:
+        raise InputError(
+            f"csi.delay: no report would ever arrive, because the delay is {settings.csi.delay:,} blocks and "
+            f"{part} has only {blocks:,}; shorten the delay"
+        )
+
+
+def _check_traffic(settings: Settings) -> None:
+    if settings.traffic is None:
+        return
+    per_block = max(settings.traffic.rate) * settings.block_duration
+    most = _MOST_PACKETS_PER_EPOCH / min(settings.blocks, EPOCH)
+    if per_block > most:
+        raise InputError(
+            f"traffic.rate: {per_block:,.0f} packets a block are too many, and this run takes up to "
+            f"{most:,.0f}; offer the same load as fewer and larger packets"
+        )
+    if settings.packet < _SMALLEST_PACKET:
+        raise InputError(
+            f"traffic.size: a packet must hold at least {_SMALLEST_PACKET:g} x bandwidth x block_duration bits; "
+            "use larger packets"
+        )
+
+
 def _online(policy: Policy) -> OnlineRule | None:
     return policy.rule if isinstance(policy, Solution) and isinstance(policy.rule, OnlineRule) else None
 
@@ -136,11 +173,12 @@ def _entry(
     analytical, errors = integrator.expectations(allocate, settings.weights)
     code = None
     if settings.protocol:
-        mean = Terms(*integrator.by_part(lambda snr: mean_terms(snr, allocate(snr))).sum(axis=1))
-        code = Code.design(settings.protocol, (analytical["rate1"], analytical["rate2"]), mean)
+        statistics = term_statistics(allocate, channel, integrator, settings)
+        code = Code.design(settings.protocol, settings.weights, *statistics)
         if code.blocks > settings.blocks:
+            more = "" if isinstance(channel, Trace) else ", or raise blocks"
             raise InputError(
-                f"protocol: a frame of {name!r} takes {code.blocks:,} blocks, but the run has only "
-                f"{settings.blocks:,}; shorten codeword or frame"
+                f"protocol: a frame of {name!r} takes {code.codewords:,} x {code.length:,} = {code.blocks:,} "
+                f"blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
             )
     return Entry(name, policy, budgets, analytical, errors, code)

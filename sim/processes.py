@@ -39,7 +39,7 @@ def feedback(knowledge: Knowledge | None, inbox: simpy.Store, outs: Sequence[sim
     while True:
         fading: Fading = yield inbox.get()
         if knowledge is not None:
-            fading = replace(fading, known=knowledge.of(fading))
+            fading = replace(fading, known=knowledge.of(fading.start, fading.gains))
         for out in outs:
             yield out.put(fading)
 

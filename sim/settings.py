@@ -1,14 +1,12 @@
 """How a run is set up, apart from its channel and its policies. These are also a scenario file's keys."""
 
-from typing import Annotated, Literal, Self
+from numbers import Real
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator
 
 from ..policies.problem import Problem
-from ..traces.errors import InputError
 from ..traces.schema import Count, Number, PositiveCount, PositiveNumber, Table
-
-MOST_PACKETS_PER_BLOCK = 1000
 
 
 class Csi(Table):
@@ -38,11 +36,16 @@ class Framing(Table):
 class Traffic(Table):
     """`rate` packets a second for each user, of `size` bits, sent over `bandwidth` Hz from a finite `queue`."""
 
-    rate: tuple[Number, Number]
+    rate: tuple[Number, Number] = (100.0, 100.0)
     arrivals: Literal["poisson", "periodic"] = "poisson"
     size: PositiveNumber = 1000.0
     bandwidth: PositiveNumber = 1e6
     queue: PositiveCount = 10_000
+
+    @field_validator("rate", mode="before")
+    @classmethod
+    def _one_for_both(cls, rate: object) -> object:
+        return (rate, rate) if isinstance(rate, Real) else rate
 
 
 class Settings(Problem):
@@ -61,12 +64,3 @@ class Settings(Problem):
         """A packet's size in the simulator's unit of data: what 1 bit/s/Hz carries in one block."""
         assert self.traffic is not None
         return self.traffic.size / (self.traffic.bandwidth * self.block_duration)
-
-    @model_validator(mode="after")
-    def _few_enough_packets(self) -> Self:
-        if self.traffic and max(self.traffic.rate) * self.block_duration > MOST_PACKETS_PER_BLOCK:
-            raise InputError(
-                f"traffic.rate brings over {MOST_PACKETS_PER_BLOCK} packets a block; "
-                "use fewer and larger packets"
-            )
-        return self

@@ -14,6 +14,7 @@ from ..traces.errors import warn
 from ..traces.storage import PathLike, staged
 from ..traces.trace import Trace
 from .engine import Tallies, replicate
+from .link_notes import link_notes
 from .logs import Logbook
 from .plan import Plan, Policies, make_plan
 from .run import Run, policy_files, run_files, write_run
@@ -125,7 +126,7 @@ def conclude(
     """Merge the replications' tallies into a run, and warn of anything that limits trust in it."""
     summary = summarise(plan, replications)
     blocks = sum(next(iter(tallies.values())).blocks for tallies in replications)
-    notes = _notes(plan, summary, blocks)
+    notes = [*_notes(plan, summary, blocks), *link_notes(plan, summary.table, blocks)]
     for note in notes:
         warn(note)
     trace = plan.channel if isinstance(plan.channel, Trace) else None

@@ -1,0 +1,73 @@
+"""What a reader must be told about a run with feedback, frames, queues or learning, and the mend."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from ..traces.channel import Channel
+from .link_metrics import FEWEST_FRAMES
+from .plan import Entry, Plan
+
+#: A codeword fails about once in 2,000 when its mean is this many of its standard deviations from failing.
+_SAFE = 3.3
+_FEWEST_UPDATES = 10
+_MOST_UNINFORMED = 0.05
+
+Values = Mapping[str, float]
+
+
+def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
+    """`table` is the summary, and `blocks` counts all the replications."""
+    settings, length = plan.settings, blocks // plan.settings.replications
+    values: dict[str, Values] = {
+        str(name): dict(zip(rows["metric"], rows["empirical"], strict=True))
+        for name, rows in table.groupby("policy")
+    }
+    if settings.csi.delay > _MOST_UNINFORMED * length:
+        yield (
+            f"{settings.csi.delay / length:.0%} of the run passes before the first channel report arrives; "
+            "until then the transmitters take every link for dead"
+        )
+    for entry in plan.entries:
+        if entry.online and length < _FEWEST_UPDATES * entry.online.pace.period:
+            yield (
+                f"{entry.name} has no time to learn in {length:,} blocks, with an update every "
+                f"{entry.online.pace.period:,}; shorten online.period"
+            )
+    if settings.protocol:
+        if few := [name for name in values if values[name]["frames"] < FEWEST_FRAMES]:
+            counts = ", ".join(f"{name} {values[name]['frames']:.0f}" for name in few)
+            yield (
+                f"the run holds few whole frames ({counts}), so goodput and outage are rough; "
+                f"{FEWEST_FRAMES} or more need a longer run, or a shorter codeword or frame"
+            )
+        for entry in plan.entries:
+            if (own := values[entry.name])["outage"] > 0.5:
+                place = "a partner" if own["outage_partner"] > own["outage_receiver"] else "the receiver"
+                yield f"{entry.name} lost {own['outage']:.0%} of its frames, most at {place}; {_mend(plan, entry)}"
+    if settings.traffic and (full := [name for name in values if _overloaded(values[name])]):
+        yield (
+            f"more traffic is offered than {', '.join(full)} can carry, so the delays there mostly reflect "
+            "traffic.queue and the length of the run; lower traffic.rate to measure the channel's"
+        )
+
+
+def _overloaded(own: Values) -> bool:
+    return max(own["load1"], own["load2"]) > 1 + 1e-9
+
+
+def _mend(plan: Plan, entry: Entry) -> str:
+    assert entry.code is not None
+    if entry.code.margin < 1e-6:
+        return (
+            "its rates leave no margin below what the channel carries on average, so lower protocol.backoff"
+        )
+    if isinstance(plan.channel, Channel):
+        memory = plan.channel.correlation_time(plan.settings.block_duration)
+        enough = max(memory, plan.settings.csi.period) * (_SAFE / entry.code.margin) ** 2
+        if enough > entry.code.length:
+            rounded = float(f"{enough:.1g}")
+            return (
+                f"lower protocol.backoff, or average the fading over codewords of about {rounded:,.0f} blocks"
+            )
+    return "lower protocol.backoff, or average the fading over longer codewords"

@@ -1,0 +1,66 @@
+"""What a code's designer knows: the mean and spread of each decoding term, with the feedback that there is."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ..policies.metrics import Integrator
+from ..policies.protocol import Allocation, mean_terms
+from ..policies.rates import LinkSnr
+from ..traces.channel import Channel, generator
+from ..traces.gains import Array
+from ..traces.trace import Trace
+from .knowledge import ESTIMATION, Knowledge
+from .settings import Settings
+
+#: A pilot lasts this many correlation times, within these limits in blocks.
+_SAMPLES, _SHORTEST, _LONGEST = 4000, 2**17, 2**21
+_BATCH = 8192
+#: The pilot's seed and replication. No run has these draws, and every run of a scenario gets the same code.
+_SEED, _REPLICATION = 0, 2**31
+
+
+def term_statistics(
+    allocate: Callable[[LinkSnr], Allocation],
+    channel: Channel | Trace,
+    integrator: Integrator,
+    settings: Settings,
+) -> tuple[Array, Array]:
+    """The mean and the standard deviation over blocks of each of `Terms`.
+
+    With perfect knowledge they are expectations under the law. Otherwise a pilot run measures the share of each
+    that the feedback keeps, so a policy that ignores the channel gets the same code either way.
+    """
+
+    def moments(snr: LinkSnr, known: LinkSnr) -> Array:
+        terms = np.array(mean_terms(snr, allocate(known)))
+        return np.vstack([terms, np.square(terms)])
+
+    expected = integrator.by_part(lambda snr: moments(snr, snr)).sum(axis=1)
+    if not settings.csi.perfect:
+        actual, ideal, blocks = np.zeros(12), np.zeros(12), 0
+        for snr, known in _pilot(channel, settings):
+            actual += moments(snr, known).sum(axis=1)
+            ideal += moments(snr, snr).sum(axis=1)
+            blocks += len(snr.s10)
+        expected = np.divide(expected * actual, ideal, out=actual / blocks, where=expected * ideal > 0)
+    mean, square = expected[:6], expected[6:]
+    mean[4] = np.clip(mean[4], mean[2:4].max(), mean[2:4].sum())  # As it is in every block.
+    return mean, np.sqrt(np.maximum(square - mean * mean, 0))
+
+
+def _pilot(channel: Channel | Trace, settings: Settings) -> Iterator[tuple[LinkSnr, LinkSnr]]:
+    """Batches of true and known states, from the first report's arrival on."""
+    delay = settings.csi.delay
+    if isinstance(channel, Trace):
+        draw, blocks = channel.replay(whole=True), len(channel.states)
+    else:
+        draw = channel.stream(_SEED, settings.block_duration, _REPLICATION)
+        memory = max(channel.correlation_time(settings.block_duration), settings.csi.period)
+        blocks = delay + int(np.clip(_SAMPLES * memory, _SHORTEST, _LONGEST))
+    knowledge = Knowledge(settings, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
+    for start in range(0, blocks, _BATCH):
+        gains = draw(min(_BATCH, blocks - start))
+        known, informed = knowledge.of(start, gains), slice(max(delay - start, 0), None)
+        if start + gains.blocks > delay:
+            yield LinkSnr.of(gains, settings.noise).take(informed), known.take(informed)
