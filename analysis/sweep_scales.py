@@ -47,7 +47,7 @@ class Scale:
         x = self.positions
         panel.set_xlabel(fill(plain(self.label), 44))
         if self.names is not None:
-            crowded = sum(min(len(name), 18) + 2 for name in self.names) > 44
+            crowded = len(x) > 3 and sum(min(len(name), 18) + 2 for name in self.names) > 44
             slant: dict[str, Any] = (
                 {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
             )

@@ -46,7 +46,11 @@ def dask_cluster(address: str) -> Iterator[Executor]:
 def _check_versions(client: Any, address: str) -> None:
     """The scheduler counts too, because it unpacks the tasks."""
     workers = client.run(version, "coopmac", on_error="return")
-    found = {f"the Dask worker at {worker}": theirs for worker, theirs in workers.items()}
+    found = {
+        f"the Dask worker at {worker}": theirs
+        for worker, theirs in workers.items()
+        if isinstance(theirs, str | PackageNotFoundError)  # not a worker that is just leaving
+    }
     try:
         found["the Dask scheduler"] = client.run_on_scheduler(version, "coopmac")
     except PackageNotFoundError:

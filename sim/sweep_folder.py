@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ..traces.errors import InputError
 from ..traces.storage import PathLike, read_table, refuse_results, staged, write_table, writing
 from .run import FIGURES, Run, load_run, write_run
@@ -88,6 +90,14 @@ def record_grid(folder: Path, info: Mapping[str, Any], *, stale: bool) -> None:
         columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
         names = [point["name"] for point in info["points"]]
         write_table(columns | {"point": names}, folder / GRID, "grid", info, force=True)
+
+
+def save_summary(folder: Path, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
+    """A summary that `record_grid` left in place is still right. A figure drawn part-way is not."""
+    if not (folder / SUMMARY).exists():
+        with writing(folder):
+            (folder / FIGURE).unlink(missing_ok=True)
+        write_table(summary, folder / SUMMARY, "sweep", info)
 
 
 def _answers(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> bool:

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ..traces.errors import InputError, warn
-from ..traces.storage import PathLike, write_table
+from ..traces.storage import PathLike
 from ..traces.units import count
 from .cluster import dask_cluster
 from .notes import routing
 from .scenario import Scenario, load_scenario, resolved
 from .sweep_dispatch import dispatch
-from .sweep_folder import SUMMARY, claimed, record_grid, save_point, saved_point
+from .sweep_folder import claimed, record_grid, save_point, save_summary, saved_point
 from .sweep_grid import Grid, Place
 from .sweep_points import Point, Survey, survey
 from .sweep_result import Sweep, failure_messages, gather, warning_messages
@@ -132,8 +132,8 @@ def run_sweep(
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
             raise InputError(failures[grid.places[0]].message)
         result = gather(folder, _request(scenario, grid, found, failures))
-        if len(result.summary) and not (folder / SUMMARY).exists():
-            write_table(result.summary, folder / SUMMARY, "sweep", result.info)
+        if len(result.summary):
+            save_summary(folder, result.summary, result.info)
     return result
 
 
@@ -152,8 +152,11 @@ def _request(
     scenario: Scenario, grid: Grid, found: Survey, failures: Mapping[Place, Failure]
 ) -> dict[str, Any]:
     """What the sweep's own files record."""
+    base = resolved(scenario, scenario.table.blocks)
+    if scenario.table.trace is not None:
+        del base["blocks"]
     return {
-        "scenario": resolved(scenario, scenario.table.blocks),
+        "scenario": base,
         "seed": scenario.table.seed,
         "axes": grid.axes,
         "trace_notes": found.notes,

@@ -1,0 +1,46 @@
+"""Two workers against one on a long sweep: the whole command, from start-up to the saved figure."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+
+SCENARIO = Path(__file__).parents[1] / "examples" / "sweep_snr.toml"
+#: Two replications at each of the example's seven points, so that the work can be shared evenly.
+REPLICATIONS = 2
+BLOCKS = 20_000_000
+
+
+def seconds_for(workers: int, blocks: int, out: Path) -> float:
+    command = [sys.executable, "-c", "from coopmac.cli import main; main()", "sweep", str(SCENARIO)]
+    flags = {"--workers": workers, "--blocks": blocks, "--replications": REPLICATIONS, "--out": out}
+    start = time.perf_counter()
+    subprocess.run(
+        [*command, *(f"{flag}={value}" for flag, value in flags.items())], check=True, capture_output=True
+    )
+    return time.perf_counter() - start
+
+
+def measure(blocks: int = BLOCKS) -> dict[str, float]:
+    """The wall-clock seconds of `one_worker` and of `two_workers`, and their `ratio`. It needs two idle cores."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = {workers: Path(scratch, str(workers)) for workers in (1, 2)}
+        one, two = (seconds_for(workers, blocks, out) for workers, out in folders.items())
+        first, second = (pd.read_parquet(out / "summary.parquet") for out in folders.values())
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+    return {"one_worker": one, "two_workers": two, "ratio": one / two}
+
+
+def main() -> None:
+    print(
+        "One worker {one_worker:.1f} s, two workers {two_workers:.1f} s, ratio {ratio:.2f}".format(
+            **measure()
+        )
+    )
+
+
+if __name__ == "__main__":
+    main()
