@@ -8,8 +8,8 @@ from .dual import Dual, multipliers
 from .metrics import split
 from .newton import descend
 from .priced import PricedRule, Scheme
-from .problem import Problem
-from .rates import LN2, LinkSnr, Powers, bounds, weighted_rate
+from .problem import Problem, hopeless
+from .rates import LN2
 from .response import Multipliers
 
 #: The relative duality gaps that count as converged. A quadrature rule stands for a law without ties, so one
@@ -21,7 +21,7 @@ _TARGET = 2e-8
 
 def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[PricedRule, float]:
     """The optimal rule, and an upper bound on the weighted rate of any policy of its kind, in bit/s/Hz."""
-    if _hopeless(states, problem, scheme):
+    if hopeless(states, problem, scheme != "power-control"):
         return PricedRule(scheme, (Multipliers(1.0, 1.0, 0.0, 0.0, 1.0, 0.0),), trim=(0.0, 0.0)), 0.0
     dual = _descend(states, problem, scheme)
     closest = min(dual.probes, key=dual.gap)
@@ -31,13 +31,6 @@ def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[Priced
     return rule, dual.lowest.value / LN2
 
 
-def _hopeless(states: States, problem: Problem, scheme: Scheme) -> bool:
-    """Whether dead links and empty budgets leave no weighted rate at all, even with every link at its best."""
-    peaks = LinkSnr(*(np.array([float(link.max() > 0)]) for link in states.gains))
-    each = Powers(p10=1, p20=1) if scheme == "power-control" else Powers(*[1.0] * 6)
-    return not np.any(weighted_rate(bounds(peaks, each.scaled(*np.sign(problem.power))), problem.weights))
-
-
 def _descend(states: States, problem: Problem, scheme: Scheme) -> Dual:
     """Newton's method on ever more of the states, so that only its last few steps need them all."""
     point, hessian = None, None
@@ -45,7 +38,7 @@ def _descend(states: States, problem: Problem, scheme: Scheme) -> Dual:
         if size < len(states) < 4 * size:
             continue
         sample, whole = states.thinned(size), size >= len(states)
-        if not whole and _hopeless(sample, problem, scheme):
+        if not whole and hopeless(sample, problem, scheme != "power-control"):
             continue
         dual = Dual(sample, problem, scheme)
         start = dual.guess() if point is None else point

@@ -1,20 +1,24 @@
 """The two policies that ignore the channel, and the global search for the cooperative one's six powers."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from ..traces.gains import Array
 from ..traces.states import States
 from .metrics import Integrator
-from .problem import Problem
-from .rates import Bounds, LinkSnr, Powers, bounds, weighted_rate
+from .problem import Problem, hopeless
+from .rates import LinkSnr, Powers, bounds, weighted_forms
 
 _SAMPLE = 1024
 _STEP = 1e-7
+_FLAT = np.zeros((3, 4))
+#: With no common power every slope along it vanishes, and a search would stall there even where a little of it
+#: pays. So searches stay above a floor, which drops only while they rest on it.
+_FLOORS = (2e-2, 2e-3, 2e-4, 0.0)
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,22 @@ def with_cooperation(states: States, problem: Problem) -> tuple[ConstantRule, bo
     The rate is not concave in the powers, so local searches start from a spread of points on a sample of the
     states. Every distinct maximum that comes near the best is then polished on all of them.
     """
-    sample = _Landscape(states.thinned(_SAMPLE), problem)
-    if sample.unit == 0 and _Landscape(states, problem).unit == 0:
+    if hopeless(states, problem, cooperative=True):
         return without_cooperation(problem), True
-    peaks = sorted((sample.climb(start) for start in sample.starts()), key=lambda peak: -peak.height)
-    whole = sample if len(states) <= _SAMPLE else _Landscape(states, problem)
-    margin = 1e-4 if whole is sample else 0.03
+    snr = LinkSnr.of(states.gains, problem.noise)
+    strongest = [states.probability @ np.maximum(snr[user], snr[user + 2]) for user in (0, 1)]
+    span = np.log1p(np.multiply(strongest, problem.power) + 1e-3)
+    sample = _Landscape(states.thinned(_SAMPLE), problem, span)
+    peaks = sorted(
+        (_climb(sample, start, _FLOORS[0]) for start in sample.starts()), key=lambda peak: -peak.height
+    )
+    whole = sample if len(states) <= _SAMPLE else _Landscape(states, problem, span)
+    margin = 0.01 if whole is sample else 0.15
     distinct: list[_Peak] = []
     for peak in peaks:
         if peak.height >= (1 - margin) * peaks[0].height and not any(map(peak.same_as, distinct)):
             distinct.append(peak)
-    top = max((whole.climb(peak.position) for peak in distinct), key=lambda peak: peak.height)
+    top = max((whole.settle(peak.position, sample) for peak in distinct), key=lambda peak: peak.height)
     return ConstantRule(Powers(*map(float, whole.powers(whole.tidied(top))))), top.converged
 
 
@@ -69,14 +78,11 @@ class _Landscape:
     The common amplitude is linear in its coordinate, which removes the square root's infinite slope.
     """
 
-    def __init__(self, states: States, problem: Problem) -> None:
+    def __init__(self, states: States, problem: Problem, span: Array) -> None:
         self.integrator = Integrator(states, problem.noise)
-        self.problem = problem
-        snr, probability = self.integrator.snr, self.integrator.probability
-        strongest = [probability @ np.maximum(snr[user], snr[user + 2]) for user in (0, 1)]
-        self.span = np.log1p(np.multiply(strongest, problem.power) + 1e-3)
-        self.mean = lru_cache(maxsize=16)(self._mean)
-        self.unit = float(weighted_rate(Bounds(*self.mean((0.3, 0.3, 0.5, 0.5))), problem.weights))
+        self.problem, self.span = problem, span
+        self._forms = weighted_forms(problem.weights)
+        self._heights = lru_cache(maxsize=16)(lambda position: self.survey(np.array([position]))[:, 0])
 
     def powers(self, position: Array) -> Powers:
         """The six powers at positions of shape (4, ...)."""
@@ -89,55 +95,93 @@ class _Landscape:
 
         return Powers(*user(0), *user(1))
 
-    def _mean(self, position: tuple[float, ...]) -> Array:
-        powers = self.powers(np.clip(position, 0, 1))
-        return self.integrator.means(lambda snr: powers)[:4]
+    def survey(self, positions: Array) -> Array:
+        """The three smooth forms whose least is the rate, with shape (3, n), at positions of shape (n, 4)."""
+        powers = self.powers(np.clip(positions, 0, 1).T[:, :, None])
+        return np.asarray(self._forms @ self.integrator.by_part(lambda snr: bounds(snr, powers)).sum(axis=-1))
 
-    def starts(self) -> list[Array]:
+    def heights(self, position: Array) -> Array:
+        return self._heights(tuple(position))
+
+    def slopes(self, position: Array) -> Array:
+        steps = np.where(position < 0.5, _STEP, -_STEP)
+        return (self.survey(position + np.diag(steps)) - self.heights(position)[:, None]) / steps
+
+    def starts(self) -> Iterator[Array]:
         """For each of nine ways to divide fresh power between the links, the best common powers on a grid."""
-        snr, probability = self.integrator.snr, self.integrator.probability
-        commons = np.array(list(product((0.02, 0.15, 0.4, 0.75), repeat=2)))
-        starts = []
+        commons = list(product((0.02, 0.15, 0.4, 0.75), repeat=2))
         for directs in product((0.0, 0.6, 1.0), repeat=2):
-            grid = np.column_stack([commons, np.tile(directs, (len(commons), 1))])
-            means = np.array(bounds(snr, self.powers(grid.T[:, :, None]))) @ probability
-            starts.append(grid[np.argmax(weighted_rate(Bounds(*means), self.problem.weights))])
-        return starts
+            grid = np.array([(*common, *directs) for common in commons])
+            yield grid[self.survey(grid).min(axis=0).argmax()]
+
+    def settle(self, position: Array, sample: "_Landscape") -> _Peak:
+        """The local maximum near one of the sample's, lowering the floor for as long as it is in the way."""
+        for floor in _FLOORS:
+            peak = self._polish(position, sample, floor)
+            position = peak.position
+            if position[:2].min() > 1.01 * floor:
+                break
+        if peak.converged:
+            return peak
+        again = self._polish(position, sample, floor)
+        return replace(again, converged=again.converged or again.height <= peak.height * (1 + 1e-9))
+
+    def _polish(self, position: Array, sample: "_Landscape", floor: float) -> _Peak:
+        """Climb on the sample, tilted to match this landscape's heights and slopes where the climb starts.
+
+        Two or three such climbs replace dozens of passes over all the states.
+        """
+        for _ in range(0 if sample is self else 6):
+            height = self.heights(position).min()
+            lift, tilt = (
+                self.heights(position) - sample.heights(position),
+                self.slopes(position) - sample.slopes(position),
+            )
+            peak = _climb(sample, position, floor, lift, tilt)
+            if peak.height <= height * (1 + 1e-9):
+                return _Peak(position, height, peak.converged)
+            if self.heights(peak.position).min() <= height:
+                break
+            position = peak.position
+        return _climb(self, position, floor)
 
     def tidied(self, peak: _Peak) -> Array:
         """The peak's position, moved onto the nearby edges if that costs nothing: an unused power is then 0."""
         edges = peak.position.round()
-        tidy = np.where(np.abs(peak.position - edges) < 1e-4, edges, peak.position)
-        rate = weighted_rate(Bounds(*self.mean(tuple(tidy))), self.problem.weights)
-        return tidy if rate >= (1 - 1e-9) * peak.height * self.unit else peak.position
+        tidy = np.where(np.abs(peak.position - edges) < 3e-4, edges, peak.position)
+        return tidy if self.heights(tidy).min() >= (1 - 1e-9) * peak.height else peak.position
 
-    def climb(self, start: Array) -> _Peak:
-        """A local maximum. The rate is the least of three smooth forms, so a fifth unknown stays under them."""
-        from scipy.optimize import minimize
 
-        weights, unit = self.problem.weights, self.unit or 1.0
-        light, extra = min(weights), np.subtract(weights, min(weights))
-        forms = np.array([[*extra, 0, light], [*extra, light, 0], [0, 0, max(weights), 0]]) / unit
+def _climb(
+    land: _Landscape, start: Array, floor: float, lift: Array = _FLAT[:, 0], tilt: Array = _FLAT
+) -> _Peak:
+    """A local maximum. A fifth unknown is pushed up against the three forms, which avoids their kinks."""
+    from scipy.optimize import NonlinearConstraint, minimize
 
-        def heights(position: Array) -> Array:
-            result: Array = forms @ self.mean(tuple(position))
-            return result
+    def heights(position: Array) -> Array:
+        return land.heights(position) + lift + tilt @ (position - start)
 
-        def slopes(x: Array) -> Array:
-            steps = np.diag(np.where(x[:4] < 0.5, _STEP, -_STEP))
-            columns = [(heights(x[:4] + step) - heights(x[:4])) / step.sum() for step in steps]
-            return np.column_stack([*columns, -np.ones(len(forms))])
+    unit = float(heights(start).min()) or float(heights(start).max()) or 1.0
+    under_the_forms = NonlinearConstraint(
+        lambda x: heights(x[:4]) / unit - x[4],
+        0,
+        np.inf,
+        lambda x: np.column_stack([(land.slopes(x[:4]) + tilt) / unit, -np.ones(3)]),
+    )
 
-        under_the_forms: Any = {"type": "ineq", "fun": lambda x: heights(x[:4]) - x[4], "jac": slopes}
-        result = minimize(
-            lambda x: -x[4],
-            np.append(start, heights(start).min()),
-            jac=lambda x: np.array([0, 0, 0, 0, -1.0]),
-            method="SLSQP",
-            bounds=[(0.0, 1.0)] * 4 + [(-np.inf, np.inf)],
-            constraints=under_the_forms,
-            options={"ftol": 1e-11, "maxiter": 300},
-        )
-        position = max(np.clip(result.x[:4], 0, 1), start, key=lambda x: heights(x).min())
-        # SLSQP also stops, with status 8, when rounding leaves it no direction that climbs.
-        return _Peak(position, float(heights(position).min()), result.status in (0, 8))
+    def loss(x: Array) -> tuple[float, Array]:
+        return -x[4], np.array([0, 0, 0, 0, -1.0])
+
+    result = minimize(
+        loss,
+        np.append(start, heights(start).min() / unit),
+        jac=True,
+        method="SLSQP",
+        bounds=[(floor, 1.0)] * 2 + [(0.0, 1.0)] * 2 + [(-np.inf, np.inf)],
+        constraints=under_the_forms,
+        tol=1e-11,
+        options={"maxiter": 300},
+    )
+    position = max(np.clip(result.x[:4], 0, 1), start, key=lambda x: heights(x).min())
+    # SLSQP also stops, with status 8, when rounding leaves it no direction that climbs.
+    return _Peak(position, float(heights(position).min()), result.status in (0, 8))

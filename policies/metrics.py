@@ -42,6 +42,8 @@ class Integrator:
 
     def __init__(self, states: States, noise: tuple[float, float, float]) -> None:
         self.snr = LinkSnr.of(states.gains, noise)
+        for link in self.snr:
+            link.flags.writeable = False  # A user's policy must not change the channel's law.
         self.probability = states.probability
         self.parts = states.parts
         size = len(states) // states.parts
@@ -53,17 +55,18 @@ class Integrator:
         ]
 
     def by_part(self, quantities: Callable[[LinkSnr], Iterable[Values]]) -> Array:
-        """Each part's contribution to the mean of each quantity, with shape (quantities, parts)."""
+        """Each part's contribution to the mean of each quantity, with shape (quantities, ..., parts)."""
         sums = []
         for rows in self._chunks:
             probability = self.probability[rows]
             sums.append(
                 [
-                    probability @ values if np.ndim(values) else probability.sum() * values
+                    values @ probability if np.ndim(values) else probability.sum() * values
                     for values in quantities(self.snr.take(rows))
                 ]
             )
-        return np.asarray(np.reshape(sums, (self.parts, -1, len(sums[0]))).sum(axis=1).T)
+        by_chunk = np.reshape(sums, (self.parts, -1, *np.shape(sums[0])))
+        return np.asarray(np.moveaxis(by_chunk.sum(axis=1), 0, -1))
 
     def means(self, allocate: Callable[[LinkSnr], Allocation]) -> Array:
         """The means of `TALLIED`."""

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
 from pydantic import field_validator
 
 from ..traces.errors import InputError
 from ..traces.schema import Level, Number, PositiveLevel, Table
-from .rates import Pair
+from ..traces.states import States
+from .rates import LinkSnr, Pair, Powers, bounds, weighted_rate
 
 Levels: TypeAlias = Sequence[float | str]
 
@@ -25,3 +27,10 @@ class Problem(Table):
         if max(weights) == 0:
             raise InputError("at least one weight must be above 0")
         return weights
+
+
+def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:
+    """Whether dead links and empty budgets leave no weighted rate at all, whatever the policy."""
+    alive = LinkSnr(*(np.array([float(link.any())]) for link in states.gains))
+    each = Powers(*[1.0] * 6) if cooperative else Powers(p10=1, p20=1)
+    return not np.any(weighted_rate(bounds(alive, each.scaled(*np.sign(problem.power))), problem.weights))

@@ -206,3 +206,13 @@ def weighted_rate(mean: Bounds, weights: Pair) -> Values:
     """mu1 R1 + mu2 R2 at the operating point."""
     rate1, rate2 = operating_point(mean, weights)
     return weights[0] * rate1 + weights[1] * rate2
+
+
+def weighted_forms(weights: Pair) -> Array:
+    """Three rows of coefficients on the four bounds, the least of whose products is `weighted_rate`.
+
+    A fourth, the heavier weight times `decode`, is never the least, because `decode` is at least r1 and r2.
+    """
+    light = min(weights)
+    extra = (weights[0] - light, weights[1] - light)
+    return np.array([[*extra, light, 0], [*extra, 0, light], [0, 0, max(weights), 0]], dtype=np.float64)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..policies.metrics import TALLIED
-from ..policies.rates import Pair
+from ..policies.rates import Pair, weighted_forms
 from ..traces.gains import Array
 
 LEVEL = 0.95
@@ -32,9 +32,7 @@ def forms(metric: str, weights: Pair) -> Array:
     if metric == "sum_rate":
         return np.array([totals])
     if metric == "weighted_rate":
-        light, extra = min(weights), abs(weights[0] - weights[1])
-        heavier = unit["r1" if weights[0] > weights[1] else "r2"]
-        return np.array([[*(light * total + extra * heavier for total in totals), max(weights) * totals[0]]])
+        return np.array([weighted_forms(weights) @ np.eye(4, len(TALLIED))])
     user = ("rate1", "rate2").index(metric)
     own, other = unit[TALLIED[user]], unit[TALLIED[1 - user]]
     first = [[own, totals[0]]]  # decode is never below r1 or r2

@@ -48,6 +48,16 @@ class ScenarioTable(Settings):
             raise InputError("name at least one policy, and none twice")
         return names
 
+    @model_validator(mode="before")
+    @classmethod
+    def _no_strays(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """In TOML, a key written below a table's heading falls into that table, which surprises people."""
+        for table in ("channel", "trace", "csi", "protocol", "traffic", "online"):
+            for key in keys[table] if isinstance(keys.get(table), Mapping) else ():
+                if key in cls.model_fields:
+                    raise InputError(f"{key!r} belongs at the top of the file, above [{table}]")
+        return keys
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.channel is None) == (self.trace is None):

@@ -1,0 +1,34 @@
+"""Values computed apart from the project: by CVXPY, by a dual method on 2^21 Sobol points, and by search."""
+
+import json
+import tomllib
+from pathlib import Path
+
+import pytest
+
+from coopmac.sim import Scenario
+
+FOLDER = Path(__file__).parents[1] / "reference"
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_each_policy_reaches_its_reference_value(name, request):
+    keys = tomllib.loads((FOLDER / f"{name}.toml").read_text())
+    folder = request.getfixturevalue("measured") if "trace" in keys else FOLDER
+    scenario, expected = Scenario(keys, folder), EXPECTED[name]
+    tolerance, values = expected["relative_tolerance"], dict(expected["weighted_rate"])
+    floor = values.pop("joint-best-at-least", values["joint"])
+    if "blocks" in expected:
+        assert len(scenario.channel) == expected["blocks"]
+
+    solved = {policy: scenario.solve(policy) for policy in values}
+    for policy, solution in solved.items():
+        assert solution.certificate.converged
+        assert solution.analytical["weighted_rate"] == pytest.approx(values[policy], rel=tolerance), policy
+        error = abs(solution.analytical["weighted_rate"] - values[policy])
+        assert error <= solution.certificate.integration_error + 2e-7 * max(values[policy], 1)
+
+    best = scenario.replace({"case4": "best"}).solve("joint").analytical["weighted_rate"]
+    assert best >= floor * (1 - tolerance)
+    assert all(best >= other.analytical["weighted_rate"] * (1 - 1e-7) for other in solved.values())
