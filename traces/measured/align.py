@@ -32,9 +32,8 @@ def align(links: Mapping[str, Link], tolerance: float | None, fit: float | None)
         counts = ", ".join(
             f"{name} {np.sum(~np.isnan(gains))}" for name, gains in zip(links, columns, strict=True)
         )
-        raise InputError(
-            f"none of the {len(kept):,} rows of {lead.column.sheet.label} has all four links (usable: {counts})"
-        )
+        label = lead.column.sheet.label
+        raise InputError(f"none of the {len(kept):,} rows of {label} has all four links (usable: {counts})")
     rows: NDArray[np.intp] | slice = slice(None) if kept.all() else np.flatnonzero(kept)
     if time is not None and (back := np.flatnonzero(time[rows][1:] < time[rows][:-1])).size:
         rows = np.flatnonzero(kept)
@@ -61,9 +60,7 @@ def _check_rows_pair(links: Mapping[str, Link]) -> None:
     sheets = {id(link.column.sheet): link.column.sheet for link in links.values()}
     for sheet in sheets.values():
         if sheet.has_gaps and len(sheets) > 1:
-            warn(
-                f"{sheet.label} has empty lines, which were skipped; if they are lost samples, write NaN there"
-            )
+            warn(f"{sheet.label} has empty lines, which were skipped; write NaN for a lost sample")
 
 
 def _at_times_of(lead: Link, name: str, link: Link, tolerance: float) -> Array:
@@ -86,10 +83,12 @@ def _at_times_of(lead: Link, name: str, link: Link, tolerance: float) -> Array:
     if (twice := np.flatnonzero((times[1:] == times[:-1]) & (gains[1:] != gains[:-1]))).size:
         raise InputError(
             f"{name} has two samples at time {times[twice[0]]}, the second at "
-            f"{link.column.at(rows[twice[0] + 1])}; narrow `where` until one is left, or use a finer `time`"
+            f"{link.column.at(rows[twice[0] + 1])}; narrow `where` until one is left, use a finer `time`, "
+            "or leave `time` out to pair the rows in order"
         )
     wanted = lead.times.values[timed]
-    if len(np.unique(wanted)) < len(wanted):
+    ordered = np.sort(wanted)
+    if np.any(ordered[1:] == ordered[:-1]):
         warn(f"h10 has several samples at one time, which all get the same {name}; is its `where` too wide?")
     nearest, distance = _nearest(times, wanted)
     # Times such as 0.3 and 0.4 are not exactly 0.1 apart as floats.
@@ -100,7 +99,7 @@ def _at_times_of(lead: Link, name: str, link: Link, tolerance: float) -> Array:
             f"no sample of {name} is within {tolerance:g} of one of h10; the nearest are typically "
             f"{np.median(distance):g} apart, so raise `tolerance` (in seconds, or the column's own units)"
         )
-    _doubt_serial_dates(wanted, tolerance, lead)
+    _doubt_day_numbers(wanted, tolerance, lead.column.sheet.label)
     result = np.full(len(timed), np.nan)
     result[timed] = np.where(near, gains[nearest], np.nan)
     return result
@@ -115,16 +114,12 @@ def _nearest(times: NDArray[Any], wanted: NDArray[Any]) -> tuple[NDArray[np.intp
     return nearest, distance / (np.timedelta64(1, "s") if distance.dtype.kind == "m" else 1)
 
 
-def _doubt_serial_dates(times: NDArray[Any], tolerance: float, lead: Link) -> None:
+def _doubt_day_numbers(times: NDArray[Any], tolerance: float, label: str) -> None:
     """Spreadsheets count days from 1900, and a tolerance meant as seconds would then match anything."""
-    if (
-        times.dtype.kind == "f"
-        and tolerance >= 1
-        and len(times) > 1
-        and 30_000 < times.min() < times.max() < 60_000
-    ):
-        if tolerance > 1000 * np.median(np.diff(np.sort(times))) or tolerance > np.ptp(times):
-            warn(
-                f"the times in {lead.column.sheet.label} look like a spreadsheet's day numbers; "
-                f"if so, `tolerance` is in days too, and {tolerance:g} s is {tolerance / 86400:.3g}"
-            )
+    if times.dtype.kind != "f" or not 30_000 < times.min() < times.max() < 60_000:
+        return
+    if tolerance >= 1 and tolerance > min(1000 * np.median(np.diff(np.unique(times))), np.ptp(times)):
+        warn(
+            f"the times in {label} look like a spreadsheet's day numbers; "
+            f"if so, `tolerance` is in days too, and {tolerance:g} s is {tolerance / 86400:.3g}"
+        )

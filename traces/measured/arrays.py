@@ -77,11 +77,11 @@ def _columns(
     def read(position: tuple[int, ...]) -> Cells:
         if doubtful:
             raise AmbiguityError(
-                f"{title} has shape {shape}, so time may run either way; set transpose = true if each row is a "
-                "link, or transpose = false if each row is a block",
+                f"{title} has shape {shape}, so time may run either way; set transpose = true if each row "
+                "is a link, or transpose = false if each row is a block",
                 transpose=shape[-1] > 2 * shape[0],
             )
-        return from_python(load()[position] if transpose else load()[:, *position])
+        return from_python((load() if transpose else np.moveaxis(load(), 0, -1))[position])
 
     for position in np.ndindex(others):
         yield f"{variable.name}[{','.join(map(str, position))}]", partial(read, position)

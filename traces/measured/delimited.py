@@ -14,8 +14,9 @@ import pyarrow.csv
 from ..errors import InputError, warn
 from ..text import to_utf8
 from .keys import FormatKeys
-from .layout import COMMENT, Layout, find_layout
+from .layout import Layout, find_layout
 from .limits import check_size
+from .lines import COMMENT
 from .numbers import first
 from .sheet import Cells, Sheet, parsing
 
@@ -46,9 +47,8 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
             _doubt_last_cell(table.column(index), label)
         return table.column(index)
 
-    note = layout.note
-    if keys.encoding is None and not "".join(layout.names).isascii():
-        note += " (if these names look garbled, set `encoding`)"
+    guessed = keys.encoding is None and not "".join(layout.names).isascii()
+    note = " (if the names look garbled, set `encoding`)" if guessed else ""
     delimiter = _DELIMITER_NAMES.get(layout.delimiter, repr(layout.delimiter))
     kind = f"text separated by {delimiter}" if len(layout.names) > 1 else "text, one value a line"
     return Sheet(
@@ -144,7 +144,9 @@ def _refuse_ragged(body: bytes, layout: Layout, label: str) -> None:
                 else "correct it or start it with #, or set `delimiter`, `header` or `skip`"
             )
             shown = layout.delimiter.join(cells)[:60]
-            raise InputError(f"{label}, line {line}: {shown!r} has {len(cells)} cells, not {width}; {mend}")
+            raise InputError(
+                f"{label}, line {line}: {shown!r} should have {width} cells, not {len(cells)}; {mend}"
+            )
 
 
 def _refuse_open_quote(table: Any, body: bytes, layout: Layout, label: str) -> None:

@@ -56,7 +56,8 @@ def from_arrow(cells: Any) -> Cells:
 def from_python(values: Any) -> Cells:
     """The cells of a Series or a 1-D array. Masked values are missing, and mixed ones are read as text."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufc":
-        return np.where(values.mask, np.nan, values.data) if np.ma.is_masked(values) else np.asarray(values)
+        plain = np.asarray(values, values.dtype.newbyteorder("="))
+        return np.where(values.mask, np.nan, plain) if np.ma.is_masked(values) else plain
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "S":
         values = np.char.decode(values, "latin-1")
     try:

@@ -42,15 +42,14 @@ def read_link(sheet: Sheet, keys: LinkTable, clocks: dict[object, Times]) -> Lin
     values = read_numbers(column, keys.decimal, keys.missing or ())
     unit = _unit(sheet, keys)
     if keys.imag is not None:
-        with np.errstate(invalid="ignore"):
-            quadrature = read_numbers(beside(keys.imag), keys.decimal, keys.missing or ())
-            values = np.hypot(np.abs(values), np.abs(quadrature))
-        if unit != "amplitude":
-            raise InputError(f'`imag` makes {column} a complex amplitude; set unit = "amplitude"')
+        if unit != "amplitude" or np.iscomplexobj(values):
+            raise InputError(f'`imag` needs real parts in {column}, and unit = "amplitude"')
+        values = values.astype(np.complex128)
+        values.imag = read_numbers(beside(keys.imag), keys.decimal, keys.missing or ()).real
     gains = _power_gains(values, unit, keys.offset_db, column)
     if np.isnan(gains).all():
         raise InputError(f"{column} has no usable value: all {len(gains):,} are empty or listed in `missing`")
-    if sheet.unit is None and keys.imag is None and not np.iscomplexobj(values):
+    if sheet.unit is None and not np.iscomplexobj(values):
         if keys.missing != ():
             doubt_markers(values, unit, column)
         doubt_unit(values, unit, column)
@@ -83,7 +82,7 @@ def _power_gains(values: NDArray[Any], unit: Unit, offset_db: float, column: Col
     if np.iscomplexobj(values) and unit != "amplitude":
         refuse((values.imag != 0) & ~np.isnan(values), 'is complex; set unit = "amplitude"')
         values = np.where(np.isnan(values), np.nan, values.real)
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         if unit in ("dB", "loss-dB"):
             gains = from_db(offset_db + values if unit == "dB" else offset_db - values)
         elif np.iscomplexobj(values):

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
 from .arrays import Unreadable, Variable, sheet_of
 from .keys import FormatKeys
 from .limits import check_size
@@ -20,17 +19,19 @@ OBJECT = (
 )
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15
+_MATRIX, _COMPRESSED = 14, 15
+_TYPES = {*range(1, 8), 9, *range(12, 19)}
+_NUMERIC_CLASSES, _SPARSE = range(4, 16), 5
 
 
 def read_matlab(data: bytes, label: str, keys: FormatKeys) -> Sheet:
     from scipy.io import loadmat
 
     with parsing(label, "a MATLAB file"), warnings.catch_warnings():
-        warnings.simplefilter("error")  # SciPy only warns of a variable that it cannot read
-        if data.startswith(b"MATLAB"):
+        warnings.simplefilter("ignore")  # of objects and of variables that it cannot read: see below
+        if b"\0" not in data[:4]:  # version 4 has no text header
             _check_elements(data, label)
-        contents = loadmat(io.BytesIO(data))
+        contents = loadmat(io.BytesIO(data))  # type: ignore[arg-type]
         variables = [
             variable
             for name, value in contents.items()
@@ -41,23 +42,55 @@ def read_matlab(data: bytes, label: str, keys: FormatKeys) -> Sheet:
 
 
 def _check_elements(data: bytes, label: str) -> None:
-    """Check that each variable is whole, and add up their unpacked sizes, without keeping any."""
-    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-    position, size = _HEADER_BYTES, 0
-    while position < len(data):
-        kind, length = tag.unpack_from(data, position)
-        start, position = position + tag.size, position + tag.size + length
-        if position > len(data):
-            raise InputError(f"{label} is truncated; copy or save it again")
+    """Check the size and the framing of a version 5 file, which SciPy trusts to the point of crashing."""
+    order = "<" if data[126:128] == b"IM" else ">"
+    size = 0
+    for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order, padded=False):
+        length = len(body)
         if kind == _COMPRESSED:
-            _, length = tag.unpack(zlib.decompressobj().decompress(data[start : start + 4096], tag.size))
+            _, length = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body[:4096], 8))
         size += length
         check_size(label, size=size)
+        if kind == _COMPRESSED:
+            # Asking for a little more than the variable makes zlib verify its checksum.
+            body = memoryview(zlib.decompressobj().decompress(body, length + 16))[8:]
+        _check_matrix(body, order)
+
+
+def _elements(data: memoryview, order: str, *, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
+    """Each element's type and contents."""
+    position = 0
+    while position < len(data):
+        kind, length = struct.unpack_from(f"{order}II", data, position)
+        start, after = position + 8, position + 8 + length + (-length % 8 if padded else 0)
+        if kind >> 16:  # up to four bytes are kept inside the tag
+            kind, length, start, after = kind & 0xFFFF, kind >> 16, position + 4, position + 8
+        if kind not in _TYPES or start + length > min(after, len(data)):
+            raise ValueError("a variable is incomplete")
+        yield kind, data[start : start + length]
+        position = after
+
+
+def _check_matrix(data: memoryview, order: str) -> None:
+    if not (parts := list(_elements(data, order))):
+        return
+    flags, _ = struct.unpack(f"{order}II", parts[0][1])
+    array_class, is_complex = flags & 0xFF, bool(flags & 0x800)
+    if array_class in _NUMERIC_CLASSES:
+        expected = 4 + is_complex + 2 * (array_class == _SPARSE)  # flags, shape, name, then the values
+        nested = any(kind in (_MATRIX, _COMPRESSED) for kind, _ in parts)
+        if len(parts) < expected or nested or len(parts[1][1]) < 4:
+            raise ValueError("a variable is malformed")
+    for kind, body in parts:
+        if kind == _MATRIX:
+            _check_matrix(body, order)
 
 
 def _variables(name: str, value: Any) -> Iterator[Variable | Unreadable]:
     """Walk down structs (`data.rssi`), struct arrays (`link[0].rssi`) and cell arrays (`rssi[0]`)."""
-    if type(value) is not np.ndarray:
+    if isinstance(value, str):
+        yield Unreadable(name, f"is damaged ({value}); save it again")
+    elif type(value) is not np.ndarray:
         sparse = hasattr(value, "toarray")
         yield Unreadable(name, "is sparse; save it with full()" if sparse else OBJECT)
     elif value.dtype.names:

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from .doubts import find_markers
 from .keys import FormatKeys
+from .lines import NUMBER
 from .numbers import read_numbers, trimmed
-from .sheet import AmbiguityError, Column, Sheet, UnreadableError
+from .sheet import AmbiguityError, Cells, Column, Sheet, UnreadableError
 from .times import read_times
 
 _MOST_STRAY_WORDS = 5
@@ -43,29 +44,32 @@ def profile(sheet: Sheet, index: int, keys: FormatKeys) -> Profile:
             raise
         return base
     base = replace(base, rows=len(column))
-    with _attempt():
-        return _of_numbers(base, read_numbers(column, keys.decimal))
+    wordy = column.is_text and _starts_wordy(column)
+    if not wordy:
+        with _attempt():
+            return _of_numbers(base, read_numbers(column, keys.decimal))
     with _attempt():
         times = read_times(column, keys.decimal, keys.date_order).values
         return replace(base, kind="time", valid=int(np.sum(~np.isnan(times))), rising=True)
     if not column.is_text:
         return base
     text = trimmed(column.cells).drop_null()
-    with _attempt():
-        words = _stray_words(column)
-        if (
-            words
-            and not (found := _of_numbers(base, read_numbers(column, keys.decimal, words))).valid
-            < len(text) / 2
-        ):
+    if not wordy and (words := _stray_words(text)):
+        with _attempt():
+            found = _of_numbers(base, read_numbers(column, keys.decimal, words))
             return replace(found, markers=found.markers + words)
     return replace(base, kind="text", valid=len(text))
 
 
-def _stray_words(column: Column) -> tuple[str, ...]:
+def _starts_wordy(column: Column) -> bool:
+    """Whether the first cells hold text and no number, which spares parsing the rest as numbers."""
+    cells = trimmed(column.cells[:200]).drop_null().to_pylist()
+    return bool(cells) and not any(NUMBER.fullmatch(cell[:200]) for cell in cells)
+
+
+def _stray_words(text: Cells) -> tuple[str, ...]:
     """The few distinct cells without a digit, such as "lost", in what may be a column of numbers."""
-    text = trimmed(column.cells).drop_null()
-    words = pc.unique(text.filter(pc.invert(pc.match_substring_regex(text, r"\d|inf"))))
+    words = pc.unique(text.filter(pc.invert(pc.match_substring_regex(text, r"\d|^[-+]?inf"))))
     return tuple(words.to_pylist()) if len(words) <= _MOST_STRAY_WORDS else ()
 
 

@@ -1,6 +1,5 @@
 """The `where` key: picking one link's rows from a long table."""
 
-import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 
@@ -9,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from .keys import Value
 from .numbers import as_number
-from .sheet import Column, Rows, Sheet, fold
+from .sheet import Column, Rows, Sheet, fold, spelling
 
 
 def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], length: int) -> Rows:
@@ -48,21 +47,12 @@ def _matches(column: Column, wanted: tuple[Value, ...]) -> NDArray[np.bool_]:
     text = column.cells if column.is_text else column.cells.cast(pa.string())
     cells = pc.unique(text).drop_null().to_pylist()
     hits = [cell for cell in cells if any(_same(cell, value) for value in wanted)]
-    # Labels that the file itself tells apart only by case, such as nodes "a" and "A", stay apart.
-    exact = [cell for cell in hits if cell.strip() in wanted]
-    if len(exact) >= len(wanted) and len(hits) > len(exact):
-        others = [cell for cell in hits if cell not in exact and _differ_in_case(cell, exact)]
-        if others:
-            raise InputError(
-                f"{column} holds both {exact[0]!r} and {others[0]!r}; spell them alike if they are one "
-                f"label, or else rename one"
-            )
-    return np.asarray(pc.is_in(text, pa.array(hits, text.type)))
-
-
-def _differ_in_case(cell: str, others: list[str]) -> bool:
-    spelling = unicodedata.normalize("NFKC", cell).split()
-    return all(spelling != unicodedata.normalize("NFKC", other).split() for other in others)
+    exact = [cell for cell in hits if spelling(cell) in {spelling(str(value)) for value in wanted}]
+    # Where the file has a label just as it was asked for, "a" and "A" may be two nodes.
+    others = [cell for cell in hits if cell not in exact and fold(cell) in set(map(fold, exact))]
+    if others:
+        warn(f"{column} holds both {exact[0]!r} and {others[0]!r}; to take both, list both in `where`")
+    return np.asarray(pc.is_in(text, pa.array([cell for cell in hits if cell not in others], text.type)))
 
 
 def _same(cell: str, wanted: Value) -> bool:

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,11 +54,20 @@ class Sheet:
 
     def matches(self, name: str) -> list[int]:
         """The columns called `name`: exactly, or else in any case, or else but for a unit in brackets."""
-        forms: list[Callable[[str], str]] = [str, fold, lambda text: _BRACKETED_UNIT.sub("", fold(text))]
-        for form, wanted in zip(forms, (name, fold(name), fold(name)), strict=True):
-            if found := [index for index, known in enumerate(self.names) if form(known) == wanted]:
-                return found
+        for index, wanted in zip(self._indexes, (name, fold(name), fold(name)), strict=True):
+            if wanted in index:
+                return index[wanted]
         return []
+
+    @cached_property
+    def _indexes(self) -> list[dict[str, list[int]]]:
+        indexes: list[dict[str, list[int]]] = [{}, {}, {}]
+        for number, name in enumerate(self.names):
+            for index, form in zip(
+                indexes, (name, fold(name), _BRACKETED_UNIT.sub("", fold(name))), strict=True
+            ):
+                index.setdefault(form, []).append(number)
+        return indexes
 
     def column(self, key: str | int) -> "Column":
         if isinstance(key, int):
@@ -123,13 +133,18 @@ class Column:
         return repr(self.name) if self.name else str(self.index)
 
 
+def spelling(text: str) -> str:
+    """Text without padding, or differences in how Unicode encodes a letter."""
+    return " ".join(unicodedata.normalize("NFKC", text).replace("\0", "").split())
+
+
 def fold(text: str) -> str:
-    """Text as it is compared: without case, padding, or differences in how Unicode spells a letter.
+    """Text as names are compared: its spelling, in lower case.
 
     >>> fold("  Mean   RSSI ")
     'mean rssi'
     """
-    return " ".join(unicodedata.normalize("NFKC", text).replace("\0", "").casefold().split())
+    return spelling(text).casefold()
 
 
 @contextmanager

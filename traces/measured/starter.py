@@ -58,7 +58,7 @@ def starter_scenario(
         return "\n".join([*lines, "# No column holds numbers that could be gains.", ""])
     choice = _long(sheet, profiles, gains[0], LinkTable(**given | guesses)) or _wide(sheet, gains)
     markers = list(dict.fromkeys(marker for column in choice.columns for marker in column.markers))
-    typical = _typical(sheet, choice.columns[0], LinkTable(missing=markers, **given | guesses))
+    typical = _typical(sheet, choice.columns[0], LinkTable(missing=tuple(markers), **given | guesses))
     unit, level = _unit(choice.columns[0], typical)
     lines.append(_line("unit", unit, 'or "dB", "loss-dB", "power", "amplitude"'.replace(f'"{unit}", ', "")))
     if abs(level) > 10:
@@ -95,9 +95,7 @@ def _wide(sheet: Sheet, gains: list[Profile]) -> _Choice:
         gains = [each for each in gains if each.rows == length]
         by_link = _triangle(_by_nodes(gains)) or dict(zip(LINKS, gains, strict=False))
     if len(by_link) < 3:
-        remark = (
-            "This file has too few links: give each link a file of its own, as { file = ..., column = ... }."
-        )
+        remark = "Too few links are here. Give the others as { file = ..., column = ... }."
     links = {link: _key(sheet, by_link[link]) if link in by_link else "h10" for link in LINKS}
     if "h21" not in by_link:
         links["h21"] = "h12" if not sheet.matches("h12") else links["h12"]

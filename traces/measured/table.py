@@ -16,7 +16,7 @@ from .align import align
 from .formats import open_data, open_file
 from .keys import FormatKeys, LinkTable, SharedKeys, Unit, column_key
 from .links import Link, read_link
-from .sheet import Sheet
+from .sheet import Sheet, fold
 from .times import Times
 
 
@@ -78,9 +78,12 @@ class TraceTable(SharedKeys):
         links: dict[str, Link] = {}
         read: dict[str, Link] = {}
         clocks: dict[object, Times] = {}
+        shared = self.file is not None or data is not None
         for name in LINKS:
+            if shared:
+                sheet(self._keys(name))  # a fault in the file as a whole is not one link's
             with _about(name):
-                source = self._source(name, sheet, shared=self.file is not None or data is not None)
+                source = self._source(name, sheet, shared=shared)
                 keys = self._keys(source)
                 if keys.column is None:
                     keys = keys.replace(column=self._default_column(source, sheet(keys)))
@@ -95,7 +98,8 @@ class TraceTable(SharedKeys):
         own = given if isinstance(given, LinkTable) else LinkTable(column=given)
         keys = {key: getattr(self, key) for key in SharedKeys.model_fields}
         keys |= {key: getattr(own, key) for key in own.model_fields_set}
-        return LinkTable(**keys | {"where": (self.where or {}) | (own.where or {})})
+        keys["where"] = (self.where or {}) | (own.where or {})
+        return LinkTable(**keys)
 
     def _default_column(self, link: str, sheet: Sheet) -> str | int:
         if sheet.matches(link):
@@ -116,9 +120,12 @@ class TraceTable(SharedKeys):
         """The link whose keys to read by: another one after `h21 = "h12"`, unless that names a column."""
         seen = [link]
         while (other := getattr(self, link)) in LINKS and other != link:
-            if shared and sheet(self._keys(link)).matches(other):
+            if shared and (columns := sheet(self._keys(link)).matches(other)):
+                # No doubt arises if the other link is that very column, or if the two links trade places.
                 theirs = getattr(self, other)
-                if theirs is None or theirs in LINKS or self._keys(other) == self._keys(link):
+                if theirs in (None, link, *columns) or (isinstance(theirs, str) and fold(theirs) == other):
+                    break
+                if self._keys(other) == self._keys(link):
                     break
                 raise InputError(
                     f"{other!r} is both a link and a column of {sheet(self._keys(link)).label}, and they "
@@ -136,15 +143,15 @@ def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> 
     `source` is a path, a DataFrame, a mapping of arrays, or an array with a row per block. It may be left
     out if each link names a file of its own. Rows that lack a link are dropped, and counted in `dropped`.
 
-    >>> rssi = {"a": [-70, -60, 127], "b": [-80, -70, -70], "ab": [-50, -50, -60]}
-    >>> trace = read_trace(rssi, unit="dB", offset_db=70, missing=[127], h10="a", h20="b", h12="ab", h21="h12")
+    >>> rssi = {"h10": [-70, -60, 127], "h20": [-80, -70, -70], "peer": [-50, -50, -60]}
+    >>> trace = read_trace(rssi, unit="dB", offset_db=70, missing=[127], h12="peer", h21="h12")
     >>> trace.gains.h10, trace.dropped
     (array([ 1., 10.]), 1)
     """
     if source is not None and "file" in keys:
         raise InputError("give either a source or file=, not both")
     if isinstance(source, str | os.PathLike):
-        return TraceTable(file=source, unit=unit, **keys).load(Path())
+        return TraceTable(file=os.fsdecode(source), unit=unit, **keys).load(Path())
     return TraceTable(unit=unit, **keys)._read(Path(), source)
 
 

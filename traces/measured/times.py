@@ -17,14 +17,15 @@ from .sheet import Cells, Column
 
 LOOKS_LIKE_TIME = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}"
-    r"|[a-z]{3,9}\.? +\d\d?,? \d{4}|[a-z]{3} +\d\d?(?= \d\d:)|(?=\d\d?:\d\d))"
+    r"|[a-z]{3,9}\.? +\d\d?,? \d{4}|(?=\d\d?:\d\d))"
     r"(?:[t _,]*\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?[a-z]{1,4})?(?: ?[-+][\d:]{2,5})?)?",
     re.IGNORECASE,
 )
 _PARTS = (
     r"(?s)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?P<date>.*?)(?:(?:^|[t _,]+)"
     r"(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d|60)(?:[.,](?P<fraction>\d+))?)?"
-    r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+    r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt)?"
+    r" ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
 )
 _NAMED_MONTHS = [f"{day} {year}" for day in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 _ORDERS = {"DMY": ["%d %m %Y", "%d %m %y"], "MDY": ["%m %d %Y", "%m %d %y"], "YMD": ["%y %m %d"]}
@@ -51,6 +52,8 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
         text = trimmed(cells)
         if any(LOOKS_LIKE_TIME.fullmatch(cell) for cell in text.drop_null()[:20].to_pylist()):
             return _iso(cells) or _spelt(column, text, date_order)
+        if (word := first(pc.match_substring_regex(text[:20], r"^\D*$|:"))) is not None:
+            raise column.fault(word, f"is not a time; {_EXAMPLE}, or as a number")
     elif not isinstance(cells, np.ndarray):
         if pa.types.is_duration(cells.type):
             return Times(np.asarray(cells) / np.timedelta64(1, "s"), _NUMBERS)
@@ -110,11 +113,9 @@ def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
     east = np.where(pc.equal(field("sign"), "-"), -1, 1) * (60 * whole("zone_hour") + whole("zone_minute"))
     fraction = pc.cast(pc.utf8_slice_codeunits(pc.utf8_rpad(field("fraction"), 9, "0"), 0, 9), pa.int64())
     nanoseconds = ((60 * hour + whole("minute") - east) * 60 + whole("second")) * 10**9 + np.asarray(fraction)
-    if (stray := np.flatnonzero(~blank & ~has("hour"))).size and not (has("date") & has("hour")).any():
-        if has("hour").any():
-            raise column.fault(stray[0], "is not a time of day; write it like 14:05:09.25")
-    if not everywhere(has("date"), "date"):
+    if not (has("date") & has("hour")).any() and everywhere(has("hour"), "time of day"):
         return Times(np.where(blank, np.nan, nanoseconds / 1e9), _CLOCK)
+    everywhere(has("date"), "date")
     days = _days(column, field("date"), date_order)
     zoned = everywhere(has("zone") | has("sign"), "time zone")
     return Times(days + nanoseconds.astype("timedelta64[ns]"), _ZONED if zoned else _LOCAL)
@@ -140,7 +141,7 @@ def _days(column: Column, dates: Cells, date_order: str | None) -> NDArray[Any]:
                 'could have the day or the month first; set date_order = "DMY", "MDY" or "YMD"',
                 date_order=next(order for order, days in zip(orders, readings, strict=True) if days in whole),
             )
-    return np.array(whole[0], "datetime64[ns]")[np.asarray(pc.index_in(dates, distinct))]
+    return np.asarray(pa.array(np.array(whole[0], "datetime64[ns]")).take(pc.index_in(dates, distinct)))
 
 
 def _day(word: str, order: str) -> str | None:

@@ -1,0 +1,46 @@
+"""Write the synthetic logs in this folder. They imitate the layout of real ones, and measure nothing."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.io import savemat
+
+NOTE = "Synthetic data from make_data.py: random numbers, not a measurement."
+FOLDER = Path(__file__).parent
+rng = np.random.default_rng(2007)
+
+
+def fading(samples: int) -> np.ndarray:
+    """Complex Gaussian amplitudes of unit power, each somewhat like the one before."""
+    noise = rng.normal(size=samples + 1) + 1j * rng.normal(size=samples + 1)
+    return (noise[1:] + noise[:-1]) / 2
+
+
+def rssi(mean_dbm: float, samples: int) -> np.ndarray:
+    return np.round(mean_dbm + 20 * np.log10(np.abs(fading(samples)))).astype(int)
+
+
+def save(name: str, table: pd.DataFrame) -> None:
+    text = table.to_csv(index=False, lineterminator="\n")
+    (FOLDER / name).write_text(f"# {NOTE}\n{text}", encoding="utf-8", newline="\n")
+
+
+# A column per link, with 127 for a lost packet.
+wide = pd.DataFrame({"rssi10": rssi(-70, 400), "rssi20": rssi(-72, 400), "rssi12": rssi(-62, 400)})
+wide = wide.mask(rng.random(wide.shape) < 0.01, 127)
+wide.insert(0, "time_ms", 250 * np.arange(400))
+save("walk.csv", wide)
+
+# A row per packet. The two users take turns, and a lost packet leaves no row.
+rows = []
+for src, dst, mean_dbm in (1, 0, -70), (2, 0, -72), (1, 2, -62), (2, 1, -62):
+    times = pd.Timestamp("2024-03-01 09:00") + pd.to_timedelta(10 * np.arange(150) + 3 * (src - 1), "s")
+    rows.append(pd.DataFrame({"datetime": times, "src": src, "dst": dst, "rssi": rssi(mean_dbm, 150)}))
+packets = pd.concat(rows).sort_values("datetime", kind="stable")
+save("packets.csv", packets[rng.random(len(packets)) > 0.02])
+
+# Complex amplitudes in a MATLAB struct.
+scales = {"user1": 3e-4, "user2": 2.5e-4, "between": 8e-4}
+run = {name: (scale * fading(500)).astype(np.complex64) for name, scale in scales.items()}
+savemat(FOLDER / "sounder.mat", {"note": NOTE, "run": run})

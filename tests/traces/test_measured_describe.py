@@ -1,0 +1,89 @@
+"""`describe_file` reports the columns, and its scenario reads the file as it stands."""
+
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from coopmac.traces import storage
+from coopmac.traces.measured import TraceTable, describe_file
+
+RSSI = np.random.default_rng(2).normal(-70, 3, (40, 4)).round()
+
+
+def started(path, content=None, **keys):
+    """The [trace] table that the report suggests, and the trace that it reads."""
+    if content is not None:
+        path.write_text(content, encoding="utf-8")
+    table = tomllib.loads(describe_file(path, **keys).scenario)["trace"]
+    return table, TraceTable(**table).load(Path())
+
+
+def test_the_columns(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(
+        "when,rssi,iq,site,spare\n2024-01-31,-70,3+4j,hall,\n2024-02-01,,1j,,\n2024-02-02,-60,0,a,\n"
+    )
+    report = describe_file(path)
+    assert (report.format, report.rows) == ("text separated by commas", 3)
+    assert report.columns.fillna(0).to_numpy().tolist() == [
+        [0, "when", "time", 3, 0, 0, 0],
+        [1, "rssi", "number", 2, -70, -65, -60],
+        [2, "iq", "complex", 3, 0, 2, 5],
+        [3, "site", "text", 2, 0, 0, 0],
+        [4, "spare", "empty", 0, 0, 0, 0],
+    ]
+    assert "guesses: check both" in report.scenario
+
+
+def test_a_wide_table_with_nodes_in_its_names(tmp_path):
+    rows = "".join(f"{time},{a},{b},1,{c}\n" for time, (a, b, c, _) in enumerate(RSSI))
+    table, trace = started(tmp_path / "a.csv", f"time,rss12,rss13,var13,rss23\n{rows}40,127,-70,1,lost\n")
+    assert [table[link] for link in ("h10", "h20", "h12", "h21")] == ["rss13", "rss23", "rss12", "h12"]
+    assert (table["unit"], set(table["missing"]), len(trace)) == ("dB", {127, "lost"}, 40)
+    assert np.median(trace.gains.h10) == pytest.approx(1, rel=0.15)
+
+
+def test_a_headerless_file_passes_over_its_clock(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.c_[np.arange(40), RSSI])
+    table, trace = started(tmp_path / "a.txt")
+    assert (table["h10"], table["h21"], len(trace)) == (1, 4, 40)
+
+
+def test_a_long_table(tmp_path):
+    pairs = [("a", "gw"), ("b", "gw"), ("a", "b")]
+    rows = [
+        f"02/03/2024 10:{n:02}:0{k},{tx},{rx},{RSSI[n, k]}\n"
+        for n in range(40)
+        for k, (tx, rx) in enumerate(pairs)
+    ]
+    table, trace = started(tmp_path / "a.csv", "stamp,tx,rx,rssi\n" + "".join(rows))
+    assert table["h12"] == {"column": "rssi", "where": {"tx": "a", "rx": "b"}}
+    assert (table["time"], table["date_order"]) == ("stamp", "DMY")
+    assert 10 * np.log10(trace.gains.h12) - table["offset_db"] == pytest.approx(RSSI[:, 2])
+
+
+def test_a_matlab_matrix_of_complex_rows(tmp_path):
+    savemat(tmp_path / "a.mat", {"fs": 1000, "run": {"H": np.exp(1j * RSSI.T) * RSSI.T / 70}})
+    table, trace = started(tmp_path / "a.mat")
+    assert (table["unit"], table["transpose"], table["h21"], len(trace)) == (
+        "amplitude",
+        True,
+        "run.H[3]",
+        40,
+    )
+
+
+def test_odd_names_stay_valid_toml(tmp_path):
+    table, _ = started(tmp_path / "a 'b'.csv", '[red]$x$;a\\b;"say ""é"""\n1;2;3\n3;1;1\n', delimiter=";")
+    assert [table[key] for key in ("h10", "h20", "h12", "delimiter")] == ["[red]$x$", "a\\b", 'say "é"', ";"]
+
+
+def test_our_own_trace_needs_only_its_name(tmp_path):
+    storage.write_table(
+        {link: [1.0] for link in ("h10", "h20", "h12", "h21")}, tmp_path / "a.parquet", "trace"
+    )
+    table, trace = started(tmp_path / "a.parquet")
+    assert (list(table), len(trace)) == (["file"], 1)

@@ -1,0 +1,272 @@
+"""Delimited text as people save it gives the clean file's gains, or a message that names the mend."""
+
+import bz2
+import gzip
+import lzma
+import re
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from coopmac.traces import InputError, ResultWarning
+from coopmac.traces.measured import read_trace
+from coopmac.traces.text import read_text
+
+HEADER = "h10,h20,h12,h21\n"
+ROWS = "0.25,0.5,1.5,2\n0.75,1.125,12.5,3\n1,0.0625,2.5,4\n"
+CLEAN = HEADER + ROWS
+GAINS = [[0.25, 0.75, 1], [0.5, 1.125, 0.0625], [1.5, 12.5, 2.5], [2, 3, 4]]
+BY_NUMBER = {"h10": 0, "h20": 1, "h12": 2, "h21": 3}
+ONE_LINK = {"h10": 0, "h20": "h10", "h12": "h10", "h21": "h10"}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **keys):
+        path = tmp_path / "trace.csv"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_trace(path, **{"unit": "power"} | keys)
+
+    return read
+
+
+def gains(trace):
+    return np.array(trace.gains).tolist()
+
+
+def each_line(text, form):
+    return "".join(form.format(line) + "\n" for line in text.splitlines())
+
+
+VARIANTS = {
+    "clean": CLEAN,
+    **{
+        name: ("# salle d'été\n" + CLEAN).encode(name)
+        for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]
+    },
+    "gbk": ("# 测量\n" + CLEAN).encode("gbk"),
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
+    "no last line end": CLEAN.strip(),
+    "semicolons": CLEAN.replace(",", ";"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "decimal commas and tabs": CLEAN.replace(",", "\t").replace(".", ","),
+    "decimal commas and spaces": CLEAN.replace(",", " ").replace(".", ","),
+    "quoted decimal commas": re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', CLEAN),
+    "tabs": CLEAN.replace(",", "\t"),
+    "bars": CLEAN.replace(",", " | "),
+    "runs of spaces": each_line(CLEAN.replace(",", " \t  "), "  {} "),
+    "comma header over spaces": HEADER + ROWS.replace(",", " "),
+    "padded": CLEAN.replace(",", " , "),
+    "quoted": each_line(CLEAN.replace(",", '", "'), '"{}"'),
+    "header case": CLEAN.upper(),
+    "units in names": "h10 (lin),h20 (lin),h12 [-],h21 [-]\n" + ROWS,
+    "units row": HEADER + "[W],[W],mW,(lin)\n" + ROWS,
+    "group row": "direct,direct,peer,peer\n" + CLEAN,
+    "title": "Hall 3, second floor\n\n" + CLEAN,
+    "metadata": "Exported,2024-01-05,,\nRate,20,,\n,,,\n" + CLEAN,
+    "json": '{"nodes": [1, 2, 3, 4, 5, 6, 7]}\n' + CLEAN,
+    "long preamble": "key: value\n" * 500 + CLEAN,
+    "numpy header": "# " + CLEAN.replace(",", " "),
+    "labelled comment": "# Task: walk\n# Columns: " + CLEAN,
+    "comments": each_line(CLEAN, "{}\n% a, b, c, d") + "// end\n",
+    "empty rows": each_line(CLEAN, "{}\n\n  \n,,,"),
+    "sep line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "trailing delimiter": each_line(CLEAN, "{},"),
+    "trailing delimiter in rows": HEADER + each_line(ROWS, "{},"),
+    "pandas index": "," + HEADER + each_line(ROWS, "7,{}"),
+    "R row names": '"h10" "h20" "h12" "h21"\n' + each_line(ROWS.replace(",", " "), '"7" {}'),
+    "numbered": "#," + HEADER + each_line(ROWS, "7,{}"),
+    "notes": "h10,h20,h12,h21,note\n" + each_line(ROWS, '{},"a;b,\n""c"""'),
+    "inches": "note," + HEADER + each_line(ROWS, '5" whip,{}'),
+    "spellings": HEADER + "2.5E-1,+.5,15d-1,2.\n75e-2,1.125,1.25D+01,03\n1.0,6.25e-02,2.50,4\n",
+    "savetxt": HEADER + re.sub(r"[\d.]+", lambda cell: f"{float(cell[0]):.18e}", ROWS),
+    "gzip": gzip.compress(CLEAN.encode("utf-16")),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+}
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variants_give_the_clean_gains(read, name):
+    trace = read(VARIANTS[name])
+    assert gains(trace) == GAINS
+    assert trace.dropped == 0
+
+
+@pytest.mark.parametrize("above", ["", "\ufeff", "My measurements\n", "# a b c d\n", "Rate: 20\n\n"])
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "  "])
+def test_a_headerless_file_keeps_its_first_row(read, above, delimiter):
+    assert gains(read(above + ROWS.replace(",", delimiter), **BY_NUMBER)) == GAINS
+
+
+@pytest.mark.parametrize("first", ["NaN,NaN,NaN,NaN", "1,,,", "#N/A,1,1,1", '"","","",""'])
+def test_a_first_row_with_missing_cells_is_data(read, first):
+    trace = read(f"{first}\n{ROWS}", **BY_NUMBER)
+    assert (gains(trace), trace.dropped) == (GAINS, 1)
+
+
+@pytest.mark.parametrize("first", ["0,1,2,3", "time,1,2,3", "a,b,c,2400"])
+def test_a_doubtful_first_row_needs_the_header_key(read, first):
+    with pytest.raises(InputError, match="header = 1 or header = false"):
+        read(f"{first}\n{ROWS}", **BY_NUMBER)
+    for keys in {"header": 1}, {"header": True}, {"skip": 1}:
+        assert gains(read(f"{first}\n{ROWS}", **keys, **BY_NUMBER)) == GAINS
+
+
+def test_header_false_makes_the_first_line_data(read):
+    assert read("0,1,2,3\n" + ROWS, header=False, **BY_NUMBER).gains.h21.tolist() == [3, 2, 3, 4]
+
+
+@pytest.mark.parametrize("above", ["", "gain\n"])
+def test_one_column_with_decimal_commas_is_not_split_in_silence(read, above):
+    for rows, values in ("1,5\n2,25\n", [1.5, 2.25]), ("10\n20\n2,5\n", [10, 20, 2.5]):
+        with pytest.raises(InputError, match='delimiter = "," or decimal = ","'):
+            read(above + rows, **ONE_LINK)
+        assert read(above + rows, decimal=",", **ONE_LINK).gains.h10.tolist() == values
+    assert read("1,5\n2,25\n", delimiter=",", **ONE_LINK).gains.h10.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(
+    ("cells", "keys", "values"),
+    [
+        (["1,234.5", "2,000", "3"], {}, [1234.5, 2000, 3]),
+        (["1.234,5", "2.000", "3"], {}, [1234.5, 2000, 3]),
+        (["1\N{NO-BREAK SPACE}234,5", "2,5"], {}, [1234.5, 2.5]),
+        (["1'234.5", "2.5"], {}, [1234.5, 2.5]),
+        (["1,234", "0,125"], {}, [1.234, 0.125]),
+        (["1.234", "2.345"], {}, [1.234, 2.345]),
+        (["1,234", "2,345"], {"decimal": "."}, [1234, 2345]),
+        (["1,234", "2,345"], {"decimal": ","}, [1.234, 2.345]),
+    ],
+)
+def test_thousands_and_decimal_marks(read, cells, keys, values):
+    text = "a\tb\n" + "".join(f"{cell}\t1\n" for cell in cells)
+    assert read(text, **keys, **ONE_LINK).gains.h10.tolist() == values
+
+
+@pytest.mark.parametrize(
+    "text", ["a\tb\n1,234\t1\n2,345\t1\n", "a;b\n1.234;0,5\n2.345;0,5\n", "a;b\n0.5;1\n0.25;1\n1,234;1\n"]
+)
+def test_doubtful_marks_name_the_decimal_key(read, text):
+    with pytest.raises(InputError, match=r"line \d, column 'a'.*decimal = "):
+        read(text, **ONE_LINK)
+
+
+def test_decibel_spellings(read):
+    text = "a,b\n\N{MINUS SIGN}10,1\n-20 dBm,1\n+10dB,1\n-inf,1\n"
+    assert read(text, unit="dB", **ONE_LINK).gains.h10 == pytest.approx([0.1, 0.01, 10, 0], rel=1e-15)
+
+
+def test_complex_spellings(read):
+    cells = ["1j", "3+4i", "(3-4j)", "-1 + 2I", "1e1-0j", "2", "3+-4i", "nan", " (1.0e+00+2.0e+00j)"]
+    trace = read("a,b\n" + "".join(f"{cell},1\n" for cell in cells), unit="amplitude", **ONE_LINK)
+    assert (trace.gains.h10.tolist(), trace.dropped) == ([1, 25, 25, 5, 100, 4, 25, 5], 1)
+
+
+@given(st.lists(st.floats(0, 1e300), min_size=1, max_size=5), st.sampled_from([".", ","]), st.integers(1, 30))
+def test_decimal_text_is_rounded_correctly(tmp_path_factory, values, mark, digits):
+    cells = [f"{value:.{digits}e}" for value in values] + ["9007199254740993", "2.2250738585072011e-308"]
+    path = tmp_path_factory.getbasetemp() / "digits.csv"
+    path.write_text("a;b\n" + "".join(f"{cell.replace('.', mark)};1\n" for cell in cells))
+    trace = read_trace(path, unit="power", missing=[], **ONE_LINK)
+    assert trace.gains.h10.tolist() == [float(cell) for cell in cells]
+
+
+@pytest.mark.parametrize("blank", ["", "NaN", "n/a", "NA", "#N/A", "null", " "])
+def test_rows_with_an_empty_link_are_dropped_and_counted(read, blank):
+    trace = read(f"{CLEAN}1,{blank},1,1\n")
+    assert (gains(trace), trace.dropped) == (GAINS, 1)
+
+
+def test_declared_words_are_missing(read):
+    assert read(f"{CLEAN}1,Lost,1,1\n1,1,-,1\n", missing=["lost", "-"]).dropped == 2
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("1,oops,1,1", "line 8, column 'h20': 'oops' is not a number"),
+        ("1,#DIV/0!,1,1", "line 8, column 'h20': '#DIV/0!' is not a number"),
+        ("1,0x10,1,1", "line 8, column 'h20': '0x10' is not a number"),
+        ("1,1 2,1,1", "line 8, column 'h20': '1 2' is not a number"),
+        ("1,1,-0.5,1", "line 8, column 'h12': '-0.5' is negative.*unit = \"dB\""),
+        ("1,1,1,inf", "line 8, column 'h21': 'inf' gives an infinite gain"),
+        ("1,1,1,1e999", "line 8, column 'h21': '1e999' gives an infinite gain"),
+        ("1,1,1,2j", "line 8, column 'h21': '2j' is complex"),
+        ("1,1", "line 8: '1,1' should have 4 cells, not 2; if the file was cut off"),
+        ("1,1,1,1,1\n1,1,1,1", "line 8: .* should have 4 cells, not 5"),
+        ('1,1,1,"1\n1,1,1,1', "line 8: a quotation mark"),
+        ('1,"1,1,1\n1,1,1,1', "line 8: a quotation mark"),
+    ],
+)
+def test_faults_name_the_line_that_an_editor_shows(read, row, message):
+    with pytest.raises(InputError, match=message):
+        read(f"Title\n{CLEAN}# a comment\n\n{row}\n")
+
+
+def test_a_fault_far_down_a_large_file(read):
+    with pytest.raises(InputError, match="line 600002, column 'h10'"):
+        read(HEADER + ROWS * 200_000 + "x,1,1,1\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("\n\n# nothing\n", "no rows of data"),
+        (HEADER, "no rows of numbers"),
+        (HEADER + "1,,1,1\n2,,1,1\n", "column 'h20' has no usable value"),
+        (HEADER + "1,,1,1\n,1,1,1\n", "none of the 2 rows .* has all four links"),
+        (HEADER + ROWS.replace(".", ",").replace("\n1,", "\n1,0,"), "has 4 names, but the rows have 7 cells"),
+        ("h10,h10,h12,h21\n" + ROWS, r"2 columns named 'h10'; give one of \[0, 1\]"),
+        (ROWS, "set h10 to a number from 0 to 3"),
+        (CLEAN.encode("utf-16")[:-1], "cut off"),
+        (bytes(range(256)) * 4, "not a text file"),
+    ],
+)
+def test_unusable_files(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_a_row_of_totals_is_left_out_with_a_warning(read):
+    with pytest.warns(ResultWarning, match="is a summary"):
+        trace = read("t," + HEADER + each_line(ROWS, "0,{}") + "Total,2,1.6875,16.5,9\n")
+    assert gains(trace) == GAINS
+
+
+def test_an_earlier_table_is_not_passed_over_in_silence(read):
+    with pytest.warns(ResultWarning, match="lines 2 to 3 hold numbers.*skip = 3"):
+        assert gains(read("x,y\n1,2\n3,4\n" + CLEAN)) == GAINS
+
+
+def test_a_last_cell_that_looks_cut_off(read):
+    with pytest.warns(ResultWarning, match="ends in '0.' with no line end"):
+        read(HEADER + "1,1,1,0.25\n" * 12 + "1,1,1,0.")
+
+
+def test_the_encoding_key_settles_names_in_a_legacy_code_page(read):
+    content = CLEAN.replace("h10", "сигнал").encode("cp1251")
+    with pytest.raises(InputError, match="set `encoding`"):
+        read(content, h10="сигнал")
+    assert gains(read(content, h10="сигнал", encoding="cp1251")) == GAINS
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32-le", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_read_text(tmp_path, encoding, line_end):
+    text = "# été \N{EN DASH} 3 €\nseed = 1\n"
+    (tmp_path / "s.toml").write_bytes(text.replace("\n", line_end).encode(encoding))
+    assert read_text(tmp_path / "s.toml") == text
+
+
+def test_read_text_refusals(tmp_path):
+    with (tmp_path / "huge").open("wb") as file:
+        file.truncate(17 * 2**20)
+    for name, message in ("absent", "no such file"), (".", "a folder"), ("huge", "limit of 16 MiB"):
+        with pytest.raises(InputError, match=message):
+            read_text(tmp_path / name)

@@ -1,0 +1,140 @@
+"""Telling titles, the header and the first row of data apart."""
+
+import re
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import NamedTuple
+
+from ..errors import InputError, warn
+from .lines import Line, is_value, is_word, split
+from .sheet import AmbiguityError
+
+_LABEL = re.compile(r"^(?:columns?|fields?|header|format)\s*[:=]\s*", re.IGNORECASE)
+
+
+class Heading(NamedTuple):
+    names: list[str] | None
+    start: int  # the number of the first line of data
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What the rows of a table look like, against which the lines above them are judged."""
+
+    label: str
+    delimiter: str
+    width: int
+    valued: list[int]  # the columns of numbers and times
+    example: Line
+
+    def below(self, header: Line, lines: list[Line]) -> Heading:
+        """The heading of a table whose header is known."""
+        names = self._names(header)
+        if names is None:
+            raise InputError(
+                f"{self.label}, line {header.number} does not name the {self.width} columns below it; "
+                "correct it, or pass over it with `skip` and choose the columns by number"
+            )
+        rows = (line for line in lines if line > header and not line.is_comment)
+        start = next((line.number for line in rows if not line.is_units(self.delimiter)), self.example.number)
+        return Heading(names, start)
+
+    def find(self, lines: list[Line]) -> Heading:
+        """The header is the last line of names above the data: a plain line if there is one, or a comment."""
+        above = list(takewhile(lambda line: not self._is_clean_row(line), lines))
+        plain = [line for line in above if not line.is_comment]
+        headers = [line for line in above if self._is_header(line)]
+        header = max(
+            headers,
+            key=lambda line: (not line.is_units(self.delimiter), not line.is_comment, line),
+            default=None,
+        )
+        if header is not None and not header.is_comment:
+            self._doubt_earlier_table([line for line in plain if line < header])
+            return self.below(header, lines)
+
+        names = None if header is None else self._names(header)
+        for line in plain:
+            cells = split(line.text, self.delimiter)
+            values, words = self._tally(cells)
+            if not words or (values > words and len(cells) != self.width):
+                return Heading(names, line.number)
+            if values and len(cells) == self.width and sum(map(bool, cells)) > self.width // 2:
+                raise self._header_or_data(line)
+        first = lines[len(above)] if len(above) < len(lines) else self.example
+        if names is None:
+            if self._counts_columns(first, lines):
+                raise self._header_or_data(first)
+            if plain and plain[-1].number == first.number - 1:
+                self._refuse_misfit(plain[-1])
+        return Heading(names, first.number)
+
+    def _tally(self, cells: list[str]) -> tuple[int, int]:
+        """How many values and how many words there are where a row has its values."""
+        shown = [cells[index] for index in self.valued] if len(cells) == self.width else cells
+        return sum(map(is_value, shown)), sum(map(is_word, shown))
+
+    def _is_clean_row(self, line: Line) -> bool:
+        cells = split(line.text, self.delimiter)
+        values, words = self._tally(cells)
+        return (
+            not line.is_comment and len(cells) == self.width and not words and 2 * values > len(self.valued)
+        )
+
+    def _is_header(self, line: Line) -> bool:
+        values, words = self._tally(self._names(line) or [])
+        return not values and 2 * words >= max(len(self.valued), 1)
+
+    def _names(self, line: Line) -> list[str] | None:
+        """The line as one name per column. It may be a comment, or use another delimiter than the rows."""
+        numbered = re.match(r"\s*#\s*[,;|]", line.text)  # the first column is called "#"
+        text = line.text if numbered else _LABEL.sub("", line.uncommented)
+        own = split(text, self.delimiter)
+        readings = [own, *(split(text, other) for other in "\t;," if other in text)]
+        if self.delimiter in " \t":
+            readings += [re.split(r"\s{2,}", text.strip()), split(text, " ")]
+        if not split(self.example.text, self.delimiter)[-1]:  # the rows end in a delimiter
+            readings.append([*own, ""])
+        if text.startswith('"') and self.example.text.startswith('"'):  # R leaves its row names unnamed
+            readings.append(["", *own])
+        for names in readings:
+            if len(names) >= self.width and not any(names[self.width :]):
+                return names[: self.width]
+        return None
+
+    def _counts_columns(self, first: Line, lines: list[Line]) -> bool:
+        """Whether the first row is `0,1,2,3`, which pandas writes above columns that have no names."""
+        cells = split(first.text, self.delimiter)
+        cells = cells[1:] if cells[0] == "" else cells
+        if not cells or cells != [str(index) for index in range(len(cells))]:
+            return False
+        return len(cells) > 2 or all(re.search(r"[-.]", line.text) for line in lines if line > first)
+
+    def _header_or_data(self, line: Line) -> InputError:
+        return AmbiguityError(
+            f"{self.label}, line {line.number}: {line.text[:60]!r} could be a header or a row of data; set "
+            f"header = {line.number} or header = false, or pass over it with skip = {line.number}",
+            header=line.number,
+        )
+
+    def _refuse_misfit(self, line: Line) -> None:
+        """Too few or too many names may mean that the rows are split wrongly, as by decimal commas."""
+        cells = list(filter(None, split(line.text, self.delimiter)))
+        # Any title is a row of words between spaces, so there only one name too few raises a doubt.
+        close = self.delimiter != " " or len(cells) == self.width - 1
+        if close and len(cells) > 1 and all(map(is_word, cells)):
+            raise AmbiguityError(
+                f"{self.label}, line {line.number}: {line.text[:60]!r} has {len(cells)} names, but the rows "
+                f"have {self.width} cells; correct it, set `delimiter`, or pass over it with "
+                f"skip = {line.number} and choose the columns by number",
+                skip=line.number,
+            )
+
+    def _doubt_earlier_table(self, lines: list[Line]) -> None:
+        tallies = (self._tally(split(line.text, self.delimiter)) for line in lines)
+        rows = [line for line, (values, words) in zip(lines, tallies, strict=True) if values > max(words, 1)]
+        if len(rows) > 1:
+            warn(
+                f"{self.label}: lines {rows[0].number} to {rows[-1].number} hold numbers, but lie above the "
+                f"header and were left out; if that is right, set skip = {rows[-1].number}"
+            )

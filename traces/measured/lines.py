@@ -1,0 +1,60 @@
+"""Judging single lines of a text file: their cells, and whether those are values, words or units."""
+
+import csv
+import re
+from typing import NamedTuple
+
+from .numbers import BLANKS
+from .times import LOOKS_LIKE_TIME
+
+# A spreadsheet error such as #N/A or #DIV/0! is a cell, and does not start a comment.
+COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)"
+
+_DIGITS = r"(?:(?:\d{1,3}(?:[.,'\xa0\u202f]\d{3})+|\d+)(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?"
+_SIGN = r"[-+\u2212\u2013]"
+NUMBER = re.compile(
+    rf"{_SIGN}?(?:{_DIGITS}|inf|infinity)(?:\s?dbm?)?|\(?{_SIGN}?(?:{_DIGITS} ?{_SIGN}+ ?)?{_DIGITS}[ij]\)?",
+    re.IGNORECASE,
+)
+_UNIT = re.compile(
+    r"[\[(](?:[^\d+-].*|-)?[\])]|-*|=*|db[mw]?|[mun\xb5]?s|sec|m?w|[kmg]?hz|[kc]?m|%|units?", re.IGNORECASE
+)
+_COMMENT_START = re.compile(rf"\s*{COMMENT}+\s*")
+
+
+class Line(NamedTuple):
+    number: int  # from 1, as editors count
+    text: str
+
+    @property
+    def is_comment(self) -> bool:
+        return _COMMENT_START.match(self.text) is not None
+
+    @property
+    def uncommented(self) -> str:
+        return _COMMENT_START.sub("", self.text, count=1) if self.is_comment else self.text
+
+    def is_units(self, delimiter: str) -> bool:
+        """A row of units such as `s, dBm, dBm`, or a rule of dashes."""
+        cells = split(self.text, delimiter)
+        return all(_UNIT.fullmatch(cell) for cell in cells) and set(cells) != {"-"}
+
+
+def split(text: str, delimiter: str) -> list[str]:
+    """The cells of one line."""
+    if delimiter == " ":
+        text = " ".join(re.split("[ \t]+", text.strip(" \t")))
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else None
+    except csv.Error:
+        cells = None
+    return [cell.strip() for cell in cells or text.split(delimiter)]
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a time, in any spelling."""
+    return 0 < len(cell) < 200 and bool(NUMBER.fullmatch(cell) or LOOKS_LIKE_TIME.fullmatch(cell))
+
+
+def is_word(cell: str) -> bool:
+    return cell.lower() not in BLANKS and not is_value(cell)
