@@ -13,7 +13,7 @@ def say(text: str = "") -> None:
     from rich.console import Console
 
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(_printable(text), soft_wrap=not console.is_terminal)
+    console.print(printable(text), soft_wrap=not console.is_terminal)
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -24,16 +24,16 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for number, name in enumerate(header):
-        table.add_column(_printable(name), justify="left" if number < left else "right")
+        table.add_column(printable(name), justify="left" if number < left else "right")
     for row in rows:
-        table.add_row(*(_printable(str(cell)) for cell in row))
+        table.add_row(*(printable(str(cell)) for cell in row))
     console = Console(markup=False, highlight=False, emoji=False, width=10_000)
-    console.print(_printable(title), style="bold")
+    console.print(printable(title), style="bold")
     console.print(table)
     console.print()
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Without the control characters that a name from a file might hold, and in the terminal's encoding."""
     encoding = sys.stdout.encoding or "utf-8"
     shown = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
@@ -64,7 +64,7 @@ def plain_messages() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"warning: {_printable(str(message))}", file=sys.stderr)
+            print(f"warning: {printable(str(message))}", file=sys.stderr)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ResultWarning)
@@ -72,5 +72,5 @@ def plain_messages() -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            print(f"error: {_printable(str(error))}", file=sys.stderr)
+            print(f"error: {printable(str(error))}", file=sys.stderr)
             raise typer.Exit(2) from None

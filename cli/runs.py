@@ -9,9 +9,10 @@ import typer
 
 from .console import plain_messages, progress_bar, say, show_table
 from .options import Blocks, Force, OutFile, OutFolder, ScenarioName, Seed, folder_for, open_scenario
+from .sweeps import report_sweep
 
 if TYPE_CHECKING:
-    from ..policies import Solution
+    from ..policies import Policy
     from ..sim import Scenario
 
 NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
@@ -83,7 +84,10 @@ def solve(
 
 def simulate(
     scenario: ScenarioName,
-    policy: Annotated[list[Path], typer.Option(metavar="FILE", help="A saved policy. Repeat it for more.")],
+    policy: Annotated[
+        list[Path],
+        typer.Option(metavar="FILE", help="A saved policy, or a table of powers. Repeat it for more."),
+    ],
     blocks: Blocks = None,
     seed: Seed = None,
     no_blocks: NoBlocks = False,
@@ -104,20 +108,31 @@ def simulate(
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        _run(opened, load_policies(policy), folder_for(out, scenario), not no_blocks, force, workers)
+        _run(
+            opened,
+            load_policies(policy, opened.table),
+            folder_for(out, scenario),
+            not no_blocks,
+            force,
+            workers,
+        )
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a sweep's folder.")],
     force: Annotated[bool, typer.Option("--force", help="Also redraw the figures that are there.")] = False,
 ) -> None:
-    """Print a run's tables again, and draw any figure that it lacks."""
+    """Print a run's or a sweep's tables again, and draw any figure that it lacks."""
     with plain_messages():
         from ..analysis import load_run
         from ..analysis.figures import save_figures
+        from ..sim.sweep_folder import is_sweep
         from ..traces.errors import warn
         from .tables import show_run
 
+        if is_sweep(folder):
+            report_sweep(folder, force)
+            return
         run = load_run(folder)
         for note in run.info["notes"]:
             warn(note)
@@ -128,7 +143,7 @@ def report(
 
 def _run(
     scenario: "Scenario",
-    policies: "Sequence[Solution]",
+    policies: "Sequence[Policy]",
     folder: Path,
     log_blocks: bool,
     force: bool,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .console import _printable, plain_messages, progress_bar, say, show_table
+from .console import printable, plain_messages, progress_bar, say, show_table
 from .options import Blocks, ScenarioName, Seed
 
 if TYPE_CHECKING:
@@ -49,13 +49,6 @@ def sweep(
         raise typer.Exit(130) from None
     if len(result.failures):
         raise typer.Exit(1)
-
-
-def is_sweep(folder: Path) -> bool:
-    """Whether `folder` holds a sweep, finished or not."""
-    from ..sim import sweep_folder
-
-    return sweep_folder.is_sweep(folder)
 
 
 def report_sweep(folder: Path, force: bool = False) -> None:
@@ -109,7 +102,7 @@ class _Log:
 
 
 def _tell(line: str) -> None:
-    print(_printable(line), file=sys.stderr, flush=True)
+    print(printable(line), file=sys.stderr, flush=True)
 
 
 def _show(result: "Sweep", *, redraw: bool, failures_as: str) -> None:

@@ -10,8 +10,6 @@ from typer.testing import CliRunner
 from coopmac.analysis.sweep_scales import scale_of
 from coopmac.analysis.sweeps import plot_sweep
 from coopmac.cli.app import app
-from coopmac.cli.console import plain_messages
-from coopmac.cli.sweeps import is_sweep, report_sweep
 from coopmac.sim import load_scenario, sweep
 from coopmac.traces.errors import InputError
 
@@ -52,7 +50,7 @@ def curve(panel, label):
     return line.get_xydata().T
 
 
-def test_the_command_reports_and_so_does_a_resume(tmp_path, command, capsys):
+def test_the_command_reports_and_so_does_a_resume(tmp_path, command):
     grid, flags = '"power.0, power.1" = ["0 dB", "10 dB"]', ("--precision", "1e-9", "--seed", "4")
     first, again = command(grid, *flags), command(grid, *flags)
     assert (first.exit_code, again.exit_code, first.stdout) == (0, 0, again.stdout)
@@ -61,12 +59,9 @@ def test_the_command_reports_and_so_does_a_resume(tmp_path, command, capsys):
     assert all(f"{rate:#.5g}" in first.stdout for rate in rates)
 
     (tmp_path / "out/sweep.png").unlink()
-    assert is_sweep(tmp_path / "out")
-    with plain_messages():
-        report_sweep(tmp_path / "out")
-    report = capsys.readouterr()
-    assert report.out == first.stdout
-    assert all("not reached" in text for text in (first.stderr, again.stderr, report.err))
+    report = CliRunner().invoke(app, ["report", str(tmp_path / "out")])
+    assert report.stdout == first.stdout
+    assert all("not reached" in text for text in (first.stderr, again.stderr, report.stderr))
     assert (tmp_path / "out/sweep.png").exists()
 
 
