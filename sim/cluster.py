@@ -1,12 +1,15 @@
 """Workers on a Dask cluster."""
 
-from collections.abc import Iterator
-from concurrent.futures import Executor
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
+from typing import Any, TypeVar
 
 from ..traces.errors import InputError, warn
+
+T = TypeVar("T")
 
 #: Seconds to wait for a scheduler, unless Dask's own configuration sets another time than its default.
 _PATIENCE = 10
@@ -18,7 +21,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     """The workers of the scheduler at `address`, once they are seen to run this version of coopmac."""
     try:
         import dask.config
-        import distributed
+        import distributed.comm
     except ImportError:
         raise InputError('a scheduler needs Dask; install it with: pip install "coopmac[dask]"') from None
     if not address.strip():
@@ -26,10 +29,12 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     timeout = dask.config.get("distributed.comm.timeouts.connect")
     connect: Any = distributed.Client
     try:
+        # A client that is given a malformed address takes many seconds to fail, and noisily.
+        distributed.comm.get_address_host_port(address)
         client = connect(
             address, timeout=_PATIENCE if timeout == _DASK_DEFAULT else timeout, set_as_default=False
         )
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
+    except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {address} ({error}); "
             "start one with `dask scheduler`, and give the address that it prints"
@@ -38,9 +43,24 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         # A measured trace travels inside its tasks on purpose: scattered data would die with its worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
             _check_versions(client, address)
-            yield client.get_executor(pure=False)
+            yield _Cluster(client)
     finally:
         client.close()
+
+
+class _Cluster(Executor):
+    """Dask's own executor goes on taking tasks after its scheduler is lost, and never finishes them."""
+
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._executor: Executor = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
+        while self._client.status == "connecting":
+            time.sleep(0.05)
+        if self._client.status != "running":
+            raise ConnectionError("the Dask scheduler no longer answers")
+        return self._executor.submit(function, *args, **keywords)
 
 
 def _check_versions(client: Any, address: str) -> None:

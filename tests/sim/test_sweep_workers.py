@@ -201,6 +201,8 @@ def test_an_unreachable_scheduler_is_named(tmp_path, unbroken):
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
         with pytest.raises(InputError, match=f"cannot reach a Dask scheduler at {address}"):
             sweep(unbroken.scenario, out=tmp_path, scheduler=address)
+        with pytest.raises(InputError, match="unknown address scheme"):
+            sweep(unbroken.scenario, out=tmp_path, scheduler=address.replace("tcp", "tpc"))
 
 
 @pytest.fixture
@@ -216,7 +218,7 @@ def cluster(tmp_path):
         workers = [stack.enter_context(running(traps, dask, *worker)) for _ in range(2)]
         with distributed.Client(address, set_as_default=False) as client:
             client.wait_for_workers(2, timeout=100)
-        yield SimpleNamespace(address=address, workers=workers, traps=traps)
+        yield SimpleNamespace(address=address, scheduler=scheduler, workers=workers, traps=traps)
 
 
 @posix
@@ -243,3 +245,15 @@ def test_a_dask_cluster_gives_the_same_results_through_thick_and_thin(tmp_path, 
     (cluster.traps / "die-once-2-1").touch()
     assert_frame_equal(on_cluster(unbroken.scenario, "killed"), unbroken.summary, check_exact=True)
     assert {worker.poll() for worker in cluster.workers} == {None, -signal.SIGKILL}
+
+    # The scheduler is killed once a point is saved, and while another cannot end.
+    import dask.config
+
+    (cluster.traps / "hang-4-2").touch()
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        pytest.warns(ResultWarning, match="the Dask scheduler no longer answers"),
+    ):
+        part = on_cluster(unbroken.scenario, "lost", progress=lambda points: cluster.scheduler.kill())
+    assert 0 < len(part) < len(unbroken.summary)
+    assert_frame_equal(sweep(unbroken.scenario, out=tmp_path / "lost").summary, unbroken.summary)
