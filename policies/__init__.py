@@ -5,6 +5,8 @@ from .protocol import Policy, TimeShare
 from .rates import LinkSnr, Powers, bounds, case
 from .solution import Certificate, Solution
 from .solver import solve
+from .subgradient import SubgradientSolution, solve_subgradient
+from .table import TablePolicy, policy_table
 
 __all__ = [
     "Certificate",
@@ -12,9 +14,13 @@ __all__ = [
     "Policy",
     "Powers",
     "Solution",
+    "SubgradientSolution",
+    "TablePolicy",
     "TimeShare",
     "bounds",
     "case",
     "load_policy",
+    "policy_table",
     "solve",
+    "solve_subgradient",
 ]

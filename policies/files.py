@@ -1,70 +1,120 @@
 """Policy files: the rule's numbers as Parquet rows, and everything else in the metadata."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow.parquet as pq
 
 from ..traces.errors import InputError
 from ..traces.gains import Array
-from ..traces.storage import PathLike, read_table, write_table
+from ..traces.storage import PathLike, read_stamp, read_table, reading, write_table
 from .constant import ConstantRule
 from .metrics import METRICS
 from .online import Online, OnlineRule
 from .priced import RESPONSES, PricedRule
-from .problem import Problem
-from .rates import Powers
+from .problem import Levels, Problem
+from .rates import LinkSnr, Powers
 from .response import Multipliers
 from .solution import Certificate, Rule, Solution
+from .subgradient import SUBGRADIENT, SubgradientSolution
+from .table import TablePolicy
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Columns = dict[str, Array]
 
 
-def save_policy(policy: Solution, path: PathLike, *, force: bool = False) -> None:
-    columns, rule = _encode(policy.rule)
-    details = {
-        "name": policy.name,
-        "rule": rule,
-        "problem": policy.problem.model_dump(),
-        "analytical": dict(policy.analytical),
-        "certificate": asdict(policy.certificate),
-    }
+def save_policy(policy: Solution | TablePolicy, path: PathLike, *, force: bool = False) -> None:
+    columns, rule = _encode(policy.rule if isinstance(policy, Solution) else policy)
+    details: dict[str, Any] = {"name": policy.name, "rule": rule}
+    if isinstance(policy, Solution):
+        details["problem"] = policy.problem.model_dump()
+        details |= {"analytical": dict(policy.analytical), "certificate": asdict(policy.certificate)}
+    if isinstance(policy, SubgradientSolution):
+        details["history"] = policy.rates
     write_table(columns, path, "policy", details, force=force)
 
 
-def load_policy(path: PathLike) -> Solution:
-    """Read a file that `Solution.save` or `coopmac solve` wrote."""
+def load_policy(
+    source: "PathLike | pd.DataFrame", *, noise: Levels = (1, 1, 1), power: Levels | None = None
+) -> Solution | TablePolicy:
+    """Read a file that `save` or `coopmac solve` wrote, or make a policy of a table of powers.
+
+    The table is a DataFrame or a file, such as CSV or Parquet, with the states as SNRs (`s10`, `s20`, `s12`,
+    `s21`) or else as gains (`h10` to `h21`), which are divided by `noise`. Of the six powers, those left out
+    are 0. Rows of one state divide the block by their `share`. `power` gives it budgets, for reports to check.
+    A saved policy keeps its own noise and budgets.
+
+    >>> load_policy({"s10": [1, 2], "s20": [0, 0], "s12": [0, 0], "s21": [0, 0], "p10": [0.5, 1.5]})
+    <TablePolicy 'table': 2 states>
+    """
+    if isinstance(source, str | os.PathLike) and _stamped(Path(source)):
+        return _load_saved(Path(source))
+    from .own_table import read_own_table
+
+    budgets = None if power is None else Problem.of(power=power).power
+    return read_own_table(source, Problem.of(noise=noise).noise, budgets)
+
+
+def _stamped(path: Path) -> bool:
+    """Whether coopmac wrote the file. A Parquet file that cannot be read is refused here."""
+    with reading(path), path.open("rb") as file:
+        if file.read(4) != b"PAR1" and path.suffix.lower() != ".parquet":
+            return False
+        return read_stamp(pq.read_schema(path), path) is not None
+
+
+def _load_saved(path: Path) -> Solution | TablePolicy:
     table, details = read_table(path, "policy")
     try:
         columns = {name: table[name].to_numpy().astype(np.float64) for name in table.column_names}
         for name, values in columns.items():
             if not (values.size and values.min() >= 0 and values.max() < np.inf):
                 raise InputError(f"its column {name} must hold finite numbers of at least 0")
+        if details["rule"]["kind"] == "table" and "problem" not in details:
+            return _decode_table(columns, details["rule"], str(details["name"]))
         problem = Problem(**details["problem"])
-        return Solution(
+        solution = Solution(
             str(details["name"]),
             _decode(columns, details["rule"], problem),
             problem,
             {metric: float(details["analytical"][metric]) for metric in METRICS},
             Certificate(**details["certificate"]),
         )
+        if "history" in details:
+            return SubgradientSolution(**vars(solution), rates=tuple(map(float, details["history"])))
+        return solution
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
-        raise InputError(f"{Path(path)} is a damaged policy file: {cause}; solve the policy again") from None
+        raise InputError(f"{path} is a damaged policy file: {cause}; solve the policy again") from None
 
 
-def load_policies(paths: Sequence[Path]) -> list[Solution]:
-    """Load several. Those that share a name take their files' names instead, or failing that their paths."""
-    policies = [load_policy(path) for path in paths]
+def load_policies(paths: Sequence[Path], problem: Problem | None = None) -> list[Solution | TablePolicy]:
+    """Load several. Those that share a name take their files' names instead, or failing that their paths.
+
+    A user's own table takes its noise and its budgets from `problem`.
+    """
+    context = {} if problem is None else {"noise": problem.noise, "power": problem.power}
+    policies = [load_policy(path, **context) for path in paths]
     for labels in ([path.stem for path in paths], [str(path) for path in paths]):
         names = [policy.name for policy in policies]
         policies = [
-            replace(policy, name=label) if names.count(policy.name) > 1 else policy
+            _renamed(policy, label) if names.count(policy.name) > 1 else policy
             for policy, label in zip(policies, labels, strict=True)
         ]
     return policies
+
+
+def _renamed(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy:
+    if isinstance(policy, Solution):
+        return replace(policy, name=name)
+    policy.name = name
+    return policy
 
 
 def _encode(rule: Rule) -> tuple[Columns, dict[str, Any]]:
@@ -77,6 +127,8 @@ def _encode(rule: Rule) -> tuple[Columns, dict[str, Any]]:
         case OnlineRule(scheme, _, pace):
             columns = {name: np.array([value]) for name, value in pace.model_dump().items()}
             return columns, {"kind": "online", "scheme": scheme}
+        case TablePolicy():
+            return rule.columns, {"kind": "table", "power": rule.power}
     raise InputError(f"a rule of type {type(rule).__name__} has no file format")
 
 
@@ -94,4 +146,13 @@ def _decode(columns: Columns, rule: dict[str, Any], problem: Problem) -> Rule:
         return OnlineRule(
             rule["scheme"], problem, Online.of(**{name: row.item() for name, row in columns.items()})
         )
+    if rule["kind"] == "table":
+        return _decode_table(columns, rule, SUBGRADIENT)
     raise InputError(f"its rule {rule} is of no known kind")
+
+
+def _decode_table(columns: Columns, rule: dict[str, Any], name: str) -> TablePolicy:
+    snr = LinkSnr(*(columns[link] for link in LinkSnr._fields))
+    powers = Powers(*(columns[power] for power in Powers._fields))
+    budgets = None if rule["power"] is None else Problem(power=rule["power"]).power
+    return TablePolicy(name, snr, columns["share"], powers, budgets)

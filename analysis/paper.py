@@ -1,0 +1,105 @@
+"""Kaya and Ulukus's Figures 2 to 5, each with its data, and the evidence on their statements."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from ..policies.problem import Problem
+from ..policies.rates import Pair
+from ..policies.solver import solve
+from ..policies.subgradient import ascend, solve_subgradient
+from ..policies.table import policy_table
+from ..sim.scenario import BUILT_IN, load_scenario
+from ..traces.channel import Channel
+from ..traces.storage import PathLike, staged, write_table
+from ..traces.trace import Trace
+from .paper_case4 import case4_loss
+from .paper_evidence import WEAK_PARTNER, evidence
+from .paper_figures import plot_steps, plot_water_filling
+from .region_figure import plot_regions
+from .regions import rate_regions
+from .style import save_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = (
+    *(f"figure{number}.{suffix}" for number in (2, 3, 4, 5) for suffix in ("parquet", "png", "pdf")),
+    *(f"{name}.parquet" for name in ("figure2-points", "figure3-points", "case4", "evidence")),
+)
+STAGES = 6
+#: The paper's pair (a, b), with a smaller and a larger step.
+STEP_SIZES = ((10.0, 5.0), (50.0, 5.0), (250.0, 5.0))
+
+
+def reproduce_paper(
+    folder: PathLike, *, force: bool = False, progress: Callable[[int], None] | None = None
+) -> dict[str, pd.DataFrame]:
+    """Write the figures as PNG and PDF and the tables as Parquet, and return the tables by their files' stems.
+
+    The regions follow the paper's rule for case 4. `progress` is called with 1 after each of six stages.
+    """
+    uniform, rayleigh = (load_scenario(BUILT_IN[name]) for name in ("uniform", "rayleigh"))
+    tables: dict[str, pd.DataFrame] = {}
+    with staged(folder, FILES, force=force) as scratch:
+
+        def keep(
+            name: str, table: pd.DataFrame, info: Mapping[str, Any], figure: "Figure | None" = None
+        ) -> None:
+            tables[name] = table
+            _write(scratch / name, table, info, figure)
+            if progress and not name.endswith("points"):
+                progress(1)
+
+        for name, scenario in (("figure2", uniform), ("figure3", rayleigh)):
+            regions = rate_regions(scenario, case4="direct")
+            keep(name, regions.boundary, regions.info, plot_regions(regions))
+            keep(f"{name}-points", regions.points, regions.info)
+        history, powers = convergence(uniform.channel), water_filling(uniform.channel)
+        keep("figure4", history, {"scenario": {**uniform.keys, "weights": [2, 1]}}, plot_steps(history))
+        keep("figure5", powers, {"scenario": {**uniform.keys, "weights": [1, 1]}}, plot_water_filling(powers))
+        keep("case4", _case4_losses(rayleigh.channel), {})
+        keep("evidence", evidence(uniform.channel, rayleigh.channel, tables), {})
+    return tables
+
+
+def _write(stem: Path, table: pd.DataFrame, info: Mapping[str, Any], figure: "Figure | None") -> None:
+    write_table(table, stem.with_suffix(".parquet"), f"paper {stem.name}", info)
+    if figure is not None:
+        for suffix in (".png", ".pdf"):
+            save_figure(figure, stem.with_suffix(suffix), dpi=300)
+
+
+def convergence(channel: Channel | Trace, steps: int = 1000) -> pd.DataFrame:
+    """Figure 4: the subgradient method's history at weights (2, 1) for each step size, beside the optimum."""
+    runs = {size: ascend(channel.states, Problem(weights=(2, 1)), *size, steps) for size in STEP_SIZES}
+    return pd.concat(
+        (run.history.assign(a=a, b=b, optimum=run.certificate.upper_bound) for (a, b), run in runs.items()),
+        ignore_index=True,
+    )
+
+
+def water_filling(channel: Channel | Trace) -> pd.DataFrame:
+    """Figure 5: the powers at the sum-rate point where s10 = 0.2 and s20 = 0.15, from both solvers."""
+    optimum, stepped = (
+        policy_table(policy, channel)
+        for policy in (solve(channel, case4="direct"), solve_subgradient(channel))
+    )
+    powers = ["p12", "p21", "pu1", "pu2"]
+    table = optimum[["s10", "s20", "s12", "s21", *powers]].join(stepped[powers], rsuffix="_subgradient")
+    return table.query("s10 == 0.2 and s20 == 0.15").reset_index(drop=True)
+
+
+def _case4_losses(rayleigh: Channel | Trace) -> pd.DataFrame:
+    settings: list[tuple[str, Channel | Trace, float, tuple[Pair, ...]]] = [
+        ("the paper's Rayleigh", rayleigh, 1, ((1, 1), (2, 1))),
+        ("weak partner, 20 dB", WEAK_PARTNER, 100, ((1, 1), (1.3, 1))),
+    ]
+    return pd.DataFrame(
+        {"channel": name, "weight1": float(weights[0]), "weight2": float(weights[1])}
+        | case4_loss(channel, power=(budget, budget), weights=weights).to_dict()
+        for name, channel, budget, choices in settings
+        for weights in choices
+    )

@@ -1,0 +1,77 @@
+"""The paper's Figures 4 and 5, drawn from their tables. Figures 2 and 3 are `plot_regions`."""
+
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .policy_picture import symbol
+from .style import RATE_UNIT, new_figure, styles
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STEP_LOOKS = (("#56B4E9", (0, (5, 2)), 1.6), ("#8C510A", "-", 1.6), ("#CC79A7", "-", 0.6))
+
+
+def plot_steps(history: pd.DataFrame) -> "Figure":
+    """The weighted rate at each step of the subgradient method, and its distance from the optimum."""
+    figure, (rates, gaps) = new_figure(7.6, 3.6, columns=2)
+    optimum = history["optimum"].iloc[0]
+    for ((a, b), own), (colour, line, width) in zip(history.groupby(["a", "b"]), cycle(_STEP_LOOKS)):
+        look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": width, "zorder": 2 + width}
+        rates.plot(own["step"], own["weighted_rate"], **look, label=f"a = {a:g}, b = {b:g}")
+        gaps.plot(own["step"][1:], 100 * (1 - own["weighted_rate"][1:] / optimum), **look)
+    rates.axhline(optimum, color=styles(["joint"])["joint"]["color"], lw=1, label="certified optimum")
+    rates.set(xlabel="Step k", ylabel=f"2 R₁ + R₂ ({RATE_UNIT})", xlim=(0, history["step"].max()))
+    gaps.set(xlabel="Step k", ylabel="Short of the optimum (%)", xscale="log", yscale="log")
+    gaps.set_xlim(1, history["step"].max())
+    for axis in (gaps.xaxis, gaps.yaxis):
+        axis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=1.5)
+    return figure
+
+
+def plot_water_filling(powers: pd.DataFrame) -> "Figure":
+    """The optimal `p12` and `p21` as surfaces over the inter-user SNRs, with the subgradient method's as dots."""
+    from matplotlib.figure import Figure
+    from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
+
+    figure = Figure(figsize=(7.6, 3.9))
+    top = 1.05 * powers[["p12", "p12_subgradient", "p21", "p21_subgradient"]].to_numpy().max()
+    grid = {name: powers[name].to_numpy().reshape(powers["s12"].nunique(), -1) for name in powers}
+    s12, s21 = grid["s12"], grid["s21"]
+    for place, (letter, name) in enumerate(zip("ab", ("p12", "p21"), strict=True), 1):
+        axes: Any = figure.add_subplot(1, 2, place, projection="3d", computed_zorder=False)
+        surface = axes.plot_surface(s12, s21, grid[name], color="0.88", edgecolor="0.3", lw=0.4, shade=False)
+        (dots,) = axes.plot(
+            powers["s12"],
+            powers["s21"],
+            powers[f"{name}_subgradient"],
+            ".",
+            color="#8C510A",
+            ms=3.5,
+            zorder=5,
+        )
+        stems = np.stack(
+            [np.stack([s12, s21, grid[end]], axis=-1) for end in (name, f"{name}_subgradient")], axis=2
+        )
+        axes.add_collection3d(
+            Line3DCollection(list(stems.reshape(-1, 2, 3)), colors="#8C510A", lw=0.5, zorder=4)
+        )
+        ticks = s12[::3, 0]
+        axes.set(xlabel="SNR s₁₂", ylabel="SNR s₂₁", xticks=ticks, yticks=ticks, zlim=(0, top))
+        axes.zaxis.set_rotate_label(False)
+        axes.set_zlabel(f"Power {symbol(name)} (budget = 1)", rotation=90)
+        axes.grid(visible=False)
+        axes.set_title(f"({letter}) {symbol(name)}", fontsize="medium", y=0.94)
+        axes.view_init(elev=22, azim=-128)
+        axes.set_box_aspect(None, zoom=0.84)
+        axes.tick_params(labelsize="small", pad=0)
+        for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
+            axis.set_pane_color("0.985")
+    figure.set_layout_engine("constrained", rect=(0.03, 0.02, 0.97, 0.98))
+    labels = ["optimum", "subgradient method, after 1,000 steps"]
+    figure.legend([surface, dots], labels, loc="outside upper center", ncols=2, frameon=False, markerscale=2)
+    return figure

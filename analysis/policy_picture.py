@@ -1,0 +1,139 @@
+"""A picture of a policy: its powers and cases over two gains, with the other two fixed."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..policies.problem import Levels
+from ..policies.protocol import Policy, checked_allocation, mean_powers
+from ..policies.rates import LinkSnr, Powers, case
+from ..policies.table import noise_for
+from ..traces.errors import InputError, suggest
+from ..traces.gains import LINKS, Array, Gains
+from ..traces.units import level
+from .style import new_figure, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
+_ROLES = ("direct", "to partner", "common")
+_CASES = ("1: both relay", "2: user 1 relays", "3: user 2 relays", "4: neither relays")
+_CASE_COLOURS = ("#FFFFFF", "#F0D890", "#56B4E9", "#55556A")
+
+
+def plot_policy(policy: Policy, *, noise: Levels | None = None, **gains: ArrayLike) -> "Figure":
+    """The six powers, and Proposition 1's cases, over a grid of two links' gains.
+
+    Give all of `h10`, `h20`, `h12` and `h21`. Two are rising sequences, the first for the horizontal axis; a
+    geometric one gets a logarithmic axis. Each of the others is a level, or the name of a link to follow.
+    Blank cells get no power, and a state that shares its time shows its mean powers. `noise` defaults to the
+    policy's own.
+
+    >>> from coopmac.policies import solve
+    >>> from coopmac.traces import Channel, Discrete
+    >>> joint = solve(Channel(*[Discrete([0.5, 2])] * 4))
+    >>> figure = plot_policy(joint, h10=np.linspace(0, 2), h20=np.linspace(0, 2), h12=1, h21="h12")
+    """
+    from matplotlib.colors import ListedColormap, Normalize
+    from matplotlib.patches import Patch
+
+    if not isinstance(policy, Policy):
+        raise InputError(
+            f"{policy!r:.60} is not a policy: one comes from solve, or has `name` and `allocate`"
+        )
+    swept, grid = _grid(gains)
+    snr = LinkSnr.of(grid, noise_for(policy, noise))
+    powers = np.array(mean_powers(checked_allocation(policy.name, policy, snr)))
+
+    figure, panels = new_figure(10.4, 5.6, 2, 4)
+    for user, (*row, _) in enumerate((panels[:4], panels[4:])):
+        own = slice(3 * user, 3 * user + 3)
+        scale = Normalize(0, powers[own].max() or 1)
+        for axes, name, role, power in zip(row, Powers._fields[own], _ROLES, powers[own], strict=True):
+            mesh = _paint(axes, swept, np.ma.masked_equal(power, 0), cmap=_light_to_dark(), norm=scale)
+            axes.set_title(f"{symbol(name)}: {role}", fontsize="medium")
+            if not power.any():
+                axes.text(0.5, 0.5, "unused", color="0.4", ha="center", va="center", transform=axes.transAxes)
+        figure.colorbar(mesh, ax=row, label=f"Power of user {user + 1} (linear)", pad=0.02)
+
+    _paint(panels[3], swept, case(snr), cmap=ListedColormap(_CASE_COLOURS), vmin=0.5, vmax=4.5)
+    panels[3].set_title("Case", fontsize="medium")
+    panels[7].set_axis_off()
+    keys = [Patch(facecolor=colour, edgecolor="0.3") for colour in _CASE_COLOURS]
+    panels[7].legend(keys, _CASES, loc="upper center", frameon=False)
+    fixed = (
+        f"{symbol(link)} = {symbol(given) if given in LINKS else plain(given)}"
+        if isinstance(given, str)
+        else f"{symbol(link)} = {getattr(grid, link)[0]:.4g}"
+        for link, given in gains.items()
+        if link not in swept
+    )
+    figure.suptitle(f"{plain(policy.name)}, at {' and '.join(fixed)}")
+    return figure
+
+
+def symbol(name: str) -> str:
+    """A gain's or a power's name as the paper prints it.
+
+    >>> symbol("h12")
+    'h₁₂'
+    """
+    return name.translate(_SUBSCRIPTS)
+
+
+def _grid(gains: Mapping[str, Any]) -> tuple[dict[str, Array], Gains]:
+    """The two swept links' values, and all four gains at each point, with the first link changing fastest."""
+    for link in gains:
+        if link not in LINKS:
+            raise InputError(f"there is no link {link!r}; {suggest(link, LINKS)}")
+    swept = {link: _rising(link, given) for link, given in gains.items() if np.ndim(given)}
+    if len(gains) != len(LINKS) or len(swept) != 2:
+        raise InputError(
+            "give all four of h10, h20, h12 and h21: two as sequences of gains, and the others as levels"
+        )
+    columns = {link: mesh.ravel() for link, mesh in zip(swept, np.meshgrid(*swept.values()), strict=True)}
+    copies = {link: given for link, given in gains.items() if isinstance(given, str) and given in LINKS}
+    size = len(next(iter(columns.values())))
+    for link in gains.keys() - swept.keys() - copies.keys():
+        columns[link] = np.full(size, level(gains[link], link))
+    for link, other in copies.items():
+        if other in copies:
+            raise InputError(f"{link} follows {other}, which has no gains of its own; name a link that has")
+        columns[link] = columns[other]
+    return swept, Gains(**columns)
+
+
+def _rising(link: str, given: Any) -> Array:
+    values = np.array([level(value, link) for value in given])
+    if len(values) < 2 or np.diff(values).min() <= 0:
+        raise InputError(f"{link} must have at least two gains, in rising order")
+    return values
+
+
+def _paint(axes: "Axes", swept: Mapping[str, Array], values: Any, **colours: Any) -> Any:
+    """Fill a cell around each point of the grid."""
+    edges = []
+    for side, (link, gains) in zip("xy", swept.items(), strict=True):
+        geometric = (
+            len(gains) > 2 and gains[0] > 0 and np.allclose(gains[1:] / gains[:-1], gains[1] / gains[0])
+        )
+        even = np.log(gains) if geometric else gains
+        padded = np.pad(even, 1, mode="reflect", reflect_type="odd")
+        middles = (padded[:-1] + padded[1:]) / 2
+        edges.append(np.exp(middles) if geometric else np.maximum(middles, 0))
+        axes.set(**{f"{side}scale": "log" if geometric else "linear", f"{side}label": f"Gain {symbol(link)}"})
+    axes.grid(visible=False)
+    axes.spines[:].set_visible(True)
+    return axes.pcolormesh(*edges, values.reshape(len(edges[1]) - 1, -1), rasterized=True, **colours)
+
+
+def _light_to_dark() -> Any:
+    """Darker for more power, in greyscale too, and never as light as the blank of no power."""
+    from matplotlib import colormaps
+    from matplotlib.colors import ListedColormap
+
+    return ListedColormap(colormaps["viridis"](np.linspace(0.95, 0, 256)))

@@ -1,0 +1,68 @@
+"""The figure of the rate regions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .style import RATE_UNIT, new_figure, styles
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    from .regions import Regions
+
+#: The users share one scale unless one of them reaches this many times as far as the other.
+_UNEQUAL = 1.5
+
+
+def plot_regions(regions: "Regions") -> "Figure":
+    """Each policy's boundary, with its simulated points and their 95% intervals."""
+    figure, (axes,) = new_figure(5.0, 5.4)
+    looks = styles(list(regions.accuracy["policy"]))
+    # Where regions coincide, the broken lines must lie on top of the solid one.
+    keys = [
+        _draw(axes, regions, policy, look, layer=3 - depth / 10)
+        for depth, (policy, look) in enumerate(looks.items())
+    ]
+
+    reach = np.array(
+        [
+            np.nanmax([*regions.boundary[rate], *regions.points[rate], *regions.points[f"{rate}_high"]])
+            for rate in ("rate1", "rate2")
+        ]
+    )
+    if reach.min() == 0 or reach.max() < _UNEQUAL * reach.min():
+        reach[:] = reach.max() or 1
+    axes.set(xlim=(0, 1.05 * reach[0]), ylim=(0, 1.05 * reach[1]), box_aspect=1)
+    axes.set(xlabel=f"Rate of user 1, R₁ ({RATE_UNIT})", ylabel=f"Rate of user 2, R₂ ({RATE_UNIT})")
+    axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
+    held_out = (regions.points["verdict"] == "held out").any()
+    figure.legend(
+        handles=keys,
+        loc="outside upper center",
+        ncols=2,
+        frameon=False,
+        handlelength=4.5,
+        title="Lines: fitted part. Markers: the rest, with 95% intervals"
+        if held_out
+        else "Lines: analytical. Markers: simulated, with 95% intervals",
+        title_fontsize="small",
+    )
+    return figure
+
+
+def _draw(axes: "Axes", regions: "Regions", policy: str, look: dict[str, Any], layer: float) -> "Line2D":
+    """One policy's boundary and points. The result is its key for the legend."""
+    edge, points = (table[table["policy"] == policy] for table in (regions.boundary, regions.points))
+    look = look | {"linewidth": 1.6, "markersize": 5.5, "markerfacecolor": "white", "markeredgewidth": 1.1}
+    line: dict[str, Any] = look | {"marker": "", "zorder": layer, "clip_on": False}
+    marks: dict[str, Any] = look | {"linestyle": "", "zorder": layer + 1, "clip_on": False}
+    across, up = (
+        np.abs(points[[f"{rate}_low", f"{rate}_high"]].to_numpy().T - points[rate].to_numpy())
+        for rate in ("rate1", "rate2")
+    )
+    axes.plot(edge["rate1"], edge["rate2"], **line)
+    axes.errorbar(points["rate1"], points["rate2"], up, across, elinewidth=0.9, **marks)
+    return axes.plot([], [], **look, label=policy)[0]

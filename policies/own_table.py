@@ -1,0 +1,74 @@
+"""Reading a user's own table of powers, from a DataFrame or from any file that a trace could be in."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..traces.errors import InputError, suggest
+from ..traces.gains import LINKS, Array, Gains
+from ..traces.measured.formats import open_data, open_file
+from ..traces.measured.keys import FormatKeys
+from ..traces.measured.numbers import read_numbers
+from ..traces.measured.sheet import Sheet
+from ..traces.storage import PathLike
+from .rates import LinkSnr, Pair, Powers
+from .table import TablePolicy
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_KNOWN = (*Powers._fields, "share", *LinkSnr._fields, *LINKS, "case", "probability")
+
+
+def read_own_table(
+    source: "PathLike | pd.DataFrame", noise: tuple[float, float, float], power: Pair | None
+) -> TablePolicy:
+    """States are given as SNRs, or failing that as gains, which are divided by `noise`."""
+    if isinstance(source, str | os.PathLike):
+        name, sheet = Path(source).stem, open_file(Path(source), FormatKeys())
+    else:
+        name, sheet = "table", open_data(source, FormatKeys())
+    keys = next((keys for keys in (LinkSnr._fields, LINKS) if all(map(sheet.matches, keys))), None)
+    given = [key for key in Powers._fields if sheet.matches(key)]
+    if keys is None or not given:
+        raise InputError(
+            f"{sheet.label} is neither a coopmac policy file nor a table of powers, which needs the columns "
+            f"s10, s20, s12 and s21 (or h10, h20, h12 and h21) and some of {', '.join(Powers._fields)}"
+        )
+    if len(given) < len(Powers._fields):
+        _refuse_unknown_columns(sheet)
+    timed = bool(sheet.matches("share"))
+    names = [*keys, *given, *["share"] * timed]
+    numbers = [_numbers(sheet, key) for key in names]
+    if len({len(column) for column in numbers}) > 1 or not len(numbers[0]):
+        raise InputError(f"{sheet.label} needs at least one row, and columns of the same length")
+    columns = dict(zip(names, numbers if timed else np.unique(numbers, axis=1), strict=True))
+
+    states, zero = [columns[key] for key in keys], np.zeros_like(columns[keys[0]])
+    snr = LinkSnr.of(Gains(*states), noise) if keys == LINKS else LinkSnr(*states)
+    powers = Powers(*(columns.get(key, zero) for key in Powers._fields))
+    try:
+        return TablePolicy(name, snr, columns.get("share", zero + 1), powers, power)
+    except InputError as error:
+        raise InputError(f"{sheet.label}: {error}") from None
+
+
+def _refuse_unknown_columns(sheet: Sheet) -> None:
+    """A power that is left out is 0, so a misspelt one must not pass. A nameless column is a saved index."""
+    known = {index for key in _KNOWN for index in sheet.matches(key)}
+    for index, name in enumerate(sheet.names):
+        if index not in known and name and not name.startswith(("Unnamed: ", "__index_level_")):
+            raise InputError(
+                f"{sheet.label} has an unknown column {name!r}; {suggest(name, _KNOWN)} "
+                "(other columns are allowed beside all six powers)"
+            )
+
+
+def _numbers(sheet: Sheet, key: str) -> Array:
+    column = sheet.column(key)
+    values = read_numbers(column) if len(column) else np.empty(0)
+    if (bad := np.flatnonzero(~np.isfinite(values) | (values.real < 0) | (values.imag != 0))).size:
+        raise column.fault(int(bad[0]), "must be a finite number of at least 0, linear and not in dB")
+    return np.asarray(values.real, dtype=np.float64)

@@ -1,0 +1,178 @@
+"""The paper's projected subgradient method (its Section 4): a second solver, for finite laws.
+
+Proposition 1 and direct sending in case 4 leave each user two powers in each state: fresh power on the better
+of its links, and common power. Arrays of them have the shape (user, fresh or common, state).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..traces.channel import Channel
+from ..traces.errors import warn
+from ..traces.gains import Array
+from ..traces.states import States
+from ..traces.trace import Trace
+from ..traces.units import count, number
+from .adaptive import FINITE_TOLERANCE, solve_dual
+from .problem import Levels, Problem
+from .rates import LN2, Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
+from .solution import Certificate, Solution
+from .solver import certified
+from .table import TablePolicy, distinct_states
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SUBGRADIENT = "subgradient"
+#: The method is never exact, so only a relative gap above this earns a warning.
+_POOR = 0.02
+
+
+@dataclass(frozen=True, repr=False)
+class SubgradientSolution(Solution):
+    """The best table that the method met. `rates` has the weighted rate at the start and after each step."""
+
+    rates: tuple[float, ...] = ()
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """A row per `step`, with its `weighted_rate` and the `best` one so far."""
+        import pandas as pd
+
+        best = np.maximum.accumulate(self.rates)
+        return pd.DataFrame({"step": range(len(self.rates)), "weighted_rate": self.rates, "best": best})
+
+
+def solve_subgradient(
+    channel: Channel | Trace,
+    *,
+    power: Levels = (1, 1),
+    weights: Sequence[float] = (1, 1),
+    noise: Levels = (1, 1, 1),
+    a: float = 50,
+    b: float = 5,
+    steps: int = 1000,
+    progress: Callable[[int], None] | None = None,
+) -> SubgradientSolution:
+    """The joint policy with `case4="direct"`, as a table found by the paper's method.
+
+    Step k moves the vector of all the states' powers a distance of `a / (b + sqrt(k))` along a subgradient,
+    and projects it back onto the budgets. So `a` is a power: the default suits the paper's 10^4 states and
+    unit budgets, and should grow with the budgets and with the square root of the number of states.
+
+    The certificate measures the result against the bound of the dual method, and a gap above 2% warns.
+    """
+    problem = Problem.of(weights=weights, power=power, noise=noise)
+    a, b, steps = number(a, "a", positive=True), number(b, "b"), count(steps, "steps")
+    states = distinct_states(channel, "the subgradient method")
+    solution = ascend(states, problem, a, b, steps, progress)
+    if (gap := solution.certificate.gap or 0) > _POOR:
+        warn(
+            f"the subgradient method is still {gap:.1%} short of the optimum after {steps:,} steps; take more, "
+            f"or try a = {0.5 * max(problem.power) * len(states) ** 0.5:.3g}, which suits these budgets and states"
+        )
+    return solution
+
+
+def ascend(
+    states: States,
+    problem: Problem,
+    a: float,
+    b: float,
+    steps: int,
+    progress: Callable[[int], None] | None = None,
+) -> SubgradientSolution:
+    """Start with each budget split evenly between fresh and common power, and keep the best point met."""
+    objective, budgets = Objective(states, problem), np.array(problem.power)
+    point = best = np.broadcast_to(budgets[:, None, None] / 2, (2, 2, len(states)))
+    rates: list[float] = []
+    record = -np.inf
+    for k in range(1, steps + 2):
+        rate, slope = objective(point, floor=1 / k)
+        rates.append(rate)
+        if rate > record:
+            best, record = point, rate
+        if k <= steps and (norm := np.linalg.norm(slope)):
+            moved = point + a / (b + np.sqrt(k)) / norm * slope
+            point = np.array([project(moved[user], states.probability, budgets[user]) for user in (0, 1)])
+        if progress and k <= steps:
+            progress(1)
+
+    table = TablePolicy(SUBGRADIENT, objective.snr, np.ones(len(states)), objective.powers(best))
+    solution = certified(SUBGRADIENT, table, states, problem)
+    _, bound = solve_dual(states, problem, "direct")
+    gap = max(1 - solution.analytical["weighted_rate"] / bound, 0.0) if bound else 0.0
+    solution = replace(solution, certificate=Certificate(gap <= FINITE_TOLERANCE, bound, gap))
+    return SubgradientSolution(**vars(solution), rates=tuple(rates))
+
+
+class Objective:
+    """The weighted rate: the least of three concave forms, so a gradient of the least is a subgradient.
+
+    The paper has only the two forms of a pentagon. The third holds when `coherent` limits the heavier user.
+    """
+
+    def __init__(self, states: States, problem: Problem) -> None:
+        self.snr, self.probability = LinkSnr.of(states.gains, problem.noise), states.probability
+        self.weights, self.budgets = problem.weights, np.array(problem.power)[:, None]
+        self.direct, partner = np.array(self.snr[:2]), np.array(self.snr[2:])
+        self.relays, self.better = partner > self.direct, np.maximum(partner, self.direct)
+        self.case4 = ~self.relays.any(axis=0)
+        self.cross = np.sqrt(self.direct.prod(axis=0)) * self.budgets.all()
+        self.forms = weighted_forms(self.weights)
+
+    def powers(self, point: Array) -> Powers:
+        fresh, common = point[:, 0], point[:, 1]
+        relayed = fresh * self.relays
+        direct = fresh - relayed
+        return Powers(direct[0], relayed[0], common[0], direct[1], relayed[1], common[1])
+
+    def __call__(self, point: Array, floor: float) -> tuple[float, Array]:
+        """The weighted rate in bit/s/Hz, and a subgradient.
+
+        The coherent term `2 sqrt(pu1 pu2)` has no gradient where a common power is zero, but lies under the
+        plane `t pu1 + pu2 / t` for every t > 0, and touches it at `t = sqrt(pu2 / pu1)`. That t is used with
+        each power raised to `floor` times its budget. Where both are zero, the plane touches for any t, so the
+        subgradient is exact. Where only one is, no finite one exists, and this one's error shrinks with
+        `sqrt(floor)`.
+        """
+        means = np.array([self.probability @ bound for bound in bounds(self.snr, self.powers(point))])
+        *own, coherent, decode = self.forms[np.argmin(self.forms @ means)]
+        fresh, common = point[:, 0], point[:, 1]
+        slope = np.zeros(point.shape)
+        alone = self.better / (1 + self.better * fresh)
+        slope[:, 0] = np.array(own)[:, None] * alone
+        if decode:
+            together = self.direct / (1 + (self.direct * fresh).sum(axis=0))
+            slope[:, 0] += decode * np.where(self.case4, together, alone)
+        if coherent:
+            amplitude = np.sqrt(np.maximum(common, floor * np.where(self.budgets, self.budgets, 1)))
+            per_common = self.direct + self.cross * amplitude[::-1] / amplitude
+            worth = coherent / (1 + (self.direct * fresh + per_common * common).sum(axis=0))
+            slope[:, 0] += worth * self.direct
+            slope[:, 1] = worth * per_common
+        slope *= self.probability / LN2
+        slope[self.budgets[:, 0] == 0] = 0  # A user who cannot move must not use up the step.
+        return float(weighted_rate(Bounds(*means), self.weights)), slope
+
+
+def project(powers: Array, probability: Array, budget: float) -> Array:
+    """The nearest powers, in Euclidean distance, that are at least 0 and whose mean total is within budget.
+
+    They are `max(powers - price * probability, 0)`. The spending is convex and piecewise linear in the price,
+    so Newton's method reaches the price exactly, from below, once no further power drops to zero.
+
+    >>> project(np.array([[3.0, 1.0], [-1.0, 0.25]]), np.array([0.5, 0.5]), 1.5)
+    array([[2.5, 0.5],
+           [0. , 0. ]])
+    """
+    kept, active = np.maximum(powers, 0), powers.size + 1
+    while (excess := (kept @ probability).sum() - budget) > 0 and np.count_nonzero(kept) < active:
+        active = int(np.count_nonzero(kept))
+        step = excess / ((kept > 0) @ np.square(probability)).sum()
+        kept = np.maximum(kept - step * probability, 0)
+    # Any excess that is left is rounding, which matters when a step dwarfs the budget.
+    return kept * (budget / (budget + excess)) if excess > 0 else kept
