@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.io import savemat
 
 NOTE = "Synthetic data from make_data.py: random numbers, not a measurement."
 FOLDER = Path(__file__).parent
@@ -40,7 +39,7 @@ for src, dst, mean_dbm in (1, 0, -70), (2, 0, -72), (1, 2, -62), (2, 1, -62):
 packets = pd.concat(rows).sort_values("datetime", kind="stable")
 save("packets.csv", packets[rng.random(len(packets)) > 0.02])
 
-# Complex amplitudes in a MATLAB struct.
+# Complex amplitudes in a NumPy archive.
 scales = {"user1": 3e-4, "user2": 2.5e-4, "between": 8e-4}
 run = {name: (scale * fading(500)).astype(np.complex64) for name, scale in scales.items()}
-savemat(FOLDER / "sounder.mat", {"note": NOTE, "run": run})
+np.savez(FOLDER / "sounder.npz", note=NOTE, **run)
