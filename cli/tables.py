@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import pandas as pd
-
 from ..analysis.comparisons import metric_rows, overspenders, paired_gains, verdict, weights_of
 from ..policies.metrics import METRICS
 from ..sim.run import Run

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..traces.errors import InputError
+from ..traces.gains import Array
 from ..traces.schema import PositiveCount, Table
 from .dual import marginal_rates, multipliers, tangent
 from .priced import RESPONSES, Scheme
 from .problem import Problem
 from .rates import LN2, LinkSnr, Powers, bounds
 
-#: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again.
-_LOWEST, _HIGHEST = np.array([-9.0, -9.0, -7.0]), np.array([9.0, 9.0, 7.0])
+#: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again. The prices
+#: can fall far below A, as a user of no weight needs to keep its budget while A sinks towards 0.
+_LOWEST, _HIGHEST = np.array([-18.0, -18.0, -7.0]), np.array([9.0, 9.0, 7.0])
+#: A user may spend ahead of its budget by this many times `memory` blocks' worth.
+_OVERDRAFT = 5
 
 
 class Online(Table):
@@ -40,7 +44,7 @@ class Learner:
 
     Each price is the user's recent marginal rate times a learnt factor, and steps are taken in the factors'
     logarithms and in the log-odds of A. All of these are pure numbers, so one step size suits any SNR. A
-    price's steps add up to its user's overspending, which therefore stays bounded however long the run.
+    price's steps add up to its user's overspending, which therefore averages out.
     """
 
     def __init__(self, rule: OnlineRule) -> None:
@@ -51,7 +55,7 @@ class Learner:
         self._seen = 0
         self._marginal = np.zeros(2)
         self._rate = 0.0
-        self._logs = np.zeros(3)
+        self._logs, self._gradient, self._turned = np.zeros((3, 3))
         self._point = np.zeros(3)
 
     def allocate(self, snr: LinkSnr) -> Powers:
@@ -64,7 +68,7 @@ class Learner:
         )
 
     def learn(self, snr: LinkSnr, powers: Powers) -> None:
-        """Take one step, given a period's states as the transmitters knew them, and the powers sent."""
+        """Take one step, given a period's states as the transmitters knew them, and the powers wished for."""
         problem, blocks = self.rule.problem, len(snr.s10)
         marginal = marginal_rates(snr.among(*self._present), problem.power, cooperative=True).mean(axis=1)
         if not (self._seen or marginal.any()):
@@ -74,11 +78,50 @@ class Learner:
         self._marginal += recent * (marginal - self._marginal)
         self._rate += recent * (LN2 * means[2:4].mean() - self._rate)
         if self._seen:
-            # Early steps are long, to leave the cold start behind; later ones stay long enough to track.
-            step = min(0.5, blocks / min(self.rule.pace.memory, 200 + self._seen / 2))
             gradient = tangent(self._point, means, problem)[1] / [*self._budgets, math.tanh(self._rate) or 1]
-            self._logs = np.clip(self._logs - np.clip(step * gradient, -1, 1), _LOWEST, _HIGHEST)
+            self._descend(gradient, blocks)
         self._seen += blocks
         factors = np.exp(self._logs)
         prices = (self._marginal + 1e-12 / self._budgets) * factors[:2]
         self._point = max(problem.weights) * np.append(prices, factors[2] / (1 + factors[2]))
+
+    def _descend(self, gradient: Array, blocks: int) -> None:
+        """Kesten's rule: a step shortens only when its gradient changes sign, and never too far to track.
+
+        Moving a price costs the distance over the step in misspent energy, which is never made good. So the
+        steps must stay long for as long as a cold start is still far off.
+        """
+        self._turned += blocks * (gradient * self._gradient < 0)
+        step = np.minimum(0.5, blocks / np.minimum(self.rule.pace.memory, 200 + self._turned))
+        self._logs = np.clip(self._logs - np.clip(step * gradient, -1, 1), _LOWEST, _HIGHEST)
+        self._gradient = gradient
+
+
+class Accounts:
+    """A token bucket on each user's energy, which bounds the overspending however wrong the prices are.
+
+    When a dead link comes back, the prices learnt meanwhile would spend the whole run's energy in a block. A
+    user who wishes for more than its account holds is silent for the rest of the period.
+    """
+
+    def __init__(self, rule: OnlineRule) -> None:
+        budgets, pace = np.array(rule.problem.power)[:, None], rule.pace
+        self._income, self._overdraft = (
+            budgets * pace.period,
+            budgets * _OVERDRAFT * max(pace.memory, pace.period),
+        )
+        self._credit = self._overdraft + self._income
+        self._wished, self._spent = np.zeros((2, 1)), np.zeros((2, 1))
+
+    def afford(self, wishes: Array) -> Array:
+        """The powers that are sent in the period's next blocks. Both have shape (6, blocks)."""
+        totals = wishes.reshape(2, 3, -1).sum(axis=1)
+        wished = self._wished + totals.cumsum(axis=1)
+        self._wished, paid = wished[:, -1:], wished <= self._credit
+        self._spent += (totals * paid).sum(axis=1, keepdims=True)
+        return np.where(paid.repeat(3, axis=0), wishes, 0.0)
+
+    def renew(self) -> None:
+        """Start the next period."""
+        self._credit = np.minimum(self._credit - self._spent, self._overdraft) + self._income
+        self._wished, self._spent = np.zeros((2, 1)), np.zeros((2, 1))

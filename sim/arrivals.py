@@ -11,6 +11,8 @@ from .events import Fading, Process
 from .settings import Traffic
 
 _CHUNK = 4096
+#: Packets a block, below which none would ever come and their times would overflow.
+_NEVER = 1e-100
 
 
 def arrivals(
@@ -44,7 +46,7 @@ def _times(kind: str, per_block: float, rng: np.random.Generator) -> Iterator[Ar
     """Endless chunks of arrival times. Their size is fixed, so the times do not depend on the batches."""
     last = 0.0
     for first in count(0, _CHUNK):
-        if per_block == 0:
+        if per_block < _NEVER:
             yield np.array([np.inf])
         elif kind == "periodic":
             # Rounded, so that a packet due exactly at a block's start is not a hair late for it.

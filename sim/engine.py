@@ -5,7 +5,6 @@ from typing import TypeAlias
 
 import simpy
 
-from ..policies.online import Learner
 from ..traces.channel import generator
 from ..traces.trace import Trace
 from . import processes
@@ -86,7 +85,7 @@ def _sources(
 def _physical_layer(env: simpy.Environment, entry: Entry, known: simpy.Store) -> simpy.Store:
     sent, received = simpy.Store(env), simpy.Store(env)
     if entry.online:
-        env.process(processes.learning_transmitters(env, Learner(entry.online), known, sent))
+        env.process(processes.learning_transmitters(env, entry.online, known, sent))
     else:
         env.process(processes.transmitters(env, entry.name, entry.policy, known, sent))
     env.process(processes.receiver(sent, received))

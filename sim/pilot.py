@@ -46,7 +46,8 @@ def term_statistics(
         expected = np.divide(expected * actual, ideal, out=actual / blocks, where=expected * ideal > 0)
     mean, square = expected[:6], expected[6:]
     mean[4] = np.clip(mean[4], mean[2:4].max(), mean[2:4].sum())  # As it is in every block.
-    return mean, np.sqrt(np.maximum(square - mean * mean, 0))
+    variance = square - mean * mean
+    return mean, np.sqrt(np.where(variance > 1e-12 * square, variance, 0))
 
 
 def _pilot(channel: Channel | Trace, settings: Settings) -> Iterator[tuple[LinkSnr, LinkSnr]]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import simpy
 
-from ..policies.online import Learner
+from ..policies.online import Accounts, Learner, OnlineRule
 from ..policies.protocol import Policy, checked_allocation, mean_bounds, mean_powers
 from ..policies.rates import LinkSnr, Powers
 from ..traces.gains import Gains
@@ -56,36 +56,35 @@ def transmitters(
 
 
 def learning_transmitters(
-    env: simpy.Environment, learner: Learner, inbox: simpy.Store, out: simpy.Store
+    env: simpy.Environment, rule: OnlineRule, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
     """Transmit as above, but at the end of each period hand its blocks to a learning process, and wait."""
-    history = simpy.Store(env)
-    env.process(_learning(learner, history))
+    learner, accounts, periods = Learner(rule), Accounts(rule), simpy.Store(env)
+    env.process(_learning(learner, periods))
+    seen = []
     while True:
         fading: Fading = yield inbox.get()
-        pieces = []
+        sent = []
         while (now := int(env.now)) < fading.stop:
             blocks = min(fading.stop - now, learner.period - now % learner.period)
             known = fading.known.take(slice(now - fading.start, now - fading.start + blocks))
-            pieces.append(np.array([*known, *learner.allocate(known)]))
+            seen.append(np.array([*known, *learner.allocate(known)]))
+            sent.append(accounts.afford(seen[-1][4:]))
             yield env.timeout(blocks)
-            noted = env.event()
-            yield history.put((pieces[-1], noted))
-            yield noted
-        yield out.put(Transmission(fading, Powers(*np.hstack(pieces)[4:])))
+            if env.now % learner.period == 0:
+                learnt = env.event()
+                yield periods.put((np.hstack(seen), learnt))
+                yield learnt
+                accounts.renew()
+                seen = []
+        yield out.put(Transmission(fading, Powers(*np.hstack(sent))))
 
 
-def _learning(learner: Learner, history: simpy.Store) -> Process:
-    pieces, held = [], 0
+def _learning(learner: Learner, periods: simpy.Store) -> Process:
     while True:
-        piece, noted = yield history.get()
-        pieces.append(piece)
-        held += piece.shape[1]
-        if held == learner.period:
-            period = np.hstack(pieces)
-            learner.learn(LinkSnr(*period[:4]), Powers(*period[4:]))
-            pieces, held = [], 0
-        noted.succeed()
+        period, learnt = yield periods.get()
+        learner.learn(LinkSnr(*period[:4]), Powers(*period[4:]))
+        learnt.succeed()
 
 
 def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:

@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 
 
 class _Settled(NamedTuple):
-    """For each of one user's frames: the data that it could have delivered, that it did, and that times its delay."""
+    """For each of one user's frames: what it could have delivered, what it did, and that times its delay."""
 
     room: Array
     data: Array
