@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from ..traces.errors import InputError
-from ..traces.gains import Array
+from ..traces.gains import Array, are_levels
 from .rates import Bounds, LinkSnr, Powers, Terms, Values, bounds, terms
 
 
@@ -78,10 +78,9 @@ def _checked_powers(policy: str, powers: Powers, blocks: int) -> Powers:
         power = np.asarray(given)
         if power.dtype.kind not in "biuf" or power.shape not in ((), (blocks,)):
             raise InputError(f"policy {policy!r}: {name} must be a real number, or one for each block")
-        if not (power.min() >= 0 and power.max() < np.inf):
+        power = power.astype(np.float64, copy=False)
+        if not are_levels(power):
             raise InputError(f"policy {policy!r} gave a negative, infinite or NaN power for {name}")
-        return (
-            power.astype(np.float64, copy=False) if power.ndim else np.full(blocks, power, dtype=np.float64)
-        )
+        return power if power.ndim else np.full(blocks, power)
 
     return Powers(*map(checked, Powers._fields, powers))

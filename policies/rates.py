@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..traces.errors import InputError
-from ..traces.gains import Array, Gains
+from ..traces.gains import Array, Gains, are_levels
 
 Values: TypeAlias = Array | float
 Pair: TypeAlias = tuple[float, float]
@@ -37,7 +37,7 @@ class LinkSnr(NamedTuple):
         """Numbers or lists as arrays of one shape, refused unless finite and at least 0."""
         links = [np.atleast_1d(np.asarray(link, dtype=np.float64)) for link in snr]
         for name, link in zip(cls._fields, links, strict=True):
-            if link.ndim != 1 or not (link.min(initial=0) >= 0 and link.max(initial=0) < np.inf):
+            if link.ndim != 1 or not are_levels(link):
                 raise InputError(f"{name} must hold one finite SNR of at least 0 for each block")
         return cls(*np.broadcast_arrays(*links))
 

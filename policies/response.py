@@ -98,34 +98,45 @@ def separate_links(s10: Array, s20: Array, g1: Array, g2: Array, m: Multipliers)
     x2 = np.maximum(water2 * tau / k1 - floor2, 0)
     common = m.A * tau - 1 - s10 * x1 - s20 * x2
 
-    rows = np.flatnonzero((common < 0) & (x1 + x2 > 0))
+    # A larger tau only lowers both powers, and most states are left with one sender, who has a closed form.
+    crowded = common < 0
+    for x, gain, floor, water, price in ((x1, s10, floor1, water1, m.l1), (x2, s20, floor2, water2, m.l2)):
+        rows = np.flatnonzero(crowded & (x > 0))
+        x[rows] = _water_fill_twice(water, floor[rows], m.A / price, 1 / gain[rows])
+    rows = np.flatnonzero(crowded & (x1 > 0) & (x2 > 0))
     if rows.size:
-        user1 = _User(k1[rows], s10[rows] * water1, s10[rows] * floor1[rows])
-        user2 = _User(k2[rows], s20[rows] * water2, s20[rows] * floor2[rows])
-        gain1, gain2 = _price_cuts(user1, user2, m.A)
-        x1[rows] = np.maximum(water1 * gain1 - floor1[rows], 0)
-        x2[rows] = np.maximum(water2 * gain2 - floor2[rows], 0)
+        user1 = _Sender(s10[rows], k1[rows], water1, floor1[rows], x1[rows])
+        user2 = _Sender(s20[rows], k2[rows], water2, floor2[rows], x2[rows])
+        x1[rows], x2[rows] = _send_together(user1, user2, m.A)
     return x1, x2, *split_common(np.maximum(common, 0), k1, k2, m)
 
 
-class _User(NamedTuple):
-    """One user's received fresh power is `max(water tau / (tau - k) - floor, 0)`."""
+def _water_fill_twice(water1: float, floor1: Array, water2: float, floor2: Array) -> Array:
+    """The x >= 0 that maximises `water1 log(floor1 + x) + water2 log(floor2 + x) - x`.
 
+    With `d = water - floor` for each term, it solves `(x - d1) (x - d2) = water1 water2`.
+    """
+    depth1, depth2, product = water1 - floor1, water2 - floor2, water1 * water2
+    apart = np.abs(depth1 - depth2)
+    return np.maximum(np.maximum(depth1, depth2) + 2 * product / (apart + np.sqrt(apart**2 + 4 * product)), 0)
+
+
+class _Sender(NamedTuple):
+    """A user whose fresh power is `max(water tau / (tau - k) - floor, 0)`, and would be `alone` by itself."""
+
+    gain: Array
     k: Array
-    water: Array
+    water: float
     floor: Array
+    alone: Array
 
-    def alone(self, A: float) -> Array:
-        """`tau - k` if the other user were silent: the positive root of a quadratic."""
-        linear = A * self.k - self.water + self.floor - 1
-        constant = self.water * self.k
-        large = np.abs(linear) + np.sqrt(linear * linear + 4 * A * constant) + FAINT
-        root: Array = np.where(linear > 0, 2 * constant / large, large / (2 * A))
-        return root
+    def least_gap(self, A: float) -> Array:
+        """`tau - k` if the other user were silent."""
+        return self.water / A * (1 + self.gain * self.alone) / (self.floor + self.alone)
 
 
-def _price_cuts(user1: _User, user2: _User, A: float) -> tuple[Array, Array]:
-    """Each user's `tau / (tau - k)` in states without common power.
+def _send_together(user1: _Sender, user2: _Sender, A: float) -> tuple[Array, Array]:
+    """The fresh powers in states without common power, where each user would send if it were alone.
 
     `A tau - 1 - s10 x1 - s20 x2` is concave and increasing, and each user alone gives a tau below its root, so
     Newton's method climbs to the root without overshooting. The unknown is tau less the larger k, because
@@ -133,17 +144,17 @@ def _price_cuts(user1: _User, user2: _User, A: float) -> tuple[Array, Array]:
     """
     top = np.maximum(user1.k, user2.k)
     lag1, lag2 = top - user1.k, top - user2.k
-    excess = np.maximum(np.maximum(user1.alone(A) - lag1, user2.alone(A) - lag2), 1 / A - top)
+    excess = np.maximum(user1.least_gap(A) - lag1, user2.least_gap(A) - lag2)
     excess = np.maximum(excess, np.minimum(user1.k, user2.k))
+    bend1, bend2 = user1.water * user1.gain * user1.k, user2.water * user2.gain * user2.k
+    step = excess
     for _ in range(60):
-        tau = top + excess
-        gap1, gap2 = excess + lag1, excess + lag2
-        rise1, rise2 = user1.water / gap1, user2.water / gap2
-        fresh1, fresh2 = np.maximum(rise1 * tau - user1.floor, 0), np.maximum(rise2 * tau - user2.floor, 0)
-        slope = A + (fresh1 > 0) * (rise1 * user1.k / gap1) + (fresh2 > 0) * (rise2 * user2.k / gap2)
-        step = np.maximum(1 + fresh1 + fresh2 - A * tau, 0) / slope
-        excess += step
+        tau, gap1, gap2 = top + excess, excess + lag1, excess + lag2
+        x1 = np.maximum(user1.water * tau / gap1 - user1.floor, 0)
+        x2 = np.maximum(user2.water * tau / gap2 - user2.floor, 0)
         if (step / excess).max() < 1e-8:  # The error left is the square of this.
             break
-    tau = top + excess
-    return tau / (excess + lag1), tau / (excess + lag2)
+        slope = A + (x1 > 0) * bend1 / gap1**2 + (x2 > 0) * bend2 / gap2**2
+        step = np.maximum(1 + user1.gain * x1 + user2.gain * x2 - A * tau, 0) / slope
+        excess = excess + step
+    return x1, x2

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .errors import InputError, suggest
-from .gains import LINKS, Array, Gains
+from .gains import LINKS, Array, Gains, are_levels
 from .laws import protocol
 from .laws.protocol import Law
 from .quadrature import joint_rule
@@ -69,7 +69,7 @@ class Channel:
         """Check the gains that the laws gave, which may be a user's own, and fill in the reciprocal links."""
         for link, column in columns.items():
             columns[link] = column = np.asarray(column, dtype=np.float64)
-            if column.shape != (blocks,) or not (column.min() >= 0 and column.max() < np.inf):
+            if column.shape != (blocks,) or not are_levels(column):
                 raise InputError(f"{link}: its law must give one finite gain of at least 0 for each block")
         return Gains(*(columns[link if link in columns else getattr(self, link)] for link in LINKS))
 

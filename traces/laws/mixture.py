@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..errors import InputError
-from ..gains import Array
+from ..gains import Array, are_levels
 from .protocol import Law, support
 from .tabulated import REACH, QuantileTable, normal_score
 
@@ -81,6 +81,6 @@ def _gridded(positions: Array, weights: Array, margin: int) -> Array:
 
 def _checked(gains: Array, shape: tuple[int, ...]) -> Array:
     gains = np.asarray(gains, dtype=np.float64)
-    if gains.shape != shape or not (gains.min() >= 0 and gains.max() < np.inf):
+    if gains.shape != shape or not are_levels(gains):
         raise InputError("the law under the shadow must give one finite gain of at least 0 for each u")
     return gains
