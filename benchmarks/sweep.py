@@ -4,9 +4,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
+from timing import Figure
 
 SCENARIO = Path(__file__).parents[1] / "examples" / "sweep_snr.toml"
 #: Two replications at each of the example's seven points, so that the work can be shared evenly.
@@ -14,9 +16,9 @@ REPLICATIONS = 2
 BLOCKS = 20_000_000
 
 
-def seconds_for(workers: int, blocks: int, out: Path) -> float:
+def seconds_for(workers: int, out: Path) -> float:
     command = [sys.executable, "-c", "from coopmac.cli import main; main()", "sweep", str(SCENARIO)]
-    flags = {"--workers": workers, "--blocks": blocks, "--replications": REPLICATIONS, "--out": out}
+    flags = {"--workers": workers, "--blocks": BLOCKS, "--replications": REPLICATIONS, "--out": out}
     start = time.perf_counter()
     subprocess.run(
         [*command, *(f"{flag}={value}" for flag, value in flags.items())], check=True, capture_output=True
@@ -24,23 +26,12 @@ def seconds_for(workers: int, blocks: int, out: Path) -> float:
     return time.perf_counter() - start
 
 
-def measure(blocks: int = BLOCKS) -> dict[str, float]:
-    """The wall-clock seconds of `one_worker` and of `two_workers`, and their `ratio`. It needs two idle cores."""
+def measure() -> Iterator[Figure]:
     with tempfile.TemporaryDirectory() as scratch:
         folders = {workers: Path(scratch, str(workers)) for workers in (1, 2)}
-        one, two = (seconds_for(workers, blocks, out) for workers, out in folders.items())
+        one, two = (seconds_for(workers, out) for workers, out in folders.items())
         first, second = (pd.read_parquet(out / "summary.parquet") for out in folders.values())
     pd.testing.assert_frame_equal(first, second, check_exact=True)
-    return {"one_worker": one, "two_workers": two, "ratio": one / two}
-
-
-def main() -> None:
-    print(
-        "One worker {one_worker:.1f} s, two workers {two_workers:.1f} s, ratio {ratio:.2f}".format(
-            **measure()
-        )
+    yield Figure(
+        "A long sweep on two workers, against one", one / two, ">= 1.7", f"{two:.0f} s against {one:.0f} s"
     )
-
-
-if __name__ == "__main__":
-    main()

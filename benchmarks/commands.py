@@ -1,0 +1,51 @@
+"""Whole commands, each in a fresh process: wall-clock time and peak memory."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from timing import Figure
+
+# A small parent of its own, because a child's peak memory starts from its parent's.
+_WATCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+"""
+_COOPMAC = [str(Path(sys.executable).with_name("coopmac"))]
+
+
+def seconds(line: str, repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as folder:
+            start = time.perf_counter()
+            subprocess.run([*_COOPMAC, *line.split()], cwd=folder, check=True, capture_output=True)
+            times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def megabytes(line: str) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-c", _WATCHER, *_COOPMAC, *line.split()]
+        return float(subprocess.run(command, cwd=folder, check=True, capture_output=True).stdout)
+
+
+def measure() -> Iterator[Figure]:
+    for line, target, repeats in (
+        ("--help", "< 0.5", 5),
+        ("compare rayleigh", "about 5", 3),
+        ("paper", "<= 60", 1),
+    ):
+        yield Figure(f"coopmac {line}", seconds(line, repeats), target, f"best of {repeats}", " s")
+    for name, flag, power in (("tallies only", "--no-blocks", 8), ("with the log", "", 7)):
+        short, long = (
+            megabytes(f"compare rayleigh {flag} --blocks {10**each}") for each in (power - 1, power)
+        )
+        detail = f"{short:.0f} MB to {long:.0f} MB, of at most 500"
+        yield Figure(
+            f"Peak memory from 10^{power - 1} to 10^{power} blocks, {name}", long / short, "<= 1.1", detail
+        )
