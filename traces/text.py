@@ -1,6 +1,7 @@
 """Text as editors and spreadsheets save it: any common encoding, and any line end."""
 
 import codecs
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,16 +25,20 @@ _ZEROS = {
     (False, True, True, True): "utf-32-le",
     (True, True, True, False): "utf-32-be",
 }
+_QUOTED_OR_SPACE = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u202f\u3000]""")
 _CONTROLS = bytes([*range(9), *range(14, 26), *range(28, 32)])
 
 
 def read_text(path: Path) -> str:
-    """The text of a small file such as a scenario, with every line end as a line feed."""
+    """The text of a scenario, with every line end as a line feed.
+
+    Outside quotes, the no-break spaces of text copied from a web page become plain ones.
+    """
     with opened(path) as file:
         data = file.read(MAX_TEXT_BYTES + 1)
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_TEXT_BYTES >> 20} MiB; is it the right file?")
-    return to_utf8(data, str(path)).decode()
+    return _QUOTED_OR_SPACE.sub(lambda match: match[1] or " ", to_utf8(data, str(path)).decode())
 
 
 @contextmanager

@@ -61,6 +61,7 @@ def save_workbook(path, **sheets):
 WRITERS = {
     "a.parquet": lambda path: pd.DataFrame(COLUMNS).to_parquet(path),
     "a.csv.gz": lambda path: pd.DataFrame(COLUMNS).to_csv(path),
+    "a.csv.zip": lambda path: pd.DataFrame(COLUMNS).to_csv(path),
     "matrix.npy": lambda path: np.save(path, MATRIX),
     "fortran.npy": lambda path: np.save(path, np.asfortranarray(MATRIX.astype(">f8"))),
     "records.npy": lambda path: np.save(path, np.rec.fromarrays(MATRIX.T, names=LINKS)),
@@ -210,11 +211,32 @@ def test_an_array_of_more_dimensions():
     assert np.array_equal(matrix(read_trace({"H": MATRIX.reshape(30, 2, 2)}, unit="power", **keys)), MATRIX)
 
 
+def test_time_along_a_middle_axis():
+    cube = MATRIX.reshape(30, 2, 2).transpose(1, 0, 2)
+    with pytest.raises(InputError, match="transpose = 1 if it has 30 blocks"):
+        read_trace(cube, unit="power")
+    assert np.array_equal(matrix(read_trace(cube, unit="power", transpose=1)), MATRIX)
+
+
+def test_a_matlab_cell_of_packets(tmp_path):
+    packets = np.empty((30, 1), object)
+    packets[:, 0] = [{"gain": row[0], "csi": row.reshape(2, 2)} for row in MATRIX]
+    savemat(tmp_path / "a.mat", {"log": packets})
+    keys = {"h10": "log.gain", "h20": "log.csi[0,1]", "h12": "log.csi[1,0]", "h21": "log.csi[1,1]"}
+    assert np.array_equal(matrix(read_trace(tmp_path / "a.mat", unit="power", **keys)), MATRIX)
+
+
+@pytest.mark.parametrize(("source", "key"), [(MATRIX, "skip"), (pd.DataFrame(COLUMNS), "transpose")])
+def test_a_key_that_cannot_apply_is_not_ignored(source, key):
+    with pytest.raises(InputError, match=f"`{key}` does not apply"):
+        read_trace(source, unit="power", **{key: 1})
+
+
 def test_workbooks(tmp_path):
     path = tmp_path / "a.xlsx"
     rows = [["Hall"], [], ["when", *LINKS, "note"], [datetime(2024, 3, 1, 9), 1, 0.1, "3", 4, 'a "b"\nc']]
     rows += [[datetime(2024, 3, 1, 10), 1, 1, 1], [datetime(2024, 3, 2), 5, 6, 7, 8]]
-    save_workbook(path, walk=rows)
+    save_workbook(path, notes=[["Measured on", datetime(2024, 3, 1)]], walk=rows)
     trace = read_trace(path, unit="power", time="when")
     assert (matrix(trace).tolist(), trace.dropped) == ([[1, 0.1, 3, 4], [5, 6, 7, 8]], 1)
     assert list(trace.time) == [np.datetime64("2024-03-01T09"), np.datetime64("2024-03-02")]
@@ -319,7 +341,7 @@ def test_a_header_that_claims_a_huge_array_is_refused_before_allocating(tmp_path
 def test_the_column_and_row_limits(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text("1," * limits.MAX_COLUMNS + "1\n")
     with pytest.raises(InputError, match="20,001 columns, over the limit"):
-        read_trace(tmp_path / "a.csv", unit="power")
+        read_trace(tmp_path / "a.csv", unit="power", transpose=False)
     monkeypatch.setattr(limits, "MAX_ROWS", 29)
     for name in "a.parquet", "a.csv.gz", "matrix.npy", "rows.mat":
         WRITERS[name](tmp_path / name)

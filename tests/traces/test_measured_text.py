@@ -65,6 +65,15 @@ VARIANTS = {
     "header case": CLEAN.upper(),
     "units in names": "h10 (lin),h20 (lin),h12 [-],h21 [-]\n" + ROWS,
     "units row": HEADER + "[W],[W],mW,(lin)\n" + ROWS,
+    "dashes for units": HEADER + "-,-,-,-\n" + ROWS,
+    "rows of units and of methods": HEADER + "dBm,dBm,counts,Volts\nSmp,Smp,Avg,Avg\n" + ROWS,
+    "markdown": each_line((HEADER + "---,--:,:--,---\n" + ROWS).replace(",", " | "), "| {} |"),
+    "network analyser": "!CSV A.01\n!Maker,Model,1,2\n\nBEGIN CH1_DATA\n" + CLEAN + "END\n\n! 3 points\n",
+    "header repeated after a restart": each_line(ROWS, HEADER + "{}"),
+    "a list of numbers in a cell": "csi," + HEADER + each_line(ROWS, "[" + "12 -13 " * 30 + "],{}"),
+    "units in names over spaces": "h10 (lin) h20 (lin) h12 [-] h21 [-]\n" + ROWS.replace(",", " "),
+    "one name over a date and a time": "when "
+    + (HEADER + each_line(ROWS, "2024-01-31 10:00 {}")).replace(",", " "),
     "group row": "direct,direct,peer,peer\n" + CLEAN,
     "title": "Hall 3, second floor\n\n" + CLEAN,
     "metadata": "Exported,2024-01-05,,\nRate,20,,\n,,,\n" + CLEAN,
@@ -162,9 +171,20 @@ def test_decibel_spellings(read):
 
 
 def test_complex_spellings(read):
-    cells = ["1j", "3+4i", "(3-4j)", "-1 + 2I", "1e1-0j", "2", "3+-4i", "nan", " (1.0e+00+2.0e+00j)"]
+    cells = [
+        "1j",
+        "3+4i",
+        "(3-4j)",
+        "-1 + 2I",
+        "1e1-0j",
+        "2",
+        "3+-4i",
+        "0 + 2im",
+        "nan",
+        " (1.0e+00+2.0e+00j)",
+    ]
     trace = read("a,b\n" + "".join(f"{cell},1\n" for cell in cells), unit="amplitude", **ONE_LINK)
-    assert (trace.gains.h10.tolist(), trace.dropped) == ([1, 25, 25, 5, 100, 4, 25, 5], 1)
+    assert (trace.gains.h10.tolist(), trace.dropped) == ([1, 25, 25, 5, 100, 4, 25, 4, 5], 1)
 
 
 @given(st.lists(st.floats(0, 1e300), min_size=1, max_size=5), st.sampled_from([".", ","]), st.integers(1, 30))
@@ -270,3 +290,62 @@ def test_read_text_refusals(tmp_path):
     for name, message in ("absent", "no such file"), (".", "a folder"), ("huge", "limit of 16 MiB"):
         with pytest.raises(InputError, match=message):
             read_text(tmp_path / name)
+
+
+def test_no_break_spaces_in_a_scenario_are_kept_only_in_quotes(tmp_path):
+    (tmp_path / "s.toml").write_text('file\xa0=\xa0"a\xa0b"\n', encoding="utf-8")
+    assert read_text(tmp_path / "s.toml") == 'file = "a\xa0b"\n'
+
+
+def test_a_space_inside_a_value_does_not_shift_the_names(read):
+    rows = "2024-01-31 10:00 -10 dBm -20 dBm\n2024-01-31 10:01 0 dBm 10 dBm\n"
+    trace = read("when up down\n" + rows, unit="dB", time="when", **ONE_LINK | {"h10": "down"})
+    assert trace.gains.h10 == pytest.approx([0.01, 10])
+    assert list(trace.time) == [np.datetime64("2024-01-31T10:00"), np.datetime64("2024-01-31T10:01")]
+    displayed = "   3.0 + 4.0i   1.0 - 1.0i\n   0.0 + 2.0i   2.0 + 1.0i\n"
+    assert read(displayed, unit="amplitude", **ONE_LINK | {"h10": 1}).gains.h10.tolist() == [2, 5]
+
+
+def test_an_instruments_settings_are_passed_over_with_skip(read):
+    text = "Swept SA,N9020A,A,B\nPoints,3\nDATA\n" + ROWS
+    with pytest.raises(InputError, match=r"line 2: 'Points,3' should have 4 cells.*skip = 3"):
+        read(text, **BY_NUMBER)
+    assert gains(read(text, skip=3, **BY_NUMBER)) == GAINS
+    assert gains(read(HEADER + "9,9,9,9\n" + ROWS, header=1, skip=2)) == GAINS
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "message"),
+    [
+        ("Values;30\n", "", "line 2, .*starts with 'Values'"),
+        ("", "Mittel;14\n", "line 32, .*starts with 'Mittel'"),
+        ("", ";14.5\n", "line 32, .*14.5 is the mean or the sum"),
+    ],
+)
+def test_a_setting_or_a_summary_that_fits_the_table_is_doubted(read, above, below, message):
+    text = "t;h10\n" + above + "".join(f"{row};{row}\n" for row in range(30)) + below
+    with pytest.warns(ResultWarning, match=message):
+        read(text, unit="dB", **ONE_LINK | {"h10": 1})
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", "  "])
+def test_a_line_per_link_needs_the_transpose_key(read, delimiter):
+    links = (np.arange(80).reshape(4, 20) / 8).tolist()
+    lines = [delimiter.join(map(str, link)) for link in links]
+    bare = "Hall\n" + "\n".join(lines)
+    with pytest.raises(InputError, match=r"4 x 20 cells.*transpose = true"):
+        read(bare, **BY_NUMBER)
+    assert gains(read(bare, transpose=True, **BY_NUMBER)) == links
+    assert len(read(bare, transpose=False, **BY_NUMBER)) == 4
+    named = "".join(f"{name}{delimiter}{line}\n" for name, line in zip(BY_NUMBER, lines, strict=True))
+    assert gains(read(named, transpose=True)) == links
+    with pytest.raises(InputError, match="cell 4, column 'h20': 'x'"):
+        read(named.replace("2.75", "x"), transpose=True)
+    with pytest.raises(InputError, match="line 1 has 21 cells, but line 5 has 2"):
+        read(f"{named}1{delimiter}2\n", transpose=True)
+
+
+def test_octaves_variables_are_not_run_together(read):
+    text = "# Created by Octave\n# name: a\n 1\n 2\n\n# name: b\n 3\n 4\n"
+    with pytest.raises(InputError, match="save -v7"):
+        read(text, **ONE_LINK)

@@ -39,6 +39,12 @@ def pair(lead, other, gains=None, **keys):
         "January 31, 2024 2:05:09.25pm",
         "Wed, 31 Jan 2024 14:05:09.25 GMT",
         "2024-01-31T14:05:09.25Z",
+        "[2024-01-31 14:05:09.25]",
+        "2024-01-31 14:05:09:250",
+        "20240131T140509.25Z",
+        "2024.01.31_14.05.09.25",
+        "Wed Jan 31 14:05:09.25 2024",
+        "Jan 31, 2024 14:05:09.250000000 CET",
         "2024-01-31T15:05:09.25+01:00",
         "31 Jan 2024 08:35:09.25 -0530",
         pd.Timestamp("2024-01-31 15:05:09.25", tz="Europe/Paris"),
@@ -82,6 +88,7 @@ def test_date_and_time_in_two_columns(tmp_path):
         (["2024-01-31 10:00", "2024-02-30 10:00"], "'2024-02-30 10:00' is not a date"),
         (["2024-01-31 10:00", "2024-01-31 25:00"], "is not a date"),
         (["2024-01-31 10:00", "2024-01-31 10:00 CET"], "is not a date"),
+        (["2024-03-31 01:59 CET", "2024-03-31 03:00 CEST"], "is not a date"),
         (["2024-01-31 10:00", "10:01"], "has no date"),
         (["10:00", "soon"], "has no time of day"),
         (["2024-01-31T10:00Z", "2024-01-31T11:00"], "has no time zone"),
@@ -202,3 +209,26 @@ def test_labels_that_differ_in_case_stay_apart_with_a_warning():
     with pytest.warns(ResultWarning, match="both 'a' and 'A'"):
         assert read_trace(data, unit="power", where={"node": "a"}, **SAME).gains.h10.tolist() == [1, 3]
     assert len(read_trace(data, unit="power", where={"node": ["a", "A"]}, **SAME)) == 3
+
+
+def test_a_clock_runs_on_past_midnight():
+    assert times(["23:59:59", "00:00:01"]).tolist() == [86_399, 86_401]
+
+
+def test_named_zones_must_agree():
+    with pytest.raises(InputError, match=r"marked CET, but .* marked EST"):
+        pair(["2024-01-31 11:00 CET"], ["2024-01-31 11:00 EST"])
+
+
+def test_a_counter_that_wraps_leaves_the_rows_in_order():
+    with pytest.warns(ResultWarning, match="left in the file's order"):
+        trace = pair([0, 1, 2, 0, 1], [0, 1, 2, 0, 1])
+    assert trace.gains.h20.tolist() == [1, 2, 3, 4, 5]
+
+
+def test_links_that_take_turns_in_a_wide_table():
+    data = {"t": [0, 1, 10, 11], "h10": [1, None, 2, None], "h20": [None, 3, None, 4]}
+    keys = {"unit": "power", "time": "t", "h12": "h10", "h21": "h10"}
+    with pytest.raises(InputError, match="set `time` and `tolerance`"):
+        read_trace(data, **keys)
+    assert read_trace(data, tolerance=2, **keys).gains.h20.tolist() == [3, 4]

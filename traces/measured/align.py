@@ -23,7 +23,7 @@ def align(links: Mapping[str, Link], tolerance: float | None, fit: float | None)
         time, columns = None, [link.gains for link in links.values()]
     else:
         time = lead.times.values
-        columns = [_at_times_of(lead, name, link, tolerance or 0.0) for name, link in links.items()]
+        columns = [_at_times_of(lead, name, link, tolerance) for name, link in links.items()]
 
     kept = np.logical_and.reduce(
         [~np.isnan(column) for column in (*columns, *([] if time is None else [time]))]
@@ -33,21 +33,33 @@ def align(links: Mapping[str, Link], tolerance: float | None, fit: float | None)
             f"{name} {np.sum(~np.isnan(gains))}" for name, gains in zip(links, columns, strict=True)
         )
         label = lead.column.sheet.label
-        raise InputError(f"none of the {len(kept):,} rows of {label} has all four links (usable: {counts})")
-    rows: NDArray[np.intp] | slice = slice(None) if kept.all() else np.flatnonzero(kept)
-    if time is not None and (back := np.flatnonzero(time[rows][1:] < time[rows][:-1])).size:
-        rows = np.flatnonzero(kept)
-        warn(
-            f"time runs backwards at {lead.column.at(rows[back[0] + 1])}, so the rows were sorted by time; "
-            "that is wrong if the clock or the sequence number wraps around"
+        raise InputError(
+            f"none of the {len(kept):,} rows of {label} has all four links (usable: {counts}); "
+            "if they were logged in turn, set `time` and `tolerance`"
         )
-        rows = rows[np.argsort(time[rows], kind="stable")]
+    rows: NDArray[np.intp] | slice = slice(None) if kept.all() else np.flatnonzero(kept)
+    if time is not None and np.any(time[rows][1:] < time[rows][:-1]):
+        rows = _in_order(np.flatnonzero(kept), time, lead)
     return Trace(
         *(column[rows] for column in columns),
         fit=fit,
         time=None if time is None else time[rows].copy(),
         dropped=int(len(kept) - kept.sum()),
     )
+
+
+def _in_order(rows: NDArray[np.intp], time: NDArray[Any], lead: Link) -> NDArray[np.intp]:
+    """Sort rows whose time runs backwards, unless it goes over the same ground as a counter that wraps does."""
+    time = time[rows]
+    back = int(np.argmax(time[1:] < time[:-1])) + 1
+    fault = f"time runs backwards at {lead.column.at(rows[back])}"
+    if np.isin(time[back:][:100], time[:back]).mean() > 0.5:
+        warn(
+            f"{fault} and repeats itself, as if it wrapped around, so the rows were left in the file's order"
+        )
+        return rows
+    warn(f"{fault}, so the rows were sorted by time; that is wrong if the clock or the counter wraps around")
+    return rows[np.argsort(time, kind="stable")]
 
 
 def _check_rows_pair(links: Mapping[str, Link]) -> None:
@@ -63,7 +75,7 @@ def _check_rows_pair(links: Mapping[str, Link]) -> None:
             warn(f"{sheet.label} has empty lines, which were skipped; write NaN for a lost sample")
 
 
-def _at_times_of(lead: Link, name: str, link: Link, tolerance: float) -> Array:
+def _at_times_of(lead: Link, name: str, link: Link, tolerance: float | None) -> Array:
     """The link's gain at each of the lead's times, or NaN if it has no sample near enough."""
     assert lead.times is not None
     assert link.times is not None
@@ -72,10 +84,12 @@ def _at_times_of(lead: Link, name: str, link: Link, tolerance: float) -> Array:
             f"the times of h10 are {lead.times.kind}, but those of {name} are {link.times.kind}; "
             "write them alike"
         )
-    if link.times is lead.times or np.array_equal(link.times.values, lead.times.values):
+    in_step = link.times is lead.times or np.array_equal(link.times.values, lead.times.values)
+    if in_step and (tolerance is None or not np.any(np.isnan(link.gains) & ~np.isnan(lead.gains))):
         return link.gains
+    tolerance = tolerance or 0.0
     rows = np.flatnonzero(~np.isnan(link.gains) & ~np.isnan(link.times.values))
-    timed = ~np.isnan(lead.times.values)
+    timed = ~np.isnan(lead.times.values) & ~np.isnan(lead.gains)
     if not rows.size or not timed.any():
         raise InputError(f"{(link if timed.any() else lead).column} has no sample with a time; check `time`")
     rows = rows[np.argsort(link.times.values[rows], kind="stable")]
@@ -83,8 +97,8 @@ def _at_times_of(lead: Link, name: str, link: Link, tolerance: float) -> Array:
     if (twice := np.flatnonzero((times[1:] == times[:-1]) & (gains[1:] != gains[:-1]))).size:
         raise InputError(
             f"{name} has two samples at time {times[twice[0]]}, the second at "
-            f"{link.column.at(rows[twice[0] + 1])}; narrow `where` until one is left, use a finer `time`, "
-            "or leave `time` out to pair the rows in order"
+            f"{link.column.at(rows[twice[0] + 1])}; narrow `where` until one is left, use a `time` that is "
+            "finer and does not wrap around, or leave `time` out to pair the rows in order"
         )
     wanted = lead.times.values[timed]
     ordered = np.sort(wanted)

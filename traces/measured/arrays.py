@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from . import limits
 from .frames import from_python
-from .keys import FormatKeys
+from .keys import FormatKeys, refuse_unused
 from .sheet import AmbiguityError, Cells, Sheet, UnreadableError, parsing
 
 
@@ -33,6 +33,7 @@ class Unreadable(NamedTuple):
 
 def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, keys: FormatKeys) -> Sheet:
     """A vector is one column, whichever way it lies. A matrix `H` gives `H[0]`, `H[1]` and so on."""
+    refuse_unused(keys, label, "skip")
     names: list[str] = []
     readers: list[Callable[[], Cells]] = []
     for variable in variables:
@@ -47,7 +48,7 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
 
 
 def _columns(
-    variable: Variable | Unreadable, label: str, transpose: bool | None
+    variable: Variable | Unreadable, label: str, transpose: bool | int | None
 ) -> Iterator[tuple[str, Callable[[], Cells]]]:
     title = f"{label}: {variable.name!r}" if variable.name else label
 
@@ -64,9 +65,14 @@ def _columns(
         yield variable.name, lambda: from_python(load() if len(shape) == 1 else load().reshape(-1))
         return
     # A few long rows are far more often links than blocks, but only the user knows.
-    doubtful = transpose is None and shape[-1] > max(shape[0], 4)
-    rows, others = (shape[-1], shape[:-1]) if transpose or doubtful else (shape[0], shape[1:])
-    limits.check_size(title, rows=rows)
+    longest = shape.index(max(shape))
+    doubtful = transpose is None and longest > 0 and shape[longest] > 4
+    axis = longest if doubtful else len(shape) - 1 if transpose is True else transpose or 0
+    if axis >= len(shape):
+        yield variable.name, partial(refuse, f"has shape {shape}, and no axis {axis}; correct `transpose`")
+        return
+    others = shape[:axis] + shape[axis + 1 :]
+    limits.check_size(title, rows=shape[axis])
     if math.prod(others) > limits.MAX_COLUMNS:
         yield (
             variable.name,
@@ -76,12 +82,13 @@ def _columns(
 
     def read(position: tuple[int, ...]) -> Cells:
         if doubtful:
+            key = True if axis == len(shape) - 1 else axis
             raise AmbiguityError(
-                f"{title} has shape {shape}, so time may run either way; set transpose = true if each row "
-                "is a link, or transpose = false if each row is a block",
-                transpose=shape[-1] > 2 * shape[0],
+                f"{title} has shape {shape}, so time may run either way; set transpose = {str(key).lower()} "
+                f"if it has {shape[axis]:,} blocks, or transpose = false if it has {shape[0]:,}",
+                transpose=shape[axis] > 2 * shape[0] and key,
             )
-        return from_python((load() if transpose else np.moveaxis(load(), 0, -1))[position])
+        return from_python(np.moveaxis(load(), axis, -1)[position])
 
     for position in np.ndindex(others):
         yield f"{variable.name}[{','.join(map(str, position))}]", partial(read, position)

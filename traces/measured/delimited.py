@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
@@ -19,23 +20,38 @@ from .limits import check_size
 from .lines import COMMENT
 from .numbers import first
 from .sheet import Cells, Sheet, parsing
+from .sideways import doubt_direction, transposed
 
 _HEAD_LINES = 2000
 _HEAD_BYTES = 8 * 2**20
 _DELIMITER_NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", " ": "spaces"}
 _SUMMARY = re.compile(
-    rb'(?i)[\s,;|"]*(?:grand )?(?:totals?|sum|mean|average|avg|std|stdev|min|max):?"?[\s,;|]'
+    rb'(?i)[\s,;|"]*(?:grand )?(?:totals?|sum|mean|median|average|avg|std|stdev|min|max):?"?[\s,;|]'
 )
+_END = re.compile(rf'\s*{COMMENT}.*|(?i:\W*(?:end|eof|done|finished)\b[^\d"]*)')
+_SPACED_COMPLEX = re.compile(rb" (?<=\d )([-+]) +(?=[\d.]+(?:[eE][-+]?\d+)?(?:im|[ij])\b)")  # MATLAB's 3 + 4i
 
 
 def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
     data = to_utf8(data, label, keys.encoding)
+    if data.startswith(b"# Created by Octave") and data.count(b"\n# name: ") > 1:
+        raise InputError(f"{label} holds several variables in Octave's text format; write it with save -v7")
+    if keys.transpose:
+        upright = keys.replace(delimiter="\t", encoding="utf-8", skip=0, transpose=False)
+        sheet = read_delimited(transposed(data, keys, label), label, upright)
+        return replace(
+            sheet, format="text, a line per link", place=lambda row: sheet.place(row).replace("line", "cell")
+        )
     check_size(label, rows=data.count(b"\n"))
+    if _SPACED_COMPLEX.search(data[: _HEAD_BYTES // 8]):
+        data = _SPACED_COMPLEX.sub(rb"\1", data)
     head = _head(data, keys)
+    if keys.transpose is None:
+        doubt_direction(head, keys, label)
     layout = find_layout(head, keys, label)
     offset = sum(len(line.encode()) + 1 for line in head[: layout.start])
     unfinished = not data.endswith(b"\n")
-    body, has_gaps = _tidy(_without_summary(data[offset:], label), layout.delimiter)
+    body, has_gaps = _tidy(_without_footer(data[offset:], label), layout)
     del data
     table = _split(body, layout, label)
 
@@ -49,10 +65,19 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
 
     guessed = keys.encoding is None and not "".join(layout.names).isascii()
     note = " (if the names look garbled, set `encoding`)" if guessed else ""
+    note = note if any(layout.names) else " (if a line does hold names, set `header` to its number)"
     delimiter = _DELIMITER_NAMES.get(layout.delimiter, repr(layout.delimiter))
     kind = f"text separated by {delimiter}" if len(layout.names) > 1 else "text, one value a line"
     return Sheet(
-        label, kind, layout.names, cells, place, decimal=layout.decimal, note=note, has_gaps=has_gaps
+        label,
+        kind,
+        layout.names,
+        cells,
+        place,
+        decimal=layout.decimal,
+        note=note,
+        is_text=True,
+        has_gaps=has_gaps,
     )
 
 
@@ -65,32 +90,35 @@ def _head(data: bytes, keys: FormatKeys) -> list[str]:
     return [line.decode(errors="ignore") for line in lines]
 
 
-def _without_summary(body: bytes, label: str) -> bytes:
-    """Leave out the rows of totals or means that a spreadsheet may have below its data."""
-    if _SUMMARY.match(body):  # the word is a label that every row may have
-        return body
+def _without_footer(body: bytes, label: str) -> bytes:
+    """Leave out what follows the data: comments, an instrument's END, or a spreadsheet's totals and means."""
+    labelled = _SUMMARY.match(body)  # then every row may start with such a word
     end = len(body)
     while True:
         while end and body[end - 1] in b"\n \t,;":
             end -= 1
         start = body.rfind(b"\n", 0, end) + 1
-        if not start or not _SUMMARY.match(body, start):
+        last = body[start:end].decode()
+        if start and not labelled and _SUMMARY.match(body, start):
+            warn(f"{label}: the last row, {last[:60]!r}, is a summary and was left out")
+        elif not (start and _END.fullmatch(last)):
             return body[: body.find(b"\n", end) + 1 or None]
-        warn(f"{label}: the last row, {body[start:end].decode()[:60]!r}, is a summary and was left out")
         end = start
 
 
-def _tidy(body: bytes, delimiter: str) -> tuple[bytes, bool]:
+def _tidy(body: bytes, layout: Layout) -> tuple[bytes, bool]:
     """Empty the lines that hold no data, which keeps the line numbers, and collapse runs of spaces."""
-    mark = delimiter.encode()
+    mark = layout.delimiter.encode()
     body = body if body.endswith(b"\n") else body + b"\n"
-    if delimiter == " ":
+    if mark == b" ":
         body = body.replace(b"\t", b" ")
         while b"  " in body:
             body = body.replace(b"  ", b" ")
         body = body.replace(b"\n ", b"\n").replace(b" \n", b"\n").removeprefix(b" ")
     elif b'"' in body:
         body = body.replace(mark + b' "', mark + b'"')
+    if len(set(layout.names)) > 1:  # a logger that restarts, or `cat`, repeats the header
+        body = body.replace(b"\n%s\n" % layout.delimiter.join(layout.names).encode(), b"\n#\n")
     filler = rb"[ \t\0%s]*" % re.escape(mark)
     gap = re.search(rb"\n%s\n%s[^\s\0%s]" % (filler, filler, re.escape(mark)), body)
     idle = rb"\n(?=[^\n\d])(?:[ \t]*%s[^\n]*|%s)(?=\n)" % (COMMENT.encode(), filler)

@@ -9,12 +9,13 @@ from ..errors import warn
 from ..gains import Array
 from ..units import to_db
 from .keys import Unit
+from .lines import is_value, is_word
 from .sheet import Column
 
 # What loggers write for a lost sample. The less a value looks like that, the wider the gap in dB that must
 # part it from the other values before it is doubted.
-_MARKERS = {127, -127, -128, 255, 999, -999, 9999, -9999, 32767, -32768, 65535, 99999, -99999}
-_ROUND_MARKERS = {0, -1, 99, -200}
+_MARKERS = {127, 128, -127, -128, 255, 999, -999, 9999, -9999, 32767, -32768, 65535, 99999, -99999}
+_ROUND_MARKERS = {0, -1, 99, 100, -200}
 _MARKER_GAP, _ROUND_GAP, _ANY_GAP = 10, 20, 50
 _ENOUGH_ROWS = 20
 _NAMED_DB = re.compile(r"(?<![a-z])(?:dbm?|rssi?|rsrp)(?![a-z])", re.IGNORECASE)
@@ -60,6 +61,24 @@ def doubt_markers(values: Array, unit: Unit, column: Column) -> None:
         )
     elif (only := np.nanmin(values)) in _MARKERS and only == np.nanmax(values):
         warn(f"{column} holds only {only:g}; if that marks a lost sample, this link has no data")
+
+
+def doubt_edges(values: Array, column: Column) -> None:
+    """Warn if the first or last row of a table looks like a setting or a summary that happens to fit it."""
+    usable = np.flatnonzero(np.isfinite(values))
+    if len(usable) < _ENOUGH_ROWS:
+        return
+    mend = "if that row is no sample, start it with # or delete it"
+    labels = column.sheet.column(0).take(column.rows).cells
+    middle = [labels[row].as_py().strip() for row in usable[len(usable) // 2 :][:5]]
+    # Only a clock or a counter will do: in a column of gains, a word may mark a lost sample.
+    if all(map(is_value, middle)) and middle == sorted(middle, key=lambda cell: (len(cell), cell)):
+        for row in usable[0], usable[-1]:
+            if is_word(label := labels[row].as_py().strip()):
+                warn(f"{column.at(row)}: the row starts with {label[:60]!r}, unlike the others; {mend}")
+    others, last = values[usable[:-1]], values[usable[-1]]
+    if last not in others and np.isclose([others.mean(), others.sum()], last, rtol=1e-9, atol=0).any():
+        warn(f"{column.at(usable[-1])}: {last:g} is the mean or the sum of the values above it; {mend}")
 
 
 def doubt_unit(values: Array, unit: Unit, column: Column) -> None:

@@ -3,12 +3,14 @@
 import io
 import warnings
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 from ..errors import InputError, suggest
 from .delimited import read_delimited
 from .keys import FormatKeys
 from .limits import check_size
+from .lines import is_value
 from .sheet import AmbiguityError, Sheet, fold, parsing
 
 
@@ -47,18 +49,22 @@ def _text(value: object) -> str:
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 
+def _holds_data(worksheet: Any) -> bool:
+    """A sheet of notes may have a date or a number, but not enough of them for one block."""
+    values = (cell for row in _rows(worksheet) for cell in row if is_value(_text(cell)))
+    return len(list(islice(values, 3))) == 3
+
+
 def _choose(worksheets: list[Any], key: str | int | None, label: str) -> Any:
     titles = [worksheet.title for worksheet in worksheets]
     if key is None:
-        used = [
-            sheet for sheet in worksheets if any(cell is not None for row in _rows(sheet) for cell in row)
-        ]
+        used = list(filter(_holds_data, worksheets))
         if len(used) > 1:
             listed = ", ".join(repr(sheet.title) for sheet in used)
             raise AmbiguityError(
                 f"{label} has several sheets; set `sheet` to one of {listed}", sheet=used[0].title
             )
-        return (used or worksheets)[0]
+        return (used or [sheet for sheet in worksheets if any(map(any, _rows(sheet)))] or worksheets)[0]
     for index, worksheet in enumerate(worksheets):
         if key == index or (isinstance(key, str) and fold(key) == fold(worksheet.title)):
             return worksheet

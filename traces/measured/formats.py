@@ -16,7 +16,7 @@ from .delimited import read_delimited
 from .excel import read_excel
 from .frames import read_frame, read_parquet
 from .hdf5 import read_hdf5
-from .keys import FormatKeys
+from .keys import FormatKeys, refuse_unused
 from .limits import check_size
 from .matlab import read_matlab
 from .sheet import Sheet, parsing
@@ -37,40 +37,47 @@ _REFUSED = {
     (b"ARROW1",): "a Feather file",
 }
 _BINARY_SUFFIXES = {".parquet", ".pq", ".npy", ".npz", ".xlsx", ".h5", ".hdf5"}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def open_file(path: Path, keys: FormatKeys) -> Sheet:
-    label = str(path)
-    data = _contents(path)
+    return _open(_contents(path), str(path), path.suffix.lower(), keys)
+
+
+def _open(data: bytes, label: str, suffix: str, keys: FormatKeys) -> Sheet:
     if not data:
         raise InputError(f"{label} is empty")
     if data.startswith(b"PAR1"):
+        refuse_unused(keys, label, "skip", "transpose")
         return read_parquet(data, label)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, label, keys)
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if data.startswith(_ZIP):
         return _open_archive(data, label, keys)
     if data.startswith((_HDF5, b"MATLAB 7.3 MAT")) or data.startswith(_HDF5, 512):
         return read_hdf5(data, label, keys)
-    if data.startswith(b"MATLAB 5.0 MAT") or (path.suffix.lower() == ".mat" and b"\0" in data[:4]):
+    if data.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and b"\0" in data[:4]):
         return read_matlab(data, label, keys)
     for starts, kind in _REFUSED.items():
         if data.startswith(starts):
             raise InputError(f"{label} is {kind}; save the table as CSV or Parquet")
-    if path.suffix.lower() in _BINARY_SUFFIXES:
-        raise InputError(f"{label} is truncated or not a {path.suffix} file; copy, save or name it again")
+    if suffix in (".json", ".jsonl", ".ndjson"):
+        raise InputError(f"{label} is JSON; load it with pandas, and save the table as CSV or Parquet")
+    if suffix in _BINARY_SUFFIXES:
+        raise InputError(f"{label} is truncated or not a {suffix} file; copy, save or name it again")
     return read_delimited(data, label, keys)
 
 
 def open_data(source: Any, keys: FormatKeys) -> Sheet:
     """A DataFrame, a mapping of arrays or an array."""
+    if hasattr(source, "column_names"):  # an Arrow table
+        source = source.to_pandas()
     if hasattr(source, "iloc") and hasattr(source, "columns"):
+        refuse_unused(keys, "a DataFrame", "skip", "transpose")
         return read_frame(source)
     if not isinstance(source, Mapping | list | tuple) and not hasattr(source, "__array__"):
         raise InputError(f"give a path, a DataFrame, a mapping of arrays or an array, not {source!r:.60}")
-    if hasattr(source, "column_names"):  # an Arrow table
-        return read_frame(source.to_pandas())
     return sheet_of(variables_of("", source), "the data", "arrays", keys)
 
 
@@ -100,4 +107,10 @@ def _open_archive(data: bytes, label: str, keys: FormatKeys) -> Sheet:
         return read_excel(data, label, keys)
     if any(member.endswith(".npy") for member in members):
         return read_npz(archive, label, keys)
-    raise InputError(f"{label} is a zip archive, but not a .npz or .xlsx file; unpack it, or save it as CSV")
+    files = [member for member in members if not member.endswith("/") and not member.startswith("__MACOSX")]
+    if len(files) == 1:
+        with parsing(label, "a zip archive"):
+            data = archive.read(files[0])
+        if not data.startswith(_ZIP):  # an archive may hold itself
+            return _open(data, label, Path(files[0]).suffix.lower(), keys)
+    raise InputError(f"{label} is a zip archive, but not of a single table; unpack it, or save it as CSV")

@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ..errors import InputError, warn
-from .lines import Line, is_value, is_word, split
+from .lines import UNIT, Line, is_value, is_word, split
 from .sheet import AmbiguityError
 
 _LABEL = re.compile(r"^(?:columns?|fields?|header|format)\s*[:=]\s*", re.IGNORECASE)
+_TAIL = re.compile(r"\S*\d dbm?|\d+([-/.])\w+\1\d+ \d\d?:\d\d\S*", re.IGNORECASE)
 
 
 class Heading(NamedTuple):
@@ -40,24 +41,23 @@ class Shape:
         return Heading(names, start)
 
     def find(self, lines: list[Line]) -> Heading:
-        """The header is the last line of names above the data: a plain line if there is one, or a comment."""
+        """Find the header, if there is one, and the first row."""
         above = list(takewhile(lambda line: not self._is_clean_row(line), lines))
         plain = [line for line in above if not line.is_comment]
         headers = [line for line in above if self._is_header(line)]
-        header = max(
-            headers,
-            key=lambda line: (not line.is_units(self.delimiter), not line.is_comment, line),
-            default=None,
-        )
+        header = max(headers, key=self._merit, default=None)
         if header is not None and not header.is_comment:
             self._doubt_earlier_table([line for line in plain if line < header])
-            return self.below(header, lines)
+            heading = self.below(header, [line for line in lines if line > headers[-1]])
+            self._refuse_preamble([line for line in plain if line.number >= heading.start])
+            return heading
 
         names = None if header is None else self._names(header)
         for line in plain:
             cells = split(line.text, self.delimiter)
             values, words = self._tally(cells)
             if not words or (values > words and len(cells) != self.width):
+                self._refuse_preamble(plain[plain.index(line) :])
                 return Heading(names, line.number)
             if values and len(cells) == self.width and sum(map(bool, cells)) > self.width // 2:
                 raise self._header_or_data(line)
@@ -68,6 +68,11 @@ class Shape:
             if plain and plain[-1].number == first.number - 1:
                 self._refuse_misfit(plain[-1])
         return Heading(names, first.number)
+
+    def _merit(self, header: Line) -> tuple[bool, bool, int, Line]:
+        """Names beat units, a plain line beats a comment, and then more names and a later line win."""
+        distinct = {name for name in self._names(header) or () if name and not UNIT.fullmatch(name)}
+        return not header.is_units(self.delimiter), not header.is_comment, len(distinct), header
 
     def _tally(self, cells: list[str]) -> tuple[int, int]:
         """How many values and how many words there are where a row has its values."""
@@ -92,7 +97,10 @@ class Shape:
         own = split(text, self.delimiter)
         readings = [own, *(split(text, other) for other in "\t;," if other in text)]
         if self.delimiter in " \t":
-            readings += [re.split(r"\s{2,}", text.strip()), split(text, " ")]
+            readings += [re.split(gap, text.strip()) for gap in (r"\s{2,}", r"\s+(?![\s(\[])")]
+            readings.append(split(text, " "))
+        if self.delimiter == " ":
+            readings += [self._spread(names) for names in readings]
         if not split(self.example.text, self.delimiter)[-1]:  # the rows end in a delimiter
             readings.append([*own, ""])
         if text.startswith('"') and self.example.text.startswith('"'):  # R leaves its row names unnamed
@@ -101,6 +109,15 @@ class Shape:
             if len(names) >= self.width and not any(names[self.width :]):
                 return names[: self.width]
         return None
+
+    def _spread(self, names: list[str]) -> list[str]:
+        """The names with a blank over each cell that a space parted from the one before, as in `-70 dBm`."""
+        cells = split(self.example.text, " ")
+        tails = [False, *(bool(_TAIL.fullmatch(f"{one} {two}")) for one, two in pairwise(cells))]
+        if len(names) != tails.count(False):
+            return names
+        heads = iter(names)
+        return ["" if tail else next(heads) for tail in tails]
 
     def _counts_columns(self, first: Line, lines: list[Line]) -> bool:
         """Whether the first row is `0,1,2,3`, which pandas writes above columns that have no names."""
@@ -116,6 +133,18 @@ class Shape:
             f"header = {line.number} or header = false, or pass over it with skip = {line.number}",
             header=line.number,
         )
+
+    def _refuse_preamble(self, lines: list[Line]) -> None:
+        """`lines` would be the first rows, but one that does not fit suggests an instrument's settings."""
+        for line in lines:
+            if (width := len(split(line.text, self.delimiter))) != self.width and line.text.count(
+                '"'
+            ) % 2 == 0:
+                raise AmbiguityError(
+                    f"{self.label}, line {line.number}: {line.text[:60]!r} should have {self.width} cells, not "
+                    f"{width}; correct it, or if the data start further down, set skip = {lines[-1].number}",
+                    skip=lines[-1].number,
+                )
 
     def _refuse_misfit(self, line: Line) -> None:
         """Too few or too many names may mean that the rows are split wrongly, as by decimal commas."""

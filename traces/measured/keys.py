@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BeforeValidator, StrictBool
+from pydantic import BeforeValidator
 
 from ..errors import InputError, suggest
 from ..schema import Count, Table
@@ -90,6 +90,10 @@ def _header(value: object) -> object:
     return value if isinstance(value, bool) else count(value, "a line number (or true or false)")
 
 
+def _transpose(value: object) -> object:
+    return value if isinstance(value, bool) else count(value, "the axis of time (or true or false)", least=0)
+
+
 def _delimiter(value: object) -> str:
     words = {"comma": ",", "semicolon": ";", "tab": "\t", "space": " "}
     mark = words.get(str(value).lower(), str(value))
@@ -115,8 +119,15 @@ class FormatKeys(Table):
     header: Annotated[bool | int | None, _optional(_header)] = None
     skip: Count = 0
     sheet: Annotated[str | int | None, _optional(column_key)] = None
-    transpose: StrictBool | None = None
+    transpose: Annotated[bool | int | None, _optional(_transpose)] = None
     date_order: Annotated[str, _one_of("DMY", "MDY", "YMD")] | None = None
+
+
+def refuse_unused(keys: FormatKeys, label: str, *names: str) -> None:
+    """Ignoring a key that should move or leave out rows would give other rows than were asked for."""
+    for name in names:
+        if getattr(keys, name):
+            raise InputError(f"`{name}` does not apply to {label}; leave it out")
 
 
 class SharedKeys(FormatKeys):

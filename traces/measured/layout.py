@@ -11,7 +11,8 @@ from .limits import check_size
 from .lines import NUMBER, Line, is_value, is_word, split
 from .sheet import AmbiguityError
 
-_DELIMITERS = "\t;|, "  # ties go to the earlier one
+DELIMITERS = "\t;|, "  # ties go to the earlier one
+_HEADER_LINES = 50
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Layout:
 def find_layout(head: list[str], keys: FormatKeys, label: str) -> Layout:
     """The layout of a file that starts with the lines `head`. What the keys leave in doubt is refused."""
     lines = [Line(number, text) for number, text in enumerate(head, 1) if text.strip(" \t,;|\0")]
-    lines = [line for line in lines if line.number > keys.skip]
+    lines = [line for line in lines if line.number > keys.skip or _is_named(line, keys.header)]
     delimiter = keys.delimiter
     if lines and (declared := re.fullmatch(r'"?sep=([\t,;| ])"?', lines[0].text, re.IGNORECASE)):
         delimiter, lines = delimiter or declared[1], lines[1:]
@@ -36,8 +37,7 @@ def find_layout(head: list[str], keys: FormatKeys, label: str) -> Layout:
 
     # The table is judged by the last lines, as these are the furthest from any title.
     sample = rows[-max(3, min(50, 50_000 // len(rows[-1].text))) :]
-    usual = _DELIMITERS.replace(",", "") if keys.decimal == "," and '"' not in rows[-1].text else _DELIMITERS
-    delimiter, width = _best_split(sample, delimiter or usual, label)
+    delimiter, width = best_split(sample, lines[:_HEADER_LINES], delimiter, keys.decimal, label)
     table = {line: cells for line in sample if len(cells := split(line.text, delimiter)) == width}
     valued = [index for index, cells in enumerate(zip(*table.values(), strict=True)) if _holds_values(cells)]
     shape = Shape(label, delimiter, width, valued, example=max(table))
@@ -51,11 +51,15 @@ def find_layout(head: list[str], keys: FormatKeys, label: str) -> Layout:
     return Layout(delimiter, names or [""] * width, start - 1, _decimal(list(table.values()), delimiter))
 
 
+def _is_named(line: Line, header: bool | int | None) -> bool:
+    return header is not True and line.number == header
+
+
 def _given_header(lines: list[Line], header: bool | int | None, label: str) -> Line | None:
     if not header:
         return None
     for line in lines:
-        if (not line.is_comment) if header is True else line.number == header:
+        if (not line.is_comment) if header is True else _is_named(line, header):
             return line
     raise InputError(f"{label} has no header on line {header:d}; correct `header` or `skip`")
 
@@ -64,8 +68,15 @@ def _holds_values(cells: tuple[str, ...]) -> bool:
     return sum(map(is_value, cells)) >= max(sum(map(is_word, cells[1:])), 1)
 
 
-def _best_split(sample: list[Line], delimiters: str, label: str) -> tuple[str, int]:
-    """The delimiter and the row width under which the most characters read as numbers and dates."""
+def best_split(
+    sample: list[Line], above: list[Line], given: str | None, decimal: str | None, label: str
+) -> tuple[str, int]:
+    """The delimiter and the row width under which the most characters read as numbers and dates.
+
+    Spaces also occur inside cells, so they give way to a delimiter that a header among `above` agrees with.
+    """
+    commas_are_decimal = decimal == "," and not any('"' in line.text for line in sample)
+    delimiters = given or (DELIMITERS.replace(",", "") if commas_are_decimal else DELIMITERS)
     scores: Counter[tuple[str, int]] = Counter()
     for delimiter in delimiters:
         for line in sample:
@@ -76,7 +87,19 @@ def _best_split(sample: list[Line], delimiters: str, label: str) -> tuple[str, i
                 scores[delimiter, len(cells)] += sum(len(cell) for cell in cells if is_value(cell))
     if not scores.total():
         raise InputError(f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`")
-    return scores.most_common(1)[0][0]
+    best, *others = (reading for reading, score in scores.most_common() if score)
+    if best[0] == " " and not has_names(above, *best):
+        for delimiter, width in others:
+            regular = all(len(split(line.text, delimiter)) == width for line in sample[-3:])
+            if delimiter != " " and regular and has_names(above, delimiter, width):
+                return delimiter, width
+    return best
+
+
+def has_names(lines: list[Line], delimiter: str, width: int) -> bool:
+    """Whether one of the lines could head a table of several columns."""
+    rows = (split(line.uncommented, delimiter) for line in lines)
+    return any(len(cells) == width > 1 and all(map(is_word, cells[1:])) for cells in rows)
 
 
 def _refuse_split_decimals(rows: list[Line], label: str) -> None:

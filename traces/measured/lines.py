@@ -8,16 +8,18 @@ from .numbers import BLANKS
 from .times import LOOKS_LIKE_TIME
 
 # A spreadsheet error such as #N/A or #DIV/0! is a cell, and does not start a comment.
-COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)"
+COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//|```)"
 
 _DIGITS = r"(?:(?:\d{1,3}(?:[.,'\xa0\u202f]\d{3})+|\d+)(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _SIGN = r"[-+\u2212\u2013]"
 NUMBER = re.compile(
-    rf"{_SIGN}?(?:{_DIGITS}|inf|infinity)(?:\s?dbm?)?|\(?{_SIGN}?(?:{_DIGITS} ?{_SIGN}+ ?)?{_DIGITS}[ij]\)?",
+    rf"{_SIGN}?(?:{_DIGITS}|inf|infinity)(?:\s?dbm?)?|\(?{_SIGN}?(?:{_DIGITS} ?{_SIGN}+ ?)?{_DIGITS}(?:im|[ij])\)?",
     re.IGNORECASE,
 )
-_UNIT = re.compile(
-    r"[\[(](?:[^\d+-].*|-)?[\])]|-*|=*|db[mw]?|[mun\xb5]?s|sec|m?w|[kmg]?hz|[kc]?m|%|units?", re.IGNORECASE
+UNIT = re.compile(
+    r"[\[(](?:[^\d+-].*|-)?[\])]|:?-+:?|=+|db[mw]?|[mun\xb5]?s|sec(?:onds)?|m?w|[kmg]?hz|[kc]?m|%|units?"
+    r"|(?:\xb0|deg)[cf]?|v(?:olts)?|hh:mm\S*",
+    re.IGNORECASE,
 )
 _COMMENT_START = re.compile(rf"\s*{COMMENT}+\s*")
 
@@ -37,7 +39,8 @@ class Line(NamedTuple):
     def is_units(self, delimiter: str) -> bool:
         """A row of units such as `s, dBm, dBm`, or a rule of dashes."""
         cells = split(self.text, delimiter)
-        return all(_UNIT.fullmatch(cell) for cell in cells) and set(cells) != {"-"}
+        # A lone dash is a lost sample, and passing over it would shift the link against those in other files.
+        return all(UNIT.fullmatch(cell) for cell in cells if cell) and cells != ["-"]
 
 
 def split(text: str, delimiter: str) -> list[str]:

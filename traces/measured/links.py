@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 from ..errors import InputError
 from ..gains import Array
 from ..units import from_db
-from .doubts import doubt_markers, doubt_unit
+from .doubts import doubt_edges, doubt_markers, doubt_unit
 from .keys import LinkTable, Unit
 from .numbers import read_numbers
 from .select import select_rows
 from .sheet import Column, Sheet
-from .times import Times, joined, read_times
+from .times import Times, is_date_before_clock, joined, read_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,16 @@ def read_link(sheet: Sheet, keys: LinkTable, clocks: dict[object, Times]) -> Lin
         if keys.missing != ():
             doubt_markers(values, unit, column)
         doubt_unit(values, unit, column)
+        if sheet.is_text:
+            doubt_edges(values, column)
 
     if keys.time is None:
         return Link(column, gains, None)
     clock = (id(sheet), len(whole), keys.time, repr(keys.where), keys.date_order)
     if clock not in clocks:
         stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
+        if not isinstance(keys.time, tuple) and is_date_before_clock(stamps):
+            stamps = joined(stamps, beside(stamps.index + 1))
         clocks[clock] = read_times(stamps, keys.decimal, keys.date_order)
     return Link(column, gains, clocks[clock])
 

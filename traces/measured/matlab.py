@@ -19,6 +19,7 @@ OBJECT = (
 )
 
 _HEADER_BYTES = 128
+_MOST_MEMBERS = 200
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {*range(1, 8), 9, *range(12, 19)}
 _NUMERIC_CLASSES, _SPARSE = range(4, 16), 5
@@ -101,16 +102,33 @@ def _variables(name: str, value: Any) -> Iterator[Variable | Unreadable]:
             else:
                 yield from _members(members, name, f".{field}")
     elif value.dtype.hasobject:
-        yield from _members(value.ravel(order="F"), name, "")
+        members = value.ravel(order="F")
+        if _are_alike(members) and members[0].dtype.names and members[0].size == 1 < len(members):
+            yield from _variables(name, np.concatenate(list(members)))  # as CSI tools keep their packets
+        else:
+            yield from _members(members, name, "")
     else:
         yield Variable(name, value.shape, lambda: value)
 
 
 def _members(members: Any, name: str, suffix: str) -> Iterator[Variable | Unreadable]:
-    """Members that each hold one value, or none, make a column together."""
+    """Members that each hold one value or none make a column together, and many small arrays a matrix."""
     if all(type(each) is np.ndarray and each.size <= 1 and not each.dtype.hasobject for each in members):
         column = np.array([each.item() if each.size else None for each in members], dtype=object)
         yield Variable(name + suffix, column.shape, lambda: column)
+    elif _are_alike(members) and members[0].dtype.kind in "iufc" and len(members) > max(members[0].shape):
+        stack = np.stack(list(members))
+        stack = stack.reshape(len(stack), -1) if members[0].size == max(members[0].shape) else stack
+        yield Variable(name + suffix, stack.shape, lambda: stack)
+    elif len(members) > _MOST_MEMBERS and sum(map(np.size, members)) < len(members) ** 2:
+        yield Unreadable(
+            name + suffix, f"has {len(members):,} small members of unlike shapes; save one matrix"
+        )
     else:
         for index, member in enumerate(members):
             yield from _variables(f"{name}[{index}]{suffix}", member)
+
+
+def _are_alike(members: Any) -> bool:
+    plain = all(type(each) is np.ndarray for each in members)
+    return plain and len({(each.shape, each.dtype.names, each.dtype.kind in "iufc") for each in members}) == 1

@@ -88,6 +88,7 @@ def _parse(column: Column, decimal: str | None, blanks: Sequence[str]) -> NDArra
     if (values := _cast(text)) is not None:
         return values
     text = pc.replace_substring_regex(text, r"(\d)d([-+]?\d)", r"\1e\2")  # Fortran's exponent
+    text = pc.replace_substring_regex(text, r"(\d)im$", r"\1i")  # Julia's "1 + 2im"
     text = pc.replace_substring(text, "+-", "-")  # MATLAB's "1+-2i"
     if (stray := first(pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}")))) is not None:
         mend = "correct it, or add it to `missing` if it marks a lost sample"

@@ -50,6 +50,7 @@ class Sheet:
     decimal: str | None = None  # the mark that the file as a whole suggests
     note: str = ""  # why a name might not be found
     bare_matrix: bool = False
+    is_text: bool = False  # every column is, and all are of one length
     has_gaps: bool = False  # empty lines were skipped between rows
 
     def matches(self, name: str) -> list[int]:

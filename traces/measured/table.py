@@ -33,7 +33,7 @@ _Link = Annotated[
 
 
 class TraceTable(SharedKeys):
-    """Where a measured trace is, and how to read it. docs/measurements.md describes every key."""
+    """Where a measured trace is, and how to read it. docs/trace-reference.md describes every key."""
 
     h10: _Link = None
     h20: _Link = None
@@ -60,20 +60,19 @@ class TraceTable(SharedKeys):
         return list(dict.fromkeys(_path(folder, name) for name in names if name is not None))
 
     def _read(self, folder: Path, data: object) -> Trace:
-        sheets: dict[tuple[str | None, FormatKeys], Sheet] = {}
+        sheets: dict[str, Sheet] = {}
 
         def sheet(keys: LinkTable) -> Sheet:
             form = FormatKeys(**{key: getattr(keys, key) for key in FormatKeys.model_fields})
-            if (keys.file, form) not in sheets:
+            if (key := repr((keys.file, form))) not in sheets:
                 if keys.file is None and data is None:
                     raise InputError(
                         "there is no `file` to read it from; set one for all links, or for this one"
                     )
-                opened = (
+                sheets[key] = (
                     open_data(data, form) if keys.file is None else open_file(_path(folder, keys.file), form)
                 )
-                sheets[keys.file, form] = opened
-            return sheets[keys.file, form]
+            return sheets[key]
 
         links: dict[str, Link] = {}
         read: dict[str, Link] = {}

@@ -27,8 +27,18 @@ _PARTS = (
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|utc|gmt)?"
     r" ?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
 )
+# Loggers' own spellings, and how each becomes one that `_PARTS` reads.
+_RESPELLINGS = {
+    r"^\[(.*)\]$": r"\1",
+    r"^(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) (\d\d:\S+)((?: [a-z]{3,4})?) (\d{4})$": r"\2 \1 \5 \3\4",  # ctime
+    r"^(\d{4})[-./]?(\d\d)[-./]?(\d\d)[t _-](\d\d)[-.]?(\d\d)[-.]?(\d\d)([.,z]|$)": r"\1-\2-\3 \4:\5:\6\7",
+    r"(\d:\d\d:\d\d):(\d{3})$": r"\1.\2",
+    r"^0 days ": "",
+}
+_NAMED_ZONE = re.compile(r":[\d.,]+(?: ?[ap]m)? (?!utc|gmt)([a-z]{3,4})$")
 _NAMED_MONTHS = [f"{day} {year}" for day in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 _ORDERS = {"DMY": ["%d %m %Y", "%d %m %y"], "MDY": ["%m %d %Y", "%m %d %y"], "YMD": ["%y %m %d"]}
+_DAY = 86_400
 _EXAMPLE = "write it like 2024-01-31 14:05:09.25"
 
 
@@ -50,7 +60,14 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
     cells = column.cells
     if column.is_text:
         text = trimmed(cells)
-        if any(LOOKS_LIKE_TIME.fullmatch(cell) for cell in text.drop_null()[:20].to_pylist()):
+        for spelling, plain in _RESPELLINGS.items():
+            if any(re.search(spelling, cell) for cell in _sample(text)):
+                text = pc.replace_substring_regex(text, spelling, plain)
+        if any(map(LOOKS_LIKE_TIME.fullmatch, _sample(text))):
+            # A name such as CST stands for several zones, so it is only required to be the same throughout.
+            if zone := _NAMED_ZONE.search(_sample(text)[0]):
+                local = _spelt(column, pc.replace_substring_regex(text, f" {zone[1]}$", ""), date_order)
+                return Times(local.values, f"{local.kind}, marked {zone[1].upper()}")
             return _iso(cells) or _spelt(column, text, date_order)
         if (word := first(pc.match_substring_regex(text[:20], r"^\D*$|:"))) is not None:
             raise column.fault(word, f"is not a time; {_EXAMPLE}, or as a number")
@@ -73,6 +90,15 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
     return Times(values.real, _NUMBERS)
 
 
+def is_date_before_clock(column: Column) -> bool:
+    """Whether a space has parted these dates from their times of day, in the unnamed column beside them."""
+    if not (column.name and column.is_text and column.sheet.names[column.index + 1 :][:1] == [""]):
+        return False
+    after = column.sheet.column(column.index + 1)
+    dates, clocks = (" ".join(_sample(each.cells)) if each.is_text else "" for each in (column, after))
+    return ":" in clocks and ":" not in dates and bool(LOOKS_LIKE_TIME.match(dates))
+
+
 def joined(date: Column, clock: Column) -> Column:
     """One column from a date and a time of day that were logged apart."""
     if len(date) != len(clock):
@@ -80,6 +106,10 @@ def joined(date: Column, clock: Column) -> Column:
     days, hours = (trimmed(pc.cast(part.cells, pa.string())) for part in (date, clock))
     days = pc.replace_substring_regex(days, r"[t ]00:00:00(\.0*)?$", "")
     return replace(date, cells=pc.binary_join_element_wise(days, hours, " "))
+
+
+def _sample(text: Cells) -> list[str]:
+    return [cell[:200] for cell in text.drop_null()[:20].to_pylist()]
 
 
 def _iso(cells: Cells) -> Times | None:
@@ -114,11 +144,20 @@ def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
     fraction = pc.cast(pc.utf8_slice_codeunits(pc.utf8_rpad(field("fraction"), 9, "0"), 0, 9), pa.int64())
     nanoseconds = ((60 * hour + whole("minute") - east) * 60 + whole("second")) * 10**9 + np.asarray(fraction)
     if not (has("date") & has("hour")).any() and everywhere(has("hour"), "time of day"):
-        return Times(np.where(blank, np.nan, nanoseconds / 1e9), _CLOCK)
+        return Times(_past_midnight(np.where(blank, np.nan, nanoseconds / 1e9)), _CLOCK)
     everywhere(has("date"), "date")
     days = _days(column, field("date"), date_order)
     zoned = everywhere(has("zone") | has("sign"), "time zone")
     return Times(days + nanoseconds.astype("timedelta64[ns]"), _ZONED if zoned else _LOCAL)
+
+
+def _past_midnight(seconds: NDArray[Any]) -> NDArray[Any]:
+    """Add a day wherever the clock falls back by over twelve hours, if it never falls back otherwise."""
+    timed = ~np.isnan(seconds)
+    steps = np.diff(seconds[timed], prepend=0)
+    if np.array_equal(steps < 0, steps < -_DAY / 2):
+        seconds[timed] += _DAY * np.cumsum(steps < 0)
+    return seconds
 
 
 def _days(column: Column, dates: Cells, date_order: str | None) -> NDArray[Any]:
