@@ -26,14 +26,15 @@ _LINES = (("#0072B2", "-"), ("#56B4E9", "--"), ("#D55E00", "-."), ("#000000", ":
 class Inspection:
     """`links` has a row per link, `cases` the share of each of Proposition 1's cases, and `snr` the series.
 
-    `period` is the time between blocks, in `time_unit`.
+    `period` is the time between blocks, in `time_unit`. It is None for a measured trace that has neither
+    `time` nor `block_duration`.
     """
 
     links: pd.DataFrame
     cases: "pd.Series[float]"
     snr: Array
     correlation: Array
-    period: float
+    period: float | None
     time_unit: str
 
 
@@ -44,11 +45,10 @@ def inspect_scenario(scenario: Scenario) -> Inspection:
     autocorrelation first falls to a half; it is NaN for a link that never changes.
     """
     table, channel = scenario.table, scenario.channel
-    period, unit = table.block_duration, "s"
+    period, unit = _period(scenario)
     if isinstance(channel, Trace):
         series = law = channel.gains
         probability = np.full(len(channel), 1 / len(channel))
-        period, unit = _logged_period(channel) or (period, unit)
     else:
         series = channel.stream(table.seed, table.block_duration)(min(table.blocks, _MOST_BLOCKS))
         law, probability = channel.states.gains, channel.states.probability
@@ -66,16 +66,20 @@ def inspect_scenario(scenario: Scenario) -> Inspection:
         columns=["gain_db", "spread_db", "dead"],
     )
     links.insert(0, "mean_snr_db", to_db([probability @ link for link in snr] * budgets[:, 0]))
-    links = links.assign(coherence_blocks=lags, coherence_time=lags * period)
+    links = links.assign(coherence_blocks=lags, coherence_time=lags * (period or np.nan))
     cases = pd.Series(np.bincount(case(snr), probability, minlength=5)[1:], index=[1, 2, 3, 4], name="share")
     return Inspection(
         links, cases, np.array(LinkSnr.of(head, table.noise)) * budgets, correlation, period, unit
     )
 
 
-def _logged_period(trace: Trace) -> tuple[float, str] | None:
+def _period(scenario: Scenario) -> tuple[float | None, str]:
+    """The default `block_duration` says nothing about a measurement, so only a stated one counts there."""
+    trace = scenario.channel
+    if not isinstance(trace, Trace) or "block_duration" in scenario.table.model_fields_set:
+        return scenario.table.block_duration, "s"
     if trace.time is None or len(trace) < 2:
-        return None
+        return None, "s"
     steps = np.diff(trace.time)
     if steps.dtype.kind == "m":
         return float(np.median(steps / np.timedelta64(1, "s"))), "s"
@@ -116,11 +120,9 @@ def plot_inspection(inspection: Inspection) -> "Figure":
         laws.plot(to_db(np.quantile(snr, shares[1:])), shares[1:], color=colour, linestyle=line, label=link)
         correlations.plot(correlation[:lags], color=colour, linestyle=line)
     series.set(xlabel="Block", ylabel="SNR (dB)")
-    laws.set(xlabel="SNR (dB)", ylabel="Share of blocks at or below")
-    correlations.set(
-        xlabel=f"Lag (blocks of {inspection.period:g} {inspection.time_unit})",
-        ylabel="Autocorrelation of the gain",
-    )
+    laws.set(xlabel="SNR (dB)", ylabel="Cumulative share")
+    period = f" of {inspection.period:g} {inspection.time_unit}" if inspection.period else ""
+    correlations.set(xlabel=f"Lag (blocks{period})", ylabel="Gain autocorrelation")
     correlations.locator_params(axis="x", integer=True)
     figure.legend(loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -52,29 +52,37 @@ def inspect(
 ) -> None:
     """Look at a data file's columns, or at a scenario's channel.
 
-    For a data file, this prints its columns and a scenario to start from. For a scenario, it prints each
-    link's statistics and the shares of the four cases, and draws inspect.png.
+    For a data file, this prints its columns and a scenario to start from, which --out saves as scenario.toml.
+    For a scenario, it prints each link's statistics and the shares of the four cases, and draws inspect.png.
     """
     with plain_messages():
         path = Path(source)
         if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()):
             _inspect_scenario(source, folder_for(out, source) / "inspect.png", force)
         else:
-            _inspect_file(path)
+            _inspect_file(path, out, force)
 
 
-def _inspect_file(path: Path) -> None:
+def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
     from ..traces.measured import describe_file
+    from ..traces.storage import atomic
     from .tables import figure
 
-    report = describe_file(path)
+    report = describe_file(path, folder=out or ".")
     columns = report.columns
     rows = (
         [figure(cell, ".6g") if isinstance(cell, float) else cell for cell in row]
         for row in columns.itertuples(index=False)
     )
     show_table(f"{path}: {report.format}, {report.rows:,} rows", list(columns.columns), rows, left=3)
-    say("A scenario to start from:\n")
+    if out:
+        with atomic(out / "scenario.toml", force=force) as scratch:
+            scratch.write_text(report.scenario, encoding="utf-8")
+    say(
+        f"A scenario to start from, saved as {out / 'scenario.toml'}:\n"
+        if out
+        else "A scenario to start from:\n"
+    )
     typer.echo(report.scenario)
 
 
@@ -90,21 +98,17 @@ def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
     inspection = inspect_scenario(scenario)
     if isinstance(channel := scenario.channel, Trace):
         say(f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link.\n")
+    timed = inspection.period is not None
+    header = ["link", "SNR (dB)", "gain (dB)", "spread (dB)", "zero", "coherence (blocks)"]
+    links = []
+    for link, *levels, blocks, time in inspection.links.itertuples():
+        # Below one block, the samples are too far apart to show the coherence time.
+        coherence = ["under 1", "-"] if blocks < 1 else [figure(blocks, ".4g"), figure(time, ".3g")]
+        links.append([link, *map(figure, levels, (".2f", ".2f", ".2f", ".1%")), *coherence[: 1 + timed]])
     show_table(
         "Links: mean SNR at the sender's budget; mean and standard deviation of the gain in dB",
-        [
-            "link",
-            "SNR (dB)",
-            "gain (dB)",
-            "spread (dB)",
-            "zero",
-            "coherence (blocks)",
-            f"({inspection.time_unit})",
-        ],
-        (
-            [link, *map(figure, row, (".2f", ".2f", ".2f", ".1%", ".3g", ".3g"))]
-            for link, *row in inspection.links.itertuples()
-        ),
+        header + [f"({inspection.time_unit})"] * timed,
+        links,
     )
     relays = ("both", "user 1", "user 2", "neither")
     shares = (

@@ -26,3 +26,11 @@ def test_dead_and_constant_links_are_described_and_drawn(tmp_path):
     assert found.links["coherence_blocks"].isna().tolist() == [True, True, False, False]
     assert found.period == 5
     plot_inspection(found).savefig(tmp_path / "figure.png", dpi=30)
+
+
+def test_a_measurement_has_a_coherence_time_only_if_its_period_is_known(tmp_path):
+    (tmp_path / "m.csv").write_text("h10,h20,h12,h21\n1,2,1,2\n2,2,2,1\n3,1,3,1\n")
+    scenario = Scenario({"trace": {"file": "m.csv", "unit": "power"}}, tmp_path)
+    assert inspect_scenario(scenario).links["coherence_time"].isna().all()
+    links = inspect_scenario(scenario.replace({"block_duration": 0.25})).links
+    assert links["coherence_time"].tolist() == (0.25 * links["coherence_blocks"]).tolist()

@@ -6,7 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.io import savemat
+from typer.testing import CliRunner
 
+from coopmac.cli.app import app
 from coopmac.traces import storage
 from coopmac.traces.measured import TraceTable, describe_file
 
@@ -87,3 +89,31 @@ def test_our_own_trace_needs_only_its_name(tmp_path):
     )
     table, trace = started(tmp_path / "a.parquet")
     assert (list(table), len(trace)) == (["file"], 1)
+
+
+def test_a_long_table_with_one_label_and_names_in_camel_case(tmp_path):
+    rows = [f"{n},{node},{-RSSI[n, node]}\n" for n in range(40) for node in range(3)]
+    table, trace = started(tmp_path / "a.csv", "Time,NodeId,PathLossdB\n" + "".join(rows))
+    assert (table["unit"], table["h20"]) == ("loss-dB", {"column": "PathLossdB", "where": {"NodeId": 1}})
+    assert 10 * np.log10(trace.gains.h20) - table["offset_db"] == pytest.approx(RSSI[:, 1])
+    assert "taken in order" in describe_file(tmp_path / "a.csv").scenario
+
+
+def test_real_and_imaginary_parts_are_paired(tmp_path):
+    table, trace = started(tmp_path / "a.csv", "a_re,a_im,I b,Q b\n3,-4,0,1\n-1,0,1,1\n")
+    assert (table["unit"], trace.gains.h10.tolist(), trace.gains.h20.tolist()) == (
+        "amplitude",
+        [25, 1],
+        [1, 2],
+    )
+
+
+def test_the_command_saves_a_scenario_that_finds_its_file(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("a.csv").write_text("[red]a,$b$,[/c]\n1,2,3\n3,1,1\n")
+    first, again = (CliRunner().invoke(app, ["inspect", "a.csv", "--out", "study"]) for _ in range(2))
+    assert all(name in first.stdout.split("scenario")[0] for name in ("[red]a", "$b$", "[/c]"))
+    assert again.exit_code == 2
+    described = CliRunner().invoke(app, ["inspect", "study/scenario.toml", "--out", "study"])
+    assert "2 rows used" in described.stdout
+    assert Path("study/inspect.png").is_file()

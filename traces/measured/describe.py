@@ -1,5 +1,6 @@
 """What a file holds, for someone who has yet to write its scenario."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,10 +31,11 @@ class FileReport:
     scenario: str
 
 
-def describe_file(path: PathLike, **keys: Any) -> FileReport:
+def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> FileReport:
     """Look into a measured file. `keys` are those of `[trace]` that settle its layout, such as `sheet`.
 
-    Where the layout is in doubt, the likelier reading is shown, and the scenario marks it as a guess.
+    Where the layout is in doubt, the likelier reading is shown, and the scenario marks it as a guess. It is
+    written to be saved in `folder`.
     """
     import pandas as pd
 
@@ -47,7 +49,12 @@ def describe_file(path: PathLike, **keys: Any) -> FileReport:
         ],
         columns=["number", "name", "kind", "valid", "min", "mean", "max"],
     )
-    scenario = starter_scenario(path, sheet, profiles, given, guesses)
+    file = (
+        path
+        if path.is_absolute()
+        else Path(os.path.relpath(path.parent.resolve(), Path(folder).resolve()), path.name)
+    )
+    scenario = starter_scenario(file, sheet, profiles, given, guesses)
     return FileReport(path, sheet.format, max(each.rows for each in profiles), columns, scenario)
 
 

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from ..gains import LINKS
 from .keys import LinkTable
 from .numbers import read_numbers
 from .profile import Profile
-from .sheet import Sheet, fold
+from .sheet import Rows, Sheet, fold
 from .times import read_times
 
 
@@ -27,11 +27,18 @@ def _word(choices: str) -> re.Pattern[str]:
 
 _CLOCK = re.compile(r"time|date|stamp|^(?:t|ts|seq\w*|block|index|sample|packet)(?![a-z\d])")
 _GAIN = _word(r"rssi?|rsrp|gain|(?:path)?loss|pl|snr|dbm?|power|amp\w*|h")
-_NOT_GAIN = _word(r"var|std|sd|count|pdr|lqi|channel|freq\w*|id|dist\w*|temp\w*")
+_NOT_GAIN = _word(r"var|std|sd|count|pdr|lqi|channel$|freq\w*|id|dist\w*|temp\w*|noise|tx[ _]?power|phase")
 _LOSS = _word(r"(?:path)?loss|pl|att\w*")
-_SENDER = re.compile(r"(?:src|source|tx|from|sender|transmitter)[ _]?(?:id|node|addr|mac)?")
-_RECEIVER = re.compile(r"(?:dst|dest|destination|rx|to|receiver)[ _]?(?:id|node|addr|mac)?")
+_ID = r"[ _]?(?:id|node|addr|address|mac|name)?"
+_SENDER = re.compile(rf"(?:src|source|tx|from|sender|transmitter){_ID}")
+_RECEIVER = re.compile(rf"(?:dst|dest|destination|rx|to|receiver){_ID}")
+_LINK = re.compile(rf"(?:link|node|mac|bssid|address|device|beacon|tag|sensor){_ID}")
+_REAL_PART = re.compile(r"(?<![^\W_])(?:re|real|i)(?![^\W_])")
+_IMAGINARY_PART = {"re": "im", "real": "imag", "i": "q"}
+_IN_ORDER = "The names do not say which link is which, so the first ones were taken in order."
+_TOO_FEW = "Too few links are here, so h10 stands in. Give the others as { file = ..., column = ... }."
 _NODES = (re.compile(r"([^\W_]+)[-_>]+([^\W_]+)$"), re.compile(r"(\d)(\d)$"))
+_STAND_INS: dict[str, Any] = {"h10": None, "h20": "h10", "h12": "h10", "h21": "h12"}
 _SAMPLE_ROWS = 200_000
 
 
@@ -41,13 +48,14 @@ class _Choice:
     columns: list[Profile]  # the direct link h10 first
     keys: dict[str, Any] = field(default_factory=dict)
     remark: str = ""
+    rows: Rows | None = None  # those of h10, in a long table
 
 
 def starter_scenario(
-    path: Path, sheet: Sheet, profiles: list[Profile], given: dict[str, Any], guesses: dict[str, Any]
+    file: Path, sheet: Sheet, profiles: list[Profile], given: dict[str, Any], guesses: dict[str, Any]
 ) -> str:
-    """Valid TOML that reads `path` as written, so from the current folder if the path is relative."""
-    lines = ["[trace]", _line("file", path.as_posix())]
+    """Valid TOML that reads the sheet from `file`."""
+    lines = ["[trace]", _line("file", file.as_posix())]
     if sheet.unit:
         return "\n".join(["# This file records its unit and its links.", *lines, ""])
     lines.insert(0, "# The unit and the choice of links are guesses: check both before you trust a result.")
@@ -56,9 +64,13 @@ def starter_scenario(
     gains = _gain_columns(profiles)
     if not gains:
         return "\n".join([*lines, "# No column holds numbers that could be gains.", ""])
-    choice = _long(sheet, profiles, gains[0], LinkTable(**given | guesses)) or _wide(sheet, gains)
+    choice = (
+        _long(sheet, profiles, gains[0], LinkTable(**given | guesses))
+        or _in_parts(sheet, profiles)
+        or _wide(sheet, gains)
+    )
     markers = list(dict.fromkeys(marker for column in choice.columns for marker in column.markers))
-    typical = _typical(sheet, choice.columns[0], LinkTable(missing=tuple(markers), **given | guesses))
+    typical = _typical(sheet, choice, LinkTable(missing=tuple(markers), **given | guesses))
     unit, level = _unit(choice.columns[0], typical)
     lines.append(_line("unit", unit, 'or "dB", "loss-dB", "power", "amplitude"'.replace(f'"{unit}", ', "")))
     if abs(level) > 10:
@@ -76,9 +88,20 @@ def _gain_columns(profiles: list[Profile]) -> list[Profile]:
     numeric = [each for each in profiles if each.kind in ("number", "complex")]
     longest = max((each.rows for each in numeric), default=0)
     numeric = [each for each in numeric if each.rows > 1 or longest == 1]
-    plausible = [each for each in numeric if not (_is_clock(each) or _NOT_GAIN.search(fold(each.name)))]
-    named = [each for each in plausible if _GAIN.search(fold(each.name))]
+    plausible = [
+        each for each in numeric if not (_is_clock(each) or _is_label(each) or _NOT_GAIN.search(_words(each)))
+    ]
+    named = [each for each in plausible if _GAIN.search(_words(each))]
     return named or [each for each in plausible if each.low < each.high] or plausible or numeric
+
+
+def _words(column: Profile) -> str:
+    """The name in lower case, with `PathLoss` and `RssiDbm` parted into their words."""
+    return fold(re.sub(r"(?<=[a-z])(?=dB)|(?<=[a-z])(?=[A-Z])(?!B(?<=dB))", " ", column.name))
+
+
+def _is_label(column: Profile) -> bool:
+    return any(role.fullmatch(fold(column.name)) for role in (_SENDER, _RECEIVER, _LINK))
 
 
 def _is_clock(column: Profile) -> bool:
@@ -93,13 +116,35 @@ def _wide(sheet: Sheet, gains: list[Profile]) -> _Choice:
     if not by_link.keys() >= set(LINKS[:3]):
         length = Counter(each.rows for each in gains).most_common(1)[0][0]
         gains = [each for each in gains if each.rows == length]
-        by_link = _triangle(_by_nodes(gains)) or dict(zip(LINKS, gains, strict=False))
-    if len(by_link) < 3:
-        remark = "Too few links are here. Give the others as { file = ..., column = ... }."
+        by_link, remark = _assign(_triangle(_by_nodes(gains)), gains)
     links = {link: _key(sheet, by_link[link]) if link in by_link else "h10" for link in LINKS}
     if "h21" not in by_link:
         links["h21"] = "h12" if not sheet.matches("h12") else links["h12"]
     return _Choice(links, list(by_link.values()), remark=remark)
+
+
+def _in_parts(sheet: Sheet, profiles: list[Profile]) -> _Choice | None:
+    """Complex amplitudes in pairs of columns, such as `h10_re` and `h10_im`."""
+    pairs = []
+    for each in profiles:
+        twin = _REAL_PART.sub(lambda part: _IMAGINARY_PART[part[0]], fold(each.name))
+        if each.kind == "number" and twin != fold(each.name) and (found := sheet.matches(twin)):
+            pairs.append((each, profiles[found[0]]))
+    if not pairs:
+        return None
+    chosen, remark = _assign(None, pairs)
+    links = {
+        link: {"column": _key(sheet, real), "imag": _key(sheet, imag)}
+        for link, (real, imag) in chosen.items()
+    }
+    return _Choice(_STAND_INS | links, [replace(pairs[0][0], kind="complex", markers=())], remark=remark)
+
+
+def _assign(recognised: dict[str, Any] | None, candidates: list[Any]) -> tuple[dict[str, Any], str]:
+    """The links that the names point to, or else the first candidates and a remark that says so."""
+    if recognised and len(recognised) >= 3:
+        return recognised, ""
+    return dict(zip(LINKS, candidates, strict=False)), _IN_ORDER if len(candidates) >= 3 else _TOO_FEW
 
 
 def _by_nodes(gains: list[Profile]) -> dict[tuple[Any, Any], Profile]:
@@ -130,31 +175,30 @@ def _long(sheet: Sheet, profiles: list[Profile], gain: Profile, keys: LinkTable)
         next((each for each in usable if end.fullmatch(fold(each.name))), None)
         for end in (_SENDER, _RECEIVER)
     ]
-    labels = (
-        [each for each in ends if each]
-        if all(ends)
-        else [each for each in usable if fold(each.name) == "link"]
-    )
+    labels = [each for each in ends if each] if all(ends) else list(filter(_is_label, usable))[:1]
     if not labels:
         return None
     cells = [pa.chunked_array([sheet.cells(each.number)[:_SAMPLE_ROWS]]).to_pylist() for each in labels]
     groups = [tuple(map(_label, row)) for row in zip(*cells, strict=True)]
-    common = [group for group, _ in Counter(groups).most_common() if None not in group]
+    counts = Counter(group for group in groups if None not in group)
+    common = [group for group, _ in counts.most_common()]
+    if len(common) < 2:
+        return None
     if len(labels) == 2:
-        chosen = _triangle({(group[0], group[1]): group for group in common})
+        pairs = {(group[0], group[1]): group for group in common}
+        well_heard = {pair: pair for pair in pairs if counts[pair] >= 0.9 * counts[common[0]]}
+        chosen, remark = _assign(_triangle(well_heard) or _triangle(pairs), common)
     else:
-        chosen = {link: (link,) for link in LINKS if (link,) in common}
-    if not chosen or len(chosen) < 3:
-        chosen = dict(zip(LINKS, common, strict=False))
-    links: dict[str, Any] = {"h10": _key(sheet, gain), "h20": "h10", "h12": "h10", "h21": "h12"}
+        chosen, remark = _assign({link: (link,) for link in LINKS if (link,) in counts}, common)
+    links = dict(_STAND_INS)
     for link, group in chosen.items():
         where = {each.name: value for each, value in zip(labels, group, strict=True)}
         links[link] = {"column": _key(sheet, gain), "where": where}
-    choice = _Choice(links, [gain])
+    rows = np.flatnonzero([group == chosen["h10"] for group in groups])
+    choice = _Choice(links, [gain], remark=remark, rows=rows)
     clocks = [each for each in profiles if each.rows == gain.rows and each.kind != "text" and _is_clock(each)]
-    if clocks and chosen:
+    if clocks:
         choice.keys["time"] = _key(sheet, clocks[0])
-        rows = np.flatnonzero([group == chosen["h10"] for group in groups])
         try:
             times = read_times(
                 sheet.column(clocks[0].number).take(rows), keys.decimal, keys.date_order
@@ -174,8 +218,9 @@ def _label(cell: Any) -> Any:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _typical(sheet: Sheet, column: Profile, keys: LinkTable) -> float:
-    values = read_numbers(sheet.column(column.number), keys.decimal, keys.missing or ())
+def _typical(sheet: Sheet, choice: _Choice, keys: LinkTable) -> float:
+    column = choice.columns[0]
+    values = read_numbers(sheet.column(column.number).take(choice.rows), keys.decimal, keys.missing or ())
     values = np.abs(values) if column.kind == "complex" else values
     values = values[np.isfinite(values)]
     return float(np.median(values)) if values.size else 0.0
@@ -183,7 +228,7 @@ def _typical(sheet: Sheet, column: Profile, keys: LinkTable) -> float:
 
 def _unit(column: Profile, typical: float) -> tuple[str, float]:
     """The likeliest unit, and the typical gain in dB under it."""
-    name = fold(column.name)
+    name = _words(column)
     if column.kind == "complex" or (_word(r"amp\w*|mag\w*").search(name) and column.low >= 0):
         return "amplitude", 20 * math.log10(typical or 1)
     if typical > 0 and _LOSS.search(name):
