@@ -1,4 +1,4 @@
-"""A run's three figures: the comparison, the running averages and the use of power."""
+"""A run's figures: the comparison, the running averages and the use of power."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -7,6 +7,7 @@ import numpy as np
 
 from ..sim.run import FIGURES, Run
 from .comparisons import metric_rows, overspenders, running_averages, weights_of
+from .learning import plot_learning
 from .style import RATE_UNIT, new_figure, plain, save_figure, styles
 
 if TYPE_CHECKING:
@@ -80,8 +81,14 @@ def plot_power(run: Run) -> "Figure":
 
 def save_figures(run: Run, folder: Path, *, force: bool = False) -> None:
     """Draw the figures that `folder` lacks, or with `force` all of them."""
-    for name, plot in zip(FIGURES, (plot_comparison, plot_convergence, plot_power), strict=True):
-        if force or not (folder / name).exists():
+    plots = (
+        plot_comparison,
+        plot_convergence,
+        plot_power,
+        plot_learning if "online" in run.policies else None,
+    )
+    for name, plot in zip(FIGURES, plots, strict=True):
+        if plot and (force or not (folder / name).exists()):
             save_figure(plot(run), folder / name, force=force)
 
 

@@ -18,11 +18,9 @@ if TYPE_CHECKING:
 def _windows(run: Run, windows: int) -> pd.DataFrame:
     """A row per policy and window, with its middle `block` and its metrics, pooled over the replications."""
     tallies = run.tallies
-    width = tallies["blocks"].max()
-    width *= -(-(tallies["start"].max() // width + 1) // windows)
-    window = tallies.assign(middle=(tallies["start"] + tallies["blocks"] / 2) * tallies["blocks"])
-    columns = ["blocks", "middle", *TALLIED]
-    sums = window.groupby(["policy", tallies["start"] // width], sort=False)[columns].sum()
+    window = tallies["start"] * windows // (tallies["start"] + tallies["blocks"]).max()
+    weighted = tallies.assign(middle=(tallies["start"] + tallies["blocks"] / 2) * tallies["blocks"])
+    sums = weighted.groupby(["policy", window], sort=False)[["blocks", "middle", *TALLIED]].sum()
     means = sums.div(sums["blocks"], axis=0)
     found = metrics(means[list(TALLIED)].to_numpy().T, weights_of(run))
     return pd.DataFrame(
@@ -55,5 +53,5 @@ def plot_learning(run: Run, windows: int = 50) -> "Figure":
     panels[-1].set(xlabel="Blocks since the start", xlim=(0, None))
     panels[-1].xaxis.set_major_formatter("{x:,.0f}")
     figure.align_ylabels()
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     return figure

@@ -63,6 +63,10 @@ def plot_sweep(sweep: Sweep, metric: str | Sequence[str] | None = None, x: str |
             shift = 0 if scale.numeric else 0.1 * (number - (len(looks) - 1) / 2)
             _Curve.of(own[own["policy"] == policy], scale, shift).draw(panel, plain(policy), look, name)
         scale.apply(panel)
+        if count > 1 and scale.kind != "linear" and sum(len(f"{x:g}") for x in scale.positions) > 24:
+            panel.tick_params(axis="x", labelrotation=45)
+        if "delay" in name:
+            _widen_for_delays(panel, table.loc[table["metric"] == name, "empirical"])
         panel.set_ylabel(metric_label(sweep, name))
         panel.tick_params(labelleft=True)
         panel.set_title(fill(plain(", ".join(map(step_label, others, facet))), 42), fontsize="medium")
@@ -99,7 +103,17 @@ def metric_label(sweep: Sweep, metric: str) -> str:
         return f"{'Sum' if weights == {(1, 1)} else 'Weighted'} rate ({RATE_UNIT})"
     if (kind := metric[:-1]) in ("rate", "goodput", "throughput"):
         return f"{kind.capitalize()} of user {metric[-1]} ({RATE_UNIT})"
+    if kind in ("delay", "decoding_delay"):
+        return f"{'Packet' if kind == 'delay' else 'Decoding'} delay of user {metric[-1]} (s)"
     return f"{metric} (s)" if "delay" in metric else metric
+
+
+def _widen_for_delays(panel: "Axes", delays: "pd.Series[float]") -> None:
+    """Delays that span decades get a log scale, which an interval that reaches 0 must not stretch."""
+    if delays.max() > 30 * delays.min():
+        panel.set_yscale("log")
+        panel.set_ylim(delays.min() / 2, delays.max() * 2)
+        panel.yaxis.set_major_formatter("{x:g}")
 
 
 def _chosen_metrics(sweep: Sweep, metric: str | Sequence[str] | None) -> list[str]:
@@ -153,7 +167,9 @@ class _Curve:
         x, colour = self.x, look["color"]
         theory, mean, low, high, overspent = self.rows.to_numpy().T
         if self.joined:
-            panel.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+            # A delay's interval that reaches 0 would flood a log scale, so it keeps only its line.
+            banded = (low > 0) | ("delay" not in metric)
+            panel.fill_between(x, low, high, where=banded, color=colour, alpha=0.2, linewidth=0)
         panel.vlines(x, low, high, color=colour, alpha=0.4 if self.joined else 1, linewidth=1)
         if metric in METRICS:
             style = {"linewidth": 0.6} if self.joined else {"linestyle": "", "marker": "_", "markersize": 12}

@@ -1,25 +1,27 @@
 """A run or a solution, laid out as tables."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from ..analysis.comparisons import metric_rows, overspenders, paired_gains, verdict, weights_of
 from ..policies.metrics import METRICS
 from ..sim.run import Run
+from ..sim.settings import Csi
 from .console import say, show_table
 
 
 def figure(value: float | None, form: str = "#.6g") -> str:
-    return "-" if value is None or math.isnan(value) else format(value, form)
+    return "-" if value is None or math.isnan(value) else format(value, form).removesuffix(".")
 
 
 def _interval(row: Any, form: str = "#.5g") -> str:
-    return "-" if math.isnan(row.ci_low) else f"{row.ci_low:{form}} to {row.ci_high:{form}}"
+    return "-" if math.isnan(row.ci_low) else f"{figure(row.ci_low, form)} to {figure(row.ci_high, form)}"
 
 
 def show_run(run: Run) -> None:
-    say(_heading(run) + "\n")
+    say("\n".join([_heading(run), *_features(run)]) + "\n")
     _show_rates(run)
     if len(run.policies) > 1:
         _show_gains(run)
@@ -31,8 +33,15 @@ def show_run(run: Run) -> None:
         say(
             f"Over budget: {row['policy']} spent {row['empirical']:.4g} of user {row['metric'][-1]}'s budget of "
             f"{row['budget']:.4g}, so its rates are no fair comparison."
+            + " That may be chance: its 95% interval reaches the budget."
+            * (row["ci_low"] <= row["budget"])
         )
     say(verdict(run))
+    if run.info["scenario"].get("protocol"):
+        say(
+            "That concerns the ergodic rates, which assume endless codewords. Goodput is what the frames "
+            "delivered, and its ideal assumes perfect knowledge and no lost frame."
+        )
 
 
 def _heading(run: Run) -> str:
@@ -42,6 +51,15 @@ def _heading(run: Run) -> str:
         return f"{blocks:,} measured blocks{fitted}; {trace['dropped']:,} rows dropped for a missing link."
     split = f" in {scenario['replications']} replications" if scenario["replications"] > 1 else ""
     return f"{blocks:,} blocks{split}, seed {run.info['seed']}."
+
+
+def _features(run: Run) -> Iterator[str]:
+    """The optional tables in force, with the defaults that the user may not know of."""
+    for name in ("csi", "protocol", "traffic"):
+        keys = run.info["scenario"].get(name)
+        if keys and not (name == "csi" and Csi(**keys).perfect):
+            shown = (f"{key} = {value}" for key, value in keys.items() if value is not None)
+            yield f"[{name}] " + re.sub(r"\.0\b", "", ", ".join(shown))
 
 
 def _show_rates(run: Run) -> None:
@@ -124,7 +142,7 @@ def _show_link_layer(run: Run) -> None:
 
     if any(codes.values()):
         show_table(
-            "Frames, and the share that lost data",
+            "Frames, and the share that failed to decode",
             ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],
             (
                 [
@@ -171,7 +189,7 @@ def _show_link_layer(run: Run) -> None:
 def show_certificates(certificates: Mapping[str, Mapping[str, Any] | None]) -> None:
     rows = [
         [
-            name,
+            name + " (its reference)" * (name == "online"),
             "yes" if own["converged"] else "NO",
             figure(own["gap"], ".0e"),
             figure(own["integration_error"], ".1g"),

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from ..traces.errors import InputError
 from ..traces.gains import Array
@@ -19,12 +21,15 @@ _LOWEST, _HIGHEST = np.array([-18.0, -18.0, -7.0]), np.array([9.0, 9.0, 7.0])
 #: A user may spend ahead of its budget by this many times `memory` blocks' worth.
 _OVERDRAFT = 5
 
+#: A number of blocks: longer than any run, and well within 64-bit arithmetic.
+Span = Annotated[PositiveCount, Field(le=10**15)]
+
 
 class Online(Table):
     """The multipliers change every `period` blocks, and follow about the last `memory` blocks."""
 
-    period: PositiveCount = 100
-    memory: PositiveCount = 2000
+    period: Span = 100
+    memory: Span = 2000
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """What a reader must be told about a run with feedback, frames, queues or learning, and the mend."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import pandas as pd
@@ -45,7 +46,18 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
             if (own := values[entry.name])["outage"] > 0.5:
                 place = "a partner" if own["outage_partner"] > own["outage_receiver"] else "the receiver"
                 yield f"{entry.name} lost {own['outage']:.0%} of its frames, most at {place}; {_mend(plan, entry)}"
-    if settings.traffic and (full := [name for name in values if _overloaded(values[name])]):
+    if settings.traffic:
+        yield from _load_notes(values)
+
+
+def _load_notes(values: Mapping[str, Values]) -> Iterator[str]:
+    for user in (1, 2):
+        if starved := [name for name, own in values.items() if own[f"load{user}"] == math.inf]:
+            yield (
+                f"user {user} can send nothing under {', '.join(starved)}, so its packets only wait; "
+                "a user needs some weight, power and gain, and frames that get through"
+            )
+    if full := [name for name in values if _overloaded(values[name])]:
         yield (
             f"more traffic is offered than {', '.join(full)} can carry, so the delays there mostly reflect "
             "traffic.queue and the length of the run; lower traffic.rate to measure the channel's"
@@ -53,7 +65,7 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
 
 
 def _overloaded(own: Values) -> bool:
-    return max(own["load1"], own["load2"]) > 1 + 1e-9
+    return any(1 + 1e-9 < own[load] < math.inf for load in ("load1", "load2"))
 
 
 def _mend(plan: Plan, entry: Entry) -> str:

@@ -14,6 +14,7 @@ import simpy
 from ..policies.online import Accounts, Learner, OnlineRule
 from ..policies.protocol import Policy, checked_allocation, mean_bounds, mean_powers
 from ..policies.rates import LinkSnr, Powers
+from ..traces.errors import InputError
 from ..traces.gains import Gains
 from .events import EPOCH, Fading, Process, Reception, Transmission
 from .knowledge import Knowledge
@@ -50,7 +51,14 @@ def transmitters(
     """Choose powers from the known state, and stay on the air until the batch ends."""
     while True:
         fading: Fading = yield inbox.get()
-        allocation = checked_allocation(name, policy, fading.known)
+        try:
+            allocation = checked_allocation(name, policy, fading.known)
+        except InputError as error:
+            if fading.start or fading.known is fading.snr or np.array(fading.known)[:, 0].any():
+                raise
+            raise InputError(
+                f"{error}; until the first channel report arrives, every known gain is 0"
+            ) from None
         yield env.timeout(fading.stop - fading.start)
         yield out.put(Transmission(fading, allocation))
 

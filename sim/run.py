@@ -12,7 +12,7 @@ from ..traces.errors import InputError
 from ..traces.storage import PathLike, read_table, write_table
 from .logs import LOGS
 
-FIGURES = ("comparison.png", "convergence.png", "power.png")
+FIGURES = ("comparison.png", "convergence.png", "power.png", "learning.png")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from ..policies.online import Span
 from ..policies.problem import Problem
 from ..traces.schema import Count, Number, PositiveCount, PositiveNumber, Table
 
@@ -16,7 +17,7 @@ class Csi(Table):
     """
 
     delay: Count = 0
-    period: PositiveCount = 1
+    period: Span = 1
     error: Annotated[Number, Field(le=1)] = 0.0
     bits: Annotated[PositiveCount, Field(le=16)] | None = None
 
@@ -52,7 +53,7 @@ class Settings(Problem):
     blocks: PositiveCount = 1_000_000
     block_duration: PositiveNumber = 0.001
     seed: Count = 0
-    batch: PositiveCount = 8192
+    batch: PositiveCount = 32_768
     replications: PositiveCount = 1
     precision: PositiveNumber | None = None
     csi: Csi = Csi()

@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from link_runs import MEANS, PAPER, UNIT_BAND, UNIT_TIME, Fixed, quietly, solved, values
 from typer.testing import CliRunner
 
+from coopmac.analysis import plot_sweep
 from coopmac.cli.app import app
 from coopmac.policies import Powers, solve
-from coopmac.sim import load_scenario
+from coopmac.sim import load_scenario, sweep
 from coopmac.traces import Channel, Constant, Rayleigh, Trace
 
 MOVING = Channel(Rayleigh(0.3, doppler=50), Constant(0.3), Rayleigh(0.6), "h12")
@@ -161,6 +162,9 @@ def test_a_scenario_runs_from_the_command_line_as_it_does_from_python(tmp_path):
     assert result.exit_code == 0, result.output
     for word in ("goodput", "outage", "throughput", "median", "reference", "3 x 6"):
         assert word in result.stdout
+    assert "[traffic] rate = [50, 50], arrivals = poisson, size = 1000," in result.stdout
+    assert "online (its reference)" in result.stdout
+    assert (tmp_path / "run" / "learning.png").is_file()
     trace = Trace(*RECORDED.gains)
     run = quietly(
         trace,
@@ -187,6 +191,15 @@ def test_everything_runs_on_a_real_measurement(measured, tmp_path):
         assert 0 < own["throughput1"] <= own["goodput1"] * (1 + 1e-9) < own["rate1"]
         assert own["goodput1"] == pytest.approx(frames["goodput1"].mean())
         assert own["outage"] == pytest.approx((frames["outcome"] != "decoded").mean())
+
+
+@pytest.mark.filterwarnings("ignore::coopmac.traces.ResultWarning")
+def test_a_sweeps_delays_get_a_log_scale_when_they_span_decades(tmp_path):
+    scenario = load_scenario("uniform").replace({"policies": ["none"], "blocks": 4000})
+    result = sweep(scenario, {"protocol.codeword": [1, 200]}, out=tmp_path)
+    panels = plot_sweep(result, ["goodput1", "decoding_delay1"]).axes
+    assert [panel.get_yscale() for panel in panels] == ["linear", "log"]
+    assert panels[1].get_ylabel() == "Decoding delay of user 1 (s)"
 
 
 def test_replications_pool_their_packets_and_percentiles():

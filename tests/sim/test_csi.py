@@ -6,7 +6,7 @@ from oracles import paper_bounds
 from scipy import integrate, special, stats
 
 from coopmac.analysis import paired_gains, plot_comparison, verdict
-from coopmac.policies import LinkSnr
+from coopmac.policies import LinkSnr, Powers
 from coopmac.sim import simulate
 from coopmac.traces import Channel, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
@@ -91,6 +91,18 @@ def test_a_policy_that_overspends_on_coarse_reports_is_flagged_everywhere():
     assert labels == ["none", "power-control (over budget)"]
 
 
+def test_a_policy_that_cannot_bear_the_wait_for_the_first_report_is_told_why():
+    class Inversion:
+        name = "inversion"
+
+        def allocate(self, snr):
+            with np.errstate(divide="ignore"):
+                return Powers(p10=1 / snr.s10)
+
+    with pytest.raises(InputError, match=r"infinite.*until the first channel report arrives"):
+        simulate(PAPER, Inversion(), blocks=100, csi={"delay": 1})
+
+
 def test_a_long_wait_for_the_first_report_is_told():
     with pytest.warns(ResultWarning, match="10% of the run passes before the first channel report"):
         simulate(PAPER, solved("none"), blocks=5000, csi={"delay": 500})
@@ -103,6 +115,7 @@ def test_a_long_wait_for_the_first_report_is_told():
         ({"delay": 1.5}, "csi.delay: .*whole number"),
         ({"delay": 1000}, "csi.delay: no report would ever arrive"),
         ({"period": 0}, "csi.period"),
+        ({"period": 10**30}, "csi.period"),
         ({"error": 1.5}, "csi.error"),
         ({"bits": 0}, "csi.bits"),
         ({"bits": 17}, "csi.bits"),

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from link_runs import MEANS, PAPER, quietly, rows, solved, values
 
-from coopmac.analysis.learning import plot_learning
+from coopmac.analysis import plot_learning
 from coopmac.policies import LinkSnr, Powers, load_policy, solve
 from coopmac.sim import load_scenario, simulate
 from coopmac.traces import Channel, Discrete, InputError, Rayleigh, ResultWarning, Trace
@@ -44,7 +44,7 @@ def test_it_shares_tied_states_on_a_finite_law():
         assert summary.loc[metric, "empirical"] == pytest.approx(summary.loc[metric, "analytical"], rel=0.015)
 
 
-@pytest.mark.parametrize(("link", "step"), [(0, 10), (2, 0.1)])
+@pytest.mark.parametrize(("link", "step"), [(0, 10), (0, 0.1), (2, 0.1)])
 def test_it_recovers_after_a_10_db_step_in_a_links_mean(link, step):
     gains = drawn(80_000)
     gains[link, 20_000:] *= step

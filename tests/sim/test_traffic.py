@@ -120,6 +120,11 @@ def test_overload_is_told():
     assert values(run)["load1"] == pytest.approx(0.35 / values(run)["rate1"])
 
 
+def test_a_user_who_is_given_no_rate_is_not_told_to_offer_less():
+    run = quietly(STILL, ALONE, blocks=5000, traffic={})
+    assert [note.split(",")[0] for note in run.info["notes"]] == ["user 2 can send nothing under fixed"]
+
+
 def test_the_log_of_packets_is_written_even_if_none_came(tmp_path):
     run = simulate(PAPER, solved("none"), blocks=100, traffic={"rate": 0}, out=tmp_path)
     packets = pd.read_parquet(tmp_path / "packets.parquet")
