@@ -18,6 +18,13 @@ def weights_of(run: Run) -> Pair:
     return first, second
 
 
+def objective(run: Run, rates: tuple[str, str] = ("R1", "R2")) -> str:
+    """The name of the weighted rate, such as "Sum rate" or "2 R1 + R2"."""
+    weights = weights_of(run)
+    terms = (rate if mu == 1 else f"{mu:g} {rate}" for mu, rate in zip(weights, rates, strict=True) if mu)
+    return "Sum rate" if weights == (1, 1) else " + ".join(terms)
+
+
 def metric_rows(run: Run, metric: str) -> pd.DataFrame:
     """One metric's rows of the summary, indexed by policy."""
     known = run.summary["metric"].unique()

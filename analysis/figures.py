@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..sim.run import FIGURES, Run
-from .comparisons import metric_rows, overspenders, running_averages, weights_of
+from .comparisons import metric_rows, objective, overspenders, running_averages
 from .learning import plot_learning
-from .style import RATE_UNIT, new_figure, plain, save_figure, styles
+from .style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, save_figure, styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -85,7 +85,7 @@ def save_figures(run: Run, folder: Path, *, force: bool = False) -> None:
         plot_comparison,
         plot_convergence,
         plot_power,
-        plot_learning if "online" in run.policies else None,
+        plot_learning if any(policy["learns"] for policy in run.info["policies"]) else None,
     )
     for name, plot in zip(FIGURES, plots, strict=True):
         if plot and (force or not (folder / name).exists()):
@@ -105,7 +105,4 @@ def _theory(run: Run) -> str:
 
 
 def _weighted_label(run: Run) -> str:
-    first, second = weights_of(run)
-    return (
-        f"Sum rate ({RATE_UNIT})" if first == second == 1 else f"{first:g} R₁ + {second:g} R₂ ({RATE_UNIT})"
-    )
+    return f"{objective(run, RATE_SYMBOLS)} ({RATE_UNIT})"

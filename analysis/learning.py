@@ -8,8 +8,8 @@ import pandas as pd
 from ..policies.metrics import TALLIED, metrics
 from ..sim.run import Run
 from ..traces.units import count
-from .comparisons import metric_rows, overspenders, weights_of
-from .style import RATE_UNIT, new_figure, plain, styles
+from .comparisons import metric_rows, objective, overspenders, weights_of
+from .style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,10 +35,8 @@ def plot_learning(run: Run, windows: int = 50) -> "Figure":
     """
     table, unfair = _windows(run, count(windows, "windows")), overspenders(run)
     figure, panels = new_figure(6.4, 5.2, rows=3, sharex=True)
-    first, second = weights_of(run)
-    rate = "Sum rate" if first == second == 1 else f"{first:g} R₁ + {second:g} R₂"
     labels = {
-        "weighted_rate": f"{rate}\n({RATE_UNIT})",
+        "weighted_rate": f"{objective(run, RATE_SYMBOLS)}\n({RATE_UNIT})",
         "power1": "Power of user 1",
         "power2": "Power of user 2",
     }

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 RATE_UNIT = "bit/s/Hz"
+RATE_SYMBOLS = ("R₁", "R₂")
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 _OURS: dict[str, tuple[str, Any, str]] = {

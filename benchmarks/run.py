@@ -6,7 +6,7 @@ import sys
 from importlib import import_module
 from importlib.metadata import version
 
-GROUPS = ("solver", "simulator", "doppler", "commands", "sweep", "reading")
+GROUPS = ("solver", "simulator", "doppler", "commands", "sweep", "reading", "intervals")
 LIBRARIES = ("numpy", "pandas", "pyarrow", "simpy", "cvxpy", "clarabel")
 
 

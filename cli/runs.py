@@ -42,6 +42,7 @@ def compare(
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
         from ..sim.run import run_files
+        from ..traces.errors import warn
         from ..traces.storage import refuse_results
 
         opened = open_scenario(
@@ -49,6 +50,8 @@ def compare(
         )
         folder, names = folder_for(out, scenario), opened.table.policies
         refuse_results(folder, run_files(folder, names), force)
+        if "online" in opened.keys and "online" not in names:
+            warn(f'{scenario}: the [online] table has no effect unless "online" is among the policies')
         policies = []
         with progress_bar("Solving", len(names)) as advance:
             for name in names:
@@ -77,8 +80,9 @@ def solve(
             solution = open_scenario(scenario).solve(policy)
         solution.save(out, force=force)
         rows = ([metric, figure(value, "#.7g")] for metric, value in solution.analytical.items())
-        show_table("Analytical expectations, with rates in bit/s/Hz", ["metric", policy], rows)
-        show_certificates({policy: asdict(solution.certificate)})
+        label = "joint, which online learns" if policy == "online" else policy
+        show_table("Analytical expectations, with rates in bit/s/Hz", ["metric", label], rows)
+        show_certificates({label: asdict(solution.certificate)})
         say(f"Saved to {out}")
 
 

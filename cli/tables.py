@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from ..analysis.comparisons import metric_rows, overspenders, paired_gains, verdict, weights_of
+from ..analysis.comparisons import metric_rows, objective, overspenders, paired_gains, verdict
 from ..policies.metrics import METRICS
 from ..sim.run import Run
 from ..sim.settings import Csi
@@ -28,7 +28,9 @@ def show_run(run: Run) -> None:
     _show_use(run)
     if not run.summary["metric"].isin(METRICS).all():
         _show_link_layer(run)
-    show_certificates({policy["name"]: policy["certificate"] for policy in run.info["policies"]})
+    show_certificates(
+        {own["name"] + " (its reference)" * own["learns"]: own["certificate"] for own in run.info["policies"]}
+    )
     for row in run.summary[run.summary["over_budget"]].to_dict("records"):
         say(
             f"Over budget: {row['policy']} spent {row['empirical']:.4g} of user {row['metric'][-1]}'s budget of "
@@ -63,12 +65,9 @@ def _features(run: Run) -> Iterator[str]:
 
 
 def _show_rates(run: Run) -> None:
-    first, second = weights_of(run)
     rows = metric_rows(run, "weighted_rate").reset_index()
     show_table(
-        "Sum rate, in bit/s/Hz"
-        if first == second == 1
-        else f"Weighted rate {first:g} R1 + {second:g} R2, in bit/s/Hz",
+        f"{objective(run)}, in bit/s/Hz",
         ["policy", "analytical", "simulated", "95% interval", "verdict"],
         (
             [
@@ -189,7 +188,7 @@ def _show_link_layer(run: Run) -> None:
 def show_certificates(certificates: Mapping[str, Mapping[str, Any] | None]) -> None:
     rows = [
         [
-            name + " (its reference)" * (name == "online"),
+            name,
             "yes" if own["converged"] else "NO",
             figure(own["gap"], ".0e"),
             figure(own["integration_error"], ".1g"),

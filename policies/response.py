@@ -118,7 +118,8 @@ def _water_fill_twice(water1: float, floor1: Array, water2: float, floor2: Array
     """
     depth1, depth2, product = water1 - floor1, water2 - floor2, water1 * water2
     apart = np.abs(depth1 - depth2)
-    return np.maximum(np.maximum(depth1, depth2) + 2 * product / (apart + np.sqrt(apart**2 + 4 * product)), 0)
+    root: Array = np.maximum(depth1, depth2) + 2 * product / (apart + np.sqrt(apart**2 + 4 * product))
+    return np.maximum(root, 0)
 
 
 class _Sender(NamedTuple):

@@ -56,10 +56,11 @@ def solve(
         constant, converged = with_cooperation(states, problem)
         return certified(policy, constant, states, problem, converged=converged)
     if policy == "online":
+        if not isinstance(online, Mapping | None):
+            raise InputError(f'online must be a dict such as {{"period": 100}}, not {online!r}')
+        learner = OnlineRule(CASE4_RULES[case4], problem, Online(**online or {}))
         goal = solve(channel, "joint", power=power, weights=weights, noise=noise, case4=case4)
-        return replace(
-            goal, name=policy, rule=OnlineRule(CASE4_RULES[case4], problem, Online(**online or {}))
-        )
+        return replace(goal, name=policy, rule=learner)
     rule, bound = solve_dual(states, problem, CASE4_RULES[case4] if policy == "joint" else "power-control")
     return certified(policy, rule, states, problem, upper_bound=bound)
 

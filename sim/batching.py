@@ -29,8 +29,9 @@ def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame]) -> tuple[Batch
     batches = min(int(np.clip(blocks / (_AMPLE * memory), _FEWEST, _MOST)), segments)
     needed = _FEWEST * _SCANT * memory
     # J0 squared dies away so slowly that a batch of L correlation times shows about 1 / (1 + 4 / L) of the
-    # variance. Most other correlations are shorter, and get intervals a few percent wider than they need.
-    inflation = 1 + min(4 * (memory - 1) * batches / blocks, 1.0)
+    # variance, and the skew of so few batches calls for half as much again. Most other correlations are
+    # shorter, and get intervals a few percent wider than they need.
+    inflation = 1 + min(6 * (memory - 1) * batches / blocks, 1.0)
     return Batching(batches, inflation), needed if blocks < needed else None
 
 

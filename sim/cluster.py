@@ -21,7 +21,8 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     """The workers of the scheduler at `address`, once they are seen to run this version of coopmac."""
     try:
         import dask.config
-        import distributed.comm
+        import distributed
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError('a scheduler needs Dask; install it with: pip install "coopmac[dask]"') from None
     if not address.strip():
@@ -30,7 +31,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     connect: Any = distributed.Client
     try:
         # A client that is given a malformed address takes many seconds to fail, and noisily.
-        distributed.comm.get_address_host_port(address)
+        get_address_host_port(address)
         client = connect(
             address, timeout=_PATIENCE if timeout == _DASK_DEFAULT else timeout, set_as_default=False
         )
@@ -66,7 +67,7 @@ class _Cluster(Executor):
 def _check_versions(client: Any, address: str) -> None:
     """The scheduler counts too, because it unpacks the tasks."""
     workers = client.run(version, "coopmac", on_error="return")
-    found = {
+    found: dict[str, object] = {
         f"the Dask worker at {worker}": theirs
         for worker, theirs in workers.items()
         if isinstance(theirs, str | PackageNotFoundError)  # not a worker that is just leaving

@@ -141,6 +141,7 @@ def conclude(
                 "certificate": asdict(entry.policy.certificate)
                 if isinstance(entry.policy, Solution)
                 else None,
+                "learns": entry.online is not None,
                 "code": entry.code and asdict(entry.code),
             }
             for entry in plan.entries

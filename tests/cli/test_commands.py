@@ -176,3 +176,16 @@ def test_help_imports_nothing_heavy():
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
         == "\n"
     )
+
+
+def test_a_learner_is_known_for_one_under_any_name():
+    assert "joint, which online learns" in coopmac("solve s.toml --policy online --out a.parquet").stdout
+    Path("b.parquet").write_bytes(Path("a.parquet").read_bytes())
+    report = coopmac("simulate s.toml --policy a.parquet --policy b.parquet --out run").stdout
+    assert "b (its reference)" in report
+    assert Path("run/learning.png").is_file()
+
+
+def test_an_online_table_without_the_policy_is_pointed_out():
+    Path("idle.toml").write_text(Path("one.toml").read_text() + "[online]\nperiod = 5\n")
+    assert "[online] table has no effect" in coopmac("compare idle.toml").stderr
