@@ -1,6 +1,8 @@
 """Reading a user's own table of powers, from a DataFrame or from any file that a trace could be in."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,10 +28,11 @@ def read_own_table(
     source: "PathLike | pd.DataFrame", noise: tuple[float, float, float], power: Pair | None
 ) -> TablePolicy:
     """States are given as SNRs, or failing that as gains, which are divided by `noise`."""
-    if isinstance(source, str | os.PathLike):
-        name, sheet = Path(source).stem, open_file(Path(source), FormatKeys())
-    else:
-        name, sheet = "table", open_data(source, FormatKeys())
+    with _own_advice():
+        if isinstance(source, str | os.PathLike):
+            name, sheet = Path(source).stem, open_file(Path(source), FormatKeys())
+        else:
+            name, sheet = "table", open_data(source, FormatKeys())
     keys = next((keys for keys in (LinkSnr._fields, LINKS) if all(map(sheet.matches, keys))), None)
     given = [key for key in Powers._fields if sheet.matches(key)]
     if keys is None or not given:
@@ -55,6 +58,18 @@ def read_own_table(
         raise InputError(f"{sheet.label}: {error}") from None
 
 
+@contextmanager
+def _own_advice() -> Iterator[None]:
+    """The trace reader's advice names keys of [trace], which a table of powers has no way to set."""
+    try:
+        yield
+    except InputError as error:
+        cause, _, mend = str(error).rpartition("; ")
+        if not (cause and "`" in mend):
+            raise
+        raise InputError(f"{cause}; a table of powers is one row of column names, and then numbers") from None
+
+
 def _refuse_unknown_columns(sheet: Sheet) -> None:
     """A power that is left out is 0, so a misspelt one must not pass. A nameless column is a saved index."""
     known = {index for key in _KNOWN for index in sheet.matches(key)}
@@ -67,8 +82,9 @@ def _refuse_unknown_columns(sheet: Sheet) -> None:
 
 
 def _numbers(sheet: Sheet, key: str) -> Array:
-    column = sheet.column(key)
-    values = read_numbers(column) if len(column) else np.empty(0)
+    with _own_advice():
+        column = sheet.column(key)
+        values = read_numbers(column) if len(column) else np.empty(0)
     if (bad := np.flatnonzero(~np.isfinite(values) | (values.real < 0) | (values.imag != 0))).size:
         raise column.fault(int(bad[0]), "must be a finite number of at least 0, linear and not in dB")
     return np.asarray(values.real, dtype=np.float64)

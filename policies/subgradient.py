@@ -70,9 +70,10 @@ def solve_subgradient(
     states = distinct_states(channel, "the subgradient method")
     solution = ascend(states, problem, a, b, steps, progress)
     if (gap := solution.certificate.gap or 0) > _POOR:
+        scale = max(problem.power) * len(states) ** 0.5
         warn(
             f"the subgradient method is still {gap:.1%} short of the optimum after {steps:,} steps; take more, "
-            f"or try a = {0.5 * max(problem.power) * len(states) ** 0.5:.3g}, which suits these budgets and states"
+            f"or try a from {scale / 2:.3g} to {5 * scale:.3g}, which suits these budgets and states"
         )
     return solution
 
