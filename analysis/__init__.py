@@ -9,12 +9,13 @@ from .paper import reproduce_paper
 from .paper_case4 import case4_loss
 from .policy_picture import plot_policy
 from .region_figure import plot_regions
-from .regions import Regions, rate_regions
+from .regions import Regions, load_regions, rate_regions
 from .sweeps import plot_sweep
 
 __all__ = [
     "Regions",
     "case4_loss",
+    "load_regions",
     "load_run",
     "load_sweep",
     "paired_gains",

@@ -126,6 +126,8 @@ def _paint(axes: "Axes", swept: Mapping[str, Array], values: Any, **colours: Any
         middles = (padded[:-1] + padded[1:]) / 2
         edges.append(np.exp(middles) if geometric else np.maximum(middles, 0))
         axes.set(**{f"{side}scale": "log" if geometric else "linear", f"{side}label": f"Gain {symbol(link)}"})
+        if not geometric:
+            axes.locator_params("x" if side == "x" else "y", nbins=4)
     axes.grid(visible=False)
     axes.spines[:].set_visible(True)
     return axes.pcolormesh(*edges, values.reshape(len(edges[1]) - 1, -1), rasterized=True, **colours)

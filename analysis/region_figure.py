@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 
 #: The users share one scale unless one of them reaches this many times as far as the other.
 _UNEQUAL = 1.5
+#: What lines and markers stand for on a measured trace, by the verdict that its points get.
+_MEANINGS = {
+    "held out": "Lines: fitted part. Markers: the rest",
+    "by construction": "Lines and markers: the same trace",
+}
 
 
 def plot_regions(regions: "Regions") -> "Figure":
@@ -38,16 +43,14 @@ def plot_regions(regions: "Regions") -> "Figure":
     axes.set(xlim=(0, 1.05 * reach[0]), ylim=(0, 1.05 * reach[1]), box_aspect=1)
     axes.set(xlabel=f"Rate of user 1, R₁ ({RATE_UNIT})", ylabel=f"Rate of user 2, R₂ ({RATE_UNIT})")
     axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
-    held_out = (regions.points["verdict"] == "held out").any()
+    meaning = _MEANINGS.get(regions.points["verdict"].iloc[0], "Lines: analytical. Markers: simulated")
     figure.legend(
         handles=keys,
         loc="outside upper center",
         ncols=2,
         frameon=False,
         handlelength=4.5,
-        title="Lines: fitted part. Markers: the rest, with 95% intervals"
-        if held_out
-        else "Lines: analytical. Markers: simulated, with 95% intervals",
+        title=f"{meaning}, with 95% intervals",
         title_fontsize="small",
     )
     return figure
@@ -58,11 +61,10 @@ def _draw(axes: "Axes", regions: "Regions", policy: str, look: dict[str, Any], l
     edge, points = (table[table["policy"] == policy] for table in (regions.boundary, regions.points))
     look = look | {"linewidth": 1.6, "markersize": 5.5, "markerfacecolor": "white", "markeredgewidth": 1.1}
     line: dict[str, Any] = look | {"marker": "", "zorder": layer, "clip_on": False}
-    marks: dict[str, Any] = look | {"linestyle": "", "zorder": layer + 1, "clip_on": False}
-    across, up = (
-        np.abs(points[[f"{rate}_low", f"{rate}_high"]].to_numpy().T - points[rate].to_numpy())
-        for rate in ("rate1", "rate2")
-    )
+    bars: dict[str, Any] = {"color": look["color"], "linewidth": 0.9, "zorder": layer + 1, "clip_on": False}
+    marks: dict[str, Any] = look | {"linestyle": "", "zorder": layer + 2, "clip_on": False}
     axes.plot(edge["rate1"], edge["rate2"], **line)
-    axes.errorbar(points["rate1"], points["rate2"], up, across, elinewidth=0.9, **marks)
+    axes.hlines(points["rate2"], points["rate1_low"].clip(0), points["rate1_high"], **bars)
+    axes.vlines(points["rate1"], points["rate2_low"].clip(0), points["rate2_high"], **bars)
+    axes.plot(points["rate1"], points["rate2"], **marks)
     return axes.plot([], [], **look, label=policy)[0]

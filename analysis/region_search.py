@@ -5,6 +5,7 @@ next weights point from the inner polygon to the farthest vertex of the outer: t
 """
 
 from collections.abc import Callable, Iterable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -69,12 +70,12 @@ class Sandwich:
     @property
     def distance(self) -> float:
         """How far the true boundary can lie outside the inner polygon, in bit/s/Hz."""
-        return float(np.hypot(*self._gap(np.ones(2), certified=True)))
+        return float(np.hypot(*self._gap(np.ones(2), certified=True))) if self.relative_distance else 0.0
 
     @property
     def relative_distance(self) -> float:
-        """The same, with each user's rate as a share of the most that it can reach."""
-        return float(np.hypot(*self._gap(self._reach, certified=True)))
+        """The same, with each user's rate as a share of the most that it can reach. Mere rounding is 0."""
+        return round(float(np.hypot(*self._gap(self._reach, certified=True))), 14)
 
     @property
     def _rates(self) -> Array:
@@ -114,9 +115,7 @@ def users_alike(channel: Channel | Trace, power: Pair, noise: tuple[float, float
     draws = [given if isinstance(given := getattr(channel, link), str) else link for link in LINKS]
     mirrored = [draws[link] for link in (1, 0, 3, 2)]
     try:
-        same_laws = [getattr(channel, link) for link in draws] == [
-            getattr(channel, link) for link in mirrored
-        ]
+        same_laws = attrgetter(*draws)(channel) == attrgetter(*mirrored)(channel)
     except ValueError:  # A user's own law may compare as arrays do.
         return False
     return same_laws and list(map(draws.index, draws)) == list(map(mirrored.index, mirrored))

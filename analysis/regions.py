@@ -1,14 +1,15 @@
 """The achievable rate regions of the four policies, with simulated points to check them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..policies.problem import Levels
+from ..policies.problem import Levels, Problem
 from ..policies.rates import LinkSnr, Pair, case
 from ..policies.solution import Solution
 from ..policies.solver import POLICIES, solve, states_of
@@ -17,7 +18,7 @@ from ..sim.settings import Settings
 from ..sim.simulation import simulate
 from ..traces.channel import Channel
 from ..traces.errors import InputError, warn
-from ..traces.storage import PathLike, staged, write_table
+from ..traces.storage import PathLike, read_table, staged, write_table
 from ..traces.trace import Trace
 from ..traces.units import number
 from .comparisons import metric_rows
@@ -32,25 +33,32 @@ _FINEST, _COARSEST = 1e-5, 0.1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Regions:
-    """What `rate_regions` returns. Rates are in bit/s/Hz.
+    """What `rate_regions` returns and `load_regions` reads back. Rates are in bit/s/Hz.
 
     `boundary` has each policy's vertices, from the R2 axis to the R1 axis. The policy `source`, solved for
     `weight1` and `weight2`, achieves the row's rates. `points` has the simulated rates at five pairs of
-    weights, with 95% intervals. `accuracy` has, for each policy, the `distance` within which the true boundary
-    lies, and the `relative_distance`, with each user's rate as a share of its largest. `info` has the scenario.
+    weights, with 95% intervals. `info` has the scenario.
     """
 
     boundary: pd.DataFrame
     points: pd.DataFrame
-    accuracy: pd.DataFrame
     info: Mapping[str, Any]
 
     def __repr__(self) -> str:
         return f"<Regions within {self.accuracy['distance'].max():.1e} bit/s/Hz of the true boundaries>"
 
-    def support(self, weights: Pair) -> "pd.Series[float]":
+    @property
+    def accuracy(self) -> pd.DataFrame:
+        """A row per policy, with the `distance` within which its true boundary lies.
+
+        `relative_distance` measures each user's rate as a share of its largest.
+        """
+        return pd.DataFrame(self.info["accuracy"])
+
+    def support(self, weights: Sequence[float]) -> "pd.Series[float]":
         """Each policy's largest weighted rate."""
-        rates = weights[0] * self.boundary["rate1"] + weights[1] * self.boundary["rate2"]
+        first, second = Problem.of(weights=weights).weights
+        rates = first * self.boundary["rate1"] + second * self.boundary["rate2"]
         return rates.groupby(self.boundary["policy"], sort=False).max().rename("weighted_rate")
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
@@ -61,6 +69,18 @@ class Regions:
             write_table(self.points, scratch / FILES[1], "region points", self.info)
             for name in FILES[2:]:
                 save_figure(figure, scratch / name)
+
+
+def load_regions(folder: PathLike) -> Regions:
+    """Read the regions that `Regions.save` or `coopmac region` wrote into `folder`."""
+    folder = Path(folder)
+    if not (folder / FILES[0]).is_file():
+        raise InputError(f"{folder} is not a folder of regions: it holds no {FILES[0]}")
+    boundary, info = read_table(folder / FILES[0], "region")
+    points, beside = read_table(folder / FILES[1], "region points")
+    if beside != info | {"kind": "region points"}:
+        raise InputError(f"{folder}: {FILES[0]} and {FILES[1]} come from different runs")
+    return Regions(boundary.to_pandas(), points.to_pandas(), info)
 
 
 def rate_regions(
@@ -103,12 +123,10 @@ def rate_regions(
     boundary = pd.DataFrame(
         {"policy": policy, **corner._asdict()} for policy, own in found.items() for corner in own.boundary
     )
-    accuracy = pd.DataFrame(_accuracy(policy, own, tolerance) for policy, own in found.items())
+    accuracy = [_accuracy(policy, own, tolerance) for policy, own in found.items()]
     points = pd.concat([_simulated(channel, settings, found, weights, advance) for weights in ANCHORS])
-    info = {"scenario": record, "seed": settings.seed, "tolerance": tolerance}
-    return Regions(
-        boundary, points.reset_index(drop=True), accuracy, info | {"accuracy": accuracy.to_dict("records")}
-    )
+    info = {"scenario": record, "seed": settings.seed, "tolerance": tolerance, "accuracy": accuracy}
+    return Regions(boundary, points.reset_index(drop=True), info)
 
 
 def _setting(

@@ -58,8 +58,8 @@ def region(
             ),
             left=2,
         )
-        verdicts = regions.points["verdict"].value_counts()
-        say(f"Simulated points against theory: {', '.join(f'{n} {kind}' for kind, n in verdicts.items())}.")
+        verdicts = (f'{n} "{kind}"' for kind, n in regions.points["verdict"].value_counts().items())
+        say(f"Verdicts on the simulated points: {', '.join(verdicts)}.")
         say(f"The boundaries and their figure are in {folder}")
 
 
