@@ -88,7 +88,7 @@ def water_filling(channel: Channel | Trace) -> pd.DataFrame:
         for policy in (solve(channel, case4="direct"), solve_subgradient(channel))
     )
     powers = ["p12", "p21", "pu1", "pu2"]
-    table = optimum[["s10", "s20", "s12", "s21", *powers]].join(stepped[powers], rsuffix="_subgradient")
+    table = optimum[["s10", "s20", "s12", "s21", *powers]].join(stepped[powers].add_suffix("_subgradient"))
     return table.query("s10 == 0.2 and s20 == 0.15").reset_index(drop=True)
 
 

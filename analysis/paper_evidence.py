@@ -1,6 +1,7 @@
 """Numbers that bear on each of the paper's statements. docs/paper.md interprets them."""
 
 from collections.abc import Iterator, Mapping
+from itertools import combinations
 from typing import SupportsFloat
 
 import numpy as np
@@ -61,10 +62,10 @@ def proposition() -> Findings:
         return float((rates((a + b) / 2) < (rates(a) + rates(b)) / 2 - 1e-12).any(axis=0).mean())
 
     lowered = (rates(ruled(first)) < rates(first) - 1e-12).any(axis=0)
-    yield "share of draws where the better link lowers a bound, cases 1-3", lowered[~fourth].mean()
-    yield "the same in case 4", lowered[fourth].mean()
-    yield "share of chords that break concavity, with all six powers", sagging(first, second)
-    yield "the same on the reduced set", sagging(ruled(first), ruled(second))
+    yield "share of draws where the better link lowers a bound, cases 1 to 3", lowered[~fourth].mean()
+    yield "share of draws where the better link lowers a bound, case 4", lowered[fourth].mean()
+    yield "share of chords that break concavity, all six powers", sagging(first, second)
+    yield "share of chords that break concavity, reduced set", sagging(ruled(first), ruled(second))
 
 
 def corners() -> Findings:
@@ -74,7 +75,7 @@ def corners() -> Findings:
         policy = solve(WEAK_PARTNER, power=(100, 100), weights=weights)
         powers = mean_powers(policy.allocate(LinkSnr(*states.gains)))
         split = (np.minimum(powers.p10, powers.p12) > 0) | (np.minimum(powers.p20, powers.p21) > 0)
-        yield f"P(none is best), weak partner, weights {weights}", states.probability @ split
+        yield f"P(no corner is best), weak partner, weights {weights}", states.probability @ split
 
 
 def objective(uniform: Channel | Trace, rayleigh: Channel | Trace) -> Findings:
@@ -83,8 +84,12 @@ def objective(uniform: Channel | Trace, rayleigh: Channel | Trace) -> Findings:
     table = policy_table(joint, uniform)
     each = bounds(*_columns(table))
     yield "uniform sum rate: minimum of the means", joint.analytical["sum_rate"]
-    yield "the same policy: mean of the minima", table["probability"] @ np.minimum(each.coherent, each.decode)
-    yield "E coherent - E decode there", joint.analytical["coherent"] - joint.analytical["decode"]
+    yield (
+        "uniform sum rate: mean of the minima",
+        table["probability"] @ np.minimum(each.coherent, each.decode),
+    )
+    difference = joint.analytical["coherent"] - joint.analytical["decode"]
+    yield "uniform sum rate: difference of the means", abs(difference)
     still = Channel(Constant(1), "h10", Constant(5), "h12")
     for name, channel in (("gains (1, 1, 5, 5)", still), ("uniform", uniform), ("Rayleigh", rayleigh)):
         yield f"largest R1, {name}: the paper's objective", _most_r1(channel.states)
@@ -106,31 +111,30 @@ def structure(uniform: Channel | Trace) -> Findings:
     table, m = policy_table(joint, uniform), joint.rule.multipliers[0]
     (s10, s20, s12, _), (_, p12, pu1, _, _, pu2) = _columns(table)
     common, chance = np.greater(pu1, 0), table["probability"].to_numpy()
-    yield "relative duality gap of the KKT point", joint.certificate.gap or 0.0
+    yield "relative duality gap", joint.certificate.gap or 0.0
     yield "P(only one common power is positive)", chance @ (common != np.greater(pu2, 0))
     sides = np.array([m.l1**2 * s20 * pu1, m.l2**2 * s10 * pu2])[:, common]
     yield "linear relation: largest relative error", np.abs(sides[0] / sides[1] - 1).max()
     yield "P(no common power)", chance @ ~common
     water = (1 - m.A) * (m.l2 * s10 + m.l1 * s20) / (m.l1**2 * s20)
     miss = np.abs(np.maximum(water - 1 / s12, 0) - p12)
-    yield "water-filling formula for p12: largest error with common power", miss[common].max()
-    yield "the same without common power", miss[~common].max()
+    yield "water-filling of p12: largest error with common power", miss[common].max()
+    yield "water-filling of p12: largest error without common power", miss[~common].max()
     spread = table.groupby(["s10", "s20", "s12"])["p12"].agg(np.ptp)
     yield "largest change of p12 with s21 alone", spread.max()
 
 
 def _columns(table: pd.DataFrame) -> tuple[LinkSnr, Powers]:
-    return LinkSnr(*table[list(LinkSnr._fields)].to_numpy().T), Powers(
-        *table[list(Powers._fields)].to_numpy().T
-    )
+    snr, powers = (table[list(names)].to_numpy().T for names in (LinkSnr._fields, Powers._fields))
+    return LinkSnr(*snr), Powers(*powers)
 
 
 def _regions(figures: Mapping[str, pd.DataFrame], rayleigh: Channel | Trace) -> Findings:
     for name, boundary in (("uniform", figures["figure2"]), ("Rayleigh", figures["figure3"])):
         for weights in ((1, 1), (2, 1), (1, 0)):
             most = (boundary[["rate1", "rate2"]] @ np.array(weights)).groupby(boundary["policy"]).max()
-            for other in ("power-control", "cooperation"):
-                yield f"{name}, weights {weights}: joint / {other}", most["joint"] / most[other]
+            for one, other in combinations(("joint", "power-control", "cooperation"), 2):
+                yield f"{name}, weights {weights}: {one} / {other}", most[one] / most[other]
     states = rayleigh.states
     for name in ("power-control", "joint"):
         powers = mean_powers(solve(rayleigh, name, case4="direct").allocate(LinkSnr(*states.gains)))
@@ -141,8 +145,8 @@ def _regions(figures: Mapping[str, pd.DataFrame], rayleigh: Channel | Trace) -> 
 def _convergence(history: pd.DataFrame) -> Findings:
     for a, own in history.groupby("a"):
         short = (1 - own["best"] / own["optimum"]).to_numpy()
-        yield f"a = {a:g}: best so far, short of the optimum at step 100 (%)", 100 * short[100]
-        yield f"a = {a:g}: the same at step 1,000 (%)", 100 * short[1000]
+        for step in (100, 1000):
+            yield f"a = {a:g}: shortfall by step {step:,} (%)", 100 * short[step]
         falls = -own["weighted_rate"].diff().clip(upper=0)
         yield f"a = {a:g}: mean fall per step", falls.mean()
 
@@ -151,7 +155,7 @@ def _surfaces(powers: pd.DataFrame) -> Findings:
     for name, link in (("p12", "s12"), ("p21", "s21")):
         sending = powers[powers[name] > 0]
         yield f"{name}: water level", (sending[name] + 1 / sending[link]).mean()
-        yield f"{name} at {link} = 0.26", powers[name].iloc[0]
-        yield f"{name} at {link} = 0.35", powers[name].iloc[-1]
+        yield f"{name}: at SNR 0.26", powers[name].iloc[0]
+        yield f"{name}: at SNR 0.35", powers[name].iloc[-1]
         miss = (powers[name] - powers[f"{name}_subgradient"]).abs()
         yield f"{name}: largest error of the subgradient method", miss.max()

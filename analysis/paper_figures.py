@@ -12,38 +12,52 @@ from .style import RATE_UNIT, new_figure, styles
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STEP_LOOKS = (("#56B4E9", (0, (5, 2)), 1.6), ("#8C510A", "-", 1.6), ("#CC79A7", "-", 0.6))
+_STEP_LOOKS = (("#56B4E9", (0, (2.5, 1)), 1.8), ("#8C510A", "-", 1.8), ("#CC79A7", "-", 0.7))
 
 
 def plot_steps(history: pd.DataFrame) -> "Figure":
-    """The weighted rate at each step of the subgradient method, and its distance from the optimum."""
+    """The weighted rate at each step of the subgradient method, and how far the best so far falls short."""
     figure, (rates, gaps) = new_figure(7.6, 3.6, columns=2)
     optimum = history["optimum"].iloc[0]
     for ((a, b), own), (colour, line, width) in zip(history.groupby(["a", "b"]), cycle(_STEP_LOOKS)):
         look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": width, "zorder": 2 + width}
         rates.plot(own["step"], own["weighted_rate"], **look, label=f"a = {a:g}, b = {b:g}")
-        gaps.plot(own["step"][1:], 100 * (1 - own["weighted_rate"][1:] / optimum), **look)
-    rates.axhline(optimum, color=styles(["joint"])["joint"]["color"], lw=1, label="certified optimum")
+        gaps.plot(own["step"][1:], 100 * (1 - own["best"][1:] / optimum), **look)
+    rates.axhline(optimum, color=styles(["joint"])["joint"]["color"], linewidth=1)
+    rates.annotate(
+        f"certified optimum, {optimum:.4f}",
+        (1, optimum),
+        xytext=(-2, 3),
+        xycoords=("axes fraction", "data"),
+        textcoords="offset points",
+        ha="right",
+        va="bottom",
+    )
+    rates.margins(y=0.1)
+    rates.set_title("(a) At each step", fontsize="medium")
+    gaps.set_title("(b) Best so far", fontsize="medium")
     rates.set(xlabel="Step k", ylabel=f"2 R₁ + R₂ ({RATE_UNIT})", xlim=(0, history["step"].max()))
     gaps.set(xlabel="Step k", ylabel="Short of the optimum (%)", xscale="log", yscale="log")
     gaps.set_xlim(1, history["step"].max())
     for axis in (gaps.xaxis, gaps.yaxis):
         axis.set_major_formatter("{x:g}")
-    figure.legend(loc="outside upper center", ncols=4, frameon=False, columnspacing=1.5)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, handlelength=3.5)
     return figure
 
 
 def plot_water_filling(powers: pd.DataFrame) -> "Figure":
     """The optimal `p12` and `p21` as surfaces over the inter-user SNRs, with the subgradient method's as dots."""
+    from matplotlib import rc_context
     from matplotlib.figure import Figure
     from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
-    figure = Figure(figsize=(7.6, 3.9))
+    figure = Figure(figsize=(7.6, 3.7))
     top = 1.05 * powers[["p12", "p12_subgradient", "p21", "p21_subgradient"]].to_numpy().max()
     grid = {name: powers[name].to_numpy().reshape(powers["s12"].nunique(), -1) for name in powers}
     s12, s21 = grid["s12"], grid["s21"]
     for place, (letter, name) in enumerate(zip("ab", ("p12", "p21"), strict=True), 1):
-        axes: Any = figure.add_subplot(1, 2, place, projection="3d", computed_zorder=False)
+        with rc_context({"grid.color": "0.88", "grid.linewidth": 0.5}):
+            axes: Any = figure.add_subplot(1, 2, place, projection="3d", computed_zorder=False)
         surface = axes.plot_surface(s12, s21, grid[name], color="0.88", edgecolor="0.3", lw=0.4, shade=False)
         (dots,) = axes.plot(
             powers["s12"],
@@ -64,13 +78,13 @@ def plot_water_filling(powers: pd.DataFrame) -> "Figure":
         axes.set(xlabel="SNR s₁₂", ylabel="SNR s₂₁", xticks=ticks, yticks=ticks, zlim=(0, top))
         axes.zaxis.set_rotate_label(False)
         axes.set_zlabel(f"Power {symbol(name)} (budget = 1)", rotation=90)
-        axes.grid(visible=False)
-        axes.set_title(f"({letter}) {symbol(name)}", fontsize="medium", y=0.94)
+        axes.set_zticks(np.arange(0, top, 0.5))
+        axes.set_title(f"({letter}) {symbol(name)}", fontsize="medium", y=0.97)
         axes.view_init(elev=22, azim=-128)
-        axes.set_box_aspect(None, zoom=0.84)
+        axes.set_box_aspect(None, zoom=0.88)
         axes.tick_params(labelsize="small", pad=0)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
-            axis.set_pane_color("0.985")
+            axis.set_pane_color("white")
     figure.set_layout_engine("constrained", rect=(0.03, 0.02, 0.97, 0.98))
     labels = ["optimum", "subgradient method, after 1,000 steps"]
     figure.legend([surface, dots], labels, loc="outside upper center", ncols=2, frameon=False, markerscale=2)
