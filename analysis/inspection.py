@@ -10,6 +10,7 @@ from ..policies.rates import LinkSnr, case
 from ..sim.scenario import Scenario
 from ..traces.correlation import autocorrelation
 from ..traces.gains import LINKS, Array
+from ..traces.measured.times import in_seconds
 from ..traces.trace import Trace
 from ..traces.units import to_db
 from .style import new_figure
@@ -81,9 +82,7 @@ def _period(scenario: Scenario) -> tuple[float | None, str]:
     if trace.time is None or len(trace) < 2:
         return None, "s"
     steps = np.diff(trace.time)
-    if steps.dtype.kind == "m":
-        return float(np.median(steps / np.timedelta64(1, "s"))), "s"
-    return float(np.median(steps)), "logged units"
+    return float(np.median(in_seconds(steps))), "s" if steps.dtype.kind == "m" else "logged units"
 
 
 def _decibel_moments(gain: Array, probability: Array) -> tuple[float, float, float]:

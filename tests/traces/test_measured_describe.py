@@ -117,3 +117,8 @@ def test_the_command_saves_a_scenario_that_finds_its_file(tmp_path, monkeypatch)
     described = CliRunner().invoke(app, ["inspect", "study/scenario.toml", "--out", "study"])
     assert "2 rows used" in described.stdout
     assert Path("study/inspect.png").is_file()
+
+
+def test_links_named_in_part_are_taken_in_order(tmp_path):
+    table, _ = started(tmp_path / "a.csv", "link,rssi\nh20,-70\nh12,-60\nh21,-61\n")
+    assert table["h10"]["where"] == {"link": "h20"}

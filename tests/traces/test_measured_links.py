@@ -3,8 +3,10 @@
 import json
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 
+from coopmac.sim import Scenario
 from coopmac.traces import InputError, ResultWarning
 from coopmac.traces.measured import TraceTable, read_trace
 
@@ -38,6 +40,17 @@ def test_a_trace_is_never_normalised():
 
 def test_amplitude_1j_is_gain_1():
     assert one_link([1j], "amplitude").gains.h10.tolist() == [1]
+
+
+def test_one_user_at_snr_1_gets_1_bit_and_the_file_says_so(tmp_path):
+    (tmp_path / "a.csv").write_text("h10,h20,h12,h21\n" + "1,0,0,0\n" * 1000)
+    Scenario({"trace": {"file": "a.csv", "unit": "power"}}, tmp_path).simulate(out=tmp_path / "run")
+    summary = pq.read_table(tmp_path / "run" / "summary.parquet")
+    rates = summary.to_pandas().query("metric == 'sum_rate'")[["analytical", "empirical"]]
+    assert rates.to_numpy() == pytest.approx(np.ones((4, 2)), rel=1e-7)
+    assert (
+        json.loads(summary.schema.metadata[b"coopmac"])["units"]["rate"] == "bit/s/Hz (log2, no factor 1/2)"
+    )
 
 
 def test_real_and_imaginary_parts_in_two_columns():

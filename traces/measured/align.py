@@ -10,6 +10,7 @@ from ..errors import InputError, warn
 from ..gains import Array
 from ..trace import Trace
 from .links import Link
+from .times import in_seconds
 
 
 def align(links: Mapping[str, Link], tolerance: float | None, fit: float | None) -> Trace:
@@ -124,8 +125,7 @@ def _nearest(times: NDArray[Any], wanted: NDArray[Any]) -> tuple[NDArray[np.intp
     after = np.searchsorted(times, wanted).clip(max=len(times) - 1)
     before = (after - 1).clip(min=0)
     nearest = np.where(np.abs(wanted - times[before]) <= np.abs(times[after] - wanted), before, after)
-    distance = np.abs(times[nearest] - wanted)
-    return nearest, distance / (np.timedelta64(1, "s") if distance.dtype.kind == "m" else 1)
+    return nearest, in_seconds(np.abs(times[nearest] - wanted))
 
 
 def _doubt_day_numbers(times: NDArray[Any], tolerance: float, label: str) -> None:

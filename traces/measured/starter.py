@@ -7,18 +7,18 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import permutations
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError
 from ..gains import LINKS
-from .keys import LinkTable
+from .keys import LinkTable, Unit
 from .numbers import read_numbers
 from .profile import Profile
-from .sheet import Rows, Sheet, fold
-from .times import read_times
+from .sheet import Column, Rows, Sheet, fold
+from .times import in_seconds, read_times
 
 
 def _word(choices: str) -> re.Pattern[str]:
@@ -72,7 +72,9 @@ def starter_scenario(
     markers = list(dict.fromkeys(marker for column in choice.columns for marker in column.markers))
     typical = _typical(sheet, choice, LinkTable(missing=tuple(markers), **given | guesses))
     unit, level = _unit(choice.columns[0], typical)
-    lines.append(_line("unit", unit, 'or "dB", "loss-dB", "power", "amplitude"'.replace(f'"{unit}", ', "")))
+    lines.append(
+        _line("unit", unit, "or " + ", ".join(_toml(other) for other in get_args(Unit) if other != unit))
+    )
     if abs(level) > 10:
         lines.append(_line("offset_db", -round(level), "brings the SNR near 0 dB; use your own link budget"))
     if markers:
@@ -97,7 +99,7 @@ def _gain_columns(profiles: list[Profile]) -> list[Profile]:
 
 def _words(column: Profile) -> str:
     """The name in lower case, with `PathLoss` and `RssiDbm` parted into their words."""
-    return fold(re.sub(r"(?<=[a-z])(?=dB)|(?<=[a-z])(?=[A-Z])(?!B(?<=dB))", " ", column.name))
+    return fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", column.name.replace("dB", " db")))
 
 
 def _is_label(column: Profile) -> bool:
@@ -117,9 +119,9 @@ def _wide(sheet: Sheet, gains: list[Profile]) -> _Choice:
         length = Counter(each.rows for each in gains).most_common(1)[0][0]
         gains = [each for each in gains if each.rows == length]
         by_link, remark = _assign(_triangle(_by_nodes(gains)), gains)
-    links = {link: _key(sheet, by_link[link]) if link in by_link else "h10" for link in LINKS}
-    if "h21" not in by_link:
-        links["h21"] = "h12" if not sheet.matches("h12") else links["h12"]
+    links = _STAND_INS | {link: _key(sheet, column) for link, column in by_link.items()}
+    if "h21" not in by_link and sheet.matches("h12"):
+        links["h21"] = links["h12"]
     return _Choice(links, list(by_link.values()), remark=remark)
 
 
@@ -142,7 +144,7 @@ def _in_parts(sheet: Sheet, profiles: list[Profile]) -> _Choice | None:
 
 def _assign(recognised: dict[str, Any] | None, candidates: list[Any]) -> tuple[dict[str, Any], str]:
     """The links that the names point to, or else the first candidates and a remark that says so."""
-    if recognised and len(recognised) >= 3:
+    if recognised and recognised.keys() >= set(LINKS[:3]):
         return recognised, ""
     return dict(zip(LINKS, candidates, strict=False)), _IN_ORDER if len(candidates) >= 3 else _TOO_FEW
 
@@ -199,17 +201,18 @@ def _long(sheet: Sheet, profiles: list[Profile], gain: Profile, keys: LinkTable)
     clocks = [each for each in profiles if each.rows == gain.rows and each.kind != "text" and _is_clock(each)]
     if clocks:
         choice.keys["time"] = _key(sheet, clocks[0])
-        try:
-            times = read_times(
-                sheet.column(clocks[0].number).take(rows), keys.decimal, keys.date_order
-            ).values
-        except InputError:
-            return choice
-        steps = np.diff(np.unique(times[~np.isnan(times)]))
-        if steps.size:
-            seconds = steps / np.timedelta64(1, "s") if steps.dtype.kind == "m" else steps
-            choice.keys["tolerance"] = float(f"{np.median(seconds) / 2:.3g}")
+        if period := _period(sheet.column(clocks[0].number).take(rows), keys):
+            choice.keys["tolerance"] = float(f"{period / 2:.3g}")
     return choice
+
+
+def _period(clock: Column, keys: LinkTable) -> float | None:
+    try:
+        times = read_times(clock, keys.decimal, keys.date_order).values
+    except InputError:
+        return None
+    steps = in_seconds(np.diff(np.unique(times[~np.isnan(times)])))
+    return float(np.median(steps)) if steps.size else None
 
 
 def _label(cell: Any) -> Any:

@@ -90,6 +90,11 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
     return Times(values.real, _NUMBERS)
 
 
+def in_seconds(spans: NDArray[Any]) -> NDArray[Any]:
+    """Differences of dates as seconds. Those of plain numbers stay in their own units."""
+    return spans / np.timedelta64(1, "s") if spans.dtype.kind == "m" else spans
+
+
 def is_date_before_clock(column: Column) -> bool:
     """Whether a space has parted these dates from their times of day, in the unnamed column beside them."""
     if not (column.name and column.is_text and column.sheet.names[column.index + 1 :][:1] == [""]):
