@@ -8,6 +8,7 @@ import resource
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -16,8 +17,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
+from timing import Figure
 
-from coopmac.traces.measured import read_trace
+from coopmac.traces import read_trace
 
 ROWS = (10**6, 10**7)
 LINKS = ("h10", "h20", "h12", "h21")
@@ -61,21 +63,29 @@ def read(path: Path) -> tuple[float, int]:
     return time.perf_counter() - start, peak_bytes() - before
 
 
-def main() -> None:
-    print(f"{'file':14}{'rows':>12}{'size MB':>9}{'seconds':>9}{'peak MB':>9}{'us/row':>8}{'bytes/row':>11}")
+def measure() -> Iterator[Figure]:
     pool = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
     with pool, tempfile.TemporaryDirectory() as folder:
         for name in CASES:
+            path, results = Path(folder, name), []
             for rows in ROWS:
-                path = Path(folder, name)
                 pool.submit(write, path, rows).result()
-                seconds, peak = pool.submit(read, path).result()
-                print(
-                    f"{name:14}{rows:12,}{path.stat().st_size / 1e6:9.0f}{seconds:9.2f}{peak / 1e6:9.0f}"
-                    f"{seconds / rows * 1e6:8.2f}{peak / rows:11.0f}",
-                    flush=True,
-                )
+                results.append(pool.submit(read, path).result())
                 path.unlink()
+            (short, small), (long, large) = results
+            span = f"reading {name} from 10^6 to 10^7 rows"
+            yield Figure(f"Time of {span}", long / short, "about 10", f"{short:.2f} s to {long:.1f} s")
+            yield Figure(
+                f"Memory of {span}",
+                large / small,
+                "about 10",
+                f"{small / 1e6:.0f} MB to {large / 1e6:.0f} MB",
+            )
+
+
+def main() -> None:
+    for figure in measure():
+        print(f"{figure.name}: {figure.value:.3g}{figure.unit} ({figure.detail})", flush=True)
 
 
 if __name__ == "__main__":
