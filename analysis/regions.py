@@ -63,12 +63,18 @@ class Regions:
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write region.parquet, points.parquet and the figure, as PNG and PDF."""
-        figure = plot_regions(self)
         with staged(folder, FILES, force=force) as scratch:
             write_table(self.boundary, scratch / FILES[0], "region", self.info)
             write_table(self.points, scratch / FILES[1], "region points", self.info)
-            for name in FILES[2:]:
-                save_figure(figure, scratch / name)
+            save_region_figures(self, scratch)
+
+
+def save_region_figures(regions: Regions, folder: Path, *, force: bool = False) -> None:
+    """Draw the figure in each format that `folder` lacks, or with `force` in all of them."""
+    figure = plot_regions(regions)
+    for name in FILES[2:]:
+        if force or not (folder / name).exists():
+            save_figure(figure, folder / name, force=force)
 
 
 def load_regions(folder: PathLike) -> Regions:

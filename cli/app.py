@@ -1,5 +1,6 @@
 """The list of commands."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -45,4 +46,6 @@ def _coopmac(
 
 
 def main() -> None:
+    # Nothing here gains from BLAS threads, and their busy waiting slows a loaded machine severalfold.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     app(prog_name="coopmac")

@@ -1,11 +1,15 @@
 """The commands that draw rate regions and the paper's figures."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .console import plain_messages, progress_bar, say, show_table
 from .options import Blocks, Force, OutFolder, ScenarioName, Seed, folder_for, open_scenario
+
+if TYPE_CHECKING:
+    from ..analysis import Regions
 
 Tolerance = Annotated[
     float, typer.Option(help="The boundary's greatest error, as a share of each user's largest rate.")
@@ -28,39 +32,52 @@ def region(
     with plain_messages():
         from ..analysis.regions import FILES, rate_regions
         from ..traces.storage import refuse_results
-        from .tables import figure
 
         opened, folder = open_scenario(scenario, blocks=blocks, seed=seed), folder_for(out, scenario)
         refuse_results(folder, FILES, force)
         with progress_bar("Solving", None) as advance:
             regions = rate_regions(opened, tolerance=tolerance, progress=advance)
         regions.save(folder, force=force)
+        _show(regions, folder)
 
-        forms = {"R1": (1, 0), "2 R1 + R2": (2, 1), "R1 + R2": (1, 1), "R1 + 2 R2": (1, 2), "R2": (0, 1)}
-        most = [regions.support(weights) for weights in forms.values()]
-        show_table(
-            "The most that each region allows, in bit/s/Hz",
-            ["policy", *forms],
-            ([policy, *(figure(rates[policy], "#.7g") for rates in most)] for policy in most[0].index),
-        )
-        show_table(
-            "Distance to the true boundary, at most",
-            ["policy", "rests on", "bit/s/Hz", "relative", "integration error", "weights solved"],
-            (
-                [
-                    row["policy"],
-                    "proven bounds" if row["certified"] else "a global search",
-                    *(figure(row[name], ".2g") for name in ("distance", "relative_distance")),
-                    figure(row["integration_error"], ".1g"),
-                    row["solves"],
-                ]
-                for row in regions.accuracy.to_dict("records")
-            ),
-            left=2,
-        )
-        verdicts = (f'{n} "{kind}"' for kind, n in regions.points["verdict"].value_counts().items())
-        say(f"Verdicts on the simulated points: {', '.join(verdicts)}.")
-        say(f"The boundaries and their figure are in {folder}")
+
+def report_regions(folder: Path, force: bool) -> None:
+    """Print saved regions' tables again, and draw their figure."""
+    from ..analysis.regions import load_regions, save_region_figures
+
+    regions = load_regions(folder)
+    save_region_figures(regions, folder, force=force)
+    _show(regions, folder)
+
+
+def _show(regions: "Regions", folder: Path) -> None:
+    from .tables import figure
+
+    forms = {"R1": (1, 0), "2 R1 + R2": (2, 1), "R1 + R2": (1, 1), "R1 + 2 R2": (1, 2), "R2": (0, 1)}
+    most = [regions.support(weights) for weights in forms.values()]
+    show_table(
+        "The most that each region allows, in bit/s/Hz",
+        ["policy", *forms],
+        ([policy, *(figure(rates[policy], "#.7g") for rates in most)] for policy in most[0].index),
+    )
+    show_table(
+        "Distance to the true boundary, at most",
+        ["policy", "rests on", "bit/s/Hz", "relative", "integration error", "weights solved"],
+        (
+            [
+                row["policy"],
+                "proven bounds" if row["certified"] else "a global search",
+                *(figure(row[name], ".2g") for name in ("distance", "relative_distance")),
+                figure(row["integration_error"], ".1g"),
+                row["solves"],
+            ]
+            for row in regions.accuracy.to_dict("records")
+        ),
+        left=2,
+    )
+    verdicts = (f'{n} "{kind}"' for kind, n in regions.points["verdict"].value_counts().items())
+    say(f"Verdicts on the simulated points: {', '.join(verdicts)}.")
+    say(f"The boundaries and their figure are in {folder}")
 
 
 def paper(out: OutFolder = None, force: Force = False) -> None:

@@ -9,11 +9,12 @@ import typer
 
 from .console import plain_messages, progress_bar, say, show_table
 from .options import Blocks, Force, OutFile, OutFolder, ScenarioName, Seed, folder_for, open_scenario
+from .regions import report_regions
 from .sweeps import report_sweep
 
 if TYPE_CHECKING:
     from ..policies import Policy
-    from ..sim import Scenario
+    from ..sim import Run, Scenario
 
 NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
 Batch = Annotated[int | None, typer.Option(help="Blocks per SimPy event. It changes speed, and no result.")]
@@ -123,26 +124,24 @@ def simulate(
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run's or a sweep's folder.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or regions.")],
     force: Annotated[bool, typer.Option("--force", help="Also redraw the figures that are there.")] = False,
 ) -> None:
-    """Print a run's or a sweep's tables again, and draw any figure that it lacks."""
+    """Print saved results' tables again, and draw any figure that they lack."""
     with plain_messages():
-        from ..analysis import load_run
-        from ..analysis.figures import save_figures
+        from ..analysis import load_run, regions
         from ..sim.sweep_folder import is_sweep
         from ..traces.errors import warn
-        from .tables import show_run
 
         if is_sweep(folder):
             report_sweep(folder, force)
-            return
-        run = load_run(folder)
-        for note in run.info["notes"]:
-            warn(note)
-        show_run(run)
-        save_figures(run, folder, force=force)
-        say(f"Tables and figures are in {folder}")
+        elif (folder / regions.FILES[0]).exists() and not (folder / "summary.parquet").exists():
+            report_regions(folder, force)
+        else:
+            run = load_run(folder)
+            for note in run.info["notes"]:
+                warn(note)
+            _show(run, folder, force)
 
 
 def _run(
@@ -153,10 +152,8 @@ def _run(
     force: bool,
     workers: int,
 ) -> None:
-    from ..analysis.figures import save_figures
     from ..sim.workers import local_pool
     from ..traces import Trace
-    from .tables import show_run
 
     table, channel = scenario.table, scenario.channel
     total = channel.blocks if isinstance(channel, Trace) else table.blocks * table.replications
@@ -167,6 +164,13 @@ def _run(
         run = scenario.simulate(
             policies, executor=executor, out=folder, log_blocks=log_blocks, force=force, progress=advance
         )
+    _show(run, folder, force)
+
+
+def _show(run: "Run", folder: Path, force: bool) -> None:
+    from ..analysis.figures import save_figures
+    from .tables import show_run
+
     show_run(run)
     save_figures(run, folder, force=force)
     say(f"Tables and figures are in {folder}")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .console import printable, plain_messages, progress_bar, say, show_table
+from .console import plain_messages, printable, progress_bar, say, show_table
 from .options import Blocks, ScenarioName, Seed
 
 if TYPE_CHECKING:

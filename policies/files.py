@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,7 +11,7 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from ..traces.errors import InputError
-from ..traces.gains import Array
+from ..traces.gains import Array, are_levels
 from ..traces.storage import PathLike, read_stamp, read_table, reading, write_table
 from .constant import ConstantRule
 from .metrics import METRICS
@@ -74,7 +75,7 @@ def _load_saved(path: Path) -> Solution | TablePolicy:
     try:
         columns = {name: table[name].to_numpy().astype(np.float64) for name in table.column_names}
         for name, values in columns.items():
-            if not (values.size and values.min() >= 0 and values.max() < np.inf):
+            if not (values.size and are_levels(values)):
                 raise InputError(f"its column {name} must hold finite numbers of at least 0")
         if details["rule"]["kind"] == "table" and "problem" not in details:
             return _decode_table(columns, details["rule"], str(details["name"]))
@@ -104,17 +105,18 @@ def load_policies(paths: Sequence[Path], problem: Problem | None = None) -> list
     for labels in ([path.stem for path in paths], [str(path) for path in paths]):
         names = [policy.name for policy in policies]
         policies = [
-            _renamed(policy, label) if names.count(policy.name) > 1 else policy
+            renamed(policy, label) if names.count(policy.name) > 1 else policy
             for policy, label in zip(policies, labels, strict=True)
         ]
     return policies
 
 
-def _renamed(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy:
+def renamed(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy:
     if isinstance(policy, Solution):
         return replace(policy, name=name)
-    policy.name = name
-    return policy
+    twin = copy(policy)
+    twin.name = name
+    return twin
 
 
 def _encode(rule: Rule) -> tuple[Columns, dict[str, Any]]:

@@ -131,7 +131,9 @@ def load_scenario(source: PathLike) -> Scenario:
     try:
         keys = tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}") from None
+        escape = "\\" in str(error) or "hex value" in str(error)
+        hint = "; write a path with / in place of \\, or in single quotes" * escape
+        raise InputError(f"{source} is not valid TOML: {error}{hint}") from None
     return Scenario(keys, path.parent, str(source))
 
 

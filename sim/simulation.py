@@ -7,8 +7,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ..policies.files import renamed
 from ..policies.problem import Levels
 from ..policies.solution import Solution
+from ..policies.table import TablePolicy
 from ..traces.channel import Channel
 from ..traces.errors import warn
 from ..traces.storage import PathLike, staged
@@ -96,8 +98,8 @@ def execute(
         with closing(Logbook(scratch, logs, {"scenario": scenario, "seed": settings.seed})) as logbook:
             run = conclude(plan, scenario, _replications(plan, logbook, executor, progress), logs)
         for entry, file in zip(plan.entries, policy_files(names).values(), strict=True):
-            if isinstance(entry.policy, Solution):
-                replace(entry.policy, name=entry.name).save(scratch / file)
+            if isinstance(entry.policy, Solution | TablePolicy):
+                renamed(entry.policy, entry.name).save(scratch / file)
         write_run(run, scratch)
     return replace(run, folder=Path(out))
 

@@ -13,6 +13,7 @@ import runpy
 import shlex
 import shutil
 import warnings
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -84,6 +85,12 @@ def test_a_pages_links_lead_somewhere(page):
         if heading:
             titles = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+
+
+@pytest.mark.parametrize("package", ["traces", "policies", "sim", "analysis"])
+def test_every_public_name_is_in_the_reference(package):
+    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert set(import_module(f"coopmac.{package}").__all__) <= set(re.findall(r"`(\w+)[`(]", reference))
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=short)

@@ -130,7 +130,10 @@ def test_the_command_writes_regions_that_load_again(tmp_path):
         line = ["region", str(REFERENCE / "all-cases-asymmetric.toml"), "--out", str(tmp_path), *flags]
         return CliRunner().invoke(app, line, catch_exceptions=False)
 
-    assert region("--tolerance", "0.003", "--blocks", "2000", "--seed", "3").exit_code == 0
+    first = region("--tolerance", "0.003", "--blocks", "2000", "--seed", "3")
+    (tmp_path / "region.png").unlink()
+    again = CliRunner().invoke(app, ["report", str(tmp_path)])
+    assert (first.exit_code, again.exit_code, again.stdout) == (0, 0, first.stdout)
     assert {file.name for file in tmp_path.iterdir()} == {
         "region.parquet",
         "points.parquet",

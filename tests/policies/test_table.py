@@ -98,6 +98,7 @@ def test_the_command_runs_a_table_with_the_scenarios_noise_and_budgets():
     summary = pd.read_parquet("run/summary.parquet").set_index("metric")
     assert summary.loc["rate1", ["policy", "empirical"]].tolist() == ["own", pytest.approx(2)]
     assert summary.loc["power1", "over_budget"]
+    assert load_policy("run/policies/own.parquet") == load_policy("own.csv", noise=(2, 1, 1), power=(1, 1))
 
 
 @pytest.mark.parametrize(

@@ -84,3 +84,10 @@ def test_the_recorded_scenario_repeats_the_run():
     )
     run = scenario.simulate()
     assert Scenario(run.info["scenario"]).simulate().summary.equals(run.summary)
+
+
+@pytest.mark.parametrize("path", [r"C:\data\walk.csv", r"C:\Users\walk.csv"])
+def test_a_windows_path_in_double_quotes_gets_a_hint(tmp_path, path):
+    (tmp_path / "s.toml").write_text(f'[trace]\nfile = "{path}"\n')
+    with pytest.raises(InputError, match="in single quotes"):
+        load_scenario(tmp_path / "s.toml")
