@@ -6,6 +6,7 @@ from typing import TypeAlias
 import simpy
 
 from ..traces.channel import generator
+from ..traces.heap import keep_freed_memory
 from ..traces.trace import Trace
 from . import processes
 from .arrivals import arrivals
@@ -35,6 +36,7 @@ def replicate(
     progress: Callable[[int], None] | None = None,
 ) -> Tallies:
     """Run every policy over one realisation of the channel."""
+    keep_freed_memory()
     env, settings, logbook = simpy.Environment(), plan.settings, logbook or Logbook()
     ledgers = [Ledger(entry.name, logbook) for entry in plan.entries]
     tallies = {ledger.policy: ledger.tally for ledger in ledgers}

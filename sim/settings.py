@@ -8,6 +8,7 @@ from pydantic import Field, field_validator
 from ..policies.online import Span
 from ..policies.problem import Problem
 from ..traces.schema import Count, Number, PositiveCount, PositiveNumber, Table
+from .events import EPOCH
 
 
 class Csi(Table):
@@ -53,7 +54,7 @@ class Settings(Problem):
     blocks: PositiveCount = 1_000_000
     block_duration: PositiveNumber = 0.001
     seed: Count = 0
-    batch: PositiveCount = 32_768
+    batch: PositiveCount = EPOCH
     replications: PositiveCount = 1
     precision: PositiveNumber | None = None
     csi: Csi = Csi()
