@@ -14,7 +14,7 @@ from coopmac.policies import Solution, solve
 from coopmac.sim import load_scenario, simulate
 
 MEANS = (0.3, 0.3, 0.6, 0.6)
-BLOCKS, PLAIN_BLOCKS, LOGGED_BLOCKS = 10**7, 10**5, 2 * 10**6
+BLOCKS, PLAIN_BLOCKS, LOGGED_BLOCKS = 3 * 10**7, 3 * 10**5, 2 * 10**6
 
 
 def scalar_powers(s10: float, s20: float, s12: float, s21: float, policy: Solution) -> tuple[float, ...]:

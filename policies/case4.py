@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from ..traces.gains import Array
 from .rates import LN2, LinkSnr, Powers, bounds
-from .response import FAINT, Multipliers, both_direct, separate_links, split_common
+from .response import FAINT, Multipliers, both_direct, levels_alone, separate_links, split_common
 
 
 def best(snr: LinkSnr, m: Multipliers) -> Powers:
     """The best of the four candidates in each state. All the states must be in case 4."""
     if m.w2 > 0:
         return best(snr.swapped(), m.swapped()).swapped()
-    direct = both_direct(snr, m)
+    chosen = np.array(both_direct(snr, m))
     rows = _contested(snr, m)
     if not rows.size:
-        return direct
-    chosen, snr = np.array(direct), snr.take(rows)
+        return Powers(*chosen)
+    snr = snr.take(rows)
     candidates = [chosen[:, rows], *_one_relays(snr, m)]
     if m.w1 > 0:
         candidates.append(_split(snr, m))
@@ -46,13 +46,8 @@ def _contested(snr: LinkSnr, m: Multipliers) -> NDArray[np.intp]:
     user must also find its partner's link worth any power at the lowest price that it can meet.
     """
     s10, s20 = snr.s10 + FAINT, snr.s20 + FAINT
-    k1, k2 = s10 / m.l1, s20 / m.l2
-    both, weight1 = k1 + k2, m.w1 + m.D
-    most1 = k1 * np.minimum(weight1 * both / k2, weight1 + m.A)
-    most2 = k2 * np.minimum(m.D * both / k1, m.D + m.A)
-    relay1 = (snr.s12 * most2 > s10) & (snr.s12 * most1 > s10)
-    relay2 = (snr.s21 * most1 > s20) & (snr.s21 * most2 > s20)
-    return np.flatnonzero((relay1 | relay2) & (m.D > 0))
+    lower = np.minimum(*levels_alone(s10 / m.l1, s20 / m.l2, m))
+    return np.flatnonzero((snr.s12 * lower > s10) | (snr.s21 * lower > s20))
 
 
 def _one_relays(snr: LinkSnr, m: Multipliers) -> tuple[Array, Array]:

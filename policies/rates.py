@@ -119,14 +119,20 @@ def received(snr: LinkSnr, powers: Powers) -> Received:
     )
 
 
-def capacity(snr: Array) -> Array:
-    """log2(1 + snr).
+def capacity(*snrs: Array) -> Array:
+    """The sum of log2(1 + snr) over the arguments, for the price of one logarithm.
 
     >>> capacity(np.array([0.0, 1.0, 3.0]))
     array([0., 1., 2.])
     """
-    # log1p takes twice as long as log2, and matters only where 1 + snr would round most of snr away.
-    return np.log1p(snr) / LN2 if snr.max(initial=0) < 1e-3 else np.log2(1 + snr)
+    product = 1 + snrs[0]
+    for snr in snrs[1:]:
+        product *= 1 + snr
+    if (
+        product.max(initial=0) < 1.001
+    ):  # Then 1 + snr has rounded most of snr away. Elsewhere log1p is too slow.
+        return np.asarray(sum(map(np.log1p, snrs)) / LN2)
+    return np.log2(product, out=product)
 
 
 def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
@@ -142,10 +148,10 @@ def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
     """
     relayed1, relayed2, direct1, direct2, total = received(snr, powers)
     return Bounds(
-        r1=capacity(_stacked(relayed1, direct1)),
-        r2=capacity(_stacked(relayed2, direct2)),
+        r1=capacity(relayed1, direct1),
+        r2=capacity(relayed2, direct2),
         coherent=capacity(total),
-        decode=capacity(_stacked(_stacked(relayed1, relayed2), direct1 + direct2)),
+        decode=capacity(relayed1, relayed2, direct1 + direct2),
     )
 
 
@@ -164,11 +170,6 @@ def terms(snr: LinkSnr, powers: Powers) -> Terms:
     """The single logarithms of which `bounds` is made, in each block."""
     relayed1, relayed2, direct1, direct2, total = received(snr, powers)
     return Terms(*map(capacity, (relayed1, relayed2, direct1, direct2, direct1 + direct2, total)))
-
-
-def _stacked(first: Array, second: Array) -> Array:
-    """The SNR whose capacity is the sum of two capacities, which saves a logarithm."""
-    return first + second + first * second
 
 
 def case(snr: LinkSnr) -> NDArray[np.int8]:

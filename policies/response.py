@@ -54,13 +54,18 @@ def both_direct(snr: LinkSnr, m: Multipliers) -> Powers:
         return both_direct(snr.swapped(), m.swapped()).swapped()
     s10, s20 = snr.s10 + FAINT, snr.s20 + FAINT
     k1, k2 = s10 / m.l1, s20 / m.l2
-    both = k1 + k2
-    alone1 = k1 * np.minimum((m.w1 + m.D) * both / k2, m.w1 + m.D + m.A)
-    alone2 = k2 * np.minimum(m.D * both / k1, m.D + m.A)
-    lower, upper = _layers(k1, k2, m.w1, alone1, alone2)
-    pu1, pu2 = split_common(np.maximum(m.A * both - upper, 0), k1, k2, m)
+    lower, upper = _layers(k1, k2, m.w1, *levels_alone(k1, k2, m))
+    pu1, pu2 = split_common(np.maximum(m.A * (k1 + k2) - upper, 0), k1, k2, m)
     zero = np.zeros_like(pu1)
     return Powers((lower - 1) / s10, zero, pu1, (upper - lower) / s20, zero, pu2)
+
+
+def levels_alone(k1: Array, k2: Array, m: Multipliers) -> tuple[Array, Array]:
+    """The received power plus noise up to which each user would send directly, if the other sent no fresh data."""
+    both, weight1, weight2 = k1 + k2, m.w1 + m.D, m.w2 + m.D
+    return k1 * np.minimum(weight1 * both / k2, weight1 + m.A), k2 * np.minimum(
+        weight2 * both / k1, weight2 + m.A
+    )
 
 
 def _layers(k1: Array, k2: Array, w1: float, alone1: Array, alone2: Array) -> tuple[Array, Array]:
@@ -93,9 +98,9 @@ def separate_links(s10: Array, s20: Array, g1: Array, g2: Array, m: Multipliers)
     k1, k2 = s10 / m.l1, s20 / m.l2
     floor1, floor2 = 1 / (g1 + FAINT), 1 / (g2 + FAINT)
     water1, water2 = (m.w1 + m.D) / m.l1, (m.w2 + m.D) / m.l2
-    tau = k1 + k2
-    x1 = np.maximum(water1 * tau / k2 - floor1, 0)
-    x2 = np.maximum(water2 * tau / k1 - floor2, 0)
+    tau, zero = k1 + k2, np.zeros_like(k1)  # NumPy's maximum is twice as fast with an array as with a number.
+    x1 = np.maximum(water1 * tau / k2 - floor1, zero)
+    x2 = np.maximum(water2 * tau / k1 - floor2, zero)
     common = m.A * tau - 1 - s10 * x1 - s20 * x2
 
     # A larger tau only lowers both powers, and most states are left with one sender, who has a closed form.
@@ -108,7 +113,7 @@ def separate_links(s10: Array, s20: Array, g1: Array, g2: Array, m: Multipliers)
         user1 = _Sender(s10[rows], k1[rows], water1, floor1[rows], x1[rows])
         user2 = _Sender(s20[rows], k2[rows], water2, floor2[rows], x2[rows])
         x1[rows], x2[rows] = _send_together(user1, user2, m.A)
-    return x1, x2, *split_common(np.maximum(common, 0), k1, k2, m)
+    return x1, x2, *split_common(np.maximum(common, zero), k1, k2, m)
 
 
 def _water_fill_twice(water1: float, floor1: Array, water2: float, floor2: Array) -> Array:
