@@ -12,6 +12,8 @@ from timing import Figure, fastest
 
 from coopmac.policies import Solution, solve
 from coopmac.sim import load_scenario, simulate
+from coopmac.sim.engine import replicate
+from coopmac.sim.plan import make_plan
 
 MEANS = (0.3, 0.3, 0.6, 0.6)
 BLOCKS, PLAIN_BLOCKS, LOGGED_BLOCKS = 3 * 10**7, 3 * 10**5, 2 * 10**6
@@ -72,15 +74,15 @@ def measure() -> Iterator[Figure]:
     plain, least, *ours = fastest(
         lambda: plain_loop(direct, PLAIN_BLOCKS),
         lambda: floor(BLOCKS),
-        lambda: simulate(channel, direct, blocks=BLOCKS),
         lambda: simulate(channel, best, blocks=BLOCKS),
+        lambda: replicate(make_plan(channel, best, {"blocks": BLOCKS}), 0, spare_core=False),
         repeats=5,
     )
     plain, least = plain / PLAIN_BLOCKS * 1e9, least / BLOCKS * 1e9
-    for rule, seconds in zip(("direct", "best"), ours, strict=True):
-        each, name = seconds / BLOCKS * 1e9, f"Simulating joint ({rule})"
+    for cores, seconds in zip(("two cores", "one core"), ours, strict=True):
+        each, name = seconds / BLOCKS * 1e9, f"Simulating joint on {cores}"
         detail = f"{each:.0f} ns a block against"
-        yield Figure(f"{name}, against plain SimPy", plain / each, ">= 100", f"{detail} {plain:.0f}")
+        yield Figure(f"{name}, against plain SimPy", plain / each, ">= 100", f"{detail} {plain:,.0f}")
         yield Figure(f"{name}, over NumPy's floor", each / least, "aim 1.5", f"{detail} {least:.0f}")
 
     with tempfile.TemporaryDirectory() as folder:

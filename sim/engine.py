@@ -1,15 +1,18 @@
 """One replication: the processes wired together on one clock, and run to the end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import closing
 from typing import TypeAlias
 
 import simpy
 
 from ..traces.channel import generator
+from ..traces.gains import Gains
 from ..traces.heap import keep_freed_memory
 from ..traces.trace import Trace
 from . import processes
 from .arrivals import arrivals
+from .epochs import epochs
 from .frames import decoders
 from .knowledge import ESTIMATION, Knowledge
 from .link_metrics import FEWEST_FRAMES
@@ -34,8 +37,10 @@ def replicate(
     replication: int,
     logbook: Logbook | None = None,
     progress: Callable[[int], None] | None = None,
+    *,
+    spare_core: bool = False,
 ) -> Tallies:
-    """Run every policy over one realisation of the channel."""
+    """Run every policy over one realisation of the channel, which a `spare_core` draws in advance."""
     keep_freed_memory()
     env, settings, logbook = simpy.Environment(), plan.settings, logbook or Logbook()
     ledgers = [Ledger(entry.name, logbook) for entry in plan.entries]
@@ -44,7 +49,12 @@ def replicate(
         [PacketQueue(user, settings, ledger) for user in (0, 1) if settings.traffic] for ledger in ledgers
     ]
 
-    known, offered = _sources(env, plan, replication)
+    if isinstance(plan.channel, Trace):
+        gains = epochs(plan.channel.replay(), settings.blocks, ahead=False)
+    else:
+        draw = plan.channel.stream(settings.seed, settings.block_duration, replication)
+        gains = epochs(draw, settings.blocks, ahead=spare_core)
+    known, offered = _sources(env, plan, replication, gains)
     received = [
         _link_layer(env, entry, settings, ledger, pair, packets, _physical_layer(env, entry, fading))
         for entry, ledger, pair, fading, packets in zip(
@@ -52,7 +62,8 @@ def replicate(
         )
     ]
     enough = _Checkpoints(plan, tallies)
-    env.run(env.process(recorder(settings, received, ledgers, enough, progress or (lambda blocks: None))))
+    with closing(gains):
+        env.run(env.process(recorder(settings, received, ledgers, enough, progress or (lambda blocks: None))))
 
     for pair in queues:
         for queue in pair:
@@ -62,16 +73,12 @@ def replicate(
 
 
 def _sources(
-    env: simpy.Environment, plan: Plan, replication: int
+    env: simpy.Environment, plan: Plan, replication: int, gains: Iterable[Gains]
 ) -> tuple[list[simpy.Store], list[simpy.Store]]:
     """Start what all the policies share. Each gets a store of channel states, and one of packet arrivals."""
     source, settings = plan.channel, plan.settings
     known, offered = ([simpy.Store(env) for _ in plan.entries] for _ in range(2))
     fading, listeners = simpy.Store(env), list(known)
-    if isinstance(source, Trace):
-        draw = source.replay()
-    else:
-        draw = source.stream(settings.seed, settings.block_duration, replication)
     knowledge = None
     if not settings.csi.perfect:
         knowledge = Knowledge(settings, source.states, generator(settings.seed, replication, ESTIMATION))
@@ -79,7 +86,7 @@ def _sources(
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))
         env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], offered))
-    env.process(processes.channel(env, draw, settings, fading))
+    env.process(processes.channel(env, gains, settings, fading))
     env.process(processes.feedback(knowledge, fading, listeners))
     return known, offered
 

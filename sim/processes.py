@@ -5,7 +5,7 @@ channel -> feedback -> transmitters -> receiver -> (link layer) -> recorder
 There is one channel, one feedback and one recorder, so every policy meets the same blocks.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,23 +16,21 @@ from ..policies.protocol import Policy, checked_allocation, mean_bounds, mean_po
 from ..policies.rates import LinkSnr, Powers
 from ..traces.errors import InputError
 from ..traces.gains import Gains
-from .events import EPOCH, Fading, Process, Reception, Transmission
+from .events import Fading, Process, Reception, Transmission
 from .knowledge import Knowledge
 from .settings import Settings
 
 
-def channel(
-    env: simpy.Environment, draw: Callable[[int], Gains], settings: Settings, out: simpy.Store
-) -> Process:
+def channel(env: simpy.Environment, epochs: Iterable[Gains], settings: Settings, out: simpy.Store) -> Process:
     """Announce each batch of blocks as it begins."""
-    while (start := int(env.now)) < settings.blocks:
-        blocks = min(settings.batch, settings.blocks - start, EPOCH - start % EPOCH)
-        gains = draw(blocks)
-        snr = LinkSnr.of(gains, settings.noise)
-        for link in (*gains, *snr):
-            link.flags.writeable = False  # A user's policy must not change what the others meet.
-        yield out.put(Fading(start, start + blocks, gains, snr, known=snr))
-        yield env.timeout(blocks)
+    for epoch in epochs:
+        for first in range(0, epoch.blocks, settings.batch):
+            start, gains = int(env.now), epoch.take(slice(first, first + settings.batch))
+            snr = LinkSnr.of(gains, settings.noise)
+            for link in (*gains, *snr):
+                link.flags.writeable = False  # A user's policy must not change what the others meet.
+            yield out.put(Fading(start, start + gains.blocks, gains, snr, known=snr))
+            yield env.timeout(gains.blocks)
 
 
 def feedback(knowledge: Knowledge | None, inbox: simpy.Store, outs: Sequence[simpy.Store]) -> Process:

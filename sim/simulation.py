@@ -21,6 +21,7 @@ from .logs import Logbook
 from .plan import Plan, Policies, make_plan
 from .run import Run, policy_files, run_files, write_run
 from .summary import Summary, summarise
+from .workers import usable_cores
 
 Progress = Callable[[int], None]
 
@@ -109,7 +110,9 @@ def _replications(
 ) -> list[Tallies]:
     numbers = range(plan.settings.replications)
     if executor is None or len(numbers) == 1:
-        return [replicate(plan, number, logbook, progress) for number in numbers]
+        return [
+            replicate(plan, number, logbook, progress, spare_core=usable_cores() > 1) for number in numbers
+        ]
     futures = [executor.submit(replicate, plan, number) for number in numbers]
     try:
         for future in futures:

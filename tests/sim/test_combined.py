@@ -139,7 +139,7 @@ def test_memory_does_not_grow_in_overload_or_collapse(protocol, tmp_path):
     channel = Channel(Rayleigh(0.3), "h10", Rayleigh(0.6), "h12")
     trace = Trace(*channel.stream(0, 0.001)(2**19))
     keys = {"csi": {"delay": 5}, "protocol": protocol, "traffic": {"rate": 10, "size": 1e5, "queue": 50}}
-    held = []
+    keys["batch"], held = 8192, []
 
     def progress(blocks):
         if not tracemalloc.is_tracing():

@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,8 +10,11 @@ from oracles import paper_bounds
 
 from coopmac.policies import Powers, TimeShare, solve
 from coopmac.sim import processes, simulate
+from coopmac.sim.epochs import epochs
+from coopmac.sim.events import EPOCH
 from coopmac.sim.settings import Settings
 from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning, Trace
+from coopmac.traces.channel import generator
 
 GAINS, POWERS, BOUNDS = ["h10", "h20", "h12", "h21"], list(Powers._fields), ["r1", "r2", "coherent", "decode"]
 
@@ -94,7 +98,7 @@ def test_at_batch_one_the_channel_sends_an_event_per_block():
             fading = yield store.get()
             log.append((env.now, fading.start, fading.stop, *fading.gains.h10))
 
-    env.process(processes.channel(env, Trace(*[[5, 6, 7]] * 4).replay(), Settings(blocks=3, batch=1), store))
+    env.process(processes.channel(env, [Trace(*[[5, 6, 7]] * 4).gains], Settings(blocks=3, batch=1), store))
     env.process(listener())
     env.run()
     assert log == [(0, 0, 1, 5), (1, 1, 2, 6), (2, 2, 3, 7)]
@@ -232,3 +236,30 @@ def test_a_run_stops_at_the_requested_precision_whatever_the_batch(four):
 def test_a_precision_out_of_reach_stops_at_the_cap_and_says_so(four):
     with pytest.warns(ResultWarning, match="not reached.*cap of 70,000 blocks"):
         assert simulate(RAYLEIGH, four[0], blocks=70_000, precision=1e-6).info["blocks"] == 70_000
+
+
+class Refilled:
+    """A law whose stream fills one array again and again."""
+
+    def quantile(self, u):
+        return u
+
+    def stream(self, rng, block_duration):
+        buffer = np.empty(EPOCH)
+        return lambda blocks: rng.random(out=buffer[:blocks])
+
+
+@pytest.mark.parametrize("ahead", [False, True])
+def test_drawing_ahead_gives_the_same_blocks_even_from_a_law_that_reuses_its_array(ahead):
+    channel = Channel(Refilled(), "h10", "h10", "h10")
+    drawn = list(epochs(channel.stream(3, 0.001), 2 * EPOCH + 5, ahead=ahead))
+    assert [gains.blocks for gains in drawn] == [EPOCH, EPOCH, 5]
+    assert np.array_equal(
+        np.concatenate([gains.h10 for gains in drawn]), generator(3, 0, 0).random(2 * EPOCH + 5)
+    )
+
+
+def test_a_run_that_stops_early_leaves_no_thread_behind():
+    before = threading.active_count()
+    run = simulate(RAYLEIGH, solve(RAYLEIGH, "none"), blocks=10**7, precision=0.01)
+    assert (run.info["blocks"], threading.active_count()) == (EPOCH, before)

@@ -1,0 +1,21 @@
+"""A run's gains, an epoch at a time."""
+
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+
+from ..traces.gains import Gains
+from .events import EPOCH
+
+
+def epochs(draw: Callable[[int], Gains], blocks: int, *, ahead: bool) -> Generator[Gains, None, None]:
+    """With `ahead`, a second thread draws each epoch while the one before it is in use."""
+    sizes = (min(EPOCH, blocks - start) for start in range(0, blocks, EPOCH))
+    if not ahead or blocks <= EPOCH:
+        yield from map(draw, sizes)
+        return
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(draw, next(sizes))
+        for size in sizes:
+            gains, coming = coming.result(), thread.submit(draw, size)
+            yield gains
+        yield coming.result()
