@@ -81,12 +81,3 @@ def measure() -> Iterator[Figure]:
                 "about 10",
                 f"{small / 1e6:.0f} MB to {large / 1e6:.0f} MB",
             )
-
-
-def main() -> None:
-    for figure in measure():
-        print(f"{figure.name}: {figure.value:.3g}{figure.unit} ({figure.detail})", flush=True)
-
-
-if __name__ == "__main__":
-    main()

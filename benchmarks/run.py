@@ -3,11 +3,17 @@
 import os
 import platform
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from importlib.metadata import version
 
 GROUPS = ("solver", "simulator", "doppler", "commands", "sweep", "reading", "intervals")
 LIBRARIES = ("numpy", "pandas", "pyarrow", "simpy", "cvxpy", "clarabel")
+
+
+def report(group: str) -> None:
+    for name, value, target, detail, unit in import_module(group).measure():
+        print(f"| {name} | {value:.3g}{unit} | {target} | {detail} |", flush=True)
 
 
 def main() -> None:
@@ -16,10 +22,10 @@ def main() -> None:
         sys.exit(f"the benchmarks are: {', '.join(GROUPS)}")
     libraries = ", ".join(f"{name} {version(name)}" for name in LIBRARIES)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {libraries}\n")
-    print("| figure | measured | target | detail |\n| --- | --- | --- | --- |")
-    for group in wanted:
-        for name, value, target, detail, unit in import_module(group).measure():
-            print(f"| {name} | {value:.3g}{unit} | {target} | {detail} |", flush=True)
+    print("| figure | measured | target | detail |\n| --- | --- | --- | --- |", flush=True)
+    # A process for each group, because a child's peak memory starts from its parent's.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as fresh:
+        list(fresh.map(report, wanted))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,66 @@
+"""What a release stored opens whole in every later one. The files in stored/ are never written again."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains
+from coopmac.cli.app import app
+from coopmac.policies import Powers, load_policy
+from coopmac.sim import load_scenario
+from coopmac.traces import read_trace
+from coopmac.traces.storage import FORMAT_VERSION
+
+pytestmark = pytest.mark.filterwarnings("ignore::coopmac.traces.ResultWarning")
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def stored(request, tmp_path):
+    return shutil.copytree(Path(__file__).parent / "stored" / f"v{request.param}", tmp_path / "stored")
+
+
+def assert_holds(table, file):
+    saved = pd.read_parquet(file)
+    pd.testing.assert_frame_equal(table[saved.columns], saved)
+
+
+def test_runs_sweeps_and_regions_load_with_every_row_and_column(stored):
+    run, regions = load_run(stored / "run"), load_regions(stored / "regions")
+    for name in ("summary", "tallies", "blocks", "frames", "packets"):
+        assert_holds(getattr(run, name), stored / "run" / f"{name}.parquet")
+    assert len(paired_gains(run)) == 10
+    assert_holds(load_sweep(stored / "sweep").summary, stored / "sweep" / "summary.parquet")
+    assert_holds(regions.boundary, stored / "regions" / "region.parquet")
+    assert_holds(regions.points, stored / "regions" / "points.parquet")
+
+
+@pytest.mark.parametrize("folder", ["run", "sweep", "regions"])
+def test_they_can_be_reported_again(stored, folder):
+    result = CliRunner().invoke(app, ["report", str(stored / folder)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+    assert "joint" in result.stdout
+    assert list((stored / folder).glob("*.png"))
+
+
+def test_the_policies_send_the_same_powers_on_the_stored_trace(stored):
+    scenario = load_scenario(stored / "scenario.toml")
+    scenario.channel = read_trace(stored / "trace.parquet")
+    files = [*(stored / "run" / "policies").iterdir(), stored / "table.parquet"]
+    now = scenario.simulate([load_policy(file) for file in files], out=stored / "again").blocks
+    then = pd.read_parquet(stored / "run" / "blocks.parquet")
+    columns = ["h10", "h20", "h12", "h21", *Powers._fields]
+    for name, own in now.groupby("policy"):
+        earlier = then[then["policy"] == name.replace("table", "joint")]
+        np.testing.assert_allclose(own[columns], earlier[columns], rtol=1e-9, atol=1e-12, err_msg=name)
+    assert now["policy"].nunique() == 6
+
+
+def test_a_subgradient_table_keeps_its_rate_and_its_history(stored):
+    policy = load_policy(stored / "subgradient.parquet")
+    summary = load_scenario(stored / "scenario.toml").simulate([policy]).summary.set_index("metric")
+    assert len(policy.history) == 21
+    assert summary.loc["weighted_rate", "analytical"] == pytest.approx(policy.history["best"].iloc[-1])
