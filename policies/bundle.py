@@ -61,9 +61,11 @@ def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
 
 
 def _inside(dual: Dual, start: Array, end: Array) -> Array:
-    """The way from `start` to `end`, cut short so that no multiplier changes more than tenfold."""
+    """The way from `start` to `end`, cut short so that nothing falls more than tenfold, nor A's room above.
+
+    A is held back by itself, because it may rest on its ceiling while the prices still have far to go.
+    """
     move = end - start
-    room = np.where(move < 0, 0.9 * start, np.inf)
-    room[2:] = np.where(move[2:] < 0, room[2:], 0.9 * (dual.ceiling - start[2:]))
-    blocked = np.abs(move) > room
-    return start + move * np.min(room[blocked] / np.abs(move[blocked]), initial=1.0)
+    move[2:] = np.minimum(move[2:], 0.9 * (dual.ceiling - start[2:]))
+    blocked = -move > 0.9 * start
+    return start + move * np.min(0.9 * start[blocked] / -move[blocked], initial=1.0)

@@ -16,6 +16,7 @@ from .rates import LinkSnr, Powers, bounds, weighted_forms
 _SAMPLE = 1024
 _STEP = 1e-7
 _FLAT = np.zeros((3, 4))
+_ALL_DIRECT = np.array([0.0, 0.0, 1.0, 1.0])
 #: With no common power every slope along it vanishes, and a search would stall there even where a little of it
 #: pays. So searches stay above a floor, which drops only while they rest on it.
 _FLOORS = (2e-2, 2e-3, 2e-4, 0.0)
@@ -57,6 +58,10 @@ def with_cooperation(states: States, problem: Problem) -> tuple[ConstantRule, bo
         if peak.height >= (1 - margin) * peaks[0].height and not any(map(peak.same_as, distinct)):
             distinct.append(peak)
     top = max((whole.settle(peak.position, sample) for peak in distinct), key=lambda peak: peak.height)
+    if whole.heights(_ALL_DIRECT).min() >= (1 - 1e-9) * top.height:
+        return without_cooperation(
+            problem
+        ), top.converged  # Relaying that earns nothing would still cost delay.
     return ConstantRule(Powers(*map(float, whole.powers(whole.tidied(top))))), top.converged
 
 

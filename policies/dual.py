@@ -60,7 +60,8 @@ class Dual:
     def __init__(self, states: States, problem: Problem, scheme: Scheme) -> None:
         self.integrator = Integrator(states, problem.noise)
         # A user with no budget is the same as one with some budget and dead links, whose price is finite.
-        self.present = (problem.power[0] > 0, problem.power[1] > 0)
+        s10, s20, s12, s21 = (bool(link.any()) for link in self.integrator.snr)
+        self.present = (problem.power[0] > 0 and (s10 or s12), problem.power[1] > 0 and (s20 or s21))
         if not all(self.present):
             problem = problem.replace(power=[budget or 1.0 for budget in problem.power])
         self.problem = problem

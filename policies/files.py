@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from ..traces.errors import InputError
 from ..traces.gains import Array, are_levels
 from ..traces.storage import PathLike, read_stamp, read_table, reading, write_table
+from ..traces.units import number
 from .constant import ConstantRule
 from .metrics import METRICS
 from .online import Online, OnlineRule
@@ -100,6 +101,8 @@ def load_policies(paths: Sequence[Path], problem: Problem | None = None) -> list
 
     A user's own table takes its noise and its budgets from `problem`.
     """
+    if repeated := [path for path in paths if paths.count(path) > 1]:
+        raise InputError(f"the policy {repeated[0]} is given twice; give it once")
     context = {} if problem is None else {"noise": problem.noise, "power": problem.power}
     policies = [load_policy(path, **context) for path in paths]
     for labels in ([path.stem for path in paths], [str(path) for path in paths]):
@@ -141,7 +144,7 @@ def _decode(columns: Columns, rule: dict[str, Any], problem: Problem) -> Rule:
         rows = np.column_stack([columns[name] for name in Multipliers._fields]).tolist()
         if abs(columns["share"].sum() - 1) > 1e-9 or min(columns["l1"].min(), columns["l2"].min()) == 0:
             raise InputError("its shares must sum to 1, and its prices be above 0")
-        trim1, trim2 = map(float, rule["trim"])
+        trim1, trim2 = (number(trim, "its trim") for trim in rule["trim"])
         multipliers = tuple(Multipliers(*row) for row in rows)
         return PricedRule(rule["scheme"], multipliers, tuple(columns["share"].tolist()), (trim1, trim2))
     if rule["kind"] == "online" and rule["scheme"] in RESPONSES:

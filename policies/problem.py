@@ -7,11 +7,15 @@ import numpy as np
 from pydantic import field_validator
 
 from ..traces.errors import InputError
+from ..traces.gains import Gains
 from ..traces.schema import Level, Number, PositiveLevel, Table
 from ..traces.states import States
 from .rates import LinkSnr, Pair, Powers, bounds, weighted_rate
 
 Levels: TypeAlias = Sequence[float | str]
+
+#: Products and squares of numbers within this factor of 1 stay inside double precision.
+_RANGE = 1e50
 
 
 class Problem(Table):
@@ -27,6 +31,27 @@ class Problem(Table):
         if max(weights) == 0:
             raise InputError("at least one weight must be above 0")
         return weights
+
+    @field_validator("weights", "power", "noise")
+    @classmethod
+    def _within_range(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if absurd := [value for value in values if value and not 1 / _RANGE <= value <= _RANGE]:
+            raise InputError(
+                f"{absurd[0]:g} is outside the range {1 / _RANGE:g} to {_RANGE:g}; choose another unit"
+            )
+        return values
+
+
+def check_range(states: States, noise: tuple[float, float, float]) -> None:
+    top = max(
+        float(link[0])
+        for link in LinkSnr.of(Gains(*(link.max(keepdims=True) for link in states.gains)), noise)
+    )
+    if top and not 1 / _RANGE <= top <= _RANGE:
+        raise InputError(
+            f"the largest gain over noise is {top:.3g}, outside the range {1 / _RANGE:g} to {_RANGE:g}; "
+            "check the units of the gains and the noise"
+        )
 
 
 def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:

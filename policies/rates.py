@@ -42,10 +42,10 @@ class LinkSnr(NamedTuple):
         return cls(*np.broadcast_arrays(*links))
 
     def among(self, present1: bool, present2: bool) -> "LinkSnr":
-        """With the links from an absent user dead."""
+        """With the links from an absent user dead, and the link to it too, since it would relay nothing."""
         if present1 and present2:
             return self
-        return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * present1, self.s21 * present2)
+        return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
     def take(self, rows: slice | NDArray[np.intp]) -> "LinkSnr":
         return LinkSnr(*(link[rows] for link in self))

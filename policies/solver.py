@@ -12,7 +12,7 @@ from .constant import with_cooperation, without_cooperation
 from .metrics import Integrator
 from .online import Online, OnlineRule
 from .priced import Scheme
-from .problem import Levels, Problem
+from .problem import Levels, Problem, check_range
 from .solution import Certificate, Rule, Solution
 
 POLICIES = ("none", "power-control", "cooperation", "joint", "online")
@@ -50,6 +50,7 @@ def solve(
     if case4 not in CASE4_RULES:
         raise InputError(f"case4 cannot be {case4!r}; {suggest(str(case4), CASE4_RULES)}")
     states = states_of(channel)
+    check_range(states, problem.noise)
     if policy == "none":
         return certified(policy, without_cooperation(problem), states, problem)
     if policy == "cooperation":

@@ -35,8 +35,10 @@ def joint_rule(laws: Mapping[str, Law]) -> tuple[dict[str, Array], Array, int]:
         return *_product([_exact(link, *pair) for link, pair in finite.items()]), 1
     if strata > _MOST_STRATA:
         finite, strata = {}, 1
-    sampled = _sobol({link: laws[link] for link in laws if link not in finite}, strata)
-    return *_product([sampled, *(_exact(link, *pair) for link, pair in finite.items())]), _PARTS
+    values, chance = _product([({}, np.ones(1)), *(_exact(link, *pair) for link, pair in finite.items())])
+    gains, weights = _sobol({link: laws[link] for link in laws if link not in finite}, len(chance))
+    gains |= {link: np.tile(column, len(weights)) for link, column in values.items()}
+    return gains, (weights * chance).ravel(), _PARTS
 
 
 def _exact(link: str, values: Array, probabilities: Array) -> Rule:
@@ -49,14 +51,23 @@ def _exact(link: str, values: Array, probabilities: Array) -> Rule:
 
 
 def _sobol(laws: Mapping[str, Law], strata: int) -> Rule:
+    """Gains, and weights of shape (points, strata) whose columns sum to 1.
+
+    Each stratum takes its own run of the sequence, so that their errors cancel rather than add. It takes them in
+    its own order within each part, so that even the first rows are well spread.
+    """
     from scipy.stats import qmc
 
     bits, exponent = 30, max(_POINTS_LOG2 - int(math.log2(strata)), 12)
-    cells = qmc.Sobol(len(laws), bits=bits, rng=0).random_base2(exponent)
+    cells = qmc.Sobol(len(laws), bits=bits, rng=0).random_base2(exponent + math.ceil(math.log2(strata)))
+    stratum, points = np.arange(strata), 2**exponent
+    cells = cells[
+        ((np.arange(points)[:, None] ^ (stratum * 37 % (points // _PARTS))) + stratum * points).ravel()
+    ]
     above = np.ascontiguousarray(1 - cells.T - 2.0 ** -(bits + 1))
-    weights = np.prod(above ** (_TAIL - 1), axis=0)
+    weights = np.prod(above ** (_TAIL - 1), axis=0).reshape(points, strata)
     gains = {link: law.quantile(1 - row**_TAIL) for (link, law), row in zip(laws.items(), above, strict=True)}
-    return gains, weights / weights.sum()
+    return gains, weights / weights.sum(axis=0)
 
 
 def _product(rules: list[Rule]) -> Rule:

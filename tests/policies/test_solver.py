@@ -166,3 +166,38 @@ def test_a_solver_that_has_not_converged_says_so(monkeypatch):
 def test_bad_arguments_are_named(keys, message):
     with pytest.raises(InputError, match=message):
         solve(RAYLEIGH, **keys)
+
+
+@pytest.mark.parametrize(
+    ("values", "keys"),
+    [
+        (([0], [0.002], [1000], [1e4]), {"weights": (1, 0)}),
+        (([0], [0.001], [1], [1]), {}),
+        (([0.1], [0, 0.001], [1e4], [500]), {"weights": (2, 1)}),
+    ],
+)
+def test_the_gap_closes_when_the_coherent_bound_alone_binds(values, keys):
+    assert solve(Channel(*map(Discrete, values)), **keys).certificate.gap <= 1e-7
+
+
+@pytest.mark.parametrize("policy", ["cooperation", "joint"])
+def test_nothing_is_sent_to_a_partner_who_cannot_relay_it(policy):
+    deaf = Channel(Rayleigh(0.3), Constant(0), Rayleigh(0.6), Constant(0))
+    for solution in (solve(RAYLEIGH, policy, power=(10, 0)), solve(deaf, policy, power=(10, 1))):
+        assert (solution.analytical["p10"], solution.analytical["p12"]) == (pytest.approx(10), 0)
+
+
+def test_finite_links_beside_continuous_ones_cost_no_accuracy():
+    """Power control ignores the links between the users."""
+    between, keys = Discrete(np.arange(26, 36) / 100), {"power": (1e-3, 1e-3)}
+    mixed = rate(Channel(Rayleigh(1), Rayleigh(1), between, between), "power-control", **keys)
+    assert mixed == pytest.approx(rate(Channel(*[Rayleigh(1)] * 4), "power-control", **keys), rel=2e-5)
+
+
+@pytest.mark.parametrize("size", [1e-200, 1e200])
+def test_numbers_beyond_double_precision_are_refused(size):
+    for keys in ({"power": (size, 1)}, {"weights": (size, size)}, {"noise": (1, 1, size)}):
+        with pytest.raises(InputError, match=f"{next(iter(keys))}: .* outside the range"):
+            solve(TIES, **keys)
+    with pytest.raises(InputError, match="largest gain over noise"):
+        solve(constant(*[size] * 4))
