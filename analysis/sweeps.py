@@ -13,7 +13,7 @@ import pandas as pd
 from ..policies.metrics import METRICS
 from ..sim.sweep_folder import FIGURE
 from ..sim.sweep_grid import Axis, column, step_label, steps
-from ..sim.sweep_result import Sweep, grid_of, load_sweep
+from ..sim.sweep_result import Sweep, grid_of
 from ..traces.errors import InputError, suggest, warn
 from .style import RATE_UNIT, new_figure, plain, save_figure, styles
 from .sweep_scales import Scale, scale_of
@@ -21,8 +21,6 @@ from .sweep_scales import Scale, scale_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-
-__all__ = ["load_sweep", "plot_sweep"]
 
 MOST_PANELS = 24
 _OVERSPENT: dict[str, Any] = {

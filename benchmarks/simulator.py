@@ -62,7 +62,7 @@ def plain_loop(policy: Solution, blocks: int) -> float:
 
 
 def floor(blocks: int, batch: int = 8192) -> None:
-    rng = np.random.default_rng(0)
+    rng = np.random.Generator(np.random.SFC64(0))
     for _ in range(blocks // batch):
         np.log(rng.standard_exponential((4, batch)))
 

@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 from .console import plain_messages, progress_bar, say, show_table
-from .options import Blocks, Force, OutFile, OutFolder, ScenarioName, Seed, folder_for, open_scenario
+from .options import (
+    Blocks,
+    Force,
+    OutFile,
+    OutFolder,
+    ScenarioName,
+    Seed,
+    check_suffix,
+    folder_for,
+    open_scenario,
+)
 
 
 def trace(
@@ -18,10 +28,12 @@ def trace(
     """
     with plain_messages():
         from ..sim.scenario import resolved
-        from ..traces import Trace, write_trace
+        from ..traces import Trace
         from ..traces.errors import warn
+        from ..traces.export import export
 
         opened = open_scenario(scenario, blocks=blocks, seed=seed)
+        check_suffix(out)
         table, channel = opened.table, opened.channel
         total, dropped = table.blocks, ""
         if isinstance(channel, Trace):
@@ -29,16 +41,8 @@ def trace(
             if blocks not in (None, total):
                 warn("a measured trace is written whole: --blocks has no effect")
         with progress_bar("Writing", total) as advance:
-            write_trace(
-                channel,
-                out,
-                blocks=total,
-                seed=table.seed,
-                block_duration=table.block_duration,
-                force=force,
-                details={"scenario": resolved(opened, total)},
-                progress=advance,
-            )
+            details = {"scenario": resolved(opened, total)}
+            export(channel, out, total, table.seed, table.block_duration, details, force, advance)
         say(f"Wrote {total:,} blocks to {out}{dropped}")
 
 

@@ -18,6 +18,13 @@ ScenarioName = Annotated[
 ]
 Blocks = Annotated[int | None, typer.Option(help="How many blocks, in place of the scenario's number.")]
 Seed = Annotated[int | None, typer.Option(help="The random seed, in place of the scenario's.")]
+Precision = Annotated[
+    float | None,
+    typer.Option(
+        help="Stop when the 95% intervals' half-width is this share of the rate; --blocks is the cap."
+    ),
+]
+Replications = Annotated[int | None, typer.Option(help="Merge this many independent runs of --blocks each.")]
 OutFolder = Annotated[
     Path | None,
     typer.Option("--out", metavar="DIR", help="Where to write. By default a new folder under runs/."),
@@ -37,6 +44,13 @@ def open_scenario(name: str, **overrides: object) -> "Scenario":
     if scenario.table.sweep:
         warn(f"{name}: only `coopmac sweep` uses the [sweep] table")
     return scenario
+
+
+def check_suffix(out: Path) -> None:
+    from ..traces.errors import warn
+
+    if out.suffix.lower() in (".csv", ".tsv", ".txt", ".json", ".mat", ".npy", ".npz", ".xlsx"):
+        warn(f"{out} will be a Parquet file, whatever its name says")
 
 
 def folder_for(out: Path | None, name: str) -> Path:

@@ -8,7 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .console import plain_messages, progress_bar, say, show_table
-from .options import Blocks, Force, OutFile, OutFolder, ScenarioName, Seed, folder_for, open_scenario
+from .options import (
+    Blocks,
+    Force,
+    OutFile,
+    OutFolder,
+    Precision,
+    Replications,
+    ScenarioName,
+    Seed,
+    check_suffix,
+    folder_for,
+    open_scenario,
+)
 from .regions import report_regions
 from .sweeps import report_sweep
 
@@ -18,13 +30,6 @@ if TYPE_CHECKING:
 
 NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
 Batch = Annotated[int | None, typer.Option(help="Blocks per SimPy event. It changes speed, and no result.")]
-Precision = Annotated[
-    float | None,
-    typer.Option(
-        help="Stop when the 95% intervals' half-width is this share of the rate; --blocks is the cap."
-    ),
-]
-Replications = Annotated[int | None, typer.Option(help="Merge this many independent runs of --blocks each.")]
 Workers = Annotated[int, typer.Option(min=1, help="Local processes for the replications.")]
 
 
@@ -43,7 +48,6 @@ def compare(
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
         from ..sim.run import run_files
-        from ..traces.errors import warn
         from ..traces.storage import refuse_results
 
         opened = open_scenario(
@@ -51,8 +55,6 @@ def compare(
         )
         folder, names = folder_for(out, scenario), opened.table.policies
         refuse_results(folder, run_files(folder, names), force)
-        if "online" in opened.keys and "online" not in names:
-            warn(f'{scenario}: the [online] table has no effect unless "online" is among the policies')
         policies = []
         with progress_bar("Solving", len(names)) as advance:
             for name in names:
@@ -77,6 +79,7 @@ def solve(
         from .tables import figure, show_certificates
 
         refuse_existing(out, force)
+        check_suffix(out)
         with progress_bar("Solving", None):
             solution = open_scenario(scenario).solve(policy)
         solution.save(out, force=force)
@@ -130,12 +133,12 @@ def report(
     """Print saved results' tables again, and draw any figure that they lack."""
     with plain_messages():
         from ..analysis import load_run, regions
-        from ..sim.sweep_folder import is_sweep
+        from ..sim.folders import SUMMARY, is_sweep
         from ..traces.errors import warn
 
         if is_sweep(folder):
             report_sweep(folder, force)
-        elif (folder / regions.FILES[0]).exists() and not (folder / "summary.parquet").exists():
+        elif (folder / regions.FILES[0]).exists() and not (folder / SUMMARY).exists():
             report_regions(folder, force)
         else:
             run = load_run(folder)
@@ -152,7 +155,7 @@ def _run(
     force: bool,
     workers: int,
 ) -> None:
-    from ..sim.workers import local_pool
+    from ..sim.workers import WorkerDied, local_pool
     from ..traces import Trace
 
     table, channel = scenario.table, scenario.channel
@@ -161,9 +164,15 @@ def _run(
         local_pool(workers) if min(workers, table.replications) > 1 else nullcontext() as executor,
         progress_bar("Simulating", total) as advance,
     ):
-        run = scenario.simulate(
-            policies, executor=executor, out=folder, log_blocks=log_blocks, force=force, progress=advance
-        )
+        try:
+            run = scenario.simulate(
+                policies, executor=executor, out=folder, log_blocks=log_blocks, force=force, progress=advance
+            )
+        except WorkerDied as error:
+            typer.echo(
+                f"error: a replication failed: {error}; `coopmac sweep` tries lost work again", err=True
+            )
+            raise typer.Exit(1) from None
     _show(run, folder, force)
 
 

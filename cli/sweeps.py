@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .console import plain_messages, printable, progress_bar, say, show_table
-from .options import Blocks, ScenarioName, Seed
+from .options import Blocks, Precision, Replications, ScenarioName, Seed
 
 if TYPE_CHECKING:
     from ..sim import Sweep
@@ -27,12 +27,8 @@ def sweep(
     ] = None,
     blocks: Blocks = None,
     seed: Seed = None,
-    precision: Annotated[
-        float | None, typer.Option(help="Stop each point at this relative half-width; --blocks is the cap.")
-    ] = None,
-    replications: Annotated[
-        int | None, typer.Option(help="Merge this many independent runs at each point, spread over workers.")
-    ] = None,
+    precision: Precision = None,
+    replications: Replications = None,
     force: Annotated[
         bool, typer.Option("--force", help="Also run the points that are already saved.")
     ] = False,
@@ -107,7 +103,7 @@ def _tell(line: str) -> None:
 
 def _show(result: "Sweep", *, redraw: bool, failures_as: str) -> None:
     from ..analysis.sweeps import save_sweep_figure
-    from ..sim.sweep_folder import SUMMARY
+    from ..sim.folders import SUMMARY
     from ..sim.sweep_result import failure_messages, warning_messages
     from ..traces.errors import warn
 

@@ -13,16 +13,22 @@ from .plan import Plan
 _FEWEST, _MOST = 8, 32
 #: A batch should last `_AMPLE` correlation times. Under `_SCANT`, the run is too short for its intervals.
 _AMPLE, _SCANT = 40, 8
-_WATCHED = ("coherent", "decode", "waited1", "waited2")
+_RATES, _QUEUES = ["coherent", "decode"], ["waited1", "waited2"]
 
 
-def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame]) -> tuple[Batching, float | None]:
-    """The batching for each policy's segments and, if the run is too short for it, the blocks it would need."""
+def choose_batching(
+    plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer: bool = False
+) -> tuple[Batching, float | None]:
+    """The batching for each policy's segments and, if the run is too short for it, the blocks it would need.
+
+    Frames and queues have a memory of their own, which counts only for the metrics of the `link_layer`.
+    """
     tables = list(policies)
     segments, blocks = len(tables[0]), int(tables[0]["blocks"].sum())
-    if plan.memoryless:
+    if plan.memoryless and not link_layer:
         return Batching(segments), _FEWEST * _SCANT if blocks < _FEWEST * _SCANT else None
-    memory = max(_known_memory(plan), *map(_seen_memory, tables))
+    watched = _RATES + _QUEUES * link_layer
+    memory = max(_known_memory(plan), *(_seen_memory(table, watched) for table in tables))
     replications = tables[0]["replication"].nunique()
     if replications >= _FEWEST and blocks < replications * _AMPLE * memory:
         return Batching(replications), None
@@ -43,9 +49,9 @@ def _known_memory(plan: Plan) -> float:
     return max(fading, settings.csi.period)
 
 
-def _seen_memory(segments: pd.DataFrame) -> float:
+def _seen_memory(segments: pd.DataFrame, watched: list[str]) -> float:
     """The correlation time, in blocks, that the tallies show. Single blocks aside, only a clear one counts."""
     width = int(segments["blocks"].max())
     whole = segments[segments["blocks"] == width]
-    time = max(integrated_time(whole[name].to_numpy()) for name in _WATCHED if name in whole)
+    time = max(integrated_time(whole[name].to_numpy()) for name in watched if name in whole)
     return time * width if time > 2 or width == 1 else 1.0

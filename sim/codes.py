@@ -46,12 +46,12 @@ class Code:
         rates = framing.backoff * ergodic * (ergodic > _ROUNDING * ergodic.sum())
         spread = spread + _LEAST_SPREAD * mean
         relayed = _safest_split(rates, mean, spread, reach=max(framing.backoff, 1) / _LEAST_SPREAD)
+        relayed *= relayed > _ROUNDING * rates.sum()
         straight = rates - relayed
 
         needs = np.array([*relayed, *straight, straight.sum(), rates.sum()])
         margin = min((mean - needs)[needs > 0] / spread[needs > 0], default=0.0)
-        relays = np.any(np.minimum(ergodic, mean[:2]) > _ROUNDING * ergodic.sum())
-        shape = (framing.frame, framing.frame + 1) if relays else (1, 1)
+        shape = (framing.frame, framing.frame + 1) if relayed.any() else (1, 1)
         return cls(framing.codeword, *shape, _pair(straight), _pair(relayed), float(margin))
 
     @property

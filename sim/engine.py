@@ -138,6 +138,10 @@ class _Checkpoints:
         if settings.precision is None or blocks < self._next:
             return False
         self._next = 1.2 * blocks
-        # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width.
-        allowed = settings.precision * (1 if settings.replications == 1 else 0.9 * settings.replications**0.5)
+        # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width, which
+        # is large when correlation leaves only a few batches.
+        margin = 0.9 if self._plan.memoryless and not self._plan.link_layer else 0.65
+        allowed = settings.precision * (
+            1 if settings.replications == 1 else margin * settings.replications**0.5
+        )
         return precise_enough(self._plan, self._tallies, allowed)

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ..traces.channel import Channel
+from ..traces.errors import roughly
 from .link_metrics import FEWEST_FRAMES
 from .plan import Entry, Plan
 
@@ -13,6 +14,8 @@ from .plan import Entry, Plan
 _SAFE = 3.3
 _FEWEST_UPDATES = 10
 _MOST_UNINFORMED = 0.05
+#: A start counts for little in a run of this many updates, or packet delays.
+_SETTLED = 1000
 
 Values = Mapping[str, float]
 
@@ -35,6 +38,8 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
                 f"{entry.name} has no time to learn in {length:,} blocks, with an update every "
                 f"{entry.online.pace.period:,}; shorten online.period"
             )
+    if settings.replications > 1:
+        yield from _start_notes(plan, values, length)
     if settings.protocol:
         if few := [name for name in values if values[name]["frames"] < FEWEST_FRAMES]:
             counts = ", ".join(f"{name} {values[name]['frames']:.0f}" for name in few)
@@ -48,6 +53,20 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
                 yield f"{entry.name} lost {own['outage']:.0%} of its frames, most at {place}; {_mend(plan, entry)}"
     if settings.traffic:
         yield from _load_notes(values)
+
+
+def _start_notes(plan: Plan, values: Mapping[str, Values], length: int) -> Iterator[str]:
+    """More replications narrow the intervals, but leave the bias of each one's start as it is."""
+    spans = [entry.online.pace.period for entry in plan.entries if entry.online]
+    delays = (own.get(f"delay{user}", 0) for own in values.values() for user in (1, 2))
+    slowest = max(
+        [*spans, *(delay / plan.settings.block_duration for delay in delays if delay > 0)], default=0
+    )
+    if length < _SETTLED * slowest:
+        yield (
+            f"each replication starts with nothing learnt and empty queues, so the results describe the first "
+            f"{length:,} blocks; the long run needs replications of about {roughly(_SETTLED * slowest)} or more"
+        )
 
 
 def _load_notes(values: Mapping[str, Values]) -> Iterator[str]:
@@ -78,8 +97,5 @@ def _mend(plan: Plan, entry: Entry) -> str:
         memory = plan.channel.correlation_time(plan.settings.block_duration)
         enough = max(memory, plan.settings.csi.period) * (_SAFE / entry.code.margin) ** 2
         if enough > entry.code.length:
-            rounded = float(f"{enough:.1g}")
-            return (
-                f"lower protocol.backoff, or average the fading over codewords of about {rounded:,.0f} blocks"
-            )
+            return f"lower protocol.backoff, or average the fading over codewords of about {roughly(enough)} blocks"
     return "lower protocol.backoff, or average the fading over longer codewords"

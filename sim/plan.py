@@ -7,7 +7,7 @@ from typing import Any
 
 from ..policies.metrics import Integrator
 from ..policies.online import OnlineRule
-from ..policies.problem import Problem
+from ..policies.problem import Problem, check_range
 from ..policies.protocol import Policy, checked_allocation
 from ..policies.rates import Pair
 from ..policies.solution import Solution
@@ -51,14 +51,17 @@ class Plan:
     settings: Settings
 
     @property
+    def link_layer(self) -> bool:
+        return bool(self.settings.protocol or self.settings.traffic)
+
+    @property
     def memoryless(self) -> bool:
-        """Whether what happens in one block is known to be independent of all the others."""
+        """Whether one block's rates and powers are known to be independent of all the others'."""
         csi = self.settings.csi
         return (
             isinstance(self.channel, Channel)
             and self.channel.correlation_time(self.settings.block_duration) == 1
             and (csi.delay, csi.period) == (0, 1)
-            and not (self.settings.protocol or self.settings.traffic)
             and not any(entry.online for entry in self.entries)
         )
 
@@ -77,6 +80,7 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
                 )
     if isinstance(channel, Trace):
         settings = _whole_trace(channel, settings)
+    check_range(states, settings.noise)
     _check_delay(channel, settings)
     _check_traffic(settings)
     integrator = Integrator(states, settings.noise)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..traces.errors import InputError
 from ..traces.storage import PathLike, read_table, write_table
+from .folders import SUMMARY, TALLIES, details, is_sweep
 from .logs import LOGS
 
 FIGURES = ("comparison.png", "convergence.png", "power.png", "learning.png")
@@ -60,17 +61,17 @@ class Run:
 
 
 def write_run(run: Run, folder: Path) -> None:
-    write_table(run.tallies, folder / "tallies.parquet", "tallies", run.info)
-    write_table(run.summary, folder / "summary.parquet", "summary", run.info)
+    write_table(run.tallies, folder / TALLIES, "tallies", run.info)
+    write_table(run.summary, folder / SUMMARY, "summary", run.info)
 
 
 def load_run(folder: PathLike) -> Run:
     """Read the run that `simulate` or a command wrote into `folder`."""
     folder = Path(folder)
-    if not (folder / "summary.parquet").is_file():
+    if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a run's folder: it holds no summary.parquet")
-    summary, info = read_table(folder / "summary.parquet", "summary")
-    tallies, beside = read_table(folder / "tallies.parquet", "tallies")
+    summary, info = read_table(folder / SUMMARY, "summary")
+    tallies, beside = read_table(folder / TALLIES, "tallies")
     if beside != info | {"kind": "tallies"}:
         raise InputError(f"{folder}: summary.parquet and tallies.parquet come from different runs")
     return Run(summary.to_pandas(), tallies.to_pandas(), info, folder)
@@ -89,13 +90,10 @@ def policy_files(names: Iterable[str]) -> dict[str, str]:
 
 def run_files(folder: Path, policies: Iterable[str]) -> list[str]:
     """Every file that a run of these policies would write or make stale in `folder`."""
-    try:
-        earlier = [
-            policy["name"] for policy in read_table(folder / "summary.parquet", "summary")[1]["policies"]
-        ]
-    except InputError:
-        earlier = []
-    tables = [f"{name}.parquet" for name in ("summary", "tallies", *LOGS)]
+    if is_sweep(folder):
+        raise InputError(f"{folder} holds a sweep; give the run a folder of its own")
+    earlier = [policy["name"] for policy in (details(folder / SUMMARY, "summary") or {}).get("policies", ())]
+    tables = [SUMMARY, TALLIES, *(f"{name}.parquet" for name in LOGS)]
     return list(
         dict.fromkeys([*tables, *FIGURES, *policy_files(policies).values(), *policy_files(earlier).values()])
     )

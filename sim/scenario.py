@@ -1,9 +1,11 @@
 """Scenario files: a channel, the policies to compare and the settings of a run, in TOML."""
 
 import copy
+import os
 import tomllib
 from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -15,14 +17,15 @@ from ..policies.solution import Solution
 from ..policies.solver import POLICIES, solve
 from ..traces.channel import Channel
 from ..traces.channel_table import ChannelTable
-from ..traces.errors import InputError, suggest
+from ..traces.errors import InputError, suggest, warn
+from ..traces.frozen import freeze
 from ..traces.measured import TraceTable
 from ..traces.storage import PathLike
 from ..traces.text import read_text
 from ..traces.trace import Trace
 from .plan import Plan, Policies, make_plan
 from .run import Run
-from .settings import Settings
+from .settings import Settings, Traffic
 from .simulation import Progress, execute
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
@@ -65,15 +68,22 @@ class ScenarioTable(Settings):
         return self
 
 
+@dataclass(frozen=True, init=False, eq=False)
 class Scenario:
     """A checked scenario. `keys` is what a file would hold, and paths in it are relative to `folder`."""
 
+    keys: Mapping[str, Any]
+    folder: Path
+    name: str
+    table: ScenarioTable
+
     def __init__(self, keys: Mapping[str, Any], folder: PathLike = ".", name: str = "scenario") -> None:
-        self.keys, self.folder, self.name = copy.deepcopy(dict(keys)), Path(folder).absolute(), name
+        keys = copy.deepcopy(dict(keys))
         try:
-            self.table = ScenarioTable(**self.keys)
+            table = ScenarioTable(**keys)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
+        freeze(self, keys=keys, folder=Path(folder).absolute(), name=name, table=table)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
@@ -88,14 +98,14 @@ class Scenario:
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed. They are dotted, such as "csi.delay" or "power.0"."""
-        keys = copy.deepcopy(self.keys)
+        keys = copy.deepcopy(dict(self.keys))
         for dotted, value in changes.items():
             _set(keys, dotted, value, self.name)
         changed = Scenario(keys, self.folder, self.name)
         if "channel" in vars(self) and all(
             keys.get(key) == self.keys.get(key) for key in ("channel", "trace")
         ):
-            changed.channel = self.channel
+            freeze(changed, channel=self.channel)
         return changed
 
     def solve(self, policy: str) -> Solution:
@@ -121,6 +131,10 @@ class Scenario:
 
 def load_scenario(source: PathLike) -> Scenario:
     """Read a TOML file, or take a built-in scenario: "uniform" and "rayleigh" are the paper's two."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"give a scenario's file or built-in name, not {source!r:.60}; Scenario(keys) takes a dict"
+        )
     path = Path(source)
     if str(source) in BUILT_IN and not path.is_file():
         path = BUILT_IN[str(source)]
@@ -142,7 +156,10 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
     if policies is None:
         policies = [scenario.solve(name) for name in table.policies]
     given = {"weights", "noise"} | (table.model_fields_set & Settings.model_fields.keys())
-    return make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
+    plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
+    if table.online != Online() and not any(entry.online for entry in plan.entries):
+        warn('the [online] table has no effect unless "online" is among the policies')
+    return plan
 
 
 def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:
@@ -156,6 +173,8 @@ def _set(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
     *path, last = dotted.split(".")
     if len(path) == 1 and last.isdigit() and path[0] in ("weights", "power", "noise"):
         keys.setdefault(path[0], ScenarioTable.model_fields[path[0]].default)
+    if path == ["traffic", "rate"]:
+        keys["traffic"] = {**(traffic := keys.get("traffic", {})), "rate": Traffic(**traffic).rate}
     place: Any = keys
     try:
         for part in path:

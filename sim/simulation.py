@@ -1,5 +1,6 @@
 """`simulate`: from a channel and some policies to a run."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
@@ -12,7 +13,7 @@ from ..policies.problem import Levels
 from ..policies.solution import Solution
 from ..policies.table import TablePolicy
 from ..traces.channel import Channel
-from ..traces.errors import warn
+from ..traces.errors import roughly, warn
 from ..traces.storage import PathLike, staged
 from ..traces.trace import Trace
 from .engine import Tallies, replicate
@@ -21,7 +22,7 @@ from .logs import Logbook
 from .plan import Plan, Policies, make_plan
 from .run import Run, policy_files, run_files, write_run
 from .summary import Summary, summarise
-from .workers import usable_cores
+from .workers import check_executor, usable_cores
 
 Progress = Callable[[int], None]
 
@@ -89,6 +90,7 @@ def execute(
     progress: Progress | None = None,
 ) -> Run:
     """Run a plan. `scenario` is recorded in its files."""
+    check_executor(executor)
     settings = plan.settings
     if out is None:
         return conclude(plan, scenario, _replications(plan, Logbook(), executor, progress))
@@ -152,7 +154,7 @@ def conclude(
             for entry in plan.entries
         ],
         "batching": asdict(summary.batching),
-        "precision": summary.precision if summary.precision >= 0 else None,
+        "precision": summary.precision if math.isfinite(summary.precision) else None,
         "logs": list(logs),
         "notes": notes,
     }
@@ -160,19 +162,20 @@ def conclude(
 
 
 def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
-    notes = []
-    if summary.blocks_needed:
-        notes.append(
-            f"{blocks:,} blocks are too short for honest intervals, which may be too narrow; "
-            f"that takes about {summary.blocks_needed:,.0f} or more"
-        )
+    notes = [
+        f"the run is too short for honest intervals on the {metrics}, which may be too narrow; "
+        f"that takes about {roughly(needed)} blocks, and it has {blocks:,}"
+        for metrics, needed in summary.blocks_needed.items()
+    ]
     target = plan.settings.precision
     if target and not summary.precision <= target:
-        capped = (
-            "stopped at the cap of" if blocks == plan.settings.blocks * plan.settings.replications else "ran"
+        cause = (
+            f"the run stopped at the cap of {blocks:,} blocks"
+            if blocks == plan.settings.blocks * plan.settings.replications
+            else "its replications each stopped too soon by chance, so ask for a little more"
         )
-        notes.append(
-            f"the precision target of {target:.2g} was not reached: the run {capped} {blocks:,} blocks, "
-            f"and has a precision of {summary.precision:.2g}"
+        reached = (
+            "a goodput is still 0" if summary.precision == math.inf else f"it is {summary.precision:.2g}"
         )
+        notes.append(f"the precision target of {target:.2g} was not reached ({reached}): {cause}")
     return notes

@@ -27,30 +27,39 @@ _PRECISION_METRICS = ["weighted_rate", "goodput1", "goodput2", "throughput1", "t
 
 @dataclass(frozen=True)
 class Summary:
-    """`blocks_needed` is set when the run is too short for its intervals to be trusted."""
+    """`batching` is that of the ergodic metrics.
+
+    `blocks_needed` names each group of metrics whose intervals need a longer run, with its length.
+    """
 
     table: pd.DataFrame
     segments: pd.DataFrame
     batching: Batching
-    blocks_needed: float | None
+    blocks_needed: dict[str, float]
 
     @property
     def precision(self) -> float:
         """The widest relative half-width among the weighted rates, goodputs and throughputs."""
-        rows = self.table[self.table["metric"].isin(_PRECISION_METRICS) & (self.table["empirical"] > 0)]
+        rows = self.table[self.table["metric"].isin(_PRECISION_METRICS) & (self.table["ci_high"] != 0)]
         return float(((rows["ci_high"] - rows["ci_low"]) / (2 * rows["empirical"])).to_numpy().max(initial=0))
 
 
 def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summary:
     tallies = {entry.name: [each[entry.name] for each in replications] for entry in plan.entries}
     segments = {name: merged(own) for name, own in tallies.items()}
-    batching, needed = choose_batching(plan, segments.values())
+    (batching, ergodic), (slower, linked) = (
+        choose_batching(plan, segments.values(), link_layer=link_layer)
+        for link_layer in (False, plan.link_layer)
+    )
+    needed = {"rates and powers": ergodic} if ergodic else {}
+    if linked and linked != ergodic:
+        needed["frames and packets"] = linked
     rows: list[dict[str, Any]] = []
     for entry in plan.entries:
-        own = (segments[entry.name], tallies[entry.name], batching)
+        own = (segments[entry.name], tallies[entry.name])
         for row in (
-            *_ergodic(plan, entry, *own, needed is not None),
-            *link_metrics(entry, plan.settings, *own),
+            *_ergodic(plan, entry, *own, batching, ergodic is not None),
+            *link_metrics(entry, plan.settings, *own, slower),
         ):
             default = "" if np.isnan(row.get("analytical", np.nan)) else "reference"
             rows.append({"policy": entry.name, "verdict": default, "over_budget": False, **row})
@@ -60,7 +69,7 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
 
 def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> bool:
     summary = summarise(plan, [tallies])
-    return summary.blocks_needed is None and summary.precision <= allowed
+    return not summary.blocks_needed and summary.precision <= allowed
 
 
 def basis(plan: Plan, entry: Entry) -> str | None:
@@ -99,7 +108,10 @@ def _ergodic(
         row |= {"integration_error": error, "peak": max(tally.peaks.get(metric, np.nan) for tally in tallies)}
         if entry.budgets and metric in ("power1", "power2"):
             budget = entry.budgets[metric == "power2"]
-            # Chance excuses some overspending, but never more than 2%.
-            excused = np.clip(np.nan_to_num(empirical - strict[0]), 0.001 * budget, 0.02 * budget)
-            row |= {"budget": budget, "over_budget": bool(empirical > budget + excused)}
+            if basis(plan, entry) is None and verdict != "disagrees":
+                spent, excused = analytical, max(error, 0.001 * budget)
+            else:  # Only the run can tell what is spent. Chance excuses some of it, but never more than 2%.
+                spent = float(empirical)
+                excused = float(np.clip(np.nan_to_num(spent - strict[0]), 0.001 * budget, 0.02 * budget))
+            row |= {"budget": budget, "over_budget": bool(spent > budget + excused)}
         yield row

@@ -1,6 +1,7 @@
 """A sweep's folder: the grid that was asked for, a small run's folder per point, and the summary of them all."""
 
 import hashlib
+import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -11,28 +12,13 @@ from typing import Any
 import pandas as pd
 
 from ..traces.errors import InputError
-from ..traces.storage import PathLike, read_table, refuse_results, staged, write_table, writing
+from ..traces.storage import refuse_results, staged, write_table, writing
+from .folders import GRID, SUMMARY, TALLIES, details, holds_run, is_sweep
 from .run import FIGURES, Run, load_run, write_run
 from .summary import COLUMNS
 from .sweep_grid import Grid
 
-SUMMARY, GRID, FIGURE, POINTS, EARLIER = "summary.parquet", "grid.parquet", "sweep.png", "points", "earlier"
-
-
-def is_sweep(folder: PathLike) -> bool:
-    """Whether `folder` holds a sweep, finished or not."""
-    folder = Path(folder)
-    return not holds_run(folder) and bool(
-        details(folder / GRID, "grid") or details(folder / SUMMARY, "sweep")
-    )
-
-
-def details(path: Path, kind: str) -> dict[str, Any] | None:
-    """The metadata of a sound file of this kind, or else None."""
-    try:
-        return read_table(path, kind)[1]
-    except (ValueError, OSError):
-        return None
+FIGURE, POINTS, EARLIER = "sweep.png", "points", "earlier"
 
 
 @contextmanager
@@ -62,12 +48,8 @@ def claimed(folder: Path, force: bool) -> Iterator[None]:
         lock.release()
 
 
-def holds_run(folder: Path) -> bool:
-    return details(folder / SUMMARY, "summary") is not None
-
-
 def save_point(folder: Path, name: str, run: Run) -> None:
-    with staged(folder / POINTS / name, [SUMMARY, "tallies.parquet", *FIGURES], force=True) as scratch:
+    with staged(folder / POINTS / name, [SUMMARY, TALLIES, *FIGURES], force=True) as scratch:
         write_run(replace(run, info={**run.info, "point": name}), scratch)
 
 
@@ -86,18 +68,23 @@ def record_grid(folder: Path, info: Mapping[str, Any], *, stale: bool) -> None:
         with writing(folder):
             (folder / FIGURE).unlink(missing_ok=True)
             _retire_summary(folder, {point["name"] for point in info["points"]})
-    if not _answers(details(folder / GRID, "grid"), info):
+    if not _records(folder / GRID, "grid", info):
         columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
         names = [point["name"] for point in info["points"]]
         write_table(columns | {"point": names}, folder / GRID, "grid", info, force=True)
 
 
 def save_summary(folder: Path, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
-    """A summary that `record_grid` left in place is still right. A figure drawn part-way is not."""
-    if not (folder / SUMMARY).exists():
+    """Write the summary unless the very same one is there. Any figure of another is out of date."""
+    if not _records(folder / SUMMARY, "sweep", info):
         with writing(folder):
             (folder / FIGURE).unlink(missing_ok=True)
-        write_table(summary, folder / SUMMARY, "sweep", info)
+        write_table(summary, folder / SUMMARY, "sweep", info, force=True)
+
+
+def _records(path: Path, kind: str, info: Mapping[str, Any]) -> bool:
+    recorded = details(path, kind) or {}
+    return all(json.dumps(recorded.get(key)) == json.dumps(value) for key, value in info.items())
 
 
 def _answers(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..policies.problem import Problem
 from ..traces.errors import InputError
+from ..traces.frozen import freeze
 from ..traces.storage import FORMAT_VERSION
 from ..traces.trace import Trace
 from .notes import collected
@@ -33,7 +34,7 @@ class Point:
     def scenario(self) -> Scenario:
         scenario = Scenario(self.keys)
         if self.trace is not None:
-            scenario.channel = self.trace
+            freeze(scenario, channel=self.trace)
         return scenario
 
 

@@ -9,8 +9,9 @@ import pandas as pd
 
 from ..traces.errors import InputError, warn
 from ..traces.storage import PathLike, read_table
+from .folders import GRID, SUMMARY, details, holds_run
 from .summary import COLUMNS
-from .sweep_folder import GRID, SUMMARY, details, holds_run, saved_point
+from .sweep_folder import saved_point
 from .sweep_grid import Grid, Place
 
 UNFINISHED = "it has not been run yet, or its files are damaged"

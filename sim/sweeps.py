@@ -19,7 +19,7 @@ from .sweep_grid import Grid, Place
 from .sweep_points import Point, Survey, survey
 from .sweep_result import Sweep, failure_messages, gather, warning_messages
 from .sweep_tasks import Failure
-from .workers import local_pool
+from .workers import check_executor, local_pool
 
 Workers = AbstractContextManager[Executor | None]
 
@@ -89,11 +89,7 @@ def choose_workers(workers: int | None, scheduler: str | None, executor: Executo
     """Nothing starts or connects until the result is entered."""
     if sum(given is not None for given in (workers, scheduler, executor)) > 1:
         raise InputError("give only one of workers, scheduler and executor")
-    if executor is not None and not isinstance(executor, Executor):
-        raise InputError(
-            f"executor must be a concurrent.futures executor, not a {type(executor).__name__}; "
-            "a Dask client has one, in get_executor()"
-        )
+    check_executor(executor)
     if scheduler is not None:
         return dask_cluster(scheduler)
     return nullcontext(executor) if workers is None else local_pool(count(workers, "workers"))
@@ -153,6 +149,7 @@ def _request(
 ) -> dict[str, Any]:
     """What the sweep's own files record."""
     base = resolved(scenario, scenario.table.blocks)
+    del base["batch"]
     if scenario.table.trace is not None:
         del base["blocks"]
     return {

@@ -19,6 +19,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, TypeVar
 
+from ..traces.errors import InputError
+
 T = TypeVar("T")
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -27,6 +29,14 @@ _READY = b"coopmac worker ready\n"
 
 class WorkerDied(RuntimeError):
     """A worker's process ended in the middle of a task."""
+
+
+def check_executor(executor: object) -> None:
+    if not isinstance(executor, Executor | None):
+        raise InputError(
+            f"executor must be a concurrent.futures executor, not a {type(executor).__name__}; "
+            "a Dask client has one, in get_executor()"
+        )
 
 
 def usable_cores() -> int:

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains
 from coopmac.cli.app import app
 from coopmac.policies import Powers, load_policy
-from coopmac.sim import load_scenario
+from coopmac.sim import load_scenario, simulate
 from coopmac.traces import read_trace
 from coopmac.traces.storage import FORMAT_VERSION
 
@@ -47,10 +47,9 @@ def test_they_can_be_reported_again(stored, folder):
 
 
 def test_the_policies_send_the_same_powers_on_the_stored_trace(stored):
-    scenario = load_scenario(stored / "scenario.toml")
-    scenario.channel = read_trace(stored / "trace.parquet")
     files = [*(stored / "run" / "policies").iterdir(), stored / "table.parquet"]
-    now = scenario.simulate([load_policy(file) for file in files], out=stored / "again").blocks
+    trace, policies = read_trace(stored / "trace.parquet"), [load_policy(file) for file in files]
+    now = simulate(trace, policies, out=stored / "again").blocks
     then = pd.read_parquet(stored / "run" / "blocks.parquet")
     columns = ["h10", "h20", "h12", "h21", *Powers._fields]
     for name, own in now.groupby("policy"):

@@ -1,6 +1,7 @@
 """The one error and the one warning that users of any coopmac package meet."""
 
 import difflib
+import math
 import warnings
 from collections.abc import Iterable
 
@@ -16,6 +17,16 @@ class ResultWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `ResultWarning`, which the commands print to standard error."""
     warnings.warn(message, ResultWarning, stacklevel=3)
+
+
+def roughly(amount: float) -> str:
+    """A positive amount for a message, rounded up to one significant digit.
+
+    >>> roughly(5230.5)
+    '6,000'
+    """
+    unit = 10 ** max(math.floor(math.log10(amount)), 0)
+    return f"{math.ceil(amount / unit) * unit:,}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

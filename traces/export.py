@@ -24,23 +24,30 @@ def write_trace(
     seed: int = 0,
     block_duration: float = 0.001,
     force: bool = False,
-    details: Mapping[str, Any] | None = None,
     progress: Callable[[int], None] | None = None,
 ) -> int:
-    """Write the blocks that a run with this seed meets, or all of a measured trace. Returns their number.
+    """Write the blocks that a run with this seed meets, or all of a measured trace. Returns their number."""
+    seed, seconds = count(seed, "seed", least=0), number(block_duration, "block_duration", positive=True)
+    return export(channel, path, blocks, seed, seconds, {}, force, progress)
 
-    `details` are added to the file's metadata.
-    """
-    seed, block_duration = (
-        count(seed, "seed", least=0),
-        number(block_duration, "block_duration", positive=True),
-    )
+
+def export(
+    channel: Channel | Trace,
+    path: PathLike,
+    blocks: int,
+    seed: int,
+    block_duration: float,
+    details: Mapping[str, Any],
+    force: bool,
+    progress: Callable[[int], None] | None,
+) -> int:
+    """`write_trace`, with `details` added to the file's metadata."""
     if isinstance(channel, Trace):
         blocks, draw = len(channel), channel.replay(whole=True)
     else:
         blocks, draw = count(blocks, "blocks"), channel.stream(seed, block_duration)
     columns = [("block", pa.int64()), *((name, pa.float64()) for name in ("time", *LINKS))]
-    schema = pa.schema(columns, metadata=stamp("trace", {**(details or {}), "seed": seed}))
+    schema = pa.schema(columns, metadata=stamp("trace", {**details, "seed": seed}))
     with (
         atomic(path, force=force) as scratch,
         pq.ParquetWriter(scratch, schema, use_dictionary=False) as writer,

@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from coopmac.cli.app import app
-from coopmac.sim import recorder
+from coopmac.sim import recorder, workers
 
 SCENARIO = """
 blocks = 2000
@@ -189,3 +189,18 @@ def test_a_learner_is_known_for_one_under_any_name():
 def test_an_online_table_without_the_policy_is_pointed_out():
     Path("idle.toml").write_text(Path("one.toml").read_text() + "[online]\nperiod = 5\n")
     assert "[online] table has no effect" in coopmac("compare idle.toml").stderr
+
+
+def test_slips_with_file_names_are_pointed_out():
+    assert "will be a Parquet file" in coopmac("trace s.toml --out gains.csv").stderr
+    assert "will be a Parquet file" in coopmac("solve s.toml --policy none --out p.csv").stderr
+    assert "p.csv is given twice" in coopmac("simulate s.toml --policy p.csv --policy p.csv", 2).stderr
+
+
+def test_a_worker_that_dies_gives_one_line(monkeypatch):
+    def die(process, task):
+        raise workers.WorkerDied("its process was killed by signal 9")
+
+    monkeypatch.setattr(workers, "_ask", die)
+    result = coopmac("compare one.toml --replications 2 --workers 2 --out run", 1)
+    assert (result.stderr.count("\n"), Path("run").exists()) == (1, False)

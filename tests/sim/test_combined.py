@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 from coopmac.analysis import plot_sweep
 from coopmac.cli.app import app
 from coopmac.policies import Powers, solve
-from coopmac.sim import load_scenario, sweep
+from coopmac.sim import load_scenario, simulate, sweep
 from coopmac.traces import Channel, Constant, Rayleigh, Trace
 
 MOVING = Channel(Rayleigh(0.3, doppler=50), Constant(0.3), Rayleigh(0.6), "h12")
@@ -209,3 +209,15 @@ def test_replications_pool_their_packets_and_percentiles():
     assert four["arrived1"] == pytest.approx(3200, rel=0.06)
     assert four["arrived1"] == four["delivered1"] + four["dropped1"] + four["held1"]
     assert four["delay1_p50"] < four["delay1"] < four["delay1_p95"] < four["delay1_p99"]
+
+
+def test_a_full_queue_leaves_the_ergodic_intervals_as_they_are():
+    alone = simulate(PAPER, solved("power-control"), blocks=20_000).summary
+    loaded = quietly(PAPER, solved("power-control"), blocks=20_000, traffic={"rate": 600}).summary
+    pd.testing.assert_frame_equal(loaded[: len(alone)], alone)
+
+
+@pytest.mark.parametrize(("policy", "traffic"), [("online", None), ("none", {"rate": 300})])
+def test_short_replications_are_said_to_measure_the_start(policy, traffic):
+    run = quietly(PAPER, solved(policy), blocks=2000, replications=8, traffic=traffic)
+    assert any("describe the first 2,000 blocks" in note for note in run.info["notes"])

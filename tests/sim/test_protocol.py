@@ -225,3 +225,16 @@ def test_a_frame_longer_than_the_trace_is_refused():
 def test_bad_settings_are_refused(protocol, message):
     with pytest.raises(InputError, match=message):
         simulate(PAPER, solved("none"), blocks=1000, protocol=protocol)
+
+
+def test_a_code_with_no_relayed_rate_needs_no_closing_codeword():
+    apart = Channel(Rayleigh(1), Rayleigh(1), Rayleigh(0.05), Rayleigh(0.05))
+    run = simulate(apart, solved("joint", apart), blocks=100_000, protocol={"codeword": 4000})
+    assert (code_of(run)["relayed"], code_of(run)["codewords"]) == ((0, 0), 1)
+    assert values(run)["goodput1"] == pytest.approx(0.9 * rows(run).loc["rate1", "analytical"])
+
+
+def test_no_goodput_is_no_precise_goodput():
+    with pytest.warns(ResultWarning, match="lost 100%|a goodput is still 0.*cap of 140,000"):
+        run = simulate(PAPER, solved("joint"), blocks=140_000, precision=0.01, protocol={"codeword": 25})
+    assert (run.info["blocks"], run.info["precision"]) == (140_000, None)

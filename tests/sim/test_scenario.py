@@ -91,3 +91,19 @@ def test_a_windows_path_in_double_quotes_gets_a_hint(tmp_path, path):
     (tmp_path / "s.toml").write_text(f'[trace]\nfile = "{path}"\n')
     with pytest.raises(InputError, match="in single quotes"):
         load_scenario(tmp_path / "s.toml")
+
+
+def test_one_users_traffic_can_be_changed_alone():
+    rayleigh = load_scenario("rayleigh")
+    assert rayleigh.replace({"traffic.rate.0": 10}).table.traffic.rate == (10, 100)
+    assert rayleigh.replace({"traffic.rate": 5, "traffic.rate.1": 7}).table.traffic.rate == (5, 7)
+
+
+def test_misuse_from_python_is_refused():
+    uniform = load_scenario("uniform")
+    with pytest.raises(AttributeError):
+        uniform.channel = None
+    with pytest.raises(InputError, match=r"Scenario\(keys\) takes a dict"):
+        load_scenario({"blocks": 5})
+    with pytest.raises(InputError, match="executor must be"):
+        uniform.simulate([uniform.solve("none")], executor=2)

@@ -263,3 +263,11 @@ def test_a_run_that_stops_early_leaves_no_thread_behind():
     before = threading.active_count()
     run = simulate(RAYLEIGH, solve(RAYLEIGH, "none"), blocks=10**7, precision=0.01)
     assert (run.info["blocks"], threading.active_count()) == (EPOCH, before)
+
+
+def test_chance_never_puts_a_policy_over_its_budget_when_theory_says_what_it_spends():
+    faint = solve(RAYLEIGH, "power-control", power=(1e-3, 1e-3))
+    spent = pd.concat(simulate(RAYLEIGH, faint, blocks=20_000, seed=seed).summary for seed in range(5))
+    spent = spent[spent["budget"].notna()]
+    assert (spent["empirical"] > 1.02 * spent["budget"]).any()
+    assert not spent["over_budget"].any()

@@ -8,10 +8,9 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from coopmac.analysis import load_run
-from coopmac.analysis.sweeps import load_sweep
+from coopmac.analysis import load_run, load_sweep
 from coopmac.sim import Scenario, sweep, sweep_dispatch, sweep_tasks
-from coopmac.sim.sweep_folder import is_sweep
+from coopmac.sim.folders import is_sweep
 from coopmac.traces.errors import InputError, ResultWarning, warn
 
 FADING = {"model": "discrete", "values": [0.5, 2]}
@@ -281,3 +280,29 @@ def test_other_results_are_never_overwritten(tmp_path):
 def test_bad_workers_are_refused(tmp_path, keywords, message):
     with pytest.raises(InputError, match=message):
         sweep(BASE, out=tmp_path, **keywords)
+
+
+def test_resuming_after_a_forced_run_failed_restores_the_whole_summary(tmp_path, ran):
+    whole = sweep(BASE, SEEDS, out=tmp_path).summary
+    ran.hooks[2] = raises(MemoryError())
+    with pytest.warns(ResultWarning, match="no result at seed = 2"):
+        sweep(BASE, SEEDS, out=tmp_path, force=True)
+    sweep(BASE, SEEDS, out=tmp_path)
+    assert_frame_equal(load_sweep(tmp_path).summary, whole)
+
+
+def test_the_summary_names_the_trace_file_of_the_latest_sweep(tmp_path, ran):
+    scenario = measured(tmp_path)
+    shutil.copy(tmp_path / "walk.csv", tmp_path / "copy.csv")
+    for file in ("walk.csv", "copy.csv"):
+        sweep(scenario.replace({"trace.file": file}), out=tmp_path / "out")
+        assert load_sweep(tmp_path / "out").info["scenario"]["trace"]["file"] == file
+    assert len(ran) == 1
+
+
+def test_a_run_cannot_take_over_an_unfinished_sweeps_folder(tmp_path, ran):
+    ran.hooks[2] = raises(KeyboardInterrupt())
+    with pytest.raises(KeyboardInterrupt):
+        sweep(BASE, SEEDS, out=tmp_path)
+    with pytest.raises(InputError, match="holds a sweep"):
+        BASE.simulate(out=tmp_path, force=True)

@@ -10,11 +10,6 @@ from ..units import level, number
 SUM_TOLERANCE = 1e-6
 
 
-def freeze(law: object, /, **fields: object) -> None:
-    """Set the fields of a frozen dataclass, from its own `__init__`."""
-    vars(law).update(fields)
-
-
 def listed(given: object, name: str) -> list[object]:
     """The items of a list, tuple, array or series."""
     if isinstance(given, np.ndarray):

@@ -9,9 +9,10 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..frozen import freeze
 from ..gains import Array
 from ..units import level
-from .arguments import abridged, distribution, freeze, gain_values
+from .arguments import abridged, distribution, gain_values
 from .chunks import CHUNK, reader
 from .protocol import Draw
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..frozen import freeze
 from ..gains import Array
-from .arguments import abridged, distribution, freeze, gain_values, listed
+from .arguments import abridged, distribution, gain_values, listed
 from .chunks import CHUNK, reader
 from .discrete import Finite
 from .protocol import Draw

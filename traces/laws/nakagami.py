@@ -8,9 +8,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..errors import InputError
+from ..frozen import freeze
 from ..gains import Array
 from ..units import level, number
-from .arguments import doppler_shift, freeze
+from .arguments import doppler_shift
 from .chunks import reader
 from .doppler import integrated_time, normalised, power, scatter
 from .protocol import Draw

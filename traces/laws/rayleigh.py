@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..frozen import freeze
 from ..gains import Array
 from ..units import level
-from .arguments import doppler_shift, freeze
+from .arguments import doppler_shift
 from .chunks import reader
 from .doppler import integrated_time, normalised, power, scatter
 from .protocol import Draw

@@ -9,10 +9,10 @@ from numbers import Real
 import numpy as np
 
 from ..errors import InputError
+from ..frozen import freeze
 from ..gains import Array
 from ..units import number
 from . import protocol
-from .arguments import freeze
 from .chunks import CHUNK, reader
 from .mixture import atoms, lognormal_mixture
 from .protocol import Draw, Law
