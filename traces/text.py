@@ -75,7 +75,8 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
     if len(head) - len(head.translate(None, _CONTROLS)) > 2 + len(head) // 20:
         raise InputError(f"{label} is not a text file")
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.replace(b"\n" + codecs.BOM_UTF8, b"\n")  # files joined by `cat` keep their marks
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -349,3 +349,137 @@ def test_octaves_variables_are_not_run_together(read):
     text = "# Created by Octave\n# name: a\n 1\n 2\n\n# name: b\n 3\n 4\n"
     with pytest.raises(InputError, match="save -v7"):
         read(text, **ONE_LINK)
+
+
+AFTER_A_LABEL = {"h10": 1, "h20": 2, "h12": 3, "h21": 4}
+LABELS = [
+    "node 1",
+    "250 ms",
+    "20240121 130000",
+    "13:00:00 21/01/2024",
+    "2024-01-21 13:00:00:000",
+    "Sun Jan 21 13:00:00 2024",
+    "Jan 21 13:00:00",
+]
+
+
+@pytest.mark.parametrize("label", LABELS)
+@pytest.mark.parametrize("delimiter", ",;\t|")
+def test_a_space_in_a_cell_is_no_delimiter(read, label, delimiter):
+    wide = "Run 3\n" + each_line(ROWS, label + ",{}")
+    assert gains(read(wide.replace(",", delimiter), **AFTER_A_LABEL)) == GAINS
+    narrow = f"{label},0,0.5\n{label},1,1.5\n".replace(",", delimiter)
+    for header, column in ("", 2), (delimiter.join("tlv") + "\n", "v"):
+        assert read(header + narrow, **ONE_LINK | {"h10": column}).gains.h10.tolist() == [0.5, 1.5]
+
+
+@pytest.mark.parametrize(
+    ("text", "delimiter", "marked", "spaced"),
+    [
+        ("1 2\t3\n4 5\t6\n", "tab", [3, 6], [2, 5]),
+        ("node 1,5\nnode 2,5\n", ",", [5, 5], [1.5, 2.5]),
+        ("kind id gain\nnode 1\t3\nnode 2\t4\n", "tab", [3, 4], [1, 2]),
+    ],
+)
+def test_two_ways_to_split_need_the_delimiter_key(read, text, delimiter, marked, spaced):
+    keys = ONE_LINK | {"h10": 1}
+    with pytest.raises(InputError, match=f'delimiter = "{delimiter}" or delimiter = "space"'):
+        read(text, **keys)
+    assert read(text, delimiter=delimiter, **keys).gains.h10.tolist() == marked
+    assert read(text, delimiter="space", **keys).gains.h10.tolist() == spaced
+
+
+def test_spaces_win_where_the_file_proves_them(read):
+    assert gains(read(ROWS.replace(",", " ").replace(".", ","), **BY_NUMBER)) == GAINS
+    assert read("t h10\n1,5 2,5\n3,5 4,5\n", **ONE_LINK | {"h10": "h10"}).gains.h10.tolist() == [2.5, 4.5]
+    assert gains(read((HEADER + ROWS).replace(",", " ").replace("5 ", "5\t", 1))) == GAINS
+    assert read("t a\tb\n1 2\t3\n4 5\t6\n", **ONE_LINK | {"h10": "a"}).gains.h10.tolist() == [2, 5]
+
+
+@pytest.fixture
+def read_two(tmp_path):
+    """A file for h10 and one for h20, each given as its lines."""
+
+    def read(first, second, **keys):
+        for name, lines in ("a.txt", first), ("b.txt", second):
+            (tmp_path / name).write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+        links = {"h10": {"file": tmp_path / "a.txt"}, "h20": {"file": tmp_path / "b.txt"}}
+        trace = read_trace(unit="power", h12="h10", h21="h10", **links, **keys)
+        return trace.gains.h10.tolist(), trace.gains.h20.tolist(), trace.dropped
+
+    return read
+
+
+UNAVAILABLE = ["#N/A", "#NV", "#N/B", "#N/D", "#HIÁNYZIK"]
+SPOILT = ["#VALUE!", "#¡VALOR!", "#¿NOMBRE?", "#DELING.DOOR.0!", "#ЗНАЧ!", "########"]
+
+
+@pytest.mark.parametrize("cell", [*UNAVAILABLE, *SPOILT, "#ERR", "%", "lost", "-"])
+def test_a_lost_sample_keeps_files_in_step(read_two, cell):
+    keys = {} if cell in UNAVAILABLE else {"missing": [cell]}
+    for above in [], ["gain"], ["# gain"]:
+        found = read_two([*above, cell, 2, cell, 4, 5, 6], [1, 2, 3, 4, 5, cell], **keys)
+        assert found == ([2, 4, 5], [2, 4, 5], 3)
+
+
+@pytest.mark.parametrize("cell", SPOILT)
+@pytest.mark.parametrize("delimiter", ",;\t ")
+@pytest.mark.parametrize("line", [2, 3, 5])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(read, cell, delimiter, line):
+    lines = CLEAN.splitlines(keepends=True)
+    lines.insert(line - 1, f"{cell},1,1,1\n")
+    text = "".join(lines).replace(",", delimiter)
+    with pytest.raises(InputError, match=f"line {line}, column 'h10': '{re.escape(cell)}' is not a number"):
+        read(text)
+    trace = read(text, missing=[cell])
+    assert (gains(trace), trace.dropped) == (GAINS, 1)
+
+
+def test_a_first_column_too_narrow_for_its_dates_costs_no_row(read):
+    assert gains(read("when," + HEADER + each_line(ROWS, "########,{}"))) == GAINS
+
+
+def test_a_workbooks_error_cells_are_counted(tmp_path):
+    book = pytest.importorskip("openpyxl").Workbook()
+    for row in list(BY_NUMBER), [1, 2, 3, 4], ["#NV", 1, 1, 1], [5, 6, 7, 8], ["#N/A", 1, 1, 1]:
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    trace = read_trace(tmp_path / "a.xlsx", unit="power")
+    assert (trace.gains.h10.tolist(), trace.dropped) == ([1, 5], 2)
+
+
+def test_comments_that_resemble_errors_stay_comments(read, read_two):
+    remarks = "########\n### Run 2 ###\n#NVIDIA board\n#TODO\n#Careful!\n#1,1,1,1\n########\n"
+    trace = read(remarks + each_line(CLEAN, "{}\n" + remarks))
+    assert (gains(trace), trace.dropped) == (GAINS, 0)
+    assert gains(read("########\n" + ROWS, **BY_NUMBER)) == GAINS
+    assert read_two(["#####", "# Hall 3", "#####", 1, 2], [3, 4]) == ([1, 2], [3, 4], 0)
+
+
+@pytest.mark.parametrize("row", ["ERR,ERR,ERR,ERR", "err,Lost,-,ERR", "-,-,-,-", "ERR,1,1,1"])
+@pytest.mark.parametrize(("header", "keys"), [(HEADER, {}), (HEADER, {"header": 1}), ("", BY_NUMBER)])
+def test_leading_rows_of_declared_words_are_counted(read, row, header, keys):
+    trace = read(f"{header}{row}\n{row}\n{ROWS}", missing=["ERR", "lost", "-"], **keys)
+    assert (gains(trace), trace.dropped) == (GAINS, 2)
+
+
+def test_a_word_that_one_link_declares_moves_no_link_against_another(read):
+    links = {"h10": {"missing": ["-"]}, "h20": {"missing": ["lost"]}}
+    trace = read(HEADER + "-,lost,,\n1,2,3,4\n", **links)
+    assert (gains(trace)[:2], trace.dropped) == ([[1], [2]], 1)
+
+
+def test_leading_rows_of_undeclared_words_are_not_passed_over_in_silence(read, read_two):
+    with pytest.raises(InputError, match="line 2, column 'h10': 'ERR' is not a number"):
+        read(HEADER + "ERR,ERR,ERR,ERR\n" + ROWS)
+    with pytest.warns(ResultWarning, match="line 2: .* part of the header.*header = 1 and skip = 2"):
+        assert gains(read(HEADER + "ERR,lost,ERR,ERR\n" + ROWS)) == GAINS
+    assert gains(read(HEADER + "ERR,lost,ERR,ERR\n" + ROWS, header=1, skip=2)) == GAINS
+    with pytest.warns(ResultWarning, match="line 2: 'lost' was taken as the column's name"):
+        read_two(["gain", "lost", 2, 3], [1, 2])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("header", [HEADER, '"h10","h20","h12","h21"\n'])
+def test_joined_files_may_each_have_a_byte_order_mark(read, encoding, header):
+    assert gains(read((header + ROWS).encode(encoding) * 2)) == [link * 2 for link in GAINS]

@@ -41,6 +41,10 @@ def pair(lead, other, gains=None, **keys):
         "2024-01-31T14:05:09.25Z",
         "[2024-01-31 14:05:09.25]",
         "2024-01-31 14:05:09:250",
+        "2024-01-31 14:05:09:250000",
+        "2024-01-31 2:05:09.25 p.m.",
+        "31/01/2024 2:05:09.25\N{NO-BREAK SPACE}p.\N{NO-BREAK SPACE}m.",
+        "14:05:09.25 31/01/2024",
         "20240131T140509.25Z",
         "2024.01.31_14.05.09.25",
         "Wed Jan 31 14:05:09.25 2024",
@@ -151,7 +155,7 @@ def test_a_missing_sample_is_like_one_never_logged():
 
 
 def test_unsorted_rows_are_sorted_with_a_warning():
-    with pytest.warns(ResultWarning, match=r"time runs backwards at the data, row 2"):
+    with pytest.warns(ResultWarning, match=r"time runs backwards at the data, row 2 \(from 0\), column 't'"):
         trace = pair([2, 3, 1], [1, 2, 3])
     assert (trace.time.tolist(), trace.gains.h20.tolist()) == ([1, 2, 3], [1, 2, 3])
 
@@ -232,3 +236,35 @@ def test_links_that_take_turns_in_a_wide_table():
     with pytest.raises(InputError, match="set `time` and `tolerance`"):
         read_trace(data, **keys)
     assert read_trace(data, tolerance=2, **keys).gains.h20.tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("lost", [127, None])
+@pytest.mark.parametrize("where", [{}, {"where": {"channel": 11}}])
+def test_a_sample_lost_from_a_shared_row_is_not_filled_from_a_neighbour(lost, where):
+    data = {"t": [0, 1, 2, 3], "channel": [11] * 4, "h10": [1, 2, 3, 4], "h20": [1, lost, lost, 4]}
+    trace = read_trace(
+        data, unit="power", missing=[127], time="t", tolerance=60, h12="h10", h21="h10", **where
+    )
+    assert (trace.time.tolist(), trace.gains.h20.tolist(), trace.dropped) == ([0, 3], [1, 4], 2)
+
+
+def test_links_that_take_turns_may_meet_in_a_row_by_chance():
+    data = {"t": range(9), "h10": [1, None] * 4 + [1], "h20": [None, 2] * 4 + [3]}
+    trace = read_trace(data, unit="power", time="t", tolerance=1, h12="h10", h21="h10")
+    assert trace.gains.h20.tolist() == [2, 2, 2, 2, 3]
+
+
+def test_links_logged_apart_at_the_same_times_take_the_nearest_sample():
+    data = {"t": [0, 0, 1, 1], "src": [1, 2, 1, 2], "gain": [1, 2, 3, None]}
+    links = {link: {"column": "gain", "where": {"src": src}} for link, src in [("h10", 1), ("h20", 2)]}
+    trace = read_trace(data, unit="power", time="t", tolerance=1, h12="h10", h21="h10", **links)
+    assert trace.gains.h20.tolist() == [2, 2]
+
+
+def test_syslog_dates_are_seconds_into_the_year():
+    day = 86_400
+    assert times(["Jan  2 00:00:01", "", "Mar 21 23:55:09.5"]).tolist() == [day + 1, 80 * day - 290.5]
+    for cells in ("Feb 28", "Mar  1"), ("Feb 29", "Mar  1"), ("Dec 31", "Jan  1"):
+        assert np.diff(times([f"{cells[0]} 23:59:59", f"{cells[1]} 00:00:01"])) == [2]
+    with pytest.raises(InputError, match=r"row 1 .*'soon' is not a time"):
+        times(["Mar 21 23:55:09", "soon"])

@@ -51,9 +51,10 @@ def align(links: Mapping[str, Link], tolerance: float | None, fit: float | None)
 
 def _in_order(rows: NDArray[np.intp], time: NDArray[Any], lead: Link) -> NDArray[np.intp]:
     """Sort rows whose time runs backwards, unless it goes over the same ground as a counter that wraps does."""
+    assert lead.time_column is not None
     time = time[rows]
     back = int(np.argmax(time[1:] < time[:-1])) + 1
-    fault = f"time runs backwards at {lead.column.at(rows[back])}"
+    fault = f"time runs backwards at {lead.time_column.at(rows[back])}"
     if np.isin(time[back:][:100], time[:back]).mean() > 0.5:
         warn(
             f"{fault} and repeats itself, as if it wrapped around, so the rows were left in the file's order"
@@ -86,7 +87,7 @@ def _at_times_of(lead: Link, name: str, link: Link, tolerance: float | None) -> 
             "write them alike"
         )
     in_step = link.times is lead.times or np.array_equal(link.times.values, lead.times.values)
-    if in_step and (tolerance is None or not np.any(np.isnan(link.gains) & ~np.isnan(lead.gains))):
+    if in_step and (tolerance is None or _needs_no_pairing(lead, link)):
         return link.gains
     tolerance = tolerance or 0.0
     rows = np.flatnonzero(~np.isnan(link.gains) & ~np.isnan(link.times.values))
@@ -118,6 +119,20 @@ def _at_times_of(lead: Link, name: str, link: Link, tolerance: float | None) -> 
     result = np.full(len(timed), np.nan)
     result[timed] = np.where(near, gains[nearest], np.nan)
     return result
+
+
+def _needs_no_pairing(lead: Link, link: Link) -> bool:
+    """Whether links with the same times are paired already: nothing is lacking, or they share their rows.
+
+    A gap in a shared row is a lost sample, which no neighbour may fill. But links that take turns down one
+    table were logged apart, and show it by meeting in a row far less often than random losses would let them.
+    """
+    ours, theirs = ~np.isnan(lead.gains), ~np.isnan(link.gains)
+    if theirs[ours].all():
+        return True
+    one, other = lead.column, link.column
+    same_rows = one.sheet is other.sheet and np.array_equal(np.asarray(one.rows), np.asarray(other.rows))
+    return same_rows and bool(theirs[ours].mean() > theirs.mean() / 2)
 
 
 def _nearest(times: NDArray[Any], wanted: NDArray[Any]) -> tuple[NDArray[np.intp], Array]:

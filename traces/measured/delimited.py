@@ -14,10 +14,10 @@ import pyarrow.csv
 
 from ..errors import InputError, warn
 from ..text import to_utf8
-from .keys import FormatKeys
+from .keys import FormatKeys, Words
 from .layout import Layout, find_layout
 from .limits import check_size
-from .lines import COMMENT
+from .lines import COMMENT, RULE, Line
 from .numbers import first
 from .sheet import Cells, Sheet, parsing
 from .sideways import doubt_direction, transposed
@@ -32,13 +32,13 @@ _END = re.compile(rf'\s*{COMMENT}.*|(?i:\W*(?:end|eof|done|finished)\b[^\d"]*)')
 _SPACED_COMPLEX = re.compile(rb" (?<=\d )([-+]) +(?=[\d.]+(?:[eE][-+]?\d+)?(?:im|[ij])\b)")  # MATLAB's 3 + 4i
 
 
-def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
-    data = to_utf8(data, label, keys.encoding)
+def read_delimited(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
+    data = _quote_markers(to_utf8(data, label, keys.encoding), lost)
     if data.startswith(b"# Created by Octave") and data.count(b"\n# name: ") > 1:
         raise InputError(f"{label} holds several variables in Octave's text format; write it with save -v7")
     if keys.transpose:
         upright = keys.replace(delimiter="\t", encoding="utf-8", skip=0, transpose=False)
-        sheet = read_delimited(transposed(data, keys, label), label, upright)
+        sheet = read_delimited(transposed(data, keys, label), label, upright, lost)
         return replace(
             sheet, format="text, a line per link", place=lambda row: sheet.place(row).replace("line", "cell")
         )
@@ -48,7 +48,7 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
     head = _head(data, keys)
     if keys.transpose is None:
         doubt_direction(head, keys, label)
-    layout = find_layout(head, keys, label)
+    layout = find_layout(head, keys, lost, label)
     offset = sum(len(line.encode()) + 1 for line in head[: layout.start])
     unfinished = not data.endswith(b"\n")
     body, has_gaps = _tidy(_without_footer(data[offset:], label), layout)
@@ -79,6 +79,15 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys) -> Sheet:
         is_text=True,
         has_gaps=has_gaps,
     )
+
+
+def _quote_markers(data: bytes, lost: Words) -> bytes:
+    """Quote a word of `missing`, such as #ERR, where it would turn its row into a comment."""
+    for word in lost:
+        if Line(0, word.upper()).is_comment:
+            spellings = "|".join(re.escape(each) for each in (word, word.upper()))
+            data = re.sub(rf"(?im)^ *({spellings})(?![^\s,;|])".encode(), rb'"\1"', data)
+    return data
 
 
 def _head(data: bytes, keys: FormatKeys) -> list[str]:
@@ -118,10 +127,12 @@ def _tidy(body: bytes, layout: Layout) -> tuple[bytes, bool]:
     elif b'"' in body:
         body = body.replace(mark + b' "', mark + b'"')
     if len(set(layout.names)) > 1:  # a logger that restarts, or `cat`, repeats the header
-        body = body.replace(b"\n%s\n" % layout.delimiter.join(layout.names).encode(), b"\n#\n")
+        for names in layout.names, [f'"{name}"' for name in layout.names]:
+            body = body.replace(b"\n%s\n" % layout.delimiter.join(names).encode(), b"\n#\n")
     filler = rb"[ \t\0%s]*" % re.escape(mark)
     gap = re.search(rb"\n%s\n%s[^\s\0%s]" % (filler, filler, re.escape(mark)), body)
-    idle = rb"\n(?=[^\n\d])(?:[ \t]*%s[^\n]*|%s)(?=\n)" % (COMMENT.encode(), filler)
+    remark = rf"[ \t]*{COMMENT}[^\n]*" + (f"|{RULE}" if len(layout.names) > 1 else "")
+    idle = rb"\n(?=[^\n\d])(?:%s|%s)(?=\n)" % (remark.encode(), filler)
     return re.sub(idle, b"\n", body), gap is not None
 
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from ..errors import InputError, suggest
 from .delimited import read_delimited
-from .keys import FormatKeys
+from .keys import FormatKeys, Words
 from .limits import check_size
 from .lines import is_value
 from .sheet import AmbiguityError, Sheet, fold, parsing
 
 
-def read_excel(data: bytes, label: str, keys: FormatKeys) -> Sheet:
+def read_excel(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
     try:
         import openpyxl
     except ImportError:
@@ -35,7 +35,7 @@ def read_excel(data: bytes, label: str, keys: FormatKeys) -> Sheet:
             check_size(label, size=len(rows) * width, rows=len(rows))
         for line, length in rows:
             text.write((line + "\t" * (width - length) + "\n").encode())
-    sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t", encoding="utf-8"))
+    sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t", encoding="utf-8"), lost)
     return replace(sheet, format="Excel", place=lambda row: sheet.place(row).replace("line", "row"))
 
 

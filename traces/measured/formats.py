@@ -16,7 +16,7 @@ from .delimited import read_delimited
 from .excel import read_excel
 from .frames import read_frame, read_parquet
 from .hdf5 import read_hdf5
-from .keys import FormatKeys, refuse_unused
+from .keys import FormatKeys, Words, refuse_unused
 from .limits import check_size
 from .matlab import read_matlab
 from .sheet import Sheet, parsing
@@ -41,11 +41,12 @@ _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def open_file(path: Path, keys: FormatKeys) -> Sheet:
-    return _open(_contents(path), str(path), path.suffix.lower(), keys)
+def open_file(path: Path, keys: FormatKeys, lost: Words = frozenset()) -> Sheet:
+    """`lost` holds the words that mark a lost sample, so that none is taken for a name or a comment."""
+    return _open(_contents(path), str(path), path.suffix.lower(), keys, lost)
 
 
-def _open(data: bytes, label: str, suffix: str, keys: FormatKeys) -> Sheet:
+def _open(data: bytes, label: str, suffix: str, keys: FormatKeys, lost: Words) -> Sheet:
     if not data:
         raise InputError(f"{label} is empty")
     if data.startswith(b"PAR1"):
@@ -54,7 +55,7 @@ def _open(data: bytes, label: str, suffix: str, keys: FormatKeys) -> Sheet:
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, label, keys)
     if data.startswith(_ZIP):
-        return _open_archive(data, label, keys)
+        return _open_archive(data, label, keys, lost)
     if data.startswith((_HDF5, b"MATLAB 7.3 MAT")) or data.startswith(_HDF5, 512):
         return read_hdf5(data, label, keys)
     if data.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and b"\0" in data[:4]):
@@ -66,7 +67,7 @@ def _open(data: bytes, label: str, suffix: str, keys: FormatKeys) -> Sheet:
         raise InputError(f"{label} is JSON; load it with pandas, and save the table as CSV or Parquet")
     if suffix in _BINARY_SUFFIXES:
         raise InputError(f"{label} is truncated or not a {suffix} file; copy, save or name it again")
-    return read_delimited(data, label, keys)
+    return read_delimited(data, label, keys, lost)
 
 
 def open_data(source: Any, keys: FormatKeys) -> Sheet:
@@ -98,13 +99,13 @@ def _contents(path: Path) -> bytes:
     return data
 
 
-def _open_archive(data: bytes, label: str, keys: FormatKeys) -> Sheet:
+def _open_archive(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
     with parsing(label, "a .npz or .xlsx file"):
         archive = zipfile.ZipFile(io.BytesIO(data))
     members = archive.namelist()
     check_size(label, size=sum(member.file_size for member in archive.infolist()), columns=len(members))
     if "xl/workbook.xml" in members:
-        return read_excel(data, label, keys)
+        return read_excel(data, label, keys, lost)
     if any(member.endswith(".npy") for member in members):
         return read_npz(archive, label, keys)
     files = [member for member in members if not member.endswith("/") and not member.startswith("__MACOSX")]
@@ -112,5 +113,5 @@ def _open_archive(data: bytes, label: str, keys: FormatKeys) -> Sheet:
         with parsing(label, "a zip archive"):
             data = archive.read(files[0])
         if not data.startswith(_ZIP):  # an archive may hold itself
-            return _open(data, label, Path(files[0]).suffix.lower(), keys)
+            return _open(data, label, Path(files[0]).suffix.lower(), keys, lost)
     raise InputError(f"{label} is a zip archive, but not of a single table; unpack it, or save it as CSV")

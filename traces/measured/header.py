@@ -6,6 +6,7 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from ..errors import InputError, warn
+from .keys import Words
 from .lines import UNIT, Line, is_value, is_word, split
 from .sheet import AmbiguityError
 
@@ -27,6 +28,7 @@ class Shape:
     width: int
     valued: list[int]  # the columns of numbers and times
     example: Line
+    lost: Words  # the words that mark a lost sample
 
     def below(self, header: Line, lines: list[Line]) -> Heading:
         """The heading of a table whose header is known."""
@@ -37,7 +39,7 @@ class Shape:
                 "correct it, or pass over it with `skip` and choose the columns by number"
             )
         rows = (line for line in lines if line > header and not line.is_comment)
-        start = next((line.number for line in rows if not line.is_units(self.delimiter)), self.example.number)
+        start = next((line.number for line in rows if not self._is_units(line)), self.example.number)
         return Heading(names, start)
 
     def find(self, lines: list[Line]) -> Heading:
@@ -48,7 +50,9 @@ class Shape:
         header = max(headers, key=self._merit, default=None)
         if header is not None and not header.is_comment:
             self._doubt_earlier_table([line for line in plain if line < header])
-            heading = self.below(header, [line for line in lines if line > headers[-1]])
+            self._doubt_lone_name(header, plain)
+            last = self._end_of_heading(header, [line for line in headers if line > header])
+            heading = self.below(header, [line for line in lines if line > last])
             self._refuse_preamble([line for line in plain if line.number >= heading.start])
             return heading
 
@@ -72,12 +76,38 @@ class Shape:
     def _merit(self, header: Line) -> tuple[bool, bool, int, Line]:
         """Names beat units, a plain line beats a comment, and then more names and a later line win."""
         distinct = {name for name in self._names(header) or () if name and not UNIT.fullmatch(name)}
-        return not header.is_units(self.delimiter), not header.is_comment, len(distinct), header
+        return not self._is_units(header), not header.is_comment, len(distinct), header
+
+    def _end_of_heading(self, header: Line, wordy: list[Line]) -> Line:
+        """The last of the rows of words under the header that describe the columns, and are not data."""
+        last, described = header, False
+        for line in wordy:
+            if line.is_comment:
+                continue
+            cells = self._names(line) or []
+            words = [cells[index].lower() for index in self.valued]
+            if cells != self._names(header) and not self._is_units(line):
+                if len(set(words)) == 1 or self.lost.intersection(words):  # as in ERR,ERR,ERR
+                    break
+                if not (described or any(map(UNIT.fullmatch, words))):
+                    warn(
+                        f"{self.label}, line {line.number}: {line.text[:60]!r} was taken as part of the header; "
+                        f"if it marks lost samples, add its words to `missing`, and if not, set "
+                        f"header = {header.number} and skip = {line.number}"
+                    )
+            last, described = line, described or any(map(UNIT.fullmatch, words))
+        return last
+
+    def _is_units(self, line: Line) -> bool:
+        cells = split(line.text.lower(), self.delimiter)
+        return line.is_units(self.delimiter) and self.lost.isdisjoint(filter(None, cells))
 
     def _tally(self, cells: list[str]) -> tuple[int, int]:
         """How many values and how many words there are where a row has its values."""
         shown = [cells[index] for index in self.valued] if len(cells) == self.width else cells
-        return sum(map(is_value, shown)), sum(map(is_word, shown))
+        return sum(map(is_value, shown)), sum(
+            is_word(cell) and cell.lower() not in self.lost for cell in shown
+        )
 
     def _is_clean_row(self, line: Line) -> bool:
         cells = split(line.text, self.delimiter)
@@ -157,6 +187,15 @@ class Shape:
                 f"have {self.width} cells; correct it, set `delimiter`, or pass over it with "
                 f"skip = {line.number} and choose the columns by number",
                 skip=line.number,
+            )
+
+    def _doubt_lone_name(self, header: Line, lines: list[Line]) -> None:
+        """Two words above a single column are a title and a name, or a name and a lost sample."""
+        pair = [line.text.split() for line in lines if 0 <= header.number - line.number <= 1]
+        if self.width == 1 and list(map(len, pair)) == [1, 1] and pair[0] != pair[1]:
+            warn(
+                f"{self.label}, line {header.number}: {header.text[:60]!r} was taken as the column's name; if it "
+                f"marks a lost sample, add it to `missing`, and if not, set header = {header.number}"
             )
 
     def _doubt_earlier_table(self, lines: list[Line]) -> None:

@@ -17,6 +17,7 @@ from ..units import count
 
 Unit: TypeAlias = Literal["dB", "loss-dB", "power", "amplitude"]
 Value: TypeAlias = bool | int | float | str
+Words: TypeAlias = frozenset[str]  # in lower case
 
 
 def _one_of(*words: str, **aliases: str) -> BeforeValidator:
@@ -141,7 +142,7 @@ class SharedKeys(FormatKeys):
     time: Annotated[str | int | tuple[str | int, str | int] | None, _optional(_time)] = None
 
 
-class LinkTable(SharedKeys):
+class LinkKeys(SharedKeys):
     """One link: its column, and whatever differs from the other links."""
 
     column: Annotated[str | int | None, _optional(column_key)] = None

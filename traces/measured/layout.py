@@ -1,17 +1,16 @@
 """Finding the table in the first lines of a text file: its delimiter, its header and its first row."""
 
 import re
-from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 
 from ..errors import InputError
+from .delimiter import best_split
 from .header import Heading, Shape
-from .keys import FormatKeys
-from .limits import check_size
+from .keys import FormatKeys, Words
 from .lines import NUMBER, Line, is_value, is_word, split
 from .sheet import AmbiguityError
 
-DELIMITERS = "\t;|, "  # ties go to the earlier one
 _HEADER_LINES = 50
 
 
@@ -23,13 +22,14 @@ class Layout:
     decimal: str | None
 
 
-def find_layout(head: list[str], keys: FormatKeys, label: str) -> Layout:
+def find_layout(head: list[str], keys: FormatKeys, lost: Words, label: str) -> Layout:
     """The layout of a file that starts with the lines `head`. What the keys leave in doubt is refused."""
     lines = [Line(number, text) for number, text in enumerate(head, 1) if text.strip(" \t,;|\0")]
     lines = [line for line in lines if line.number > keys.skip or _is_named(line, keys.header)]
     delimiter = keys.delimiter
     if lines and (declared := re.fullmatch(r'"?sep=([\t,;| ])"?', lines[0].text, re.IGNORECASE)):
         delimiter, lines = delimiter or declared[1], lines[1:]
+    lines = _without_banner(lines)
     header = _given_header(lines, keys.header, label)
     rows = [line for line in lines if not line.is_comment and (header is None or line > header)]
     if not rows:
@@ -37,10 +37,15 @@ def find_layout(head: list[str], keys: FormatKeys, label: str) -> Layout:
 
     # The table is judged by the last lines, as these are the furthest from any title.
     sample = rows[-max(3, min(50, 50_000 // len(rows[-1].text))) :]
-    delimiter, width = best_split(sample, lines[:_HEADER_LINES], delimiter, keys.decimal, label)
+    above = lines[:_HEADER_LINES] if header is None else [header]
+    delimiter, width = best_split(sample, above, delimiter, keys.decimal, label)
+    if width > 1:
+        lines, rows = ([line for line in each if not line.is_rule] for each in (lines, rows))
     table = {line: cells for line in sample if len(cells := split(line.text, delimiter)) == width}
-    valued = [index for index, cells in enumerate(zip(*table.values(), strict=True)) if _holds_values(cells)]
-    shape = Shape(label, delimiter, width, valued, example=max(table))
+    valued = [
+        index for index, cells in enumerate(zip(*table.values(), strict=True)) if _holds_values(cells, lost)
+    ]
+    shape = Shape(label, delimiter, width, valued, example=max(table), lost=lost)
 
     if header is not None:
         names, start = shape.below(header, lines)
@@ -51,6 +56,14 @@ def find_layout(head: list[str], keys: FormatKeys, label: str) -> Layout:
     return Layout(delimiter, names or [""] * width, start - 1, _decimal(list(table.values()), delimiter))
 
 
+def _without_banner(lines: list[Line]) -> list[Line]:
+    """Leave out the rules of hashes that frame a file's opening comments."""
+    banner = list(takewhile(lambda line: line.is_comment or line.is_rule, lines))
+    comments = [line for line in banner if line.is_comment]
+    framed = comments and any(line.is_rule and line < comments[-1] for line in banner)
+    return comments + lines[len(banner) :] if framed else lines
+
+
 def _is_named(line: Line, header: bool | int | None) -> bool:
     return header is not True and line.number == header
 
@@ -59,47 +72,14 @@ def _given_header(lines: list[Line], header: bool | int | None, label: str) -> L
     if not header:
         return None
     for line in lines:
-        if (not line.is_comment) if header is True else _is_named(line, header):
+        if not (line.is_comment or line.is_rule) if header is True else _is_named(line, header):
             return line
     raise InputError(f"{label} has no header on line {header:d}; correct `header` or `skip`")
 
 
-def _holds_values(cells: tuple[str, ...]) -> bool:
-    return sum(map(is_value, cells)) >= max(sum(map(is_word, cells[1:])), 1)
-
-
-def best_split(
-    sample: list[Line], above: list[Line], given: str | None, decimal: str | None, label: str
-) -> tuple[str, int]:
-    """The delimiter and the row width under which the most characters read as numbers and dates.
-
-    Spaces also occur inside cells, so they give way to a delimiter that a header among `above` agrees with.
-    """
-    commas_are_decimal = decimal == "," and not any('"' in line.text for line in sample)
-    delimiters = given or (DELIMITERS.replace(",", "") if commas_are_decimal else DELIMITERS)
-    scores: Counter[tuple[str, int]] = Counter()
-    for delimiter in delimiters:
-        for line in sample:
-            cells = split(line.text, delimiter)
-            check_size(label, columns=len(cells))
-            # `1,5` counts as two cells here, and is questioned later.
-            if len(cells) > 1 or delimiter == "," or "," not in delimiters or "," not in line.text:
-                scores[delimiter, len(cells)] += sum(len(cell) for cell in cells if is_value(cell))
-    if not scores.total():
-        raise InputError(f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`")
-    best, *others = (reading for reading, score in scores.most_common() if score)
-    if best[0] == " " and not has_names(above, *best):
-        for delimiter, width in others:
-            regular = all(len(split(line.text, delimiter)) == width for line in sample[-3:])
-            if delimiter != " " and regular and has_names(above, delimiter, width):
-                return delimiter, width
-    return best
-
-
-def has_names(lines: list[Line], delimiter: str, width: int) -> bool:
-    """Whether one of the lines could head a table of several columns."""
-    rows = (split(line.uncommented, delimiter) for line in lines)
-    return any(len(cells) == width > 1 and all(map(is_word, cells[1:])) for cells in rows)
+def _holds_values(cells: tuple[str, ...], lost: Words) -> bool:
+    words = sum(is_word(cell) and cell.lower() not in lost for cell in cells[1:])
+    return sum(map(is_value, cells)) >= max(words, 1)
 
 
 def _refuse_split_decimals(rows: list[Line], label: str) -> None:

@@ -4,11 +4,15 @@ import csv
 import re
 from typing import NamedTuple
 
-from .numbers import BLANKS
+from .numbers import BLANKS, NOT_AVAILABLE
 from .times import LOOKS_LIKE_TIME
 
-# A spreadsheet error such as #N/A or #DIV/0! is a cell, and does not start a comment.
-COMMENT = r"(?:#(?!N/A|[A-Z/0]+[!?])|%|!|//|```)"
+# A spreadsheet's error, such as #N/A or #¡VALOR!, is a cell and starts no comment. Nor does the #### of a
+# narrow column, if more cells follow it and no prose. These patterns also serve on UTF-8 bytes.
+_ERROR = rf"(?:{NOT_AVAILABLE}|#[^\x00- #a-z,;|!?]{{2,}}[!?])(?![^\s,;|])"
+_OVERFLOW = r"###+(?= *[,;|\t]|[-+\d.,:/eE# ]*(?:\n|$))"
+COMMENT = rf"(?:(?!{_ERROR}|{_OVERFLOW})#|%|!|//|```)"
+RULE = r" *###+ *"  # alone on its line, it is a cell only in a table of one column
 
 _DIGITS = r"(?:(?:\d{1,3}(?:[.,'\xa0\u202f]\d{3})+|\d+)(?:[.,]\d+|\.)?|[.,]\d+)(?:[ed][-+]?\d+)?"
 _SIGN = r"[-+\u2212\u2013]"
@@ -21,7 +25,8 @@ UNIT = re.compile(
     r"|(?:\xb0|deg)[cf]?|v(?:olts)?|hh:mm\S*",
     re.IGNORECASE,
 )
-_COMMENT_START = re.compile(rf"\s*{COMMENT}+\s*")
+_COMMENT_START = re.compile(rf"\s*{COMMENT}[#%!/`]*\s*")
+_SPOILT = re.compile(f"{_ERROR}|###+")
 
 
 class Line(NamedTuple):
@@ -31,6 +36,10 @@ class Line(NamedTuple):
     @property
     def is_comment(self) -> bool:
         return _COMMENT_START.match(self.text) is not None
+
+    @property
+    def is_rule(self) -> bool:
+        return re.fullmatch(RULE, self.text) is not None
 
     @property
     def uncommented(self) -> str:
@@ -60,4 +69,4 @@ def is_value(cell: str) -> bool:
 
 
 def is_word(cell: str) -> bool:
-    return cell.lower() not in BLANKS and not is_value(cell)
+    return cell.lower() not in BLANKS and not is_value(cell) and not _SPOILT.fullmatch(cell)

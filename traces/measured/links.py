@@ -1,7 +1,7 @@
 """One link: from a column in any unit to linear power gains, with the times at which they were logged."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,21 +10,27 @@ from ..errors import InputError
 from ..gains import Array
 from ..units import from_db
 from .doubts import doubt_edges, doubt_markers, doubt_unit
-from .keys import LinkTable, Unit
+from .keys import LinkKeys, Unit
 from .numbers import read_numbers
 from .select import select_rows
 from .sheet import Column, Sheet
 from .times import Times, is_date_before_clock, joined, read_times
 
 
+class Clock(NamedTuple):
+    column: Column
+    times: Times
+
+
 @dataclass(frozen=True, eq=False)
 class Link:
     column: Column
     gains: Array  # NaN where the sample is missing
-    times: Times | None
+    time_column: Column | None = None
+    times: Times | None = None
 
 
-def read_link(sheet: Sheet, keys: LinkTable, clocks: dict[object, Times]) -> Link:
+def read_link(sheet: Sheet, keys: LinkKeys, clocks: dict[object, Clock]) -> Link:
     """Read the link that `keys` describe. `clocks` keeps the times that links of the same rows share."""
     assert keys.column is not None
     whole = sheet.column(keys.column)
@@ -57,17 +63,17 @@ def read_link(sheet: Sheet, keys: LinkTable, clocks: dict[object, Times]) -> Lin
             doubt_edges(values, column)
 
     if keys.time is None:
-        return Link(column, gains, None)
+        return Link(column, gains)
     clock = (id(sheet), len(whole), keys.time, repr(keys.where), keys.date_order)
     if clock not in clocks:
         stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
         if not isinstance(keys.time, tuple) and is_date_before_clock(stamps):
             stamps = joined(stamps, beside(stamps.index + 1))
-        clocks[clock] = read_times(stamps, keys.decimal, keys.date_order)
-    return Link(column, gains, clocks[clock])
+        clocks[clock] = Clock(stamps, read_times(stamps, keys.decimal, keys.date_order))
+    return Link(column, gains, *clocks[clock])
 
 
-def _unit(sheet: Sheet, keys: LinkTable) -> Unit:
+def _unit(sheet: Sheet, keys: LinkKeys) -> Unit:
     if sheet.unit and keys.unit not in (None, sheet.unit):
         raise InputError(f"{sheet.label} records linear power gains, not {keys.unit}; leave `unit` out")
     if unit := keys.unit or sheet.unit:

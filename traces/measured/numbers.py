@@ -1,5 +1,6 @@
 """Cells as numbers, in the spellings that programs and spreadsheets use."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -13,7 +14,10 @@ from ..errors import InputError
 from .keys import Value
 from .sheet import Cells, Column
 
-BLANKS = ("", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "nat", "null", "none")
+# A spreadsheet's #N/A, in the languages that do not end it in "!" like the other errors.
+NOT_AVAILABLE = "#N/A|#NV|#N/B|#N/D|#I/T|#YOK|#HIÁNYZIK|#NENÍ_K_DISPOZICI|#Н/Д|#Δ/Υ"  # noqa: RUF001
+BLANKS: tuple[str, ...] = ("", "nan", "-nan", "+nan", "na", "n/a", "<na>", "nat", "null", "none")
+BLANKS += tuple(NOT_AVAILABLE.lower().split("|"))
 
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 _PADDING = _SPACES + "\t\n\0\N{ZERO WIDTH NO-BREAK SPACE}"
@@ -92,7 +96,9 @@ def _parse(column: Column, decimal: str | None, blanks: Sequence[str]) -> NDArra
     text = pc.replace_substring(text, "+-", "-")  # MATLAB's "1+-2i"
     if (stray := first(pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}")))) is not None:
         mend = "correct it, or add it to `missing` if it marks a lost sample"
-        if stray == 0:
+        if column.sheet.is_text and re.search(r"\d[\s,;|]+[-+]?\d", text[stray].as_py()):
+            mend += " (if it is several cells, set `delimiter`)"
+        elif stray == 0:
             mend += " (if the data start further down, set `header` or `skip`)"
         raise column.fault(stray, f"is not a number; {mend}")
     if (values := _cast(text)) is not None:

@@ -3,8 +3,8 @@
 from itertools import islice
 
 from ..errors import InputError
+from .delimiter import DELIMITERS, best_split, has_names
 from .keys import FormatKeys
-from .layout import DELIMITERS, best_split, has_names
 from .limits import check_size
 from .lines import Line, is_value, split
 from .sheet import AmbiguityError
@@ -21,7 +21,7 @@ def doubt_direction(head: list[str], keys: FormatKeys, label: str) -> None:
     if keys.header or not 0 < len(rows) <= _FEW_LINES or len(rows[-1].text) <= 2 * _MANY_CELLS:
         return
     widths = {delimiter: len(split(rows[-1].text, delimiter)) for delimiter in keys.delimiter or DELIMITERS}
-    width = widths[_delimiter(rows, keys, label)]
+    width = widths[_delimiter(rows, lines, keys, label)]
     if width > max(2 * len(rows), _MANY_CELLS) and not any(
         has_names(lines, *each) for each in widths.items()
     ):
@@ -40,7 +40,7 @@ def transposed(data: bytes, keys: FormatKeys, label: str) -> bytes:
             f"{label}: with `transpose`, names stand at the start of each line; leave `header` out"
         )
     rows = list(filter(_has_values, _lines(data.decode().split("\n"), keys)))
-    delimiter = _delimiter(rows, keys, label)
+    delimiter = _delimiter(rows, [], keys, label)
     table = [split(line.text, delimiter) for line in rows]
     for line, cells in zip(rows, table, strict=True):
         if len(cells) != len(table[-1]):
@@ -60,6 +60,6 @@ def _has_values(line: Line) -> bool:
     return any(is_value(cell) for delimiter in DELIMITERS for cell in split(start, delimiter))
 
 
-def _delimiter(rows: list[Line], keys: FormatKeys, label: str) -> str:
+def _delimiter(rows: list[Line], above: list[Line], keys: FormatKeys, label: str) -> str:
     starts = [Line(number, text[:_SAMPLE_CHARACTERS]) for number, text in rows[-50:]]
-    return best_split(starts, [], keys.delimiter, keys.decimal, label)[0]
+    return best_split(starts, above, keys.delimiter, keys.decimal, label)[0]

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from ..errors import InputError
 from ..gains import LINKS
-from .keys import LinkTable, Unit
+from .keys import LinkKeys, Unit
 from .numbers import read_numbers
 from .profile import Profile
 from .sheet import Column, Rows, Sheet, fold
@@ -65,12 +65,12 @@ def starter_scenario(
     if not gains:
         return "\n".join([*lines, "# No column holds numbers that could be gains.", ""])
     choice = (
-        _long(sheet, profiles, gains[0], LinkTable(**given | guesses))
+        _long(sheet, profiles, gains[0], LinkKeys(**given | guesses))
         or _in_parts(sheet, profiles)
         or _wide(sheet, gains)
     )
     markers = list(dict.fromkeys(marker for column in choice.columns for marker in column.markers))
-    typical = _typical(sheet, choice, LinkTable(missing=tuple(markers), **given | guesses))
+    typical = _typical(sheet, choice, LinkKeys(missing=tuple(markers), **given | guesses))
     unit, level = _unit(choice.columns[0], typical)
     lines.append(
         _line("unit", unit, "or " + ", ".join(_toml(other) for other in get_args(Unit) if other != unit))
@@ -170,7 +170,7 @@ def _triangle(links: dict[tuple[Any, Any], Any]) -> dict[str, Any] | None:
     return None
 
 
-def _long(sheet: Sheet, profiles: list[Profile], gain: Profile, keys: LinkTable) -> _Choice | None:
+def _long(sheet: Sheet, profiles: list[Profile], gain: Profile, keys: LinkKeys) -> _Choice | None:
     """A table with a row per sample, and columns that say which link each row belongs to."""
     usable = [each for each in profiles if each.rows == gain.rows and each.kind in ("number", "text")]
     ends = [
@@ -206,7 +206,7 @@ def _long(sheet: Sheet, profiles: list[Profile], gain: Profile, keys: LinkTable)
     return choice
 
 
-def _period(clock: Column, keys: LinkTable) -> float | None:
+def _period(clock: Column, keys: LinkKeys) -> float | None:
     try:
         times = read_times(clock, keys.decimal, keys.date_order).values
     except InputError:
@@ -221,7 +221,7 @@ def _label(cell: Any) -> Any:
     return None if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
-def _typical(sheet: Sheet, choice: _Choice, keys: LinkTable) -> float:
+def _typical(sheet: Sheet, choice: _Choice, keys: LinkKeys) -> float:
     column = choice.columns[0]
     values = read_numbers(sheet.column(column.number).take(choice.rows), keys.decimal, keys.missing or ())
     values = np.abs(values) if column.kind == "complex" else values

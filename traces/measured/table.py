@@ -14,10 +14,9 @@ from ..schema import Number, Table
 from ..trace import Trace
 from .align import align
 from .formats import open_data, open_file
-from .keys import FormatKeys, LinkTable, SharedKeys, Unit, column_key
-from .links import Link, read_link
+from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
+from .links import Clock, Link, read_link
 from .sheet import Sheet, fold
-from .times import Times
 
 
 def _link(value: Any, as_table: ValidatorFunctionWrapHandler) -> Any:
@@ -26,7 +25,7 @@ def _link(value: Any, as_table: ValidatorFunctionWrapHandler) -> Any:
 
 # A link may also be a bare column name or number, which passes by the table's validator and serializer.
 _Link = Annotated[
-    LinkTable | None,
+    LinkKeys | None,
     WrapValidator(_link),
     WrapSerializer(lambda value, as_table: as_table(value) if isinstance(value, Table) else value),
 ]
@@ -50,19 +49,19 @@ class TraceTable(SharedKeys):
             raise InputError("tolerance needs `time`, the column that the links are aligned by")
         return self
 
-    def load(self, folder: Path) -> Trace:
-        """Read the trace, with file names taken relative to `folder`."""
-        return self._read(folder, None)
-
     def files(self, folder: Path) -> list[Path]:
         """Each file that `load` reads, once."""
         names = [self._keys(link).file for link in LINKS]
         return list(dict.fromkeys(_path(folder, name) for name in names if name is not None))
 
-    def _read(self, folder: Path, data: object) -> Trace:
+    def load(self, folder: Path, data: object = None) -> Trace:
+        """Read the trace, with file names taken relative to `folder`. Links with no file are in `data`."""
+        # Every link's words count for all, or the links of one file could start on different rows.
+        markers = (marker for link in LINKS for marker in self._keys(link).missing or ())
+        lost = frozenset(marker.strip().lower() for marker in markers if isinstance(marker, str))
         sheets: dict[str, Sheet] = {}
 
-        def sheet(keys: LinkTable) -> Sheet:
+        def sheet(keys: LinkKeys) -> Sheet:
             form = FormatKeys(**{key: getattr(keys, key) for key in FormatKeys.model_fields})
             if (key := repr((keys.file, form))) not in sheets:
                 if keys.file is None and data is None:
@@ -70,13 +69,15 @@ class TraceTable(SharedKeys):
                         "there is no `file` to read it from; set one for all links, or for this one"
                     )
                 sheets[key] = (
-                    open_data(data, form) if keys.file is None else open_file(_path(folder, keys.file), form)
+                    open_data(data, form)
+                    if keys.file is None
+                    else open_file(_path(folder, keys.file), form, lost)
                 )
             return sheets[key]
 
         links: dict[str, Link] = {}
         read: dict[str, Link] = {}
-        clocks: dict[object, Times] = {}
+        clocks: dict[object, Clock] = {}
         shared = self.file is not None or data is not None
         for name in LINKS:
             if shared:
@@ -91,14 +92,14 @@ class TraceTable(SharedKeys):
                 links[name] = read[repr(keys)]
         return align(links, self.tolerance, self.fit)
 
-    def _keys(self, link: str) -> LinkTable:
+    def _keys(self, link: str) -> LinkKeys:
         """The link's own keys over the shared ones. The conditions of both `where` keys apply."""
         given = getattr(self, link)
-        own = given if isinstance(given, LinkTable) else LinkTable(column=given)
+        own = given if isinstance(given, LinkKeys) else LinkKeys(column=given)
         keys = {key: getattr(self, key) for key in SharedKeys.model_fields}
         keys |= {key: getattr(own, key) for key in own.model_fields_set}
         keys["where"] = (self.where or {}) | (own.where or {})
-        return LinkTable(**keys)
+        return LinkKeys(**keys)
 
     def _default_column(self, link: str, sheet: Sheet) -> str | int:
         if sheet.matches(link):
@@ -109,13 +110,13 @@ class TraceTable(SharedKeys):
             return LINKS.index(link)
         names = ", ".join(filter(None, sheet.names[:12])) + ", ..." * (len(sheet.names) > 12)
         choice = f"one of: {names}" if any(sheet.names) else f"a number from 0 to {len(sheet.names) - 1}"
-        key = f"{link}.column" if isinstance(getattr(self, link), LinkTable) else link
+        key = f"{link}.column" if isinstance(getattr(self, link), LinkKeys) else link
         reciprocal = ', or to "h12" if the link is reciprocal' if key == "h21" else ""
         raise InputError(
             f"{sheet.label} has no column {link!r}; set {key} to {choice}{reciprocal}{sheet.note}"
         )
 
-    def _source(self, link: str, sheet: Callable[[LinkTable], Sheet], *, shared: bool) -> str:
+    def _source(self, link: str, sheet: Callable[[LinkKeys], Sheet], *, shared: bool) -> str:
         """The link whose keys to read by: another one after `h21 = "h12"`, unless that names a column."""
         seen = [link]
         while (other := getattr(self, link)) in LINKS and other != link:
@@ -151,7 +152,7 @@ def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> 
         raise InputError("give either a source or file=, not both")
     if isinstance(source, str | os.PathLike):
         return TraceTable(file=os.fsdecode(source), unit=unit, **keys).load(Path())
-    return TraceTable(unit=unit, **keys)._read(Path(), source)
+    return TraceTable(unit=unit, **keys).load(Path(), source)
 
 
 def _path(folder: Path, name: str) -> Path:

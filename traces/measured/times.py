@@ -30,11 +30,14 @@ _PARTS = (
 # Loggers' own spellings, and how each becomes one that `_PARTS` reads.
 _RESPELLINGS = {
     r"^\[(.*)\]$": r"\1",
+    "([0-9])[ \xa0\u202f]?([ap])[.][ \xa0\u202f]?m[.]?": r"\1 \2m",  # p.m.
+    r"^(\d\d?:[\d:.,]*\d(?: ?[ap]m)?),? (\d+[-/.]\w+[-/.]\d+)$": r"\2 \1",  # the time before the date
     r"^(?:[a-z]{3} )?([a-z]{3}) +(\d\d?) (\d\d:\S+)((?: [a-z]{3,4})?) (\d{4})$": r"\2 \1 \5 \3\4",  # ctime
     r"^(\d{4})[-./]?(\d\d)[-./]?(\d\d)[t _-](\d\d)[-.]?(\d\d)[-.]?(\d\d)([.,z]|$)": r"\1-\2-\3 \4:\5:\6\7",
-    r"(\d:\d\d:\d\d):(\d{3})$": r"\1.\2",
+    r"(\d:\d\d:\d\d):(\d{3}|\d{6})$": r"\1.\2",
     r"^0 days ": "",
 }
+_SYSLOG = r"^([a-z]{3}) +(\d\d?) (\d\d:[\d:.,]+)$"
 _NAMED_ZONE = re.compile(r":[\d.,]+(?: ?[ap]m)? (?!utc|gmt)([a-z]{3,4})$")
 _NAMED_MONTHS = [f"{day} {year}" for day in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 _ORDERS = {"DMY": ["%d %m %Y", "%d %m %y"], "MDY": ["%m %d %Y", "%m %d %y"], "YMD": ["%y %m %d"]}
@@ -51,18 +54,21 @@ class Times(NamedTuple):
 
 _NUMBERS = "plain numbers"
 _CLOCK = "times of day"
+_YEARLESS = "dates without a year"
 _LOCAL = "dates without a time zone"
 _ZONED = "dates with a time zone"
 
 
 def read_times(column: Column, decimal: str | None = None, date_order: str | None = None) -> Times:
-    """Read a time column. A time of day without a date, or a duration, becomes seconds."""
+    """Read a time column. A duration, or a time that lacks its date or its year, becomes seconds."""
     cells = column.cells
     if column.is_text:
         text = trimmed(cells)
         for spelling, plain in _RESPELLINGS.items():
             if any(re.search(spelling, cell) for cell in _sample(text)):
                 text = pc.replace_substring_regex(text, spelling, plain)
+        if any(re.search(_SYSLOG, cell) for cell in _sample(text)):
+            return _yearless(column, text)
         if any(map(LOOKS_LIKE_TIME.fullmatch, _sample(text))):
             # A name such as CST stands for several zones, so it is only required to be the same throughout.
             if zone := _NAMED_ZONE.search(_sample(text)[0]):
@@ -88,6 +94,14 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
     if (bad := np.flatnonzero(np.isinf(values) | np.iscomplex(values))).size:
         raise column.fault(bad[0], "is not a time; correct it, or choose another column for `time`")
     return Times(values.real, _NUMBERS)
+
+
+def is_time(cell: str) -> bool:
+    """Whether one cell is a time, if only in a logger's own spelling."""
+    cell = cell.lower()
+    for spelling, plain in _RESPELLINGS.items():
+        cell = re.sub(spelling, plain, cell)
+    return LOOKS_LIKE_TIME.fullmatch(cell) is not None
 
 
 def in_seconds(spans: NDArray[Any]) -> NDArray[Any]:
@@ -125,6 +139,15 @@ def _iso(cells: Cells) -> Times | None:
     return None
 
 
+def _yearless(column: Column, text: Cells) -> Times:
+    """Syslog's `Mar 21 23:55:09` as seconds into the year, which is a leap year only if it has to be."""
+    if (other := first(pc.invert(pc.match_substring_regex(text, _SYSLOG)))) is not None:
+        raise column.fault(other, "is not a time like those in the other rows; correct it")
+    year, days = (2001, 365) if first(pc.match_substring_regex(text, "^feb +29")) is None else (2000, 366)
+    dates = _spelt(column, pc.replace_substring_regex(text, _SYSLOG, rf"\2 \1 {year} \3"), None).values
+    return Times(_running_on(in_seconds(dates - np.datetime64(str(year), "ns")), days * _DAY), _YEARLESS)
+
+
 def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
     parts = pc.extract_regex(text, _PARTS)
     blank = np.asarray(pc.is_null(text))
@@ -149,19 +172,19 @@ def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
     fraction = pc.cast(pc.utf8_slice_codeunits(pc.utf8_rpad(field("fraction"), 9, "0"), 0, 9), pa.int64())
     nanoseconds = ((60 * hour + whole("minute") - east) * 60 + whole("second")) * 10**9 + np.asarray(fraction)
     if not (has("date") & has("hour")).any() and everywhere(has("hour"), "time of day"):
-        return Times(_past_midnight(np.where(blank, np.nan, nanoseconds / 1e9)), _CLOCK)
+        return Times(_running_on(np.where(blank, np.nan, nanoseconds / 1e9), _DAY), _CLOCK)
     everywhere(has("date"), "date")
     days = _days(column, field("date"), date_order)
     zoned = everywhere(has("zone") | has("sign"), "time zone")
     return Times(days + nanoseconds.astype("timedelta64[ns]"), _ZONED if zoned else _LOCAL)
 
 
-def _past_midnight(seconds: NDArray[Any]) -> NDArray[Any]:
-    """Add a day wherever the clock falls back by over twelve hours, if it never falls back otherwise."""
+def _running_on(seconds: NDArray[Any], period: int) -> NDArray[Any]:
+    """Add a period wherever the clock falls back by over half of one, if it never falls back otherwise."""
     timed = ~np.isnan(seconds)
     steps = np.diff(seconds[timed], prepend=0)
-    if np.array_equal(steps < 0, steps < -_DAY / 2):
-        seconds[timed] += _DAY * np.cumsum(steps < 0)
+    if np.array_equal(steps < 0, steps < -period / 2):
+        seconds[timed] += period * np.cumsum(steps < 0)
     return seconds
 
 
