@@ -29,7 +29,7 @@ def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
                 mixture = [(float(shares[i]), dual.probes[i]) for i in np.flatnonzero(shares)]
                 lower = achieved
         if lower < centre.value - 0.75 * gap:
-            dual(_inside(dual, centre.point, point))
+            dual(_inside(dual, centre, point))
     return mixture
 
 
@@ -41,8 +41,7 @@ def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
     from scipy.optimize import nnls
 
     size = len(centre.point)
-    natural = np.array([*(centre.value / budget for budget in dual.problem.power), dual.ceiling])[:size]
-    scale = np.maximum(centre.point, 1e-3 * natural) * np.sqrt(depth / centre.value)
+    scale = np.maximum(centre.point, 1e-3 * _natural(dual, centre)) * np.sqrt(depth / centre.value)
     gradients = np.array([probe.gradient for probe in dual.probes])
     heights = [
         probe.value - centre.value + probe.gradient @ (centre.point - probe.point) for probe in dual.probes
@@ -60,12 +59,20 @@ def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
     return centre.point + scale * move, shares / (shares.sum() or 1)
 
 
-def _inside(dual: Dual, start: Array, end: Array) -> Array:
-    """The way from `start` to `end`, cut short so that nothing falls more than tenfold, nor A's room above.
+def _natural(dual: Dual, centre: Probe) -> Array:
+    """The size at which each unknown would account for the dual's whole value."""
+    return np.array([*(centre.value / budget for budget in dual.problem.power), dual.ceiling])[
+        : len(centre.point)
+    ]
 
-    A is held back by itself, because it may rest on its ceiling while the prices still have far to go.
+
+def _inside(dual: Dual, centre: Probe, end: Array) -> Array:
+    """The way from the centre to `end`, cut short so that nothing falls more than tenfold.
+
+    An unknown that is as good as 0, or A near its ceiling, stops by itself and does not hold the others back.
     """
-    move = end - start
+    start, move = centre.point, end - centre.point
+    move[(move < 0) & (start < 1e-14 * _natural(dual, centre))] = 0
     move[2:] = np.minimum(move[2:], 0.9 * (dual.ceiling - start[2:]))
     blocked = -move > 0.9 * start
     return start + move * np.min(0.9 * start[blocked] / -move[blocked], initial=1.0)

@@ -140,7 +140,7 @@ class _Checkpoints:
         self._next = 1.2 * blocks
         # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width, which
         # is large when correlation leaves only a few batches.
-        margin = 0.9 if self._plan.memoryless and not self._plan.link_layer else 0.65
+        margin = 0.9 if self._plan.memoryless and not self._plan.link_layer else 0.75
         allowed = settings.precision * (
             1 if settings.replications == 1 else margin * settings.replications**0.5
         )
