@@ -67,8 +67,9 @@ class Integrator:
                     for values in quantities(self.snr.take(rows))
                 ]
             )
-        by_chunk = np.reshape(sums, (self.parts, -1, *np.shape(sums[0])))
-        return np.asarray(np.moveaxis(by_chunk.sum(axis=1), 0, -1))
+        by_chunk = np.array(sums)
+        by_part = by_chunk.reshape(self.parts, -1, *by_chunk.shape[1:]).sum(axis=1)
+        return np.asarray(np.moveaxis(by_part, 0, -1))
 
     def means(self, allocate: Callable[[LinkSnr], Allocation]) -> Array:
         """The means of `TALLIED`."""

@@ -76,7 +76,7 @@ def _taps(shift: float) -> Array:
     spectrum = np.fft.hfft(autocorrelation(shift, lags))[: len(lags)]
     half = np.fft.irfft(np.sqrt(np.maximum(spectrum, 0)))[: math.ceil(4 * _taper_width(shift))]
     taps = np.concatenate([half[:0:-1], half])
-    return taps / np.linalg.norm(taps)
+    return np.asarray(taps / np.linalg.norm(taps))
 
 
 def _filtered(rng: np.random.Generator, shift: float) -> Iterator[Array]:

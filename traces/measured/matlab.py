@@ -32,7 +32,7 @@ def read_matlab(data: bytes, label: str, keys: FormatKeys) -> Sheet:
         warnings.simplefilter("ignore")  # of objects and of variables that it cannot read: see below
         if b"\0" not in data[:4]:  # version 4 has no text header
             _check_elements(data, label)
-        contents = loadmat(io.BytesIO(data))  # type: ignore[arg-type]
+        contents = loadmat(io.BytesIO(data))  # type: ignore[arg-type, unused-ignore]
         variables = [
             variable
             for name, value in contents.items()
