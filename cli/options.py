@@ -33,14 +33,17 @@ OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The Parque
 Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
 
 
+def given(**flags: object) -> dict[str, object]:
+    """The flags that were given, which take the place of a scenario's keys."""
+    return {key: value for key, value in flags.items() if value is not None}
+
+
 def open_scenario(name: str, **overrides: object) -> "Scenario":
     """Load a scenario for a single run, with the flags that were given in place of its keys."""
     from ..sim import load_scenario
     from ..traces.errors import warn
 
-    scenario = load_scenario(name).replace(
-        {key: value for key, value in overrides.items() if value is not None}
-    )
+    scenario = load_scenario(name).replace(given(**overrides))
     if scenario.table.sweep:
         warn(f"{name}: only `coopmac sweep` uses the [sweep] table")
     return scenario

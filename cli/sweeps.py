@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .console import plain_messages, printable, progress_bar, say, show_table
-from .options import Blocks, Precision, Replications, ScenarioName, Seed
+from .options import Blocks, Precision, Replications, ScenarioName, Seed, given
 
 if TYPE_CHECKING:
     from ..sim import Sweep
@@ -34,11 +34,10 @@ def sweep(
     ] = False,
 ) -> None:
     """Run the scenario at every point of the grid in its `sweep` table. Run it again to resume."""
-    flags = {"blocks": blocks, "seed": seed, "precision": precision, "replications": replications}
+    flags = given(blocks=blocks, seed=seed, precision=precision, replications=replications)
     try:
         with plain_messages():
-            given = {key: value for key, value in flags.items() if value is not None}
-            result = _run(scenario, given, out, workers, scheduler, force)
+            result = _run(scenario, flags, out, workers, scheduler, force)
             _show(result, redraw=False, failures_as="error")
     except KeyboardInterrupt:
         _tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Literal, TypeAlias, get_args
 
 from ..traces.channel import Channel
 from ..traces.errors import InputError, suggest, warn
@@ -16,7 +17,8 @@ from .problem import Levels, Problem, check_range
 from .solution import Certificate, Rule, Solution
 
 POLICIES = ("none", "power-control", "cooperation", "joint", "online")
-CASE4_RULES: dict[str, Scheme] = {"best": "best", "direct": "direct"}
+Case4: TypeAlias = Literal["best", "direct"]
+CASE4_RULES: dict[str, Scheme] = {rule: rule for rule in get_args(Case4)}
 
 
 def solve(

@@ -8,13 +8,13 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
 from ..policies.online import Online
 from ..policies.solution import Solution
-from ..policies.solver import POLICIES, solve
+from ..policies.solver import POLICIES, Case4, solve
 from ..traces.channel import Channel
 from ..traces.channel_table import ChannelTable
 from ..traces.errors import InputError, suggest, warn
@@ -35,7 +35,7 @@ class ScenarioTable(Settings):
     """Every key of a scenario file."""
 
     policies: tuple[str, ...] = POLICIES[:4]
-    case4: Literal["best", "direct"] = "best"
+    case4: Case4 = "best"
     online: Online = Online()
     channel: ChannelTable | None = None
     trace: TraceTable | None = None

@@ -47,10 +47,9 @@ class Summary:
 def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summary:
     tallies = {entry.name: [each[entry.name] for each in replications] for entry in plan.entries}
     segments = {name: merged(own) for name, own in tallies.items()}
-    (batching, ergodic), (slower, linked) = (
-        choose_batching(plan, segments.values(), link_layer=link_layer)
-        for link_layer in (False, plan.link_layer)
-    )
+    batching, ergodic = slower, linked = choose_batching(plan, segments.values())
+    if plan.link_layer:
+        slower, linked = choose_batching(plan, segments.values(), link_layer=True)
     needed = {"rates and powers": ergodic} if ergodic else {}
     if linked and linked != ergodic:
         needed["frames and packets"] = linked
