@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PACKAGES := traces policies sim analysis cli
+PACKAGES := common traces policies sim analysis cli
 
 .PHONY: run test lint types bench
 
@@ -15,11 +15,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# The folders install under the coopmac namespace, so mypy must see them under that name too.
+# The folders install under the coopmac package, so mypy must see them under that name too.
 types: $(VENV)/.installed-dev
 	mkdir -p build/typing/coopmac
-	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/coopmac/$$package; done
-	$(BIN)/mypy $(addprefix -p coopmac.,$(PACKAGES))
+	for part in $(wildcard api/*.py*) $(PACKAGES); do ln -sfn ../../../$$part build/typing/coopmac/; done
+	$(BIN)/mypy -p coopmac
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py

@@ -1,16 +1,16 @@
 """What it means: loading runs, comparisons, regions and figures."""
 
 from ..sim.run import load_run
-from ..sim.sweep_result import load_sweep
-from .comparisons import paired_gains, running_averages, verdict
-from .figures import plot_comparison, plot_convergence, plot_power
-from .learning import plot_learning
-from .paper import reproduce_paper
-from .paper_case4 import case4_loss
+from ..sim.sweeps.result import load_sweep
+from .paper.case4 import case4_loss
+from .paper.reproduce import reproduce_paper
 from .policy_picture import plot_policy
-from .region_figure import plot_regions
-from .regions import Regions, load_regions, rate_regions
-from .sweeps import plot_sweep
+from .regions.figure import plot_regions
+from .regions.regions import Regions, load_regions, rate_regions
+from .runs.comparisons import paired_gains, running_averages, verdict
+from .runs.figures import plot_comparison, plot_convergence, plot_power
+from .runs.learning import plot_learning
+from .sweeps.figure import plot_sweep
 
 __all__ = [
     "Regions",

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..common.arrays import Array
+from ..common.units import to_db
 from ..policies.rates import LinkSnr, case
 from ..sim.scenario import Scenario
 from ..traces.correlation import autocorrelation
-from ..traces.gains import LINKS, Array
-from ..traces.measured.times import in_seconds
+from ..traces.gains import LINKS
+from ..traces.measured.cells.times import in_seconds
 from ..traces.trace import Trace
-from ..traces.units import to_db
 from .style import new_figure
 
 if TYPE_CHECKING:

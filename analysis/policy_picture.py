@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..common.arrays import Array
+from ..common.errors import InputError, suggest
+from ..common.units import level
 from ..policies.problem import Levels
 from ..policies.protocol import Policy, checked_allocation, mean_powers
 from ..policies.rates import LinkSnr, Powers, case
-from ..policies.table import noise_for
-from ..traces.errors import InputError, suggest
-from ..traces.gains import LINKS, Array, Gains
-from ..traces.units import level
+from ..policies.tables.table import noise_for
+from ..traces.gains import LINKS, Gains
 from .style import new_figure, plain
 
 if TYPE_CHECKING:

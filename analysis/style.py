@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..traces.storage import atomic
+from ..common.storage import atomic
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

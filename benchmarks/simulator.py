@@ -12,7 +12,7 @@ from timing import Figure, fastest
 
 from coopmac.policies import Solution, solve
 from coopmac.sim import load_scenario, simulate
-from coopmac.sim.engine import replicate
+from coopmac.sim.engine.replication import replicate
 from coopmac.sim.plan import make_plan
 
 MEANS = (0.3, 0.3, 0.6, 0.6)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from .. import __version__
 from . import channels, regions, runs, sweeps
 
 app = typer.Typer(
@@ -27,9 +28,7 @@ for command in (
 
 def _show_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        typer.echo(f"coopmac {version('coopmac')}")
+        typer.echo(f"coopmac {__version__}")
         raise typer.Exit
 
 

@@ -27,9 +27,9 @@ def trace(
     These are the blocks that `compare` meets with the same seed. A measured trace is written whole.
     """
     with plain_messages():
+        from ..common.errors import warn
         from ..sim.scenario import resolved
         from ..traces import Trace
-        from ..traces.errors import warn
         from ..traces.export import export
 
         opened = open_scenario(scenario, blocks=blocks, seed=seed)
@@ -68,8 +68,8 @@ def inspect(
 
 
 def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
+    from ..common.storage import atomic
     from ..traces.measured import describe_file
-    from ..traces.storage import atomic
     from .tables import figure
 
     report = describe_file(path, folder=out or ".")
@@ -93,8 +93,8 @@ def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
 def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
     from ..analysis.inspection import inspect_scenario, plot_inspection
     from ..analysis.style import save_figure
+    from ..common.storage import refuse_existing
     from ..traces import Trace
-    from ..traces.storage import refuse_existing
     from .tables import figure
 
     refuse_existing(picture, force)

@@ -57,7 +57,7 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int]
 @contextmanager
 def plain_messages() -> Iterator[None]:
     """Print each warning once as a line, and turn bad input into a line and exit status 2."""
-    from ..traces.errors import InputError, ResultWarning
+    from ..common.errors import InputError, ResultWarning
 
     seen: set[str] = set()
 

@@ -40,8 +40,8 @@ def given(**flags: object) -> dict[str, object]:
 
 def open_scenario(name: str, **overrides: object) -> "Scenario":
     """Load a scenario for a single run, with the flags that were given in place of its keys."""
+    from ..common.errors import warn
     from ..sim import load_scenario
-    from ..traces.errors import warn
 
     scenario = load_scenario(name).replace(given(**overrides))
     if scenario.table.sweep:
@@ -50,7 +50,7 @@ def open_scenario(name: str, **overrides: object) -> "Scenario":
 
 
 def check_suffix(out: Path) -> None:
-    from ..traces.errors import warn
+    from ..common.errors import warn
 
     if out.suffix.lower() in (".csv", ".tsv", ".txt", ".json", ".mat", ".npy", ".npz", ".xlsx"):
         warn(f"{out} will be a Parquet file, whatever its name says")

@@ -30,8 +30,8 @@ def region(
     part, nor do its csi, protocol and traffic tables.
     """
     with plain_messages():
-        from ..analysis.regions import FILES, rate_regions
-        from ..traces.storage import refuse_results
+        from ..analysis.regions.regions import FILES, rate_regions
+        from ..common.storage import refuse_results
 
         opened, folder = open_scenario(scenario, blocks=blocks, seed=seed), folder_for(out, scenario)
         refuse_results(folder, FILES, force)
@@ -43,7 +43,7 @@ def region(
 
 def report_regions(folder: Path, force: bool) -> None:
     """Print saved regions' tables again, and draw their figure."""
-    from ..analysis.regions import load_regions, save_region_figures
+    from ..analysis.regions.regions import load_regions, save_region_figures
 
     regions = load_regions(folder)
     save_region_figures(regions, folder, force=force)
@@ -83,7 +83,7 @@ def _show(regions: "Regions", folder: Path) -> None:
 def paper(out: OutFolder = None, force: Force = False) -> None:
     """Draw Kaya and Ulukus's Figures 2 to 5, and check the paper's statements."""
     with plain_messages():
-        from ..analysis.paper import STAGES, reproduce_paper
+        from ..analysis.paper.reproduce import STAGES, reproduce_paper
         from .tables import figure
 
         folder = folder_for(out, "paper")

@@ -47,8 +47,8 @@ def compare(
 ) -> None:
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
+        from ..common.storage import refuse_results
         from ..sim.run import run_files
-        from ..traces.storage import refuse_results
 
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
@@ -75,7 +75,7 @@ def solve(
     with plain_messages():
         from dataclasses import asdict
 
-        from ..traces.storage import refuse_existing
+        from ..common.storage import refuse_existing
         from .tables import figure, show_certificates
 
         refuse_existing(out, force)
@@ -132,13 +132,14 @@ def report(
 ) -> None:
     """Print saved results' tables again, and draw any figure that they lack."""
     with plain_messages():
-        from ..analysis import load_run, regions
+        from ..analysis import load_run
+        from ..analysis.regions.regions import FILES
+        from ..common.errors import warn
         from ..sim.folders import SUMMARY, is_sweep
-        from ..traces.errors import warn
 
         if is_sweep(folder):
             report_sweep(folder, force)
-        elif (folder / regions.FILES[0]).exists() and not (folder / SUMMARY).exists():
+        elif (folder / FILES[0]).exists() and not (folder / SUMMARY).exists():
             report_regions(folder, force)
         else:
             run = load_run(folder)
@@ -155,7 +156,7 @@ def _run(
     force: bool,
     workers: int,
 ) -> None:
-    from ..sim.workers import WorkerDied, local_pool
+    from ..sim.workers.local import WorkerDied, local_pool
     from ..traces import Trace
 
     table, channel = scenario.table, scenario.channel
@@ -177,7 +178,7 @@ def _run(
 
 
 def _show(run: "Run", folder: Path, force: bool) -> None:
-    from ..analysis.figures import save_figures
+    from ..analysis.runs.figures import save_figures
     from .tables import show_run
 
     show_run(run)

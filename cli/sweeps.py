@@ -48,8 +48,8 @@ def sweep(
 
 def report_sweep(folder: Path, force: bool = False) -> None:
     """Print a sweep's tables and warnings again, and draw its figure. Call this within `plain_messages`."""
-    from ..sim.sweep_result import read_sweep
-    from ..traces.errors import warn
+    from ..common.errors import warn
+    from ..sim.sweeps.result import read_sweep
 
     result = read_sweep(folder)
     for note in result.info["trace_notes"]:
@@ -60,10 +60,10 @@ def report_sweep(folder: Path, force: bool = False) -> None:
 def _run(
     name: str, flags: dict[str, Any], out: Path, workers: int | None, scheduler: str | None, force: bool
 ) -> "Sweep":
+    from ..common.errors import InputError, warn
     from ..sim import load_scenario
-    from ..sim.sweeps import choose_workers, grid_for, run_sweep
-    from ..sim.workers import usable_cores
-    from ..traces.errors import InputError, warn
+    from ..sim.sweeps.runner import choose_workers, grid_for, run_sweep
+    from ..sim.workers.local import usable_cores
 
     scenario = load_scenario(name).replace(flags)
     grid = grid_for(scenario)
@@ -101,10 +101,10 @@ def _tell(line: str) -> None:
 
 
 def _show(result: "Sweep", *, redraw: bool, failures_as: str) -> None:
-    from ..analysis.sweeps import save_sweep_figure
+    from ..analysis.sweeps.figure import save_sweep_figure
+    from ..common.errors import warn
     from ..sim.folders import SUMMARY
-    from ..sim.sweep_result import failure_messages, warning_messages
-    from ..traces.errors import warn
+    from ..sim.sweeps.result import failure_messages, warning_messages
 
     for message in warning_messages(result):
         warn(message)
@@ -122,9 +122,9 @@ def _show(result: "Sweep", *, redraw: bool, failures_as: str) -> None:
 
 
 def _show_tables(result: "Sweep") -> None:
-    from ..analysis.sweeps import headline_metrics, marked, metric_label
-    from ..sim.sweep_grid import written
-    from ..sim.sweep_result import grid_of
+    from ..analysis.sweeps.tables import headline_metrics, marked, metric_label
+    from ..sim.sweeps.grid import written
+    from ..sim.sweeps.result import grid_of
 
     grid, table = grid_of(result), marked(result)
     places, policies = grid.places[:_MOST_ROWS], list(table["policy"].unique())

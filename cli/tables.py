@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from ..analysis.comparisons import metric_rows, objective, overspenders, paired_gains, verdict
+from ..analysis.runs.comparisons import metric_rows, objective, overspenders, paired_gains, verdict
 from ..policies.metrics import METRICS
 from ..sim.run import Run
-from ..sim.settings import Csi
+from ..traces.reports import Csi
 from .console import say, show_table
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from .errors import InputError, suggest
 from .units import count, level, number
@@ -14,6 +14,8 @@ Number = Annotated[float, BeforeValidator(lambda value: number(value, "the value
 PositiveNumber = Annotated[float, BeforeValidator(lambda value: number(value, "the value", positive=True))]
 Count = Annotated[int, BeforeValidator(lambda value: count(value, "the value", least=0))]
 PositiveCount = Annotated[int, BeforeValidator(lambda value: count(value, "the value"))]
+#: A number of blocks: longer than any run, and well within 64-bit arithmetic.
+Span = Annotated[PositiveCount, Field(le=10**15)]
 
 
 class Table(BaseModel):

@@ -6,13 +6,13 @@ import shutil
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .. import __version__
 from .errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
@@ -29,7 +29,7 @@ _KEY = b"coopmac"
 
 def stamp(kind: str, details: Mapping[str, Any] | None = None) -> dict[bytes, bytes]:
     """The Parquet metadata of a file of this kind: one JSON object under the key `coopmac`."""
-    header = {"kind": kind, "format_version": FORMAT_VERSION, "package_version": version("coopmac")}
+    header = {"kind": kind, "format_version": FORMAT_VERSION, "package_version": __version__}
     return {_KEY: json.dumps({**(details or {}), **header, "units": UNITS}).encode()}
 
 

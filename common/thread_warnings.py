@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ..traces.errors import ResultWarning
+from .errors import ResultWarning
 
 _lock, _catcher, _thread = threading.Lock(), ExitStack(), threading.local()
 _users = 0

@@ -7,8 +7,8 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .arrays import Array
 from .errors import InputError
-from .gains import Array
 
 _DECIBELS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*db\s*", re.IGNORECASE)
 

@@ -5,8 +5,8 @@ from .protocol import Policy, TimeShare
 from .rates import LinkSnr, Powers, bounds, case
 from .solution import Certificate, Solution
 from .solver import solve
-from .subgradient import SubgradientSolution, solve_subgradient
-from .table import TablePolicy, policy_table
+from .tables.subgradient import SubgradientSolution, solve_subgradient
+from .tables.table import TablePolicy, policy_table
 
 __all__ = [
     "Certificate",

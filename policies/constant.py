@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from ..traces.gains import Array
+from ..common.arrays import Array
 from ..traces.states import States
 from .metrics import Integrator
 from .problem import Problem, hopeless

@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pyarrow.parquet as pq
 
-from ..traces.errors import InputError
-from ..traces.gains import Array, are_levels
-from ..traces.storage import PathLike, read_stamp, read_table, reading, write_table
-from ..traces.units import number
+from ..common.arrays import Array, are_levels
+from ..common.errors import InputError
+from ..common.storage import PathLike, read_stamp, read_table, reading, write_table
+from ..common.units import number
 from .constant import ConstantRule
 from .metrics import METRICS
 from .online import Online, OnlineRule
-from .priced import RESPONSES, PricedRule
 from .problem import Levels, Problem
 from .rates import LinkSnr, Powers
-from .response import Multipliers
+from .response.formulas import Multipliers
+from .response.rule import RESPONSES, PricedRule
 from .solution import Certificate, Rule, Solution
-from .subgradient import SUBGRADIENT, SubgradientSolution
-from .table import TablePolicy
+from .tables.subgradient import SUBGRADIENT, SubgradientSolution
+from .tables.table import TablePolicy
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +57,7 @@ def load_policy(
     """
     if isinstance(source, str | os.PathLike) and _stamped(Path(source)):
         return _load_saved(Path(source))
-    from .own_table import read_own_table
+    from .tables.reader import read_own_table
 
     budgets = None if power is None else Problem.of(power=power).power
     return read_own_table(source, Problem.of(noise=noise).noise, budgets)

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..traces.gains import Array
-from ..traces.heap import keep_freed_memory
+from ..common.allocator import keep_freed_memory
+from ..common.arrays import Array
 from ..traces.states import States
 from .protocol import Allocation, mean_bounds, mean_powers
 from .rates import Bounds, LinkSnr, Pair, Powers, Values, operating_point, weighted_rate
@@ -44,8 +44,6 @@ class Integrator:
     def __init__(self, states: States, noise: tuple[float, float, float]) -> None:
         keep_freed_memory()
         self.snr = LinkSnr.of(states.gains, noise)
-        for link in self.snr:
-            link.flags.writeable = False  # A user's policy must not change the channel's law.
         self.probability = states.probability
         self.parts = states.parts
         size = len(states) // states.parts

@@ -2,27 +2,22 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from ..traces.errors import InputError
-from ..traces.gains import Array
-from ..traces.schema import PositiveCount, Table
-from .dual import marginal_rates, multipliers, tangent
-from .priced import RESPONSES, Scheme
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..common.schema import Span, Table
+from .dual.function import marginal_rates, multipliers, tangent
 from .problem import Problem
 from .rates import LN2, LinkSnr, Powers, bounds
+from .response.rule import RESPONSES, Scheme
 
 #: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again. The prices
 #: can fall far below A, as a user of no weight needs to keep its budget while A sinks towards 0.
 _LOWEST, _HIGHEST = np.array([-18.0, -18.0, -7.0]), np.array([9.0, 9.0, 7.0])
 #: A user may spend ahead of its budget by this many times `memory` blocks' worth.
 _OVERDRAFT = 5
-
-#: A number of blocks: longer than any run, and well within 64-bit arithmetic.
-Span = Annotated[PositiveCount, Field(le=10**15)]
 
 
 class Online(Table):

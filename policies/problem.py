@@ -6,9 +6,9 @@ from typing import TypeAlias
 import numpy as np
 from pydantic import field_validator
 
-from ..traces.errors import InputError
+from ..common.errors import InputError
+from ..common.schema import Level, Number, PositiveLevel, Table
 from ..traces.gains import Gains
-from ..traces.schema import Level, Number, PositiveLevel, Table
 from ..traces.states import States
 from .rates import LinkSnr, Pair, Powers, bounds, weighted_rate
 

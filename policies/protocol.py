@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from ..traces.errors import InputError
-from ..traces.gains import Array, are_levels
+from ..common.arrays import Array, are_levels
+from ..common.errors import InputError
 from .rates import Bounds, LinkSnr, Powers, Terms, Values, bounds, terms
 
 

@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..traces.errors import InputError
-from ..traces.gains import Array, Gains, are_levels
+from ..common.arrays import Array, are_levels
+from ..common.errors import InputError
+from ..traces.gains import Gains
 
 Values: TypeAlias = Array | float
 Pair: TypeAlias = tuple[float, float]
@@ -28,9 +29,15 @@ class LinkSnr(NamedTuple):
 
     @classmethod
     def of(cls, gains: Gains, noise: tuple[float, float, float]) -> "LinkSnr":
-        """From power gains, and the noise powers at the receiver, user 1 and user 2."""
+        """From power gains, and the noise powers at the receiver, user 1 and user 2.
+
+        The arrays are read-only, so that a user's policy cannot change what the others meet.
+        """
         ends = (noise[0], noise[0], noise[2], noise[1])
-        return cls(*(gain if end == 1 else gain / end for gain, end in zip(gains, ends, strict=True)))
+        snr = cls(*(gain.view() if end == 1 else gain / end for gain, end in zip(gains, ends, strict=True)))
+        for link in snr:
+            link.flags.writeable = False
+        return snr
 
     @classmethod
     def checked(cls, snr: "LinkSnr") -> "LinkSnr":

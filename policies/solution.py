@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..traces.storage import PathLike
+from ..common.storage import PathLike
 from .problem import Problem
 from .protocol import Allocation
 from .rates import LinkSnr, Pair

@@ -4,19 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
 
+from ..common.errors import InputError, suggest, warn
 from ..traces.channel import Channel
-from ..traces.errors import InputError, suggest, warn
 from ..traces.states import States
 from ..traces.trace import Trace
-from .adaptive import CONTINUOUS_TOLERANCE, FINITE_TOLERANCE, solve_dual
 from .constant import with_cooperation, without_cooperation
+from .dual.search import CONTINUOUS_TOLERANCE, FINITE_TOLERANCE, solve_dual
 from .metrics import Integrator
 from .online import Online, OnlineRule
-from .priced import Scheme
 from .problem import Levels, Problem, check_range
+from .response.rule import Scheme
 from .solution import Certificate, Rule, Solution
 
-POLICIES = ("none", "power-control", "cooperation", "joint", "online")
+POLICIES: tuple[str, ...] = ("none", "power-control", "cooperation", "joint", "online")
 Case4: TypeAlias = Literal["best", "direct"]
 CASE4_RULES: dict[str, Scheme] = {rule: rule for rule in get_args(Case4)}
 

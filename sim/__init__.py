@@ -3,7 +3,7 @@
 from .run import Run
 from .scenario import Scenario, load_scenario
 from .simulation import simulate
-from .sweep_result import Sweep
-from .sweeps import sweep
+from .sweeps.result import Sweep
+from .sweeps.runner import sweep
 
 __all__ = ["Run", "Scenario", "Sweep", "load_scenario", "simulate", "sweep"]

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ..traces.storage import read_table
+from ..common.storage import read_table
 
 SUMMARY, TALLIES, GRID = "summary.parquet", "tallies.parquet", "grid.parquet"
 

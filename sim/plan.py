@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from ..common.errors import InputError, warn
 from ..policies.metrics import Integrator
 from ..policies.online import OnlineRule
 from ..policies.problem import Problem, check_range
@@ -13,11 +14,10 @@ from ..policies.rates import Pair
 from ..policies.solution import Solution
 from ..policies.solver import solve, states_of
 from ..traces.channel import Channel
-from ..traces.errors import InputError, warn
 from ..traces.trace import Trace
-from .codes import Code
-from .events import EPOCH
-from .pilot import term_statistics
+from .engine.events import EPOCH
+from .link.codes import Code
+from .link.pilot import term_statistics
 from .settings import Settings
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..traces.errors import InputError
-from ..traces.storage import PathLike, read_table, write_table
+from ..common.errors import InputError
+from ..common.storage import PathLike, read_table, write_table
+from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
-from .logs import LOGS
 
 FIGURES = ("comparison.png", "convergence.png", "power.png", "learning.png")
 

@@ -12,23 +12,23 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from ..common.errors import InputError, suggest, warn
+from ..common.frozen import freeze
+from ..common.storage import PathLike
+from ..common.text import read_text
 from ..policies.online import Online
 from ..policies.solution import Solution
 from ..policies.solver import POLICIES, Case4, solve
 from ..traces.channel import Channel
 from ..traces.channel_table import ChannelTable
-from ..traces.errors import InputError, suggest, warn
-from ..traces.frozen import freeze
 from ..traces.measured import TraceTable
-from ..traces.storage import PathLike
-from ..traces.text import read_text
 from ..traces.trace import Trace
 from .plan import Plan, Policies, make_plan
 from .run import Run
 from .settings import Settings, Traffic
 from .simulation import Progress, execute
 
-BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("built_in/*.toml"))}
 
 
 class ScenarioTable(Settings):

@@ -1,30 +1,14 @@
 """How a run is set up, apart from its channel and its policies. These are also a scenario file's keys."""
 
 from numbers import Real
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from ..policies.online import Span
+from ..common.schema import Count, Number, PositiveCount, PositiveNumber, Table
 from ..policies.problem import Problem
-from ..traces.schema import Count, Number, PositiveCount, PositiveNumber, Table
-from .events import EPOCH
-
-
-class Csi(Table):
-    """What the transmitters know: every `period`-th block's gains, `delay` blocks late.
-
-    `error` is the estimate's share of noise, from 0 to 1, and `bits` quantises each link's gain.
-    """
-
-    delay: Count = 0
-    period: Span = 1
-    error: Annotated[Number, Field(le=1)] = 0.0
-    bits: Annotated[PositiveCount, Field(le=16)] | None = None
-
-    @property
-    def perfect(self) -> bool:
-        return (self.delay, self.period, self.error, self.bits) == (0, 1, 0, None)
+from ..traces.reports import Csi
+from .engine.events import EPOCH
 
 
 class Framing(Table):

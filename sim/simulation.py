@@ -8,21 +8,21 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from ..common.errors import roughly, warn
+from ..common.storage import PathLike, staged
 from ..policies.files import renamed
 from ..policies.problem import Levels
 from ..policies.solution import Solution
-from ..policies.table import TablePolicy
+from ..policies.tables.table import TablePolicy
 from ..traces.channel import Channel
-from ..traces.errors import roughly, warn
-from ..traces.storage import PathLike, staged
 from ..traces.trace import Trace
-from .engine import Tallies, replicate
-from .link_notes import link_notes
-from .logs import Logbook
+from .engine.logs import Logbook
+from .engine.replication import Tallies, replicate
+from .estimates.summary import Summary, summarise
+from .link.warnings import link_notes
 from .plan import Plan, Policies, make_plan
 from .run import Run, policy_files, run_files, write_run
-from .summary import Summary, summarise
-from .workers import check_executor, usable_cores
+from .workers.local import check_executor, usable_cores
 
 Progress = Callable[[int], None]
 

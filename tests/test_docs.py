@@ -24,7 +24,7 @@ from coopmac.sim import load_scenario
 from coopmac.traces import ResultWarning
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
 
@@ -89,7 +89,7 @@ def test_a_pages_links_lead_somewhere(page):
 
 @pytest.mark.parametrize("package", ["traces", "policies", "sim", "analysis"])
 def test_every_public_name_is_in_the_reference(package):
-    reference = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     assert set(import_module(f"coopmac.{package}").__all__) <= set(re.findall(r"`(\w+)[`(]", reference))
 
 

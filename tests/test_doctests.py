@@ -4,7 +4,7 @@ import pkgutil
 
 import pytest
 
-PACKAGES = ["traces", "policies", "sim", "analysis", "cli"]
+PACKAGES = ["common", "traces", "policies", "sim", "analysis", "cli"]
 
 
 @pytest.mark.parametrize("name", PACKAGES)

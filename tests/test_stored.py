@@ -10,10 +10,10 @@ from typer.testing import CliRunner
 
 from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains
 from coopmac.cli.app import app
+from coopmac.common.storage import FORMAT_VERSION
 from coopmac.policies import Powers, load_policy
 from coopmac.sim import load_scenario, simulate
 from coopmac.traces import read_trace
-from coopmac.traces.storage import FORMAT_VERSION
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopmac.traces.ResultWarning")
 

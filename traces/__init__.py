@@ -1,7 +1,7 @@
 """What the channel does: fading laws, time correlation and measured files."""
 
+from ..common.errors import InputError, ResultWarning
 from .channel import Channel
-from .errors import InputError, ResultWarning
 from .export import write_trace
 from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
 from .measured import read_trace

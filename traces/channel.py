@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .errors import InputError, suggest
-from .gains import LINKS, Array, Gains, are_levels
+from ..common.arrays import Array, are_levels
+from ..common.errors import InputError, suggest
+from .gains import LINKS, Gains
 from .laws import protocol
 from .laws.protocol import Law
 from .quadrature import joint_rule

@@ -7,11 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
+from ..common.errors import InputError, suggest
+from ..common.schema import Level, Number, PositiveLevel, PositiveNumber, Table
 from .channel import Channel
-from .errors import InputError, suggest
 from .gains import LINKS
 from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
-from .schema import Level, Number, PositiveLevel, PositiveNumber, Table
 
 # A model's keys are the arguments of its class.
 MODELS: dict[str, Callable[..., Law]] = {

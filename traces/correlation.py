@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .gains import Array
+from ..common.arrays import Array
 
 
 def autocorrelation(series: Array) -> Array:

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ..common.storage import PathLike, atomic, stamp
+from ..common.units import count, number
 from .channel import Channel
 from .gains import LINKS
-from .storage import PathLike, atomic, stamp
 from .trace import Trace
-from .units import count, number
 
 _ROW_GROUP = 262_144
 

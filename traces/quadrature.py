@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .errors import InputError
-from .gains import Array
+from ..common.arrays import Array
+from ..common.errors import InputError
 from .laws.protocol import Law, support
 
 MAX_STATES = 20_000_000

@@ -1,33 +1,51 @@
 """Imperfect channel knowledge: sampled, estimated, quantised and then delayed."""
 
 from collections import deque
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
-from ..policies.rates import LinkSnr
-from ..traces.gains import Array, Gains
-from ..traces.states import States
-from .settings import Settings
+from ..common.arrays import Array
+from ..common.schema import Count, Number, PositiveCount, Span, Table
+from .gains import Gains
+from .states import States
 
 #: The number of the estimation noise's random stream, which follows the four links'.
 ESTIMATION = 4
 
 
-class Knowledge:
+class Csi(Table):
+    """What the transmitters know: every `period`-th block's gains, `delay` blocks late.
+
+    `error` is the estimate's share of noise, from 0 to 1, and `bits` quantises each link's gain.
+    """
+
+    delay: Count = 0
+    period: Span = 1
+    error: Annotated[Number, Field(le=1)] = 0.0
+    bits: Annotated[PositiveCount, Field(le=16)] | None = None
+
+    @property
+    def perfect(self) -> bool:
+        return (self.delay, self.period, self.error, self.bits) == (0, 1, 0, None)
+
+
+class Reports:
     """Turns true gains into known ones. Until the first report arrives, every known gain is 0."""
 
-    def __init__(self, settings: Settings, states: States, rng: np.random.Generator) -> None:
-        self._csi, self._noise, self._rng = settings.csi, settings.noise, rng
+    def __init__(self, csi: Csi, states: States, rng: np.random.Generator) -> None:
+        self._csi, self._rng = csi, rng
         self._means = np.array([states.probability @ link for link in states.gains])
-        bits = settings.csi.bits
+        bits = csi.bits
         self._quantisers = (
             [Quantiser(link, states.probability, bits) for link in states.gains] if bits else []
         )
         self._on_the_way: deque[Array] = deque()
         self._latest = np.zeros((1, 4))
 
-    def of(self, start: int, gains: Gains) -> LinkSnr:
-        """The known state in each of the next blocks, from `start`: the newest report that has arrived."""
+    def known(self, start: int, gains: Gains) -> Gains:
+        """The known gains in each of the next blocks, from `start`: the newest report that has arrived."""
         delay, period = self._csi.delay, self._csi.period
         sampled = gains.take(slice(-start % period, None, period))
         if sampled.blocks:
@@ -35,10 +53,7 @@ class Knowledge:
         arrived = np.maximum((np.arange(start - 1, start + gains.blocks) - delay) // period + 1, 0)
         reports = np.vstack([self._latest, *self._collect(int(arrived[-1] - arrived[0]))])
         self._latest = reports[-1:]
-        known = LinkSnr.of(Gains(*reports.T.take(arrived[1:] - arrived[0], axis=1)), self._noise)
-        for link in known:
-            link.flags.writeable = False
-        return known
+        return Gains(*reports.T.take(arrived[1:] - arrived[0], axis=1))
 
     def _report(self, gains: Array) -> Array:
         """For gains of shape (reports, 4): the estimate |sqrt(1 - e) g + sqrt(e E[h]) w|^2, quantised.

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .gains import Array, Gains
+from ..common.arrays import Array
+from .gains import Gains
 
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 

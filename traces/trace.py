@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import InputError
-from .gains import LINKS, Array, Gains
+from ..common.arrays import Array
+from ..common.errors import InputError
+from ..common.units import number
+from .gains import LINKS, Gains
 from .states import States
-from .units import number
 
 
 class Trace:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..policies.problem import Levels
-from ..policies.rates import LinkSnr, case
-from ..policies.solver import solve
-from ..traces.channel import Channel
-from ..traces.trace import Trace
+from ...policies.problem import Levels
+from ...policies.rates import LinkSnr, case
+from ...policies.solver import solve
+from ...traces.channel import Channel
+from ...traces.trace import Trace
 
 
 def case4_loss(

@@ -1,4 +1,4 @@
-"""Numbers that bear on each of the paper's statements. docs/paper.md interprets them."""
+"""Numbers that bear on each of the paper's statements. docs/methods/paper.md interprets them."""
 
 from collections.abc import Iterator, Mapping
 from itertools import combinations
@@ -7,17 +7,17 @@ from typing import SupportsFloat
 import numpy as np
 import pandas as pd
 
-from ..policies.adaptive import solve_dual
-from ..policies.priced import PricedRule
-from ..policies.problem import Problem
-from ..policies.protocol import mean_powers
-from ..policies.rates import LinkSnr, Powers, bounds, case
-from ..policies.solver import solve
-from ..policies.table import policy_table
-from ..traces.channel import Channel
-from ..traces.laws import Constant, Rayleigh
-from ..traces.states import States
-from ..traces.trace import Trace
+from ...policies.dual.search import solve_dual
+from ...policies.problem import Problem
+from ...policies.protocol import mean_powers
+from ...policies.rates import LinkSnr, Powers, bounds, case
+from ...policies.response.rule import PricedRule
+from ...policies.solver import solve
+from ...policies.tables.table import policy_table
+from ...traces.channel import Channel
+from ...traces.laws import Constant, Rayleigh
+from ...traces.states import States
+from ...traces.trace import Trace
 
 Findings = Iterator[tuple[str, SupportsFloat]]
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .policy_picture import symbol
-from .style import RATE_UNIT, new_figure, styles
+from ..policy_picture import symbol
+from ..style import RATE_UNIT, new_figure, styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ..policies.problem import Problem
-from ..policies.rates import Pair
-from ..policies.solver import solve
-from ..policies.subgradient import ascend, solve_subgradient
-from ..policies.table import policy_table
-from ..sim.scenario import BUILT_IN, load_scenario
-from ..traces.channel import Channel
-from ..traces.storage import PathLike, staged, write_table
-from ..traces.trace import Trace
-from .paper_case4 import case4_loss
-from .paper_evidence import WEAK_PARTNER, evidence
-from .paper_figures import plot_steps, plot_water_filling
-from .region_figure import plot_regions
-from .regions import rate_regions
-from .style import save_figure
+from ...common.storage import PathLike, staged, write_table
+from ...policies.problem import Problem
+from ...policies.rates import Pair
+from ...policies.solver import solve
+from ...policies.tables.subgradient import ascend, solve_subgradient
+from ...policies.tables.table import policy_table
+from ...sim.scenario import BUILT_IN, load_scenario
+from ...traces.channel import Channel
+from ...traces.trace import Trace
+from ..regions.figure import plot_regions
+from ..regions.regions import rate_regions
+from ..style import save_figure
+from .case4 import case4_loss
+from .evidence import WEAK_PARTNER, evidence
+from .figures import plot_steps, plot_water_filling
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .style import RATE_UNIT, new_figure, styles
+from ..style import RATE_UNIT, new_figure, styles
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

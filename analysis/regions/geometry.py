@@ -7,7 +7,7 @@ expected to be scaled to about 1.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..traces.gains import Array
+from ...common.arrays import Array
 
 #: A vertex that stands out less than this is the solver's rounding.
 _FLAT = 1e-8

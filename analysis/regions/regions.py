@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..policies.problem import Levels, Problem
-from ..policies.rates import LinkSnr, Pair, case
-from ..policies.solution import Solution
-from ..policies.solver import POLICIES, solve, states_of
-from ..sim.scenario import Scenario, resolved
-from ..sim.settings import Settings
-from ..sim.simulation import simulate
-from ..traces.channel import Channel
-from ..traces.errors import InputError, warn
-from ..traces.storage import PathLike, read_table, staged, write_table
-from ..traces.trace import Trace
-from ..traces.units import number
-from .comparisons import metric_rows
-from .region_figure import plot_regions
-from .region_search import ANCHORS, Sandwich, users_alike
-from .style import save_figure
+from ...common.errors import InputError, warn
+from ...common.storage import PathLike, read_table, staged, write_table
+from ...common.units import number
+from ...policies.problem import Levels, Problem
+from ...policies.rates import LinkSnr, Pair, case
+from ...policies.solution import Solution
+from ...policies.solver import POLICIES, solve, states_of
+from ...sim.scenario import Scenario, resolved
+from ...sim.settings import Settings
+from ...sim.simulation import simulate
+from ...traces.channel import Channel
+from ...traces.trace import Trace
+from ..runs.comparisons import metric_rows
+from ..style import save_figure
+from .figure import plot_regions
+from .search import ANCHORS, Sandwich, users_alike
 
 FILES = ("region.parquet", "points.parquet", "region.png", "region.pdf")
 _USED = ("power", "noise", "blocks", "seed", "block_duration")

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..policies.rates import Bounds, Pair, operating_point
-from ..policies.solution import Solution
-from ..traces.channel import Channel
-from ..traces.gains import LINKS, Array
-from ..traces.trace import Trace
-from .region_geometry import enclosure, hull, widest_gap
+from ...common.arrays import Array
+from ...policies.rates import Bounds, Pair, operating_point
+from ...policies.solution import Solution
+from ...traces.channel import Channel
+from ...traces.gains import LINKS
+from ...traces.trace import Trace
+from .geometry import enclosure, hull, widest_gap
 
 #: Solved for every region, in boundary order.
 ANCHORS: tuple[Pair, ...] = ((0, 1), (1, 2), (1, 1), (2, 1), (1, 0))

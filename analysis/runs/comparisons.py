@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from ..policies.metrics import METRICS, RATES, TALLIED, metrics
-from ..policies.rates import Pair
-from ..sim.intervals import Batching, forms
-from ..sim.run import Run
-from ..traces.errors import InputError, suggest
+from ...policies.metrics import METRICS, RATES, TALLIED, metrics
+from ...policies.rates import Pair
+from ...sim.estimates.intervals import Batching, forms
+from ...sim.run import Run
+from ...common.errors import InputError, suggest
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
 _JUDGED = (*RATES, "power1", "power2", *TALLIED[:4])

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..sim.run import FIGURES, Run
+from ...sim.run import FIGURES, Run
 from .comparisons import metric_rows, objective, overspenders, running_averages
 from .learning import plot_learning
-from .style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, save_figure, styles
+from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, save_figure, styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

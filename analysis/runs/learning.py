@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..policies.metrics import TALLIED, metrics
-from ..sim.run import Run
-from ..traces.units import count
+from ...policies.metrics import TALLIED, metrics
+from ...sim.run import Run
+from ...common.units import count
 from .comparisons import metric_rows, objective, overspenders, weights_of
-from .style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
+from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

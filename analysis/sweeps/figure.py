@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..policies.metrics import METRICS
-from ..sim.sweep_folder import FIGURE
-from ..sim.sweep_grid import Axis, column, step_label, steps
-from ..sim.sweep_result import Sweep, grid_of
-from ..traces.errors import InputError, suggest, warn
-from .style import RATE_UNIT, new_figure, plain, save_figure, styles
-from .sweep_scales import Scale, scale_of
+from ...common.errors import InputError, suggest, warn
+from ...policies.metrics import METRICS
+from ...sim.sweeps.folder import FIGURE
+from ...sim.sweeps.grid import Axis, column, step_label, steps
+from ...sim.sweeps.result import Sweep, grid_of
+from ..style import new_figure, plain, save_figure, styles
+from .scales import Scale, scale_of
+from .tables import headline_metrics, marked, metric_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,32 +79,6 @@ def save_sweep_figure(sweep: Sweep, folder: Path, *, force: bool = False) -> Non
     """Draw the figure if `folder` lacks it, or with `force` in any case."""
     if force or not (folder / FIGURE).exists():
         save_figure(plot_sweep(sweep), folder / FIGURE, force=True)
-
-
-def headline_metrics(sweep: Sweep) -> list[str]:
-    """The weighted rate, and what the users get of it where there are packets or else frames."""
-    rows = sweep.summary["metric"].value_counts()
-    # Throughput stands in for goodput, unless some points have a protocol and no traffic.
-    kinds = ["goodput"] * bool(rows.get("goodput1", 0) > rows.get("throughput1", 0))
-    kinds += ["throughput"] * ("throughput1" in rows)
-    return ["weighted_rate", *(f"{kind}{user}" for kind in kinds for user in (1, 2))]
-
-
-def marked(sweep: Sweep) -> pd.DataFrame:
-    """The summary, with `over_budget` set on every row of a policy that overspent at that point."""
-    policy_at_point = sweep.summary.groupby([*sweep.keys, "policy"], sort=False)
-    return sweep.summary.assign(over_budget=policy_at_point["over_budget"].transform("any"))
-
-
-def metric_label(sweep: Sweep, metric: str) -> str:
-    if metric == "weighted_rate":
-        weights = {tuple(point["weights"]) for point in sweep.info["points"] if not point["error"]}
-        return f"{'Sum' if weights == {(1, 1)} else 'Weighted'} rate ({RATE_UNIT})"
-    if (kind := metric[:-1]) in ("rate", "goodput", "throughput"):
-        return f"{kind.capitalize()} of user {metric[-1]} ({RATE_UNIT})"
-    if kind in ("delay", "decoding_delay"):
-        return f"{'Packet' if kind == 'delay' else 'Decoding'} delay of user {metric[-1]} (s)"
-    return f"{metric} (s)" if "delay" in metric else metric
 
 
 def _widen_for_delays(panel: "Axes", delays: "pd.Series[float]") -> None:

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..sim.sweep_grid import Axis, linear, written
-from ..traces.gains import Array
-from ..traces.units import to_db
-from .style import plain
+from ...common.arrays import Array
+from ...common.units import to_db
+from ...sim.sweeps.grid import Axis, linear, written
+from ..style import plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

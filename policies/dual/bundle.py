@@ -7,8 +7,8 @@ such point, the proof of that is a mixture of a few probes whose powers meet the
 
 import numpy as np
 
-from ..traces.gains import Array
-from .dual import Dual, Probe
+from ...common.arrays import Array
+from .function import Dual, Probe
 
 Mixture = list[tuple[float, Probe]]
 

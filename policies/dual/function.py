@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..traces.gains import Array
-from ..traces.states import States
-from .metrics import Integrator, split
-from .priced import RESPONSES, Scheme
-from .problem import Problem
-from .rates import LN2, LinkSnr, Pair, weighted_rate
-from .response import Multipliers
+from ...common.arrays import Array
+from ...traces.states import States
+from ..metrics import Integrator, split
+from ..problem import Problem
+from ..rates import LN2, LinkSnr, Pair, weighted_rate
+from ..response.formulas import Multipliers
+from ..response.rule import RESPONSES, Scheme
 
 
 def multipliers(point: Array, weights: Pair) -> Multipliers:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..traces.gains import Array
-from .dual import Dual, Probe
+from ...common.arrays import Array
+from .function import Dual, Probe
 
 _LONGEST_STEP = 1.5
 _DIFFERENCE = 0.03

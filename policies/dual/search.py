@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..traces.states import States
+from ...traces.states import States
+from ..metrics import split
+from ..problem import Problem, hopeless
+from ..rates import LN2
+from ..response.formulas import Multipliers
+from ..response.rule import PricedRule, Scheme
 from .bundle import Mixture, close_gap
-from .dual import Dual, multipliers
-from .metrics import split
+from .function import Dual, multipliers
 from .newton import descend
-from .priced import PricedRule, Scheme
-from .problem import Problem, hopeless
-from .rates import LN2
-from .response import Multipliers
 
 #: The relative duality gaps that count as converged. A quadrature rule stands for a law without ties, so one
 #: set of multipliers is kept, although each node that jumps between users leaves a small gap.

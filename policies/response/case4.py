@@ -1,16 +1,16 @@
 """The global optimum over all six powers in case 4, where the receiver hears both users best.
 
 The problem is not concave there, but its maximum is always one of four candidates: both users direct, either
-one relaying, or the heavier user doing both at once while the lighter sends directly. docs/model.md has the
+one relaying, or the heavier user doing both at once while the lighter sends directly. docs/methods/model.md has the
 proof.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..traces.gains import Array
-from .rates import LN2, LinkSnr, Powers, bounds
-from .response import FAINT, Multipliers, both_direct, levels_alone, separate_links, split_common
+from ...common.arrays import Array
+from ..rates import LN2, LinkSnr, Powers, bounds
+from .formulas import FAINT, Multipliers, both_direct, levels_alone, separate_links, split_common
 
 
 def best(snr: LinkSnr, m: Multipliers) -> Powers:

@@ -5,15 +5,15 @@ In natural logarithms, each state maximises
     w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2
 
 The formulas use `k_i = s_i0 / l_i`, the received power that user i can buy for one unit of price. Sent in
-common, one unit buys `k1 + k2`. docs/model.md has the derivations.
+common, one unit buys `k1 + k2`. docs/methods/model.md has the derivations.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..traces.gains import Array
-from .rates import LinkSnr, Powers
+from ...common.arrays import Array
+from ..rates import LinkSnr, Powers
 
 #: Added to a gain before dividing by it, so that a dead link needs no formula of its own.
 FAINT = 1e-100

@@ -6,10 +6,10 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from ..protocol import Allocation, TimeShare, mean_bounds, mean_powers
+from ..rates import LinkSnr, Pair, Powers, bounds
 from . import case4
-from .protocol import Allocation, TimeShare, mean_bounds, mean_powers
-from .rates import LinkSnr, Pair, Powers, bounds
-from .response import Multipliers, both_direct, power_control, separate_links
+from .formulas import Multipliers, both_direct, power_control, separate_links
 
 Response: TypeAlias = Callable[[LinkSnr, Multipliers], Powers]
 Scheme: TypeAlias = Literal["power-control", "direct", "best"]

@@ -5,8 +5,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..traces.gains import Array
-from .rates import LinkSnr
+from ...common.arrays import Array
+from ..rates import LinkSnr
 
 Rows: TypeAlias = NDArray[np.intp]
 

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..traces.errors import InputError, suggest
-from ..traces.gains import LINKS, Array, Gains
-from ..traces.measured.formats import open_data, open_file
-from ..traces.measured.keys import FormatKeys
-from ..traces.measured.numbers import read_numbers
-from ..traces.measured.sheet import Sheet
-from ..traces.storage import PathLike
-from .rates import LinkSnr, Pair, Powers
+from ...common.arrays import Array
+from ...common.errors import InputError, suggest
+from ...common.storage import PathLike
+from ...traces.gains import LINKS, Gains
+from ...traces.measured.cells.numbers import read_numbers
+from ...traces.measured.formats.detect import open_data, open_file
+from ...traces.measured.keys import FormatKeys
+from ...traces.measured.sheet import Sheet
+from ..rates import LinkSnr, Pair, Powers
 from .table import TablePolicy
 
 if TYPE_CHECKING:

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..traces.channel import Channel
-from ..traces.errors import warn
-from ..traces.gains import Array
-from ..traces.states import States
-from ..traces.trace import Trace
-from ..traces.units import count, number
-from .adaptive import FINITE_TOLERANCE, solve_dual
-from .problem import Levels, Problem
-from .rates import LN2, Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
-from .solution import Certificate, Solution
-from .solver import certified
+from ...common.arrays import Array
+from ...common.errors import warn
+from ...common.units import count, number
+from ...traces.channel import Channel
+from ...traces.states import States
+from ...traces.trace import Trace
+from ..dual.search import FINITE_TOLERANCE, solve_dual
+from ..problem import Levels, Problem
+from ..rates import LN2, Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
+from ..solution import Certificate, Solution
+from ..solver import certified
 from .table import TablePolicy, distinct_states
 
 if TYPE_CHECKING:

@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..traces.channel import Channel
-from ..traces.errors import InputError
-from ..traces.gains import Array
-from ..traces.states import States
-from ..traces.storage import PathLike
-from ..traces.trace import Trace
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.storage import PathLike
+from ...traces.channel import Channel
+from ...traces.states import States
+from ...traces.trace import Trace
+from ..problem import Levels, Problem
+from ..protocol import Allocation, Policy, TimeShare, checked_allocation, slots
+from ..rates import LinkSnr, Pair, Powers, case
+from ..solver import states_of
 from .lookup import Rows, StateIndex
-from .problem import Levels, Problem
-from .protocol import Allocation, Policy, TimeShare, checked_allocation, slots
-from .rates import LinkSnr, Pair, Powers, case
-from .solver import states_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,7 +66,7 @@ class TablePolicy:
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write a Parquet file from which `load_policy` restores this policy exactly."""
-        from .files import save_policy
+        from ..files import save_policy
 
         save_policy(self, path, force=force)
 

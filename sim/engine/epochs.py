@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 
-from ..traces.gains import Gains
+from ...traces.gains import Gains
 from .events import EPOCH
 
 

@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 
 import simpy
 
-from ..policies.protocol import Allocation
-from ..policies.rates import Bounds, LinkSnr, Powers
-from ..traces.gains import Gains
+from ...policies.protocol import Allocation
+from ...policies.rates import Bounds, LinkSnr, Powers
+from ...traces.gains import Gains
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ..traces.storage import stamp
+from ...common.storage import stamp
 
 Rows: TypeAlias = Mapping[str, NDArray[Any]]
 

@@ -11,14 +11,14 @@ from dataclasses import replace
 import numpy as np
 import simpy
 
-from ..policies.online import Accounts, Learner, OnlineRule
-from ..policies.protocol import Policy, checked_allocation, mean_bounds, mean_powers
-from ..policies.rates import LinkSnr, Powers
-from ..traces.errors import InputError
-from ..traces.gains import Gains
+from ...common.errors import InputError
+from ...policies.online import Accounts, Learner, OnlineRule
+from ...policies.protocol import Policy, checked_allocation, mean_bounds, mean_powers
+from ...policies.rates import LinkSnr, Powers
+from ...traces.gains import Gains
+from ...traces.reports import Reports
+from ..settings import Settings
 from .events import Fading, Process, Reception, Transmission
-from .knowledge import Knowledge
-from .settings import Settings
 
 
 def channel(env: simpy.Environment, epochs: Iterable[Gains], settings: Settings, out: simpy.Store) -> Process:
@@ -27,18 +27,19 @@ def channel(env: simpy.Environment, epochs: Iterable[Gains], settings: Settings,
         for first in range(0, epoch.blocks, settings.batch):
             start, gains = int(env.now), epoch.take(slice(first, first + settings.batch))
             snr = LinkSnr.of(gains, settings.noise)
-            for link in (*gains, *snr):
-                link.flags.writeable = False  # A user's policy must not change what the others meet.
             yield out.put(Fading(start, start + gains.blocks, gains, snr, known=snr))
             yield env.timeout(gains.blocks)
 
 
-def feedback(knowledge: Knowledge | None, inbox: simpy.Store, outs: Sequence[simpy.Store]) -> Process:
+def feedback(
+    reports: Reports | None, settings: Settings, inbox: simpy.Store, outs: Sequence[simpy.Store]
+) -> Process:
     """Tell the transmitters of every policy what they can know of each block."""
     while True:
         fading: Fading = yield inbox.get()
-        if knowledge is not None:
-            fading = replace(fading, known=knowledge.of(fading.start, fading.gains))
+        if reports is not None:
+            known = reports.known(fading.start, fading.gains)
+            fading = replace(fading, known=LinkSnr.of(known, settings.noise))
         for out in outs:
             yield out.put(fading)
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from ..policies.metrics import TALLIED
-from ..policies.protocol import slots
-from ..policies.rates import Powers
+from ...policies.metrics import TALLIED
+from ...policies.protocol import slots
+from ...policies.rates import Powers
+from ..estimates.tally import Tally
+from ..settings import Settings
 from .events import EPOCH, Process, Reception
 from .logs import Logbook, Rows
-from .settings import Settings
-from .tally import Tally
 
 
 @dataclass(frozen=True)

@@ -6,25 +6,25 @@ from typing import TypeAlias
 
 import simpy
 
-from ..traces.channel import generator
-from ..traces.gains import Gains
-from ..traces.heap import keep_freed_memory
-from ..traces.trace import Trace
+from ...common.allocator import keep_freed_memory
+from ...traces.channel import generator
+from ...traces.gains import Gains
+from ...traces.reports import ESTIMATION, Reports
+from ...traces.trace import Trace
+from ..estimates.summary import precise_enough
+from ..estimates.tally import Tally
+from ..link.arrivals import arrivals
+from ..link.frames import decoders
+from ..link.metrics import FEWEST_FRAMES
+from ..link.packets import PacketQueue
+from ..link.senders import queued_senders, saturated_senders
+from ..link.unframed import pipe
+from ..plan import Entry, Plan
+from ..settings import Settings
 from . import processes
-from .arrivals import arrivals
 from .epochs import epochs
-from .frames import decoders
-from .knowledge import ESTIMATION, Knowledge
-from .link_metrics import FEWEST_FRAMES
 from .logs import Logbook
-from .packets import PacketQueue
-from .pipe import pipe
-from .plan import Entry, Plan
 from .recorder import Ledger, recorder
-from .senders import queued_senders, saturated_senders
-from .settings import Settings
-from .summary import precise_enough
-from .tally import Tally
 
 Tallies: TypeAlias = dict[str, Tally]
 
@@ -79,15 +79,15 @@ def _sources(
     source, settings = plan.channel, plan.settings
     known, offered = ([simpy.Store(env) for _ in plan.entries] for _ in range(2))
     fading, listeners = simpy.Store(env), list(known)
-    knowledge = None
+    reports = None
     if not settings.csi.perfect:
-        knowledge = Knowledge(settings, source.states, generator(settings.seed, replication, ESTIMATION))
+        reports = Reports(settings.csi, source.states, generator(settings.seed, replication, ESTIMATION))
     if settings.traffic:
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))
         env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], offered))
     env.process(processes.channel(env, gains, settings, fading))
-    env.process(processes.feedback(knowledge, fading, listeners))
+    env.process(processes.feedback(reports, settings, fading, listeners))
     return known, offered
 
 

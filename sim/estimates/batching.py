@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ..traces.channel import Channel
-from ..traces.correlation import integrated_time
+from ...traces.channel import Channel
+from ...traces.correlation import integrated_time
+from ..plan import Plan
 from .intervals import Batching
-from .plan import Plan
 
 _FEWEST, _MOST = 8, 32
 #: A batch should last `_AMPLE` correlation times. Under `_SCANT`, the run is too short for its intervals.

@@ -12,9 +12,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from ..policies.metrics import TALLIED
-from ..policies.rates import Pair, weighted_forms
-from ..traces.gains import Array
+from ...common.arrays import Array
+from ...policies.metrics import TALLIED
+from ...policies.rates import Pair, weighted_forms
 
 LEVEL = 0.95
 #: Sums of a million equal numbers differ in their last digits, so no interval is relatively thinner than this.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..policies.metrics import TALLIED, metrics
-from ..traces.trace import Trace
+from ...policies.metrics import TALLIED, metrics
+from ...traces.trace import Trace
+from ..link.metrics import link_metrics
+from ..plan import Entry, Plan
 from .batching import choose_batching
 from .intervals import Batching, forms
-from .link_metrics import link_metrics
-from .plan import Entry, Plan
 from .tally import Tally, merged
 
 COLUMNS = ["policy", "metric", "analytical", "empirical", "ci_low", "ci_high", "verdict"]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..traces.gains import Array
+from ...common.arrays import Array
 
 SEGMENTS = 1024
 _BIN_RATIO = 1.001

@@ -6,9 +6,9 @@ from itertools import count
 import numpy as np
 import simpy
 
-from ..traces.gains import Array
-from .events import Fading, Process
-from .settings import Traffic
+from ...common.arrays import Array
+from ..engine.events import Fading, Process
+from ..settings import Traffic
 
 _CHUNK = 4096
 #: Packets a block, below which none would ever come and their times would overflow.

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..policies.rates import Bounds, Pair, Terms, operating_point
-from ..traces.gains import Array
-from .settings import Framing
+from ...common.arrays import Array
+from ...policies.rates import Bounds, Pair, Terms, operating_point
+from ..settings import Framing
 
 #: A rate this small, as a share of the sum rate, is rounding.
 _ROUNDING = 1e-9

@@ -6,10 +6,10 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from ..policies.protocol import mean_terms
-from ..traces.gains import Array
+from ...common.arrays import Array
+from ...policies.protocol import mean_terms
+from ..engine.events import Process, Reception
 from .codes import Code
-from .events import Process, Reception
 
 OUTCOMES = np.array(["decoded", "partner", "receiver"])
 DECODED, PARTNER, RECEIVER = range(3)

@@ -7,12 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..policies.metrics import TALLIED, metrics
+from ...policies.metrics import TALLIED, metrics
+from ..estimates.intervals import Batching, score_interval
+from ..estimates.tally import Tally, percentile
+from ..plan import Entry
+from ..settings import Settings
 from .codes import Code
-from .intervals import Batching, score_interval
-from .plan import Entry
-from .settings import Settings
-from .tally import Tally, percentile
 
 Row: TypeAlias = dict[str, Any]
 

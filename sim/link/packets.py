@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .recorder import Ledger
-from .settings import Settings
+from ..engine.recorder import Ledger
+from ..settings import Settings
 
 FATES = np.array(["delivered", "dropped", "held"])
 _DELIVERED, _DROPPED, _HELD = range(3)

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..policies.metrics import Integrator
-from ..policies.protocol import Allocation, mean_terms
-from ..policies.rates import LinkSnr
-from ..traces.channel import Channel, generator
-from ..traces.gains import Array
-from ..traces.trace import Trace
-from .knowledge import ESTIMATION, Knowledge
-from .settings import Settings
+from ...common.arrays import Array
+from ...policies.metrics import Integrator
+from ...policies.protocol import Allocation, mean_terms
+from ...policies.rates import LinkSnr
+from ...traces.channel import Channel, generator
+from ...traces.reports import ESTIMATION, Reports
+from ...traces.trace import Trace
+from ..settings import Settings
 
 #: A pilot lasts this many correlation times, within these limits in blocks.
 _SAMPLES, _SHORTEST, _LONGEST = 4000, 2**17, 2**21
@@ -59,9 +59,10 @@ def _pilot(channel: Channel | Trace, settings: Settings) -> Iterator[tuple[LinkS
         draw = channel.stream(_SEED, settings.block_duration, _REPLICATION)
         memory = max(channel.correlation_time(settings.block_duration), settings.csi.period)
         blocks = delay + int(np.clip(_SAMPLES * memory, _SHORTEST, _LONGEST))
-    knowledge = Knowledge(settings, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
+    reports = Reports(settings.csi, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
     for start in range(0, blocks, _BATCH):
         gains = draw(min(_BATCH, blocks - start))
-        known, informed = knowledge.of(start, gains), slice(max(delay - start, 0), None)
+        known = LinkSnr.of(reports.known(start, gains), settings.noise)
+        informed = slice(max(delay - start, 0), None)
         if start + gains.blocks > delay:
             yield LinkSnr.of(gains, settings.noise).take(informed), known.take(informed)

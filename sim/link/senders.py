@@ -8,12 +8,12 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from ..traces.gains import Array
+from ...common.arrays import Array
+from ..engine.events import Process
+from ..engine.recorder import Ledger
 from .codes import Code
-from .events import Process
 from .frames import DECODED, OUTCOMES, PARTNER, RECEIVER, Verdicts
 from .packets import PacketQueue
-from .recorder import Ledger
 
 #: Room or data this small, as a share of a message, is rounding.
 _ROUNDING = 1e-9

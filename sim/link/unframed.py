@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 import simpy
 
-from ..policies.rates import Bounds, Pair, operating_point
-from ..traces.gains import Array
-from .events import Process, Reception
+from ...common.arrays import Array
+from ...policies.rates import Bounds, Pair, operating_point
+from ..engine.events import Process, Reception
 from .packets import PacketQueue
 
 #: A packet this near its end, as a share of its size, is through: rounding must not cost it a block.

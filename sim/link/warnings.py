@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from ..traces.channel import Channel
-from ..traces.errors import roughly
-from .link_metrics import FEWEST_FRAMES
-from .plan import Entry, Plan
+from ...common.errors import roughly
+from ...traces.channel import Channel
+from ..plan import Entry, Plan
+from .metrics import FEWEST_FRAMES
 
 #: A codeword fails about once in 2,000 when its mean is this many of its standard deviations from failing.
 _SAFE = 3.3

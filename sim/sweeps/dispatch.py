@@ -8,11 +8,11 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from .engine import replicate
-from .plan import Plan
-from .run import Run
-from .sweep_points import Point
-from .sweep_tasks import Failure, Outcome, attempt, begin, merge
+from ..engine.replication import replicate
+from ..plan import Plan
+from ..run import Run
+from .points import Point
+from .tasks import Failure, Outcome, attempt, begin, merge
 
 #: Tasks in the executor's hands at once: enough for a large cluster, but not gigabytes of copied traces.
 _MOST_TASKS, _FEWEST_TASKS, _MOST_TRACE_ROWS = 2048, 16, 2**25

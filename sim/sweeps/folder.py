@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..traces.errors import InputError
-from ..traces.storage import refuse_results, staged, write_table, writing
-from .folders import GRID, SUMMARY, TALLIES, details, holds_run, is_sweep
-from .run import FIGURES, Run, load_run, write_run
-from .summary import COLUMNS
-from .sweep_grid import Grid
+from ...common.errors import InputError
+from ...common.storage import refuse_results, staged, write_table, writing
+from ..estimates.summary import COLUMNS
+from ..folders import GRID, SUMMARY, TALLIES, details, holds_run, is_sweep
+from ..run import FIGURES, Run, load_run, write_run
+from .grid import Grid
 
 FIGURE, POINTS, EARLIER = "sweep.png", "points", "earlier"
 

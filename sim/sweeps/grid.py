@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any, TypeAlias
 
-from ..policies.problem import Problem
-from ..traces.errors import InputError
-from ..traces.units import level
-from .scenario import Scenario
+from ...common.errors import InputError
+from ...common.units import level
+from ...policies.problem import Problem
+from ..scenario import Scenario
 
 MOST_POINTS = 100_000
 

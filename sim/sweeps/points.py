@@ -4,18 +4,18 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
-from ..policies.problem import Problem
-from ..traces.errors import InputError
-from ..traces.frozen import freeze
-from ..traces.storage import FORMAT_VERSION
-from ..traces.trace import Trace
-from .notes import collected
-from .scenario import Scenario
-from .settings import Settings
-from .sweep_grid import Grid, Place
+from ... import __version__
+from ...common.errors import InputError
+from ...common.frozen import freeze
+from ...common.storage import FORMAT_VERSION
+from ...common.thread_warnings import collected
+from ...policies.problem import Problem
+from ...traces.trace import Trace
+from ..scenario import Scenario
+from ..settings import Settings
+from .grid import Grid, Place
 
 #: The keys that no single policy's solution depends on.
 _AFTER_SOLVING = {"policies", *(Settings.model_fields.keys() - Problem.model_fields.keys())}
@@ -50,7 +50,7 @@ class Survey:
 def survey(scenario: Scenario, grid: Grid) -> Survey:
     """Check the scenario at every place, and then read each distinct trace once."""
     keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
-    base, ours = Scenario(keys, scenario.folder, scenario.name), version("coopmac")
+    base = Scenario(keys, scenario.folder, scenario.name)
     scenarios = {place: grid.scenario(base, place) for place in grid.places}
     traces: dict[str, tuple[Trace | None, str | None] | InputError] = {}
     with collected() as notes:
@@ -61,7 +61,7 @@ def survey(scenario: Scenario, grid: Grid) -> Survey:
             if isinstance(read := traces[source], InputError):
                 found.unreadable[place] = str(read)
             else:
-                found.points[place] = _point(own, *read, ours)
+                found.points[place] = _point(own, *read)
     return found
 
 
@@ -79,11 +79,11 @@ def _read(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
     return trace, content.hexdigest()
 
 
-def _point(scenario: Scenario, trace: Trace | None, content: str | None, package: str) -> Point:
+def _point(scenario: Scenario, trace: Trace | None, content: str | None) -> Point:
     facts = scenario.table.model_dump(mode="json", exclude={"batch", "trace"}, exclude_none=True)
-    facts |= {"trace": content, "package_version": package, "format_version": FORMAT_VERSION}
+    facts |= {"trace": content, "package_version": __version__, "format_version": FORMAT_VERSION}
     problem = {key: value for key, value in facts.items() if key not in _AFTER_SOLVING}
-    return Point(_digest(facts), _digest(problem), scenario.keys, trace, package)
+    return Point(_digest(facts), _digest(problem), scenario.keys, trace, __version__)
 
 
 def _digest(facts: Mapping[str, Any]) -> str:

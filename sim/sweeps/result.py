@@ -7,12 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ..traces.errors import InputError, warn
-from ..traces.storage import PathLike, read_table
-from .folders import GRID, SUMMARY, details, holds_run
-from .summary import COLUMNS
-from .sweep_folder import saved_point
-from .sweep_grid import Grid, Place
+from ...common.errors import InputError, warn
+from ...common.storage import PathLike, read_table
+from ..estimates.summary import COLUMNS
+from ..folders import GRID, SUMMARY, details, holds_run
+from .folder import saved_point
+from .grid import Grid, Place
 
 UNFINISHED = "it has not been run yet, or its files are damaged"
 

@@ -7,19 +7,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol
 
-from ..traces.errors import InputError, warn
-from ..traces.storage import PathLike
-from ..traces.units import count
-from .cluster import dask_cluster
-from .notes import routing
-from .scenario import Scenario, load_scenario, resolved
-from .sweep_dispatch import dispatch
-from .sweep_folder import claimed, record_grid, save_point, save_summary, saved_point
-from .sweep_grid import Grid, Place
-from .sweep_points import Point, Survey, survey
-from .sweep_result import Sweep, failure_messages, gather, warning_messages
-from .sweep_tasks import Failure
-from .workers import check_executor, local_pool
+from ...common.errors import InputError, warn
+from ...common.storage import PathLike
+from ...common.thread_warnings import routing
+from ...common.units import count
+from ..scenario import Scenario, load_scenario, resolved
+from ..workers.cluster import dask_cluster
+from ..workers.local import check_executor, local_pool
+from .dispatch import dispatch
+from .folder import claimed, record_grid, save_point, save_summary, saved_point
+from .grid import Grid, Place
+from .points import Point, Survey, survey
+from .result import Sweep, failure_messages, gather, warning_messages
+from .tasks import Failure
 
 Workers = AbstractContextManager[Executor | None]
 

@@ -3,24 +3,21 @@
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from ..policies.solution import Solution
-from ..traces.channel import Channel
-from ..traces.errors import InputError, warn
-from .cluster import refuse_other_version
-from .engine import Tallies, replicate
-from .notes import collected
-from .plan import Plan
-from .run import Run
-from .scenario import Scenario, plan_of, resolved
-from .simulation import conclude
-from .sweep_points import Point
-
-#: Read once, because an upgrade changes the version on disk and not the code that a worker has loaded.
-_VERSION = version("coopmac")
+from ... import __version__
+from ...common.errors import InputError, warn
+from ...common.thread_warnings import collected
+from ...policies.solution import Solution
+from ...traces.channel import Channel
+from ..engine.replication import Tallies, replicate
+from ..plan import Plan
+from ..run import Run
+from ..scenario import Scenario, plan_of, resolved
+from ..simulation import conclude
+from ..workers.versions import refuse_other_version
+from .points import Point
 
 #: Points that differ only in what follows solving, such as the delay or the seed, share their policies.
 _solved: dict[tuple[str, str], tuple[Solution, list[str]]] = {}
@@ -44,7 +41,7 @@ class Outcome:
 def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) -> Outcome:
     with collected() as notes:
         try:
-            refuse_other_version("a worker", _VERSION, expected_version)
+            refuse_other_version("a worker", __version__, expected_version)
             return Outcome(task(*arguments), notes)
         except InputError as error:
             return Outcome(Failure(str(error), bad_input=True))

@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
 
-from ..traces.errors import InputError, warn
+from ...common.errors import InputError, warn
+from .versions import refuse_other_version
 
 T = TypeVar("T")
 
@@ -80,9 +81,3 @@ def _check_versions(client: Any, address: str) -> None:
         refuse_other_version(who, theirs if isinstance(theirs, str) else None, version("coopmac"))
     if not workers:
         warn(f"the scheduler has no workers yet, so the sweep waits; start some with `dask worker {address}`")
-
-
-def refuse_other_version(who: str, theirs: str | None, ours: str) -> None:
-    if theirs != ours:
-        has = "no coopmac" if theirs is None else f"coopmac {theirs}"
-        raise InputError(f"{who} has {has}, but the sweep runs {ours}; install that there, and restart it")

@@ -19,7 +19,7 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import IO, Any, TypeVar
 
-from ..traces.errors import InputError
+from ...common.errors import InputError
 
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""One run of `coopmac paper`, checked against the reference values and against docs/paper.md."""
+"""One run of `coopmac paper`, checked against the reference values and against docs/methods/paper.md."""
 
 import re
 from decimal import Decimal
@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 from coopmac.analysis import rate_regions
 from coopmac.cli.app import app
 
-PAGE = Path(__file__).parents[2] / "docs" / "paper.md"
+PAGE = Path(__file__).parents[2] / "docs" / "methods" / "paper.md"
 
 
 def quoted_values():
@@ -102,7 +102,7 @@ def test_the_paper_is_reproduced_and_the_manual_quotes_it_rightly(tmp_path, monk
     Coarser boundaries and shorter simulations change nothing that is checked.
     """
     monkeypatch.setattr(
-        "coopmac.analysis.paper.rate_regions", partial(rate_regions, tolerance=0.1, blocks=20_000)
+        "coopmac.analysis.paper.reproduce.rate_regions", partial(rate_regions, tolerance=0.1, blocks=20_000)
     )
     result = CliRunner().invoke(app, ["paper", "--out", str(tmp_path)], catch_exceptions=False)
     assert result.exit_code == 0, result.output

@@ -10,7 +10,7 @@ from region_checks import assert_convex_and_nested, assert_reference_values, ass
 from typer.testing import CliRunner
 
 from coopmac.analysis import load_regions, plot_regions, rate_regions
-from coopmac.analysis.region_search import users_alike
+from coopmac.analysis.regions.search import users_alike
 from coopmac.cli.app import app
 from coopmac.policies import solve
 from coopmac.sim import Scenario
@@ -61,7 +61,7 @@ def test_constant_gains_give_the_textbook_pentagon():
 
 
 def test_symmetry_is_found_and_not_only_imposed(monkeypatch):
-    monkeypatch.setattr("coopmac.analysis.regions.users_alike", lambda *_: False)
+    monkeypatch.setattr("coopmac.analysis.regions.regions.users_alike", lambda *_: False)
     assert_symmetric(rate_regions(TIES, tolerance=0.003, blocks=2000).boundary, tolerance=0.003)
 
 

@@ -10,7 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 from coopmac.cli.app import app
-from coopmac.sim import recorder, workers
+from coopmac.sim.engine import recorder
+from coopmac.sim.workers import local
 
 SCENARIO = """
 blocks = 2000
@@ -199,8 +200,8 @@ def test_slips_with_file_names_are_pointed_out():
 
 def test_a_worker_that_dies_gives_one_line(monkeypatch):
     def die(process, task):
-        raise workers.WorkerDied("its process was killed by signal 9")
+        raise local.WorkerDied("its process was killed by signal 9")
 
-    monkeypatch.setattr(workers, "_ask", die)
+    monkeypatch.setattr(local, "_ask", die)
     result = coopmac("compare one.toml --replications 2 --workers 2 --out run", 1)
     assert (result.stderr.count("\n"), Path("run").exists()) == (1, False)

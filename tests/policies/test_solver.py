@@ -4,7 +4,8 @@ from channels import RAYLEIGH, TIES, WEIGHTS, channel_of, constant, random_laws,
 from oracles import concave_optimum, searched_constant_rate
 from scipy.special import exp1
 
-from coopmac.policies import LinkSnr, adaptive, solve
+from coopmac.policies import LinkSnr, solve
+from coopmac.policies.dual import search
 from coopmac.traces import Channel, Constant, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
 POLICIES = ["none", "power-control", "cooperation", "joint"]
@@ -143,7 +144,7 @@ def test_a_level_in_decibels_is_the_same_problem():
 
 
 def test_a_solver_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr(adaptive, "_TARGET", 0.05)
+    monkeypatch.setattr(search, "_TARGET", 0.05)
     with pytest.warns(ResultWarning, match="did not converge"):
         solution = solve(TIES, "joint")
     assert not solution.certificate.converged

@@ -9,9 +9,10 @@ from channels import RAYLEIGH, TIES, constant
 from oracles import paper_bounds
 
 from coopmac.policies import Powers, TimeShare, solve
-from coopmac.sim import processes, simulate
-from coopmac.sim.epochs import epochs
-from coopmac.sim.events import EPOCH
+from coopmac.sim import simulate
+from coopmac.sim.engine import processes
+from coopmac.sim.engine.epochs import epochs
+from coopmac.sim.engine.events import EPOCH
 from coopmac.sim.settings import Settings
 from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning, Trace
 from coopmac.traces.channel import generator

@@ -4,10 +4,10 @@ import tomllib
 
 import pytest
 
+from coopmac.common.schema import Table
 from coopmac.traces import Channel, InputError
 from coopmac.traces.channel_table import ChannelTable
 from coopmac.traces.laws import Constant, Discrete, Markov, Nakagami, Rayleigh, Rician, Shadowed
-from coopmac.traces.schema import Table
 
 GEOMETRY = "geometry = { receiver = [0, 0], user1 = [-2, 0], user2 = [0, 1], exponent = 2 }"
 OTHER_LINKS = dict.fromkeys(["h20", "h12"], {"model": "constant", "value": 1}) | {"h21": "h12"}  # noqa: RUF024

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from ..errors import InputError
-from ..units import level, number
+from ...common.errors import InputError
+from ...common.units import level, number
 
 SUM_TOLERANCE = 1e-6
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..gains import Array
+from ...common.arrays import Array
 from .protocol import Draw
 
 CHUNK = 16_384

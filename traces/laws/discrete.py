@@ -9,9 +9,9 @@ from itertools import count
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..frozen import freeze
-from ..gains import Array
-from ..units import level
+from ...common.arrays import Array
+from ...common.frozen import freeze
+from ...common.units import level
 from .arguments import abridged, distribution, gain_values
 from .chunks import CHUNK, reader
 from .protocol import Draw

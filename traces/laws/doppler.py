@@ -15,8 +15,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..gains import Array
-from ..units import number
+from ...common.arrays import Array
+from ...common.units import number
 from .chunks import CHUNK, reader
 
 TAPER_PERIODS = 32  # the taper's standard deviation, in Doppler periods

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from numbers import Real
 
-from ..errors import InputError
-from ..units import level, number
+from ...common.errors import InputError
+from ...common.units import level, number
 from .arguments import listed
 
 _ENDS = {

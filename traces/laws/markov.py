@@ -8,9 +8,9 @@ from itertools import chain, count
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..frozen import freeze
-from ..gains import Array
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.frozen import freeze
 from .arguments import abridged, distribution, gain_values, listed
 from .chunks import CHUNK, reader
 from .discrete import Finite

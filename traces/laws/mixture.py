@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..errors import InputError
-from ..gains import Array, are_levels
+from ...common.arrays import Array, are_levels
+from ...common.errors import InputError
 from .protocol import Law, support
 from .tabulated import REACH, QuantileTable, normal_score
 

@@ -7,10 +7,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..errors import InputError
-from ..frozen import freeze
-from ..gains import Array
-from ..units import level, number
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.frozen import freeze
+from ...common.units import level, number
 from .arguments import doppler_shift
 from .chunks import reader
 from .doppler import integrated_time, normalised, power, scatter

@@ -5,7 +5,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from ..gains import Array
+from ...common.arrays import Array
 
 Draw: TypeAlias = Callable[[int], Array]
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..frozen import freeze
-from ..gains import Array
-from ..units import level
+from ...common.arrays import Array
+from ...common.frozen import freeze
+from ...common.units import level
 from .arguments import doppler_shift
 from .chunks import reader
 from .doppler import integrated_time, normalised, power, scatter

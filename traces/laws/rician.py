@@ -8,10 +8,10 @@ from itertools import count
 
 import numpy as np
 
-from ..errors import InputError
-from ..frozen import freeze
-from ..gains import Array
-from ..units import level
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.frozen import freeze
+from ...common.units import level
 from .arguments import doppler_shift
 from .chunks import CHUNK, reader
 from .doppler import integrated_time, normalised, power, scatter

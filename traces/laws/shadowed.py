@@ -8,10 +8,10 @@ from numbers import Real
 
 import numpy as np
 
-from ..errors import InputError
-from ..frozen import freeze
-from ..gains import Array
-from ..units import number
+from ...common.arrays import Array
+from ...common.errors import InputError
+from ...common.frozen import freeze
+from ...common.units import number
 from . import protocol
 from .chunks import CHUNK, reader
 from .mixture import atoms, lognormal_mixture

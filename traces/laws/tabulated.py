@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..gains import Array
+from ...common.arrays import Array
 
 REACH = 9.5  # tables end at this score, where the tail holds 1e-21
 

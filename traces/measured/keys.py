@@ -11,9 +11,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BeforeValidator
 
-from ..errors import InputError, suggest
-from ..schema import Count, Table
-from ..units import count
+from ...common.errors import InputError, suggest
+from ...common.schema import Count, Table
+from ...common.units import count
 
 Unit: TypeAlias = Literal["dB", "loss-dB", "power", "amplitude"]
 Value: TypeAlias = bool | int | float | str

@@ -1,6 +1,6 @@
 """How large a measured file may be. Each limit is checked before the memory is spent."""
 
-from ..errors import InputError
+from ...common.errors import InputError
 
 MAX_BYTES = 2 * 2**30
 MAX_ROWS = 50_000_000

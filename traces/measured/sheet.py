@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from ..errors import InputError, suggest
+from ...common.errors import InputError, suggest
 from .keys import Unit
 
 Rows: TypeAlias = NDArray[np.intp]

@@ -8,14 +8,14 @@ from typing import Annotated, Any, Self
 
 from pydantic import ValidatorFunctionWrapHandler, WrapSerializer, WrapValidator, model_validator
 
-from ..errors import InputError
+from ...common.errors import InputError
+from ...common.schema import Number, Table
 from ..gains import LINKS
-from ..schema import Number, Table
 from ..trace import Trace
-from .align import align
-from .formats import open_data, open_file
+from .formats.detect import open_data, open_file
 from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
-from .links import Clock, Link, read_link
+from .pairing.align import align
+from .pairing.links import Clock, Link, read_link
 from .sheet import Sheet, fold
 
 
@@ -32,7 +32,7 @@ _Link = Annotated[
 
 
 class TraceTable(SharedKeys):
-    """Where a measured trace is, and how to read it. docs/trace-reference.md describes every key."""
+    """Where a measured trace is, and how to read it. docs/reference/trace-files.md describes every key."""
 
     h10: _Link = None
     h20: _Link = None

@@ -3,9 +3,10 @@ import pytest
 from channels import constant
 from oracles import best_corner, paper_bounds, searched_state_value
 
-from coopmac.policies import LinkSnr, TimeShare, case4, solve
-from coopmac.policies.priced import RESPONSES
-from coopmac.policies.response import Multipliers
+from coopmac.policies import LinkSnr, TimeShare, solve
+from coopmac.policies.response import case4
+from coopmac.policies.response.formulas import Multipliers
+from coopmac.policies.response.rule import RESPONSES
 from coopmac.traces import Channel, Rayleigh
 
 WEAK_PARTNERS = Channel(Rayleigh(1), Rayleigh(1), Rayleigh(0.5), Rayleigh(0.5))

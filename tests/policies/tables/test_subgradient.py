@@ -7,7 +7,7 @@ from oracles import best_corner, concave_optimum, paper_bounds
 
 from coopmac.policies import LinkSnr, load_policy, solve_subgradient
 from coopmac.policies.problem import Problem
-from coopmac.policies.subgradient import Objective, project
+from coopmac.policies.tables.subgradient import Objective, project
 from coopmac.sim import simulate
 from coopmac.traces import InputError, ResultWarning
 

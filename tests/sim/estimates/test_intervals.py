@@ -8,11 +8,11 @@ from coopmac.analysis import paired_gains
 from coopmac.policies import solve
 from coopmac.policies.metrics import METRICS, TALLIED, metrics
 from coopmac.sim import simulate
-from coopmac.sim.batching import choose_batching
-from coopmac.sim.engine import replicate
-from coopmac.sim.intervals import Batching, forms
+from coopmac.sim.engine.replication import replicate
+from coopmac.sim.estimates.batching import choose_batching
+from coopmac.sim.estimates.intervals import Batching, forms
+from coopmac.sim.estimates.tally import SEGMENTS, Tally, merged
 from coopmac.sim.plan import make_plan
-from coopmac.sim.tally import SEGMENTS, Tally, merged
 from coopmac.traces import Channel, Rayleigh, ResultWarning, Trace
 
 

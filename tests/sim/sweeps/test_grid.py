@@ -4,10 +4,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from coopmac.common.errors import InputError
 from coopmac.sim import Scenario, load_scenario, sweep
-from coopmac.sim.sweep_grid import Grid, column
-from coopmac.sim.sweep_points import survey
-from coopmac.traces.errors import InputError
+from coopmac.sim.sweeps.grid import Grid, column
+from coopmac.sim.sweeps.points import survey
 
 LINK = {"model": "rayleigh", "mean": 1}
 BASE = Scenario({"channel": {"h10": LINK, "h20": LINK, "h12": LINK, "h21": "h12"}})
@@ -108,15 +108,15 @@ def test_everything_that_matters_changes_the_name(monkeypatch):
     changes |= {"weights.0": 2, "case4": "direct", "policies": ["none"], "csi.bits": 2, "online.period": 5}
     changes |= {"protocol": {}, "traffic.rate": [1, 1], "channel.h10.doppler": 5, "channel.h21": LINK}
     names = [name({}), *(name({key: value}) for key, value in changes.items())]
-    monkeypatch.setattr("coopmac.sim.sweep_points.version", lambda package: "9.9")
+    monkeypatch.setattr("coopmac.sim.sweeps.points.__version__", "9.9")
     names.append(name({}))
-    monkeypatch.setattr("coopmac.sim.sweep_points.FORMAT_VERSION", 99)
+    monkeypatch.setattr("coopmac.sim.sweeps.points.FORMAT_VERSION", 99)
     names.append(name({}))
     assert len(set(names)) == len(names)
 
 
 @pytest.mark.parametrize("example", ["snr", "inter_user", "delay"])
 def test_the_examples_are_valid_at_every_point(example):
-    scenario = load_scenario(Path(__file__).parents[2] / "examples" / f"sweep_{example}.toml")
+    scenario = load_scenario(Path(__file__).parents[3] / "examples" / f"sweep_{example}.toml")
     points = survey(scenario, Grid.read(scenario.table.sweep)).points
     assert len({point.name for point in points.values()}) == len(points) > 5

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from coopmac.analysis.sweep_scales import scale_of
-from coopmac.analysis.sweeps import plot_sweep
+from coopmac.analysis.sweeps.figure import plot_sweep
+from coopmac.analysis.sweeps.scales import scale_of
 from coopmac.cli.app import app
+from coopmac.common.errors import InputError
 from coopmac.sim import load_scenario, sweep
-from coopmac.traces.errors import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::coopmac.traces.errors.ResultWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::coopmac.common.errors.ResultWarning")
 
 SCENARIO = """
 blocks = 3000
@@ -29,7 +29,7 @@ h21 = "h12"
 
 @pytest.fixture
 def command(tmp_path, monkeypatch):
-    monkeypatch.setattr("coopmac.sim.sweeps.local_pool", ThreadPoolExecutor)
+    monkeypatch.setattr("coopmac.sim.sweeps.runner.local_pool", ThreadPoolExecutor)
 
     def run(grid, *flags):
         (tmp_path / "grid.toml").write_text(SCENARIO + grid)

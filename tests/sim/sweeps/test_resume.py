@@ -9,9 +9,10 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from coopmac.analysis import load_run, load_sweep
-from coopmac.sim import Scenario, sweep, sweep_dispatch, sweep_tasks
+from coopmac.common.errors import InputError, ResultWarning, warn
+from coopmac.sim import Scenario, sweep
 from coopmac.sim.folders import is_sweep
-from coopmac.traces.errors import InputError, ResultWarning, warn
+from coopmac.sim.sweeps import dispatch, tasks
 
 FADING = {"model": "discrete", "values": [0.5, 2]}
 CHANNEL = {"h10": FADING, "h20": FADING, "h12": {"model": "constant", "value": 3}, "h21": "h12"}
@@ -29,11 +30,11 @@ def ran(monkeypatch):
     def begin(point):
         seeds.append(seed := point.keys.get("seed"))
         seeds.hooks.get(seed, lambda: None)()
-        return sweep_tasks.begin(point)
+        return tasks.begin(point)
 
     seeds = Seeds()
     seeds.hooks = {}
-    monkeypatch.setattr(sweep_dispatch, "begin", begin)
+    monkeypatch.setattr(dispatch, "begin", begin)
     return seeds
 
 
@@ -173,9 +174,9 @@ def test_a_failed_point_is_reported_and_tried_again(tmp_path, ran):
 
 def test_a_failed_replication_fails_its_point_once(tmp_path, monkeypatch):
     def replicate(plan, number):
-        return 1 / 0 if plan.settings.seed == 2 and number else sweep_tasks.replicate(plan, number)
+        return 1 / 0 if plan.settings.seed == 2 and number else tasks.replicate(plan, number)
 
-    monkeypatch.setattr(sweep_dispatch, "replicate", replicate)
+    monkeypatch.setattr(dispatch, "replicate", replicate)
     steps = []
     with ThreadPoolExecutor(2) as threads, pytest.warns(ResultWarning, match="seed = 2: ZeroDivisionError"):
         result = sweep(
@@ -224,7 +225,7 @@ def test_points_share_a_solution_along_with_its_warnings(tmp_path, monkeypatch):
         warn("not converged")
         return solve(scenario, policy)
 
-    monkeypatch.setattr(sweep_tasks, "_solved", {})
+    monkeypatch.setattr(tasks, "_solved", {})
     monkeypatch.setattr(Scenario, "solve", doubtful)
     with pytest.warns(ResultWarning, match="at every point: not converged"):
         sweep(BASE.replace({"policies": ["none"]}), {"seed": [1, 2], "power.0": [1, 2]}, out=tmp_path)

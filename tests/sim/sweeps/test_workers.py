@@ -17,9 +17,9 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from coopmac.common.errors import InputError, ResultWarning
 from coopmac.sim import Scenario, load_scenario, sweep
-from coopmac.sim.workers import WorkerDied, local_pool
-from coopmac.traces.errors import InputError, ResultWarning
+from coopmac.sim.workers.local import WorkerDied, local_pool
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -41,7 +41,8 @@ TRAPS = """
 import os, signal, sys, threading
 from contextlib import suppress
 from pathlib import Path
-from coopmac.sim import engine, sweep_dispatch, sweep_tasks
+from coopmac.sim.engine import replication as engine
+from coopmac.sim.sweeps import dispatch, tasks
 from coopmac.traces.measured import TraceTable
 
 here, real = Path(__file__).parent, engine.replicate
@@ -59,7 +60,7 @@ def spring(trap):
 def replicate(plan, number):
     return real(plan, number, progress=lambda blocks: spring(f"{plan.settings.seed}-{number}"))
 
-engine.replicate = sweep_tasks.replicate = sweep_dispatch.replicate = replicate
+engine.replicate = tasks.replicate = dispatch.replicate = replicate
 TraceTable.load = None  # no process here may read a trace's file
 """
 
@@ -181,7 +182,7 @@ def test_an_executor_that_takes_no_tasks_is_reported(tmp_path, unbroken):
 
 
 def test_a_worker_of_another_version_does_no_work(tmp_path, unbroken, monkeypatch):
-    monkeypatch.setattr("coopmac.sim.sweep_tasks._VERSION", "0.0.1")
+    monkeypatch.setattr("coopmac.sim.sweeps.tasks.__version__", "0.0.1")
     with pytest.raises(InputError, match=r"a worker has coopmac 0\.0\.1"):
         sweep(unbroken.scenario, out=tmp_path)
 

@@ -9,7 +9,7 @@ from scipy.io import savemat
 from typer.testing import CliRunner
 
 from coopmac.cli.app import app
-from coopmac.traces import storage
+from coopmac.common import storage
 from coopmac.traces.measured import TraceTable, describe_file
 
 RSSI = np.random.default_rng(2).normal(-70, 3, (40, 4)).round()

@@ -18,7 +18,8 @@ import pyarrow.parquet as pq
 import pytest
 from scipy.io import savemat
 
-from coopmac.traces import InputError, storage
+from coopmac.common import storage
+from coopmac.traces import InputError
 from coopmac.traces.measured import describe_file, limits, read_trace
 
 LINKS = ("h10", "h20", "h12", "h21")

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from coopmac.common.text import read_text
 from coopmac.traces import InputError, ResultWarning
 from coopmac.traces.measured import read_trace
-from coopmac.traces.text import read_text
 
 HEADER = "h10,h20,h12,h21\n"
 ROWS = "0.25,0.5,1.5,2\n0.75,1.125,12.5,3\n1,0.0625,2.5,4\n"

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .keys import Value
-from .sheet import Cells, Column
+from ....common.errors import InputError
+from ..keys import Value
+from ..sheet import Cells, Column
 
 # A spreadsheet's #N/A, in the languages that do not end it in "!" like the other errors.
 NOT_AVAILABLE = "#N/A|#NV|#N/B|#N/D|#I/T|#YOK|#HIÁNYZIK|#NENÍ_K_DISPOZICI|#Н/Д|#Δ/Υ"  # noqa: RUF001

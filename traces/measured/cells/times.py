@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ....common.errors import InputError
+from ..sheet import Cells, Column
 from .numbers import first, read_integers, read_numbers, trimmed
-from .sheet import Cells, Column
 
 LOOKS_LIKE_TIME = re.compile(
     r"(?:[a-z]{3,9},? )?(?:\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}"

@@ -10,13 +10,13 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from .doubts import find_markers
-from .keys import FormatKeys
-from .lines import NUMBER
-from .numbers import read_numbers, trimmed
-from .sheet import AmbiguityError, Cells, Column, Sheet, UnreadableError
-from .times import read_times
+from ....common.errors import InputError
+from ..cells.numbers import read_numbers, trimmed
+from ..cells.times import read_times
+from ..keys import FormatKeys
+from ..pairing.plausibility import find_markers
+from ..sheet import AmbiguityError, Cells, Column, Sheet, UnreadableError
+from ..text.lines import NUMBER
 
 _MOST_STRAY_WORDS = 5
 

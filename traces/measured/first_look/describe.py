@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..storage import PathLike
-from .formats import open_file
-from .keys import FormatKeys
-from .profile import Profile, profile
-from .sheet import AmbiguityError, Sheet
-from .starter import starter_scenario
+from ....common.storage import PathLike
+from ..formats.detect import open_file
+from ..keys import FormatKeys
+from ..sheet import AmbiguityError, Sheet
+from .columns import Profile, profile
+from .suggestion import suggested_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +54,7 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
         if path.is_absolute()
         else Path(os.path.relpath(path.parent.resolve(), Path(folder).resolve()), path.name)
     )
-    scenario = starter_scenario(file, sheet, profiles, given, guesses)
+    scenario = suggested_scenario(file, sheet, profiles, given, guesses)
     return FileReport(path, sheet.format, max(each.rows for each in profiles), columns, scenario)
 
 

@@ -12,13 +12,13 @@ from typing import Any, get_args
 import numpy as np
 import pyarrow as pa
 
-from ..errors import InputError
-from ..gains import LINKS
-from .keys import LinkKeys, Unit
-from .numbers import read_numbers
-from .profile import Profile
-from .sheet import Column, Rows, Sheet, fold
-from .times import in_seconds, read_times
+from ....common.errors import InputError
+from ...gains import LINKS
+from ..cells.numbers import read_numbers
+from ..cells.times import in_seconds, read_times
+from ..keys import LinkKeys, Unit
+from ..sheet import Column, Rows, Sheet, fold
+from .columns import Profile
 
 
 def _word(choices: str) -> re.Pattern[str]:
@@ -51,7 +51,7 @@ class _Choice:
     rows: Rows | None = None  # those of h10, in a long table
 
 
-def starter_scenario(
+def suggested_scenario(
     file: Path, sheet: Sheet, profiles: list[Profile], given: dict[str, Any], guesses: dict[str, Any]
 ) -> str:
     """Valid TOML that reads the sheet from `file`."""

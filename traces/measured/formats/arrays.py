@@ -11,11 +11,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from . import limits
-from .frames import from_python
-from .keys import FormatKeys, refuse_unused
-from .sheet import AmbiguityError, Cells, Sheet, UnreadableError, parsing
+from ....common.errors import InputError
+from .. import limits
+from ..keys import FormatKeys, refuse_unused
+from ..sheet import AmbiguityError, Cells, Sheet, UnreadableError, parsing
+from .dataframes import from_python
 
 
 class Variable(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..storage import read_stamp
-from .limits import check_size
-from .sheet import Cells, Sheet, parsing
+from ....common.storage import read_stamp
+from ..limits import check_size
+from ..sheet import Cells, Sheet, parsing
 
 
 def read_parquet(data: bytes, label: str) -> Sheet:

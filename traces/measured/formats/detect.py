@@ -9,17 +9,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..text import opened
+from ....common.errors import InputError
+from ....common.text import opened
+from ..keys import FormatKeys, Words, refuse_unused
+from ..limits import check_size
+from ..sheet import Sheet, parsing
+from ..text.delimited import read_delimited
 from .arrays import read_npy, read_npz, sheet_of, variables_of
-from .delimited import read_delimited
+from .dataframes import read_frame, read_parquet
 from .excel import read_excel
-from .frames import read_frame, read_parquet
 from .hdf5 import read_hdf5
-from .keys import FormatKeys, Words, refuse_unused
-from .limits import check_size
 from .matlab import read_matlab
-from .sheet import Sheet, parsing
 
 _PACKERS: dict[tuple[bytes, ...], tuple[str, Callable[[io.BytesIO], Any]]] = {
     (b"\x1f\x8b",): ("a gzip file", gzip.open),

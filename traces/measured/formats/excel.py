@@ -6,12 +6,12 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any
 
-from ..errors import InputError, suggest
-from .delimited import read_delimited
-from .keys import FormatKeys, Words
-from .limits import check_size
-from .lines import is_value
-from .sheet import AmbiguityError, Sheet, fold, parsing
+from ....common.errors import InputError, suggest
+from ..keys import FormatKeys, Words
+from ..limits import check_size
+from ..sheet import AmbiguityError, Sheet, fold, parsing
+from ..text.delimited import read_delimited
+from ..text.lines import is_value
 
 
 def read_excel(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:

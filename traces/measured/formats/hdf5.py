@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
+from ....common.errors import InputError
+from ..keys import FormatKeys
+from ..limits import check_size
+from ..sheet import Sheet, parsing
 from .arrays import Unreadable, Variable, sheet_of
-from .keys import FormatKeys
-from .limits import check_size
 from .matlab import OBJECT
-from .sheet import Sheet, parsing
 
 _PARTS = {"real", "imag"}
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ..keys import FormatKeys
+from ..limits import check_size
+from ..sheet import Sheet, parsing
 from .arrays import Unreadable, Variable, sheet_of
-from .keys import FormatKeys
-from .limits import check_size
-from .sheet import Sheet, parsing
 
 OBJECT = (
     "is a MATLAB object, such as a table; save it as a struct of vectors, with table2struct(t, ToScalar=true)"

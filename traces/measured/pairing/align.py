@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError, warn
-from ..gains import Array
-from ..trace import Trace
+from ....common.arrays import Array
+from ....common.errors import InputError, warn
+from ...trace import Trace
+from ..cells.times import in_seconds
 from .links import Link
-from .times import in_seconds
 
 
 def align(links: Mapping[str, Link], tolerance: float | None, fit: float | None) -> Trace:

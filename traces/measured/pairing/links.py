@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..gains import Array
-from ..units import from_db
-from .doubts import doubt_edges, doubt_markers, doubt_unit
-from .keys import LinkKeys, Unit
-from .numbers import read_numbers
-from .select import select_rows
-from .sheet import Column, Sheet
-from .times import Times, is_date_before_clock, joined, read_times
+from ....common.arrays import Array
+from ....common.errors import InputError
+from ....common.units import from_db
+from ..cells.numbers import read_numbers
+from ..cells.times import Times, is_date_before_clock, joined, read_times
+from ..keys import LinkKeys, Unit
+from ..sheet import Column, Sheet
+from .plausibility import doubt_edges, doubt_markers, doubt_unit
+from .where import select_rows
 
 
 class Clock(NamedTuple):

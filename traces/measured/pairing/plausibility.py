@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import warn
-from ..gains import Array
-from ..units import to_db
-from .keys import Unit
-from .lines import is_value, is_word
-from .sheet import Column
+from ....common.arrays import Array
+from ....common.errors import warn
+from ....common.units import to_db
+from ..keys import Unit
+from ..sheet import Column
+from ..text.lines import is_value, is_word
 
 # What loggers write for a lost sample. The less a value looks like that, the wider the gap in dB that must
 # part it from the other values before it is doubted.

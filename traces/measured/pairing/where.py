@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from ..errors import InputError, warn
-from .keys import Value
-from .numbers import as_number
-from .sheet import Column, Rows, Sheet, fold, spelling
+from ....common.errors import InputError, warn
+from ..cells.numbers import as_number
+from ..keys import Value
+from ..sheet import Column, Rows, Sheet, fold, spelling
 
 
 def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], length: int) -> Rows:

@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from ..errors import InputError, warn
-from ..text import to_utf8
-from .keys import FormatKeys, Words
+from ....common.errors import InputError, warn
+from ....common.text import to_utf8
+from ..cells.numbers import first
+from ..keys import FormatKeys, Words
+from ..limits import check_size
+from ..sheet import Cells, Sheet, parsing
 from .layout import Layout, find_layout
-from .limits import check_size
 from .lines import COMMENT, RULE, Line
-from .numbers import first
-from .sheet import Cells, Sheet, parsing
-from .sideways import doubt_direction, transposed
+from .transposed import doubt_direction, transposed
 
 _HEAD_LINES = 2000
 _HEAD_BYTES = 8 * 2**20

@@ -4,11 +4,11 @@ from collections import Counter
 from itertools import dropwhile, pairwise
 from typing import TypeAlias
 
-from ..errors import InputError
-from .limits import check_size
+from ....common.errors import InputError
+from ..cells.times import is_time
+from ..limits import check_size
+from ..sheet import AmbiguityError
 from .lines import NUMBER, Line, is_value, is_word, split
-from .sheet import AmbiguityError
-from .times import is_time
 
 DELIMITERS = "\t;|, "  # ties go to the earlier one
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from ..errors import InputError, warn
-from .keys import Words
+from ....common.errors import InputError, warn
+from ..keys import Words
+from ..sheet import AmbiguityError
 from .lines import UNIT, Line, is_value, is_word, split
-from .sheet import AmbiguityError
 
 _LABEL = re.compile(r"^(?:columns?|fields?|header|format)\s*[:=]\s*", re.IGNORECASE)
 _TAIL = re.compile(r"\S*\d dbm?|\d+([-/.])\w+\1\d+ \d\d?:\d\d\S*", re.IGNORECASE)

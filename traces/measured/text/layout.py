@@ -4,12 +4,12 @@ import re
 from dataclasses import dataclass
 from itertools import takewhile
 
-from ..errors import InputError
+from ....common.errors import InputError
+from ..keys import FormatKeys, Words
+from ..sheet import AmbiguityError
 from .delimiter import best_split
 from .header import Heading, Shape
-from .keys import FormatKeys, Words
 from .lines import NUMBER, Line, is_value, is_word, split
-from .sheet import AmbiguityError
 
 _HEADER_LINES = 50
 

@@ -4,8 +4,8 @@ import csv
 import re
 from typing import NamedTuple
 
-from .numbers import BLANKS, NOT_AVAILABLE
-from .times import LOOKS_LIKE_TIME
+from ..cells.numbers import BLANKS, NOT_AVAILABLE
+from ..cells.times import LOOKS_LIKE_TIME
 
 # A spreadsheet's error, such as #N/A or #¡VALOR!, is a cell and starts no comment. Nor does the #### of a
 # narrow column, if more cells follow it and no prose. These patterns also serve on UTF-8 bytes.

@@ -2,12 +2,12 @@
 
 from itertools import islice
 
-from ..errors import InputError
+from ....common.errors import InputError
+from ..keys import FormatKeys
+from ..limits import check_size
+from ..sheet import AmbiguityError
 from .delimiter import DELIMITERS, best_split, has_names
-from .keys import FormatKeys
-from .limits import check_size
 from .lines import Line, is_value, split
-from .sheet import AmbiguityError
 
 _FEW_LINES = 12  # every link among four nodes
 _MANY_CELLS = 16

@@ -1,0 +1,1 @@
+"""Kaya and Ulukus's figures, and the evidence on their statements."""

@@ -1,0 +1,1 @@
+"""Rate regions: the search for their boundaries, and their figure."""

@@ -1,0 +1,1 @@
+"""Finding the multipliers, and the bound that certifies them."""

@@ -1,0 +1,1 @@
+"""One state's best powers at given multipliers."""

@@ -1,0 +1,1 @@
+"""Policies as tables, and the paper's subgradient method."""

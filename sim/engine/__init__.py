@@ -1,0 +1,1 @@
+"""The events, the physical layer's processes, the recorder, and their wiring."""

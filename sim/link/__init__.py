@@ -1,0 +1,1 @@
+"""The link layer: codes, frames, queues and their metrics."""

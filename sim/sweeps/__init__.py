@@ -1,0 +1,1 @@
+"""Grids of scenarios: their points, their tasks and their folder."""

@@ -1,0 +1,1 @@
+"""What a file holds, and a scenario to start from."""

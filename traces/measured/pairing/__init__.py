@@ -1,0 +1,1 @@
+"""From columns to links, and from four links' samples to blocks."""
