@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import channels, regions, runs, sweeps
+from . import channels, inspection, regions, runs, sweeps
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown"
@@ -18,7 +18,7 @@ for command in (
     runs.simulate,
     runs.report,
     channels.trace,
-    channels.inspect,
+    inspection.inspect,
     regions.region,
     regions.paper,
     sweeps.sweep,

@@ -1,22 +1,7 @@
 """The commands that concern the channel alone."""
 
-from pathlib import Path
-from typing import Annotated
-
-import typer
-
-from .console import plain_messages, progress_bar, say, show_table
-from .options import (
-    Blocks,
-    Force,
-    OutFile,
-    OutFolder,
-    ScenarioName,
-    Seed,
-    check_suffix,
-    folder_for,
-    open_scenario,
-)
+from .console import plain_messages, progress_bar, say
+from .options import Blocks, Force, OutFile, ScenarioName, Seed, check_suffix, open_scenario
 
 
 def trace(
@@ -44,81 +29,3 @@ def trace(
             details = {"scenario": resolved(opened, total)}
             export(channel, out, total, table.seed, table.block_duration, details, force, advance)
         say(f"Wrote {total:,} blocks to {out}{dropped}")
-
-
-def inspect(
-    source: Annotated[
-        str,
-        typer.Argument(metavar="FILE_OR_SCENARIO", help="A data file, a TOML scenario or a built-in name."),
-    ],
-    out: OutFolder = None,
-    force: Force = False,
-) -> None:
-    """Look at a data file's columns, or at a scenario's channel.
-
-    For a data file, this prints its columns and a scenario to start from, which --out saves as scenario.toml.
-    For a scenario, it prints each link's statistics and the shares of the four cases, and draws inspect.png.
-    """
-    with plain_messages():
-        path = Path(source)
-        if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()):
-            _inspect_scenario(source, folder_for(out, source) / "inspect.png", force)
-        else:
-            _inspect_file(path, out, force)
-
-
-def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
-    from ..common.storage import atomic
-    from ..traces.measured import describe_file
-    from .tables import figure
-
-    report = describe_file(path, folder=out or ".")
-    columns = report.columns
-    rows = (
-        [figure(cell, ".6g") if isinstance(cell, float) else cell for cell in row]
-        for row in columns.itertuples(index=False)
-    )
-    show_table(f"{path}: {report.format}, {report.rows:,} rows", list(columns.columns), rows, left=3)
-    if out:
-        with atomic(out / "scenario.toml", force=force) as scratch:
-            scratch.write_text(report.scenario, encoding="utf-8")
-    say(
-        f"A scenario to start from, saved as {out / 'scenario.toml'}:\n"
-        if out
-        else "A scenario to start from:\n"
-    )
-    typer.echo(report.scenario)
-
-
-def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
-    from ..analysis.inspection import inspect_scenario, plot_inspection
-    from ..analysis.style import save_figure
-    from ..common.storage import refuse_existing
-    from ..traces import Trace
-    from .tables import figure
-
-    refuse_existing(picture, force)
-    scenario = open_scenario(name)
-    inspection = inspect_scenario(scenario)
-    if isinstance(channel := scenario.channel, Trace):
-        say(f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link.\n")
-    timed = inspection.period is not None
-    header = ["link", "SNR (dB)", "gain (dB)", "spread (dB)", "zero", "coherence (blocks)"]
-    links = []
-    for link, *levels, blocks, time in inspection.links.itertuples():
-        # Below one block, the samples are too far apart to show the coherence time.
-        coherence = ["under 1", "-"] if blocks < 1 else [figure(blocks, ".4g"), figure(time, ".3g")]
-        links.append([link, *map(figure, levels, (".2f", ".2f", ".2f", ".1%")), *coherence[: 1 + timed]])
-    show_table(
-        "Links: mean SNR at the sender's budget; mean and standard deviation of the gain in dB",
-        header + [f"({inspection.time_unit})"] * timed,
-        links,
-    )
-    relays = ("both", "user 1", "user 2", "neither")
-    shares = (
-        [number, who, f"{share:.1%}"]
-        for number, who, share in zip("1234", relays, inspection.cases, strict=True)
-    )
-    show_table("Cases", ["case", "who relays", "share"], shares, left=2)
-    save_figure(plot_inspection(inspection), picture, force=force)
-    say(f"The figure is {picture}")
