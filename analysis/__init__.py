@@ -5,8 +5,8 @@ from ..sim.sweeps.result import load_sweep
 from .paper.case4 import case4_loss
 from .paper.reproduce import reproduce_paper
 from .policy_picture import plot_policy
-from .regions.figure import plot_regions
-from .regions.regions import Regions, load_regions, rate_regions
+from .regions.regions import rate_regions
+from .regions.result import Regions, load_regions, plot_regions
 from .runs.comparisons import paired_gains, running_averages, verdict
 from .runs.figures import plot_comparison, plot_convergence, plot_power
 from .runs.learning import plot_learning

@@ -48,7 +48,7 @@ def plot_policy(policy: Policy, *, noise: Levels | None = None, **gains: ArrayLi
         )
     swept, grid = _grid(gains)
     snr = LinkSnr.of(grid, noise_for(policy, noise))
-    powers = np.array(mean_powers(checked_allocation(policy.name, policy, snr)))
+    powers = np.array(mean_powers(checked_allocation(policy.name, policy.allocate, snr)))
 
     figure, panels = new_figure(10.4, 5.6, 2, 4)
     for user, (*row, _) in enumerate((panels[:4], panels[4:])):

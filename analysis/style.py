@@ -1,10 +1,12 @@
 """One look for every figure: each policy keeps its colour, line and marker, and all read in greyscale."""
 
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..common.storage import atomic
+from ..policies.kinds import KINDS, Look
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -13,29 +15,19 @@ if TYPE_CHECKING:
 RATE_UNIT = "bit/s/Hz"
 RATE_SYMBOLS = ("R₁", "R₂")
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_OURS: dict[str, tuple[str, Any, str]] = {
-    "none": ("#777777", (0, (1, 1.5)), "s"),
-    "power-control": ("#0072B2", (0, (5, 2)), "^"),
-    "cooperation": ("#E69F00", (0, (6, 1.5, 1.5, 1.5)), "D"),
-    "joint": ("#000000", "-", "o"),
-    "online": ("#009E73", (0, (2.5, 1.2)), "v"),
-}
-_OTHERS: list[tuple[str, Any, str]] = [
-    ("#D55E00", (0, (8, 2)), "P"),
-    ("#CC79A7", (0, (4, 1, 1, 1, 1, 1)), "X"),
-    ("#56B4E9", (0, (1, 3)), "*"),
-    ("#8C510A", (0, (10, 2, 2, 2)), "h"),
-]
+#: For policies of no kind of ours.
+_OTHERS = (
+    Look("#D55E00", (0, (8, 2)), "P"),
+    Look("#CC79A7", (0, (4, 1, 1, 1, 1, 1)), "X"),
+    Look("#56B4E9", (0, (1, 3)), "*"),
+    Look("#8C510A", (0, (10, 2, 2, 2)), "h"),
+)
 
 
 def styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Each policy's `color`, `linestyle` and `marker`, as keywords for `Axes.plot`."""
-    others = [policy for policy in policies if policy not in _OURS]
-    looks = _OURS | {policy: _OTHERS[number % len(_OTHERS)] for number, policy in enumerate(others)}
-    return {
-        policy: dict(zip(("color", "linestyle", "marker"), looks[policy], strict=True)) for policy in policies
-    }
+    spare = cycle(_OTHERS)
+    return {policy: (KINDS[policy].look if policy in KINDS else next(spare))._asdict() for policy in policies}
 
 
 def plain(text: object) -> str:

@@ -33,19 +33,14 @@ OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The Parque
 Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
 
 
-def given(**flags: object) -> dict[str, object]:
-    """The flags that were given, which take the place of a scenario's keys."""
-    return {key: value for key, value in flags.items() if value is not None}
-
-
 def open_scenario(name: str, **overrides: object) -> "Scenario":
     """Load a scenario for a single run, with the flags that were given in place of its keys."""
-    from ..common.errors import warn
+    from ..common.schema import given
+    from ..policies.combinations import SINGLE_RUN, check_combination
     from ..sim import load_scenario
 
-    scenario = load_scenario(name).replace(given(**overrides))
-    if scenario.table.sweep:
-        warn(f"{name}: only `coopmac sweep` uses the [sweep] table")
+    scenario = load_scenario(name).replace(given(overrides))
+    check_combination({"[sweep]", SINGLE_RUN} if scenario.table.sweep else (), name)
     return scenario
 
 

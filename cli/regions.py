@@ -30,7 +30,8 @@ def region(
     part, nor do its csi, protocol and traffic tables.
     """
     with plain_messages():
-        from ..analysis.regions.regions import FILES, rate_regions
+        from ..analysis.regions.regions import rate_regions
+        from ..analysis.regions.result import FILES
         from ..common.storage import refuse_results
 
         opened, folder = open_scenario(scenario, blocks=blocks, seed=seed), folder_for(out, scenario)
@@ -43,7 +44,7 @@ def region(
 
 def report_regions(folder: Path, force: bool) -> None:
     """Print saved regions' tables again, and draw their figure."""
-    from ..analysis.regions.regions import load_regions, save_region_figures
+    from ..analysis.regions.result import load_regions, save_region_figures
 
     regions = load_regions(folder)
     save_region_figures(regions, folder, force=force)

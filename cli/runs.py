@@ -133,7 +133,7 @@ def report(
     """Print saved results' tables again, and draw any figure that they lack."""
     with plain_messages():
         from ..analysis import load_run
-        from ..analysis.regions.regions import FILES
+        from ..analysis.regions.result import FILES
         from ..common.errors import warn
         from ..sim.folders import SUMMARY, is_sweep
 

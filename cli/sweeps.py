@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .console import plain_messages, printable, progress_bar, say, show_table
-from .options import Blocks, Precision, Replications, ScenarioName, Seed, given
+from .options import Blocks, Precision, Replications, ScenarioName, Seed
 
 if TYPE_CHECKING:
     from ..sim import Sweep
@@ -34,7 +34,7 @@ def sweep(
     ] = False,
 ) -> None:
     """Run the scenario at every point of the grid in its `sweep` table. Run it again to resume."""
-    flags = given(blocks=blocks, seed=seed, precision=precision, replications=replications)
+    flags = {"blocks": blocks, "seed": seed, "precision": precision, "replications": replications}
     try:
         with plain_messages():
             result = _run(scenario, flags, out, workers, scheduler, force)
@@ -61,13 +61,14 @@ def _run(
     name: str, flags: dict[str, Any], out: Path, workers: int | None, scheduler: str | None, force: bool
 ) -> "Sweep":
     from ..common.errors import InputError, warn
+    from ..common.schema import given
     from ..sim import load_scenario
     from ..sim.sweeps.runner import choose_workers, grid_for, run_sweep
     from ..sim.workers.local import usable_cores
 
-    scenario = load_scenario(name).replace(flags)
+    scenario = load_scenario(name).replace(given(flags))
     grid = grid_for(scenario)
-    for key in flags:
+    for key in given(flags):
         if key in grid.keys:
             raise InputError(f"{name} sweeps {key}, so --{key} cannot set it; leave out one of the two")
     if scheduler is not None and workers is not None:

@@ -34,8 +34,11 @@ class Table(BaseModel):
 
     @classmethod
     def of(cls, **keys: Any) -> Self:
-        """The constructor, for values as users give them rather than as they are once validated."""
-        return cls(**keys)
+        """The constructor, for values as users give them rather than as they are once validated.
+
+        A key that is None is left out.
+        """
+        return cls(**given(keys))
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
@@ -49,6 +52,11 @@ class Table(BaseModel):
                 if key not in cls.model_fields:
                     raise InputError(f"unknown key {key!r}; {suggest(str(key), cls.model_fields)}")
         return keys
+
+
+def given(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords or flags that were given, where None stands for one that was not."""
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def _explain(error: ValidationError) -> str:

@@ -1,9 +1,10 @@
 """The two policies that ignore the channel, and the global search for the cooperative one's six powers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import product
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..traces.states import States
 from .metrics import Integrator
 from .problem import Problem, hopeless
 from .rates import LinkSnr, Powers, bounds, weighted_forms
+from .rule import Columns, Rule
 
 _SAMPLE = 1024
 _STEP = 1e-7
@@ -23,13 +25,21 @@ _FLOORS = (2e-2, 2e-3, 2e-4, 0.0)
 
 
 @dataclass(frozen=True)
-class ConstantRule:
+class ConstantRule(Rule):
     """The same powers in every state."""
 
+    form = "constant"
     powers: Powers
 
     def allocate(self, snr: LinkSnr) -> Powers:
         return self.powers
+
+    def stored(self) -> tuple[Columns, dict[str, Any]]:
+        return dict(zip(Powers._fields, np.array([self.powers]).T, strict=True)), {}
+
+    @classmethod
+    def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        return cls(Powers(*(columns[name].item() for name in Powers._fields)))
 
 
 def without_cooperation(problem: Problem) -> ConstantRule:

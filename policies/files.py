@@ -1,45 +1,29 @@
-"""Policy files: the rule's numbers as Parquet rows, and everything else in the metadata."""
+"""Reading policy files, which hold a rule's numbers as Parquet rows and everything else in the metadata."""
 
 import os
 from collections.abc import Sequence
 from copy import copy
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow.parquet as pq
 
-from ..common.arrays import Array, are_levels
+from ..common.arrays import are_levels
 from ..common.errors import InputError
-from ..common.storage import PathLike, read_stamp, read_table, reading, write_table
-from ..common.units import number
-from .constant import ConstantRule
+from ..common.storage import PathLike, read_stamp, read_table, reading
+from .kinds import KINDS
 from .metrics import METRICS
-from .online import Online, OnlineRule
 from .problem import Levels, Problem
-from .rates import LinkSnr, Powers
-from .response.formulas import Multipliers
-from .response.rule import RESPONSES, PricedRule
-from .solution import Certificate, Rule, Solution
+from .solution import Certificate, Solution
 from .tables.subgradient import SUBGRADIENT, SubgradientSolution
 from .tables.table import TablePolicy
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Columns = dict[str, Array]
-
-
-def save_policy(policy: Solution | TablePolicy, path: PathLike, *, force: bool = False) -> None:
-    columns, rule = _encode(policy.rule if isinstance(policy, Solution) else policy)
-    details: dict[str, Any] = {"name": policy.name, "rule": rule}
-    if isinstance(policy, Solution):
-        details["problem"] = policy.problem.model_dump()
-        details |= {"analytical": dict(policy.analytical), "certificate": asdict(policy.certificate)}
-    if isinstance(policy, SubgradientSolution):
-        details["history"] = policy.rates
-    write_table(columns, path, "policy", details, force=force)
+_FORMS = {kind.rule.form: kind.rule for kind in KINDS.values()} | {TablePolicy.form: TablePolicy}
 
 
 def load_policy(
@@ -78,12 +62,15 @@ def _load_saved(path: Path) -> Solution | TablePolicy:
         for name, values in columns.items():
             if not (values.size and are_levels(values)):
                 raise InputError(f"its column {name} must hold finite numbers of at least 0")
-        if details["rule"]["kind"] == "table" and "problem" not in details:
-            return _decode_table(columns, details["rule"], str(details["name"]))
+        name, rule = str(details["name"]), details["rule"]
+        if rule["kind"] not in _FORMS:
+            raise InputError(f"its rule {rule} is of no known kind")
+        if rule["kind"] == TablePolicy.form and "problem" not in details:
+            return TablePolicy.restored(columns, rule | {"name": name}, Problem())
         problem = Problem(**details["problem"])
         solution = Solution(
-            str(details["name"]),
-            _decode(columns, details["rule"], problem),
+            name,
+            _FORMS[rule["kind"]].restored(columns, rule | {"name": SUBGRADIENT}, problem),
             problem,
             {metric: float(details["analytical"][metric]) for metric in METRICS},
             Certificate(**details["certificate"]),
@@ -120,44 +107,3 @@ def renamed(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy
     twin = copy(policy)
     twin.name = name
     return twin
-
-
-def _encode(rule: Rule) -> tuple[Columns, dict[str, Any]]:
-    match rule:
-        case ConstantRule(powers):
-            return dict(zip(Powers._fields, np.array([powers]).T, strict=True)), {"kind": "constant"}
-        case PricedRule(scheme, multipliers, shares, trim):
-            columns = dict(zip(Multipliers._fields, np.array(multipliers).T, strict=True))
-            return {"share": np.array(shares), **columns}, {"kind": "priced", "scheme": scheme, "trim": trim}
-        case OnlineRule(scheme, _, pace):
-            columns = {name: np.array([value]) for name, value in pace.model_dump().items()}
-            return columns, {"kind": "online", "scheme": scheme}
-        case TablePolicy():
-            return rule.columns, {"kind": "table", "power": rule.power}
-    raise InputError(f"a rule of type {type(rule).__name__} has no file format")
-
-
-def _decode(columns: Columns, rule: dict[str, Any], problem: Problem) -> Rule:
-    if rule["kind"] == "constant":
-        return ConstantRule(Powers(*(columns[name].item() for name in Powers._fields)))
-    if rule["kind"] == "priced" and rule["scheme"] in RESPONSES:
-        rows = np.column_stack([columns[name] for name in Multipliers._fields]).tolist()
-        if abs(columns["share"].sum() - 1) > 1e-9 or min(columns["l1"].min(), columns["l2"].min()) == 0:
-            raise InputError("its shares must sum to 1, and its prices be above 0")
-        trim1, trim2 = (number(trim, "its trim") for trim in rule["trim"])
-        multipliers = tuple(Multipliers(*row) for row in rows)
-        return PricedRule(rule["scheme"], multipliers, tuple(columns["share"].tolist()), (trim1, trim2))
-    if rule["kind"] == "online" and rule["scheme"] in RESPONSES:
-        return OnlineRule(
-            rule["scheme"], problem, Online.of(**{name: row.item() for name, row in columns.items()})
-        )
-    if rule["kind"] == "table":
-        return _decode_table(columns, rule, SUBGRADIENT)
-    raise InputError(f"its rule {rule} is of no known kind")
-
-
-def _decode_table(columns: Columns, rule: dict[str, Any], name: str) -> TablePolicy:
-    snr = LinkSnr(*(columns[link] for link in LinkSnr._fields))
-    powers = Powers(*(columns[power] for power in Powers._fields))
-    budgets = None if rule["power"] is None else Problem(power=rule["power"]).power
-    return TablePolicy(name, snr, columns["share"], powers, budgets)

@@ -1,17 +1,23 @@
 """The online policy: the joint policy's formula, with multipliers learnt from the blocks already seen."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
-from ..common.schema import Span, Table
+from ..traces.states import States
+from .combinations import policy_feature
 from .dual.function import marginal_rates, multipliers, tangent
-from .problem import Problem
+from .dual.search import solve_dual
+from .problem import Noise, Problem
 from .rates import LN2, LinkSnr, Powers, bounds
-from .response.rule import RESPONSES, Scheme
+from .request import Online
+from .response.rule import RESPONSES, Scheme, known_scheme
+from .rule import Allocate, Columns, Rule
 
 #: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again. The prices
 #: can fall far below A, as a user of no weight needs to keep its budget while A sinks towards 0.
@@ -20,23 +26,61 @@ _LOWEST, _HIGHEST = np.array([-18.0, -18.0, -7.0]), np.array([9.0, 9.0, 7.0])
 _OVERDRAFT = 5
 
 
-class Online(Table):
-    """The multipliers change every `period` blocks, and follow about the last `memory` blocks."""
-
-    period: Span = 100
-    memory: Span = 2000
-
-
 @dataclass(frozen=True)
-class OnlineRule:
+class OnlineRule(Rule):
     """What a learner starts from. It holds nothing about the channel."""
 
+    form = "online"
     scheme: Scheme
     problem: Problem
     pace: Online
 
     def allocate(self, snr: LinkSnr) -> Powers:
         raise InputError("the online policy's powers depend on the blocks before; run it with simulate")
+
+    def stored(self) -> tuple[Columns, dict[str, Any]]:
+        return {name: np.array([value]) for name, value in self.pace}, {"scheme": self.scheme}
+
+    @classmethod
+    def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        pace = Online.of(**{name: row.item() for name, row in columns.items()})
+        return cls(known_scheme(details["scheme"]), problem, pace)
+
+    @property
+    def learning_period(self) -> int:
+        return self.pace.period
+
+    @property
+    def features(self) -> set[str]:
+        return {policy_feature("online")}
+
+    def start(self) -> Allocate:
+        return _Transmitters(self).allocate
+
+    def ideal(self, states: States, noise: Noise) -> Rule:
+        return solve_dual(states, self.problem.replace(noise=noise), self.scheme)[0]
+
+
+class _Transmitters:
+    """They send what the learner wishes and the accounts afford, and let it learn at each period's end."""
+
+    def __init__(self, rule: OnlineRule) -> None:
+        self._learner, self._accounts = Learner(rule), Accounts(rule)
+        self._left, self._seen = rule.pace.period, list[Array]()
+
+    def allocate(self, snr: LinkSnr) -> Powers:
+        sent = []
+        while len(snr.s10):
+            known, snr = snr.take(slice(self._left)), snr.take(slice(self._left, None))
+            self._seen.append(np.array([*known, *self._learner.allocate(known)]))
+            sent.append(self._accounts.afford(self._seen[-1][4:]))
+            self._left -= len(known.s10)
+            if not self._left:
+                period = np.hstack(self._seen)
+                self._learner.learn(LinkSnr(*period[:4]), Powers(*period[4:]))
+                self._accounts.renew()
+                self._left, self._seen = self._learner.period, []
+        return Powers(*np.hstack(sent))
 
 
 class Learner:

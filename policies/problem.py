@@ -1,7 +1,7 @@
 """What is asked of a policy, apart from the channel: weights, budgets and noise."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 from pydantic import field_validator
@@ -13,9 +13,18 @@ from ..traces.states import States
 from .rates import LinkSnr, Pair, Powers, bounds, weighted_rate
 
 Levels: TypeAlias = Sequence[float | str]
+Noise: TypeAlias = tuple[float, float, float]
 
 #: Products and squares of numbers within this factor of 1 stay inside double precision.
 _RANGE = 1e50
+
+
+class ProblemKeys(TypedDict, total=False):
+    """The keys of a `Problem`, as the keywords of the public functions."""
+
+    weights: Sequence[float] | None
+    power: Levels | None
+    noise: Levels | None
 
 
 class Problem(Table):
@@ -24,6 +33,16 @@ class Problem(Table):
     weights: tuple[Number, Number] = (1.0, 1.0)
     power: tuple[Level, Level] = (1.0, 1.0)
     noise: tuple[PositiveLevel, PositiveLevel, PositiveLevel] = (1.0, 1.0, 1.0)
+
+    @property
+    def problem(self) -> "Problem":
+        """These keys alone, out of a table that has more."""
+        return Problem(**{key: getattr(self, key) for key in Problem.model_fields})
+
+    @property
+    def features(self) -> set[str]:
+        """What is in use, by the names that `combinations` knows."""
+        return set()
 
     @field_validator("weights")
     @classmethod
@@ -42,7 +61,7 @@ class Problem(Table):
         return values
 
 
-def check_range(states: States, noise: tuple[float, float, float]) -> None:
+def check_range(states: States, noise: Noise) -> None:
     top = max(
         float(link[0])
         for link in LinkSnr.of(Gains(*(link.max(keepdims=True) for link in states.gains)), noise)

@@ -60,9 +60,9 @@ def mean_terms(snr: LinkSnr, allocation: Allocation) -> Terms:
     return Terms(*time_average(allocation, lambda powers: terms(snr, powers)))
 
 
-def checked_allocation(name: str, policy: Policy, snr: LinkSnr) -> Allocation:
+def checked_allocation(name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr) -> Allocation:
     """The policy's answer with every power as an array of shape (blocks,), refused if it is no allocation."""
-    allocation = policy.allocate(snr)
+    allocation = allocate(snr)
     if isinstance(allocation, Powers):
         return _checked_powers(name, allocation, len(snr.s10))
     if not isinstance(allocation, TimeShare):

@@ -1,17 +1,14 @@
 """A solved policy: its rule, what it was solved for, and the evidence that it is optimal."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import asdict, dataclass
+from typing import Any
 
 from ..common.storage import PathLike
 from .problem import Problem
 from .protocol import Allocation
 from .rates import LinkSnr, Pair
-
-
-class Rule(Protocol):
-    def allocate(self, snr: LinkSnr) -> Allocation: ...
+from .rule import Rule
 
 
 @dataclass(frozen=True)
@@ -60,6 +57,12 @@ class Solution:
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write a Parquet file from which `load_policy` restores this policy exactly."""
-        from .files import save_policy
+        self.rule.write(path, self._about(), force)
 
-        save_policy(self, path, force=force)
+    def _about(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "problem": self.problem.model_dump(),
+            "analytical": dict(self.analytical),
+            "certificate": asdict(self.certificate),
+        }

@@ -1,19 +1,20 @@
 """Everything that is settled before the first block: the checked inputs, and what theory expects of them."""
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from ..common.errors import InputError, warn
+from ..policies.combinations import TRACE, check_combination
 from ..policies.metrics import Integrator
-from ..policies.online import OnlineRule
 from ..policies.problem import Problem, check_range
 from ..policies.protocol import Policy, checked_allocation
 from ..policies.rates import Pair
+from ..policies.rule import Allocate
 from ..policies.solution import Solution
-from ..policies.solver import solve, states_of
-from ..traces.channel import Channel
+from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .engine.events import EPOCH
 from .link.codes import Code
@@ -22,6 +23,8 @@ from .settings import Settings
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
 
+#: The keys of a problem that all the policies in a run are judged by. Each keeps its own budgets.
+_SHARED = tuple(key for key in Problem.model_fields if key != "power")
 #: Each packet is handled singly, and its row of the log waits in memory until the epoch ends.
 _MOST_PACKETS_PER_EPOCH = 4_000_000
 #: A smaller packet, in bit/s/Hz x blocks, would be lost in the rounding of a long run's sums.
@@ -40,8 +43,13 @@ class Entry:
     code: Code | None
 
     @property
-    def online(self) -> OnlineRule | None:
-        return _online(self.policy)
+    def learning_period(self) -> int | None:
+        return self.policy.rule.learning_period if isinstance(self.policy, Solution) else None
+
+    def start(self) -> Allocate:
+        """The policy's transmitters for one replication, with their every answer checked."""
+        allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
+        return partial(checked_allocation, self.name, allocate)
 
 
 @dataclass(frozen=True)
@@ -62,24 +70,30 @@ class Plan:
             isinstance(self.channel, Channel)
             and self.channel.correlation_time(self.settings.block_duration) == 1
             and (csi.delay, csi.period) == (0, 1)
-            and not any(entry.online for entry in self.entries)
+            and not any(entry.learning_period for entry in self.entries)
         )
 
 
-def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, Any]) -> Plan:
-    """`keys` are those of `Settings`. Weights and noise that it lacks are taken from the solved policies."""
+def make_plan(
+    channel: Channel | Trace, policies: Policies, keys: Mapping[str, Any], features: Iterable[str] = ()
+) -> Plan:
+    """`keys` are those of `Settings`. Those of `_SHARED` that it lacks are taken from the solved policies.
+
+    `features` are any further ones that are in use.
+    """
     named, states = _named(policies), states_of(channel)
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
     settings = Settings(**_inherited(solved, keys), **keys)
     for name, policy in solved.items():
-        for key in ("weights", "noise"):
-            if getattr(policy, key) != getattr(settings, key):
+        for key in _SHARED:
+            if (theirs := getattr(policy.problem, key)) != (ours := getattr(settings, key)):
                 warn(
-                    f"policy {name!r} was solved for {key} {list(getattr(policy, key))}, "
-                    f"but this run uses {list(getattr(settings, key))}"
+                    f"policy {name!r} was solved for {key} {json.dumps(theirs)}, "
+                    f"but this run uses {json.dumps(ours)}"
                 )
+    check_combination({*features, *_features(channel, solved.values(), settings)})
     if isinstance(channel, Trace):
-        settings = _whole_trace(channel, settings)
+        settings = settings.replace(blocks=channel.blocks, precision=None)
     check_range(states, settings.noise)
     _check_delay(channel, settings)
     _check_traffic(settings)
@@ -110,8 +124,8 @@ def _named(policies: Policies) -> dict[str, Policy]:
 
 def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
     inherited = {}
-    for key in {"weights", "noise"} - keys.keys():
-        values = {getattr(policy, key) for policy in solved.values()}
+    for key in set(_SHARED) - keys.keys():
+        values = {getattr(policy.problem, key) for policy in solved.values()}
         if len(values) > 1:
             raise InputError(f"the policies were solved for different {key}; say which to use, with {key}=")
         if values:
@@ -119,14 +133,12 @@ def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[
     return inherited
 
 
-def _whole_trace(trace: Trace, settings: Settings) -> Settings:
-    if settings.replications > 1:
-        raise InputError("replications: a measured trace would only repeat itself; leave this at 1")
-    if settings.precision or ("blocks" in settings.model_fields_set and settings.blocks != trace.blocks):
-        warn(
-            f"a measured trace runs whole, once ({trace.blocks:,} blocks): blocks and precision have no effect"
-        )
-    return settings.replace(blocks=trace.blocks, precision=None)
+def _features(channel: Channel | Trace, solved: Iterable[Solution], settings: Settings) -> set[str]:
+    features = settings.features.union(*(policy.rule.features for policy in solved))
+    if isinstance(channel, Trace):
+        resized = "blocks" in settings.model_fields_set and settings.blocks != channel.blocks
+        features |= {TRACE, "blocks"} if resized else {TRACE}
+    return features
 
 
 def _check_delay(channel: Channel | Trace, settings: Settings) -> None:
@@ -157,23 +169,14 @@ def _check_traffic(settings: Settings) -> None:
         )
 
 
-def _online(policy: Policy) -> OnlineRule | None:
-    return policy.rule if isinstance(policy, Solution) and isinstance(policy.rule, OnlineRule) else None
-
-
 def _entry(
     name: str, policy: Policy, channel: Channel | Trace, integrator: Integrator, settings: Settings
 ) -> Entry:
     """Expectations are always taken afresh, because a policy may have been solved for another channel."""
     power = getattr(policy, "power", None)
     budgets = None if power is None else Problem(power=power).power
-    ideal = policy
-    if online := _online(policy):
-        goal = online.problem
-        ideal = solve(
-            channel, power=goal.power, weights=goal.weights, noise=settings.noise, case4=online.scheme
-        )
-    allocate = partial(checked_allocation, name, ideal)
+    ideal = policy.rule.ideal(channel.states, settings.noise) if isinstance(policy, Solution) else policy
+    allocate = partial(checked_allocation, name, ideal.allocate)
     analytical, errors = integrator.expectations(allocate, settings.weights)
     code = None
     if settings.protocol:

@@ -3,40 +3,40 @@
 import copy
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from pydantic import field_validator, model_validator
 
-from ..common.errors import InputError, suggest, warn
+from ..common.errors import InputError, suggest
 from ..common.frozen import freeze
 from ..common.storage import PathLike
 from ..common.text import read_text
-from ..policies.online import Online
+from ..policies.kinds import STANDARD, kind_named
+from ..policies.problem import Problem
+from ..policies.request import Request
 from ..policies.solution import Solution
-from ..policies.solver import POLICIES, Case4, solve
+from ..policies.solver import solve_request
 from ..traces.channel import Channel
 from ..traces.channel_table import ChannelTable
 from ..traces.measured import TraceTable
 from ..traces.trace import Trace
 from .plan import Plan, Policies, make_plan
 from .run import Run
-from .settings import Settings, Traffic
+from .settings import Settings
 from .simulation import Progress, execute
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("built_in/*.toml"))}
 
 
-class ScenarioTable(Settings):
+class ScenarioTable(Settings, Request):
     """Every key of a scenario file."""
 
-    policies: tuple[str, ...] = POLICIES[:4]
-    case4: Case4 = "best"
-    online: Online = Online()
+    policies: tuple[str, ...] = STANDARD
     channel: ChannelTable | None = None
     trace: TraceTable | None = None
     sweep: dict[str, Any] | None = None
@@ -45,8 +45,7 @@ class ScenarioTable(Settings):
     @classmethod
     def _known_policies(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
-            if name not in POLICIES:
-                raise InputError(f"there is no policy {name!r}; {suggest(name, POLICIES)}")
+            kind_named(name)
         if not names or len(set(names)) < len(names):
             raise InputError("name at least one policy, and none twice")
         return names
@@ -110,9 +109,7 @@ class Scenario:
 
     def solve(self, policy: str) -> Solution:
         """One policy, solved for this scenario's channel, weights, budgets and noise."""
-        table = self.table
-        problem = {"power": table.power, "weights": table.weights, "noise": table.noise}
-        return solve(self.channel, policy, case4=table.case4, online=table.online.model_dump(), **problem)
+        return solve_request(self.channel, policy, self.table)
 
     def simulate(
         self,
@@ -155,11 +152,8 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
     table = scenario.table
     if policies is None:
         policies = [scenario.solve(name) for name in table.policies]
-    given = {"weights", "noise"} | (table.model_fields_set & Settings.model_fields.keys())
-    plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
-    if table.online != Online() and not any(entry.online for entry in plan.entries):
-        warn('the [online] table has no effect unless "online" is among the policies')
-    return plan
+    given = Problem.model_fields.keys() | (table.model_fields_set & Settings.model_fields.keys())
+    return make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given}, table.features)
 
 
 def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:
@@ -171,19 +165,24 @@ def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:
 
 def _set(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
     *path, last = dotted.split(".")
-    if len(path) == 1 and last.isdigit() and path[0] in ("weights", "power", "noise"):
-        keys.setdefault(path[0], ScenarioTable.model_fields[path[0]].default)
-    if path == ["traffic", "rate"]:
-        keys["traffic"] = {**(traffic := keys.get("traffic", {})), "rate": Traffic(**traffic).rate}
     place: Any = keys
     try:
-        for part in path:
+        for depth, part in enumerate(path, 1):
             key = int(part) if isinstance(place, list) else part
-            if isinstance(place, dict):
-                place.setdefault(key, {})
+            if isinstance(place, dict) and not isinstance(place.get(key), dict | list | tuple):
+                meant = _meant(keys, path[:depth])
+                place[key] = meant if isinstance(meant, tuple) else place.get(key, {})
             if isinstance(place[key], tuple):
                 place[key] = list(place[key])
             place = place[key]
         place[int(last) if isinstance(place, list) else last] = copy.deepcopy(value)
     except (TypeError, ValueError, IndexError):
         raise InputError(f"{name}: cannot set {dotted!r}, because {place!r} has no such part") from None
+
+
+def _meant(keys: Mapping[str, Any], path: Sequence[str]) -> object:
+    """What a key that is left out or abridged stands for, so that one of its parts can be set."""
+    if path[0] not in Settings.model_fields:
+        return None
+    settings = Settings.of(**{path[0]: keys.get(path[0])})
+    return reduce(lambda table, key: getattr(table, key, None), path, cast(object, settings))

@@ -46,6 +46,17 @@ class Settings(Problem):
     traffic: Traffic | None = None
 
     @property
+    def features(self) -> set[str]:
+        used = {
+            "[csi]": not self.csi.perfect,
+            "[protocol]": self.protocol,
+            "[traffic]": self.traffic,
+            "precision": self.precision,
+            "replications": self.replications > 1,
+        }
+        return super().features | {name for name, present in used.items() if present}
+
+    @property
     def packet(self) -> float:
         """A packet's size in the simulator's unit of data: what 1 bit/s/Hz carries in one block."""
         assert self.traffic is not None

@@ -6,12 +6,13 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from ..common.errors import roughly, warn
+from ..common.schema import given
 from ..common.storage import PathLike, staged
 from ..policies.files import renamed
-from ..policies.problem import Levels
+from ..policies.problem import ProblemKeys
 from ..policies.solution import Solution
 from ..policies.tables.table import TablePolicy
 from ..traces.channel import Channel
@@ -33,8 +34,6 @@ def simulate(
     *,
     blocks: int | None = None,
     seed: int = 0,
-    weights: Sequence[float] | None = None,
-    noise: Levels | None = None,
     block_duration: float = 0.001,
     csi: Mapping[str, Any] | None = None,
     protocol: Mapping[str, Any] | None = None,
@@ -47,13 +46,14 @@ def simulate(
     log_blocks: bool = True,
     force: bool = False,
     progress: Progress | None = None,
+    **problem: Unpack[ProblemKeys],
 ) -> Run:
     """Apply every policy to the same blocks, and compare what they earn and spend with theory.
 
     `policies` is a list, or a dict that renames them. The keywords up to `batch` mean what they do in a
-    scenario file, with its tables as dicts; `weights` and `noise` default to those that the policies were
-    solved for. Replications run on `executor` if there is one. With `out`, the run is saved in that folder,
-    along with its logs. `progress` is called with each further number of blocks done.
+    scenario file, with its tables as dicts. So do those of the problem, such as `weights` and `noise`, which
+    default to what the policies were solved for. Replications run on `executor` if there is one. With `out`, the
+    run is saved in that folder, along with its logs. `progress` is called with each further number of blocks done.
 
     >>> from coopmac.policies import solve
     >>> from coopmac.traces import Discrete
@@ -65,8 +65,6 @@ def simulate(
     keys = {
         "blocks": blocks,
         "seed": seed,
-        "weights": weights,
-        "noise": noise,
         "block_duration": block_duration,
         "csi": csi,
         "protocol": protocol,
@@ -75,7 +73,7 @@ def simulate(
         "replications": replications,
         "batch": batch,
     }
-    plan = make_plan(channel, policies, {key: value for key, value in keys.items() if value is not None})
+    plan = make_plan(channel, policies, given({**keys, **problem}))
     scenario = plan.settings.model_dump(mode="json", exclude={"power"}) | {"channel": repr(channel)}
     return execute(plan, scenario, executor, out, log_blocks, force, progress)
 
@@ -148,7 +146,7 @@ def conclude(
                 "certificate": asdict(entry.policy.certificate)
                 if isinstance(entry.policy, Solution)
                 else None,
-                "learns": entry.online is not None,
+                "learns": entry.learning_period is not None,
                 "code": entry.code and asdict(entry.code),
             }
             for entry in plan.entries

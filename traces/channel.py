@@ -13,6 +13,7 @@ from .laws import protocol
 from .laws.protocol import Law
 from .quadrature import joint_rule
 from .states import States
+from .trace import Trace
 
 
 @dataclass(frozen=True)
@@ -83,3 +84,9 @@ def generator(seed: int, replication: int, purpose: int) -> np.random.Generator:
     return np.random.Generator(
         np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(replication, purpose)))
     )
+
+
+def states_of(channel: Channel | Trace) -> States:
+    if not isinstance(channel, Channel | Trace):
+        raise InputError(f"the channel must be a Channel or a Trace, not {type(channel).__name__}")
+    return channel.states

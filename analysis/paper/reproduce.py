@@ -15,8 +15,8 @@ from ...policies.tables.table import policy_table
 from ...sim.scenario import BUILT_IN, load_scenario
 from ...traces.channel import Channel
 from ...traces.trace import Trace
-from ..regions.figure import plot_regions
 from ..regions.regions import rate_regions
+from ..regions.result import plot_regions
 from ..style import save_figure
 from .case4 import case4_loss
 from .evidence import WEAK_PARTNER, evidence

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from ..style import RATE_UNIT, new_figure, styles
 
@@ -10,8 +11,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-
-    from .regions import Regions
 
 #: The users share one scale unless one of them reaches this many times as far as the other.
 _UNEQUAL = 1.5
@@ -22,28 +21,25 @@ _MEANINGS = {
 }
 
 
-def plot_regions(regions: "Regions") -> "Figure":
+def draw_regions(boundary: pd.DataFrame, points: pd.DataFrame) -> "Figure":
     """Each policy's boundary, with its simulated points and their 95% intervals."""
     figure, (axes,) = new_figure(5.0, 5.4)
-    looks = styles(list(regions.accuracy["policy"]))
+    looks = styles(list(boundary["policy"].unique()))
     # Where regions coincide, the broken lines must lie on top of the solid one.
     keys = [
-        _draw(axes, regions, policy, look, layer=3 - depth / 10)
+        _draw(axes, (boundary, points), policy, look, layer=3 - depth / 10)
         for depth, (policy, look) in enumerate(looks.items())
     ]
 
     reach = np.array(
-        [
-            np.nanmax([*regions.boundary[rate], *regions.points[rate], *regions.points[f"{rate}_high"]])
-            for rate in ("rate1", "rate2")
-        ]
+        [np.nanmax([*boundary[rate], *points[rate], *points[f"{rate}_high"]]) for rate in ("rate1", "rate2")]
     )
     if reach.min() == 0 or reach.max() < _UNEQUAL * reach.min():
         reach[:] = reach.max() or 1
     axes.set(xlim=(0, 1.05 * reach[0]), ylim=(0, 1.05 * reach[1]), box_aspect=1)
     axes.set(xlabel=f"Rate of user 1, R₁ ({RATE_UNIT})", ylabel=f"Rate of user 2, R₂ ({RATE_UNIT})")
     axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
-    meaning = _MEANINGS.get(regions.points["verdict"].iloc[0], "Lines: analytical. Markers: simulated")
+    meaning = _MEANINGS.get(points["verdict"].iloc[0], "Lines: analytical. Markers: simulated")
     figure.legend(
         handles=keys,
         loc="outside upper center",
@@ -56,9 +52,11 @@ def plot_regions(regions: "Regions") -> "Figure":
     return figure
 
 
-def _draw(axes: "Axes", regions: "Regions", policy: str, look: dict[str, Any], layer: float) -> "Line2D":
+def _draw(
+    axes: "Axes", tables: tuple[pd.DataFrame, ...], policy: str, look: dict[str, Any], layer: float
+) -> "Line2D":
     """One policy's boundary and points. The result is its key for the legend."""
-    edge, points = (table[table["policy"] == policy] for table in (regions.boundary, regions.points))
+    edge, points = (table[table["policy"] == policy] for table in tables)
     look = look | {"linewidth": 1.6, "markersize": 5.5, "markerfacecolor": "white", "markeredgewidth": 1.1}
     line: dict[str, Any] = look | {"marker": "", "zorder": layer, "clip_on": False}
     bars: dict[str, Any] = {"color": look["color"], "linewidth": 0.9, "zorder": layer + 1, "clip_on": False}

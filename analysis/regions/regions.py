@@ -1,104 +1,44 @@
 """The achievable rate regions of the four policies, with simulated points to check them."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ...common.errors import InputError, warn
-from ...common.storage import PathLike, read_table, staged, write_table
+from ...common.errors import InputError, suggest, warn
+from ...common.schema import given
 from ...common.units import number
-from ...policies.problem import Levels, Problem
+from ...policies.combinations import REGIONS, check_combination, policy_feature
+from ...policies.kinds import KINDS, STANDARD
+from ...policies.problem import ProblemKeys
 from ...policies.rates import LinkSnr, Pair, case
+from ...policies.request import Request
 from ...policies.solution import Solution
-from ...policies.solver import POLICIES, solve, states_of
+from ...policies.solver import solve_request
 from ...sim.scenario import Scenario, resolved
 from ...sim.settings import Settings
 from ...sim.simulation import simulate
-from ...traces.channel import Channel
+from ...traces.channel import Channel, states_of
 from ...traces.trace import Trace
 from ..runs.comparisons import metric_rows
-from ..style import save_figure
-from .figure import plot_regions
+from .result import Regions
 from .search import ANCHORS, Sandwich, users_alike
 
-FILES = ("region.parquet", "points.parquet", "region.png", "region.pdf")
-_USED = ("power", "noise", "blocks", "seed", "block_duration")
+_USED = ("power", "noise", "case4", "blocks", "seed", "block_duration")
 _FINEST, _COARSEST = 1e-5, 0.1
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Regions:
-    """What `rate_regions` returns and `load_regions` reads back. Rates are in bit/s/Hz.
-
-    `boundary` has each policy's vertices, from the R2 axis to the R1 axis. The policy `source`, solved for
-    `weight1` and `weight2`, achieves the row's rates. `points` has the simulated rates at five pairs of
-    weights, with 95% intervals. `info` has the scenario.
-    """
-
-    boundary: pd.DataFrame
-    points: pd.DataFrame
-    info: Mapping[str, Any]
-
-    def __repr__(self) -> str:
-        return f"<Regions within {self.accuracy['distance'].max():.1e} bit/s/Hz of the true boundaries>"
-
-    @property
-    def accuracy(self) -> pd.DataFrame:
-        """A row per policy, with the `distance` within which its true boundary lies.
-
-        `relative_distance` measures each user's rate as a share of its largest.
-        """
-        return pd.DataFrame(self.info["accuracy"])
-
-    def support(self, weights: Sequence[float]) -> "pd.Series[float]":
-        """Each policy's largest weighted rate."""
-        first, second = Problem.of(weights=weights).weights
-        rates = first * self.boundary["rate1"] + second * self.boundary["rate2"]
-        return rates.groupby(self.boundary["policy"], sort=False).max().rename("weighted_rate")
-
-    def save(self, folder: PathLike, *, force: bool = False) -> None:
-        """Write region.parquet, points.parquet and the figure, as PNG and PDF."""
-        with staged(folder, FILES, force=force) as scratch:
-            write_table(self.boundary, scratch / FILES[0], "region", self.info)
-            write_table(self.points, scratch / FILES[1], "region points", self.info)
-            save_region_figures(self, scratch)
-
-
-def save_region_figures(regions: Regions, folder: Path, *, force: bool = False) -> None:
-    """Draw the figure in each format that `folder` lacks, or with `force` in all of them."""
-    figure = plot_regions(regions)
-    for name in FILES[2:]:
-        if force or not (folder / name).exists():
-            save_figure(figure, folder / name, force=force)
-
-
-def load_regions(folder: PathLike) -> Regions:
-    """Read the regions that `Regions.save` or `coopmac region` wrote into `folder`."""
-    folder = Path(folder)
-    if not (folder / FILES[0]).is_file():
-        raise InputError(f"{folder} is not a folder of regions: it holds no {FILES[0]}")
-    boundary, info = read_table(folder / FILES[0], "region")
-    points, beside = read_table(folder / FILES[1], "region points")
-    if beside != info | {"kind": "region points"}:
-        raise InputError(f"{folder}: {FILES[0]} and {FILES[1]} come from different runs")
-    return Regions(boundary.to_pandas(), points.to_pandas(), info)
 
 
 def rate_regions(
     source: Scenario | Channel | Trace,
     *,
-    power: Levels | None = None,
-    noise: Levels | None = None,
     case4: str | None = None,
     tolerance: float = 1e-3,
     blocks: int | None = None,
     seed: int | None = None,
     progress: Callable[[int], None] | None = None,
+    **problem: Unpack[ProblemKeys],
 ) -> Regions:
     """The ergodic regions of "none", "power-control", "cooperation" and "joint", out to both axes.
 
@@ -109,19 +49,18 @@ def rate_regions(
     """
     if not _FINEST <= number(tolerance, "tolerance") <= _COARSEST:
         raise InputError(f"tolerance must be from {_FINEST:g} to {_COARSEST:g}, not {tolerance:g}")
-    given = {"power": power, "noise": noise, "blocks": blocks, "seed": seed, "case4": case4}
-    channel, settings, case4, record = _setting(source, {k: v for k, v in given.items() if v is not None})
+    channel, settings, record = _setting(
+        source, given({"blocks": blocks, "seed": seed, "case4": case4, **problem})
+    )
     advance = progress or (lambda steps: None)
 
     def solved(policy: str, weights: Pair) -> Solution:
         advance(1)
-        return solve(
-            channel, policy, power=settings.power, weights=weights, noise=settings.noise, case4=case4
-        )
+        return solve_request(channel, policy, settings.replace(weights=weights))
 
     alike = users_alike(channel, settings.power, settings.noise)
     found: dict[str, Sandwich] = {}
-    for policy, smaller in _nesting(channel, settings, case4).items():
+    for policy, smaller in _nesting(channel, settings).items():
         inherited = [corner for other in smaller for corner in found[other].boundary]
         found[policy] = Sandwich(partial(solved, policy), inherited, alike)
         found[policy].refine(tolerance)
@@ -135,45 +74,46 @@ def rate_regions(
     return Regions(boundary, points.reset_index(drop=True), info)
 
 
+class _Setting(Settings, Request):
+    """How the regions are solved, and their points simulated."""
+
+
 def _setting(
     source: Scenario | Channel | Trace, keys: dict[str, Any]
-) -> tuple[Channel | Trace, Settings, str, dict[str, Any]]:
-    """The channel, the settings that matter to a region, the rule for case 4, and the record of all these."""
+) -> tuple[Channel | Trace, _Setting, dict[str, Any]]:
+    """The channel, the settings that matter to a region, and the record of these."""
+    if unused := sorted(keys.keys() - set(_USED)):
+        raise InputError(f"rate_regions takes no {unused[0]}; {suggest(unused[0], _USED)}")
     if not isinstance(source, Scenario):
         states_of(source)
-        case4 = keys.pop("case4", "best")
-        settings = Settings(**keys)
-        record = settings.model_dump(mode="json", include=set(_USED))
-        return source, settings, case4, record | {"case4": case4, "channel": repr(source)}
+        settings = _Setting(**keys)
+        return (
+            source,
+            settings,
+            settings.model_dump(mode="json", include=set(_USED)) | {"channel": repr(source)},
+        )
     scenario = source.replace(keys)
     table, channel = scenario.table, scenario.channel
-    ignored = {
-        "[csi]": not table.csi.perfect,
-        "[protocol]": table.protocol,
-        "[traffic]": table.traffic,
-        "the online policy": "online" in table.policies,
-        "precision": table.precision,
-        "replications": table.replications > 1,
-    }
-    if names := [name for name, present in ignored.items() if present]:
-        warn(
-            f"{scenario.name}: the regions ignore {', '.join(names)}; they are ergodic, with perfect knowledge "
-            "of the channel and its law, and each simulated point is one run"
-        )
-    settings = Settings(**{key: getattr(table, key) for key in _USED if key in table.model_fields_set})
+    check_combination({REGIONS, *table.features, *map(policy_feature, table.policies)}, scenario.name)
+    settings = _Setting(**{key: getattr(table, key) for key in _USED if key in table.model_fields_set})
     record = resolved(scenario, channel.blocks if isinstance(channel, Trace) else settings.blocks)
-    kept = (*_USED, "case4", "channel", "trace")
-    return channel, settings, table.case4, {key: value for key, value in record.items() if key in kept}
+    return (
+        channel,
+        settings,
+        {key: value for key, value in record.items() if key in (*_USED, "channel", "trace")},
+    )
 
 
-def _nesting(channel: Channel | Trace, settings: Settings, case4: str) -> dict[str, tuple[str, ...]]:
+def _nesting(channel: Channel | Trace, settings: _Setting) -> dict[str, tuple[str, ...]]:
     """Each policy, and those whose regions lie within its own.
 
     Constant powers may relay in case 4, which the paper's rule forbids: then joint need not contain them.
     """
-    none, control, cooperation, joint = POLICIES[:4]
-    free = case4 == "best" or not np.any(case(LinkSnr.of(channel.states.gains, settings.noise)) == 4)
-    return {none: (), control: (none,), cooperation: (none,), joint: (control, *[cooperation] * free)}
+    free = settings.case4 == "best" or not np.any(case(LinkSnr.of(channel.states.gains, settings.noise)) == 4)
+    return {
+        name: tuple(other for other in KINDS[name].contains if free or other != "cooperation")
+        for name in STANDARD
+    }
 
 
 def _accuracy(policy: str, region: Sandwich, tolerance: float) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...traces.states import States
+from ..certification import CONTINUOUS_TOLERANCE
 from ..metrics import split
 from ..problem import Problem, hopeless
 from ..rates import LN2
@@ -12,10 +13,6 @@ from .bundle import Mixture, close_gap
 from .function import Dual, multipliers
 from .newton import descend
 
-#: The relative duality gaps that count as converged. A quadrature rule stands for a law without ties, so one
-#: set of multipliers is kept, although each node that jumps between users leaves a small gap.
-FINITE_TOLERANCE = 1e-7
-CONTINUOUS_TOLERANCE = 1e-5
 _TARGET = 2e-8
 
 

@@ -1,13 +1,17 @@
 """The two adaptive policies as formulas: a few multipliers give the powers in any state."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, Self, TypeAlias
 
 import numpy as np
 
+from ...common.errors import InputError
+from ...common.units import number
+from ..problem import Problem
 from ..protocol import Allocation, TimeShare, mean_bounds, mean_powers
 from ..rates import LinkSnr, Pair, Powers, bounds
+from ..rule import Columns, Rule
 from . import case4
 from .formulas import Multipliers, both_direct, power_control, separate_links
 
@@ -40,13 +44,14 @@ RESPONSES: dict[Scheme, Response] = {
 
 
 @dataclass(frozen=True)
-class PricedRule:
+class PricedRule(Rule):
     """The best response to one set of multipliers or, where states tie, a mixture of a few.
 
     `trim` scales each user's powers by a factor very near 1, so that the budgets hold to rounding. It is 0
     for a user with no budget, whose links then count as dead.
     """
 
+    form = "priced"
     scheme: Scheme
     multipliers: tuple[Multipliers, ...]
     shares: tuple[float, ...] = (1.0,)
@@ -61,6 +66,25 @@ class PricedRule:
             return slots[0]
         shared = TimeShare(self.shares, slots)
         return _averaged_where_concave(snr, shared) if self.scheme == "best" else mean_powers(shared)
+
+    def stored(self) -> tuple[Columns, dict[str, Any]]:
+        columns = dict(zip(Multipliers._fields, np.array(self.multipliers).T, strict=True))
+        return {"share": np.array(self.shares), **columns}, {"scheme": self.scheme, "trim": self.trim}
+
+    @classmethod
+    def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        rows = np.column_stack([columns[name] for name in Multipliers._fields]).tolist()
+        if abs(columns["share"].sum() - 1) > 1e-9 or min(columns["l1"].min(), columns["l2"].min()) == 0:
+            raise InputError("its shares must sum to 1, and its prices be above 0")
+        trim1, trim2 = (number(trim, "its trim") for trim in details["trim"])
+        multipliers, shares = tuple(Multipliers(*row) for row in rows), tuple(columns["share"].tolist())
+        return cls(known_scheme(details["scheme"]), multipliers, shares, (trim1, trim2))
+
+
+def known_scheme(name: Scheme) -> Scheme:
+    if name not in RESPONSES:
+        raise InputError(f"its scheme {name!r} is of no known kind")
+    return name
 
 
 def _averaged_where_concave(snr: LinkSnr, shared: TimeShare) -> Allocation:

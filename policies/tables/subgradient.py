@@ -6,7 +6,7 @@ of its links, and common power. Arrays of them have the shape (user, fresh or co
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,11 +16,11 @@ from ...common.units import count, number
 from ...traces.channel import Channel
 from ...traces.states import States
 from ...traces.trace import Trace
-from ..dual.search import FINITE_TOLERANCE, solve_dual
+from ..certification import FINITE_TOLERANCE, Found, certified
+from ..dual.search import solve_dual
 from ..problem import Levels, Problem
 from ..rates import LN2, Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
 from ..solution import Certificate, Solution
-from ..solver import certified
 from .table import TablePolicy, distinct_states
 
 if TYPE_CHECKING:
@@ -44,6 +44,9 @@ class SubgradientSolution(Solution):
 
         best = np.maximum.accumulate(self.rates)
         return pd.DataFrame({"step": range(len(self.rates)), "weighted_rate": self.rates, "best": best})
+
+    def _about(self) -> dict[str, Any]:
+        return super()._about() | {"history": self.rates}
 
 
 def solve_subgradient(
@@ -103,7 +106,7 @@ def ascend(
             progress(1)
 
     table = TablePolicy(SUBGRADIENT, objective.snr, np.ones(len(states)), objective.powers(best))
-    solution = certified(SUBGRADIENT, table, states, problem)
+    solution = certified(SUBGRADIENT, Found(table), states, problem)
     _, bound = solve_dual(states, problem, "direct")
     gap = max(1 - solution.analytical["weighted_rate"] / bound, 0.0) if bound else 0.0
     solution = replace(solution, certificate=Certificate(gap <= FINITE_TOLERANCE, bound, gap))

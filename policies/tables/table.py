@@ -1,19 +1,20 @@
 """Policies as tables with a row per channel state, and any policy written out as such a table."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.storage import PathLike
-from ...traces.channel import Channel
+from ...traces.channel import Channel, states_of
 from ...traces.states import States
 from ...traces.trace import Trace
 from ..problem import Levels, Problem
 from ..protocol import Allocation, Policy, TimeShare, checked_allocation, slots
 from ..rates import LinkSnr, Pair, Powers, case
-from ..solver import states_of
+from ..rule import Columns, Rule
 from .lookup import Rows, StateIndex
 
 if TYPE_CHECKING:
@@ -23,12 +24,14 @@ if TYPE_CHECKING:
 MOST_SLOTS = 256
 
 
-class TablePolicy:
+class TablePolicy(Rule):
     """Powers looked up by state. `load_policy` makes one from a DataFrame or a file.
 
     A state with several rows shares its blocks' time between them. `power` holds the budgets that reports
     check the policy against, if it has any.
     """
+
+    form = "table"
 
     def __init__(self, name: str, snr: LinkSnr, share: Array, powers: Powers, power: Pair | None = None):
         self.name, self.power = name, power
@@ -66,9 +69,17 @@ class TablePolicy:
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write a Parquet file from which `load_policy` restores this policy exactly."""
-        from ..files import save_policy
+        self.write(path, {"name": self.name}, force)
 
-        save_policy(self, path, force=force)
+    def stored(self) -> tuple[Columns, dict[str, Any]]:
+        return self.columns, {"power": self.power}
+
+    @classmethod
+    def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        snr = LinkSnr(*(columns[link] for link in LinkSnr._fields))
+        powers = Powers(*(columns[power] for power in Powers._fields))
+        budgets = None if details["power"] is None else Problem(power=details["power"]).power
+        return cls(details["name"], snr, columns["share"], powers, budgets)
 
 
 def _common_slots(snr: LinkSnr, index: StateIndex, share: Array) -> tuple[tuple[float, ...], Rows]:
@@ -139,7 +150,7 @@ def policy_table(policy: Policy, channel: Channel | Trace, *, noise: Levels | No
         raise InputError(f"policy_table takes a policy and then a channel, not {policy!r:.60} first")
     states = distinct_states(channel, "a policy's table")
     snr = LinkSnr.of(states.gains, noise_for(policy, noise))
-    allocation = checked_allocation(policy.name, policy, snr)
+    allocation = checked_allocation(policy.name, policy.allocate, snr)
     powers = np.array(slots(allocation))
     shared = (powers != powers[0]).any(axis=(0, 1))
     state, slot = np.nonzero(shared[:, None] | (np.arange(len(powers)) == 0))

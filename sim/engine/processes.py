@@ -12,9 +12,9 @@ import numpy as np
 import simpy
 
 from ...common.errors import InputError
-from ...policies.online import Accounts, Learner, OnlineRule
-from ...policies.protocol import Policy, checked_allocation, mean_bounds, mean_powers
-from ...policies.rates import LinkSnr, Powers
+from ...policies.protocol import mean_bounds, mean_powers
+from ...policies.rates import LinkSnr
+from ...policies.rule import Allocate
 from ...traces.gains import Gains
 from ...traces.reports import Reports
 from ..settings import Settings
@@ -44,14 +44,12 @@ def feedback(
             yield out.put(fading)
 
 
-def transmitters(
-    env: simpy.Environment, name: str, policy: Policy, inbox: simpy.Store, out: simpy.Store
-) -> Process:
+def transmitters(env: simpy.Environment, allocate: Allocate, inbox: simpy.Store, out: simpy.Store) -> Process:
     """Choose powers from the known state, and stay on the air until the batch ends."""
     while True:
         fading: Fading = yield inbox.get()
         try:
-            allocation = checked_allocation(name, policy, fading.known)
+            allocation = allocate(fading.known)
         except InputError as error:
             if fading.start or fading.known is fading.snr or np.array(fading.known)[:, 0].any():
                 raise
@@ -60,38 +58,6 @@ def transmitters(
             ) from None
         yield env.timeout(fading.stop - fading.start)
         yield out.put(Transmission(fading, allocation))
-
-
-def learning_transmitters(
-    env: simpy.Environment, rule: OnlineRule, inbox: simpy.Store, out: simpy.Store
-) -> Process:
-    """Transmit as above, but at the end of each period hand its blocks to a learning process, and wait."""
-    learner, accounts, periods = Learner(rule), Accounts(rule), simpy.Store(env)
-    env.process(_learning(learner, periods))
-    seen = []
-    while True:
-        fading: Fading = yield inbox.get()
-        sent = []
-        while (now := int(env.now)) < fading.stop:
-            blocks = min(fading.stop - now, learner.period - now % learner.period)
-            known = fading.known.take(slice(now - fading.start, now - fading.start + blocks))
-            seen.append(np.array([*known, *learner.allocate(known)]))
-            sent.append(accounts.afford(seen[-1][4:]))
-            yield env.timeout(blocks)
-            if env.now % learner.period == 0:
-                learnt = env.event()
-                yield periods.put((np.hstack(seen), learnt))
-                yield learnt
-                accounts.renew()
-                seen = []
-        yield out.put(Transmission(fading, Powers(*np.hstack(sent))))
-
-
-def _learning(learner: Learner, periods: simpy.Store) -> Process:
-    while True:
-        period, learnt = yield periods.get()
-        learner.learn(LinkSnr(*period[:4]), Powers(*period[4:]))
-        learnt.succeed()
 
 
 def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:

@@ -93,10 +93,7 @@ def _sources(
 
 def _physical_layer(env: simpy.Environment, entry: Entry, known: simpy.Store) -> simpy.Store:
     sent, received = simpy.Store(env), simpy.Store(env)
-    if entry.online:
-        env.process(processes.learning_transmitters(env, entry.online, known, sent))
-    else:
-        env.process(processes.transmitters(env, entry.name, entry.policy, known, sent))
+    env.process(processes.transmitters(env, entry.start(), known, sent))
     env.process(processes.receiver(sent, received))
     return received
 

@@ -73,7 +73,7 @@ def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> 
 
 def basis(plan: Plan, entry: Entry) -> str | None:
     """Why a policy's analytical values are no independent prediction of this run, if they are not."""
-    if entry.online or not plan.settings.csi.perfect:
+    if entry.learning_period or not plan.settings.csi.perfect:
         return "reference"
     if isinstance(plan.channel, Trace):
         return "by construction" if plan.channel.fit is None else "held out"

@@ -33,10 +33,10 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
             "until then the transmitters take every link for dead"
         )
     for entry in plan.entries:
-        if entry.online and length < _FEWEST_UPDATES * entry.online.pace.period:
+        if entry.learning_period and length < _FEWEST_UPDATES * entry.learning_period:
             yield (
                 f"{entry.name} has no time to learn in {length:,} blocks, with an update every "
-                f"{entry.online.pace.period:,}; shorten online.period"
+                f"{entry.learning_period:,}; shorten online.period"
             )
     if settings.replications > 1:
         yield from _start_notes(plan, values, length)
@@ -57,7 +57,7 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
 
 def _start_notes(plan: Plan, values: Mapping[str, Values], length: int) -> Iterator[str]:
     """More replications narrow the intervals, but leave the bias of each one's start as it is."""
-    spans = [entry.online.pace.period for entry in plan.entries if entry.online]
+    spans = [entry.learning_period for entry in plan.entries if entry.learning_period]
     delays = (own.get(f"delay{user}", 0) for own in values.values() for user in (1, 2))
     slowest = max(
         [*spans, *(delay / plan.settings.block_duration for delay in delays if delay > 0)], default=0

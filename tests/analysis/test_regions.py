@@ -121,7 +121,7 @@ def test_the_figure_says_what_a_trace_was_used_for(fit, meaning, tmp_path):
 
 def test_what_a_region_ignores_is_said():
     keys = tomllib.loads((REFERENCE / "no-fading.toml").read_text())
-    with pytest.warns(ResultWarning, match=r"ignore \[csi\]"):
+    with pytest.warns(ResultWarning, match=r"ignores \[csi\]"):
         rate_regions(Scenario(keys | {"csi": {"delay": 2}}), **QUICK)
 
 

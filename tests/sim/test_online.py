@@ -111,5 +111,5 @@ def test_misuse_is_refused():
     for key, value in (("online.period", 0), ("online.memory", 1.5)):
         with pytest.raises(InputError, match=key):
             load_scenario("rayleigh").replace({key: value})
-    with pytest.raises(InputError, match="online must be a dict"):
+    with pytest.raises(InputError, match="online: this must be a table"):
         solve(PAPER, "online", online=5)

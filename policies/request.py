@@ -1,0 +1,32 @@
+"""All that a solver is told apart from the channel: the problem, and the choices of particular kinds of policy."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from ..common.schema import Span, Table
+from .problem import Problem, ProblemKeys
+
+
+class Online(Table):
+    """The multipliers change every `period` blocks, and follow about the last `memory` blocks."""
+
+    period: Span = 100
+    memory: Span = 2000
+
+
+class RequestKeys(ProblemKeys, total=False):
+    """The keys of a `Request`, as the keywords of `solve`."""
+
+    case4: str | None
+    online: Mapping[str, int] | None
+
+
+class Request(Problem):
+    """A problem, with the rule for case 4 and the online policy's pace."""
+
+    case4: Literal["best", "direct"] = "best"
+    online: Online = Online()
+
+    @property
+    def features(self) -> set[str]:
+        return super().features | ({"[online]"} if self.online != Online() else set())

@@ -1,0 +1,59 @@
+"""What every solved policy's rule can do: choose powers, and be stored."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self, TypeAlias
+
+from ..common.arrays import Array
+from ..common.storage import PathLike, write_table
+from ..traces.states import States
+from .problem import Noise, Problem
+from .protocol import Allocation
+from .rates import LinkSnr
+
+Allocate: TypeAlias = Callable[[LinkSnr], Allocation]
+Columns: TypeAlias = Mapping[str, Array]
+
+
+class Rule(ABC):
+    """A way to choose powers. `form` names it in a policy file."""
+
+    form: ClassVar[str]
+
+    @abstractmethod
+    def allocate(self, snr: LinkSnr) -> Allocation:
+        """Each block's powers, from that block's state alone."""
+
+    @abstractmethod
+    def stored(self) -> tuple[Columns, dict[str, Any]]:
+        """The rows of its file, all finite and at least 0, and what else the metadata must hold."""
+
+    @classmethod
+    @abstractmethod
+    def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        """The rule that was `stored` so. Damage raises a KeyError, a TypeError or a ValueError."""
+
+    def write(self, path: PathLike, about: Mapping[str, Any], force: bool) -> None:
+        """Write the file of a policy with this rule. `about` is the rest of its metadata."""
+        columns, details = self.stored()
+        write_table(
+            dict(columns), path, "policy", {**about, "rule": {"kind": self.form, **details}}, force=force
+        )
+
+    @property
+    def features(self) -> set[str]:
+        """What it brings to a run, by the names that `combinations` knows."""
+        return set()
+
+    @property
+    def learning_period(self) -> int | None:
+        """The blocks between its updates, if it learns as it runs."""
+        return None
+
+    def start(self) -> Allocate:
+        """The transmitters of one run, which get its blocks in order, and may remember them."""
+        return self.allocate
+
+    def ideal(self, states: States, noise: Noise) -> "Rule":
+        """The rule whose expectations on this channel are this one's analytical values."""
+        return self
