@@ -1,10 +1,14 @@
 """How large a measured file may be. Each limit is checked before the memory is spent."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from ...common.errors import InputError
 
 MAX_BYTES = 2 * 2**30
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 20_000
+_MEND = "save only the links and the stretch that you need, a link per column"
 
 
 def check_size(label: str, *, size: int = 0, rows: int = 0, columns: int = 0) -> None:
@@ -17,6 +21,13 @@ def check_size(label: str, *, size: int = 0, rows: int = 0, columns: int = 0) ->
         excess = f"has {columns:,} columns, over the limit of {MAX_COLUMNS:,}"
     else:
         return
-    raise InputError(
-        f"{label} {excess}; save only the links and the stretch that you need, a link per column"
-    )
+    raise InputError(f"{label} {excess}; {_MEND}")
+
+
+@contextmanager
+def within_memory() -> Iterator[None]:
+    """A file within the limits may still be too large for this computer."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"the measurements do not fit in the memory that is free; {_MEND}") from None

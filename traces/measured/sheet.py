@@ -153,7 +153,7 @@ def parsing(label: str, kind: str) -> Iterator[None]:
     """Report the failure of another library's parser, which on a damaged file may be any exception."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         detail = " ".join(str(error).split())[:100] or type(error).__name__

@@ -14,6 +14,7 @@ from ..gains import LINKS
 from ..trace import Trace
 from .formats.detect import open_data, open_file
 from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
+from .limits import within_memory
 from .pairing.align import align
 from .pairing.links import Clock, Link, read_link
 from .sheet import Sheet, fold
@@ -54,6 +55,7 @@ class TraceTable(SharedKeys):
         names = [self._keys(link).file for link in LINKS]
         return list(dict.fromkeys(_path(folder, name) for name in names if name is not None))
 
+    @within_memory()
     def load(self, folder: Path, data: object = None) -> Trace:
         """Read the trace, with file names taken relative to `folder`. Links with no file are in `data`."""
         # Every link's words count for all, or the links of one file could start on different rows.

@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import pickle
+import struct
 import sys
 import zipfile
 from datetime import datetime
@@ -348,3 +349,87 @@ def test_the_column_and_row_limits(tmp_path, monkeypatch):
         WRITERS[name](tmp_path / name)
         with pytest.raises(InputError, match="rows, over the limit of 29"):
             read_trace(tmp_path / name, unit="power")
+
+
+def many_empty_data_sets(path):
+    with h5py.File(path, "w") as file:
+        for number in range(40):
+            file.create_dataset(f"d{number}", (40_000_000,), "f8", chunks=True)
+
+
+def one_huge_chunk(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("d", (3,), "f8", chunks=(400_000_000,), maxshape=(None,))
+
+
+def many_constant_columns(path):
+    pq.write_table(pa.table({f"d{number}": np.zeros(20_000) for number in range(20)}), path)
+
+
+def one_long_text_in_every_row(path):
+    pq.write_table(pa.table({"d": ["1" * 1000] * 2000}), path)
+
+
+def a_cell_array_that_claims_a_billion_members(path):
+    savemat(path, {"d": np.array([1, "a"], object)}, appendmat=False)
+    path.write_bytes(
+        path.read_bytes().replace(struct.pack("<4i", 5, 8, 1, 2), struct.pack("<4i", 5, 8, 1, 10**9))
+    )
+
+
+def one_shared_text_in_every_cell(path):
+    save_workbook(path, walk=[[1, "a" * 30_000]] * 50)
+
+
+@pytest.mark.parametrize(
+    ("write", "limit"),
+    [
+        (many_empty_data_sets, limits.MAX_BYTES),
+        (one_huge_chunk, limits.MAX_BYTES),
+        (a_cell_array_that_claims_a_billion_members, limits.MAX_BYTES),
+        (many_constant_columns, 10**6),
+        (one_long_text_in_every_row, 10**6),
+        (one_shared_text_in_every_cell, 10**6),
+    ],
+)
+def test_the_size_limit_holds_for_all_that_a_small_file_stands_for(tmp_path, monkeypatch, write, limit):
+    monkeypatch.setattr(limits, "MAX_BYTES", limit)
+    write(path := tmp_path / "small")
+    assert path.stat().st_size < 50_000
+    for read in describe_file, lambda path: read_trace(path, unit="power", h10=0, **SAME):
+        with pytest.raises(InputError, match="unpacks to more than the limit"):
+            read(path)
+
+
+def test_running_out_of_memory_is_a_plain_error(tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", MATRIX)
+    monkeypatch.setattr(np.lib.format, "read_array", lambda *_, **__: np.empty(2**58))
+    with pytest.raises(InputError, match="do not fit in the memory"):
+        read_trace(tmp_path / "a.npy", unit="power")
+
+
+@pytest.mark.parametrize("user_block", [0, 1024, 8192])
+def test_hdf5_links_within_the_file_are_followed(tmp_path, user_block):
+    with h5py.File(tmp_path / "a.h5", "w", userblock_size=user_block) as file:
+        file.create_group("raw").update(COLUMNS)
+        file["same"] = file["raw/h10"]
+        file["latest"] = h5py.SoftLink("/raw")
+        file["raw/near"] = h5py.SoftLink("./h12")
+        file["a"] = h5py.SoftLink("latest/h21")
+        file["raw/up"], file["loop"], file["nowhere"] = file["/"], h5py.SoftLink("/loop"), h5py.SoftLink("/x")
+    for keys in {"h10": "same", "h20": "latest.h20", "h12": "raw.near", "h21": "a"}, named("raw.{link}"):
+        assert np.array_equal(matrix(read_trace(tmp_path / "a.h5", unit="power", **keys)), MATRIX)
+    by_number = read_trace(tmp_path / "a.h5", unit="power", h10=0, h20=2, h12=1, h21=3)
+    assert np.array_equal(matrix(by_number), MATRIX)
+
+
+def test_variables_too_wide_to_list_do_not_stop_the_others(tmp_path):
+    save_v73(
+        path := tmp_path / "a.mat",
+        COLUMNS | {"#refs#/a": 1, "A": np.ones((2, 100, 150)), "B": np.ones((2, 100, 150))},
+    )
+    with h5py.File(path, "r+") as file:
+        file["c"] = np.full((30_000, 1), file["#refs#/a"].ref, h5py.ref_dtype)
+    assert np.array_equal(matrix(read_trace(path, unit="power", transpose=False)), MATRIX)
+    with pytest.raises(InputError, match="'c' has 30,000 members"):
+        read_trace(path, unit="power", h10="c")

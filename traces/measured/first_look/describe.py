@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ....common.storage import PathLike
 from ..formats.detect import open_file
 from ..keys import FormatKeys
+from ..limits import within_memory
 from ..sheet import AmbiguityError, Sheet
 from .columns import Profile, profile
 from .suggestion import suggested_scenario
@@ -31,6 +32,7 @@ class FileReport:
     scenario: str
 
 
+@within_memory()
 def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> FileReport:
     """Look into a measured file. `keys` are those of `[trace]` that settle its layout, such as `sheet`.
 

@@ -4,7 +4,7 @@ import io
 import math
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -36,11 +36,13 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
     refuse_unused(keys, label, "skip")
     names: list[str] = []
     readers: list[Callable[[], Cells]] = []
+    latest = lru_cache(maxsize=1)(lambda load: load())  # a look at every column holds one array at a time
     for variable in variables:
-        for name, reader in _columns(variable, label, keys.transpose):
+        if isinstance(variable, Variable):
+            variable = variable._replace(load=partial(latest, variable.load))
+        for name, reader in _columns(variable, label, keys, room=limits.MAX_COLUMNS - len(names)):
             names.append(name)
             readers.append(reader)
-        limits.check_size(label, columns=len(names))
     if not names:
         raise InputError(f"{label} holds no arrays of numbers")
     bare = all(name.startswith("[") for name in names)
@@ -48,7 +50,7 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
 
 
 def _columns(
-    variable: Variable | Unreadable, label: str, transpose: bool | int | None
+    variable: Variable | Unreadable, label: str, keys: FormatKeys, room: int
 ) -> Iterator[tuple[str, Callable[[], Cells]]]:
     title = f"{label}: {variable.name!r}" if variable.name else label
 
@@ -58,8 +60,7 @@ def _columns(
     if isinstance(variable, Unreadable):
         yield variable.name, partial(refuse, variable.cause)
         return
-    load = cache(variable.load)
-    shape = variable.shape
+    load, shape, transpose = variable.load, variable.shape, keys.transpose
     if shape.count(1) >= len(shape) - 1 or 0 in shape:
         limits.check_size(title, rows=math.prod(shape))
         yield variable.name, lambda: from_python(load() if len(shape) == 1 else load().reshape(-1))
@@ -73,7 +74,7 @@ def _columns(
         return
     others = shape[:axis] + shape[axis + 1 :]
     limits.check_size(title, rows=shape[axis])
-    if math.prod(others) > limits.MAX_COLUMNS:
+    if math.prod(others) > room:
         yield (
             variable.name,
             partial(refuse, f"has shape {shape}, over the limit of {limits.MAX_COLUMNS:,} columns"),

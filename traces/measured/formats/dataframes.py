@@ -5,25 +5,41 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ....common.storage import read_stamp
 from ..limits import check_size
 from ..sheet import Cells, Sheet, parsing
 
+_BYTES = {"BOOLEAN": 1, "INT64": 8, "DOUBLE": 8}
+_TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
+
 
 def read_parquet(data: bytes, label: str) -> Sheet:
     with parsing(label, "a Parquet file"):
-        file = pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)
-        schema, metadata = file.schema_arrow, file.metadata
-        size = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
+        metadata = pq.read_metadata(pa.BufferReader(data))
+        schema = metadata.schema.to_arrow_schema()
+        groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
+        # Repeated values take next to no room until they are read.
+        size = sum(
+            max(chunk.total_uncompressed_size, chunk.num_values * _BYTES.get(chunk.physical_type, 4))
+            for group in groups
+            for chunk in map(group.column, range(metadata.num_columns))
+        )
+        texts = [field.name for field in schema if field.type in _TEXTS]
+        file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts, page_checksum_verification=True)
     check_size(label, size=size, rows=metadata.num_rows, columns=len(schema))
     stamp = read_stamp(schema, Path(label))
 
     def cells(index: int) -> Cells:
         name = schema.names[index]
         with parsing(label, "a Parquet file"):
-            return from_arrow(file.read([name]).column(schema.names[:index].count(name)))
+            column = file.read([name]).column(schema.names[:index].count(name))
+            if pa.types.is_dictionary(column.type) and column.type.value_type in _TEXTS:
+                lengths = (pc.binary_length(part.dictionary).take(part.indices) for part in column.chunks)
+                check_size(label, size=sum(pc.sum(each).as_py() or 0 for each in lengths))
+            return from_arrow(column)
 
     ours = stamp is not None and stamp.get("kind") == "trace"
     return Sheet(

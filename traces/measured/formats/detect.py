@@ -18,7 +18,7 @@ from ..text.delimited import read_delimited
 from .arrays import read_npy, read_npz, sheet_of, variables_of
 from .dataframes import read_frame, read_parquet
 from .excel import read_excel
-from .hdf5 import read_hdf5
+from .hdf5 import is_hdf5, read_hdf5
 from .matlab import read_matlab
 
 _PACKERS: dict[tuple[bytes, ...], tuple[str, Callable[[io.BytesIO], Any]]] = {
@@ -38,7 +38,6 @@ _REFUSED = {
 }
 _BINARY_SUFFIXES = {".parquet", ".pq", ".npy", ".npz", ".xlsx", ".h5", ".hdf5"}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
 def open_file(path: Path, keys: FormatKeys, lost: Words = frozenset()) -> Sheet:
@@ -56,7 +55,7 @@ def _open(data: bytes, label: str, suffix: str, keys: FormatKeys, lost: Words) -
         return read_npy(data, label, keys)
     if data.startswith(_ZIP):
         return _open_archive(data, label, keys, lost)
-    if data.startswith((_HDF5, b"MATLAB 7.3 MAT")) or data.startswith(_HDF5, 512):
+    if is_hdf5(data):
         return read_hdf5(data, label, keys)
     if data.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and b"\0" in data[:4]):
         return read_matlab(data, label, keys)

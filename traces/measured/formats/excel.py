@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
@@ -12,6 +13,8 @@ from ..limits import check_size
 from ..sheet import AmbiguityError, Sheet, fold, parsing
 from ..text.delimited import read_delimited
 from ..text.lines import is_value
+
+_MOST_ROWS = 2**20
 
 
 def read_excel(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
@@ -25,23 +28,27 @@ def read_excel(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
         worksheet = _choose(book.worksheets, keys.sheet, label)
         label = f"{label} (sheet {worksheet.title!r})" if len(book.worksheets) > 1 else label
-        rows, width = [], 0
+        rows, width, letters = [], 0, 0
         for row in _rows(worksheet):
-            cells = [_text(value) for value in row]
-            while cells and not cells[-1]:
+            cells = list(row)
+            while cells and not _text(cells[-1]):
                 cells.pop()
-            rows.append(("\t".join(cells), max(len(cells), 1)))
+            rows.append(cells)
             width = max(width, len(cells))
-            check_size(label, size=len(rows) * width, rows=len(rows))
-        for line, length in rows:
-            text.write((line + "\t" * (width - length) + "\n").encode())
+            letters += sum(len(cell) for cell in cells if isinstance(cell, str))  # many may share one text
+            check_size(label, size=8 * len(rows) * width + letters, rows=len(rows))
+        for cells in rows:
+            text.write(("\t".join(map(_text, cells + [None] * (width - len(cells)))) + "\n").encode())
     sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t", encoding="utf-8"), lost)
     return replace(sheet, format="Excel", place=lambda row: sheet.place(row).replace("line", "row"))
 
 
-def _rows(worksheet: Any) -> Any:
+def _rows(worksheet: Any) -> Iterator[Any]:
     worksheet.reset_dimensions()  # some programs record them wrongly, which would cut the table short
-    return worksheet.iter_rows(values_only=True)
+    rows = worksheet.iter_rows(values_only=True)
+    yield from islice(rows, _MOST_ROWS)
+    if next(rows, None) is not None:
+        raise ValueError(f"a worksheet has at most {_MOST_ROWS:,} rows")
 
 
 def _text(value: object) -> str:

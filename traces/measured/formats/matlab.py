@@ -1,10 +1,12 @@
 """MATLAB files up to version 7, through SciPy. Version 7.3 is HDF5."""
 
 import io
+import math
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ _MOST_MEMBERS = 200
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {*range(1, 8), 9, *range(12, 19)}
 _NUMERIC_CLASSES, _SPARSE = range(4, 16), 5
+_CONTAINERS, _MEMBER_BYTES = range(1, 4), 128  # each member of a cell or struct array becomes a NumPy array
 
 
 def read_matlab(data: bytes, label: str, keys: FormatKeys) -> Sheet:
@@ -45,17 +48,22 @@ def read_matlab(data: bytes, label: str, keys: FormatKeys) -> Sheet:
 def _check_elements(data: bytes, label: str) -> None:
     """Check the size and the framing of a version 5 file, which SciPy trusts to the point of crashing."""
     order = "<" if data[126:128] == b"IM" else ">"
-    size = 0
-    for kind, body in _elements(memoryview(data)[_HEADER_BYTES:], order, padded=False):
-        length = len(body)
-        if kind == _COMPRESSED:
-            _, length = struct.unpack(f"{order}II", zlib.decompressobj().decompress(body[:4096], 8))
-        size += length
-        check_size(label, size=size)
+    stored = list(_elements(memoryview(data)[_HEADER_BYTES:], order, padded=False))
+    lengths = [
+        struct.unpack(f"{order}II", zlib.decompressobj().decompress(body[:4096], 8))[1]
+        if kind == _COMPRESSED
+        else len(body)
+        for kind, body in stored
+    ]
+    check_size(label, size=sum(lengths))
+    claimed = 0
+    for (kind, body), length in zip(stored, lengths, strict=True):
         if kind == _COMPRESSED:
             # Asking for a little more than the variable makes zlib verify its checksum.
             body = memoryview(zlib.decompressobj().decompress(body, length + 16))[8:]
-        _check_matrix(body, order)
+        for size in _claims(body, order):
+            claimed += size
+            check_size(label, size=claimed)
 
 
 def _elements(data: memoryview, order: str, *, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
@@ -72,19 +80,25 @@ def _elements(data: memoryview, order: str, *, padded: bool = True) -> Iterator[
         position = after
 
 
-def _check_matrix(data: memoryview, order: str) -> None:
-    if not (parts := list(_elements(data, order))):
+def _claims(data: memoryview, order: str) -> Iterator[int]:
+    """Check a variable's framing, and yield the least memory that the shape of each of its parts asks for."""
+    rest = _elements(data, order)
+    if not (parts := list(islice(rest, 6))):
         return
     flags, _ = struct.unpack(f"{order}II", parts[0][1])
     array_class, is_complex = flags & 0xFF, bool(flags & 0x800)
     if array_class in _NUMERIC_CLASSES:
+        parts += islice(rest, 1)
         expected = 4 + is_complex + 2 * (array_class == _SPARSE)  # flags, shape, name, then the values
         nested = any(kind in (_MATRIX, _COMPRESSED) for kind, _ in parts)
         if len(parts) < expected or nested or len(parts[1][1]) < 4:
             raise ValueError("a variable is malformed")
-    for kind, body in parts:
+    if array_class in _CONTAINERS or (array_class in _NUMERIC_CLASSES and array_class != _SPARSE):
+        members = math.prod(np.frombuffer(parts[1][1], f"{order}u4").tolist())
+        yield members * (_MEMBER_BYTES if array_class in _CONTAINERS else 1)
+    for kind, body in chain(parts, rest):
         if kind == _MATRIX:
-            _check_matrix(body, order)
+            yield from _claims(body, order)
 
 
 def _variables(name: str, value: Any) -> Iterator[Variable | Unreadable]:
