@@ -9,12 +9,13 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.logarithm import LN2
 from ..traces.states import States
 from .combinations import policy_feature
 from .dual.function import marginal_rates, multipliers, tangent
 from .dual.search import solve_dual
 from .problem import Noise, Problem
-from .rates import LN2, LinkSnr, Powers, bounds
+from .rates import LinkSnr, Powers, bounds
 from .request import Online
 from .response.rule import RESPONSES, Scheme, known_scheme
 from .rule import Allocate, Columns, Rule

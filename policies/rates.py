@@ -3,20 +3,20 @@
 Every rate is in bit/s/Hz: log2, with no factor 1/2.
 """
 
-import math
+from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import Array, are_levels
+from ..common.compiled import contiguous
 from ..common.errors import InputError
 from ..traces.gains import Gains
+from .response.state import fill_bounds, fill_terms
 
 Values: TypeAlias = Array | float
 Pair: TypeAlias = tuple[float, float]
-
-LN2 = math.log(2)
 
 
 class LinkSnr(NamedTuple):
@@ -46,7 +46,10 @@ class LinkSnr(NamedTuple):
         for name, link in zip(cls._fields, links, strict=True):
             if link.ndim != 1 or not are_levels(link):
                 raise InputError(f"{name} must hold one finite SNR of at least 0 for each block")
-        return cls(*np.broadcast_arrays(*links))
+        blocks = max(map(len, links), key=lambda size: size != 1)
+        if any(len(link) not in (1, blocks) for link in links):
+            raise InputError("the four SNRs must have the same number of blocks")
+        return cls(*(contiguous(link, blocks) for link in links))
 
     def among(self, present1: bool, present2: bool) -> "LinkSnr":
         """With the links from an absent user dead, and the link to it too, since it would relay nothing."""
@@ -100,46 +103,15 @@ class Bounds(NamedTuple):
     decode: Values
 
 
-class Received(NamedTuple):
-    """Signal-to-noise ratios in one block: what each partner overhears, and what reaches the receiver."""
+class Terms(NamedTuple):
+    """The rates that limit a codeword's parts: at each partner, then at the receiver."""
 
-    relayed1: Array
-    relayed2: Array
-    direct1: Array
-    direct2: Array
-    total: Array
-
-
-def received(snr: LinkSnr, powers: Powers) -> Received:
-    """A partner hears the direct signal as noise; at the receiver the two common signals add in amplitude."""
-    s10, s20, s12, s21 = snr
-    p10, p12, pu1, p20, p21, pu2 = powers
-    direct1, direct2 = s10 * p10, s20 * p20
-    common1, common2 = s10 * pu1, s20 * pu2
-    common = common1 + common2 + 2 * np.sqrt(common1 * common2)
-    return Received(
-        relayed1=s12 * p12 / (1 + s12 * p10),
-        relayed2=s21 * p21 / (1 + s21 * p20),
-        direct1=direct1,
-        direct2=direct2,
-        total=direct1 + direct2 + s10 * p12 + s20 * p21 + common,
-    )
-
-
-def capacity(*snrs: Array) -> Array:
-    """The sum of log2(1 + snr) over the arguments, for the price of one logarithm.
-
-    >>> capacity(np.array([0.0, 1.0, 3.0]))
-    array([0., 1., 2.])
-    """
-    product = 1 + snrs[0]
-    for snr in snrs[1:]:
-        product *= 1 + snr
-    if (
-        product.max(initial=0) < 1.001
-    ):  # Then 1 + snr has rounded most of snr away. Elsewhere log1p is too slow.
-        return np.asarray(sum(map(np.log1p, snrs)) / LN2)
-    return np.log2(product, out=product)
+    a: Values
+    b: Values
+    direct1: Values
+    direct2: Values
+    direct: Values
+    coherent: Values
 
 
 def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
@@ -153,30 +125,24 @@ def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
     >>> bounds(LinkSnr(*np.ones((4, 1))), Powers(p10=1, p20=2))
     Bounds(r1=array([1.]), r2=array([1.5849625]), coherent=array([2.]), decode=array([2.]))
     """
-    relayed1, relayed2, direct1, direct2, total = received(snr, powers)
-    return Bounds(
-        r1=capacity(relayed1, direct1),
-        r2=capacity(relayed2, direct2),
-        coherent=capacity(total),
-        decode=capacity(relayed1, relayed2, direct1 + direct2),
-    )
-
-
-class Terms(NamedTuple):
-    """The rates that limit a codeword's parts: at each partner, then at the receiver."""
-
-    a: Values
-    b: Values
-    direct1: Values
-    direct2: Values
-    direct: Values
-    coherent: Values
+    return Bounds(*_each_block(fill_bounds, 4, snr, powers))
 
 
 def terms(snr: LinkSnr, powers: Powers) -> Terms:
     """The single logarithms of which `bounds` is made, in each block."""
-    relayed1, relayed2, direct1, direct2, total = received(snr, powers)
-    return Terms(*map(capacity, (relayed1, relayed2, direct1, direct2, direct1 + direct2, total)))
+    return Terms(*_each_block(fill_terms, 6, snr, powers))
+
+
+def _each_block(fill: Callable[..., None], count: int, snr: LinkSnr, powers: Powers) -> Array:
+    """Broadcast the arguments against each other, as NumPy would, for a loop that fills `count` results."""
+    together = np.broadcast(*snr, *powers)
+    columns: tuple[Values, ...] = (*snr, *powers)
+    if together.ndim > 1:
+        columns = tuple(column.ravel() for column in np.broadcast_arrays(*columns))
+    columns = tuple(contiguous(column, together.size) for column in columns)
+    results = np.empty((count, together.size))
+    fill(columns[:4], columns[4:], results)
+    return results.reshape(count, *together.shape)
 
 
 def case(snr: LinkSnr) -> NDArray[np.int8]:

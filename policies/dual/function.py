@@ -10,10 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.logarithm import LN2
 from ...traces.states import States
 from ..metrics import Integrator, split
 from ..problem import Problem
-from ..rates import LN2, LinkSnr, Pair, weighted_rate
+from ..rates import LinkSnr, Pair, weighted_rate
 from ..response.formulas import Multipliers
 from ..response.rule import RESPONSES, Scheme
 

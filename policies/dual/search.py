@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ...common.logarithm import LN2
 from ...traces.states import States
 from ..certification import CONTINUOUS_TOLERANCE
 from ..metrics import split
 from ..problem import Problem, hopeless
-from ..rates import LN2
 from ..response.formulas import Multipliers
 from ..response.rule import PricedRule, Scheme
 from .bundle import Mixture, close_gap

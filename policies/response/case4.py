@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array
-from ..rates import LN2, LinkSnr, Powers, bounds
+from ...common.logarithm import LN2
+from ..rates import LinkSnr, Powers, bounds
 from .formulas import FAINT, Multipliers, both_direct, levels_alone, separate_links, split_common
 
 

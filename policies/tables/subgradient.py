@@ -12,6 +12,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import warn
+from ...common.logarithm import LN2
 from ...common.units import count, number
 from ...traces.channel import Channel
 from ...traces.states import States
@@ -19,7 +20,7 @@ from ...traces.trace import Trace
 from ..certification import FINITE_TOLERANCE, Found, certified
 from ..dual.search import solve_dual
 from ..problem import Levels, Problem
-from ..rates import LN2, Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
+from ..rates import Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
 from ..solution import Certificate, Solution
 from .table import TablePolicy, distinct_states
 

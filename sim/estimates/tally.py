@@ -8,6 +8,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
+from ...common.compiled import contiguous
+from ...common.sums import add_segments
 
 SEGMENTS = 1024
 _BIN_RATIO = 1.001
@@ -30,10 +32,8 @@ class Tally:
     def add(self, start: int, stop: int, columns: Mapping[str, Array]) -> None:
         """Add a value for each of the blocks `start` to `stop - 1`."""
         self._reach(stop)
-        first = start // self._width
-        edges = np.maximum(np.arange(first * self._width, stop, self._width) - start, 0)
         for name, values in columns.items():
-            self._sums[name][first : first + len(edges)] += np.add.reduceat(values, edges)
+            add_segments(contiguous(values, stop - start), start, self._width, self._sums[name])
         self.blocks = stop
 
     def add_at(self, blocks: ArrayLike, columns: Mapping[str, ArrayLike]) -> None:

@@ -1,0 +1,119 @@
+"""Code that Numba compiles: a `kernel` is the mathematics of one state, and a `loop` runs kernels over arrays.
+
+A loop whose kernels select between values, rather than branch around work, becomes vector instructions. Compiled
+code allocates nothing and checks no index, and a division by zero gives an infinity. NaNs stay NaNs.
+
+Numba is imported, and a loop compiled or read from the cache, when that loop is first called.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial, wraps
+from pathlib import Path
+from types import FunctionType
+from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .arrays import Array
+from .compile_cache import cached
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+#: A loop's arrays, all contiguous: the type of an element, the dimensions, and whether the loop only reads them.
+Input: TypeAlias = Annotated[Array, "float64", 1, True]
+Output: TypeAlias = Annotated[Array, "float64", 1, False]
+InputGrid: TypeAlias = Annotated[Array, "float64", 2, True]
+OutputGrid: TypeAlias = Annotated[Array, "float64", 2, False]
+InputIndices: TypeAlias = Annotated[NDArray[np.int64], "int64", 1, True]
+OutputIndices: TypeAlias = Annotated[NDArray[np.int64], "int64", 1, False]
+
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+_unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_lock = threading.Lock()
+
+
+def kernel(function: Callable[P, T]) -> Callable[P, T]:
+    """Let loops and other kernels call `function`, which is merged into them. To Python it stays as it is."""
+    _unregistered.append((function, {"forceinline": True}))
+    return function
+
+
+def subroutine(function: Callable[P, T]) -> Callable[P, T]:
+    """A kernel that is too long, or iterates too much, to be worth merging into each of its callers."""
+    _unregistered.append((function, {}))
+    return function
+
+
+def summing(function: Callable[P, T]) -> Callable[P, T]:
+    """A kernel whose sums may be taken in any order, which lets them use vector instructions."""
+    _unregistered.append((function, {"fastmath": {"contract", "reassoc"}}))
+    return function
+
+
+def loop(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile `function` for the types that its arguments are annotated with.
+
+    Those are float, int, bool, the arrays above, tuples of them, and named tuples of floats.
+    """
+    lazy = _Lazy(function)
+
+    @wraps(function)
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        return lazy.compiled(*arguments, **keywords)  # type: ignore[no-any-return]
+
+    return call
+
+
+def contiguous(values: Any, size: int) -> Array:
+    """A number or an array as an `Input` of this size."""
+    array = np.asarray(values, dtype=np.float64)
+    return array if array.shape == (size,) and array.flags.c_contiguous else np.full(size, array)
+
+
+class _Lazy:
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    @cached_property
+    def compiled(self) -> Any:
+        import numba
+        from numba.extending import register_jitable
+
+        hints = get_type_hints(self._function, include_extras=True)
+        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        with _lock:
+            while _unregistered:
+                function, options = _unregistered.pop()
+                register_jitable(**_OPTIONS | options)(function)
+            build = partial(numba.njit, [signature], nogil=True, **_OPTIONS)
+            return cached(
+                self._function,
+                build,
+                Path(__file__).read_text() + "".join(_ingredients(self._function, set())),
+            )
+
+
+def _numba_type(hint: Any) -> Any:
+    from numba import typeof, types
+
+    if get_origin(hint) is Annotated:
+        _, element, dimensions, readonly = get_args(hint)
+        return types.Array(getattr(types, element), dimensions, "C", readonly=readonly)
+    if get_origin(hint) is tuple:
+        return types.Tuple([_numba_type(part) for part in get_args(hint)])
+    return typeof(hint(*[0.0] * len(hint._fields)) if hasattr(hint, "_fields") else hint())
+
+
+def _ingredients(thing: Any, seen: set[int]) -> Iterator[str]:
+    """All that goes into a loop's machine code. Numba's own cache notices changes to the loop's file alone."""
+    if not isinstance(thing, FunctionType):
+        yield repr(thing) if isinstance(thing, int | float | tuple) else repr(getattr(thing, "_fields", ""))
+    elif id(thing) not in seen:
+        seen.add(id(thing))
+        code = thing.__code__
+        yield repr((code.co_code, code.co_consts, code.co_names, thing.__defaults__))
+        for name in code.co_names:
+            yield from _ingredients(thing.__globals__.get(name), seen)

@@ -1,0 +1,110 @@
+"""One block's state and powers as plain numbers, and the rates that they give. Rates here are in nats."""
+
+import math
+from typing import NamedTuple, TypeAlias
+
+from ...common.compiled import Input, Output, OutputGrid, kernel, loop
+from ...common.logarithm import LN2, log1p
+
+#: Many blocks' SNRs and powers as loops take them: `tuple(snr)` and `tuple(powers)`.
+Links: TypeAlias = tuple[Input, Input, Input, Input]
+PowersIn: TypeAlias = tuple[Input, Input, Input, Input, Input, Input]
+PowersOut: TypeAlias = tuple[Output, Output, Output, Output, Output, Output]
+
+
+class State(NamedTuple):
+    """One block of a `LinkSnr`."""
+
+    s10: float
+    s20: float
+    s12: float
+    s21: float
+
+
+class Sent(NamedTuple):
+    """One block of `Powers`."""
+
+    p10: float
+    p12: float
+    pu1: float
+    p20: float
+    p21: float
+    pu2: float
+
+
+@kernel
+def state_at(snr: Links, i: int) -> State:
+    return State(snr[0][i], snr[1][i], snr[2][i], snr[3][i])
+
+
+@kernel
+def sent_at(powers: PowersIn, i: int) -> Sent:
+    return Sent(powers[0][i], powers[1][i], powers[2][i], powers[3][i], powers[4][i], powers[5][i])
+
+
+@kernel
+def send(powers: PowersOut, i: int, p: Sent) -> None:
+    powers[0][i], powers[1][i], powers[2][i], powers[3][i], powers[4][i], powers[5][i] = p
+
+
+@kernel
+def received(s: State, p: Sent) -> tuple[float, float, float, float, float]:
+    """The SNRs of what each partner overhears, of each direct signal, and of all that reaches the receiver.
+
+    A partner hears the direct signal as noise. At the receiver, the two common signals add in amplitude.
+    """
+    relayed1, relayed2 = s.s12 * p.p12 / (1 + s.s12 * p.p10), s.s21 * p.p21 / (1 + s.s21 * p.p20)
+    direct1, direct2 = s.s10 * p.p10, s.s20 * p.p20
+    common1, common2 = s.s10 * p.pu1, s.s20 * p.pu2
+    common = common1 + common2 + 2 * math.sqrt(common1 * common2)
+    return relayed1, relayed2, direct1, direct2, direct1 + direct2 + s.s10 * p.p12 + s.s20 * p.p21 + common
+
+
+@kernel
+def chained(first: float, second: float) -> float:
+    """The SNR whose rate is the sum of these two SNRs' rates, which saves a logarithm."""
+    return first + second + first * second
+
+
+@kernel
+def bounding_snrs(s: State, p: Sent) -> tuple[float, float, float, float]:
+    """The SNRs whose rates are the bounds r1, r2, coherent and decode."""
+    relayed1, relayed2, direct1, direct2, total = received(s, p)
+    decode = chained(chained(relayed1, relayed2), direct1 + direct2)
+    return chained(relayed1, direct1), chained(relayed2, direct2), total, decode
+
+
+@kernel
+def capacity(snr: float) -> float:
+    """log2(1 + snr), in bit/s/Hz."""
+    return log1p(snr) * (1 / LN2)
+
+
+@kernel
+def to_capacities(snrs: OutputGrid) -> None:
+    for row in range(snrs.shape[0]):
+        for i in range(snrs.shape[1]):
+            snrs[row, i] = capacity(snrs[row, i])
+
+
+@kernel
+def bounds_of(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
+    for i in range(len(snr[0])):
+        bounds[0, i], bounds[1, i], bounds[2, i], bounds[3, i] = bounding_snrs(
+            state_at(snr, i), sent_at(powers, i)
+        )
+    to_capacities(bounds)
+
+
+@loop
+def fill_bounds(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
+    bounds_of(snr, powers, bounds)
+
+
+@loop
+def fill_terms(snr: Links, powers: PowersIn, terms: OutputGrid) -> None:
+    for i in range(len(snr[0])):
+        relayed1, relayed2, direct1, direct2, total = received(state_at(snr, i), sent_at(powers, i))
+        terms[0, i], terms[1, i], terms[2, i], terms[3, i] = relayed1, relayed2, direct1, direct2
+        terms[4, i], terms[5, i] = direct1 + direct2, total
+    to_capacities(terms)
