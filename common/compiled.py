@@ -56,7 +56,7 @@ def summing(function: Callable[P, T]) -> Callable[P, T]:
 def loop(function: Callable[P, T]) -> Callable[P, T]:
     """Compile `function` for the types that its arguments are annotated with.
 
-    Those are float, int, bool, the arrays above, tuples of them, and named tuples of floats.
+    Those are float, int, bool, the arrays above, and tuples or named tuples of them.
     """
     lazy = _Lazy(function)
 
@@ -104,7 +104,10 @@ def _numba_type(hint: Any) -> Any:
         return types.Array(getattr(types, element), dimensions, "C", readonly=readonly)
     if get_origin(hint) is tuple:
         return types.Tuple([_numba_type(part) for part in get_args(hint)])
-    return typeof(hint(*[0.0] * len(hint._fields)) if hasattr(hint, "_fields") else hint())
+    if hasattr(hint, "_fields"):
+        fields = get_type_hints(hint, include_extras=True).values()
+        return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+    return typeof(hint())
 
 
 def _ingredients(thing: Any, seen: set[int]) -> Iterator[str]:

@@ -1,11 +1,12 @@
 """Running sums in fixed memory, from which every estimate and interval is made."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
 from ...common.compiled import contiguous
@@ -40,8 +41,9 @@ class Tally:
         """Add amounts that belong to single blocks, such as the block in which a frame ends."""
         where = np.asarray(blocks, dtype=np.int64)
         self._reach(int(where.max(initial=0)) + 1)
+        segments = where // self._width
         for name, amounts in columns.items():
-            np.add.at(self._sums[name], where // self._width, np.asarray(amounts, dtype=np.float64))
+            np.add.at(self._sums[name], segments, np.asarray(amounts, dtype=np.float64))
 
     def raise_peak(self, name: str, values: Array) -> None:
         self.peaks[name] = max(self.peaks.get(name, 0.0), float(values.max()))
@@ -70,21 +72,27 @@ def merged(replications: Sequence[Tally]) -> pd.DataFrame:
 
 
 class Histogram:
-    """Counts of positive values in bins 0.1% wide, which give percentiles in fixed memory."""
+    """How much has waited each time of a block or more, in bins 0.1% wide. It gives percentiles in fixed memory."""
 
     def __init__(self) -> None:
-        self.counts: Counter[int] = Counter()
+        self.counts = np.zeros(0)
 
-    def add(self, values: Array) -> None:
-        bins, counts = np.unique(np.rint(np.log(values) / np.log(_BIN_RATIO)).astype(int), return_counts=True)
-        self.counts.update(dict(zip(bins.tolist(), counts.tolist(), strict=True)))
+    def add(self, delays: Array, amounts: Array | None = None) -> None:
+        bins = np.rint(np.log(delays) / np.log(_BIN_RATIO)).astype(np.int64)
+        self.add_counts(np.bincount(bins, amounts))
+
+    def add_counts(self, counts: NDArray[Any]) -> None:
+        if len(counts) > len(self.counts):
+            self.counts = np.pad(self.counts, (0, len(counts) - len(self.counts)))
+        self.counts[: len(counts)] += counts
 
 
 def percentile(histograms: Sequence[Histogram], percent: float) -> float:
     """The least value with at least this percentage of all the values at or below it, to within 0.05%."""
-    counts: Counter[int] = sum((histogram.counts for histogram in histograms), Counter())
-    if not counts:
+    together = Histogram()
+    for histogram in histograms:
+        together.add_counts(histogram.counts)
+    if not together.counts.any():
         return np.nan
-    bins = sorted(counts)
-    running = np.cumsum([counts[number] for number in bins])
-    return float(_BIN_RATIO ** bins[int(np.searchsorted(100 * running, percent * running[-1]))])
+    running = np.cumsum(together.counts)
+    return float(_BIN_RATIO ** int(np.searchsorted(100 * running, percent * running[-1])))

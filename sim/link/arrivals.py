@@ -32,12 +32,12 @@ def arrivals(
         fading: Fading = yield inbox.get()
         due = []
         for user, source in enumerate(sources):
-            chunks = [ahead[user]]
-            while not chunks[-1].size or chunks[-1][-1] < fading.stop:
-                chunks.append(next(source))
-            times = np.concatenate(chunks) if len(chunks) > 1 else chunks[0]
-            now, ahead[user] = np.split(times, [int(np.searchsorted(times, fading.stop))])
-            due.append(now)
+            passed = []
+            while ahead[user][-1] < fading.stop:
+                passed.append(ahead[user])
+                ahead[user] = next(source)
+            now, ahead[user] = np.split(ahead[user], [int(np.searchsorted(ahead[user], fading.stop))])
+            due.append(np.concatenate([*passed, now]))
         for out in outs:
             yield out.put(due)
 

@@ -1,60 +1,100 @@
-"""One user's finite queue of packets, and the record of what becomes of each."""
+"""One user's finite queue of packets, and the record of what becomes of each.
+
+A packet holds its place from its arrival until all of it is delivered. Times are in blocks.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
+from ...common.arrays import Array
+from ...common.compiled import OutputIndices, kernel
 from ..engine.recorder import Ledger
 from ..settings import Settings
+from .lines import Line, empty_line, join, length, rows_of, with_room
 
-FATES = np.array(["delivered", "dropped", "held"])
-_DELIVERED, _DROPPED, _HELD = range(3)
+#: The first columns of every line of packets. A server may keep two more of its own.
+PACKET, ARRIVAL = range(2)
+_ARRIVED, _HELD = range(2)
+
+
+class Queue(NamedTuple):
+    """A queue as compiled servers see it. A packet that is sent in pieces has a row for each in `waiting`."""
+
+    size: float
+    capacity: int
+    counts: OutputIndices
+    waiting: Line
+    delivered: Line
+    dropped: Line
+
+
+@kernel
+def offer(queue: Queue, time: float, own: tuple[float, float]) -> bool:
+    """A packet arrives, and joins the line with the server's `own` columns. False if it is dropped."""
+    packet = float(queue.counts[_ARRIVED])
+    queue.counts[_ARRIVED] += 1
+    if queue.counts[_HELD] == queue.capacity:
+        join(queue.dropped, (packet, time, np.nan))
+        return False
+    queue.counts[_HELD] += 1
+    join(queue.waiting, (packet, time, own[0], own[1]))
+    return True
+
+
+@kernel
+def deliver(queue: Queue, packet: float, arrival: float, time: float) -> None:
+    queue.counts[_HELD] -= 1
+    join(queue.delivered, (packet, arrival, time))
 
 
 class PacketQueue:
-    """A packet holds its place from its arrival until all of it is delivered. Times are in blocks."""
+    """Lends a `Queue` to its server for each batch, and books the packets that have left it."""
 
     def __init__(self, user: int, settings: Settings, ledger: Ledger) -> None:
         assert settings.traffic is not None
-        self.size = settings.packet
         self._user, self._ledger, self._block_duration = user + 1, ledger, settings.block_duration
-        self._capacity = settings.traffic.queue
-        self._arrived = 0
-        self._held: dict[int, float] = {}
-        self._fates: list[tuple[int, float, float, int]] = []
+        capacity, counts = min(settings.traffic.queue, 2**62), np.zeros(2, dtype=np.int64)
+        self._queue = Queue(settings.packet, capacity, counts, empty_line(4), empty_line(3), empty_line(3))
 
-    def offer(self, time: float) -> int | None:
-        """The new packet's number, or None if the queue is full and drops it."""
-        packet, self._arrived = self._arrived, self._arrived + 1
-        if len(self._held) == self._capacity:
-            self._fates.append((packet, time, np.nan, _DROPPED))
-            return None
-        self._held[packet] = time
-        return packet
-
-    def deliver(self, packet: int, time: int) -> None:
-        self._fates.append((packet, self._held.pop(packet), time, _DELIVERED))
+    @contextmanager
+    def serving(self, arrivals: int, cuts: int = 0) -> Iterator[Queue]:
+        """The queue, with room for this many more packets, and for this many cuts of one into two."""
+        queue = self._queue
+        self._queue = queue = queue._replace(
+            waiting=with_room(queue.waiting, min(arrivals, queue.capacity) + cuts),
+            delivered=with_room(queue.delivered, length(queue.waiting) + arrivals),
+            dropped=with_room(queue.dropped, arrivals),
+        )
+        yield queue
+        for fate, line in (("delivered", queue.delivered), ("dropped", queue.dropped)):
+            self._book(fate, *rows_of(line).T)
+            line.ends[:] = 0
 
     def close(self) -> None:
         """Account for the packets still held when the run ends."""
-        self._fates += [(packet, arrival, np.nan, _HELD) for packet, arrival in self._held.items()]
-        self.book()
+        pieces = rows_of(self._queue.waiting)
+        packet, first = np.unique(pieces[:, PACKET], return_index=True)
+        self._book("held", packet, pieces[first, ARRIVAL], np.full(len(packet), np.nan))
 
-    def book(self) -> None:
-        """Enter the packets whose fate has been settled since the last call."""
-        packet, arrival, delivery, fate = np.array(self._fates).reshape(-1, 4).T
-        self._fates = []
-        user, tally, done = self._user, self._ledger.tally, fate == _DELIVERED
-        delay = delivery - arrival
-        counts = {f"arrived{user}": 1, f"dropped{user}": fate == _DROPPED, f"held{user}": fate == _HELD}
-        tally.add_at(arrival, counts)
-        tally.add_at(delivery[done] - 1, {f"delivered{user}": 1, f"waited{user}": delay[done]})
-        tally.delays[f"delay{user}"].add(delay[done])
-        times = {"arrival": arrival, "delivery": delivery, "delay": delay}
-        self._ledger.log(
-            "packets",
-            {
-                "user": np.full(len(packet), user),
-                "packet": packet.astype(np.int64),
-                "fate": FATES[fate.astype(int)],
-                **{name: blocks * self._block_duration for name, blocks in times.items()},
-            },
-        )
+    def _book(self, fate: str, packet: Array, arrival: Array, delivery: Array) -> None:
+        user, tally, delay = self._user, self._ledger.tally, delivery - arrival
+        if fate == "delivered":
+            tally.add_at(arrival, {f"arrived{user}": 1})
+            tally.add_at(delivery - 1, {f"delivered{user}": 1, f"waited{user}": delay})
+            tally.delays[f"delay{user}"].add(delay)
+        else:
+            tally.add_at(arrival, {f"arrived{user}": 1, f"{fate}{user}": 1})
+        if "packets" in self._ledger.logbook.wanted:
+            times = {"arrival": arrival, "delivery": delivery, "delay": delay}
+            self._ledger.log(
+                "packets",
+                {
+                    "user": np.full(len(packet), user),
+                    "packet": packet.astype(np.int64),
+                    "fate": np.full(len(packet), fate),
+                    **{name: blocks * self._block_duration for name, blocks in times.items()},
+                },
+            )

@@ -1,6 +1,5 @@
 """What the frames carry: each user loads its codewords, hears the verdict, and sends lost data again."""
 
-from collections import Counter, deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,12 +8,16 @@ import simpy
 from numpy.typing import NDArray
 
 from ...common.arrays import Array
+from ...common.compiled import Input, InputGrid, InputIndices, OutputGrid, kernel, loop
 from ..engine.events import Process
 from ..engine.recorder import Ledger
 from .codes import Code
 from .frames import DECODED, OUTCOMES, PARTNER, RECEIVER, Verdicts
-from .packets import PacketQueue
+from .lines import Line, empty_line, first, join, last, leave, length, rejoin, slot, with_room
+from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
 
+#: The sender's columns of a waiting piece of a packet: its data, and when that was first sent, or infinity.
+_AMOUNT, _SENT = 2, 3
 #: Room or data this small, as a share of a message, is rounding.
 _ROUNDING = 1e-9
 
@@ -64,83 +67,88 @@ def queued_senders(
         reception, verdicts = yield inbox.get()
         times: list[Array] = yield arrivals.get()
         through = verdicts.through(code)
-        settled = [
-            user.settle(due, verdicts.frame, through, reception.fading.stop)
-            for user, due in zip(users, times, strict=True)
-        ]
+        settled = [user.settle(due, verdicts.frame, through) for user, due in zip(users, times, strict=True)]
         _book(code, verdicts, settled, ledger, block_duration)
         yield out.put(reception)
-
-
-class _Piece(NamedTuple):
-    """Some of a packet's data, when it arrived, and when it was first sent (never, to begin with)."""
-
-    packet: int
-    amount: float
-    arrival: float
-    sent: float = np.inf
 
 
 class _Sender:
     """Cuts packets into messages, oldest data first. A packet is delivered with the last of its pieces."""
 
     def __init__(self, code: Code, user: int, queue: PacketQueue) -> None:
-        self._blocks, self._queue = code.blocks, queue
-        starts, self._sizes = code.messages(user)
-        self._messages = list(zip(starts.tolist(), self._sizes.tolist(), strict=True))
-        self._due: deque[float] = deque()
-        self._backlog: deque[_Piece] = deque()
-        self._pieces: Counter[int] = Counter()
+        self._blocks, self._queue, self._messages = code.blocks, queue, code.messages(user)
+        self._lost = empty_line(4)
 
-    def settle(self, due: Array, frames: NDArray[np.int64], through: NDArray[np.bool_], now: int) -> _Settled:
-        """Take in the packets that were `due` before `now`, in order with the `frames` that have ended."""
-        self._due.extend(due.tolist())
-        results = list(map(self._frame, (frames * self._blocks).tolist(), through.tolist()))
-        self._admit(before=now)
-        self._queue.book()
-        return _Settled(through @ self._sizes, *np.reshape(results, (-1, 2)).T)
+    def settle(self, times: Array, frames: NDArray[np.int64], through: NDArray[np.bool_]) -> _Settled:
+        """Take in the packets that arrive at these `times`, in order with the `frames` that have ended."""
+        results = np.empty((2, len(frames)))
+        with self._queue.serving(len(times), cuts=through.size) as queue:
+            self._lost = with_room(self._lost, len(queue.waiting.ring))
+            _send(
+                queue, self._lost, times, frames, self._blocks, self._messages, through.astype(float), results
+            )
+        return _Settled(through @ self._messages[1], *results)
 
-    def _admit(self, before: int) -> None:
-        while self._due and self._due[0] < before:
-            time = self._due.popleft()
-            if (packet := self._queue.offer(time)) is not None:
-                self._backlog.append(_Piece(packet, self._queue.size, time))
-                self._pieces[packet] = 1
 
-    def _frame(self, start: int, through: list[bool]) -> tuple[float, float]:
-        """The data that one frame delivered, and that data times its delay."""
-        stop = start + self._blocks
-        self._admit(before=stop)
-        lost: list[_Piece] = []
+@loop
+def _send(
+    queue: Queue,
+    lost: Line,
+    times: Input,
+    frames: InputIndices,
+    blocks: int,
+    messages: tuple[Input, Input],
+    through: InputGrid,
+    results: OutputGrid,
+) -> None:
+    """Fill `results` with the data that each frame delivered, and that data times its delay."""
+    (starts, sizes), admitted = messages, 0
+    for i in range(len(frames)):
+        start, stop = frames[i] * blocks, (frames[i] + 1) * blocks
+        admitted = _admit(queue, times, admitted, stop)
         data = waited = 0.0
-        for (offset, size), arrived in zip(self._messages, through, strict=True):
-            if not self._backlog:
-                break
-            for piece in self._load(start + offset, size):
-                if not arrived:
-                    lost.append(piece)
+        for message in range(len(sizes)):
+            now, room, slack = start + starts[message], sizes[message], _ROUNDING * sizes[message]
+            # A message takes only data that is there when its codeword starts.
+            while room > slack and length(queue.waiting) and first(queue.waiting, ARRIVAL) <= now:
+                packet, arrival, amount, sent = piece = _cut(queue.waiting, now, room, slack)
+                room -= amount
+                if not through[i, message]:
+                    join(lost, piece)
                     continue
-                data += piece.amount
-                waited += piece.amount * (stop - piece.sent)
-                self._pieces[piece.packet] -= 1
-                if not self._pieces[piece.packet]:
-                    del self._pieces[piece.packet]
-                    self._queue.deliver(piece.packet, stop)
-        self._backlog.extendleft(reversed(lost))
-        return data, waited
+                data, waited = data + amount, waited + amount * (stop - sent)
+                if not _has_more(packet, lost, queue.waiting):
+                    deliver(queue, packet, arrival, float(stop))
+        rejoin(queue.waiting, lost)
+        results[0, i], results[1, i] = data, waited
+    _admit(queue, times, admitted, np.inf)
 
-    def _load(self, now: float, room: float) -> list[_Piece]:
-        """Fill one message from the head of the backlog, with data that is there when its codeword starts."""
-        loaded, slack = [], _ROUNDING * room
-        while room > slack and self._backlog and self._backlog[0].arrival <= now:
-            packet, amount, arrival, sent = self._backlog.popleft()
-            if amount > room + slack:
-                self._backlog.appendleft(_Piece(packet, amount - room, arrival, sent))
-                self._pieces[packet] += 1
-                amount = room
-            loaded.append(_Piece(packet, amount, arrival, min(sent, now)))
-            room -= amount
-        return loaded
+
+@kernel
+def _admit(queue: Queue, times: Input, admitted: int, before: float) -> int:
+    while admitted < len(times) and times[admitted] < before:
+        offer(queue, times[admitted], (queue.size, np.inf))
+        admitted += 1
+    return admitted
+
+
+@kernel
+def _cut(waiting: Line, now: float, room: float, slack: float) -> tuple[float, float, float, float]:
+    """Take the first piece off the line to be sent `now`, or as much of it as there is room for."""
+    packet, arrival, amount = first(waiting, PACKET), first(waiting, ARRIVAL), first(waiting, _AMOUNT)
+    sent = min(first(waiting, _SENT), now)
+    if amount > room + slack:
+        waiting.ring[slot(waiting, 0), _AMOUNT] = amount - room
+        return packet, arrival, room, sent
+    leave(waiting)
+    return packet, arrival, amount, sent
+
+
+@kernel
+def _has_more(packet: float, lost: Line, waiting: Line) -> bool:
+    """Pieces keep their order, so any other of this packet was the last to be lost, or is the next to be sent."""
+    behind = length(lost) > 0 and last(lost, PACKET) == packet
+    return behind or (length(waiting) > 0 and first(waiting, PACKET) == packet)
 
 
 def _book(

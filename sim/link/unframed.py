@@ -1,16 +1,20 @@
 """Queues without frames: packets drain at the rates of the ergodic run, as those rise and fall."""
 
-from collections import deque
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import simpy
 
 from ...common.arrays import Array
+from ...common.compiled import Input, InputGrid, Output, OutputGrid, kernel, loop
 from ...policies.rates import Bounds, Pair, operating_point
 from ..engine.events import Process, Reception
-from .packets import PacketQueue
+from .lines import first, leave, length
+from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
 
+#: The server's column of a waiting packet: the total of service at which the packet is through.
+_THROUGH = 2
 #: A packet this near its end, as a share of its size, is through: rounding must not cost it a block.
 _ROUNDING = 1e-6
 
@@ -19,12 +23,15 @@ def pipe(
     weights: Pair, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
     """Serve both queues, block by block."""
-    service, servers = Service(weights), [_Server(queue) for queue in queues]
+    service, busy_until = Service(weights), [0.0, 0.0]
     while True:
         reception: Reception = yield inbox.get()
         times: list[Array] = yield arrivals.get()
-        for server, offered, due in zip(servers, service.extend(reception.bounds), times, strict=True):
-            server.serve(reception.fading.start, offered, due)
+        for user, offered in enumerate(service.extend(reception.bounds)):
+            with queues[user].serving(len(times[user])) as queue:
+                busy_until[user] = _serve(
+                    queue, times[user], reception.fading.start, offered, busy_until[user]
+                )
         yield out.put(reception)
 
 
@@ -42,44 +49,61 @@ class Service:
 
     def __init__(self, weights: Pair) -> None:
         self._weights = weights
-        self._sums = np.zeros((4, 1))
-        self._withheld, self._offered = np.zeros((2, 1)), np.zeros((2, 1))
+        self._sums, self._withheld, self._offered = np.zeros(4), np.zeros(2), np.zeros(2)
 
     def extend(self, bounds: Bounds) -> Array:
         """The totals before the first of these blocks and after each, with shape (2, blocks + 1)."""
-        sums = np.cumsum(np.hstack([self._sums, np.array(bounds)]), axis=1)
+        each = np.array(bounds, dtype=np.float64)
+        sums = np.empty((4, each.shape[1] + 1))
+        _accumulate(each, self._sums, sums)
         so_far = Bounds(*sums)
-        shares = np.array(operating_point(so_far._replace(coherent=so_far.decode), self._weights))
-        withheld = _highest(shares - np.array(operating_point(so_far, self._weights)), self._withheld)
-        offered = _highest(shares - withheld, self._offered)
-        self._sums, self._withheld, self._offered = sums[:, -1:], withheld[:, -1:], offered[:, -1:]
+        offered = np.array(operating_point(so_far._replace(coherent=so_far.decode), self._weights))
+        _withhold(offered, np.array(operating_point(so_far, self._weights)), self._withheld, self._offered)
         return offered
 
 
-def _highest(values: Array, earlier: Array) -> Array:
-    return np.maximum.accumulate(np.maximum(values, earlier), axis=1)
+@loop
+def _accumulate(bounds: InputGrid, totals: Output, sums: OutputGrid) -> None:
+    """Carry the `totals` on through these blocks, and note in `sums` each value that they take."""
+    for bound in range(4):
+        sums[bound, 0] = total = totals[bound]
+        for i in range(bounds.shape[1]):
+            sums[bound, i + 1] = total = total + bounds[bound, i]
+        totals[bound] = total
 
 
-class _Server:
-    """First come, first served. A packet starts at a block's start, and is delivered at a block's end."""
+@loop
+def _withhold(shares: OutputGrid, limits: InputGrid, withheld: Output, offered: Output) -> None:
+    """Cut the totals of `shares` by the most that they have yet passed their `limits`. No offer is taken back."""
+    for i in range(shares.shape[1]):
+        for user in range(2):
+            withheld[user] = max(withheld[user], shares[user, i] - limits[user, i])
+            shares[user, i] = offered[user] = max(offered[user], shares[user, i] - withheld[user])
 
-    def __init__(self, queue: PacketQueue) -> None:
-        self._queue = queue
-        self._busy_until = 0.0
-        self._waiting: deque[tuple[float, int]] = deque()
 
-    def serve(self, start: int, offered: Array, times: Array) -> None:
-        """`offered[n]` is all the service offered before block `start + n`."""
-        before, after = (offered[edge(times).astype(int) - start].tolist() for edge in (np.floor, np.ceil))
-        for time, served, ready in zip(times.tolist(), before, after, strict=True):
-            self._release(start, offered, served)
-            if (packet := self._queue.offer(time)) is not None:
-                self._busy_until = max(self._busy_until, ready) + self._queue.size
-                self._waiting.append((self._busy_until - _ROUNDING * self._queue.size, packet))
-        self._release(start, offered, float(offered[-1]))
-        self._queue.book()
+@loop
+def _serve(queue: Queue, times: Input, start: int, offered: Input, busy_until: float) -> float:
+    """First come, first served. A packet starts at a block's start, and is delivered at a block's end.
 
-    def _release(self, start: int, offered: Array, served: float) -> None:
-        while self._waiting and self._waiting[0][0] <= served:
-            through, packet = self._waiting.popleft()
-            self._queue.deliver(packet, start + int(offered.searchsorted(through)))
+    `offered[n]` is all the service offered before block `start + n`. Returns the new `busy_until`, which is the
+    total of service at which the queue would be empty.
+    """
+    now = 0
+    for time in times:
+        now = _release(queue, start, offered, now, math.floor(time) - start)
+        through = max(busy_until, offered[math.ceil(time) - start]) + queue.size
+        if offer(queue, time, (through - _ROUNDING * queue.size, 0.0)):
+            busy_until = through
+    _release(queue, start, offered, now, len(offered) - 1)
+    return busy_until
+
+
+@kernel
+def _release(queue: Queue, start: int, offered: Input, now: int, until: int) -> int:
+    """Let the clock run from `now` to `until`, and deliver each packet as the service reaches its end."""
+    while length(queue.waiting) and first(queue.waiting, _THROUGH) <= offered[until]:
+        while offered[now] < first(queue.waiting, _THROUGH):
+            now += 1
+        deliver(queue, first(queue.waiting, PACKET), first(queue.waiting, ARRIVAL), float(start + now))
+        leave(queue.waiting)
+    return until
