@@ -99,6 +99,8 @@ class _Lazy:
 def _numba_type(hint: Any) -> Any:
     from numba import typeof, types
 
+    if get_origin(hint) is Annotated and get_origin(get_args(hint)[0]) is tuple:
+        return types.UniTuple(_numba_type(get_args(hint)[1]), get_args(hint)[2])
     if get_origin(hint) is Annotated:
         _, element, dimensions, readonly = get_args(hint)
         return types.Array(getattr(types, element), dimensions, "C", readonly=readonly)

@@ -9,7 +9,7 @@ from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .certification import Found
 from .constant import ConstantRule, with_cooperation, without_cooperation
-from .dual.search import solve_dual
+from .dual.states import solve_dual
 from .online import OnlineRule
 from .request import Request
 from .response.rule import PricedRule

@@ -2,27 +2,26 @@
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ..common.allocator import keep_freed_memory
 from ..common.arrays import Array
+from ..common.compiled import Input, InputGrid, Output, contiguous, loop
+from ..common.sums import weighted_total
 from ..traces.states import States
-from .protocol import Allocation, mean_bounds, mean_powers
+from .protocol import Allocation, shared_slots
 from .rates import Bounds, LinkSnr, Pair, Powers, Values, operating_point, weighted_rate
+from .response.state import PowersIn, fill_bounds
 
 #: What is averaged over blocks. Every metric is a function of these ten means.
 TALLIED = (*Bounds._fields, *Powers._fields)
 RATES = ("rate1", "rate2", "sum_rate", "weighted_rate")
 METRICS = (*RATES, "power1", "power2", *TALLIED)
 
-#: States per NumPy call: few enough for the temporaries to stay in the processor's cache.
+#: States per call: few enough for the temporaries to stay in the processor's cache.
 CHUNK = 10_000
-
-
-def tallied(snr: LinkSnr, allocation: Allocation) -> tuple[Values, ...]:
-    """The quantities of `TALLIED` in each block."""
-    return *mean_bounds(snr, allocation), *mean_powers(allocation)
 
 
 def split(means: Array) -> tuple[Bounds, Powers]:
@@ -47,31 +46,40 @@ class Integrator:
         self.probability = states.probability
         self.parts = states.parts
         size = len(states) // states.parts
-        edges = np.linspace(0, size, -(-size // CHUNK) + 1).astype(int).tolist()
-        self._chunks = [
-            slice(part * size + start, part * size + stop)
-            for part in range(states.parts)
-            for start, stop in pairwise(edges)
+        pieces = -(-size // CHUNK)
+        edges = [
+            part * size + size * piece // pieces for part in range(states.parts) for piece in range(pieces)
         ]
+        rows = [slice(*ends) for ends in pairwise([*edges, len(states)])]
+        self._chunks = [(own.start // size, self.snr.take(own), self.probability[own]) for own in rows]
 
     def by_part(self, quantities: Callable[[LinkSnr], Iterable[Values]]) -> Array:
         """Each part's contribution to the mean of each quantity, with shape (quantities, ..., parts)."""
-        sums = []
-        for rows in self._chunks:
-            probability = self.probability[rows]
-            sums.append(
+        sums: list[Any] = [0.0] * self.parts
+        for part, snr, probability in self._chunks:
+            sums[part] += np.array(
                 [
                     values @ probability if np.ndim(values) else probability.sum() * values
-                    for values in quantities(self.snr.take(rows))
+                    for values in quantities(snr)
                 ]
             )
-        by_chunk = np.array(sums)
-        by_part = by_chunk.reshape(self.parts, -1, *by_chunk.shape[1:]).sum(axis=1)
-        return np.asarray(np.moveaxis(by_part, 0, -1))
+        return np.stack(sums, axis=-1)
 
     def means(self, allocate: Callable[[LinkSnr], Allocation]) -> Array:
         """The means of `TALLIED`."""
-        return np.asarray(self.by_part(lambda snr: tallied(snr, allocate(snr))).sum(axis=1))
+        parts = self._tallied(allocate)
+        return parts[0] if self.parts == 1 else parts.sum(axis=0)  # type: ignore[no-any-return]
+
+    def _tallied(self, allocate: Callable[[LinkSnr], Allocation]) -> Array:
+        """Each part's contribution to the means of `TALLIED`, with shape (parts, quantities)."""
+        sums = np.zeros((self.parts, len(TALLIED)))
+        for part, snr, probability in self._chunks:
+            links, bounds = tuple(snr), np.empty((4, len(probability)))
+            for share, slot in shared_slots(allocate(snr)):
+                powers = tuple(contiguous(power, len(probability)) for power in slot)
+                fill_bounds(links, powers, bounds)
+                _add_means(bounds, powers, probability, share, sums[part])
+        return sums
 
     def expectations(
         self, allocate: Callable[[LinkSnr], Allocation], weights: Pair
@@ -81,9 +89,17 @@ class Integrator:
         The error is twice the standard error of the parts' results. The whole rule is more even than that
         many independent parts would be, so this errs on the large side.
         """
-        parts = self.by_part(lambda snr: tallied(snr, allocate(snr)))
+        parts = self._tallied(allocate).T
         values = {name: float(value) for name, value in metrics(parts.sum(axis=1), weights).items()}
         if self.parts == 1:
             return values, dict.fromkeys(values, 0.0)
         alone = metrics(parts / self.probability.reshape(self.parts, -1).sum(axis=1), weights)
         return values, {name: float(2 * np.std(alone[name], ddof=1) / self.parts**0.5) for name in values}
+
+
+@loop
+def _add_means(bounds: InputGrid, powers: PowersIn, probability: Input, share: float, sums: Output) -> None:
+    for row in range(4):
+        sums[row] += share * weighted_total(bounds[row], probability)
+    for row in range(6):
+        sums[4 + row] += share * weighted_total(powers[row], probability)

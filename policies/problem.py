@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 from typing import TypeAlias, TypedDict
 
-import numpy as np
 from pydantic import field_validator
 
 from ..common.errors import InputError
 from ..common.schema import Level, Number, PositiveLevel, Table
-from ..traces.gains import Gains
 from ..traces.states import States
-from .rates import LinkSnr, Pair, Powers, bounds, weighted_rate
+from .rates import LinkSnr, Pair
 
 Levels: TypeAlias = Sequence[float | str]
 Noise: TypeAlias = tuple[float, float, float]
@@ -62,10 +60,7 @@ class Problem(Table):
 
 
 def check_range(states: States, noise: Noise) -> None:
-    top = max(
-        float(link[0])
-        for link in LinkSnr.of(Gains(*(link.max(keepdims=True) for link in states.gains)), noise)
-    )
+    top = max(float(link[0]) for link in LinkSnr.of(states.strongest, noise))
     if top and not 1 / _RANGE <= top <= _RANGE:
         raise InputError(
             f"the largest gain over noise is {top:.3g}, outside the range {1 / _RANGE:g} to {_RANGE:g}; "
@@ -75,6 +70,17 @@ def check_range(states: States, noise: Noise) -> None:
 
 def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:
     """Whether dead links and empty budgets leave no weighted rate at all, whatever the policy."""
-    alive = LinkSnr(*(np.array([float(link.any())]) for link in states.gains))
-    each = Powers(*[1.0] * 6) if cooperative else Powers(p10=1, p20=1)
-    return not np.any(weighted_rate(bounds(alive, each.scaled(*np.sign(problem.power))), problem.weights))
+    return not any(
+        weight and heard
+        for weight, heard in zip(problem.weights, audible(states, problem, cooperative), strict=True)
+    )
+
+
+def audible(states: States, problem: Problem, cooperative: bool) -> tuple[bool, bool]:
+    """Whether each user's data can reach the receiver at all: directly, or through its partner."""
+    (s10, s20, s12, s21), powered1, powered2 = states.alive, problem.power[0] > 0, problem.power[1] > 0
+    direct1, direct2 = powered1 and s10, powered2 and s20
+    return (
+        direct1 or (cooperative and powered1 and s12 and direct2),
+        direct2 or (cooperative and powered2 and s21 and direct1),
+    )

@@ -38,6 +38,11 @@ def slots(allocation: Allocation) -> tuple[Powers, ...]:
     return allocation.slots if isinstance(allocation, TimeShare) else (allocation,)
 
 
+def shared_slots(allocation: Allocation) -> Iterable[tuple[float, Powers]]:
+    """Each slot's share of the block, and its powers."""
+    return zip(*allocation, strict=True) if isinstance(allocation, TimeShare) else ((1.0, allocation),)
+
+
 def time_average(allocation: Allocation, formula: Callable[[Powers], Iterable[Values]]) -> list[Values]:
     """Each block's mean, over its slots, of the quantities that `formula` makes of the powers."""
     if not isinstance(allocation, TimeShare):

@@ -34,7 +34,12 @@ class LinkSnr(NamedTuple):
         The arrays are read-only, so that a user's policy cannot change what the others meet.
         """
         ends = (noise[0], noise[0], noise[2], noise[1])
-        snr = cls(*(gain.view() if end == 1 else gain / end for gain, end in zip(gains, ends, strict=True)))
+        snr = cls(
+            *(
+                np.ascontiguousarray(gain).view() if end == 1 else gain / end
+                for gain, end in zip(gains, ends, strict=True)
+            )
+        )
         for link in snr:
             link.flags.writeable = False
         return snr
@@ -58,7 +63,7 @@ class LinkSnr(NamedTuple):
         return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
     def take(self, rows: slice | NDArray[np.intp]) -> "LinkSnr":
-        return LinkSnr(*(link[rows] for link in self))
+        return LinkSnr(*(np.ascontiguousarray(link[rows]) for link in self))
 
     def swapped(self) -> "LinkSnr":
         """With the two users exchanged."""

@@ -1,6 +1,7 @@
 """A channel's joint law as weighted states: the form in which expectations are taken."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,16 @@ class States:
     @property
     def exact(self) -> bool:
         return self.parts == 1
+
+    @cached_property
+    def strongest(self) -> Gains:
+        """Each link's largest gain, as one block."""
+        return Gains(*(link.max(keepdims=True) for link in self.gains))
+
+    @property
+    def alive(self) -> tuple[bool, ...]:
+        """Whether each link ever has a gain."""
+        return tuple(bool(link[0]) for link in self.strongest)
 
     def thinned(self, size: int) -> "States":
         """About `size` states with roughly the same law, on which a search can start cheaply."""

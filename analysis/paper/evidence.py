@@ -7,7 +7,7 @@ from typing import SupportsFloat
 import numpy as np
 import pandas as pd
 
-from ...policies.dual.search import solve_dual
+from ...policies.dual.states import solve_dual
 from ...policies.problem import Problem
 from ...policies.protocol import mean_powers
 from ...policies.rates import LinkSnr, Powers, bounds, case

@@ -15,8 +15,8 @@ Mixture = list[tuple[float, Probe]]
 
 def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
     """Probe the dual until a mixture comes within `target` of its bound, and return the best one found."""
-    first = max(dual.probes, key=lambda probe: dual.achieved(probe.means))
-    mixture, lower = [(1.0, first)], dual.achieved(first.means)
+    first = max(dual.probes, key=lambda probe: probe.achieved)
+    mixture, lower = [(1.0, first)], first.achieved
     for _ in range(steps):
         centre = dual.lowest
         gap = centre.value - lower
@@ -61,9 +61,7 @@ def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
 
 def _natural(dual: Dual, centre: Probe) -> Array:
     """The size at which each unknown would account for the dual's whole value."""
-    return np.array([*(centre.value / budget for budget in dual.problem.power), dual.ceiling])[
-        : len(centre.point)
-    ]
+    return np.array([*(centre.value / budget for budget in dual.budgets), dual.ceiling])[: len(centre.point)]
 
 
 def _inside(dual: Dual, centre: Probe, end: Array) -> Array:

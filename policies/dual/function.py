@@ -1,79 +1,90 @@
 """The dual of the power allocation problem: three unknowns, however many states there are.
 
-The unknowns are the prices `l1`, `l2` and the weight `A` on the coherent bound. The other weights follow from
-A, because `decode` is never below `r1` or `r2`: moving weight from it to the heavier user's own bound can only
-lower the dual. Power control has the two prices alone.
+The unknowns are the prices `l1`, `l2` and the weight `A` on the coherent bound, from which the other weights
+follow. Without cooperation there are the two prices alone.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import kernel
 from ...common.logarithm import LN2
-from ...traces.states import States
-from ..metrics import Integrator, split
-from ..problem import Problem
-from ..rates import LinkSnr, Pair, weighted_rate
-from ..response.formulas import Multipliers
-from ..response.rule import RESPONSES, Scheme
+from ..rates import Pair, weighted_forms
+from ..response.multipliers import Multipliers, multipliers
 
 
-def multipliers(point: Array, weights: Pair) -> Multipliers:
-    """All six multipliers at the point `(l1, l2)` or `(l1, l2, A)`."""
-    l1, l2, A = (*point.tolist(), 0.0)[:3]
-    shared = max(A, min(weights))
-    return Multipliers(l1, l2, max(weights[0] - shared, 0.0), max(weights[1] - shared, 0.0), A, shared - A)
+class Responder(Protocol):
+    """The inner problem of the dual: a class of policies on a channel, at its best for given multipliers.
+
+    `budgets` are above 0: a user with none has some budget here, and dead links. Only a `cooperative` class has
+    a coherent bound of its own. On an `exact` law, states that tie are shared out however little that gains.
+    """
+
+    budgets: Pair
+    cooperative: bool
+    exact: bool
+
+    def means(self, m: Multipliers) -> Array:
+        """The means of `TALLIED` under the best response."""
+
+    def marginal_rates(self) -> Array:
+        """Roughly what more power would earn each user, in nats: the scale of its price."""
+
+    def sketches(self) -> Iterator[tuple["Responder", float]]:
+        """Ever better and dearer stand-ins, each with the relative gap to which it is worth solving."""
 
 
-def tangent(point: Array, means: Array, problem: Problem) -> tuple[float, Array]:
-    """The Lagrangian of an allocation with these means of `TALLIED`, in nats, and its gradient at `point`."""
-    m = multipliers(point, problem.weights)
-    bounds, powers = split(means)
-    slack = (problem.power[0] - powers.p1, problem.power[1] - powers.p2)
-    rates = m.w1 * bounds.r1 + m.w2 * bounds.r2 + m.A * bounds.coherent + m.D * bounds.decode
-    heavier = bounds.r1 if problem.weights[0] >= problem.weights[1] else bounds.r2
-    displaced = bounds.decode if m.D > 0 or problem.weights[0] == problem.weights[1] else heavier
-    gradient = np.array([*slack, LN2 * (bounds.coherent - displaced)])
-    return float(LN2 * rates + m.l1 * slack[0] + m.l2 * slack[1]), gradient[: len(point)]
+@kernel
+def coherent_slack(
+    m: Multipliers, weight1: float, weight2: float, bounds: tuple[float, float, float, float]
+) -> float:
+    """The dual's slope along A: the coherent bound, less the one from which A takes its weight."""
+    r1, r2, coherent, decode = bounds
+    return coherent - (decode if m.D > 0 or weight1 == weight2 else r1 if weight1 > weight2 else r2)
 
 
-def marginal_rates(snr: LinkSnr, budgets: Pair, cooperative: bool) -> Array:
-    """What more power would earn each user at its constant budget, with shape (2, blocks): a price's scale."""
-    gains = (np.array(snr[:2]) + np.array(snr[2:])) / 2 if cooperative else np.array(snr[:2])
-    marginal: Array = gains / (1 + gains * np.array(budgets)[:, None])
-    return marginal
+class Probe(NamedTuple):
+    """The dual at one point, in nats. Its `value` bounds the optimum from above.
 
-
-@dataclass(frozen=True, eq=False)
-class Probe:
-    """The dual at one point. `value` bounds the optimum from above, and `means` are the best response's."""
+    `means` are those of the best response, and `achieved` is what that earns within the budgets.
+    """
 
     point: Array
+    multipliers: Multipliers
     value: float
     gradient: Array
     means: Array
+    achieved: float
+
+    @property
+    def gap(self) -> float:
+        return 1 - self.achieved / self.value
 
 
 class Dual:
-    """The dual function of one problem. It remembers its probes, which later mix into a feasible policy."""
+    """The dual function at one pair of weights. It remembers its probes, which later mix into a policy."""
 
-    def __init__(self, states: States, problem: Problem, scheme: Scheme) -> None:
-        self.integrator = Integrator(states, problem.noise)
-        # A user with no budget is the same as one with some budget and dead links, whose price is finite.
-        s10, s20, s12, s21 = (bool(link.any()) for link in self.integrator.snr)
-        self.present = (problem.power[0] > 0 and (s10 or s12), problem.power[1] > 0 and (s20 or s21))
-        if not all(self.present):
-            problem = problem.replace(power=[budget or 1.0 for budget in problem.power])
-        self.problem = problem
-        self.scheme = scheme
-        self.ceiling = max(problem.weights)
+    def __init__(self, responder: Responder, weights: Pair) -> None:
+        self.responder, self.weights, self.budgets = responder, weights, responder.budgets
+        self.ceiling = max(weights)
+        self._forms = weighted_forms(weights)
         self.probes: list[Probe] = []
 
     def __call__(self, point: Array) -> Probe:
-        m, respond = multipliers(point, self.problem.weights), RESPONSES[self.scheme]
-        means = self.integrator.means(lambda snr: respond(snr.among(*self.present), m))
-        self.probes.append(Probe(point, *tangent(point, means, self.problem), means))
+        """At `(l1, l2)` or `(l1, l2, A)`."""
+        l1, l2, A = (*point.tolist(), 0.0)[:3]
+        m = multipliers(l1, l2, A, *self.weights)
+        means = self.responder.means(m)
+        r1, r2, coherent, decode, *powers = means.tolist()
+        slack1, slack2 = self.budgets[0] - sum(powers[:3]), self.budgets[1] - sum(powers[3:])
+        value = LN2 * (m.w1 * r1 + m.w2 * r2 + A * coherent + m.D * decode) + l1 * slack1 + l2 * slack2
+        slopes = slack1, slack2, LN2 * coherent_slack(m, *self.weights, (r1, r2, coherent, decode))
+        self.probes.append(
+            Probe(point, m, value, np.array(slopes[: len(point)]), means, self.achieved(means))
+        )
         return self.probes[-1]
 
     @property
@@ -81,24 +92,18 @@ class Dual:
         return min(self.probes, key=lambda probe: probe.value)
 
     def guess(self) -> Array:
-        """A starting point of about the right size."""
-        snr, cooperative = self.integrator.snr.among(*self.present), self.scheme != "power-control"
-        marginal = marginal_rates(snr, self.problem.power, cooperative) @ self.integrator.probability
-        prices = np.where(marginal > 0, marginal, 1e-9 / np.array(self.problem.power))
-        return self.ceiling * (np.append(prices, 0.5) if cooperative else prices)
+        """A starting point of about the right size. A user of little weight gets a lower price."""
+        marginal = self.responder.marginal_rates()
+        prices = np.where(marginal > 0, marginal, 1e-9 / np.array(self.budgets))
+        if not self.responder.cooperative:
+            return prices * np.maximum(self.weights, 1e-3 * self.ceiling)
+        return np.append(prices * (np.add(self.weights, self.ceiling / 3) * 0.7), 0.5 * self.ceiling)
 
     def achieved(self, means: Array) -> float:
         """A weighted rate, in nats, that is feasible given an allocation with these means.
 
         An allocation that overspends can always stay silent for part of the time.
         """
-        bounds, powers = split(means)
-        duty = min(
-            budget / spent if spent > budget else 1.0
-            for budget, spent in zip(self.problem.power, (float(powers.p1), float(powers.p2)), strict=True)
-        )
-        return float(LN2 * duty * weighted_rate(bounds, self.problem.weights))
-
-    def gap(self, probe: Probe) -> float:
-        """The relative gap between a probe's bound and its own best response."""
-        return 1 - self.achieved(probe.means) / probe.value
+        powers = means[4:].tolist()
+        strain = max(sum(powers[:3]) / self.budgets[0], sum(powers[3:]) / self.budgets[1], 1.0)
+        return LN2 * float(min((self._forms @ means[:4]).tolist())) / strain

@@ -1,61 +1,63 @@
-"""Solving the two adaptive policies through the dual."""
+"""The search for the multipliers of any class of policies: Newton's method, and a bundle method at kinks."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...common.logarithm import LN2
-from ...traces.states import States
 from ..certification import CONTINUOUS_TOLERANCE
 from ..metrics import split
-from ..problem import Problem, hopeless
-from ..response.formulas import Multipliers
-from ..response.rule import PricedRule, Scheme
-from .bundle import Mixture, close_gap
-from .function import Dual, multipliers
+from ..problem import Problem
+from ..rates import Pair
+from ..response.multipliers import Multipliers
+from .bundle import close_gap
+from .function import Dual, Responder
 from .newton import descend
 
 _TARGET = 2e-8
 
 
-def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[PricedRule, float]:
-    """The optimal rule, and an upper bound on the weighted rate of any policy of its kind, in bit/s/Hz."""
-    if hopeless(states, problem, scheme != "power-control"):
-        return PricedRule(scheme, (Multipliers(1.0, 1.0, 0.0, 0.0, 1.0, 0.0),), trim=(0.0, 0.0)), 0.0
-    dual = _descend(states, problem, scheme)
-    closest = min(dual.probes, key=dual.gap)
-    rule = _trimmed(dual, [(1.0, closest)])
-    if dual.gap(closest) > _TARGET and (states.exact or _gap(dual, rule) > CONTINUOUS_TOLERANCE):
-        rule = _trimmed(dual, close_gap(dual, _TARGET))
-    return rule, dual.lowest.value / LN2
+class Optimum(NamedTuple):
+    """The best responses to these multipliers, each for its share of the time, have these `means` of `TALLIED`.
+
+    No policy of the class passes `bound`, in bit/s/Hz.
+    """
+
+    shares: tuple[float, ...]
+    multipliers: tuple[Multipliers, ...]
+    means: Array
+    bound: float
+
+    def trim(self, budgets: Pair) -> Pair:
+        """The factors, very near 1, that make each user spend exactly its budget, unless it has no use for it."""
+        powers = split(self.means)[1]
+        first, second = (
+            budget / spent if spent > 0.99 * budget else 1.0
+            for budget, spent in zip(budgets, (float(powers.p1), float(powers.p2)), strict=True)
+        )
+        return first, second
 
 
-def _descend(states: States, problem: Problem, scheme: Scheme) -> Dual:
-    """Newton's method on ever more of the states, so that only its last few steps need them all."""
-    point, hessian = None, None
-    for size in (512, 16_384, len(states)):
-        if size < len(states) < 4 * size:
-            continue
-        sample, whole = states.thinned(size), size >= len(states)
-        if not whole and hopeless(sample, problem, scheme != "power-control"):
-            continue
-        dual = Dual(sample, problem, scheme)
-        start = dual.guess() if point is None else point
-        hessian = descend(dual, start, hessian, _TARGET if whole else 1 / size, passes=30)
-        point = dual.lowest.point
-        if whole:
-            break
-    return dual
-
-
-def _trimmed(dual: Dual, mixture: Mixture) -> PricedRule:
+def optimise(responder: Responder, problem: Problem) -> Optimum:
+    """The best of a class of policies for the problem's objective. Some rate must be within its reach."""
+    dual = _descend(responder, problem.weights)
+    closest = min(dual.probes, key=lambda probe: probe.gap)
+    mixture = [(1.0, closest)]
+    if 1 - closest.achieved / dual.lowest.value > (_TARGET if responder.exact else CONTINUOUS_TOLERANCE / 2):
+        mixture = close_gap(dual, _TARGET)
     shares = tuple(share for share, _ in mixture)
-    points = tuple(multipliers(probe.point, dual.problem.weights) for _, probe in mixture)
-    _, powers = split(np.array(shares) @ np.array([probe.means for _, probe in mixture]))
-    trim1, trim2 = (
-        budget / spent if spent > 0.99 * budget else 1.0
-        for budget, spent in zip(dual.problem.power, (float(powers.p1), float(powers.p2)), strict=True)
-    )
-    return PricedRule(dual.scheme, points, shares, (trim1 * dual.present[0], trim2 * dual.present[1]))
+    means = np.array(shares) @ np.array([probe.means for _, probe in mixture])
+    return Optimum(shares, tuple(probe.multipliers for _, probe in mixture), means, dual.lowest.value / LN2)
 
 
-def _gap(dual: Dual, rule: PricedRule) -> float:
-    return 1 - dual.achieved(dual.integrator.means(rule.allocate)) / dual.lowest.value
+def _descend(responder: Responder, weights: Pair) -> Dual:
+    """Newton's method on ever better sketches, so that only its last few steps need all the states."""
+    point, hessian = None, None
+    for stage, target in (*responder.sketches(), (responder, _TARGET)):
+        dual = Dual(stage, weights)
+        hessian = descend(
+            dual, dual.guess() if point is None else point, hessian, target, 60 if point is None else 30
+        )
+        point = dual.lowest.point
+    return dual

@@ -1,8 +1,8 @@
 """The two adaptive policies as formulas: a few multipliers give the powers in any state."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
@@ -12,35 +12,22 @@ from ..problem import Problem
 from ..protocol import Allocation, TimeShare, mean_bounds, mean_powers
 from ..rates import LinkSnr, Pair, Powers, bounds
 from ..rule import Columns, Rule
-from . import case4
-from .formulas import Multipliers, both_direct, power_control, separate_links
+from .joint import fill_joint, fill_power_control
+from .multipliers import Multipliers
 
-Response: TypeAlias = Callable[[LinkSnr, Multipliers], Powers]
 Scheme: TypeAlias = Literal["power-control", "direct", "best"]
 
 
-def _joint(in_case4: Response) -> Response:
-    def respond(snr: LinkSnr, m: Multipliers) -> Powers:
-        """Proposition 1: in cases 1 to 3, each user puts its fresh power on the better of its two links."""
-        s10, s20, s12, s21 = snr
-        relays1, relays2 = s12 > s10, s21 > s20
-        x1, x2, pu1, pu2 = separate_links(s10, s20, np.maximum(s10, s12), np.maximum(s20, s21), m)
-        p12, p21 = x1 * relays1, x2 * relays2
-        powers = (x1 - p12, p12, pu1, x2 - p21, p21, pu2)
-        rows = np.flatnonzero(~(relays1 | relays2))
-        if rows.size:
-            for power, replacement in zip(powers, in_case4(snr.take(rows), m), strict=True):
-                power[rows] = replacement
-        return Powers(*powers)
-
-    return respond
-
-
-RESPONSES: dict[Scheme, Response] = {
-    "power-control": power_control,
-    "direct": _joint(both_direct),
-    "best": _joint(case4.best),
-}
+def respond(scheme: Scheme, snr: LinkSnr, m: Multipliers) -> Powers:
+    """The powers that maximise each block's Lagrangian."""
+    if m.w2 > 0:
+        return respond(scheme, snr.swapped(), m.swapped()).swapped()
+    *powers, spare = np.empty((7, len(snr.s10)))
+    if scheme == "power-control":
+        fill_power_control(tuple(snr), m, tuple(powers))
+    else:
+        fill_joint(tuple(snr), m, scheme == "best", tuple(powers), spare)
+    return Powers(*powers)
 
 
 @dataclass(frozen=True)
@@ -59,9 +46,10 @@ class PricedRule(Rule):
 
     def allocate(self, snr: LinkSnr) -> Allocation:
         heard = snr.among(self.trim[0] > 0, self.trim[1] > 0)
-        slots = tuple(RESPONSES[self.scheme](heard, m) for m in self.multipliers)
-        if self.trim != (1.0, 1.0):
-            slots = tuple(slot.scaled(*self.trim) for slot in slots)
+        slots = tuple(respond(self.scheme, heard, m) for m in self.multipliers)
+        for slot in slots:
+            for place, power in enumerate(slot):
+                power *= self.trim[place // 3]
         if len(slots) == 1:
             return slots[0]
         shared = TimeShare(self.shares, slots)
@@ -82,7 +70,7 @@ class PricedRule(Rule):
 
 
 def known_scheme(name: Scheme) -> Scheme:
-    if name not in RESPONSES:
+    if name not in get_args(Scheme):
         raise InputError(f"its scheme {name!r} is of no known kind")
     return name
 

@@ -1,15 +1,16 @@
-"""One block's state and powers as plain numbers, and the rates that they give. Rates here are in nats."""
+"""One block's state and powers as plain numbers, and the rates that they give."""
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, TypeAlias
 
+from ...common.arrays import Array
 from ...common.compiled import Input, Output, OutputGrid, kernel, loop
 from ...common.logarithm import LN2, log1p
 
 #: Many blocks' SNRs and powers as loops take them: `tuple(snr)` and `tuple(powers)`.
-Links: TypeAlias = tuple[Input, Input, Input, Input]
-PowersIn: TypeAlias = tuple[Input, Input, Input, Input, Input, Input]
-PowersOut: TypeAlias = tuple[Output, Output, Output, Output, Output, Output]
+Links: TypeAlias = Annotated[tuple[Array, ...], Input, 4]
+PowersIn: TypeAlias = Annotated[tuple[Array, ...], Input, 6]
+PowersOut: TypeAlias = Annotated[tuple[Array, ...], Output, 6]
 
 
 class State(NamedTuple):
@@ -32,6 +33,9 @@ class Sent(NamedTuple):
     pu2: float
 
 
+SILENCE = Sent(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+
 @kernel
 def state_at(snr: Links, i: int) -> State:
     return State(snr[0][i], snr[1][i], snr[2][i], snr[3][i])
@@ -45,6 +49,11 @@ def sent_at(powers: PowersIn, i: int) -> Sent:
 @kernel
 def send(powers: PowersOut, i: int, p: Sent) -> None:
     powers[0][i], powers[1][i], powers[2][i], powers[3][i], powers[4][i], powers[5][i] = p
+
+
+@kernel
+def scaled(p: Sent, user1: float, user2: float) -> Sent:
+    return Sent(user1 * p.p10, user1 * p.p12, user1 * p.pu1, user2 * p.p20, user2 * p.p21, user2 * p.pu2)
 
 
 @kernel
@@ -87,18 +96,13 @@ def to_capacities(snrs: OutputGrid) -> None:
             snrs[row, i] = capacity(snrs[row, i])
 
 
-@kernel
-def bounds_of(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
+@loop
+def fill_bounds(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
     for i in range(len(snr[0])):
         bounds[0, i], bounds[1, i], bounds[2, i], bounds[3, i] = bounding_snrs(
             state_at(snr, i), sent_at(powers, i)
         )
     to_capacities(bounds)
-
-
-@loop
-def fill_bounds(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
-    bounds_of(snr, powers, bounds)
 
 
 @loop

@@ -18,7 +18,7 @@ from ...traces.channel import Channel
 from ...traces.states import States
 from ...traces.trace import Trace
 from ..certification import FINITE_TOLERANCE, Found, certified
-from ..dual.search import solve_dual
+from ..dual.states import solve_dual
 from ..problem import Levels, Problem
 from ..rates import Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
 from ..solution import Certificate, Solution

@@ -4,9 +4,10 @@ from channels import constant
 from oracles import best_corner, paper_bounds, searched_state_value
 
 from coopmac.policies import LinkSnr, TimeShare, solve
-from coopmac.policies.response import case4
-from coopmac.policies.response.formulas import Multipliers
-from coopmac.policies.response.rule import RESPONSES
+from coopmac.policies.response.case4 import best_candidate
+from coopmac.policies.response.multipliers import Multipliers, lagrangian
+from coopmac.policies.response.rule import respond
+from coopmac.policies.response.state import Sent, State
 from coopmac.traces import Channel, Rayleigh
 
 WEAK_PARTNERS = Channel(Rayleigh(1), Rayleigh(1), Rayleigh(0.5), Rayleigh(0.5))
@@ -19,7 +20,7 @@ def random_case(seed, states):
     snr = LinkSnr(*direct, *(direct * rng.uniform(0.02, 1.2, (2, states))))
     coherent, extra = rng.uniform(0.05, 0.95), rng.choice([0, 0.03, 0.1, 0.3, 1])
     prices = 10 ** rng.uniform(-3, -0.5) * np.exp(rng.normal(0, 0.5, 2))
-    return snr, Multipliers(*prices, extra, 0, coherent, 1 - coherent), rng
+    return snr, Multipliers(*prices, extra, 0.0, coherent, 1 - coherent), rng
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -27,7 +28,7 @@ def test_a_search_over_six_powers_never_beats_the_choice(seed):
     snr, m, rng = random_case(seed, 4000)
     if seed % 2:
         snr, m = snr.swapped(), m.swapped()
-    powers = np.array(RESPONSES["best"](snr, m))
+    powers = np.array(respond("best", snr, m))
     # One state for each pattern of used powers, so that the rare candidates are searched too.
     _, examples = np.unique(powers[[0, 1, 2, 3, 4]] > 0, axis=1, return_index=True)
     for state in examples:
@@ -39,7 +40,7 @@ def test_a_search_over_six_powers_never_beats_the_choice(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_other_division_of_the_fresh_powers_is_better(seed):
     snr, m, _ = random_case(seed, 3000)
-    p10, p12, pu1, p20, p21, pu2 = chosen = RESPONSES["best"](snr, m)
+    p10, p12, pu1, p20, p21, pu2 = chosen = respond("best", snr, m)
     value = np.tensordot(m[2:], paper_bounds(snr, chosen), 1)
     shares = np.append(0, np.geomspace(1e-4, 1, 60))[:, None]
     for direct2 in (0, 0.5, 1):
@@ -50,11 +51,13 @@ def test_no_other_division_of_the_fresh_powers_is_better(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_screening_states_out_changes_nothing(seed, monkeypatch):
-    snr, m, _ = random_case(seed, 20_000)
-    screened = case4.lagrangian(snr, RESPONSES["best"](snr, m), m)
-    monkeypatch.setattr(case4, "_contested", lambda snr, *_: np.arange(len(snr.s10)))
-    np.testing.assert_allclose(screened, case4.lagrangian(snr, RESPONSES["best"](snr, m), m), atol=1e-12)
+def test_screening_states_out_changes_nothing(seed):
+    snr, m, _ = random_case(seed, 1000)
+    for gains, sent in zip(np.transpose(snr), np.transpose(respond("best", snr, m)), strict=True):
+        if (s := State(*gains)).s12 <= s.s10 and s.s21 <= s.s20:
+            assert lagrangian(s, Sent(*sent), m) == pytest.approx(
+                lagrangian(s, best_candidate(s, m), m), abs=1e-12
+            )
 
 
 def test_the_heavier_user_can_send_directly_and_to_its_partner_at_once():

@@ -1,0 +1,45 @@
+"""Both users send straight to the receiver, in layers. User 1 is the heavier, so `w2 = 0`."""
+
+from ...common.compiled import kernel
+from .multipliers import Multipliers, common_powers, lifts, yields
+from .state import Sent, State
+
+
+@kernel
+def power_control(s: State, m: Multipliers) -> Sent:
+    """Direct powers alone: Tse and Hanly's policy, which at equal weights is Knopp and Humblet's.
+
+    >>> power_control(State(2.0, 1.0, 1.0, 1.0), Multipliers(l1=0.5, l2=1, w1=1, w2=0, A=0, D=0)).p10
+    1.5
+    """
+    k1, k2 = yields(s, m)
+    lower, upper = layers(k1, k2, m.w1, (m.w1 + m.D) * k1, m.D * k2)
+    return Sent((lower - 1) * (1 / s.s10), 0.0, 0.0, (upper - lower) * (1 / s.s20), 0.0, 0.0)
+
+
+@kernel
+def both_direct(s: State, m: Multipliers) -> Sent:
+    """The best direct powers, with common power as a last layer."""
+    k1, k2 = yields(s, m)
+    alone1, alone2 = levels_alone(s, m)
+    lower, upper = layers(k1, k2, m.w1, alone1, alone2)
+    pu1, pu2 = common_powers(s, m, upper)
+    return Sent((lower - 1) * (1 / s.s10), 0.0, pu1, (upper - lower) * (1 / s.s20), 0.0, pu2)
+
+
+@kernel
+def levels_alone(s: State, m: Multipliers) -> tuple[float, float]:
+    """The received power plus noise up to which each user would send directly, if the other sent no fresh data."""
+    (k1, k2), (lift1, lift2), weight1 = yields(s, m), lifts(s, m), m.w1 + m.D
+    return k1 * min(weight1 * lift1, weight1 + m.A), k2 * min(m.D * lift2, m.D + m.A)
+
+
+@kernel
+def layers(k1: float, k2: float, w1: float, alone1: float, alone2: float) -> tuple[float, float]:
+    """Received power plus noise after user 1's direct signal, and after both.
+
+    User 1 is decoded last, so it fills from the noise upwards: to the level it would reach alone, or to where
+    user 2's cheaper power outweighs its extra weight `w1`. User 2 fills from there to its own level.
+    """
+    lower = max(min(w1 * k1 * k2 / (k2 - k1), alone1) if k2 > k1 else alone1, 1.0)
+    return lower, max(lower, alone2)
