@@ -26,9 +26,10 @@ from ..traces.channel_table import ChannelTable
 from ..traces.measured import TraceTable
 from ..traces.trace import Trace
 from .plan import Plan, Policies, make_plan
+from .replications import Progress
 from .run import Run
 from .settings import Settings
-from .simulation import Progress, execute
+from .simulation import execute
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("built_in/*.toml"))}
 

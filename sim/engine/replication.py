@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from typing import TypeAlias
 
 import simpy
 
@@ -11,11 +10,10 @@ from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, Reports
 from ...traces.trace import Trace
-from ..estimates.summary import precise_enough
-from ..estimates.tally import Tally
+from ..estimates.checkpoints import Checkpoints
+from ..estimates.tally import Tallies
 from ..link.arrivals import arrivals
 from ..link.frames import decoders
-from ..link.metrics import FEWEST_FRAMES
 from ..link.packets import PacketQueue
 from ..link.senders import queued_senders, saturated_senders
 from ..link.unframed import pipe
@@ -25,8 +23,6 @@ from . import processes
 from .epochs import epochs
 from .logs import Logbook
 from .recorder import Ledger, recorder
-
-Tallies: TypeAlias = dict[str, Tally]
 
 #: The two users' random streams, which follow the four links' and the estimator's.
 _ARRIVALS = (ESTIMATION + 1, ESTIMATION + 2)
@@ -61,7 +57,7 @@ def replicate(
             plan.entries, ledgers, queues, known, offered, strict=True
         )
     ]
-    enough = _Checkpoints(plan, tallies)
+    enough = Checkpoints(plan, tallies)
     with closing(gains):
         env.run(env.process(recorder(settings, received, ledgers, enough, progress or (lambda blocks: None))))
 
@@ -120,25 +116,3 @@ def _link_layer(
     else:
         return received
     return settled
-
-
-class _Checkpoints:
-    """Asks whether the requested precision is reached, each time that the run has grown by a fifth."""
-
-    def __init__(self, plan: Plan, tallies: Tallies) -> None:
-        self._plan, self._tallies = plan, tallies
-        longest = max(entry.code.blocks if entry.code else 0 for entry in plan.entries)
-        self._next: float = FEWEST_FRAMES * longest
-
-    def __call__(self) -> bool:
-        settings, blocks = self._plan.settings, next(iter(self._tallies.values())).blocks
-        if settings.precision is None or blocks < self._next:
-            return False
-        self._next = 1.2 * blocks
-        # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width, which
-        # is large when correlation leaves only a few batches.
-        margin = 0.9 if self._plan.memoryless and not self._plan.link_layer else 0.75
-        allowed = settings.precision * (
-            1 if settings.replications == 1 else margin * settings.replications**0.5
-        )
-        return precise_enough(self._plan, self._tallies, allowed)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,10 @@ class Tally:
             self._width *= 2
             for name, sums in self._sums.items():
                 self._sums[name] = np.concatenate([sums[::2] + sums[1::2], np.zeros(SEGMENTS // 2)])
+
+
+#: One replication's tallies, by policy.
+Tallies: TypeAlias = dict[str, Tally]
 
 
 def _empty() -> Array:

@@ -11,11 +11,12 @@ from ...common.errors import InputError, warn
 from ...common.thread_warnings import collected
 from ...policies.solution import Solution
 from ...traces.channel import Channel
-from ..engine.replication import Tallies, replicate
+from ..conclusion import conclude
+from ..engine.replication import replicate
+from ..estimates.tally import Tallies
 from ..plan import Plan
 from ..run import Run
 from ..scenario import Scenario, plan_of, resolved
-from ..simulation import conclude
 from ..workers.versions import refuse_other_version
 from .points import Point
 

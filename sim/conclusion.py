@@ -1,0 +1,69 @@
+"""From a plan's tallies to a run, with a warning of anything that limits trust in it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+from ..common.errors import roughly, warn
+from ..policies.solution import Solution
+from ..traces.trace import Trace
+from .estimates.summary import Summary, summarise
+from .estimates.tally import Tallies
+from .link.warnings import link_notes
+from .plan import Plan
+from .run import Run
+
+
+def conclude(
+    plan: Plan, scenario: Mapping[str, Any], replications: Sequence[Tallies], logs: Sequence[str] = ()
+) -> Run:
+    """Merge the replications' tallies into a run, and warn of anything that limits trust in it."""
+    summary = summarise(plan, replications)
+    blocks = sum(next(iter(tallies.values())).blocks for tallies in replications)
+    notes = [*_notes(plan, summary, blocks), *link_notes(plan, summary.table, blocks)]
+    for note in notes:
+        warn(note)
+    trace = plan.channel if isinstance(plan.channel, Trace) else None
+    info = {
+        "scenario": dict(scenario),
+        "seed": plan.settings.seed,
+        "blocks": blocks,
+        "trace": trace and {"rows": len(trace), "dropped": trace.dropped, "fit": trace.fit},
+        "policies": [
+            {
+                "name": entry.name,
+                "certificate": asdict(entry.policy.certificate)
+                if isinstance(entry.policy, Solution)
+                else None,
+                "learns": entry.learning_period is not None,
+                "code": entry.code and asdict(entry.code),
+            }
+            for entry in plan.entries
+        ],
+        "batching": asdict(summary.batching),
+        "precision": summary.precision if math.isfinite(summary.precision) else None,
+        "logs": list(logs),
+        "notes": notes,
+    }
+    return Run(summary.table, summary.segments, info)
+
+
+def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
+    notes = [
+        f"the run is too short for honest intervals on the {metrics}, which may be too narrow; "
+        f"that takes about {roughly(needed)} blocks, and it has {blocks:,}"
+        for metrics, needed in summary.blocks_needed.items()
+    ]
+    target = plan.settings.precision
+    if target and not summary.precision <= target:
+        cause = (
+            f"the run stopped at the cap of {blocks:,} blocks"
+            if blocks == plan.settings.blocks * plan.settings.replications
+            else "its replications each stopped too soon by chance, so ask for a little more"
+        )
+        reached = (
+            "a goodput is still 0" if summary.precision == math.inf else f"it is {summary.precision:.2g}"
+        )
+        notes.append(f"the precision target of {target:.2g} was not reached ({reached}): {cause}")
+    return notes
