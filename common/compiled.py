@@ -88,7 +88,8 @@ class _Lazy:
             while _unregistered:
                 function, options = _unregistered.pop()
                 register_jitable(**_OPTIONS | options)(function)
-            build = partial(numba.njit, [signature], nogil=True, **_OPTIONS)
+            counted = np.random.Generator in hints.values()  # Only a generator needs its references counted.
+            build = partial(numba.njit, [signature], nogil=True, **_OPTIONS | {"_nrt": counted})
             return cached(
                 self._function,
                 build,
@@ -109,6 +110,8 @@ def _numba_type(hint: Any) -> Any:
     if hasattr(hint, "_fields"):
         fields = get_type_hints(hint, include_extras=True).values()
         return types.BaseTuple.from_types([_numba_type(field) for field in fields], hint)
+    if hint is np.random.Generator:
+        return typeof(np.random.default_rng(0))
     return typeof(hint())
 
 

@@ -1,0 +1,23 @@
+"""The `[csi]` table: what the transmitters are told of the channel."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ...common.schema import Count, Number, PositiveCount, Span, Table
+
+
+class Csi(Table):
+    """What the transmitters know: every `period`-th block's gains, `delay` blocks late.
+
+    `error` is the estimate's share of noise, from 0 to 1, and `bits` quantises each link's gain.
+    """
+
+    delay: Count = 0
+    period: Span = 1
+    error: Annotated[Number, Field(le=1)] = 0.0
+    bits: Annotated[PositiveCount, Field(le=16)] | None = None
+
+    @property
+    def perfect(self) -> bool:
+        return (self.delay, self.period, self.error, self.bits) == (0, 1, 0, None)
