@@ -33,7 +33,7 @@ def inspect(
 def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
     from ..common.storage import atomic
     from ..traces.measured import describe_file
-    from .tables import figure
+    from .cells import figure
 
     report = describe_file(path, folder=out or ".")
     columns = report.columns
@@ -58,7 +58,7 @@ def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
     from ..analysis.style import save_figure
     from ..common.storage import refuse_existing
     from ..traces import Trace
-    from .tables import figure
+    from .cells import figure
 
     refuse_existing(picture, force)
     scenario = open_scenario(name)

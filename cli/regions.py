@@ -52,7 +52,7 @@ def report_regions(folder: Path, force: bool) -> None:
 
 
 def _show(regions: "Regions", folder: Path) -> None:
-    from .tables import figure
+    from .cells import figure
 
     forms = {"R1": (1, 0), "2 R1 + R2": (2, 1), "R1 + R2": (1, 1), "R1 + 2 R2": (1, 2), "R2": (0, 1)}
     most = [regions.support(weights) for weights in forms.values()]
@@ -85,7 +85,7 @@ def paper(out: OutFolder = None, force: Force = False) -> None:
     """Draw Kaya and Ulukus's Figures 2 to 5, and check the paper's statements."""
     with plain_messages():
         from ..analysis.paper.reproduce import STAGES, reproduce_paper
-        from .tables import figure
+        from .cells import figure
 
         folder = folder_for(out, "paper")
         with progress_bar("Reproducing", STAGES) as advance:

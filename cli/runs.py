@@ -76,7 +76,8 @@ def solve(
         from dataclasses import asdict
 
         from ..common.storage import refuse_existing
-        from .tables import figure, show_certificates
+        from .cells import figure
+        from .tables import show_certificates
 
         refuse_existing(out, force)
         check_suffix(out)

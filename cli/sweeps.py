@@ -149,7 +149,7 @@ def _show_tables(result: "Sweep") -> None:
 
 
 def _cell(row: Any) -> str:
-    from .tables import figure
+    from .cells import figure
 
     margin = max(row["ci_high"] - row["empirical"], row["empirical"] - row["ci_low"])
     return f"{'* ' * row['over_budget']}{figure(row['empirical'], '#.5g')} +-{figure(margin, '#.2g')}"

@@ -1,23 +1,15 @@
 """A run or a solution, laid out as tables."""
 
-import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..analysis.runs.comparisons import metric_rows, objective, overspenders, paired_gains, verdict
-from ..policies.metrics import METRICS
 from ..sim.run import Run
 from ..traces.reports import Csi
+from .cells import figure, interval
 from .console import say, show_table
-
-
-def figure(value: float | None, form: str = "#.6g") -> str:
-    return "-" if value is None or math.isnan(value) else format(value, form).removesuffix(".")
-
-
-def _interval(row: Any, form: str = "#.5g") -> str:
-    return "-" if math.isnan(row.ci_low) else f"{figure(row.ci_low, form)} to {figure(row.ci_high, form)}"
+from .link_tables import goodput_remark, show_link_layer
 
 
 def show_run(run: Run) -> None:
@@ -26,8 +18,7 @@ def show_run(run: Run) -> None:
     if len(run.policies) > 1:
         _show_gains(run)
     _show_use(run)
-    if not run.summary["metric"].isin(METRICS).all():
-        _show_link_layer(run)
+    show_link_layer(run)
     show_certificates(
         {own["name"] + " (its reference)" * own["learns"]: own["certificate"] for own in run.info["policies"]}
     )
@@ -40,10 +31,7 @@ def show_run(run: Run) -> None:
         )
     say(verdict(run))
     if run.info["scenario"].get("protocol"):
-        say(
-            "That concerns the ergodic rates, which assume endless codewords. Goodput is what the frames "
-            "delivered, and its ideal assumes perfect knowledge and no lost frame."
-        )
+        say(goodput_remark(run))
 
 
 def _heading(run: Run) -> str:
@@ -74,7 +62,7 @@ def _show_rates(run: Run) -> None:
                 row["policy"],
                 figure(row["analytical"], "#.7g"),
                 figure(row["empirical"]),
-                _interval(row),
+                interval(row),
                 row["verdict"],
             ]
             for _, row in rows.iterrows()
@@ -92,7 +80,7 @@ def _show_gains(run: Run) -> None:
                 row["policy"],
                 row["baseline"],
                 figure(row["empirical"], "+#.4g"),
-                _interval(row, "+#.4g"),
+                interval(row, "+#.4g"),
                 "over budget" if row["over_budget"] else figure(row["relative"], "+.1%"),
             ]
             for _, row in gains[
@@ -121,68 +109,6 @@ def _show_use(run: Run) -> None:
             for user, components in ((1, ("p10", "p12", "pu1")), (2, ("p20", "p21", "pu2")))
         ),
     )
-
-
-def _show_link_layer(run: Run) -> None:
-    rows = {(row.policy, row.metric): row for row in run.summary.itertuples()}
-    unfair = overspenders(run)
-    label = {policy: policy + " (over budget)" * (policy in unfair) for policy in run.policies}
-    codes = {policy["name"]: policy["code"] for policy in run.info["policies"]}
-
-    def value(policy: str, metric: str, form: str = "#.4g", column: str = "empirical") -> str:
-        return figure(getattr(rows[policy, metric], column), form)
-
-    def estimate(policy: str, metric: str, form: str = "#.4g") -> list[str]:
-        return [value(policy, metric, form), _interval(rows[policy, metric], form)]
-
-    def by_user(title: str, header: list[str], cells: Callable[[str, int], list[str]]) -> None:
-        body = ([label[name] * (user == 1), user, *cells(name, user)] for name in label for user in (1, 2))
-        show_table(title, ["policy", "user", *header], body)
-
-    if any(codes.values()):
-        show_table(
-            "Frames, and the share that failed to decode",
-            ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],
-            (
-                [
-                    label[policy],
-                    f"{code['codewords']:,} x {code['length']:,}",
-                    value(policy, "frames", ",.0f"),
-                    *estimate(policy, "outage", ".1%"),
-                    *(value(policy, f"outage_{place}", ".1%") for place in ("partner", "receiver")),
-                ]
-                for policy, code in codes.items()
-            ),
-        )
-        by_user(
-            "Code rates and goodput in bit/s/Hz, and mean decoding delay in s",
-            ["direct", "relayed", "goodput", "95% interval", "ideal", "delay"],
-            lambda policy, user: [
-                *(figure(codes[policy][part][user - 1], ".3g") for part in ("direct", "relayed")),
-                *estimate(policy, f"goodput{user}"),
-                value(policy, f"goodput{user}", column="analytical"),
-                value(policy, f"decoding_delay{user}"),
-            ],
-        )
-    if (run.policies[0], "load1") in rows:
-        by_user(
-            "Packets, with throughput in bit/s/Hz",
-            ["load", "throughput", "95% interval", "dropped", "still held"],
-            lambda policy, user: [
-                value(policy, f"load{user}", ".2f"),
-                *estimate(policy, f"throughput{user}"),
-                value(policy, f"drop_rate{user}", ".2%"),
-                value(policy, f"held{user}", ",.0f"),
-            ],
-        )
-        by_user(
-            "Delay of the delivered packets, in s",
-            ["mean", "95% interval", "median", "95th", "99th"],
-            lambda policy, user: [
-                *estimate(policy, f"delay{user}"),
-                *(value(policy, f"delay{user}_p{percent}", "#.3g") for percent in (50, 95, 99)),
-            ],
-        )
 
 
 def show_certificates(certificates: Mapping[str, Mapping[str, Any] | None]) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..common.errors import InputError, warn
 
 TRACE, REGIONS, SINGLE_RUN = "a measured trace", "a rate region", "a single run"
+ADAPTIVE = 'protocol.scheme = "adaptive"'
 
 
 def policy_feature(kind: str) -> str:
@@ -24,7 +25,19 @@ class Clash(NamedTuple):
 
 
 #: These would give a wrong answer, and are refused.
-REFUSED = (Clash(TRACE, ("replications",), "it would only repeat itself; leave replications at 1"),)
+REFUSED = (
+    Clash(TRACE, ("replications",), "it would only repeat itself; leave replications at 1"),
+    Clash(
+        ADAPTIVE,
+        ("protocol.codeword", "protocol.frame"),
+        "it has no frames, and each block is a codeword; keep only protocol.backoff",
+    ),
+    Clash(
+        ADAPTIVE,
+        ("[csi]",),
+        'it sets each block\'s rates from perfect reports; remove [csi], or use the scheme "frames"',
+    ),
+)
 
 #: These give a right answer without the others, and a warning.
 IGNORED = (

@@ -38,6 +38,7 @@ def conclude(
                 else None,
                 "learns": entry.learning_period is not None,
                 "code": entry.code and asdict(entry.code),
+                "relaying": entry.relaying and asdict(entry.relaying),
             }
             for entry in plan.entries
         ],

@@ -17,6 +17,7 @@ from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .engine.events import EPOCH
+from .link.adaptive.design import Relaying
 from .link.codes import Code
 from .link.pilot import term_statistics
 from .settings import Settings
@@ -41,6 +42,7 @@ class Entry:
     analytical: dict[str, float]
     errors: dict[str, float]
     code: Code | None
+    relaying: Relaying | None
 
     @property
     def learning_period(self) -> int | None:
@@ -178,8 +180,10 @@ def _entry(
     ideal = policy.rule.ideal(channel.states, settings.noise) if isinstance(policy, Solution) else policy
     allocate = partial(checked_allocation, name, ideal.allocate)
     analytical, errors = integrator.expectations(allocate, settings.weights)
-    code = None
-    if settings.protocol:
+    code = relaying = None
+    if settings.protocol and not settings.framed:
+        relaying = Relaying.design(settings.protocol.backoff, settings.weights, allocate, integrator)
+    elif settings.protocol:
         statistics = term_statistics(allocate, channel, integrator, settings)
         code = Code.design(settings.protocol, settings.weights, *statistics)
         if code.blocks > settings.blocks:
@@ -188,4 +192,4 @@ def _entry(
                 f"protocol: a frame of {name!r} takes {code.codewords:,} x {code.length:,} = {code.blocks:,} "
                 f"blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
             )
-    return Entry(name, policy, budgets, analytical, errors, code)
+    return Entry(name, policy, budgets, analytical, errors, code, relaying)

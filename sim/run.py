@@ -43,8 +43,13 @@ class Run:
 
     @property
     def frames(self) -> pd.DataFrame:
-        """The log with a row per policy and frame, for a run with a protocol."""
+        """The log with a row per policy and frame, for a run with frames."""
         return self._log("frames")
+
+    @property
+    def deliveries(self) -> pd.DataFrame:
+        """The log with a row per policy and decoded block, for a run with adaptive relaying."""
+        return self._log("deliveries")
 
     @property
     def packets(self) -> pd.DataFrame:

@@ -1,22 +1,49 @@
 """How a run is set up, apart from its channel and its policies. These are also a scenario file's keys."""
 
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import field_validator
+from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
 
+from ..common.errors import InputError
 from ..common.schema import Count, Number, PositiveCount, PositiveNumber, Table
+from ..policies.combinations import ADAPTIVE
 from ..policies.problem import Problem
 from ..traces.reports import Csi
 from .engine.events import EPOCH
 
 
 class Framing(Table):
-    """Codewords of `codeword` blocks, `frame` of them with fresh data, at `backoff` times the ergodic rates."""
+    """Codewords of `codeword` blocks, `frame` of them with fresh data, at `backoff` times the ergodic rates.
 
+    The adaptive `scheme` has no frames, and its `backoff` scales what each block leaves the receiver to need.
+    """
+
+    scheme: Literal["frames", "adaptive"] = "frames"
     codeword: PositiveCount = 200
     frame: PositiveCount = 10
     backoff: PositiveNumber = 0.9
+
+    @field_validator("backoff")
+    @classmethod
+    def _a_load_at_most_1(cls, backoff: float, info: ValidationInfo) -> float:
+        if backoff > 1 and info.data.get("scheme") == "adaptive":
+            raise InputError(
+                f"the adaptive scheme's is the load on a queue, so it is at most 1, not {backoff:g}"
+            )
+        return backoff
+
+    @model_serializer(mode="wrap")
+    def _without_idle_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """A run's record of its scenario must be one that can be run again."""
+        idle = {"codeword", "frame"} - self.model_fields_set if self.scheme == "adaptive" else set()
+        return {key: value for key, value in dump(self).items() if key not in idle}
+
+    @property
+    def features(self) -> set[str]:
+        return {f"protocol.{key}" for key in self.model_fields_set} | (
+            {ADAPTIVE} if self.scheme == "adaptive" else set()
+        )
 
 
 class Traffic(Table):
@@ -54,7 +81,12 @@ class Settings(Problem):
             "precision": self.precision,
             "replications": self.replications > 1,
         }
-        return super().features | {name for name, present in used.items() if present}
+        scheme = self.protocol.features if self.protocol else set()
+        return super().features | scheme | {name for name, present in used.items() if present}
+
+    @property
+    def framed(self) -> bool:
+        return self.protocol is not None and self.protocol.scheme == "frames"
 
     @property
     def packet(self) -> float:

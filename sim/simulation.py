@@ -87,7 +87,8 @@ def execute(
     settings = plan.settings
     if out is None:
         return conclude(plan, scenario, run_replications(plan, Logbook(), executor, progress))
-    wanted = {"blocks": log_blocks, "frames": settings.protocol, "packets": settings.traffic}
+    wanted = {"blocks": log_blocks, "frames": settings.framed, "packets": settings.traffic}
+    wanted["deliveries"] = log_blocks and plan.entries[0].relaying is not None
     logs = [name for name, want in wanted.items() if want and settings.replications == 1]
     names = [entry.name for entry in plan.entries]
     with staged(out, run_files(Path(out), names), force=force) as scratch:

@@ -57,16 +57,22 @@ def scaled(p: Sent, user1: float, user2: float) -> Sent:
 
 
 @kernel
+def common_snr(s: State, p: Sent) -> float:
+    """At the receiver, the two common signals add in amplitude."""
+    common1, common2 = s.s10 * p.pu1, s.s20 * p.pu2
+    return common1 + common2 + 2 * math.sqrt(common1 * common2)
+
+
+@kernel
 def received(s: State, p: Sent) -> tuple[float, float, float, float, float]:
     """The SNRs of what each partner overhears, of each direct signal, and of all that reaches the receiver.
 
-    A partner hears the direct signal as noise. At the receiver, the two common signals add in amplitude.
+    A partner hears the direct signal as noise.
     """
     relayed1, relayed2 = s.s12 * p.p12 / (1 + s.s12 * p.p10), s.s21 * p.p21 / (1 + s.s21 * p.p20)
     direct1, direct2 = s.s10 * p.p10, s.s20 * p.p20
-    common1, common2 = s.s10 * p.pu1, s.s20 * p.pu2
-    common = common1 + common2 + 2 * math.sqrt(common1 * common2)
-    return relayed1, relayed2, direct1, direct2, direct1 + direct2 + s.s10 * p.p12 + s.s20 * p.p21 + common
+    total = direct1 + direct2 + s.s10 * p.p12 + s.s20 * p.p21 + common_snr(s, p)
+    return relayed1, relayed2, direct1, direct2, total
 
 
 @kernel

@@ -15,7 +15,7 @@ from ...common.storage import stamp
 Rows: TypeAlias = Mapping[str, NDArray[Any]]
 
 #: The logs, and the columns that order one policy's rows within an epoch where they arrive out of order.
-LOGS = {"blocks": (), "frames": (), "packets": ("user", "packet")}
+LOGS = {"blocks": (), "frames": (), "deliveries": (), "packets": ("user", "packet")}
 
 
 class Logbook:

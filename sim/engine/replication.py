@@ -12,11 +12,12 @@ from ...traces.reports import ESTIMATION, Reports
 from ...traces.trace import Trace
 from ..estimates.checkpoints import Checkpoints
 from ..estimates.tally import Tallies
+from ..link.adaptive.processes import capacities, relay
 from ..link.arrivals import arrivals
 from ..link.frames import decoders
 from ..link.packets import PacketQueue
 from ..link.senders import queued_senders, saturated_senders
-from ..link.unframed import pipe
+from ..link.unframed import ergodic_servers
 from ..plan import Entry, Plan
 from ..settings import Settings
 from . import processes
@@ -103,16 +104,18 @@ def _link_layer(
     packets: simpy.Store,
     received: simpy.Store,
 ) -> simpy.Store:
-    judged, settled = simpy.Store(env), simpy.Store(env)
-    if entry.code:
+    judged, settled, seconds = simpy.Store(env), simpy.Store(env), settings.block_duration
+    if entry.relaying:
+        env.process(capacities(received, judged))
+        env.process(relay(entry.relaying, queues, ledger, seconds, packets, judged, settled))
+    elif entry.code:
         env.process(decoders(entry.code, received, judged))
-        seconds = settings.block_duration
         if queues:
             env.process(queued_senders(entry.code, queues, ledger, seconds, packets, judged, settled))
         else:
             env.process(saturated_senders(entry.code, ledger, seconds, judged, settled))
     elif queues:
-        env.process(pipe(settings.weights, queues, packets, received, settled))
+        env.process(ergodic_servers(settings.weights, queues, packets, received, settled))
     else:
         return received
     return settled

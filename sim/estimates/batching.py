@@ -13,7 +13,7 @@ from .intervals import Batching
 _FEWEST, _MOST = 8, 32
 #: A batch should last `_AMPLE` correlation times. Under `_SCANT`, the run is too short for its intervals.
 _AMPLE, _SCANT = 40, 8
-_RATES, _QUEUES = ["coherent", "decode"], ["waited1", "waited2"]
+_RATES, _QUEUES = ["coherent", "decode"], ["waited1", "waited2", "backlog"]
 
 
 def choose_batching(

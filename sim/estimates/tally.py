@@ -13,6 +13,7 @@ from ...common.compiled import contiguous
 from ...common.sums import add_segments
 
 SEGMENTS = 1024
+PERCENTILES = (50, 95, 99)
 _BIN_RATIO = 1.001
 
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from ...policies.metrics import TALLIED, metrics
 from ..estimates.intervals import Batching, score_interval
-from ..estimates.tally import Tally, percentile
+from ..estimates.tally import PERCENTILES, Tally, percentile
 from ..plan import Entry
 from ..settings import Settings
+from .adaptive.metrics import relaying_metrics
 from .codes import Code
 
 Row: TypeAlias = dict[str, Any]
 
-PERCENTILES = (50, 95, 99)
 #: With fewer frames than this, or fewer of either outcome, batch means alone give too narrow an interval.
 FEWEST_FRAMES = 20
 
@@ -28,6 +28,9 @@ def link_metrics(
     sums = _Sums(segments, batching)
     if entry.code:
         yield from _frames(entry, entry.code, settings, sums)
+    if entry.relaying:
+        ideal = _ideal(entry, 1, settings), _ideal(entry, 2, settings)
+        yield from relaying_metrics(entry.relaying, ideal, settings, sums.ratio, tallies)
     if settings.traffic:
         for user in (1, 2):
             yield from _packets(entry, user, settings, sums, tallies)
@@ -107,14 +110,14 @@ def _offered(user: int, settings: Settings) -> float:
 
 def _capacity(entry: Entry, user: int, settings: Settings, sums: _Sums) -> float:
     """What this run would have carried for a user whose queue was always full."""
-    if entry.code:
-        return sums.total(f"room{user}") / sums.total("framed")
+    if settings.protocol:
+        return sums.total(f"room{user}") / sums.total("framed" if entry.code else "blocks")
     means = np.array([sums.total(name) for name in TALLIED]) / sums.total("blocks")
     return float(metrics(means, settings.weights)[f"rate{user}"])
 
 
 def _ideal(entry: Entry, user: int, settings: Settings) -> float:
-    rate = entry.analytical[f"rate{user}"]
+    rate = entry.relaying.goodput[user - 1] if entry.relaying else entry.analytical[f"rate{user}"]
     if entry.code and settings.protocol:
         rate *= settings.protocol.backoff * entry.code.fresh / entry.code.codewords
     return min(rate, _offered(user, settings))

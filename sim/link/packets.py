@@ -10,38 +10,51 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.compiled import OutputIndices, kernel
+from ...common.compiled import Input, OutputIndices, kernel
 from ..engine.recorder import Ledger
 from ..settings import Settings
 from .lines import Line, empty_line, join, length, rows_of, with_room
 
-#: The first columns of every line of packets. A server may keep two more of its own.
-PACKET, ARRIVAL = range(2)
+#: The columns of a packet that is held. `AMOUNT` is its data still to send, and a fourth is the server's own.
+PACKET, ARRIVAL, AMOUNT = range(3)
 _ARRIVED, _HELD = range(2)
 
 
 class Queue(NamedTuple):
-    """A queue as compiled servers see it. A packet that is sent in pieces has a row for each in `waiting`."""
+    """A queue as compiled servers see it. What it holds is `waiting`, or `sent` and not yet delivered.
+
+    A packet that is cut into pieces has a row for each.
+    """
 
     size: float
     capacity: int
     counts: OutputIndices
     waiting: Line
+    sent: Line
     delivered: Line
     dropped: Line
 
 
 @kernel
-def offer(queue: Queue, time: float, own: tuple[float, float]) -> bool:
-    """A packet arrives, and joins the line with the server's `own` columns. False if it is dropped."""
+def offer(queue: Queue, time: float, own: float) -> bool:
+    """A packet arrives, and joins the line with the server's `own` column. False if it is dropped."""
     packet = float(queue.counts[_ARRIVED])
     queue.counts[_ARRIVED] += 1
     if queue.counts[_HELD] == queue.capacity:
         join(queue.dropped, (packet, time, np.nan))
         return False
     queue.counts[_HELD] += 1
-    join(queue.waiting, (packet, time, own[0], own[1]))
+    join(queue.waiting, (packet, time, queue.size, own))
     return True
+
+
+@kernel
+def admit(queue: Queue, times: Input, admitted: int, before: float, own: float) -> int:
+    """Offer the packets that arrive `before` some time, past the first `admitted`. Returns the new count."""
+    while admitted < len(times) and times[admitted] < before:
+        offer(queue, times[admitted], own)
+        admitted += 1
+    return admitted
 
 
 @kernel
@@ -57,15 +70,18 @@ class PacketQueue:
         assert settings.traffic is not None
         self._user, self._ledger, self._block_duration = user + 1, ledger, settings.block_duration
         capacity, counts = min(settings.traffic.queue, 2**62), np.zeros(2, dtype=np.int64)
-        self._queue = Queue(settings.packet, capacity, counts, empty_line(4), empty_line(3), empty_line(3))
+        self._queue = Queue(settings.packet, capacity, counts, *map(empty_line, (4, 4, 3, 3)))
 
     @contextmanager
     def serving(self, arrivals: int, cuts: int = 0) -> Iterator[Queue]:
         """The queue, with room for this many more packets, and for this many cuts of one into two."""
         queue = self._queue
+        waiting, held = length(queue.waiting), int(queue.counts[_HELD])
+        admitted = min(arrivals, queue.capacity)
         self._queue = queue = queue._replace(
-            waiting=with_room(queue.waiting, min(arrivals, queue.capacity) + cuts),
-            delivered=with_room(queue.delivered, length(queue.waiting) + arrivals),
+            waiting=with_room(queue.waiting, admitted + cuts),
+            sent=with_room(queue.sent, waiting + admitted + cuts),
+            delivered=with_room(queue.delivered, held + arrivals),
             dropped=with_room(queue.dropped, arrivals),
         )
         yield queue
@@ -75,7 +91,7 @@ class PacketQueue:
 
     def close(self) -> None:
         """Account for the packets still held when the run ends."""
-        pieces = rows_of(self._queue.waiting)
+        pieces = np.vstack([rows_of(self._queue.sent), rows_of(self._queue.waiting)])
         packet, first = np.unique(pieces[:, PACKET], return_index=True)
         self._book("held", packet, pieces[first, ARRIVAL], np.full(len(packet), np.nan))
 

@@ -13,11 +13,11 @@ from ..engine.events import Process
 from ..engine.recorder import Ledger
 from .codes import Code
 from .frames import DECODED, OUTCOMES, PARTNER, RECEIVER, Verdicts
-from .lines import Line, empty_line, first, join, last, leave, length, rejoin, slot, with_room
-from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
+from .lines import Line, first, join, last, leave, length, rejoin, slot
+from .packets import AMOUNT, ARRIVAL, PACKET, PacketQueue, Queue, admit, deliver
 
-#: The sender's columns of a waiting piece of a packet: its data, and when that was first sent, or infinity.
-_AMOUNT, _SENT = 2, 3
+#: The sender's column of a piece of a packet: when it was first sent.
+_SENT, _NEVER = 3, np.inf
 #: Room or data this small, as a share of a message, is rounding.
 _ROUNDING = 1e-9
 
@@ -77,23 +77,18 @@ class _Sender:
 
     def __init__(self, code: Code, user: int, queue: PacketQueue) -> None:
         self._blocks, self._queue, self._messages = code.blocks, queue, code.messages(user)
-        self._lost = empty_line(4)
 
     def settle(self, times: Array, frames: NDArray[np.int64], through: NDArray[np.bool_]) -> _Settled:
         """Take in the packets that arrive at these `times`, in order with the `frames` that have ended."""
         results = np.empty((2, len(frames)))
         with self._queue.serving(len(times), cuts=through.size) as queue:
-            self._lost = with_room(self._lost, len(queue.waiting.ring))
-            _send(
-                queue, self._lost, times, frames, self._blocks, self._messages, through.astype(float), results
-            )
+            _send(queue, times, frames, self._blocks, self._messages, through.astype(float), results)
         return _Settled(through @ self._messages[1], *results)
 
 
 @loop
 def _send(
     queue: Queue,
-    lost: Line,
     times: Input,
     frames: InputIndices,
     blocks: int,
@@ -102,10 +97,10 @@ def _send(
     results: OutputGrid,
 ) -> None:
     """Fill `results` with the data that each frame delivered, and that data times its delay."""
-    (starts, sizes), admitted = messages, 0
+    (starts, sizes), lost, admitted = messages, queue.sent, 0
     for i in range(len(frames)):
         start, stop = frames[i] * blocks, (frames[i] + 1) * blocks
-        admitted = _admit(queue, times, admitted, stop)
+        admitted = admit(queue, times, admitted, stop, _NEVER)
         data = waited = 0.0
         for message in range(len(sizes)):
             now, room, slack = start + starts[message], sizes[message], _ROUNDING * sizes[message]
@@ -121,24 +116,16 @@ def _send(
                     deliver(queue, packet, arrival, float(stop))
         rejoin(queue.waiting, lost)
         results[0, i], results[1, i] = data, waited
-    _admit(queue, times, admitted, np.inf)
-
-
-@kernel
-def _admit(queue: Queue, times: Input, admitted: int, before: float) -> int:
-    while admitted < len(times) and times[admitted] < before:
-        offer(queue, times[admitted], (queue.size, np.inf))
-        admitted += 1
-    return admitted
+    admit(queue, times, admitted, np.inf, _NEVER)
 
 
 @kernel
 def _cut(waiting: Line, now: float, room: float, slack: float) -> tuple[float, float, float, float]:
     """Take the first piece off the line to be sent `now`, or as much of it as there is room for."""
-    packet, arrival, amount = first(waiting, PACKET), first(waiting, ARRIVAL), first(waiting, _AMOUNT)
+    packet, arrival, amount = first(waiting, PACKET), first(waiting, ARRIVAL), first(waiting, AMOUNT)
     sent = min(first(waiting, _SENT), now)
     if amount > room + slack:
-        waiting.ring[slot(waiting, 0), _AMOUNT] = amount - room
+        waiting.ring[slot(waiting, 0), AMOUNT] = amount - room
         return packet, arrival, room, sent
     leave(waiting)
     return packet, arrival, amount, sent

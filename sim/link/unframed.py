@@ -14,12 +14,12 @@ from .lines import first, leave, length
 from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
 
 #: The server's column of a waiting packet: the total of service at which the packet is through.
-_THROUGH = 2
+_THROUGH = 3
 #: A packet this near its end, as a share of its size, is through: rounding must not cost it a block.
 _ROUNDING = 1e-6
 
 
-def pipe(
+def ergodic_servers(
     weights: Pair, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
     """Serve both queues, block by block."""
@@ -92,7 +92,7 @@ def _serve(queue: Queue, times: Input, start: int, offered: Input, busy_until: f
     for time in times:
         now = _release(queue, start, offered, now, math.floor(time) - start)
         through = max(busy_until, offered[math.ceil(time) - start]) + queue.size
-        if offer(queue, time, (through - _ROUNDING * queue.size, 0.0)):
+        if offer(queue, time, through - _ROUNDING * queue.size):
             busy_until = through
     _release(queue, start, offered, now, len(offered) - 1)
     return busy_until

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Mapping
 import pandas as pd
 
 from ...common.errors import roughly
+from ...policies.combinations import ADAPTIVE
 from ...traces.channel import Channel
 from ..plan import Entry, Plan
+from .adaptive.metrics import relaying_notes
 from .metrics import FEWEST_FRAMES
 
 #: A codeword fails about once in 2,000 when its mean is this many of its standard deviations from failing.
@@ -38,9 +40,11 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
                 f"{entry.name} has no time to learn in {length:,} blocks, with an update every "
                 f"{entry.learning_period:,}; shorten online.period"
             )
+        if entry.relaying:
+            yield from relaying_notes(entry.name, entry.relaying, values[entry.name], settings)
     if settings.replications > 1:
         yield from _start_notes(plan, values, length)
-    if settings.protocol:
+    if settings.framed:
         if few := [name for name in values if values[name]["frames"] < FEWEST_FRAMES]:
             counts = ", ".join(f"{name} {values[name]['frames']:.0f}" for name in few)
             yield (
@@ -50,7 +54,10 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
         for entry in plan.entries:
             if (own := values[entry.name])["outage"] > 0.5:
                 place = "a partner" if own["outage_partner"] > own["outage_receiver"] else "the receiver"
-                yield f"{entry.name} lost {own['outage']:.0%} of its frames, most at {place}; {_mend(plan, entry)}"
+                yield (
+                    f"{entry.name} lost {own['outage']:.0%} of its frames, most at {place}; with perfect reports, "
+                    f"try {ADAPTIVE}, which loses none; with frames, {_mend(plan, entry)}"
+                )
     if settings.traffic:
         yield from _load_notes(values)
 
@@ -58,7 +65,8 @@ def link_notes(plan: Plan, table: pd.DataFrame, blocks: int) -> Iterator[str]:
 def _start_notes(plan: Plan, values: Mapping[str, Values], length: int) -> Iterator[str]:
     """More replications narrow the intervals, but leave the bias of each one's start as it is."""
     spans = [entry.learning_period for entry in plan.entries if entry.learning_period]
-    delays = (own.get(f"delay{user}", 0) for own in values.values() for user in (1, 2))
+    kinds = ("delay",) if plan.settings.framed else ("delay", "decoding_delay")
+    delays = (own.get(f"{kind}{user}", 0) for own in values.values() for kind in kinds for user in (1, 2))
     slowest = max(
         [*spans, *(delay / plan.settings.block_duration for delay in delays if delay > 0)], default=0
     )

@@ -1,0 +1,115 @@
+"""The tables of a run with frames, adaptive relaying or packets."""
+
+from collections.abc import Callable
+
+from ..analysis.runs.comparisons import overspenders
+from ..sim.estimates.tally import PERCENTILES
+from ..sim.run import Run
+from .cells import figure, interval
+from .console import show_table
+
+
+class _Cells:
+    """A run's metrics as the cells of tables."""
+
+    def __init__(self, run: Run) -> None:
+        self.rows = {(row.policy, row.metric): row for row in run.summary.itertuples()}
+        unfair = overspenders(run)
+        self.label = {policy: policy + " (over budget)" * (policy in unfair) for policy in run.policies}
+
+    def value(self, policy: str, metric: str, form: str = "#.4g", column: str = "empirical") -> str:
+        return figure(getattr(self.rows[policy, metric], column), form)
+
+    def estimate(self, policy: str, metric: str, form: str = "#.4g") -> list[str]:
+        return [self.value(policy, metric, form), interval(self.rows[policy, metric], form)]
+
+    def show_by_user(self, title: str, header: list[str], cells: Callable[[str, int], list[str]]) -> None:
+        body = (
+            [label * (user == 1), user, *cells(name, user)]
+            for name, label in self.label.items()
+            for user in (1, 2)
+        )
+        show_table(title, ["policy", "user", *header], body)
+
+    def show_delays(self, title: str, metric: str) -> None:
+        self.show_by_user(
+            title,
+            ["mean", "95% interval", "median", "95th", "99th"],
+            lambda policy, user: [
+                *self.estimate(policy, f"{metric}{user}"),
+                *(self.value(policy, f"{metric}{user}_p{percent}", "#.3g") for percent in PERCENTILES),
+            ],
+        )
+
+
+def show_link_layer(run: Run) -> None:
+    cells, metrics = _Cells(run), set(run.summary["metric"])
+    if "frames" in metrics:
+        _show_frames(run, cells)
+    if "relay_load" in metrics:
+        _show_relaying(cells)
+    if "load1" in metrics:
+        _show_packets(cells)
+
+
+def goodput_remark(run: Run) -> str:
+    """How goodput differs from the ergodic rates, to follow the verdict on those."""
+    start = "That concerns the ergodic rates, which assume endless codewords. Goodput is what the "
+    if "relay_load" in set(run.summary["metric"]):
+        return start + "receiver decoded, and its ideal is the expectation under the channel's law."
+    return start + "frames delivered, and its ideal assumes perfect knowledge and no lost frame."
+
+
+def _show_frames(run: Run, cells: _Cells) -> None:
+    codes = {policy["name"]: policy["code"] for policy in run.info["policies"]}
+    show_table(
+        "Frames, and the share that failed to decode",
+        ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],
+        (
+            [
+                cells.label[policy],
+                f"{code['codewords']:,} x {code['length']:,}",
+                cells.value(policy, "frames", ",.0f"),
+                *cells.estimate(policy, "outage", ".1%"),
+                *(cells.value(policy, f"outage_{place}", ".1%") for place in ("partner", "receiver")),
+            ]
+            for policy, code in codes.items()
+        ),
+    )
+    cells.show_by_user(
+        "Code rates and goodput in bit/s/Hz, and mean decoding delay in s",
+        ["direct", "relayed", "goodput", "95% interval", "ideal", "delay"],
+        lambda policy, user: [
+            *(figure(codes[policy][part][user - 1], ".3g") for part in ("direct", "relayed")),
+            *cells.estimate(policy, f"goodput{user}"),
+            cells.value(policy, f"goodput{user}", column="analytical"),
+            cells.value(policy, f"decoding_delay{user}"),
+        ],
+    )
+
+
+def _show_relaying(cells: _Cells) -> None:
+    cells.show_by_user(
+        "Goodput in bit/s/Hz, and the load on the common signal",
+        ["goodput", "95% interval", "ideal", "relay load"],
+        lambda policy, user: [
+            *cells.estimate(policy, f"goodput{user}"),
+            cells.value(policy, f"goodput{user}", column="analytical"),
+            cells.value(policy, "relay_load", ".2f") * (user == 1),
+        ],
+    )
+    cells.show_delays("Decoding delay of the delivered bits, in s", "decoding_delay")
+
+
+def _show_packets(cells: _Cells) -> None:
+    cells.show_by_user(
+        "Packets, with throughput in bit/s/Hz",
+        ["load", "throughput", "95% interval", "dropped", "still held"],
+        lambda policy, user: [
+            cells.value(policy, f"load{user}", ".2f"),
+            *cells.estimate(policy, f"throughput{user}"),
+            cells.value(policy, f"drop_rate{user}", ".2%"),
+            cells.value(policy, f"held{user}", ",.0f"),
+        ],
+    )
+    cells.show_delays("Delay of the delivered packets, in s", "delay")

@@ -1,0 +1,1 @@
+"""Adaptive relaying: rates set block by block, and a queue of the bits that the receiver still lacks."""

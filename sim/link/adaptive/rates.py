@@ -1,0 +1,101 @@
+"""One block under adaptive relaying: what its messages can carry, their rates, and what the receiver then lacks.
+
+This is Cover and El Gamal's binning. Each partner decodes its part at once. The receiver decodes the common signal,
+with the fresh signals as noise, and keeps the rest until later common signals have brought the bits that it needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....common.arrays import Array
+from ....common.compiled import Input, Output, OutputGrid, contiguous, kernel, loop
+from ....policies.protocol import Allocation, time_average
+from ....policies.rates import LinkSnr, Powers
+from ....policies.response.state import Links, PowersIn, capacity, common_snr, received, sent_at, state_at
+
+#: A block's capacities start with the receiver's for each set of the four messages. These are a set's bits.
+DIRECT1, DIRECT2, RELAYED1, RELAYED2 = 1, 2, 4, 8
+DIRECT, ALL = DIRECT1 + DIRECT2, 15
+#: Then come those of what each partner overhears, and that of the common signal.
+OVERHEARD1, OVERHEARD2, COMMON = 16, 17, 18
+
+#: An amount this small, as a share of a block's data, is rounding.
+ROUNDING = 1e-9
+
+
+class Rates(NamedTuple):
+    """The data in one block's four messages: the direct ones, and then the relayed."""
+
+    r10: float
+    r20: float
+    r12: float
+    r21: float
+
+
+def capacities_of(snr: LinkSnr, allocation: Allocation) -> Array:
+    """A row for each block. A message is coded across all of its block's slots, so their capacities add."""
+
+    def of_slot(powers: Powers) -> list[Array]:
+        blocks = len(snr.s10)
+        columns = tuple(contiguous(column, blocks) for column in (*snr, *powers))
+        rows = np.empty((blocks, COMMON + 1))
+        _fill_snrs(columns[:4], columns[4:], rows)
+        _to_capacities(rows.reshape(-1))
+        return [rows.T]
+
+    return np.ascontiguousarray(np.transpose(time_average(allocation, of_slot)[0]))
+
+
+@loop
+def _fill_snrs(snr: Links, powers: PowersIn, rows: OutputGrid) -> None:
+    for i in range(len(rows)):
+        s, p = state_at(snr, i), sent_at(powers, i)
+        rows[i, OVERHEARD1], rows[i, OVERHEARD2], direct1, direct2, _ = received(s, p)
+        for messages in range(ALL + 1):
+            rows[i, messages] = _sum_over(messages, direct1, direct2, s.s10 * p.p12, s.s20 * p.p21)
+        rows[i, COMMON] = common_snr(s, p) / (1 + rows[i, ALL])
+
+
+@loop
+def _to_capacities(snrs: Output) -> None:
+    for i in range(len(snrs)):
+        snrs[i] = capacity(snrs[i])
+
+
+@kernel
+def _sum_over(messages: int, direct1: float, direct2: float, relayed1: float, relayed2: float) -> float:
+    direct = (direct1 if messages & DIRECT1 else 0.0) + (direct2 if messages & DIRECT2 else 0.0)
+    return direct + (relayed1 if messages & RELAYED1 else 0.0) + (relayed2 if messages & RELAYED2 else 0.0)
+
+
+@kernel
+def need(capacities: Input, r: Rates) -> float:
+    """The bits that the receiver lacks: the most by which any set with a relayed message passes its capacity."""
+    excess = 0.0
+    for messages in range(RELAYED1, ALL + 1):
+        excess = max(excess, _sum_over(messages, r.r10, r.r20, r.r12, r.r21) - capacities[messages])
+    return excess if excess > ROUNDING * (r.r10 + r.r20 + r.r12 + r.r21) else 0.0
+
+
+@kernel
+def offered(capacities: Input, share: float, lean: float) -> Rates:
+    """The highest rates whose need is this `share` of the need at full rates. Direct data loses nothing.
+
+    With the direct messages at their capacity, the tightest sets are those that hold them both.
+    """
+    direct, heard1, heard2 = capacities[DIRECT], capacities[OVERHEARD1], capacities[OVERHEARD2]
+    r10, r20 = _divided(capacities[DIRECT1], capacities[DIRECT2], direct, lean)
+    allowed = share * need(capacities, Rates(r10, r20, heard1, heard2))
+    most1 = min(heard1, capacities[DIRECT + RELAYED1] - direct + allowed)
+    most2 = min(heard2, capacities[DIRECT + RELAYED2] - direct + allowed)
+    r12, r21 = _divided(most1, most2, capacities[ALL] - direct + allowed, lean)
+    return Rates(r10, r20, r12, r21)
+
+
+@kernel
+def _divided(most1: float, most2: float, total: float, lean: float) -> tuple[float, float]:
+    """As much of `total` as the users can take. `lean` is 1 if user 1 helps itself first, and 0 if user 2 does."""
+    total = max(min(total, most1 + most2), 0.0)
+    most1, most2 = max(min(most1, total), 0.0), max(min(most2, total), 0.0)
+    return lean * most1 + (1 - lean) * (total - most2), lean * (total - most1) + (1 - lean) * most2
