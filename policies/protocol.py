@@ -1,13 +1,16 @@
 """What the simulator asks of a policy, and what its answer yields on the channel."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
 
-from ..common.arrays import Array, are_levels
+from ..common.arrays import Array
+from ..common.compiled import contiguous
 from ..common.errors import InputError
 from .rates import Bounds, LinkSnr, Powers, Terms, Values, bounds, terms
+from .response.state import largest
 
 
 class TimeShare(NamedTuple):
@@ -18,6 +21,7 @@ class TimeShare(NamedTuple):
 
 
 Allocation: TypeAlias = Powers | TimeShare
+_PEAKED = ("power1", "power2", *Powers._fields)
 
 
 @runtime_checkable
@@ -67,7 +71,18 @@ def mean_terms(snr: LinkSnr, allocation: Allocation) -> Terms:
 
 def checked_allocation(name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr) -> Allocation:
     """The policy's answer with every power as an array of shape (blocks,), refused if it is no allocation."""
-    allocation = allocate(snr)
+    return allocation_and_peaks(name, allocate, snr)[0]
+
+
+def allocation_and_peaks(
+    name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr
+) -> tuple[Allocation, dict[str, float]]:
+    """The same, with the largest of each power in any slot, which the check finds on its way."""
+    allocation = _shaped(name, allocate(snr), snr)
+    return allocation, _checked_peaks(name, allocation)
+
+
+def _shaped(name: str, allocation: Allocation, snr: LinkSnr) -> Allocation:
     if isinstance(allocation, Powers):
         return _checked_powers(name, allocation, len(snr.s10))
     if not isinstance(allocation, TimeShare):
@@ -83,9 +98,15 @@ def _checked_powers(policy: str, powers: Powers, blocks: int) -> Powers:
         power = np.asarray(given)
         if power.dtype.kind not in "biuf" or power.shape not in ((), (blocks,)):
             raise InputError(f"policy {policy!r}: {name} must be a real number, or one for each block")
-        power = power.astype(np.float64, copy=False)
-        if not are_levels(power):
-            raise InputError(f"policy {policy!r} gave a negative, infinite or NaN power for {name}")
-        return power if power.ndim else np.full(blocks, power)
+        return contiguous(power, blocks)
 
     return Powers(*map(checked, Powers._fields, powers))
+
+
+def _checked_peaks(name: str, allocation: Allocation) -> dict[str, float]:
+    found = [largest(tuple(map(np.asarray, slot))) for slot in slots(allocation)]
+    for slot in found:
+        for power, peak in reversed(list(zip(_PEAKED, slot, strict=True))):
+            if not 0 <= peak < math.inf:
+                raise InputError(f"policy {name!r} gave a negative, infinite or NaN power for {power}")
+    return dict(zip(_PEAKED, map(max, zip(*found, strict=True)), strict=True))

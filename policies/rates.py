@@ -13,10 +13,10 @@ from ..common.arrays import Array, are_levels
 from ..common.compiled import contiguous
 from ..common.errors import InputError
 from ..traces.gains import Gains
+from .response.state import Pair as Pair
 from .response.state import fill_bounds, fill_terms
 
 Values: TypeAlias = Array | float
-Pair: TypeAlias = tuple[float, float]
 
 
 class LinkSnr(NamedTuple):

@@ -10,13 +10,12 @@ from ..common.errors import InputError, warn
 from ..policies.combinations import TRACE, check_combination
 from ..policies.metrics import Integrator
 from ..policies.problem import Problem, check_range
-from ..policies.protocol import Policy, checked_allocation
+from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation
 from ..policies.rates import Pair
-from ..policies.rule import Allocate
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
-from .engine.events import EPOCH
+from .engine.events import EPOCH, Transmit
 from .link.adaptive.design import Relaying
 from .link.codes import Code
 from .link.pilot import term_statistics
@@ -48,10 +47,10 @@ class Entry:
     def learning_period(self) -> int | None:
         return self.policy.rule.learning_period if isinstance(self.policy, Solution) else None
 
-    def start(self) -> Allocate:
+    def start(self) -> Transmit:
         """The policy's transmitters for one replication, with their every answer checked."""
         allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
-        return partial(checked_allocation, self.name, allocate)
+        return partial(allocation_and_peaks, self.name, allocate)
 
 
 @dataclass(frozen=True)

@@ -106,7 +106,7 @@ def _transmit(
         )
         paid1 = _afford(accounts, 0, wish.p10 + wish.p12 + wish.pu1)
         paid2 = _afford(accounts, 1, wish.p20 + wish.p21 + wish.pu2)
-        send(powers, i, scaled(wish, paid1, paid2))
+        send(powers, i, scaled(wish, (paid1, paid2)))
 
         for row, snr_of_bound in enumerate(bounding_snrs(s, wish)):
             bounds[row] += log1p(snr_of_bound)

@@ -8,7 +8,7 @@ from .case4 import best_candidate, contested
 from .direct import both_direct, power_control
 from .multipliers import Multipliers, live_state
 from .relayed import each_alone, together
-from .state import Links, PowersOut, Sent, State, send, sent_at
+from .state import Links, Pair, PowersOut, Sent, State, scaled, send, sent_at
 
 
 @kernel
@@ -37,16 +37,16 @@ def best_response(s: State, m: Multipliers, best: bool) -> Sent:
 
 
 @loop
-def fill_joint(snr: Links, m: Multipliers, best: bool, powers: PowersOut, final: Output) -> None:
+def fill_joint(snr: Links, m: Multipliers, trim: Pair, best: bool, powers: PowersOut, final: Output) -> None:
     for i in range(len(final)):
         first, final[i] = closed_form(live_state(snr, i), m, best)
-        send(powers, i, first)
+        send(powers, i, scaled(first, trim) if final[i] else first)
     for i in range(len(final)):
         if not final[i]:
-            send(powers, i, finished(live_state(snr, i), m, sent_at(powers, i)))
+            send(powers, i, scaled(finished(live_state(snr, i), m, sent_at(powers, i)), trim))
 
 
 @loop
-def fill_power_control(snr: Links, m: Multipliers, powers: PowersOut) -> None:
+def fill_power_control(snr: Links, m: Multipliers, trim: Pair, powers: PowersOut) -> None:
     for i in range(len(snr[0])):
-        send(powers, i, power_control(live_state(snr, i), m))
+        send(powers, i, scaled(power_control(live_state(snr, i), m), trim))

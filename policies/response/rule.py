@@ -18,15 +18,15 @@ from .multipliers import Multipliers
 Scheme: TypeAlias = Literal["power-control", "direct", "best"]
 
 
-def respond(scheme: Scheme, snr: LinkSnr, m: Multipliers) -> Powers:
-    """The powers that maximise each block's Lagrangian."""
+def respond(scheme: Scheme, snr: LinkSnr, m: Multipliers, trim: Pair = (1.0, 1.0)) -> Powers:
+    """The powers that maximise each block's Lagrangian, with each user's scaled by its `trim`."""
     if m.w2 > 0:
-        return respond(scheme, snr.swapped(), m.swapped()).swapped()
+        return respond(scheme, snr.swapped(), m.swapped(), trim[::-1]).swapped()
     *powers, spare = np.empty((7, len(snr.s10)))
     if scheme == "power-control":
-        fill_power_control(tuple(snr), m, tuple(powers))
+        fill_power_control(tuple(snr), m, trim, tuple(powers))
     else:
-        fill_joint(tuple(snr), m, scheme == "best", tuple(powers), spare)
+        fill_joint(tuple(snr), m, trim, scheme == "best", tuple(powers), spare)
     return Powers(*powers)
 
 
@@ -46,10 +46,7 @@ class PricedRule(Rule):
 
     def allocate(self, snr: LinkSnr) -> Allocation:
         heard = snr.among(self.trim[0] > 0, self.trim[1] > 0)
-        slots = tuple(respond(self.scheme, heard, m) for m in self.multipliers)
-        for slot in slots:
-            for place, power in enumerate(slot):
-                power *= self.trim[place // 3]
+        slots = tuple(respond(self.scheme, heard, m, self.trim) for m in self.multipliers)
         if len(slots) == 1:
             return slots[0]
         shared = TimeShare(self.shares, slots)

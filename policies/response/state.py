@@ -3,14 +3,19 @@
 import math
 from typing import Annotated, NamedTuple, TypeAlias
 
+import numpy as np
+
 from ...common.arrays import Array
 from ...common.compiled import Input, Output, OutputGrid, kernel, loop
 from ...common.logarithm import LN2, log1p
 
+Pair: TypeAlias = tuple[float, float]
 #: Many blocks' SNRs and powers as loops take them: `tuple(snr)` and `tuple(powers)`.
 Links: TypeAlias = Annotated[tuple[Array, ...], Input, 4]
 PowersIn: TypeAlias = Annotated[tuple[Array, ...], Input, 6]
 PowersOut: TypeAlias = Annotated[tuple[Array, ...], Output, 6]
+
+_TILE = 512
 
 
 class State(NamedTuple):
@@ -52,7 +57,8 @@ def send(powers: PowersOut, i: int, p: Sent) -> None:
 
 
 @kernel
-def scaled(p: Sent, user1: float, user2: float) -> Sent:
+def scaled(p: Sent, factors: Pair) -> Sent:
+    user1, user2 = factors
     return Sent(user1 * p.p10, user1 * p.p12, user1 * p.pu1, user2 * p.p20, user2 * p.p21, user2 * p.pu2)
 
 
@@ -96,19 +102,23 @@ def capacity(snr: float) -> float:
 
 
 @kernel
-def to_capacities(snrs: OutputGrid) -> None:
-    for row in range(snrs.shape[0]):
-        for i in range(snrs.shape[1]):
-            snrs[row, i] = capacity(snrs[row, i])
+def _to_capacities(snrs: OutputGrid, start: int, stop: int) -> None:
+    for row in range(len(snrs)):
+        values = snrs[row, start:stop]
+        for i in range(len(values)):
+            values[i] = capacity(values[i])
 
 
 @loop
 def fill_bounds(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
-    for i in range(len(snr[0])):
-        bounds[0, i], bounds[1, i], bounds[2, i], bounds[3, i] = bounding_snrs(
-            state_at(snr, i), sent_at(powers, i)
-        )
-    to_capacities(bounds)
+    """A tile of blocks at a time, so that the second pass finds them in the processor's nearest cache."""
+    for start in range(0, len(snr[0]), _TILE):
+        stop = min(start + _TILE, len(snr[0]))
+        for i in range(np.uint64(start), np.uint64(stop)):
+            bounds[0, i], bounds[1, i], bounds[2, i], bounds[3, i] = bounding_snrs(
+                state_at(snr, i), sent_at(powers, i)
+            )
+        _to_capacities(bounds, start, stop)
 
 
 @loop
@@ -117,4 +127,36 @@ def fill_terms(snr: Links, powers: PowersIn, terms: OutputGrid) -> None:
         relayed1, relayed2, direct1, direct2, total = received(state_at(snr, i), sent_at(powers, i))
         terms[0, i], terms[1, i], terms[2, i], terms[3, i] = relayed1, relayed2, direct1, direct2
         terms[4, i], terms[5, i] = direct1 + direct2, total
-    to_capacities(terms)
+    _to_capacities(terms, 0, len(snr[0]))
+
+
+@loop
+def largest(powers: PowersIn) -> tuple[float, ...]:
+    """The largest of each user's total, and of each of the six powers. A NaN or a negative number wins."""
+    user1 = user2 = p10 = p12 = pu1 = p20 = p21 = pu2 = np.uint64(0)
+    for i in range(len(powers[0])):
+        p = sent_at(powers, i)
+        user1, user2 = max(user1, _rank(p.p10 + p.p12 + p.pu1)), max(user2, _rank(p.p20 + p.p21 + p.pu2))
+        p10, p12, pu1 = max(p10, _rank(p.p10)), max(p12, _rank(p.p12)), max(pu1, _rank(p.pu1))
+        p20, p21, pu2 = max(p20, _rank(p.p20)), max(p21, _rank(p.p21)), max(pu2, _rank(p.pu2))
+    return (
+        _level(user1),
+        _level(user2),
+        _level(p10),
+        _level(p12),
+        _level(pu1),
+        _level(p20),
+        _level(p21),
+        _level(pu2),
+    )
+
+
+@kernel
+def _rank(power: float) -> np.uint64:
+    """Read as unsigned integers, levels keep their order, and all else lies above them. Adding 0 clears -0."""
+    return np.float64(power + 0.0).view(np.uint64)
+
+
+@kernel
+def _level(rank: np.uint64) -> float:
+    return float(np.uint64(rank).view(np.float64))

@@ -1,6 +1,6 @@
 """What the processes send each other. The clock counts blocks, and each event carries a batch of them."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,6 +11,8 @@ from ...policies.rates import Bounds, LinkSnr, Powers
 from ...traces.gains import Gains
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
+#: From the known states to an allocation, and the largest of each of its powers.
+Transmit: TypeAlias = Callable[[LinkSnr], tuple[Allocation, Mapping[str, float]]]
 
 #: No batch crosses a multiple of this many blocks. Logs are written and precision is checked only there,
 #: so that neither depends on the batch size.
@@ -32,6 +34,7 @@ class Fading:
 class Transmission:
     fading: Fading
     allocation: Allocation
+    peaks: Mapping[str, float]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,5 +43,6 @@ class Reception:
 
     fading: Fading
     allocation: Allocation
+    peaks: Mapping[str, float]
     powers: Powers
     bounds: Bounds

@@ -14,11 +14,10 @@ import simpy
 from ...common.errors import InputError
 from ...policies.protocol import mean_bounds, mean_powers
 from ...policies.rates import LinkSnr
-from ...policies.rule import Allocate
 from ...traces.gains import Gains
 from ...traces.reports import Reports
 from ..settings import Settings
-from .events import Fading, Process, Reception, Transmission
+from .events import Fading, Process, Reception, Transmission, Transmit
 
 
 def channel(env: simpy.Environment, epochs: Iterable[Gains], settings: Settings, out: simpy.Store) -> Process:
@@ -44,12 +43,12 @@ def feedback(
             yield out.put(fading)
 
 
-def transmitters(env: simpy.Environment, allocate: Allocate, inbox: simpy.Store, out: simpy.Store) -> Process:
+def transmitters(env: simpy.Environment, transmit: Transmit, inbox: simpy.Store, out: simpy.Store) -> Process:
     """Choose powers from the known state, and stay on the air until the batch ends."""
     while True:
         fading: Fading = yield inbox.get()
         try:
-            allocation = allocate(fading.known)
+            allocation, peaks = transmit(fading.known)
         except InputError as error:
             if fading.start or fading.known is fading.snr or np.array(fading.known)[:, 0].any():
                 raise
@@ -57,7 +56,7 @@ def transmitters(env: simpy.Environment, allocate: Allocate, inbox: simpy.Store,
                 f"{error}; until the first channel report arrives, every known gain is 0"
             ) from None
         yield env.timeout(fading.stop - fading.start)
-        yield out.put(Transmission(fading, allocation))
+        yield out.put(Transmission(fading, allocation, peaks))
 
 
 def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:
@@ -65,4 +64,6 @@ def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:
     while True:
         sent: Transmission = yield inbox.get()
         earned = mean_bounds(sent.fading.snr, sent.allocation)
-        yield out.put(Reception(sent.fading, sent.allocation, mean_powers(sent.allocation), earned))
+        yield out.put(
+            Reception(sent.fading, sent.allocation, sent.peaks, mean_powers(sent.allocation), earned)
+        )

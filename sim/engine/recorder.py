@@ -7,7 +7,6 @@ import numpy as np
 import simpy
 
 from ...policies.metrics import TALLIED
-from ...policies.protocol import slots
 from ...policies.rates import Powers
 from ..estimates.tally import Tally
 from ..settings import Settings
@@ -51,9 +50,7 @@ def _book(reception: Reception, ledger: Ledger, block_duration: float) -> None:
     fading = reception.fading
     columns = dict(zip(TALLIED, map(np.asarray, (*reception.bounds, *reception.powers)), strict=True))
     ledger.tally.add(fading.start, fading.stop, columns)
-    for slot in slots(reception.allocation):
-        for name, power in zip(("power1", "power2", *Powers._fields), (slot.p1, slot.p2, *slot), strict=True):
-            ledger.tally.raise_peak(name, np.asarray(power))
+    ledger.tally.raise_peaks(reception.peaks)
     if "blocks" in ledger.logbook.wanted:
         block = np.arange(fading.start, fading.stop)
         # A user's policy may reuse its arrays, so the log keeps copies.

@@ -46,8 +46,8 @@ class Tally:
         for name, amounts in columns.items():
             np.add.at(self._sums[name], segments, np.asarray(amounts, dtype=np.float64))
 
-    def raise_peak(self, name: str, values: Array) -> None:
-        self.peaks[name] = max(self.peaks.get(name, 0.0), float(values.max()))
+    def raise_peaks(self, peaks: Mapping[str, float]) -> None:
+        self.peaks |= {name: max(self.peaks.get(name, 0.0), peak) for name, peak in peaks.items()}
 
     def segments(self) -> pd.DataFrame:
         """A row per segment: its first block, its length in `blocks`, and its sums."""
