@@ -57,10 +57,7 @@ class Channel:
             link: protocol.stream(law, generator(seed, replication, LINKS.index(link)), block_duration)
             for link, law in self._laws.items()
         }
-        # Copies, because a user's law may fill the same array again while these blocks are still in use.
-        return lambda blocks: self._spread(
-            {link: np.array(draw(blocks)) for link, draw in draws.items()}, blocks
-        )
+        return lambda blocks: self._spread({link: draw(blocks) for link, draw in draws.items()}, blocks)
 
     def correlation_time(self, block_duration: float) -> float:
         """Blocks per independent sample, on the slowest link."""

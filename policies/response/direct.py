@@ -1,7 +1,7 @@
 """Both users send straight to the receiver, in layers. User 1 is the heavier, so `w2 = 0`."""
 
 from ...common.compiled import kernel
-from .multipliers import Multipliers, common_powers, lifts, yields
+from .multipliers import Multipliers, common_powers, lifts, reciprocals, yields
 from .state import Sent, State
 
 
@@ -12,19 +12,19 @@ def power_control(s: State, m: Multipliers) -> Sent:
     >>> power_control(State(2.0, 1.0, 1.0, 1.0), Multipliers(l1=0.5, l2=1, w1=1, w2=0, A=0, D=0)).p10
     1.5
     """
-    k1, k2 = yields(s, m)
+    (k1, k2), (per1, per2) = yields(s, m), reciprocals(s.s10, s.s20)
     lower, upper = layers(k1, k2, m.w1, (m.w1 + m.D) * k1, m.D * k2)
-    return Sent((lower - 1) * (1 / s.s10), 0.0, 0.0, (upper - lower) * (1 / s.s20), 0.0, 0.0)
+    return Sent((lower - 1) * per1, 0.0, 0.0, (upper - lower) * per2, 0.0, 0.0)
 
 
 @kernel
 def both_direct(s: State, m: Multipliers) -> Sent:
     """The best direct powers, with common power as a last layer."""
-    k1, k2 = yields(s, m)
+    (k1, k2), (per1, per2) = yields(s, m), reciprocals(s.s10, s.s20)
     alone1, alone2 = levels_alone(s, m)
     lower, upper = layers(k1, k2, m.w1, alone1, alone2)
     pu1, pu2 = common_powers(s, m, upper)
-    return Sent((lower - 1) * (1 / s.s10), 0.0, pu1, (upper - lower) * (1 / s.s20), 0.0, pu2)
+    return Sent((lower - 1) * per1, 0.0, pu1, (upper - lower) * per2, 0.0, pu2)
 
 
 @kernel

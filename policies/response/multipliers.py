@@ -63,16 +63,23 @@ def live_state(snr: Links, i: int) -> State:
 
 
 @kernel
+def reciprocals(first: float, second: float) -> tuple[float, float]:
+    """Both for one division, which is the slowest step in these formulas. The compiler shares repeated calls."""
+    both = 1 / (first * second)
+    return both * second, both * first
+
+
+@kernel
 def yields(s: State, m: Multipliers) -> tuple[float, float]:
-    """`k1` and `k2`. Divisions are slow, so here and below each reciprocal is taken once and shared."""
+    """`k1` and `k2`."""
     return s.s10 * (1 / m.l1), s.s20 * (1 / m.l2)
 
 
 @kernel
 def lifts(s: State, m: Multipliers) -> tuple[float, float]:
     """How far each user's water level rises when its fresh power also stands in for common power."""
-    k1, k2 = yields(s, m)
-    return (k1 + k2) * (m.l2 * (1 / s.s20)), (k1 + k2) * (m.l1 * (1 / s.s10))
+    (k1, k2), (per1, per2) = yields(s, m), reciprocals(s.s10, s.s20)
+    return (k1 + k2) * (m.l2 * per2), (k1 + k2) * (m.l1 * per1)
 
 
 @kernel

@@ -10,7 +10,7 @@ With common power, `tau = k1 + k2`. Without, tau is larger, and solves `A tau = 
 import math
 
 from ...common.compiled import kernel, subroutine
-from .multipliers import Multipliers, common_powers, lifts, yields
+from .multipliers import Multipliers, common_powers, lifts, reciprocals, yields
 from .state import Sent, State
 
 
@@ -25,8 +25,9 @@ def each_alone(s: State, m: Multipliers, relays1: bool, relays2: bool) -> tuple[
 
     # A larger tau only lowers both powers, and most states are left with one sender.
     crowded = level > m.A * (k1 + k2)
-    alone1 = fill_twice(water1, floor1, m.A * (1 / m.l1), 1 / s.s10)
-    alone2 = fill_twice(water2, floor2, m.A * (1 / m.l2), 1 / s.s20)
+    per1, per2 = reciprocals(s.s10, s.s20)
+    alone1 = fill_twice(water1, floor1, m.A * (1 / m.l1), per1)
+    alone2 = fill_twice(water2, floor2, m.A * (1 / m.l2), per2)
     x1, x2 = alone1 if crowded & (x1 > 0) else x1, alone2 if crowded & (x2 > 0) else x2
     return routed(x1, x2, pu1, pu2, relays1, relays2), not (crowded & (x1 > 0) & (x2 > 0))
 
@@ -90,4 +91,4 @@ def _waters(m: Multipliers) -> tuple[float, float]:
 
 @kernel
 def _floors(s: State, relays1: bool, relays2: bool) -> tuple[float, float]:
-    return 1 / (s.s12 if relays1 else s.s10), 1 / (s.s21 if relays2 else s.s20)
+    return reciprocals(s.s12 if relays1 else s.s10, s.s21 if relays2 else s.s20)

@@ -39,10 +39,15 @@ def support(law: Law) -> tuple[Array, Array] | None:
 
 def stream(law: Law, rng: np.random.Generator, block_duration: float) -> Draw:
     """The law's own stream of gains, or else independent draws through its quantile function."""
-    if hasattr(law, "stream"):
-        draw: Draw = law.stream(rng, block_duration)
+    draw: Draw = (
+        law.stream(rng, block_duration)
+        if hasattr(law, "stream")
+        else lambda blocks: law.quantile(rng.random(blocks))
+    )
+    if type(law).__module__.startswith(f"{__package__}."):
         return draw
-    return lambda blocks: law.quantile(rng.random(blocks))
+    # A user's law may fill the same array again while these blocks are still in use.
+    return lambda blocks: np.array(draw(blocks))
 
 
 def correlation_time(law: Law, block_duration: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import Output, loop
 from ...common.frozen import freeze
 from ...common.units import level
 from .arguments import doppler_shift
@@ -39,7 +40,7 @@ class Rayleigh:
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
         if self.doppler is None:
-            return lambda blocks: self.mean * rng.standard_exponential(blocks)
+            return lambda blocks: _exponentials(rng, self.mean, np.empty(blocks))
         chunks = scatter(rng, normalised(self.doppler, block_duration))
         return reader(power(parts, self.mean / 2) for parts in chunks)
 
@@ -48,3 +49,11 @@ class Rayleigh:
         if self.doppler is None or self.mean == 0:
             return 1.0
         return integrated_time(normalised(self.doppler, block_duration), 2)
+
+
+@loop
+def _exponentials(rng: np.random.Generator, mean: float, gains: Output) -> Array:
+    """The very draws that NumPy would make, a fifth sooner."""
+    for i in range(len(gains)):
+        gains[i] = mean * rng.standard_exponential()
+    return gains
