@@ -39,22 +39,26 @@ class Optimum(NamedTuple):
         return first, second
 
 
-def optimise(responder: Responder, problem: Problem) -> Optimum:
-    """The best of a class of policies for the problem's objective. Some rate must be within its reach."""
-    dual = _descend(responder, problem.weights)
+def optimise(responder: Responder, problem: Problem, target: float = _TARGET) -> Optimum:
+    """The best of a class of policies for the problem's objective. Some rate must be within its reach.
+
+    The search ends at a relative gap of `target`, which a responder with dear passes may widen.
+    """
+    dual = _descend(responder, problem.weights, target)
     closest = min(dual.probes, key=lambda probe: probe.gap)
     mixture = [(1.0, closest)]
-    if 1 - closest.achieved / dual.lowest.value > (_TARGET if responder.exact else CONTINUOUS_TOLERANCE / 2):
-        mixture = close_gap(dual, _TARGET)
+    allowed = target if responder.exact else max(target, CONTINUOUS_TOLERANCE / 2)
+    if 1 - closest.achieved / dual.lowest.value > allowed:
+        mixture = close_gap(dual, target)
     shares = tuple(share for share, _ in mixture)
     means = np.array(shares) @ np.array([probe.means for _, probe in mixture])
     return Optimum(shares, tuple(probe.multipliers for _, probe in mixture), means, dual.lowest.value / LN2)
 
 
-def _descend(responder: Responder, weights: Pair) -> Dual:
+def _descend(responder: Responder, weights: Pair, final: float) -> Dual:
     """Newton's method on ever better sketches, so that only its last few steps need all the states."""
     point, hessian = None, None
-    for stage, target in (*responder.sketches(), (responder, _TARGET)):
+    for stage, target in (*responder.sketches(), (responder, final)):
         dual = Dual(stage, weights)
         hessian = descend(
             dual, dual.guess() if point is None else point, hessian, target, 60 if point is None else 30
