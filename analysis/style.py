@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 from itertools import cycle
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..common.storage import atomic
+from ..common.text import escaped
 from ..policies.kinds import KINDS, Look
 
 if TYPE_CHECKING:
@@ -32,8 +31,8 @@ def styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def plain(text: object) -> str:
     """A user's name for something, escaped so that matplotlib shows it as it is, in a legend too."""
-    escaped = str(text).replace("$", r"\$")
-    return f" {escaped}" if escaped.startswith("_") else escaped
+    shown = "\n".join(map(escaped, str(text).split("\n"))).replace("$", r"\$")
+    return f" {shown}" if shown.startswith("_") else shown
 
 
 def new_figure(
@@ -49,11 +48,3 @@ def new_figure(
         axes.grid(color="0.92", linewidth=0.6)
         axes.set_axisbelow(True)
     return figure, panels
-
-
-def save_figure(figure: "Figure", path: Path, *, force: bool = False, dpi: int = 150) -> None:
-    """Write the format that the suffix names. PDFs embed TrueType fonts, which publishers ask for."""
-    from matplotlib import rc_context
-
-    with atomic(path, force=force) as scratch, rc_context({"pdf.fonttype": 42}):
-        figure.savefig(scratch, dpi=dpi)

@@ -7,6 +7,7 @@ import typer
 
 from .. import __version__
 from . import channels, inspection, regions, runs, sweeps
+from .process import guarded_process
 
 app = typer.Typer(
     add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode="markdown"
@@ -47,4 +48,5 @@ def _coopmac(
 def main() -> None:
     # Nothing here gains from BLAS threads, and their busy waiting slows a loaded machine severalfold.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    app(prog_name="coopmac")
+    with guarded_process():
+        app(prog_name="coopmac")

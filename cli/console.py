@@ -4,8 +4,11 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TextIO
 
 import typer
+
+from ..common.text import escaped
 
 
 def say(text: str = "") -> None:
@@ -13,7 +16,12 @@ def say(text: str = "") -> None:
     from rich.console import Console
 
     console = Console(markup=False, highlight=False, emoji=False)
-    console.print(printable(text), soft_wrap=not console.is_terminal)
+    console.print("\n".join(map(printable, text.split("\n"))), soft_wrap=not console.is_terminal)
+
+
+def show_text(text: str) -> None:
+    """Print lines that are meant to be copied, and so are never wrapped."""
+    typer.echo("\n".join(map(printable, text.split("\n"))))
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
@@ -33,11 +41,14 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
     console.print()
 
 
-def printable(text: str) -> str:
-    """Without the control characters that a name from a file might hold, and in the terminal's encoding."""
-    encoding = sys.stdout.encoding or "utf-8"
-    shown = "".join(letter if letter.isprintable() or letter == "\n" else "?" for letter in text)
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
+def tell(line: str) -> None:
+    """Print a line on standard error."""
+    print(printable(line, sys.stderr), file=sys.stderr, flush=True)
+
+
+def printable(line: str, stream: TextIO | None = None) -> str:
+    """With escapes for the control characters that a name might hold, and for what the stream cannot encode."""
+    return escaped(line, (stream or sys.stdout).encoding or "utf-8")
 
 
 @contextmanager
@@ -64,7 +75,7 @@ def plain_messages() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"warning: {printable(str(message))}", file=sys.stderr)
+            tell(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ResultWarning)
@@ -72,5 +83,5 @@ def plain_messages() -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            print(f"error: {printable(str(error))}", file=sys.stderr)
+            tell(f"error: {error}")
             raise typer.Exit(2) from None

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .console import plain_messages, say, show_table
+from ..common.paths import local_path
+from .console import plain_messages, say, show_table, show_text
 from .options import Force, OutFolder, folder_for, open_scenario
 
 
@@ -23,46 +24,50 @@ def inspect(
     For a scenario, it prints each link's statistics and the shares of the four cases, and draws inspect.png.
     """
     with plain_messages():
-        path = Path(source)
+        path = local_path(source)
         if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()):
-            _inspect_scenario(source, folder_for(out, source) / "inspect.png", force)
+            with folder_for(out, source) as folder:
+                _inspect_scenario(source, folder / "inspect.png", force)
         else:
             _inspect_file(path, out, force)
 
 
 def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
-    from ..common.storage import atomic
+    from ..common.storage import atomic, sealed
     from ..traces.measured import describe_file
     from .cells import figure
 
     report = describe_file(path, folder=out or ".")
+    scenario = report.scenario
+    if out:
+        scenario = sealed(scenario.encode(errors="backslashreplace"), ".toml").decode()
+        with atomic(out / "scenario.toml", "scenario", force=force) as draft:
+            draft.write_bytes(scenario.encode())
     columns = report.columns
     rows = (
         [figure(cell, ".6g") if isinstance(cell, float) else cell for cell in row]
         for row in columns.itertuples(index=False)
     )
     show_table(f"{path}: {report.format}, {report.rows:,} rows", list(columns.columns), rows, left=3)
-    if out:
-        with atomic(out / "scenario.toml", force=force) as scratch:
-            scratch.write_text(report.scenario, encoding="utf-8")
     say(
         f"A scenario to start from, saved as {out / 'scenario.toml'}:\n"
         if out
         else "A scenario to start from:\n"
     )
-    typer.echo(report.scenario)
+    show_text(scenario)
 
 
 def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
+    from ..analysis.figure_files import save_figure
     from ..analysis.inspection import inspect_scenario, plot_inspection
-    from ..analysis.style import save_figure
-    from ..common.storage import refuse_existing
+    from ..common.storage import FIGURE, atomic
     from ..traces import Trace
     from .cells import figure
 
-    refuse_existing(picture, force)
     scenario = open_scenario(name)
-    inspection = inspect_scenario(scenario)
+    with atomic(picture, FIGURE, force=force) as draft:
+        inspection = inspect_scenario(scenario)
+        save_figure(plot_inspection(inspection), draft)
     if isinstance(channel := scenario.channel, Trace):
         say(f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link.\n")
     timed = inspection.period is not None
@@ -83,5 +88,4 @@ def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
         for number, who, share in zip("1234", relays, inspection.cases, strict=True)
     )
     show_table("Cases", ["case", "who relays", "share"], shares, left=2)
-    save_figure(plot_inspection(inspection), picture, force=force)
     say(f"The figure is {picture}")

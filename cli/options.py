@@ -1,11 +1,14 @@
 """The arguments that several commands share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from ..common.paths import local_path
 
 if TYPE_CHECKING:
     from ..sim import Scenario
@@ -27,10 +30,16 @@ Precision = Annotated[
 Replications = Annotated[int | None, typer.Option(help="Merge this many independent runs of --blocks each.")]
 OutFolder = Annotated[
     Path | None,
-    typer.Option("--out", metavar="DIR", help="Where to write. By default a new folder under runs/."),
+    typer.Option(
+        "--out", metavar="DIR", parser=local_path, help="Where to write. By default a new folder under runs/."
+    ),
 ]
-OutFile = Annotated[Path, typer.Option("--out", metavar="FILE", help="The Parquet file to write.")]
-Force = Annotated[bool, typer.Option("--force", help="Overwrite earlier results.")]
+OutFile = Annotated[
+    Path, typer.Option("--out", metavar="FILE", parser=local_path, help="The Parquet file to write.")
+]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace earlier results. Inputs and other files are left alone.")
+]
 
 
 def open_scenario(name: str, **overrides: object) -> "Scenario":
@@ -51,10 +60,13 @@ def check_suffix(out: Path) -> None:
         warn(f"{out} will be a Parquet file, whatever its name says")
 
 
-def folder_for(out: Path | None, name: str) -> Path:
+@contextmanager
+def folder_for(out: Path | None, name: str) -> Iterator[Path]:
     """The folder that was asked for, or else a new one under runs/, named after the scenario and the time."""
     if out is not None:
-        return out
-    stem = f"{Path(name).stem}-{datetime.now():%Y%m%d-%H%M%S}"
-    folders = (Path("runs", stem if number == 1 else f"{stem}-{number}") for number in count(1))
-    return next(folder for folder in folders if not folder.exists())
+        yield out
+        return
+    from ..common.storage import new_folder
+
+    with new_folder(Path("runs"), f"{Path(name).stem[:50]}-{datetime.now():%Y%m%d-%H%M%S}") as folder:
+        yield folder

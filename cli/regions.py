@@ -31,27 +31,33 @@ def region(
     """
     with plain_messages():
         from ..analysis.regions.regions import rate_regions
-        from ..analysis.regions.result import FILES
-        from ..common.storage import refuse_results
+        from ..analysis.regions.result import FORMATS, REGIONS, write_regions
+        from ..common.storage import staged
 
-        opened, folder = open_scenario(scenario, blocks=blocks, seed=seed), folder_for(out, scenario)
-        refuse_results(folder, FILES, force)
-        with progress_bar("Solving", None) as advance:
-            regions = rate_regions(opened, tolerance=tolerance, progress=advance)
-        regions.save(folder, force=force)
-        _show(regions, folder)
+        opened = open_scenario(scenario, blocks=blocks, seed=seed)
+        with folder_for(out, scenario) as folder, staged(folder, REGIONS, force=force) as stage:
+            stage.reserve(*REGIONS.tables, *(f"region.{form}" for form in FORMATS))
+            with progress_bar("Solving", None) as advance:
+                regions = rate_regions(opened, tolerance=tolerance, progress=advance)
+            write_regions(regions, stage)
+        _show(regions)
+        say(f"The boundaries and their figure are in {folder}")
 
 
 def report_regions(folder: Path, force: bool) -> None:
     """Print saved regions' tables again, and draw their figure."""
-    from ..analysis.regions.result import load_regions, save_region_figures
+    from ..analysis.figure_files import add_figures
+    from ..analysis.regions.result import FORMATS, load_regions, region_plots
 
     regions = load_regions(folder)
-    save_region_figures(regions, folder, force=force)
-    _show(regions, folder)
+    try:
+        add_figures(folder, region_plots(regions), FORMATS, redraw=force)
+    finally:
+        _show(regions)
+    say(f"The boundaries and their figure are in {folder}")
 
 
-def _show(regions: "Regions", folder: Path) -> None:
+def _show(regions: "Regions") -> None:
     from .cells import figure
 
     forms = {"R1": (1, 0), "2 R1 + R2": (2, 1), "R1 + R2": (1, 1), "R1 + 2 R2": (1, 2), "R2": (0, 1)}
@@ -78,7 +84,6 @@ def _show(regions: "Regions", folder: Path) -> None:
     )
     verdicts = (f'{n} "{kind}"' for kind, n in regions.points["verdict"].value_counts().items())
     say(f"Verdicts on the simulated points: {', '.join(verdicts)}.")
-    say(f"The boundaries and their figure are in {folder}")
 
 
 def paper(out: OutFolder = None, force: Force = False) -> None:
@@ -87,8 +92,7 @@ def paper(out: OutFolder = None, force: Force = False) -> None:
         from ..analysis.paper.reproduce import STAGES, reproduce_paper
         from .cells import figure
 
-        folder = folder_for(out, "paper")
-        with progress_bar("Reproducing", STAGES) as advance:
+        with folder_for(out, "paper") as folder, progress_bar("Reproducing", STAGES) as advance:
             tables = reproduce_paper(folder, force=force, progress=advance)
         evidence = tables["evidence"]
         show_table(

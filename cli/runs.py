@@ -1,13 +1,14 @@
 """The commands that solve policies, simulate them and report on a run."""
 
-from collections.abc import Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .console import plain_messages, progress_bar, say, show_table
+from ..common.paths import local_path
+from .console import plain_messages, progress_bar, say, show_table, tell
 from .options import (
     Blocks,
     Force,
@@ -25,8 +26,10 @@ from .regions import report_regions
 from .sweeps import report_sweep
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from ..policies import Policy
-    from ..sim import Run, Scenario
+    from ..sim import Scenario
 
 NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
 Batch = Annotated[int | None, typer.Option(help="Blocks per SimPy event. It changes speed, and no result.")]
@@ -47,20 +50,10 @@ def compare(
 ) -> None:
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
-        from ..common.storage import refuse_results
-        from ..sim.run import run_files
-
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        folder, names = folder_for(out, scenario), opened.table.policies
-        refuse_results(folder, run_files(folder, names), force)
-        policies = []
-        with progress_bar("Solving", len(names)) as advance:
-            for name in names:
-                policies.append(opened.solve(name))
-                advance(1)
-        _run(opened, policies, folder, not no_blocks, force, workers)
+        _run(opened, None, out, not no_blocks, force, workers)
 
 
 def solve(
@@ -75,15 +68,14 @@ def solve(
     with plain_messages():
         from dataclasses import asdict
 
-        from ..common.storage import refuse_existing
+        from ..common.storage import atomic
         from .cells import figure
         from .tables import show_certificates
 
-        refuse_existing(out, force)
         check_suffix(out)
-        with progress_bar("Solving", None):
+        with atomic(out, "policy", force=force) as draft, progress_bar("Solving", None):
             solution = open_scenario(scenario).solve(policy)
-        solution.save(out, force=force)
+            solution.save(draft)
         rows = ([metric, figure(value, "#.7g")] for metric, value in solution.analytical.items())
         label = "joint, which online learns" if policy == "online" else policy
         show_table("Analytical expectations, with rates in bit/s/Hz", ["metric", label], rows)
@@ -117,71 +109,102 @@ def simulate(
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        _run(
-            opened,
-            load_policies(policy, opened.table),
-            folder_for(out, scenario),
-            not no_blocks,
-            force,
-            workers,
-        )
+        _run(opened, load_policies(policy, opened.table), out, not no_blocks, force, workers)
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a run, a sweep or regions.")],
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", parser=local_path, help="The folder of a run, a sweep or regions."),
+    ],
     force: Annotated[bool, typer.Option("--force", help="Also redraw the figures that are there.")] = False,
 ) -> None:
     """Print saved results' tables again, and draw any figure that they lack."""
     with plain_messages():
-        from ..analysis import load_run
-        from ..analysis.regions.result import FILES
-        from ..common.errors import warn
-        from ..sim.folders import SUMMARY, is_sweep
+        from ..analysis.regions.result import BOUNDARY
+        from ..common.storage import settle
+        from ..sim.folders import holds_run, is_sweep
 
+        settle(folder)
         if is_sweep(folder):
             report_sweep(folder, force)
-        elif (folder / FILES[0]).exists() and not (folder / SUMMARY).exists():
+        elif (folder / BOUNDARY).exists() and not holds_run(folder):
             report_regions(folder, force)
         else:
-            run = load_run(folder)
-            for note in run.info["notes"]:
-                warn(note)
-            _show(run, folder, force)
+            _report_run(folder, force)
+
+
+def _report_run(folder: Path, force: bool) -> None:
+    from ..analysis.figure_files import add_figures
+    from ..analysis.runs.figures import run_plots
+    from ..common.errors import warn
+    from ..sim.run import load_run
+    from .tables import show_run
+
+    run = load_run(folder)
+    for note in run.info["notes"]:
+        warn(note)
+    try:
+        add_figures(folder, run_plots(run), redraw=force)
+    finally:
+        show_run(run)
+    say(f"Tables and figures are in {folder}")
 
 
 def _run(
     scenario: "Scenario",
-    policies: "Sequence[Policy]",
-    folder: Path,
+    policies: "Sequence[Policy] | None",
+    out: Path | None,
     log_blocks: bool,
     force: bool,
     workers: int,
 ) -> None:
-    from ..sim.workers.local import WorkerDied, local_pool
+    """Run the given policies, or else solve and run the scenario's own. Then save, and then print."""
+    from ..analysis.figure_files import stage_figures
+    from ..analysis.runs.figures import figure_stems, run_plots
+    from ..common.storage import staged
+    from ..sim.run import RUN
+    from ..sim.scenario import run_scenario
     from ..traces import Trace
+    from .tables import show_run
 
     table, channel = scenario.table, scenario.channel
     total = channel.blocks if isinstance(channel, Trace) else table.blocks * table.replications
-    with (
-        local_pool(workers) if min(workers, table.replications) > 1 else nullcontext() as executor,
-        progress_bar("Simulating", total) as advance,
-    ):
-        try:
-            run = scenario.simulate(
-                policies, executor=executor, out=folder, log_blocks=log_blocks, force=force, progress=advance
-            )
-        except WorkerDied as error:
-            typer.echo(
-                f"error: a replication failed: {error}; `coopmac sweep` tries lost work again", err=True
-            )
-            raise typer.Exit(1) from None
-    _show(run, folder, force)
-
-
-def _show(run: "Run", folder: Path, force: bool) -> None:
-    from ..analysis.runs.figures import save_figures
-    from .tables import show_run
-
+    with folder_for(out, scenario.name) as folder, staged(folder, RUN, force=force) as stage:
+        policies = _solved(scenario) if policies is None else policies
+        stage.reserve(*(f"{stem}.png" for stem in figure_stems(any(map(_learns, policies)))))
+        with (
+            _workers(min(workers, table.replications)) as executor,
+            progress_bar("Simulating", total) as advance,
+        ):
+            run = run_scenario(scenario, policies, executor, stage, log_blocks, advance)
+        stage_figures(stage, run_plots(run))
     show_run(run)
-    save_figures(run, folder, force=force)
     say(f"Tables and figures are in {folder}")
+
+
+def _solved(scenario: "Scenario") -> "list[Policy]":
+    policies: list[Policy] = []
+    with progress_bar("Solving", len(scenario.table.policies)) as advance:
+        for name in scenario.table.policies:
+            policies.append(scenario.solve(name))
+            advance(1)
+    return policies
+
+
+def _learns(policy: "Policy") -> bool:
+    from ..policies import Solution
+
+    return isinstance(policy, Solution) and policy.rule.learning_period is not None
+
+
+@contextmanager
+def _workers(count: int) -> "Iterator[Executor | None]":
+    from ..sim.workers.local import WorkerDied, local_pool
+
+    try:
+        with local_pool(count) if count > 1 else nullcontext() as executor:
+            yield executor
+    except WorkerDied as error:
+        tell(f"error: a replication failed: {error}; `coopmac sweep` tries lost work again")
+        raise typer.Exit(1) from None

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .console import plain_messages, printable, progress_bar, say, show_table
+from ..common.paths import local_path
+from .console import plain_messages, progress_bar, say, show_table, tell
 from .options import Blocks, Precision, Replications, ScenarioName, Seed
 
 if TYPE_CHECKING:
@@ -18,7 +19,10 @@ _MOST_ROWS = 200
 
 def sweep(
     scenario: ScenarioName,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder. Give it again to resume.")],
+    out: Annotated[
+        Path,
+        typer.Option(metavar="DIR", parser=local_path, help="The sweep's folder. Give it again to resume."),
+    ],
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. By default one for each core.")
     ] = None,
@@ -40,7 +44,7 @@ def sweep(
             result = _run(scenario, flags, out, workers, scheduler, force)
             _show(result, redraw=False, failures_as="error")
     except KeyboardInterrupt:
-        _tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
+        tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
         raise typer.Exit(130) from None
     if len(result.failures):
         raise typer.Exit(1)
@@ -87,39 +91,39 @@ class _Log:
     def started(self, saved: int, total: int) -> None:
         self._done, self._total = saved, total
         self._advance(saved)
-        _tell(f"{total} point{'s' * (total != 1)}: {saved} already saved, {total - saved} to run")
+        tell(f"{total} point{'s' * (total != 1)}: {saved} already saved, {total - saved} to run")
 
     def ended(self, label: str, error: str | None) -> None:
         self._done += 1
         self._advance(1)
         if error or not sys.stderr.isatty():
             where = f" {label}:" if label else ""
-            _tell(f"[{self._done}/{self._total}]{where} {f'failed: {error}' if error else 'saved'}")
-
-
-def _tell(line: str) -> None:
-    print(printable(line), file=sys.stderr, flush=True)
+            tell(f"[{self._done}/{self._total}]{where} {f'failed: {error}' if error else 'saved'}")
 
 
 def _show(result: "Sweep", *, redraw: bool, failures_as: str) -> None:
-    from ..analysis.sweeps.figure import save_sweep_figure
+    from ..analysis.figure_files import add_figures
+    from ..analysis.sweeps.figure import plot_sweep
     from ..common.errors import warn
     from ..sim.folders import SUMMARY
+    from ..sim.sweeps.folder import FIGURE
     from ..sim.sweeps.result import failure_messages, warning_messages
 
     for message in warning_messages(result):
         warn(message)
     if len(result.summary):
-        _show_tables(result)
         # An unfinished sweep has no summary yet, and any figure of it is out of date.
         finished = (result.folder / SUMMARY).exists()
-        save_sweep_figure(result, result.folder, force=redraw or not finished)
+        try:
+            add_figures(result.folder, {FIGURE: lambda: plot_sweep(result)}, redraw=redraw or not finished)
+        finally:
+            _show_tables(result)
         say(f"The {'summary and the figure are' if finished else 'figure so far is'} in {result.folder}")
     for message in failure_messages(result):
-        _tell(f"{failures_as}: {message}")
+        tell(f"{failures_as}: {message}")
     if missing := len(result.failures):
         total = len(result.info["points"])
-        _tell(f"No result for {missing} of {total} points. Running the sweep again tries only those.")
+        tell(f"No result for {missing} of {total} points. Running the sweep again tries only those.")
 
 
 def _show_tables(result: "Sweep") -> None:

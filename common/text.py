@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -77,6 +78,23 @@ def to_utf8(data: bytes, label: str, encoding: str | None = None) -> bytes:
     data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
     data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data.replace(b"\n" + codecs.BOM_UTF8, b"\n")  # files joined by `cat` keep their marks
+
+
+def escaped(text: str, encoding: str = "utf-8") -> str:
+    r"""`text` as it is safe to show: control characters, and those that `encoding` lacks, become TOML's escapes.
+
+    >>> print(escaped("Δé\x1b[2J", "cp1252"))
+    \u0394é\u001b[2J
+    """
+
+    def shown(letter: str) -> str:
+        if (letter.isprintable() or unicodedata.category(letter) == "Zs") and letter.encode(
+            encoding, "ignore"
+        ):
+            return letter
+        return f"\\u{ord(letter):04x}" if ord(letter) < 2**16 else f"\\U{ord(letter):08x}"
+
+    return text if text.isascii() and text.isprintable() else "".join(map(shown, text))
 
 
 def _wide_encoding(data: bytes) -> str | None:

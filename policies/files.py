@@ -12,7 +12,8 @@ import pyarrow.parquet as pq
 
 from ..common.arrays import are_levels
 from ..common.errors import InputError
-from ..common.storage import PathLike, read_stamp, read_table, reading
+from ..common.frozen import freeze
+from ..common.storage import PathLike, local_path, read_stamp, read_table, reading, sources_of
 from .kinds import KINDS
 from .metrics import METRICS
 from .problem import Levels, Problem
@@ -39,8 +40,10 @@ def load_policy(
     >>> load_policy({"s10": [1, 2], "s20": [0, 0], "s12": [0, 0], "s21": [0, 0], "p10": [0.5, 1.5]})
     <TablePolicy 'table': 2 states>
     """
-    if isinstance(source, str | os.PathLike) and _stamped(Path(source)):
-        return _load_saved(Path(source))
+    if isinstance(source, str | os.PathLike) and _stamped(path := local_path(source)):
+        policy = _load_saved(path)
+        freeze(policy, sources=sources_of(path))
+        return policy
     from .tables.reader import read_own_table
 
     budgets = None if power is None else Problem.of(power=power).power
@@ -49,10 +52,10 @@ def load_policy(
 
 def _stamped(path: Path) -> bool:
     """Whether coopmac wrote the file. A Parquet file that cannot be read is refused here."""
-    with reading(path), path.open("rb") as file:
+    with reading(path) as file:
         if file.read(4) != b"PAR1" and path.suffix.lower() != ".parquet":
             return False
-        return read_stamp(pq.read_schema(path), path) is not None
+        return read_stamp(pq.read_schema(file), path) is not None
 
 
 def _load_saved(path: Path) -> Solution | TablePolicy:

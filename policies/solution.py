@@ -1,10 +1,10 @@
 """A solved policy: its rule, what it was solved for, and the evidence that it is optimal."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..common.storage import PathLike
+from ..common.storage import PathLike, Sources
 from .problem import Problem
 from .protocol import Allocation
 from .rates import LinkSnr, Pair
@@ -35,6 +35,8 @@ class Solution:
     problem: Problem
     analytical: Mapping[str, float]
     certificate: Certificate
+    #: The file that it was read from, which no run may replace.
+    sources: Sources = field(default=frozenset(), compare=False, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Solution {self.name!r}: weighted rate {self.analytical['weighted_rate']:.7g} bit/s/Hz>"

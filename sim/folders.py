@@ -5,7 +5,9 @@ from typing import Any
 
 from ..common.storage import read_table
 
-SUMMARY, TALLIES, GRID = "summary.parquet", "tallies.parquet", "grid.parquet"
+SUMMARY = "summary.parquet"
+TALLIES = "tallies.parquet"
+GRID = "grid.parquet"
 
 
 def details(path: Path, kind: str) -> dict[str, Any] | None:

@@ -1,5 +1,6 @@
 """A finished run, and its folder of Parquet files."""
 
+import json
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -9,11 +10,11 @@ from typing import Any
 import pandas as pd
 
 from ..common.errors import InputError
-from ..common.storage import PathLike, read_table, write_table
+from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
 
-FIGURES = ("comparison.png", "convergence.png", "power.png", "learning.png")
+FIGURES = ("comparison", "convergence", "power", "learning")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,18 +62,23 @@ class Run:
             raise InputError(f"the log of {name} is kept on disk only; give simulate a folder, with out=")
         if name not in self.info["logs"]:
             raise InputError(f"the run in {self.folder} kept no log of {name}")
-        frame: pd.DataFrame = read_table(self.folder / f"{name}.parquet", name)[0].to_pandas()
+        table, about = read_table(self.folder / f"{name}.parquet", name)
+        if json.dumps(about["scenario"]) != json.dumps(self.info["scenario"]):
+            raise InputError(
+                f"the log of {name} in {self.folder} is another run's, which has replaced this one"
+            )
+        frame: pd.DataFrame = table.to_pandas()
         return frame
 
 
-def write_run(run: Run, folder: Path) -> None:
-    write_table(run.tallies, folder / TALLIES, "tallies", run.info)
-    write_table(run.summary, folder / SUMMARY, "summary", run.info)
+def write_run(run: Run, stage: Stage) -> None:
+    write_table(run.tallies, stage.file(TALLIES), "tallies", run.info)
+    write_table(run.summary, stage.file(SUMMARY), "summary", run.info)
 
 
 def load_run(folder: PathLike) -> Run:
     """Read the run that `simulate` or a command wrote into `folder`."""
-    folder = Path(folder)
+    settle(folder := local_path(folder))
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a run's folder: it holds no summary.parquet")
     summary, info = read_table(folder / SUMMARY, "summary")
@@ -93,12 +99,15 @@ def policy_files(names: Iterable[str]) -> dict[str, str]:
     return files
 
 
-def run_files(folder: Path, policies: Iterable[str]) -> list[str]:
-    """Every file that a run of these policies would write or make stale in `folder`."""
+def _saved_policies(folder: Path) -> dict[str, str]:
     if is_sweep(folder):
         raise InputError(f"{folder} holds a sweep; give the run a folder of its own")
-    earlier = [policy["name"] for policy in (details(folder / SUMMARY, "summary") or {}).get("policies", ())]
-    tables = [SUMMARY, TALLIES, *(f"{name}.parquet" for name in LOGS)]
-    return list(
-        dict.fromkeys([*tables, *FIGURES, *policy_files(policies).values(), *policy_files(earlier).values()])
+    info = details(folder / SUMMARY, "summary") or details(folder / TALLIES, "tallies") or {}
+    return dict.fromkeys(
+        policy_files(policy["name"] for policy in info.get("policies", ())).values(), "policy"
     )
+
+
+RUN: Layout = Layout(
+    "run", {f"{kind}.parquet": kind for kind in ("summary", "tallies", *LOGS)}, FIGURES, _saved_policies
+)

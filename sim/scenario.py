@@ -14,7 +14,7 @@ from pydantic import field_validator, model_validator
 
 from ..common.errors import InputError, suggest
 from ..common.frozen import freeze
-from ..common.storage import PathLike
+from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
 from ..policies.kinds import STANDARD, kind_named
 from ..policies.problem import Problem
@@ -25,11 +25,11 @@ from ..traces.channel import Channel
 from ..traces.channel_table import ChannelTable
 from ..traces.measured import TraceTable
 from ..traces.trace import Trace
+from .execution import execute, run_stage
 from .plan import Plan, Policies, make_plan
 from .replications import Progress
 from .run import Run
 from .settings import Settings
-from .simulation import execute
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("built_in/*.toml"))}
 
@@ -83,7 +83,7 @@ class Scenario:
             table = ScenarioTable(**keys)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        freeze(self, keys=keys, folder=Path(folder).absolute(), name=name, table=table)
+        freeze(self, keys=keys, folder=local_path(folder).absolute(), name=name, table=table)
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}>"
@@ -123,8 +123,8 @@ class Scenario:
         progress: Progress | None = None,
     ) -> Run:
         """Run the given policies, or else solve and run the scenario's own. See `simulate` for the rest."""
-        plan = plan_of(self, policies)
-        return execute(plan, resolved(self, plan.settings.blocks), executor, out, log_blocks, force, progress)
+        with run_stage(out, force) as stage:
+            return run_scenario(self, policies, executor, stage, log_blocks, progress)
 
 
 def load_scenario(source: PathLike) -> Scenario:
@@ -133,7 +133,7 @@ def load_scenario(source: PathLike) -> Scenario:
         raise InputError(
             f"give a scenario's file or built-in name, not {source!r:.60}; Scenario(keys) takes a dict"
         )
-    path = Path(source)
+    path = local_path(source)
     if str(source) in BUILT_IN and not path.is_file():
         path = BUILT_IN[str(source)]
     elif not path.suffix and not path.exists():
@@ -147,6 +147,19 @@ def load_scenario(source: PathLike) -> Scenario:
         hint = "; write a path with / in place of \\, or in single quotes" * escape
         raise InputError(f"{source} is not valid TOML: {error}{hint}") from None
     return Scenario(keys, path.parent, str(source))
+
+
+def run_scenario(
+    scenario: Scenario,
+    policies: Policies | None,
+    executor: Executor | None,
+    stage: Stage | None,
+    log_blocks: bool,
+    progress: Progress | None,
+) -> Run:
+    """`Scenario.simulate`, for a caller that has more to put on the stage."""
+    plan = plan_of(scenario, policies)
+    return execute(plan, resolved(scenario, plan.settings.blocks), executor, stage, log_blocks, progress)
 
 
 def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:

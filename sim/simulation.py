@@ -2,25 +2,17 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from contextlib import closing
-from dataclasses import replace
-from pathlib import Path
 from typing import Any, Unpack
 
 from ..common.schema import given
-from ..common.storage import PathLike, staged
-from ..policies.files import renamed
+from ..common.storage import PathLike
 from ..policies.problem import ProblemKeys
-from ..policies.solution import Solution
-from ..policies.tables.table import TablePolicy
 from ..traces.channel import Channel
 from ..traces.trace import Trace
-from .conclusion import conclude
-from .engine.logs import Logbook
-from .plan import Plan, Policies, make_plan
-from .replications import Progress, run_replications
-from .run import Run, policy_files, run_files, write_run
-from .workers.local import check_executor
+from .execution import execute, run_stage
+from .plan import Policies, make_plan
+from .replications import Progress
+from .run import Run
 
 
 def simulate(
@@ -70,32 +62,5 @@ def simulate(
     }
     plan = make_plan(channel, policies, given({**keys, **problem}))
     scenario = plan.settings.model_dump(mode="json", exclude={"power"}) | {"channel": repr(channel)}
-    return execute(plan, scenario, executor, out, log_blocks, force, progress)
-
-
-def execute(
-    plan: Plan,
-    scenario: Mapping[str, Any],
-    executor: Executor | None = None,
-    out: PathLike | None = None,
-    log_blocks: bool = True,
-    force: bool = False,
-    progress: Progress | None = None,
-) -> Run:
-    """Run a plan. `scenario` is recorded in its files."""
-    check_executor(executor)
-    settings = plan.settings
-    if out is None:
-        return conclude(plan, scenario, run_replications(plan, Logbook(), executor, progress))
-    wanted = {"blocks": log_blocks, "frames": settings.framed, "packets": settings.traffic}
-    wanted["deliveries"] = log_blocks and plan.entries[0].relaying is not None
-    logs = [name for name, want in wanted.items() if want and settings.replications == 1]
-    names = [entry.name for entry in plan.entries]
-    with staged(out, run_files(Path(out), names), force=force) as scratch:
-        with closing(Logbook(scratch, logs, {"scenario": scenario, "seed": settings.seed})) as logbook:
-            run = conclude(plan, scenario, run_replications(plan, logbook, executor, progress), logs)
-        for entry, file in zip(plan.entries, policy_files(names).values(), strict=True):
-            if isinstance(entry.policy, Solution | TablePolicy):
-                renamed(entry.policy, entry.name).save(scratch / file)
-        write_run(run, scratch)
-    return replace(run, folder=Path(out))
+    with run_stage(out, force) as stage:
+        return execute(plan, scenario, executor, stage, log_blocks, progress)

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ..common.storage import PathLike, atomic, stamp
+from ..common.storage import PathLike, atomic, table_writer
 from ..common.units import count, number
 from .channel import Channel
 from .gains import LINKS
@@ -43,14 +42,13 @@ def export(
 ) -> int:
     """`write_trace`, with `details` added to the file's metadata."""
     if isinstance(channel, Trace):
-        blocks, draw = len(channel), channel.replay(whole=True)
+        blocks, draw, inputs = len(channel), channel.replay(whole=True), channel.sources
     else:
-        blocks, draw = count(blocks, "blocks"), channel.stream(seed, block_duration)
-    columns = [("block", pa.int64()), *((name, pa.float64()) for name in ("time", *LINKS))]
-    schema = pa.schema(columns, metadata=stamp("trace", {**details, "seed": seed}))
+        blocks, draw, inputs = count(blocks, "blocks"), channel.stream(seed, block_duration), frozenset()
+    schema = pa.schema([("block", pa.int64()), *((name, pa.float64()) for name in ("time", *LINKS))])
     with (
-        atomic(path, force=force) as scratch,
-        pq.ParquetWriter(scratch, schema, use_dictionary=False) as writer,
+        atomic(path, "trace", force=force, inputs=inputs) as draft,
+        table_writer(draft, schema, "trace", {**details, "seed": seed}, use_dictionary=False) as writer,
     ):
         for start in range(0, blocks, _ROW_GROUP):
             block = np.arange(start, min(start + _ROW_GROUP, blocks))

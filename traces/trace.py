@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..common.arrays import Array
 from ..common.errors import InputError
+from ..common.storage import Sources
 from ..common.units import number
 from .gains import LINKS, Gains
 from .states import States
@@ -21,6 +22,9 @@ class Trace:
     that leading share of the rows and run on the rest. `time` keeps the logged time of each row, and
     `dropped` counts the rows left out because a link was missing.
     """
+
+    #: The files that it was read from, which no result may replace.
+    sources: Sources = frozenset()
 
     def __init__(
         self,

@@ -1,12 +1,11 @@
 """Kaya and Ulukus's Figures 2 to 5, each with its data, and the evidence on their statements."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ...common.storage import PathLike, staged, write_table
+from ...common.storage import Layout, PathLike, staged, write_table
 from ...policies.problem import Problem
 from ...policies.rates import Pair
 from ...policies.solver import solve
@@ -15,9 +14,9 @@ from ...policies.tables.table import policy_table
 from ...sim.scenario import BUILT_IN, load_scenario
 from ...traces.channel import Channel
 from ...traces.trace import Trace
+from ..figure_files import stage_figures
 from ..regions.regions import rate_regions
 from ..regions.result import plot_regions
-from ..style import save_figure
 from .case4 import case4_loss
 from .evidence import WEAK_PARTNER, evidence
 from .figures import plot_steps, plot_water_filling
@@ -25,10 +24,9 @@ from .figures import plot_steps, plot_water_filling
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = (
-    *(f"figure{number}.{suffix}" for number in (2, 3, 4, 5) for suffix in ("parquet", "png", "pdf")),
-    *(f"{name}.parquet" for name in ("figure2-points", "figure3-points", "case4", "evidence")),
-)
+_FIGURES, _FORMATS = [f"figure{number}" for number in (2, 3, 4, 5)], ("png", "pdf")
+_TABLES = (*_FIGURES, "figure2-points", "figure3-points", "case4", "evidence")
+PAPER = Layout("run", {f"{name}.parquet": f"paper {name}" for name in _TABLES}, _FIGURES)
 STAGES = 6
 #: The paper's pair (a, b), with a smaller and a larger step.
 STEP_SIZES = ((10.0, 5.0), (50.0, 5.0), (250.0, 5.0))
@@ -43,13 +41,16 @@ def reproduce_paper(
     """
     uniform, rayleigh = (load_scenario(BUILT_IN[name]) for name in ("uniform", "rayleigh"))
     tables: dict[str, pd.DataFrame] = {}
-    with staged(folder, FILES, force=force) as scratch:
+    with staged(folder, PAPER, force=force) as stage:
+        stage.reserve(*PAPER.tables, *(f"{stem}.{form}" for stem in _FIGURES for form in _FORMATS))
 
         def keep(
             name: str, table: pd.DataFrame, info: Mapping[str, Any], figure: "Figure | None" = None
         ) -> None:
             tables[name] = table
-            _write(scratch / name, table, info, figure)
+            write_table(table, stage.file(f"{name}.parquet"), f"paper {name}", info)
+            if figure is not None:
+                stage_figures(stage, {name: lambda: figure}, _FORMATS, dpi=300)
             if progress and not name.endswith("points"):
                 progress(1)
 
@@ -63,13 +64,6 @@ def reproduce_paper(
         keep("case4", _case4_losses(rayleigh.channel), {})
         keep("evidence", evidence(uniform.channel, rayleigh.channel, tables), {})
     return tables
-
-
-def _write(stem: Path, table: pd.DataFrame, info: Mapping[str, Any], figure: "Figure | None") -> None:
-    write_table(table, stem.with_suffix(".parquet"), f"paper {stem.name}", info)
-    if figure is not None:
-        for suffix in (".png", ".pdf"):
-            save_figure(figure, stem.with_suffix(suffix), dpi=300)
 
 
 def convergence(channel: Channel | Trace, steps: int = 1000) -> pd.DataFrame:

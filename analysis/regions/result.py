@@ -2,21 +2,22 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.storage import PathLike, read_table, staged, write_table
+from ...common.storage import Layout, PathLike, Stage, local_path, read_table, settle, staged, write_table
 from ...policies.problem import Problem
-from ..style import save_figure
+from ..figure_files import Plots, stage_figures
 from .figure import draw_regions
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = ("region.parquet", "points.parquet", "region.png", "region.pdf")
+BOUNDARY, POINTS = "region.parquet", "points.parquet"
+REGIONS = Layout("run", {BOUNDARY: "region", POINTS: "region points"}, ["region"])
+FORMATS = ("png", "pdf")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,10 +52,8 @@ class Regions:
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
         """Write region.parquet, points.parquet and the figure, as PNG and PDF."""
-        with staged(folder, FILES, force=force) as scratch:
-            write_table(self.boundary, scratch / FILES[0], "region", self.info)
-            write_table(self.points, scratch / FILES[1], "region points", self.info)
-            save_region_figures(self, scratch)
+        with staged(folder, REGIONS, force=force) as stage:
+            write_regions(self, stage)
 
 
 def plot_regions(regions: Regions) -> "Figure":
@@ -62,21 +61,23 @@ def plot_regions(regions: Regions) -> "Figure":
     return draw_regions(regions.boundary, regions.points)
 
 
-def save_region_figures(regions: Regions, folder: Path, *, force: bool = False) -> None:
-    """Draw the figure in each format that `folder` lacks, or with `force` in all of them."""
-    figure = plot_regions(regions)
-    for name in FILES[2:]:
-        if force or not (folder / name).exists():
-            save_figure(figure, folder / name, force=force)
+def region_plots(regions: Regions) -> Plots:
+    return {"region": lambda: plot_regions(regions)}
+
+
+def write_regions(regions: Regions, stage: Stage) -> None:
+    for name, table in ((BOUNDARY, regions.boundary), (POINTS, regions.points)):
+        write_table(table, stage.file(name), REGIONS.tables[name], regions.info)
+    stage_figures(stage, region_plots(regions), FORMATS)
 
 
 def load_regions(folder: PathLike) -> Regions:
     """Read the regions that `Regions.save` or `coopmac region` wrote into `folder`."""
-    folder = Path(folder)
-    if not (folder / FILES[0]).is_file():
-        raise InputError(f"{folder} is not a folder of regions: it holds no {FILES[0]}")
-    boundary, info = read_table(folder / FILES[0], "region")
-    points, beside = read_table(folder / FILES[1], "region points")
+    settle(folder := local_path(folder))
+    if not (folder / BOUNDARY).is_file():
+        raise InputError(f"{folder} is not a folder of regions: it holds no {BOUNDARY}")
+    boundary, info = read_table(folder / BOUNDARY, "region")
+    points, beside = read_table(folder / POINTS, "region points")
     if beside != info | {"kind": "region points"}:
-        raise InputError(f"{folder}: {FILES[0]} and {FILES[1]} come from different runs")
+        raise InputError(f"{folder}: {BOUNDARY} and {POINTS} come from different runs")
     return Regions(boundary.to_pandas(), points.to_pandas(), info)

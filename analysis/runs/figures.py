@@ -1,14 +1,15 @@
 """A run's figures: the comparison, the running averages and the use of power."""
 
-from pathlib import Path
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...sim.run import FIGURES, Run
+from ..figure_files import Plots
 from .comparisons import metric_rows, objective, overspenders, running_averages
 from .learning import plot_learning
-from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, save_figure, styles
+from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,17 +80,15 @@ def plot_power(run: Run) -> "Figure":
     return figure
 
 
-def save_figures(run: Run, folder: Path, *, force: bool = False) -> None:
-    """Draw the figures that `folder` lacks, or with `force` all of them."""
-    plots = (
-        plot_comparison,
-        plot_convergence,
-        plot_power,
-        plot_learning if any(policy["learns"] for policy in run.info["policies"]) else None,
-    )
-    for name, plot in zip(FIGURES, plots, strict=True):
-        if plot and (force or not (folder / name).exists()):
-            save_figure(plot(run), folder / name, force=force)
+def figure_stems(learning: bool) -> list[str]:
+    """The figures of a run, with or without a policy that learns."""
+    return [stem for stem in FIGURES if learning or stem != "learning"]
+
+
+def run_plots(run: Run) -> Plots:
+    plots = dict(zip(FIGURES, (plot_comparison, plot_convergence, plot_power, plot_learning), strict=True))
+    learning = any(policy["learns"] for policy in run.info["policies"])
+    return {stem: partial(plots[stem], run) for stem in figure_stems(learning)}
 
 
 def _labels(run: Run) -> list[str]:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +11,9 @@ import pandas as pd
 
 from ...common.errors import InputError, suggest, warn
 from ...policies.metrics import METRICS
-from ...sim.sweeps.folder import FIGURE
 from ...sim.sweeps.grid import Axis, column, step_label, steps
 from ...sim.sweeps.result import Sweep, grid_of
-from ..style import new_figure, plain, save_figure, styles
+from ..style import new_figure, plain, styles
 from .scales import Scale, scale_of
 from .tables import headline_metrics, marked, metric_label
 
@@ -73,12 +71,6 @@ def plot_sweep(sweep: Sweep, metric: str | Sequence[str] | None = None, x: str |
         panel.remove()
     _add_legend(figure, looks, table[table["metric"].isin(metrics)], 3 if columns < 3 else 6)
     return figure
-
-
-def save_sweep_figure(sweep: Sweep, folder: Path, *, force: bool = False) -> None:
-    """Draw the figure if `folder` lacks it, or with `force` in any case."""
-    if force or not (folder / FIGURE).exists():
-        save_figure(plot_sweep(sweep), folder / FIGURE, force=True)
 
 
 def _widen_for_delays(panel: "Axes", delays: "pd.Series[float]") -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError, suggest
-from ...common.storage import PathLike
+from ...common.storage import PathLike, local_path
 from ...traces.gains import LINKS, Gains
 from ...traces.measured.cells.numbers import read_numbers
 from ...traces.measured.formats.detect import open_data, open_file
@@ -31,7 +31,7 @@ def read_own_table(
     """States are given as SNRs, or failing that as gains, which are divided by `noise`."""
     with _own_advice():
         if isinstance(source, str | os.PathLike):
-            name, sheet = Path(source).stem, open_file(Path(source), FormatKeys())
+            name, sheet = Path(source).stem, open_file(local_path(source), FormatKeys())
         else:
             name, sheet = "table", open_data(source, FormatKeys())
     keys = next((keys for keys in (LinkSnr._fields, LINKS) if all(map(sheet.matches, keys))), None)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.errors import InputError
-from ...common.storage import PathLike
+from ...common.storage import PathLike, Sources
 from ...traces.channel import Channel, states_of
 from ...traces.states import States
 from ...traces.trace import Trace
@@ -32,6 +32,8 @@ class TablePolicy(Rule):
     """
 
     form = "table"
+    #: The file that it was read from, which no run may replace.
+    sources: Sources = frozenset()
 
     def __init__(self, name: str, snr: LinkSnr, share: Array, powers: Powers, power: Pair | None = None):
         self.name, self.power = name, power

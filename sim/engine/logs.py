@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -10,24 +11,30 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from ...common.storage import stamp
+from ...common.storage import table_writer
 
 Rows: TypeAlias = Mapping[str, NDArray[Any]]
 
 #: The logs, and the columns that order one policy's rows within an epoch where they arrive out of order.
-LOGS = {"blocks": (), "frames": (), "deliveries": (), "packets": ("user", "packet")}
+LOGS: dict[str, tuple[str, ...]] = {
+    "blocks": (),
+    "frames": (),
+    "deliveries": (),
+    "packets": ("user", "packet"),
+}
 
 
 class Logbook:
-    """Collects the rows of the wanted logs, and ignores the rest. Without a folder it wants none."""
+    """Collects the rows of each log that has a place among `files`, and ignores the rest."""
 
     def __init__(
-        self, folder: Path | None = None, wanted: Sequence[str] = (), details: Mapping[str, Any] | None = None
+        self, files: Mapping[str, Path] | None = None, details: Mapping[str, Any] | None = None
     ) -> None:
-        self.wanted = frozenset(wanted)
-        self._folder, self._details = folder or Path(), details
+        self._files, self._details = files or {}, details
+        self.wanted = frozenset(self._files)
         self._rows: defaultdict[tuple[str, str], list[Rows]] = defaultdict(list)
         self._writers: dict[str, pq.ParquetWriter] = {}
+        self._open = ExitStack()
 
     def add(self, log: str, policy: str, rows: Rows) -> None:
         if log in self.wanted:
@@ -41,8 +48,7 @@ class Logbook:
                     self._write(log, policy, pieces)
 
     def close(self) -> None:
-        for writer in self._writers.values():
-            writer.close()
+        self._open.close()
 
     def _write(self, log: str, policy: str, pieces: list[Rows]) -> None:
         table = pa.table({name: np.concatenate([rows[name] for rows in pieces]) for name in pieces[0]})
@@ -52,11 +58,9 @@ class Logbook:
         if log not in self._writers:
             # Gains and rates rarely repeat, so dictionaries and statistics for them would only cost time.
             labels = [field.name for field in table.schema if pa.types.is_string(field.type)]
-            self._writers[log] = pq.ParquetWriter(
-                self._folder / f"{log}.parquet",
-                table.schema.with_metadata(stamp(log, self._details)),
-                use_dictionary=labels,
-                write_statistics=table.column_names[:2],
+            options = {"use_dictionary": labels, "write_statistics": table.column_names[:2]}
+            self._writers[log] = self._open.enter_context(
+                table_writer(self._files[log], table.schema, log, self._details, **options)
             )
         if table.num_rows:
             self._writers[log].write_table(table)

@@ -2,55 +2,108 @@
 
 import hashlib
 import json
-import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from ...common.errors import InputError
-from ...common.storage import refuse_results, staged, write_table, writing
+from ...common.storage import (
+    Layout,
+    Sources,
+    Stage,
+    claimed,
+    staged,
+    stamp_of,
+    tidy,
+    write_table,
+    writing,
+)
 from ..estimates.summary import COLUMNS
-from ..folders import GRID, SUMMARY, TALLIES, details, holds_run, is_sweep
-from ..run import FIGURES, Run, load_run, write_run
+from ..folders import GRID, SUMMARY, details, holds_run, is_sweep
+from ..run import RUN, Run, load_run, write_run
 from .grid import Grid
 
-FIGURE, POINTS, EARLIER = "sweep.png", "points", "earlier"
+FIGURE, POINTS, EARLIER = "sweep", "points", "earlier"
+_SWEEP = Layout("sweep", {SUMMARY: "sweep", GRID: "grid"}, [FIGURE])
+#: Nobody else chooses a point's name, so its tables are its own however damaged they are.
+_POINT = Layout("sweep", RUN.tables, RUN.figures, expendable=RUN.tables)
+
+
+@dataclass
+class SweepFolder:
+    """A folder that `sweep_folder` has claimed. No file among `inputs` is replaced."""
+
+    path: Path
+    scratch: Path
+    inputs: Sources = frozenset()
+    _retired: tuple[Path, set[str]] | None = None
+
+    def save_point(self, name: str, run: Run) -> None:
+        with staged(self.path / POINTS / name, _POINT, force=True, inputs=self.inputs) as stage:
+            write_run(replace(run, info={**run.info, "point": name}), stage)
+
+    def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
+        """Record what is asked for, and set aside a summary that is `stale` or answers another request."""
+        stage, going = self.stage(), []
+        if stale or not _answers(details(self.path / SUMMARY, "sweep"), info):
+            going = [name for name in stage.earlier() if name != GRID] + self._set_aside(stage, SUMMARY)
+        if not _records(self.path / GRID, "grid", info):
+            if not details(self.path / GRID, "grid"):
+                going += self._set_aside(stage, GRID)
+            columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
+            names = [point["name"] for point in info["points"]]
+            write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
+        stage.commit(going)
+
+    def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
+        """Write the summary unless the very same one is there. Any figure of another is out of date."""
+        if not _records(self.path / SUMMARY, "sweep", info):
+            stage = self.stage()
+            write_table(summary, stage.file(SUMMARY), "sweep", info)
+            stage.commit(name for name in stage.earlier() if name != GRID)
+        if self._retired and self._retired[1] <= _finished(info):
+            with suppress(OSError):
+                self._retired[0].unlink()
+                self._retired[0].parent.rmdir()
+
+    def stage(self) -> Stage:
+        """A stage for the sweep's own two tables, once it is sure that no other's file has their names."""
+        begun = is_sweep(self.path) or any((self.path / POINTS).glob("[0-9a-f]" * 20))
+        # What is no Parquet file any more is set aside, not lost.
+        damaged = [name for name in _SWEEP.tables if stamp_of(self.path / name) is None]
+        layout = replace(_SWEEP, expendable=damaged if begun else ())
+        stage = Stage(self.path, self.scratch, layout, self.inputs)
+        stage.reserve(*layout.tables)
+        return stage
+
+    def _set_aside(self, stage: Stage, name: str) -> list[str]:
+        """Copy the file, if there is one, to earlier/. A summary stays there unless the next has all its points."""
+        if not (path := self.path / name).exists():
+            return []
+        content = path.read_bytes()
+        copy = f"{EARLIER}/{path.stem}-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
+        if not (self.path / copy).exists():
+            stage.file(copy, _SWEEP.tables[name]).write_bytes(content)
+            if recorded := details(path, "sweep"):
+                self._retired = self.path / copy, _finished(recorded)
+        return [name]
 
 
 @contextmanager
-def claimed(folder: Path, force: bool) -> Iterator[None]:
-    """Keep other sweeps out of `folder`. The system releases the lock however this process ends."""
-    from filelock import FileLock, Timeout
-
-    refuse_results(folder, [SUMMARY, GRID, FIGURE], force=True)
-    if holds_run(folder):
-        raise InputError(f"{folder} holds an ordinary run; give the sweep a folder of its own")
-    if not (is_sweep(folder) or any((folder / POINTS).glob("[0-9a-f]" * 20))):
-        refuse_results(folder, [SUMMARY, GRID, FIGURE], force)
-    lock = FileLock(folder / ".lock", timeout=0)
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        try:
-            lock.acquire()
-        except Timeout:
-            raise InputError(
-                f"another sweep is using {folder}; let it end, or choose another folder"
-            ) from None
-    try:
-        for scratch in (folder / POINTS).glob("*/.*.partial"):
-            shutil.rmtree(scratch, ignore_errors=True)
-        yield
-    finally:
-        lock.release()
-
-
-def save_point(folder: Path, name: str, run: Run) -> None:
-    with staged(folder / POINTS / name, [SUMMARY, TALLIES, *FIGURES], force=True) as scratch:
-        write_run(replace(run, info={**run.info, "point": name}), scratch)
+def sweep_folder(path: Path) -> Iterator[SweepFolder]:
+    """Keep other sweeps and runs out of the folder, and clear what a killed one left."""
+    with writing(path), claimed(path, SUMMARY, "sweep") as scratch:
+        if holds_run(path):
+            raise InputError(f"{path} holds an ordinary run; give the sweep a folder of its own")
+        folder = SweepFolder(path, scratch)
+        folder.stage()
+        for point in {left.parent for left in (path / POINTS).glob("*/.*.partial")}:
+            tidy(point)
+        yield folder
 
 
 def saved_point(folder: Path, name: str) -> Run | None:
@@ -60,26 +113,6 @@ def saved_point(folder: Path, name: str) -> Run | None:
     except (ValueError, KeyError, OSError):
         return None
     return run if run.info.get("point") == name and list(run.summary.columns) == COLUMNS else None
-
-
-def record_grid(folder: Path, info: Mapping[str, Any], *, stale: bool) -> None:
-    """Record what is asked for, and clear away a summary that is `stale` or answers another request."""
-    if stale or not _answers(details(folder / SUMMARY, "sweep"), info):
-        with writing(folder):
-            (folder / FIGURE).unlink(missing_ok=True)
-            _retire_summary(folder, {point["name"] for point in info["points"]})
-    if not _records(folder / GRID, "grid", info):
-        columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
-        names = [point["name"] for point in info["points"]]
-        write_table(columns | {"point": names}, folder / GRID, "grid", info, force=True)
-
-
-def save_summary(folder: Path, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
-    """Write the summary unless the very same one is there. Any figure of another is out of date."""
-    if not _records(folder / SUMMARY, "sweep", info):
-        with writing(folder):
-            (folder / FIGURE).unlink(missing_ok=True)
-        write_table(summary, folder / SUMMARY, "sweep", info, force=True)
 
 
 def _records(path: Path, kind: str, info: Mapping[str, Any]) -> bool:
@@ -95,12 +128,5 @@ def _answers(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> boo
     return recorded is not None and request(recorded) == request(info)
 
 
-def _retire_summary(folder: Path, names: set[str | None]) -> None:
-    """Delete the summary if the next one will hold all its points. Otherwise keep it under another name."""
-    path, recorded = folder / SUMMARY, details(folder / SUMMARY, "sweep")
-    if recorded and all(point["name"] in names for point in recorded["points"] if not point["error"]):
-        path.unlink()
-    elif path.exists():
-        (folder / EARLIER).mkdir(exist_ok=True)
-        digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
-        path.replace(folder / EARLIER / f"summary-{digest}.parquet")
+def _finished(info: Mapping[str, Any]) -> set[str]:
+    return {point["name"] for point in info["points"] if not point["error"]}

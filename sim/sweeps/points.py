@@ -9,7 +9,7 @@ from typing import Any
 from ... import __version__
 from ...common.errors import InputError
 from ...common.frozen import freeze
-from ...common.storage import FORMAT_VERSION
+from ...common.storage import FORMAT_VERSION, Sources
 from ...common.thread_warnings import collected
 from ...policies.problem import Problem
 from ...traces.trace import Trace
@@ -45,6 +45,12 @@ class Survey:
     points: dict[Place, Point]
     unreadable: dict[Place, str]
     notes: list[str]
+
+    @property
+    def sources(self) -> Sources:
+        """The files that the traces were read from."""
+        traces = {point.trace for point in self.points.values()}
+        return frozenset().union(*(trace.sources for trace in traces if trace is not None))
 
 
 def survey(scenario: Scenario, grid: Grid) -> Survey:

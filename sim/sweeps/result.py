@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError, warn
-from ...common.storage import PathLike, read_table
+from ...common.storage import PathLike, local_path, read_table, settle
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, details, holds_run
 from .folder import saved_point
@@ -69,13 +69,14 @@ def grid_of(sweep: Sweep) -> Grid:
 
 def load_sweep(folder: PathLike) -> Sweep:
     """Read the sweep in `folder`. One that has not ended gives the points so far, and a warning."""
-    sweep = read_sweep(Path(folder))
+    sweep = read_sweep(local_path(folder))
     for message in failure_messages(sweep):
         warn(message)
     return sweep
 
 
 def read_sweep(folder: Path) -> Sweep:
+    settle(folder)
     if holds_run(folder):
         raise InputError(f"{folder} holds an ordinary run, not a sweep; read it with load_run")
     if (folder / GRID).is_file() and not details(folder / SUMMARY, "sweep"):

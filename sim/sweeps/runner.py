@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from ...common.errors import InputError, warn
-from ...common.storage import PathLike
+from ...common.storage import PathLike, local_path
 from ...common.thread_warnings import routing
 from ...common.units import count
 from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
 from ..workers.local import check_executor, local_pool
 from .dispatch import dispatch
-from .folder import claimed, record_grid, save_point, save_summary, saved_point
+from .folder import saved_point, sweep_folder
 from .grid import Grid, Place
 from .points import Point, Survey, survey
 from .result import Sweep, failure_messages, gather, warning_messages
@@ -70,7 +70,7 @@ def sweep(
         scenario = load_scenario(scenario)
     where = choose_workers(workers, scheduler, executor)
     watcher = _Counter(progress or (lambda points: None))
-    result = run_sweep(scenario, grid_for(scenario, grid), Path(out), where, force, watcher)
+    result = run_sweep(scenario, grid_for(scenario, grid), local_path(out), where, force, watcher)
     for message in (*warning_messages(result), *failure_messages(result)):
         warn(message)
     return result
@@ -96,20 +96,21 @@ def choose_workers(workers: int | None, scheduler: str | None, executor: Executo
 
 
 def run_sweep(
-    scenario: Scenario, grid: Grid, folder: Path, workers: Workers, force: bool, watcher: Watcher
+    scenario: Scenario, grid: Grid, out: Path, workers: Workers, force: bool, watcher: Watcher
 ) -> Sweep:
-    """Run the points that `folder` lacks. If bad input fails every point, that is an `InputError`."""
-    found = survey(scenario, grid)
-    for note in found.notes:
-        warn(note)
-    if not found.points:
-        raise InputError(next(iter(found.unreadable.values())))
-    places = _distinct(grid, found)
-    failures = {place: Failure(error, bad_input=True) for place, error in found.unreadable.items()}
-    with claimed(folder, force):
-        missing = [point for point in places if force or saved_point(folder, point.name) is None]
+    """Run the points that the folder `out` lacks. If bad input fails every point, that is an `InputError`."""
+    with sweep_folder(out) as folder:
+        found = survey(scenario, grid)
+        for note in found.notes:
+            warn(note)
+        if not found.points:
+            raise InputError(next(iter(found.unreadable.values())))
+        folder.inputs = found.sources
+        places = _distinct(grid, found)
+        failures = {place: Failure(error, bad_input=True) for place, error in found.unreadable.items()}
+        missing = [point for point in places if force or saved_point(out, point.name) is None]
         with workers if missing else nullcontext() as executor:
-            record_grid(folder, _request(scenario, grid, found, failures), stale=bool(missing))
+            folder.record_grid(_request(scenario, grid, found, failures), stale=bool(missing))
             watcher.started(
                 len(found.points) - sum(len(places[point]) for point in missing), len(grid.places)
             )
@@ -120,16 +121,16 @@ def run_sweep(
                     if isinstance(ending, Failure):
                         failures |= dict.fromkeys(places[point], ending)
                     else:
-                        save_point(folder, point.name, ending)
+                        folder.save_point(point.name, ending)
                     for place in places[point]:
                         watcher.ended(
                             grid.label(place), ending.message if isinstance(ending, Failure) else None
                         )
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
             raise InputError(failures[grid.places[0]].message)
-        result = gather(folder, _request(scenario, grid, found, failures))
+        result = gather(out, _request(scenario, grid, found, failures))
         if len(result.summary):
-            save_summary(folder, result.summary, result.info)
+            folder.save_summary(result.summary, result.info)
     return result
 
 

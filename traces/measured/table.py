@@ -10,6 +10,7 @@ from pydantic import ValidatorFunctionWrapHandler, WrapSerializer, WrapValidator
 
 from ...common.errors import InputError
 from ...common.schema import Number, Table
+from ...common.storage import sources_of
 from ..gains import LINKS
 from ..trace import Trace
 from .formats.detect import open_data, open_file
@@ -92,7 +93,9 @@ class TraceTable(SharedKeys):
                 if repr(keys) not in read:
                     read[repr(keys)] = read_link(sheet(keys), keys, clocks)
                 links[name] = read[repr(keys)]
-        return align(links, self.tolerance, self.fit)
+        trace = align(links, self.tolerance, self.fit)
+        trace.sources = sources_of(*self.files(folder))
+        return trace
 
     def _keys(self, link: str) -> LinkKeys:
         """The link's own keys over the shared ones. The conditions of both `where` keys apply."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....common.storage import PathLike
+from ....common.storage import PathLike, local_path
 from ..formats.detect import open_file
 from ..keys import FormatKeys
 from ..limits import within_memory
@@ -41,7 +41,7 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
     """
     import pandas as pd
 
-    path = Path(path)
+    path = local_path(path)
     given = FormatKeys(**keys).model_dump(exclude_unset=True, exclude_none=True)
     sheet, profiles, guesses = _survey(path, given)
     columns = pd.DataFrame(

@@ -1,0 +1,45 @@
+"""A checksum within a figure or a suggested scenario, which shows that coopmac wrote it and nobody edited it."""
+
+import hashlib
+import re
+import struct
+import zlib
+from collections.abc import Callable
+
+FIGURE_FORMATS = ("png", "pdf", "svg")
+
+
+def _png_text(seal: bytes) -> bytes:
+    chunk = b"tEXtComment\0" + seal
+    return struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
+
+
+#: Each format's way to write a comment, and the closing bytes that it must stand before.
+_COMMENTS: dict[str, tuple[Callable[[bytes], bytes], bytes]] = {
+    ".png": (_png_text, b"\0\0\0\0IEND"),
+    ".pdf": (lambda seal: b"% " + seal + b"\n", b"startxref"),
+    ".svg": (lambda seal: b"<!-- " + seal + b" -->\n", b"</svg>"),
+    ".toml": (lambda seal: b"# " + seal + b": once you edit this file, even --force leaves it alone.\n", b""),
+}
+SUFFIXES = frozenset(_COMMENTS)
+
+
+def sealed(data: bytes, suffix: str) -> bytes:
+    """A file's content, with its checksum in a comment near the end.
+
+    >>> data = sealed(b"<svg></svg>", ".svg")
+    >>> is_sealed(data, ".svg"), is_sealed(data.replace(b"<svg>", b"<svg><g/>"), ".svg")
+    (True, False)
+    """
+    comment, closing = _COMMENTS[suffix]
+    end = data.rindex(closing)
+    return data[:end] + comment(f"coopmac {hashlib.sha256(data).hexdigest()[:12]}".encode()) + data[end:]
+
+
+def is_sealed(data: bytes, suffix: str) -> bool:
+    comment, closing = _COMMENTS[suffix]
+    seals = re.findall(rb"coopmac [0-9a-f]{12}", data[-256:])
+    if not seals:
+        return False
+    bare = data.replace(comment(seals[-1]), b"")
+    return closing in bare and sealed(bare, suffix) == data

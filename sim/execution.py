@@ -1,0 +1,68 @@
+"""Carrying out a plan, and saving its run."""
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, closing, nullcontext
+from dataclasses import replace
+from typing import Any
+
+from ..common.storage import PathLike, Sources, Stage, sources_of, staged
+from ..policies.files import renamed
+from ..policies.solution import Solution
+from ..policies.tables.table import TablePolicy
+from ..traces.trace import Trace
+from .conclusion import conclude
+from .engine.logs import Logbook
+from .folders import SUMMARY, TALLIES
+from .plan import Plan
+from .replications import Progress, run_replications
+from .run import RUN, Run, policy_files, write_run
+from .workers.local import check_executor
+
+
+def run_stage(out: PathLike | None, force: bool) -> AbstractContextManager[Stage | None]:
+    return nullcontext() if out is None else staged(out, RUN, force=force)
+
+
+def execute(
+    plan: Plan,
+    scenario: Mapping[str, Any],
+    executor: Executor | None = None,
+    stage: Stage | None = None,
+    log_blocks: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """Run a plan, and write its files on `stage` if there is one. `scenario` is recorded in them."""
+    check_executor(executor)
+    settings = plan.settings
+    if stage is None:
+        return conclude(plan, scenario, run_replications(plan, Logbook(), executor, progress))
+    stage.inputs |= _inputs(plan)
+    stage.reserve(SUMMARY, TALLIES)
+    _write_policies(plan, stage)
+    wanted = {"blocks": log_blocks, "frames": settings.framed, "packets": settings.traffic}
+    wanted["deliveries"] = log_blocks and plan.entries[0].relaying is not None
+    logs = [name for name, want in wanted.items() if want and settings.replications == 1]
+    files = {name: stage.file(f"{name}.parquet") for name in logs}
+    with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed})) as logbook:
+        run = conclude(plan, scenario, run_replications(plan, logbook, executor, progress), logs)
+    write_run(run, stage)
+    return replace(run, folder=stage.folder)
+
+
+def _inputs(plan: Plan) -> Sources:
+    parts = (plan.channel, *(entry.policy for entry in plan.entries))
+    return frozenset().union(
+        *(part.sources for part in parts if isinstance(part, Trace | Solution | TablePolicy))
+    )
+
+
+def _write_policies(plan: Plan, stage: Stage) -> None:
+    """A policy that was read from its very place in the folder stays as it is."""
+    files = policy_files(entry.name for entry in plan.entries)
+    for entry in plan.entries:
+        policy, file = entry.policy, files[entry.name]
+        if isinstance(policy, Solution | TablePolicy) and not (
+            policy.sources & sources_of(stage.folder / file)
+        ):
+            renamed(policy, entry.name).save(stage.file(file, "policy"))
