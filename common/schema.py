@@ -3,10 +3,24 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from .errors import InputError, suggest
-from .units import count, level, number
+from .units import LARGEST, count, level, number
+
+_DEEPEST = 32
+
+
+def at_most(limit: int) -> AfterValidator:
+    """The stated limit on a size."""
+
+    def check(size: int) -> int:
+        if size > limit:
+            raise InputError(f"the limit is {limit:,}, and {size:.3g} is past it")
+        return size
+
+    return AfterValidator(check)
+
 
 Level = Annotated[float, BeforeValidator(lambda value: level(value, "the value"))]
 PositiveLevel = Annotated[float, BeforeValidator(lambda value: level(value, "the value", positive=True))]
@@ -15,7 +29,7 @@ PositiveNumber = Annotated[float, BeforeValidator(lambda value: number(value, "t
 Count = Annotated[int, BeforeValidator(lambda value: count(value, "the value", least=0))]
 PositiveCount = Annotated[int, BeforeValidator(lambda value: count(value, "the value"))]
 #: A number of blocks: longer than any run, and well within 64-bit arithmetic.
-Span = Annotated[PositiveCount, Field(le=10**15)]
+Span = Annotated[PositiveCount, at_most(10**15)]
 
 
 class Table(BaseModel):
@@ -57,6 +71,20 @@ class Table(BaseModel):
 def given(keys: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords or flags that were given, where None stands for one that was not."""
     return {key: value for key, value in keys.items() if value is not None}
+
+
+def check_extent(value: object, key: str = "", depth: int = 0) -> None:
+    """Refuse nesting and whole numbers so vast that even copying or printing them would fail."""
+    if depth > _DEEPEST:
+        raise InputError(f"{key:.40}: tables and lists may be nested at most {_DEEPEST} deep")
+    if isinstance(value, int) and abs(value) > LARGEST:
+        raise InputError(f"{key}: a number may be at most {LARGEST:.2g} in size")
+    if isinstance(value, Mapping):
+        for name, item in value.items():
+            check_extent(item, f"{key}.{name}".lstrip("."), depth + 1)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            check_extent(item, key, depth + 1)
 
 
 def _explain(error: ValidationError) -> str:

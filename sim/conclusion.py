@@ -20,7 +20,7 @@ def conclude(
 ) -> Run:
     """Merge the replications' tallies into a run, and warn of anything that limits trust in it."""
     summary = summarise(plan, replications)
-    blocks = sum(next(iter(tallies.values())).blocks for tallies in replications)
+    blocks = sum(next(iter(tallies.values())).total for tallies in replications)
     notes = [*_notes(plan, summary, blocks), *link_notes(plan, summary.table, blocks)]
     for note in notes:
         warn(note)
@@ -43,6 +43,10 @@ def conclude(
             for entry in plan.entries
         ],
         "batching": asdict(summary.batching),
+        "gain_spreads": [
+            {"policies": list(pair), **{key: float(value) for key, value in spread._asdict().items()}}
+            for pair, spread in plan.outlook.gains.items()
+        ],
         "precision": summary.precision if math.isfinite(summary.precision) else None,
         "logs": list(logs),
         "notes": notes,
@@ -56,6 +60,8 @@ def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
         f"that takes about {roughly(needed)} blocks, and it has {blocks:,}"
         for metrics, needed in summary.blocks_needed.items()
     ]
+    if summary.rarest:
+        notes[0] += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
     target = plan.settings.precision
     if target and not summary.precision <= target:
         cause = (

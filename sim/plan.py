@@ -6,16 +6,21 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..policies.combinations import TRACE, check_combination
 from ..policies.metrics import Integrator
 from ..policies.problem import Problem, check_range
-from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation
-from ..policies.rates import Pair
+from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation, mean_bounds, mean_powers
+from ..policies.rates import LinkSnr, Pair
+from ..policies.rule import Allocate
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .engine.events import EPOCH, Transmit
+from .estimates.outlook import Outlook, Subject, foresee
 from .link.adaptive.design import Relaying
 from .link.codes import Code
 from .link.pilot import term_statistics
@@ -23,10 +28,11 @@ from .settings import Settings
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
 
-#: The keys of a problem that all the policies in a run are judged by. Each keeps its own budgets.
+#: The keys of a problem that all the policies in a run are judged by. A solved one keeps its own budgets.
 _SHARED = tuple(key for key in Problem.model_fields if key != "power")
 #: Each packet is handled singly, and its row of the log waits in memory until the epoch ends.
 _MOST_PACKETS_PER_EPOCH = 4_000_000
+_MOST_QUEUED = 1_000_000
 #: A smaller packet, in bit/s/Hz x blocks, would be lost in the rounding of a long run's sums.
 _SMALLEST_PACKET = 1e-6
 
@@ -58,6 +64,7 @@ class Plan:
     channel: Channel | Trace
     entries: tuple[Entry, ...]
     settings: Settings
+    outlook: Outlook
 
     @property
     def link_layer(self) -> bool:
@@ -85,9 +92,9 @@ def make_plan(
     named, states = _named(policies), states_of(channel)
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
     settings = Settings(**_inherited(solved, keys), **keys)
-    for name, policy in solved.items():
+    for name, solution in solved.items():
         for key in _SHARED:
-            if (theirs := getattr(policy.problem, key)) != (ours := getattr(settings, key)):
+            if (theirs := getattr(solution.problem, key)) != (ours := getattr(settings, key)):
                 warn(
                     f"policy {name!r} was solved for {key} {json.dumps(theirs)}, "
                     f"but this run uses {json.dumps(ours)}"
@@ -99,8 +106,23 @@ def make_plan(
     _check_delay(channel, settings)
     _check_traffic(settings)
     integrator = Integrator(states, settings.noise)
-    entries = tuple(_entry(name, policy, channel, integrator, settings) for name, policy in named.items())
-    return Plan(channel, entries, settings)
+    budgets = _budgets(named, settings.power if "power" in keys else None)
+    entries, subjects = [], {}
+    for name, policy in named.items():
+        ideal = policy.rule.ideal(states, settings.noise) if isinstance(policy, Solution) else policy
+        allocate = partial(checked_allocation, name, ideal.allocate)
+        # Expectations are always taken afresh, because a policy may have been solved for another channel.
+        analytical, errors = integrator.expectations(allocate, settings.weights)
+        code = relaying = None
+        if settings.protocol and not settings.framed:
+            relaying = Relaying.design(settings.protocol.backoff, settings.weights, allocate, integrator)
+        elif settings.protocol:
+            code = _code(name, allocate, channel, integrator, settings)
+        entries.append(entry := Entry(name, policy, budgets[name], analytical, errors, code, relaying))
+        predicted = settings.csi.perfect and not entry.learning_period
+        subjects[name] = Subject(partial(_tallied, allocate), analytical, predicted)
+    outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
+    return Plan(channel, tuple(entries), settings, outlook)
 
 
 def _named(policies: Policies) -> dict[str, Policy]:
@@ -163,6 +185,11 @@ def _check_traffic(settings: Settings) -> None:
             f"traffic.rate: {per_block:,.0f} packets a block are too many, and this run takes up to "
             f"{most:,.0f}; offer the same load as fewer and larger packets"
         )
+    if min(settings.traffic.queue, per_block * settings.blocks) > _MOST_QUEUED:
+        raise InputError(
+            f"traffic.queue: a queue holds at most {_MOST_QUEUED:,} packets, and this run offers more; "
+            "shorten the queue, or offer the same load as fewer and larger packets"
+        )
     if settings.packet < _SMALLEST_PACKET:
         raise InputError(
             f"traffic.size: a packet must hold at least {_SMALLEST_PACKET:g} x bandwidth x block_duration bits; "
@@ -170,25 +197,41 @@ def _check_traffic(settings: Settings) -> None:
         )
 
 
-def _entry(
-    name: str, policy: Policy, channel: Channel | Trace, integrator: Integrator, settings: Settings
-) -> Entry:
-    """Expectations are always taken afresh, because a policy may have been solved for another channel."""
-    power = getattr(policy, "power", None)
-    budgets = None if power is None else Problem(power=power).power
-    ideal = policy.rule.ideal(channel.states, settings.noise) if isinstance(policy, Solution) else policy
-    allocate = partial(checked_allocation, name, ideal.allocate)
-    analytical, errors = integrator.expectations(allocate, settings.weights)
-    code = relaying = None
-    if settings.protocol and not settings.framed:
-        relaying = Relaying.design(settings.protocol.backoff, settings.weights, allocate, integrator)
-    elif settings.protocol:
-        statistics = term_statistics(allocate, channel, integrator, settings)
-        code = Code.design(settings.protocol, settings.weights, *statistics)
-        if code.blocks > settings.blocks:
-            more = "" if isinstance(channel, Trace) else ", or raise blocks"
-            raise InputError(
-                f"protocol: a frame of {name!r} takes {code.codewords:,} x {code.length:,} = {code.blocks:,} "
-                f"blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
+def _budgets(named: Mapping[str, Policy], given: Pair | None) -> dict[str, Pair | None]:
+    """What each policy is held to. A user's own sets its budgets only if nothing else in the run does."""
+    solved = {name: policy.power for name, policy in named.items() if isinstance(policy, Solution)}
+    for name, own in solved.items():
+        if given and (own[0] > given[0] or own[1] > given[1]):
+            warn(
+                f"policy {name!r} was solved for power {json.dumps(own)}, but this run allows "
+                f"{json.dumps(given)}, so its rates are no fair comparison; solve it again for these budgets"
             )
-    return Entry(name, policy, budgets, analytical, errors, code, relaying)
+    shared = set(solved.values())
+    common = given or (shared.pop() if len(shared) == 1 else None)
+
+    def declared(policy: Policy) -> Pair | None:
+        power = getattr(policy, "power", None)
+        return None if power is None else Problem(power=power).power
+
+    return {name: solved.get(name) or common or declared(policy) for name, policy in named.items()}
+
+
+def _tallied(allocate: Allocate, snr: LinkSnr) -> Array:
+    """Each state's values of `TALLIED`."""
+    allocation = allocate(snr)
+    return np.array([*mean_bounds(snr, allocation), *mean_powers(allocation)])
+
+
+def _code(
+    name: str, allocate: Allocate, channel: Channel | Trace, integrator: Integrator, settings: Settings
+) -> Code:
+    assert settings.protocol is not None
+    statistics = term_statistics(allocate, channel, integrator, settings)
+    code = Code.design(settings.protocol, settings.weights, *statistics)
+    if code.blocks > settings.blocks:
+        more = "" if isinstance(channel, Trace) else ", or raise blocks"
+        raise InputError(
+            f"protocol: a frame of {name!r} takes {code.codewords:,} x {code.length:,} = {code.blocks:,} "
+            f"blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
+        )
+    return code

@@ -14,6 +14,7 @@ from pydantic import field_validator, model_validator
 
 from ..common.errors import InputError, suggest
 from ..common.frozen import freeze
+from ..common.schema import check_extent
 from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
 from ..policies.kinds import STANDARD, kind_named
@@ -78,8 +79,9 @@ class Scenario:
     table: ScenarioTable
 
     def __init__(self, keys: Mapping[str, Any], folder: PathLike = ".", name: str = "scenario") -> None:
-        keys = copy.deepcopy(dict(keys))
         try:
+            check_extent(keys := dict(keys))
+            keys = copy.deepcopy(keys)
             table = ScenarioTable(**keys)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -100,6 +102,7 @@ class Scenario:
         """A copy with some keys changed. They are dotted, such as "csi.delay" or "power.0"."""
         keys = copy.deepcopy(dict(self.keys))
         for dotted, value in changes.items():
+            check_extent(value, dotted)
             _set(keys, dotted, value, self.name)
         changed = Scenario(keys, self.folder, self.name)
         if "channel" in vars(self) and all(
@@ -140,12 +143,17 @@ def load_scenario(source: PathLike) -> Scenario:
         raise InputError(
             f"{source} is neither a file nor a built-in scenario; {suggest(str(source), BUILT_IN)}"
         )
+    text = read_text(path)
     try:
-        keys = tomllib.loads(read_text(path))
+        keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         escape = "\\" in str(error) or "hex value" in str(error)
         hint = "; write a path with / in place of \\, or in single quotes" * escape
         raise InputError(f"{source} is not valid TOML: {error}{hint}") from None
+    except RecursionError:
+        raise InputError(f"{source}: its tables or lists are nested too deeply to read") from None
+    except ValueError:
+        raise InputError(f"{source}: one of its numbers has too many digits to read") from None
     return Scenario(keys, path.parent, str(source))
 
 

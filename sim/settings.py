@@ -1,16 +1,19 @@
 """How a run is set up, apart from its channel and its policies. These are also a scenario file's keys."""
 
 from numbers import Real
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
 
 from ..common.errors import InputError
-from ..common.schema import Count, Number, PositiveCount, PositiveNumber, Table
+from ..common.schema import Count, Number, PositiveCount, PositiveNumber, Span, Table, at_most
 from ..policies.combinations import ADAPTIVE
 from ..policies.problem import Problem
 from ..traces.reports import Csi
 from .engine.events import EPOCH
+
+#: Every report on its way is held in memory.
+_LONGEST_DELAY = 1_000_000
 
 
 class Framing(Table):
@@ -20,8 +23,8 @@ class Framing(Table):
     """
 
     scheme: Literal["frames", "adaptive"] = "frames"
-    codeword: PositiveCount = 200
-    frame: PositiveCount = 10
+    codeword: Span = 200
+    frame: Annotated[PositiveCount, at_most(100_000)] = 10
     backoff: PositiveNumber = 0.9
 
     @field_validator("backoff")
@@ -62,15 +65,32 @@ class Traffic(Table):
 
 
 class Settings(Problem):
-    blocks: PositiveCount = 1_000_000
+    blocks: Span = 1_000_000
     block_duration: PositiveNumber = 0.001
     seed: Count = 0
     batch: PositiveCount = EPOCH
-    replications: PositiveCount = 1
+    replications: Annotated[PositiveCount, at_most(1_000_000)] = 1
     precision: PositiveNumber | None = None
     csi: Csi = Csi()
     protocol: Framing | None = None
     traffic: Traffic | None = None
+
+    @field_validator("seed", mode="before")
+    @classmethod
+    def _a_number(cls, seed: object) -> object:
+        if not isinstance(seed, Real | str):
+            raise InputError(
+                f"this must be a whole number, which the run records, not {seed!r:.40}; give each independent run "
+                "its own, such as secrets.randbits(63) or rng.integers(2**63), or use replications"
+            )
+        return seed
+
+    @field_validator("csi")
+    @classmethod
+    def _delay_fits(cls, csi: Csi) -> Csi:
+        if csi.delay > _LONGEST_DELAY:
+            raise InputError(f"csi.delay may be at most {_LONGEST_DELAY:,} blocks; use longer blocks")
+        return csi
 
     @property
     def features(self) -> set[str]:

@@ -51,7 +51,6 @@ def simulate(
     """
     keys = {
         "blocks": blocks,
-        "seed": seed,
         "block_duration": block_duration,
         "csi": csi,
         "protocol": protocol,
@@ -60,7 +59,8 @@ def simulate(
         "replications": replications,
         "batch": batch,
     }
-    plan = make_plan(channel, policies, given({**keys, **problem}))
-    scenario = plan.settings.model_dump(mode="json", exclude={"power"}) | {"channel": repr(channel)}
+    plan = make_plan(channel, policies, given({**keys, **problem}) | {"seed": seed})
+    unknown = {"power"} - plan.settings.model_fields_set
+    scenario = plan.settings.model_dump(mode="json", exclude=unknown) | {"channel": repr(channel)}
     with run_stage(out, force) as stage:
         return execute(plan, scenario, executor, stage, log_blocks, progress)

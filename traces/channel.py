@@ -45,7 +45,7 @@ class Channel:
     @cached_property
     def states(self) -> States:
         """Every state of a finite law, or a fixed quadrature rule for a continuous one."""
-        columns, probability, parts = joint_rule(self._laws)
+        columns, probability, parts = joint_rule(self.laws)
         return States(self._spread(columns, len(probability)), probability, parts)
 
     def stream(self, seed: int, block_duration: float, replication: int = 0) -> Callable[[int], Gains]:
@@ -55,16 +55,17 @@ class Channel:
         """
         draws = {
             link: protocol.stream(law, generator(seed, replication, LINKS.index(link)), block_duration)
-            for link, law in self._laws.items()
+            for link, law in self.laws.items()
         }
         return lambda blocks: self._spread({link: draw(blocks) for link, draw in draws.items()}, blocks)
 
     def correlation_time(self, block_duration: float) -> float:
         """Blocks per independent sample, on the slowest link."""
-        return max(protocol.correlation_time(law, block_duration) for law in self._laws.values())
+        return max(protocol.correlation_time(law, block_duration) for law in self.laws.values())
 
     @cached_property
-    def _laws(self) -> dict[str, Law]:
+    def laws(self) -> dict[str, Law]:
+        """The links that have a law of their own."""
         return {link: law for link in LINKS if not isinstance(law := getattr(self, link), str)}
 
     def _spread(self, columns: dict[str, Array], blocks: int) -> Gains:

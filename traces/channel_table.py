@@ -9,9 +9,11 @@ from pydantic import BeforeValidator, Field, ValidationError, model_validator
 
 from ..common.errors import InputError, suggest
 from ..common.schema import Level, Number, PositiveLevel, PositiveNumber, Table
+from ..common.thread_warnings import collected
 from .channel import Channel
 from .gains import LINKS
 from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
+from .laws.geometry import warn_if_near
 
 # A model's keys are the arguments of its class.
 MODELS: dict[str, Callable[..., Law]] = {
@@ -131,8 +133,10 @@ class ChannelTable(Table):
         """The channel that the table describes."""
         gains: dict[str, float] = {}
         if self.geometry is not None:
-            with _arguments_of("geometry"):
+            with _arguments_of("geometry"), collected():
                 gains = path_gains(**dict(self.geometry))
+            used = {link: gains[link] for link, table in self._tables.items() if table.needs_path_gain}
+            warn_if_near(used, self.geometry.reference_gain)
         links: dict[str, Law | str] = {link: getattr(self, link) for link in LINKS}
         for link, table in self._tables.items():
             with _arguments_of(link):
@@ -145,7 +149,8 @@ class ChannelTable(Table):
 
     @model_validator(mode="after")
     def _check_by_building(self) -> Self:
-        self.build()
+        with collected():  # Any warning comes once, when the channel is built for use.
+            self.build()
         if self.geometry is not None and not any(table.needs_path_gain for table in self._tables.values()):
             raise _fault(("geometry",), "no link uses it; leave out the mean of each link that should")
         return self

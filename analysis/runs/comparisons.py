@@ -6,6 +6,8 @@ import pandas as pd
 from ...policies.metrics import METRICS, RATES, TALLIED, metrics
 from ...policies.rates import Pair
 from ...sim.estimates.intervals import Batching, forms
+from ...sim.estimates.outlook import COMPARED
+from ...sim.estimates.spread import Spread
 from ...sim.run import Run
 from ...common.errors import InputError, suggest
 
@@ -52,13 +54,18 @@ def paired_gains(run: Run, metric: str = "weighted_rate", baseline: str | None =
     sums = {name: batching.sums(own, ["blocks", *TALLIED]) for name, own in run.tallies.groupby("policy")}
     values, unfair = metric_rows(run, metric), overspenders(run)
     analytical, empirical = values["analytical"], values["empirical"]
+    spreads = {
+        frozenset(own["policies"]): Spread(*(own[key] for key in Spread._fields))
+        for own in run.info.get("gain_spreads", ())
+        if metric == COMPARED
+    }
     rows = [
         (
             policy,
             other,
             analytical[policy] - analytical[other],
             empirical[policy] - empirical[other],
-            *batching.paired(form, sums[policy], sums[other]),
+            *batching.paired(form, sums[policy], sums[other], spreads.get(frozenset((policy, other)))),
             empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan,
             policy in unfair or other in unfair,
         )

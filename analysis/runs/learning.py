@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 def _windows(run: Run, windows: int) -> pd.DataFrame:
     """A row per policy and window, with its middle `block` and its metrics, pooled over the replications."""
     tallies = run.tallies
-    window = tallies["start"] * windows // (tallies["start"] + tallies["blocks"]).max()
-    weighted = tallies.assign(middle=(tallies["start"] + tallies["blocks"] / 2) * tallies["blocks"])
+    span = tallies["span" if "span" in tallies else "blocks"]
+    window = tallies["start"] * windows // (tallies["start"] + span).max()
+    weighted = tallies.assign(middle=(tallies["start"] + span / 2) * tallies["blocks"])
     sums = weighted.groupby(["policy", window], sort=False)[["blocks", "middle", *TALLIED]].sum()
     means = sums.div(sums["blocks"], axis=0)
     found = metrics(means[list(TALLIED)].to_numpy().T, weights_of(run))

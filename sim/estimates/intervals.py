@@ -15,10 +15,13 @@ import pandas as pd
 from ...common.arrays import Array
 from ...policies.metrics import TALLIED
 from ...policies.rates import Pair, weighted_forms
+from .spread import Spread
 
 LEVEL = 0.95
+#: The tallied quantities that are 0 or 1 in each block.
+SHARES = ("block_outage",)
 #: Sums of a million equal numbers differ in their last digits, so no interval is relatively thinner than this.
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 
 
 def forms(metric: str, weights: Pair) -> Array:
@@ -57,9 +60,14 @@ class Batching:
         first = np.arange(self.batches) * len(segments) // self.batches
         return np.add.reduceat(segments[columns].to_numpy(dtype=np.float64), first, axis=0)
 
-    def limits(self, sums: Array, sizes: Array, level: float = LEVEL) -> tuple[Array, Array]:
-        """Student limits for `sums.sum() / sizes.sum()`. Batches lie along the last axis; empty ones are void."""
-        from scipy.special import stdtrit
+    def limits(
+        self, sums: Array, sizes: Array, level: float = LEVEL, spread: Spread | None = None
+    ) -> tuple[Array, Array]:
+        """Student limits for `sums.sum() / sizes.sum()`. Batches lie along the last axis; empty ones are void.
+
+        They are widened by what the law says of the `spread`, if the sizes are in blocks.
+        """
+        from scipy.special import ndtri, stdtrit
 
         sums, sizes = sums[..., sizes > 0], sizes[sizes > 0]
         count = len(sizes)
@@ -68,31 +76,48 @@ class Batching:
         mean = sums.sum(axis=-1) / sizes.sum()
         scatter = np.square(sums - mean[..., None] * sizes).sum(axis=-1) * count / (count - 1)
         error = np.sqrt(self.inflation * scatter) / sizes.sum()
-        half = stdtrit(count - 1, (1 + level) / 2) * error + _ROUNDING * np.abs(mean)
+        half = stdtrit(count - 1, (1 + level) / 2) * error
+        if spread is not None:
+            half = spread.widened(half, sizes.sum(), ndtri((1 + level) / 2))
+        half = half + ROUNDING * np.abs(mean)
         return mean - half, mean + half
 
-    def interval(self, form: Array, sums: Array, level: float = LEVEL) -> Pair:
+    def interval(self, form: Array, sums: Array, level: float = LEVEL, spread: Spread | None = None) -> Pair:
         """The interval of a metric, from batch sums whose columns are `blocks` and then `TALLIED`."""
-        low, high = self.limits(form @ sums[:, 1:].T, sums[:, 0], level)
+        low, high = self.limits(form @ sums[:, 1:].T, sums[:, 0], level, spread)
         return max(float(low.min(axis=1).max()), 0.0), float(high.min(axis=1).max())
 
-    def paired(self, form: Array, sums: Array, baseline: Array) -> Pair:
+    def paired(self, form: Array, sums: Array, baseline: Array, spread: Spread | None = None) -> Pair:
         """The interval of a metric's excess over a baseline that met the same blocks."""
         ours, theirs = form @ sums[:, 1:].T, form @ baseline[:, 1:].T
         differences = ours[:, :, None, None] - theirs
         low, high = (
             float(limit.max(axis=3).min(axis=2).min(axis=1).max())
-            for limit in self.limits(differences, sums[:, 0])
+            for limit in self.limits(differences, sums[:, 0], spread=spread)
         )
         return low, high
 
 
-def score_interval(events: float, trials: float) -> Pair:
-    """Wilson's 95% interval for a proportion, which stays honest when no event was seen.
+def share_interval(share: float, seen: Pair, trials: float, burst: float, level: float = LEVEL) -> Pair:
+    """The interval of a proportion whose events come in bursts of up to about `burst` trials.
 
-    >>> [round(limit, 4) for limit in score_interval(0, 100)]
-    [0.0, 0.037]
+    It takes in the interval `seen` in the batches, which knows nothing of bursts that the run did not meet. Each
+    outcome gets Fay and Feuer's gamma limit, which allows for one more burst. With no event seen, that counts the
+    bursts that would fit in the run, and not the trials.
+
+    >>> [round(share_interval(0, (0, 0), 1000, burst)[1], 4) for burst in (1, 100)]
+    [0.0037, 0.3689]
     """
-    z = 1.959963984540054
-    centre, half = events + z * z / 2, z * (events * (trials - events) / trials + z * z / 4) ** 0.5
-    return max((centre - half) / (trials + z * z), 0.0), min((centre + half) / (trials + z * z), 1.0)
+    from scipy.special import gammaincinv, ndtri
+
+    tail, extra = (1 + level) / 2, burst / trials
+    shown = np.nan_to_num(max(seen[1] - share, share - seen[0]) / ndtri(tail))
+    variance = max(shown**2, share * (1 - share) / trials) + extra**2
+
+    def upper(own: float) -> float:
+        mean = max(own, 0) + extra
+        return min(float(gammaincinv(mean**2 / variance, tail)) * variance / mean, 1.0)
+
+    return max(float(np.fmin(seen[0], 1 - upper(1 - share))), 0), min(
+        float(np.fmax(seen[1], upper(share))), 1
+    )

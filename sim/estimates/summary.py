@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ...policies.metrics import TALLIED, metrics
+from ...policies.rates import Pair, Powers
 from ...traces.trace import Trace
 from ..link.metrics import link_metrics
 from ..plan import Entry, Plan
-from .batching import choose_batching
-from .intervals import Batching, forms
+from .batching import Choice, choose_batching
+from .intervals import LEVEL, SHARES, Batching, forms, share_interval
 from .tally import Tally, merged
 
 COLUMNS = ["policy", "metric", "analytical", "empirical", "ci_low", "ci_high", "verdict"]
@@ -29,13 +30,15 @@ _PRECISION_METRICS = ["weighted_rate", "goodput1", "goodput2", "throughput1", "t
 class Summary:
     """`batching` is that of the ergodic metrics.
 
-    `blocks_needed` names each group of metrics whose intervals need a longer run, with its length.
+    `blocks_needed` names each group of metrics whose intervals need a longer run, with its length. `rarest` is the
+    metric that sets that length, if the law does.
     """
 
     table: pd.DataFrame
     segments: pd.DataFrame
     batching: Batching
     blocks_needed: dict[str, float]
+    rarest: str | None
 
     @property
     def precision(self) -> float:
@@ -47,28 +50,46 @@ class Summary:
 def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summary:
     tallies = {entry.name: [each[entry.name] for each in replications] for entry in plan.entries}
     segments = {name: merged(own) for name, own in tallies.items()}
-    batching, ergodic = slower, linked = choose_batching(plan, segments.values())
+    blocks = sum(tally.total for tally in tallies[plan.entries[0].name])
+    choice = slower = choose_batching(plan, segments.values())
     if plan.link_layer:
-        slower, linked = choose_batching(plan, segments.values(), link_layer=True)
-    needed = {"rates and powers": ergodic} if ergodic else {}
-    if linked and linked != ergodic:
-        needed["frames and packets"] = linked
+        slower = choose_batching(plan, segments.values(), link_layer=True)
+    rarest, foreseen = _law_needs(plan)
+    ergodic = max(choice.needed or 0.0, foreseen)
+    needed = {"rates and powers": ergodic} if ergodic > blocks else {}
+    if slower.needed and slower.needed > ergodic:
+        needed["frames and packets"] = slower.needed
     rows: list[dict[str, Any]] = []
     for entry in plan.entries:
         own = (segments[entry.name], tallies[entry.name])
         for row in (
-            *_ergodic(plan, entry, *own, batching, ergodic is not None),
+            *_ergodic(plan, entry, *own, choice, "rates and powers" in needed),
             *link_metrics(entry, plan.settings, *own, slower),
         ):
             default = "" if np.isnan(row.get("analytical", np.nan)) else "reference"
             rows.append({"policy": entry.name, "verdict": default, "over_budget": False, **row})
     together = pd.concat(segments, names=["policy"]).reset_index(0).reset_index(drop=True)
-    return Summary(pd.DataFrame(rows, columns=COLUMNS), together, batching, needed)
+    cause = rarest if foreseen == ergodic > blocks else None
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    return Summary(table, together, choice.batching, needed, cause)
 
 
 def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> bool:
     summary = summarise(plan, [tallies])
     return not summary.blocks_needed and summary.precision <= allowed
+
+
+def _law_needs(plan: Plan) -> tuple[str, float]:
+    """The metric that the law says needs the longest run, and how long.
+
+    A single power component can be all but unused, and gets a wide interval in place of a longer run.
+    """
+    needs = [
+        (f"{metric} of {policy}", spread.blocks_needed)
+        for (policy, metric), spread in plan.outlook.metrics.items()
+        if metric not in Powers._fields
+    ]
+    return max(needs, key=lambda need: need[1], default=("", 0.0))
 
 
 def basis(plan: Plan, entry: Entry) -> str | None:
@@ -85,15 +106,23 @@ def _ergodic(
     entry: Entry,
     segments: pd.DataFrame,
     tallies: Sequence[Tally],
-    batching: Batching,
+    choice: Choice,
     short: bool,
 ) -> Iterator[dict[str, Any]]:
-    weights = plan.settings.weights
+    weights, batching = plan.settings.weights, choice.batching
     sums = batching.sums(segments, ["blocks", *TALLIED])
-    by_segment = segments[list(TALLIED)].to_numpy().T
-    for metric, empirical in metrics(sums[:, 1:].sum(axis=0) / sums[:, 0].sum(), weights).items():
+    by_segment, blocks = segments[list(TALLIED)].to_numpy().T, sums[:, 0].sum()
+    for metric, empirical in metrics(sums[:, 1:].sum(axis=0) / blocks, weights).items():
         form, analytical, error = forms(metric, weights), entry.analytical[metric], entry.errors[metric]
-        (low, high), strict = batching.interval(form, sums), batching.interval(form, sums, STRICT_LEVEL)
+        spread = plan.outlook.metrics.get((entry.name, metric))
+        limits: list[Pair] = []
+        for level in (LEVEL, STRICT_LEVEL):
+            seen = batching.interval(form, sums, level, spread)
+            share = metric in SHARES
+            limits.append(
+                share_interval(float(empirical), seen, blocks, choice.memory, level) if share else seen
+            )
+        (low, high), strict = limits
         slack = error + 1e-12 * entry.analytical["coherent"] * (metric in ("rate1", "rate2"))
         if low - slack <= analytical <= high + slack:
             verdict = "agrees"
@@ -101,6 +130,7 @@ def _ergodic(
             verdict = "within chance"
         else:
             rare = (form @ by_segment).any(axis=(0, 1)).sum() < _FEWEST_EVENTS
+            rare |= spread is not None and spread.blocks_needed > blocks
             verdict = "inconclusive" if short or rare else "disagrees"
         row = {"metric": metric, "analytical": analytical, "empirical": float(empirical)}
         row |= {"ci_low": low, "ci_high": high, "verdict": basis(plan, entry) or verdict}

@@ -49,11 +49,35 @@ class Tally:
     def raise_peaks(self, peaks: Mapping[str, float]) -> None:
         self.peaks |= {name: max(self.peaks.get(name, 0.0), peak) for name, peak in peaks.items()}
 
+    def absorb(self, other: "Tally") -> None:
+        """Pool another replication with this one, segment by segment. That uses the other up."""
+        reach = SEGMENTS * max(self._width, other._width)
+        for tally in (self, other):
+            tally._reach(reach)
+            tally._sums.setdefault("blocks", tally._spans().astype(np.float64))
+        for name, sums in other._sums.items():
+            self._sums[name] += sums
+        for name, peak in other.peaks.items():
+            self.peaks[name] = max(self.peaks.get(name, peak), peak)
+        for name, delays in other.delays.items():
+            self.delays[name].add_counts(delays.counts)
+        self.blocks = max(self.blocks, other.blocks)
+
+    @property
+    def total(self) -> int:
+        """The blocks of all the pooled replications, where `blocks` is the length of the longest."""
+        return int(self._sums["blocks"].sum()) if "blocks" in self._sums else self.blocks
+
     def segments(self) -> pd.DataFrame:
-        """A row per segment: its first block, its length in `blocks`, and its sums."""
+        """A row per segment: its first block, its `span`, the `blocks` that it sums, and its sums."""
         start = np.arange(0, self.blocks, self._width)
+        span = self._spans()[: len(start)]
         sums = {name: self._sums[name][: len(start)] for name in sorted(self._sums)}
-        return pd.DataFrame({"start": start, "blocks": np.diff(start, append=self.blocks), **sums})
+        blocks = sums.pop("blocks", span).astype(np.int64)
+        return pd.DataFrame({"start": start, "span": span, "blocks": blocks, **sums})
+
+    def _spans(self) -> NDArray[np.int64]:
+        return np.clip(self.blocks - self._width * np.arange(SEGMENTS), 0, self._width)
 
     def _reach(self, stop: int) -> None:
         while stop > self._width * SEGMENTS:
@@ -71,7 +95,7 @@ def _empty() -> Array:
 
 
 def merged(replications: Sequence[Tally]) -> pd.DataFrame:
-    """The segments of independent replications, one after another."""
+    """The segments of independent replications, or pools of them, one after another."""
     frames = {number: tally.segments() for number, tally in enumerate(replications)}
     return pd.concat(frames, names=["replication"]).reset_index(0).reset_index(drop=True)
 

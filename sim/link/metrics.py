@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...policies.metrics import TALLIED, metrics
-from ..estimates.intervals import Batching, score_interval
+from ..estimates.batching import Choice
+from ..estimates.intervals import share_interval
 from ..estimates.tally import PERCENTILES, Tally, percentile
 from ..plan import Entry
 from ..settings import Settings
@@ -17,15 +18,15 @@ from .codes import Code
 
 Row: TypeAlias = dict[str, Any]
 
-#: With fewer frames than this, or fewer of either outcome, batch means alone give too narrow an interval.
+#: With fewer frames than this, goodput and outage are rough.
 FEWEST_FRAMES = 20
 
 
 def link_metrics(
-    entry: Entry, settings: Settings, segments: pd.DataFrame, tallies: Sequence[Tally], batching: Batching
+    entry: Entry, settings: Settings, segments: pd.DataFrame, tallies: Sequence[Tally], choice: Choice
 ) -> Iterator[Row]:
     """Summary rows. An analytical value here is what perfect knowledge and no lost frame or packet would give."""
-    sums = _Sums(segments, batching)
+    sums = _Sums(segments, choice)
     if entry.code:
         yield from _frames(entry, entry.code, settings, sums)
     if entry.relaying:
@@ -39,14 +40,14 @@ def link_metrics(
 @dataclass(frozen=True)
 class _Sums:
     segments: pd.DataFrame
-    batching: Batching
+    choice: Choice
 
     def total(self, name: str) -> float:
         return float(self.segments[name].sum())
 
     def ratio(self, metric: str, top: str, bottom: str, scale: float = 1.0) -> Row:
-        sums, sizes = self.batching.sums(self.segments, [top, bottom]).T
-        low, high = self.batching.limits(sums, sizes)
+        sums, sizes = self.choice.batching.sums(self.segments, [top, bottom]).T
+        low, high = self.choice.batching.limits(sums, sizes)
         return {
             "metric": metric,
             "empirical": scale * sums.sum() / sizes.sum() if sizes.any() else np.nan,
@@ -55,26 +56,30 @@ class _Sums:
         }
 
     def share(self, metric: str, events: str, trials: str) -> Row:
-        return _widened(self.ratio(metric, events, trials), self.total(trials), most=1.0)
+        return self.bounded(self.ratio(metric, events, trials), self.total(trials), most=1.0)
 
+    def bounded(self, row: Row, trials: float, most: float) -> Row:
+        """With the interval of a mean of `trials` values from 0 to `most`, of which either end may be rare.
 
-def _widened(row: Row, trials: float, most: float) -> Row:
-    """With an interval that takes in Wilson's, for a mean of `trials` values between 0 and `most`."""
-    if not (trials and most):
-        return row
-    low, high = score_interval(min(row["empirical"] / most, 1.0) * trials, trials)
-    return row | {
-        "ci_low": min(np.fmin(row["ci_low"], most * low), row["empirical"]),
-        "ci_high": max(min(np.fmax(row["ci_high"], most * high), most), row["empirical"]),
-    }
+        The trials within one correlation time may all fail together.
+        """
+        if not (trials and most):
+            return row
+        burst = 1 + (self.choice.memory - 1) * trials / self.total("blocks")
+        value, low, high = (row[key] / most for key in ("empirical", "ci_low", "ci_high"))
+        low, high = share_interval(min(value, 1.0), (low, high), trials, burst)
+        return row | {
+            "ci_low": min(most * low, row["empirical"]),
+            "ci_high": max(most * high, row["empirical"]),
+        }
 
 
 def _frames(entry: Entry, code: Code, settings: Settings, sums: _Sums) -> Iterator[Row]:
-    frames, lost = sums.total("frames"), sums.total("lost")
+    frames = sums.total("frames")
     for user in (1, 2):
         row = sums.ratio(f"goodput{user}", f"data{user}", "framed")
-        if min(lost, frames - lost) < FEWEST_FRAMES and not settings.traffic:
-            row = _widened(row, frames, most=code.nominal(user - 1))
+        if not settings.traffic:
+            row = sums.bounded(row, frames, most=code.nominal(user - 1))
         yield row | {"analytical": _ideal(entry, user, settings)}
     yield {"metric": "frames", "empirical": frames}
     for cause in ("", "_partner", "_receiver"):

@@ -8,8 +8,8 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from ..engine.replication import replicate
 from ..plan import Plan
+from ..replications import pools, run_pool
 from ..run import Run
 from .points import Point
 from .tasks import Failure, Outcome, attempt, begin, merge
@@ -20,26 +20,26 @@ _MOST_TASKS, _FEWEST_TASKS, _MOST_TRACE_ROWS = 2048, 16, 2**25
 
 @dataclass(eq=False)
 class _Job:
-    """A point under way, with the outcomes of its tasks by their numbers."""
+    """A point under way, with the outcomes of its tasks by their replications."""
 
     point: Point
-    outcomes: dict[int | None, Outcome] = field(default_factory=dict)
+    outcomes: dict[range | None, Outcome] = field(default_factory=dict)
     failed: bool = False
 
 
 @dataclass(frozen=True)
 class _Task:
-    """The beginning of a job, or else one of its replications."""
+    """The beginning of a job, or else one pool of its replications."""
 
     job: _Job
-    replication: int | None = None
+    replications: range | None = None
     retried: bool = False
 
     def call(self) -> Callable[[], Outcome]:
         point = self.job.point
-        if self.replication is None:
+        if self.replications is None:
             return partial(attempt, point.version, begin, point)
-        return partial(attempt, point.version, replicate, self.job.outcomes[None].result, self.replication)
+        return partial(attempt, point.version, run_pool, self.job.outcomes[None].result, self.replications)
 
 
 def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tuple[Point, Run | Failure]]:
@@ -50,10 +50,9 @@ def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tu
     outcomes = _in_turn(waiting) if executor is None else _spread(waiting, executor, room)
     for task, outcome in outcomes:
         job = task.job
-        job.outcomes[task.replication] = outcome
+        job.outcomes[task.replications] = outcome
         if isinstance(outcome.result, Plan):
-            numbers = range(outcome.result.settings.replications)
-            waiting.extendleft(_Task(job, number) for number in reversed(numbers))
+            waiting.extendleft(_Task(job, numbers) for numbers in reversed(pools(outcome.result)))
         elif not job.failed and (ending := _ending(job, outcome)) is not None:
             job.failed = isinstance(ending, Failure)
             yield job.point, ending
@@ -65,9 +64,9 @@ def _ending(job: _Job, latest: Outcome) -> Run | Failure | None:
         return latest.result
     outcomes = [job.outcomes[None]]
     if isinstance(plan := outcomes[0].result, Plan):
-        if len(job.outcomes) <= plan.settings.replications:
+        if len(job.outcomes) <= len(pools(plan)):
             return None
-        outcomes += [job.outcomes[number] for number in range(plan.settings.replications)]
+        outcomes += [job.outcomes[numbers] for numbers in pools(plan)]
         tallies = [outcome.result for outcome in outcomes[1:]]
         outcomes.append(attempt(job.point.version, merge, job.point, plan, tallies))
     run: Run | Failure = outcomes[-1].result

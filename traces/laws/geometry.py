@@ -1,11 +1,12 @@
 """Mean gains from where the nodes stand."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from numbers import Real
+from typing import Any
 
-from ...common.errors import InputError
-from ...common.units import level, number
+from ...common.errors import InputError, warn
+from ...common.units import LARGEST, level, number
 from .arguments import listed
 
 _ENDS = {
@@ -27,7 +28,8 @@ def path_gains(
 ) -> dict[str, float]:
     """Each link's mean power gain, `reference_gain * (distance / reference_distance) ** -exponent`.
 
-    Positions have one, two or three coordinates, in the unit of `reference_distance`.
+    Positions have one, two or three coordinates, in the unit of `reference_distance`. The formula holds from
+    that distance outwards, so nearer nodes bring a warning.
 
     >>> path_gains(receiver=(0, 0), user1=(2, 0), user2=(4, 0), exponent=2)
     {'h10': 0.25, 'h20': 0.0625, 'h12': 0.25, 'h21': 0.25}
@@ -49,12 +51,28 @@ def path_gains(
                 f"{start} must stand apart from {end}, or the gain between them is infinite"
             ) from None
 
-    return {link: gain(*ends) for link, ends in _ENDS.items()}
+    gains = {link: gain(*ends) for link, ends in _ENDS.items()}
+    warn_if_near(gains, reference_gain)
+    return gains
+
+
+def warn_if_near(gains: Mapping[str, float], reference_gain: float) -> None:
+    near = [
+        f"{link} by {10 * math.log10(gain / reference_gain):.3g} dB"
+        for link, gain in gains.items()
+        if gain > reference_gain * (1 + 1e-9)
+    ]
+    if near:
+        warn(
+            "some nodes are nearer than reference_distance, where the path-loss formula does not hold, so gains "
+            f"exceed reference_gain: {', '.join(near)}; check the positions' unit, or use a shorter reference"
+        )
 
 
 def _position(given: object, name: str) -> list[float]:
     items = listed(given, name)
-    point = [float(x) for x in items if isinstance(x, Real) and not isinstance(x, bool) and math.isfinite(x)]
+    reals: list[Any] = [x for x in items if isinstance(x, Real) and not isinstance(x, bool)]
+    point = [float(x) for x in reals if abs(x) <= LARGEST]
     if len(point) != len(items) or not 1 <= len(point) <= 3:
         raise InputError(f"{name} must be a position of 1 to 3 finite numbers, such as [3, 4], not {given!r}")
     return point

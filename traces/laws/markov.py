@@ -54,17 +54,26 @@ class Markov(Finite):
 
         For a reversible chain with second eigenvalue l this is (1 + l) / (1 - l), or 1 if that is more.
         """
-        visited = np.flatnonzero(self._stationary)
-        if len(visited) == 1:
+        _, stationary, rates = self.recurrent()
+        if len(stationary) == 1:
             return 1.0
-        root = np.sqrt(self._stationary[visited])
-        rates = root[:, None] * self._rates()[np.ix_(visited, visited)] / root
+        root = np.sqrt(stationary)
+        rates = root[:, None] * rates / root
         # Off the constants, this inverse is the sum of all powers of the transition matrix. The ridge
         # keeps it finite for a chain that takes more than 1e14 blocks to mix.
         scale = np.abs(rates).max()
         constants = np.outer(root, root)
         summed = np.linalg.inv(scale * (constants + 1e-14 * np.eye(len(root))) - rates) - constants / scale
         return max(float(np.linalg.eigvalsh(summed + summed.T)[-1]) - 1, 1.0)
+
+    def recurrent(self) -> tuple[Array, Array, Array]:
+        """For the states that occur: their gains, their probabilities, and the transitions less the identity."""
+        visited = np.flatnonzero(self._stationary)
+        return (
+            np.take(self.values, visited),
+            self._stationary[visited],
+            self._rates()[np.ix_(visited, visited)],
+        )
 
     @cached_property
     def _stationary(self) -> Array:

@@ -74,9 +74,13 @@ class Shadowed:
     def correlation_time(self, block_duration: float) -> float:
         """The integrated autocorrelation time of the shadow in dB, or of the law under it if longer."""
         fading = protocol.correlation_time(self.law, block_duration)
+        return max(fading, self.shadow_time(block_duration))
+
+    def shadow_time(self, block_duration: float) -> float:
+        """The integrated autocorrelation time of the shadow alone, in blocks."""
         if self.sigma_db == 0 or self.mean == 0:
-            return fading
-        return max(fading, 1 / math.tanh(self._decay(block_duration) / 2))
+            return 1.0
+        return 1 / math.tanh(self._decay(block_duration) / 2)
 
     @property
     def _sigma(self) -> float:

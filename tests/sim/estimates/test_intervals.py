@@ -21,7 +21,7 @@ def repeated(channel, policies, runs, blocks):
     plan = make_plan(channel, policies, {"blocks": blocks})
     for number in range(runs):
         segments = [merged([tally]) for tally in replicate(plan, number).values()]
-        batching, _ = choose_batching(plan, segments)
+        batching = choose_batching(plan, segments).batching
         yield batching, [batching.sums(own, ["blocks", *TALLIED]) for own in segments]
 
 

@@ -173,10 +173,10 @@ def test_a_failed_point_is_reported_and_tried_again(tmp_path, ran):
 
 
 def test_a_failed_replication_fails_its_point_once(tmp_path, monkeypatch):
-    def replicate(plan, number):
-        return 1 / 0 if plan.settings.seed == 2 and number else tasks.replicate(plan, number)
+    def run_pool(plan, numbers):
+        return 1 / 0 if plan.settings.seed == 2 and numbers[0] else tasks.replicate(plan, numbers[0])
 
-    monkeypatch.setattr(dispatch, "replicate", replicate)
+    monkeypatch.setattr(dispatch, "run_pool", run_pool)
     steps = []
     with ThreadPoolExecutor(2) as threads, pytest.warns(ResultWarning, match="seed = 2: ZeroDivisionError"):
         result = sweep(

@@ -42,7 +42,8 @@ import os, signal, sys, threading
 from contextlib import suppress
 from pathlib import Path
 from coopmac.sim.engine import replication as engine
-from coopmac.sim.sweeps import dispatch, tasks
+from coopmac.sim import replications
+from coopmac.sim.sweeps import tasks
 from coopmac.traces.measured import TraceTable
 
 here, real = Path(__file__).parent, engine.replicate
@@ -57,10 +58,10 @@ def spring(trap):
         (here / f"die-once-{trap}").unlink()
         os.kill(os.getpid(), signal.SIGKILL)
 
-def replicate(plan, number):
+def replicate(plan, number, *others, **keys):
     return real(plan, number, progress=lambda blocks: spring(f"{plan.settings.seed}-{number}"))
 
-engine.replicate = tasks.replicate = dispatch.replicate = replicate
+engine.replicate = tasks.replicate = replications.replicate = replicate
 TraceTable.load = None  # no process here may read a trace's file
 """
 
