@@ -11,6 +11,7 @@ from .runs.comparisons import paired_gains, running_averages, verdict
 from .runs.figures import plot_comparison, plot_convergence, plot_power
 from .runs.learning import plot_learning
 from .sweeps.figure import plot_sweep
+from .sweeps.goodput_delay import plot_goodput_delay
 
 __all__ = [
     "Regions",
@@ -21,6 +22,7 @@ __all__ = [
     "paired_gains",
     "plot_comparison",
     "plot_convergence",
+    "plot_goodput_delay",
     "plot_learning",
     "plot_policy",
     "plot_power",

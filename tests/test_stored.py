@@ -63,3 +63,11 @@ def test_a_subgradient_table_keeps_its_rate_and_its_history(stored):
     summary = load_scenario(stored / "scenario.toml").simulate([policy]).summary.set_index("metric")
     assert len(policy.history) == 21
     assert summary.loc["weighted_rate", "analytical"] == pytest.approx(policy.history["best"].iloc[-1])
+
+
+def test_an_adaptive_run_loads_and_can_be_reported_again(stored):
+    run = load_run(stored / "adaptive")
+    for name in ("summary", "tallies", "deliveries"):
+        assert_holds(getattr(run, name), stored / "adaptive" / f"{name}.parquet")
+    result = CliRunner().invoke(app, ["report", str(stored / "adaptive")], catch_exceptions=False)
+    assert "relay load" in result.stdout
