@@ -1,13 +1,20 @@
 """The `inspect` command: a first look at a data file, or at a scenario's channel."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..common.paths import local_path
 from .console import plain_messages, say, show_table, show_text
 from .options import Force, OutFolder, folder_for, open_scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..traces.measured import FileReport
+
+_MOST_ROWS, _MOST_LABELS, _MOST_LETTERS = 24, 6, 400
 
 
 def inspect(
@@ -20,7 +27,7 @@ def inspect(
 ) -> None:
     """Look at a data file's columns, or at a scenario's channel.
 
-    For a data file, this prints its columns and a scenario to start from, which --out saves as scenario.toml.
+    For a data file, this prints its columns, nodes and links, and a scenario to start from, which --out saves.
     For a scenario, it prints each link's statistics and the shares of the four cases, and draws inspect.png.
     """
     with plain_messages():
@@ -35,7 +42,6 @@ def inspect(
 def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
     from ..common.storage import atomic, sealed
     from ..traces.measured import describe_file
-    from .cells import figure
 
     report = describe_file(path, folder=out or ".")
     scenario = report.scenario
@@ -43,12 +49,7 @@ def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
         scenario = sealed(scenario.encode(errors="backslashreplace"), ".toml").decode()
         with atomic(out / "scenario.toml", "scenario", force=force) as draft:
             draft.write_bytes(scenario.encode())
-    columns = report.columns
-    rows = (
-        [figure(cell, ".6g") if isinstance(cell, float) else cell for cell in row]
-        for row in columns.itertuples(index=False)
-    )
-    show_table(f"{path}: {report.format}, {report.rows:,} rows", list(columns.columns), rows, left=3)
+    _show_contents(report)
     say(
         f"A scenario to start from, saved as {out / 'scenario.toml'}:\n"
         if out
@@ -57,19 +58,60 @@ def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
     show_text(scenario)
 
 
+def _show_contents(report: "FileReport") -> None:
+    """The columns, the nodes and the links, cut to a screen or two however many there are."""
+    columns = report.columns
+    matters = [
+        bool(name) and (name in report.labels or f'"{name}"' in report.scenario) for name in columns["name"]
+    ]
+    first = sorted(sorted(columns.index, key=lambda row: not matters[row])[:_MOST_ROWS])
+    _show_part(
+        f"{report.path}: {report.format}, {report.rows:,} rows", columns.loc[first], len(columns), left=3
+    )
+    for name, counts in list(report.labels.items())[:_MOST_LABELS]:
+        values = ", ".join(_short(value) for value in list(counts)[:_MOST_LETTERS])
+        listed = (
+            values if len(values) <= _MOST_LETTERS else values[:_MOST_LETTERS].rpartition(", ")[0] + ", ..."
+        )
+        say(f"{_short(name)} has {len(counts):,} value{'s' * (len(counts) > 1)}: {listed}")
+    if report.labels:
+        say()
+    if report.links is not None and len(report.links):
+        title = "Links: the number of samples, and their mean in the file's unit"
+        _show_part(title, report.links[:_MOST_ROWS], len(report.links), left=1)
+
+
+def _show_part(title: str, part: "pd.DataFrame", total: int, left: int) -> None:
+    from .cells import figure
+
+    rows = (
+        [figure(cell, ".6g") if isinstance(cell, float) else _short(cell) for cell in row]
+        for row in part.itertuples(index=False)
+    )
+    cut = f" ({len(part)} of {total:,} shown; describe_file in Python gives all)" * (len(part) < total)
+    show_table(title + cut, list(part.columns), rows, left=left)
+
+
+def _short(value: object) -> str:
+    text = str(value)
+    return text if len(text) <= 60 else f"{text[:25]}...{text[-32:]}"
+
+
 def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
     from ..analysis.figure_files import save_figure
     from ..analysis.inspection import inspect_scenario, plot_inspection
     from ..common.storage import FIGURE, atomic
     from ..traces import Trace
     from .cells import figure
+    from .tables import losses
 
     scenario = open_scenario(name)
     with atomic(picture, FIGURE, force=force) as draft:
         inspection = inspect_scenario(scenario)
         save_figure(plot_inspection(inspection), draft)
     if isinstance(channel := scenario.channel, Trace):
-        say(f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link.\n")
+        counts = f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link."
+        say(f"{counts}{losses(channel.losses)}\n")
     timed = inspection.period is not None
     header = ["link", "SNR (dB)", "gain (dB)", "spread (dB)", "zero", "coherence (blocks)"]
     links = []

@@ -38,9 +38,16 @@ def _heading(run: Run) -> str:
     blocks, trace, scenario = run.info["blocks"], run.info["trace"], run.info["scenario"]
     if trace:
         fitted = f", after {trace['rows'] - blocks:,} to fit the policies" if trace["fit"] else ""
-        return f"{blocks:,} measured blocks{fitted}; {trace['dropped']:,} rows dropped for a missing link."
+        counts = f"{blocks:,} measured blocks{fitted}; {trace['dropped']:,} rows dropped for a missing link."
+        return counts + losses(trace.get("losses", {}))  # 0.1.0 did not record them
     split = f" in {scenario['replications']} replications" if scenario["replications"] > 1 else ""
     return f"{blocks:,} blocks{split}, seed {run.info['seed']}."
+
+
+def losses(shares: dict[str, float]) -> str:
+    """A further line with each link's share of lost packets, if any was lost."""
+    listed = ", ".join(f"{link} {share:.1%}" for link, share in shares.items())
+    return f"\nLost, of the packets sent: {listed}." if any(shares.values()) else ""
 
 
 def _features(run: Run) -> Iterator[str]:

@@ -29,7 +29,8 @@ def conclude(
         "scenario": dict(scenario),
         "seed": plan.settings.seed,
         "blocks": blocks,
-        "trace": trace and {"rows": len(trace), "dropped": trace.dropped, "fit": trace.fit},
+        "trace": trace
+        and {"rows": len(trace), "dropped": trace.dropped, "fit": trace.fit, "losses": trace.losses},
         "policies": [
             {
                 "name": entry.name,

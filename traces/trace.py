@@ -1,6 +1,6 @@
 """A recorded sequence of gains, which is both a channel to replay and its own empirical law."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +20,8 @@ class Trace:
 
     `read_trace` makes one from a file, a DataFrame or arrays in any unit. With `fit`, policies are solved on
     that leading share of the rows and run on the rest. `time` keeps the logged time of each row, and
-    `dropped` counts the rows left out because a link was missing.
+    `dropped` counts the rows left out because a link was missing. `losses` has the share of the packets
+    sent that each link lost, whether their blocks were dropped or kept.
     """
 
     #: The files that it was read from, which no result may replace.
@@ -36,6 +37,7 @@ class Trace:
         fit: float | None = None,
         time: NDArray[Any] | None = None,
         dropped: int = 0,
+        losses: Mapping[str, float] | None = None,
     ) -> None:
         self.gains = Gains(*map(_checked, LINKS, (h10, h20, h12, h21)))
         if len({len(link) for link in self.gains}) > 1:
@@ -46,6 +48,7 @@ class Trace:
         self.fit = None if fit is None else number(fit, "fit")
         self.time = time
         self.dropped = dropped
+        self.losses = dict.fromkeys(LINKS, 0.0) | dict(losses or {})
         self._first_replayed = 0 if self.fit is None else int(round(self.fit * len(self), 6))
         if self.fit is not None and not 0 < self._first_replayed < len(self):
             raise InputError(f"fit = {fit} must leave some of the {len(self)} rows on each side; try 0.5")

@@ -43,3 +43,14 @@ save("packets.csv", packets[rng.random(len(packets)) > 0.02])
 scales = {"user1": 3e-4, "user2": 2.5e-4, "between": 8e-4}
 run = {name: (scale * fading(500)).astype(np.complex64) for name, scale in scales.items()}
 np.savez(FOLDER / "sounder.npz", note=NOTE, **run)
+
+# Small files in formats that need a recipe.
+OTHER = FOLDER / "other"
+OTHER.mkdir(exist_ok=True)
+np.repeat(0.1 * fading(4), 64).astype(np.complex64).tofile(OTHER / "rec.sigmf-data")
+csi = (f"{-50 - n},[{' '.join(map(str, rng.integers(-20, 20, 8)))} ]\n" for n in range(4))
+(OTHER / "esp.csv").write_text("rssi,data\n" + "".join(csi), newline="\n")
+matrix = " -10 0 -30 10 -40 20\n    -30 10 -11 0 -50 30\n    -40 20 -50 30 -12 0\n"
+(OTHER / "three.s3p").write_text(f"! {NOTE}\n# MHz S DB R 50\n100{matrix}200{matrix}", newline="\n")
+paths = "3\n1 2\n1 0 1.0e-7 -80\n2 180 1.2e-7 -100\n2 0\n3 1\n1 45 2.0e-7 -90\n"
+(OTHER / "site.cir.p2m").write_text(f"# {NOTE}\n{paths}", newline="\n")

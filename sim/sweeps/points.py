@@ -79,7 +79,7 @@ def _read(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
         return error
     if not isinstance(trace, Trace):
         return None, None
-    content = hashlib.sha256(repr((len(trace), trace.fit, trace.dropped)).encode())
+    content = hashlib.sha256(repr((len(trace), trace.fit, trace.dropped, trace.losses)).encode())
     for link in trace.gains:
         content.update(link.astype("<f8").tobytes())
     return trace, content.hexdigest()

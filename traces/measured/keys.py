@@ -72,18 +72,29 @@ def _values(values: object) -> tuple[Value, ...]:
     return tuple(map(_value, values if isinstance(values, list | tuple | set) else [values]))
 
 
-def _where(conditions: object) -> object:
+def _where(conditions: object) -> dict[str, object]:
     if not isinstance(conditions, Mapping):
         raise InputError(f"give a table of columns and values, such as {{ src = 1 }}, not {conditions!r}")
-    return {
-        str(column): _values(wanted) if isinstance(wanted, list | tuple | set) else _value(wanted)
-        for column, wanted in conditions.items()
-    }
+    flat: dict[str, object] = {}
+    for column, wanted in conditions.items():
+        if isinstance(wanted, Mapping) and wanted:  # TOML reads a dotted name without quotes as nested tables
+            flat |= {f"{column}.{field}": value for field, value in _where(wanted).items()}
+        else:
+            flat[str(column)] = _values(wanted) if isinstance(wanted, list | tuple | set) else _value(wanted)
+    return flat
 
 
 def _offset(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) <= 1000:
         raise InputError(f"give a number of decibels between -1000 and 1000, not {value!r}")
+    return float(value)
+
+
+def _lost(value: object) -> object:
+    if isinstance(value, str) and value.lower() in ("drop", "zero"):
+        return value.lower()
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f'give "drop", "zero" or a number in the file\'s unit, such as -120, not {value!r}')
     return float(value)
 
 
@@ -122,6 +133,7 @@ class FormatKeys(Table):
     sheet: Annotated[str | int | None, _optional(column_key)] = None
     transpose: Annotated[bool | int | None, _optional(_transpose)] = None
     date_order: Annotated[str, _one_of("DMY", "MDY", "YMD")] | None = None
+    bad_lines: Annotated[str, _one_of("refuse", "drop")] = "refuse"
 
 
 def refuse_unused(keys: FormatKeys, label: str, *names: str) -> None:
@@ -140,6 +152,8 @@ class SharedKeys(FormatKeys):
     missing: Annotated[tuple[Value, ...] | None, _optional(_values)] = None
     where: Annotated[dict[str, Value | tuple[Value, ...]] | None, _optional(_where)] = None
     time: Annotated[str | int | tuple[str | int, str | int] | None, _optional(_time)] = None
+    lost: Annotated[str | float, BeforeValidator(_lost)] = "drop"
+    duplicates: Annotated[str, _one_of("refuse", "first")] = "refuse"
 
 
 class LinkKeys(SharedKeys):

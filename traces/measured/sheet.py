@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ...common.errors import InputError, suggest
@@ -18,6 +19,7 @@ from .keys import Unit
 Rows: TypeAlias = NDArray[np.intp]
 Cells: TypeAlias = Any  # a NumPy array of numbers, or else an Arrow array
 
+SHOWN = 3  # how many examples a message gives
 _BRACKETED_UNIT = re.compile(r"\s*(\(\D*\)|\[\D*\])$")
 
 
@@ -27,6 +29,22 @@ class AmbiguityError(InputError):
     def __init__(self, message: str, **likelier: Any) -> None:
         super().__init__(message)
         self.likelier = likelier
+
+
+class BadRowsError(InputError):
+    """Some rows cannot be read. The message is about the first, and `examples` points to the first few."""
+
+    def __init__(self, message: str, rows: Rows, examples: dict[int, str], **likelier: Any) -> None:
+        super().__init__(message)
+        self.rows, self.examples, self.likelier = rows, examples, likelier or {"bad_lines": "drop"}
+
+
+class NoSamplesError(InputError):
+    """A file or a selection holds no sample, as if its link was never heard. `sure` if nothing else is there."""
+
+    def __init__(self, message: str, *, sure: bool = False) -> None:
+        super().__init__(message)
+        self.sure = sure
 
 
 class UnreadableError(InputError):
@@ -52,13 +70,26 @@ class Sheet:
     bare_matrix: bool = False
     is_text: bool = False  # every column is, and all are of one length
     has_gaps: bool = False  # empty lines were skipped between rows
+    bad: BadRowsError | None = None  # the lines that do not fit the table, and stand in it as empty rows
+    doubt: str = ""  # why the names might be a row of data
+    listed: int | None = None  # how many columns a first look shows, if the rest are other names for them
+    short_names: bool = False  # a dotted name answers to its last parts too
+    view: "Callable[[int], Sheet] | None" = None  # the sheet with the rows of one column, if rows are nested
+    repeats_records: bool = False  # in such a view, a record has several rows
 
     def matches(self, name: str) -> list[int]:
         """The columns called `name`: exactly, or else in any case, or else but for a unit in brackets."""
         for index, wanted in zip(self._indexes, (name, fold(name), fold(name)), strict=True):
             if wanted in index:
                 return index[wanted]
-        return []
+        return self._ending_in(name) if self.short_names else []
+
+    def _ending_in(self, name: str) -> list[int]:
+        return [index for index, full in enumerate(self.names) if fold(full).endswith(f".{fold(name)}")]
+
+    def around(self, key: str | int) -> "Sheet":
+        """The sheet whose rows are those of this column."""
+        return self.view(self._index(key)) if self.view else self
 
     @cached_property
     def _indexes(self) -> list[dict[str, list[int]]]:
@@ -71,24 +102,29 @@ class Sheet:
         return indexes
 
     def column(self, key: str | int) -> "Column":
+        index = self._index(key)
+        return Column(self, index, self.cells(index))
+
+    def _index(self, key: str | int) -> int:
         if isinstance(key, int):
             if key >= len(self.names):
                 raise InputError(
                     f"{self.label} has no column {key}; its columns are numbered 0 to {len(self.names) - 1}"
                 )
-            return Column(self, key, self.cells(key))
+            return key
         found = self.matches(key)
         if len(found) > 1:
             raise InputError(f"{self.label} has {len(found)} columns named {key!r}; give one of {found}")
         if not found:
             raise InputError(f"{self.label} has no column {key!r}; {self._mend(key)}{self.note}")
-        return self.column(found[0])
+        return found[0]
 
     def _mend(self, key: str) -> str:
         if not any(self.names):
             return f"it has no header, so give a number from 0 to {len(self.names) - 1}"
-        nested = [name for name in self.names if fold(name).endswith(f".{fold(key)}")]
-        return f"did you mean {nested[0]!r}?" if nested else suggest(key, filter(None, self.names))
+        if nested := self._ending_in(key):
+            return f"did you mean {self.names[nested[0]]!r}?"
+        return suggest(key, filter(None, self.names[: self.listed]))
 
 
 @dataclass(frozen=True)
@@ -114,24 +150,72 @@ class Column:
     def is_text(self) -> bool:
         return not isinstance(self.cells, np.ndarray) and self.cells.type in (pa.string(), pa.large_string())
 
-    def take(self, rows: Rows | None) -> "Column":
-        """Only these rows of the whole column."""
-        return self if rows is None else replace(self, cells=self.cells.take(rows), rows=rows)
+    @property
+    def is_empty(self) -> bool:
+        cells = self.cells
+        return bool(
+            np.isnan(cells).all() if isinstance(cells, np.ndarray) else cells.null_count == len(cells)
+        )
+
+    @property
+    def numbers(self) -> Rows:
+        """The row of the sheet that each cell is in."""
+        return np.arange(len(self)) if self.rows is None else self.rows
+
+    def take(self, positions: Rows | None) -> "Column":
+        if positions is None:
+            return self
+        rows = positions if self.rows is None else self.rows[positions]
+        return replace(self, cells=self.cells.take(positions), rows=rows)
+
+    def emptied(self, rows: Rows) -> "Column":
+        """With no value in these rows of the sheet."""
+        flags = np.isin(self.numbers, rows)
+        if isinstance(self.cells, np.ndarray):
+            return replace(self, cells=np.where(flags, np.nan, self.cells))
+        return replace(self, cells=pc.if_else(flags, None, self.cells))
+
+    def place(self, position: int) -> str:
+        return self.sheet.place(int(position if self.rows is None else self.rows[position]))
 
     def at(self, position: int) -> str:
-        row = position if self.rows is None else self.rows[position]
-        return f"{self.sheet.label}, {self.sheet.place(int(row))}, column {self._title}"
+        return f"{self.sheet.label}, {self.place(position)}, column {self._title}"
 
     def fault(self, position: int, cause: str, **likelier: Any) -> InputError:
         """An error that quotes one cell and goes on with `cause`; with `likelier`, an ambiguity."""
-        cell = self.cells[position]
-        shown = repr(cell.item() if isinstance(cell, np.generic) else cell.as_py())
-        message = f"{self.at(position)}: {shown[:60]}{'...' * (len(shown) > 60)} {cause}"
+        message = f"{self.at(position)}: {self._quote(position)} {cause}"
         return AmbiguityError(message, **likelier) if likelier else InputError(message)
+
+    def reject(self, flags: Cells, cause: str) -> None:
+        """Raise an error about the flagged cells, if there are any, which `bad_lines` can pass over."""
+        positions = np.flatnonzero(flags if isinstance(flags, np.ndarray) else flags.fill_null(False))
+        if positions.size:
+            rows = self.numbers[positions]
+            examples = {
+                int(row): f"{self.place(position)} ({self._quote(position)})"
+                for row, position in zip(rows, positions[:SHOWN].tolist(), strict=False)
+            }
+            raise BadRowsError(str(self.fault(positions[0], cause)), rows, examples)
+
+    def _quote(self, position: int) -> str:
+        cell = self.cells[position]
+        return clipped(cell.item() if isinstance(cell, np.generic) else cell.as_py())
 
     @property
     def _title(self) -> str:
         return repr(self.name) if self.name else str(self.index)
+
+
+def needs_recipe(cause: str, recipe: str) -> InputError:
+    return InputError(
+        f"{cause}, which coopmac does not read; make a table of it in a few lines, by the recipe "
+        f'"{recipe}" in docs/guides/measurements.md'
+    )
+
+
+def clipped(value: object, length: int = 60) -> str:
+    shown = repr(value)
+    return shown[:length] + "..." * (len(shown) > length)
 
 
 def spelling(text: str) -> str:

@@ -1,8 +1,9 @@
 """The `[trace]` table of a scenario, and `read_trace`, which takes the same keys from Python."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -17,8 +18,8 @@ from .formats.detect import open_data, open_file
 from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
 from .limits import within_memory
 from .pairing.align import align
-from .pairing.links import Clock, Link, read_link
-from .sheet import Sheet, fold
+from .pairing.reading import Reading
+from .sheet import NoSamplesError, Sheet, fold
 
 
 def _link(value: Any, as_table: ValidatorFunctionWrapHandler) -> Any:
@@ -49,6 +50,10 @@ class TraceTable(SharedKeys):
             raise InputError(f"fit is the leading share of the rows, between 0 and 1, not {self.fit:g}")
         if self.tolerance is not None and all(self._keys(link).time is None for link in LINKS):
             raise InputError("tolerance needs `time`, the column that the links are aligned by")
+        if any(keys.duplicates == "first" for keys in map(self._keys, LINKS)) and all(
+            self._keys(link).time is None for link in LINKS
+        ):
+            raise InputError("duplicates needs `time`, the column that shows which rows are one packet")
         return self
 
     def files(self, folder: Path) -> list[Path]:
@@ -60,8 +65,8 @@ class TraceTable(SharedKeys):
     def load(self, folder: Path, data: object = None) -> Trace:
         """Read the trace, with file names taken relative to `folder`. Links with no file are in `data`."""
         # Every link's words count for all, or the links of one file could start on different rows.
-        markers = (marker for link in LINKS for marker in self._keys(link).missing or ())
-        lost = frozenset(marker.strip().lower() for marker in markers if isinstance(marker, str))
+        listed = (marker for link in LINKS for marker in self._keys(link).missing or ())
+        markers = frozenset(marker.strip().lower() for marker in listed if isinstance(marker, str))
         sheets: dict[str, Sheet] = {}
 
         def sheet(keys: LinkKeys) -> Sheet:
@@ -74,26 +79,20 @@ class TraceTable(SharedKeys):
                 sheets[key] = (
                     open_data(data, form)
                     if keys.file is None
-                    else open_file(_path(folder, keys.file), form, lost)
+                    else open_file(_path(folder, keys.file), form, markers)
                 )
             return sheets[key]
 
-        links: dict[str, Link] = {}
-        read: dict[str, Link] = {}
-        clocks: dict[object, Clock] = {}
+        reading = Reading()
         shared = self.file is not None or data is not None
         for name in LINKS:
-            if shared:
-                sheet(self._keys(name))  # a fault in the file as a whole is not one link's
-            with _about(name):
+            with suppress(NoSamplesError):
+                if shared:
+                    sheet(self._keys(name))  # a fault in the file as a whole is not one link's
+            with reading.about(name):
                 source = self._source(name, sheet, shared=shared)
-                keys = self._keys(source)
-                if keys.column is None:
-                    keys = keys.replace(column=self._default_column(source, sheet(keys)))
-                if repr(keys) not in read:
-                    read[repr(keys)] = read_link(sheet(keys), keys, clocks)
-                links[name] = read[repr(keys)]
-        trace = align(links, self.tolerance, self.fit)
+                reading.add(name, self._keys(source), sheet, partial(self._default_column, source))
+        trace = align(*reading.finish(), self.tolerance, self.fit)
         trace.sources = sources_of(*self.files(folder))
         return trace
 
@@ -125,7 +124,10 @@ class TraceTable(SharedKeys):
         """The link whose keys to read by: another one after `h21 = "h12"`, unless that names a column."""
         seen = [link]
         while (other := getattr(self, link)) in LINKS and other != link:
-            if shared and (columns := sheet(self._keys(link)).matches(other)):
+            columns = []
+            with suppress(NoSamplesError):
+                columns = sheet(self._keys(link)).matches(other) if shared else []
+            if columns:
                 # No doubt arises if the other link is that very column, or if the two links trade places.
                 theirs = getattr(self, other)
                 if theirs in (None, link, *columns) or (isinstance(theirs, str) and fold(theirs) == other):
@@ -146,12 +148,12 @@ def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> 
     """Read measurements as linear power gains. The keys are those of a scenario's `[trace]` table.
 
     `source` is a path, a DataFrame, a mapping of arrays, or an array with a row per block. It may be left
-    out if each link names a file of its own. Rows that lack a link are dropped, and counted in `dropped`.
+    out if each link names a file of its own. Rows that lack a link are dropped, unless `lost` keeps them.
 
     >>> rssi = {"h10": [-70, -60, 127], "h20": [-80, -70, -70], "peer": [-50, -50, -60]}
-    >>> trace = read_trace(rssi, unit="dB", offset_db=70, missing=[127], h12="peer", h21="h12")
-    >>> trace.gains.h10, trace.dropped
-    (array([ 1., 10.]), 1)
+    >>> trace = read_trace(rssi, unit="dB", offset_db=70, missing=[127], lost="zero", h12="peer", h21="h12")
+    >>> trace.gains.h10
+    array([ 1., 10.,  0.])
     """
     if source is not None and "file" in keys:
         raise InputError("give either a source or file=, not both")
@@ -165,11 +167,3 @@ def _path(folder: Path, name: str) -> Path:
     name = os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
     portable = folder / name.replace("\\", "/")
     return portable if os.path.exists(portable) else folder / name  # noqa: PTH110 (never raises)
-
-
-@contextmanager
-def _about(link: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{link}: {error}") from None

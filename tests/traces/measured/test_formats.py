@@ -23,6 +23,10 @@ from coopmac.common import storage
 from coopmac.traces import InputError
 from coopmac.traces.measured import describe_file, limits, read_trace
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*packets were dropped"
+)  # of these few rows, one is a large share
+
 LINKS = ("h10", "h20", "h12", "h21")
 MATRIX = np.random.default_rng(1).exponential(size=(30, 4))
 COLUMNS = dict(zip(LINKS, MATRIX.T, strict=True))

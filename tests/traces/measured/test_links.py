@@ -10,6 +10,10 @@ from coopmac.sim import Scenario
 from coopmac.traces import InputError, ResultWarning
 from coopmac.traces.measured import TraceTable, read_trace
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*packets were dropped"
+)  # of these few rows, one is a large share
+
 SAME = {"h20": "h10", "h12": "h10", "h21": "h10"}
 RNG = np.random.default_rng(0)
 RSSI = RNG.normal(-70, 4, 200).round()

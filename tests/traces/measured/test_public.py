@@ -99,4 +99,4 @@ def test_links_logged_apart_align_as_in_pandas(measured):
 def test_the_suggested_scenario_reads_the_file(measured, file):
     table = tomllib.loads(describe_file(measured / file).scenario)["trace"]
     assert table["unit"] == "dB"
-    assert 0.3 < np.median(TraceTable(**table).load(Path()).gains.h10) < 10
+    assert 0.7 < TraceTable(**{"h12": "h10"} | table).load(Path()).gains.h10.mean() < 10

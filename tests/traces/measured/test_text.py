@@ -14,6 +14,10 @@ from coopmac.common.text import read_text
 from coopmac.traces import InputError, ResultWarning
 from coopmac.traces.measured import read_trace
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*packets were dropped"
+)  # of these few rows, one is a large share
+
 HEADER = "h10,h20,h12,h21\n"
 ROWS = "0.25,0.5,1.5,2\n0.75,1.125,12.5,3\n1,0.0625,2.5,4\n"
 CLEAN = HEADER + ROWS
@@ -65,7 +69,7 @@ VARIANTS = {
     "header case": CLEAN.upper(),
     "units in names": "h10 (lin),h20 (lin),h12 [-],h21 [-]\n" + ROWS,
     "units row": HEADER + "[W],[W],mW,(lin)\n" + ROWS,
-    "dashes for units": HEADER + "-,-,-,-\n" + ROWS,
+    "dashes for units": "t," + HEADER + "s,-,-,-,-\n" + each_line(ROWS, "7,{}"),
     "rows of units and of methods": HEADER + "dBm,dBm,counts,Volts\nSmp,Smp,Avg,Avg\n" + ROWS,
     "markdown": each_line((HEADER + "---,--:,:--,---\n" + ROWS).replace(",", " | "), "| {} |"),
     "network analyser": "!CSV A.01\n!Maker,Model,1,2\n\nBEGIN CH1_DATA\n" + CLEAN + "END\n\n! 3 points\n",
@@ -475,7 +479,7 @@ def test_leading_rows_of_undeclared_words_are_not_passed_over_in_silence(read, r
     with pytest.warns(ResultWarning, match="line 2: .* part of the header.*header = 1 and skip = 2"):
         assert gains(read(HEADER + "ERR,lost,ERR,ERR\n" + ROWS)) == GAINS
     assert gains(read(HEADER + "ERR,lost,ERR,ERR\n" + ROWS, header=1, skip=2)) == GAINS
-    with pytest.warns(ResultWarning, match="line 2: 'lost' was taken as the column's name"):
+    with pytest.warns(ResultWarning, match="line 2: 'lost' was taken as the header"):
         read_two(["gain", "lost", 2, 3], [1, 2])
 
 

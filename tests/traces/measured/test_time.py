@@ -9,6 +9,10 @@ from hypothesis import strategies as st
 from coopmac.traces import InputError, ResultWarning
 from coopmac.traces.measured import read_trace
 
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*packets were dropped"
+)  # of these few rows, one is a large share
+
 SAME = {"h20": "h10", "h12": "h10", "h21": "h10"}
 
 

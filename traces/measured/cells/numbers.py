@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ....common.errors import InputError
 from ..keys import Value
-from ..sheet import Cells, Column
+from ..sheet import Cells, Column, needs_recipe
 
 # A spreadsheet's #N/A, in the languages that do not end it in "!" like the other errors.
 NOT_AVAILABLE = "#N/A|#NV|#N/B|#N/D|#I/T|#YOK|#HIÁNYZIK|#NENÍ_K_DISPOZICI|#Н/Д|#Δ/Υ"  # noqa: RUF001
@@ -25,12 +25,14 @@ _MINUSES = "[\N{MINUS SIGN}\N{EN DASH}]"
 _UNSIGNED = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf|infinity|nan)"
 _REAL = rf"^[-+]?{_UNSIGNED}$"
 _COMPLEX = rf"^\(?(?:[-+]?{_UNSIGNED} ?[-+] ?|[-+]?){_UNSIGNED}[ij]\)?$"
-_MAYBE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
+MAYBE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
 def read_numbers(column: Column, decimal: str | None = None, missing: Sequence[Value] = ()) -> NDArray[Any]:
     """The cells as float64 or complex128, with NaN for those that are empty or listed in `missing`."""
     markers = [marker for value in missing if (marker := as_number(value)) is not None]
+    if holds_arrays(column):
+        raise needs_recipe(f"{column} holds an array in each cell", "Arrays in a cell")
     if column.is_text:
         values = _parse(column, decimal, [value for value in missing if isinstance(value, str)])
     elif isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iufc":
@@ -44,6 +46,13 @@ def read_numbers(column: Column, decimal: str | None = None, missing: Sequence[V
         kind = column.cells.dtype if isinstance(column.cells, np.ndarray) else column.cells.type
         raise InputError(f"{column} holds {kind}, not numbers; choose another column")
     return np.where(np.isin(values, markers), np.nan, values) if markers else values
+
+
+def holds_arrays(column: Column) -> bool:
+    if not column.is_text:
+        return not isinstance(column.cells, np.ndarray) and pa.types.is_nested(column.cells.type)
+    arrays = pc.match_substring_regex(column.cells[:50], r"^\s*[\[{]\W*\d[^\s,;:]*[\s,;]+\W*\d[^:]*$")
+    return bool((pc.mean(arrays).as_py() or 0) > 0.5)
 
 
 def read_integers(column: Column) -> NDArray[np.int64] | None:
@@ -94,13 +103,15 @@ def _parse(column: Column, decimal: str | None, blanks: Sequence[str]) -> NDArra
     text = pc.replace_substring_regex(text, r"(\d)d([-+]?\d)", r"\1e\2")  # Fortran's exponent
     text = pc.replace_substring_regex(text, r"(\d)im$", r"\1i")  # Julia's "1 + 2im"
     text = pc.replace_substring(text, "+-", "-")  # MATLAB's "1+-2i"
-    if (stray := first(pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}")))) is not None:
+    if (
+        stray := first(strays := pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}")))
+    ) is not None:
         mend = "correct it, or add it to `missing` if it marks a lost sample"
         if column.sheet.is_text and re.search(r"\d[\s,;|]+[-+]?\d", text[stray].as_py()):
             mend += " (if it is several cells, set `delimiter`)"
         elif stray == 0:
             mend += " (if the data start further down, set `header` or `skip`)"
-        raise column.fault(stray, f"is not a number; {mend}")
+        column.reject(strays, f"is not a number; {mend}")
     if (values := _cast(text)) is not None:
         return values
     text = pc.replace_substring_regex(pc.replace_substring(text, " ", ""), r"i(\)?)$", r"j\1")
@@ -123,11 +134,11 @@ def _decimal_mark(column: Column, text: Cells) -> str:
             return mark
     commas, points = (pc.match_substring_regex(text, rf"^[-+(]?[\d{_SPACES}]*[{mark}]\d") for mark in ",.")
     comma, point = first(commas), first(points)
-    sure = pc.invert(pc.match_substring_regex(text, _MAYBE_THOUSANDS))
+    sure = pc.invert(pc.match_substring_regex(text, MAYBE_THOUSANDS))
     mend = 'set decimal = "," or decimal = "."'
     if comma is not None and point is not None:
-        rarer = comma if pc.sum(commas).as_py() <= pc.sum(points).as_py() else point
-        raise column.fault(rarer, f"has another decimal mark than the rest; correct it, or {mend}")
+        rarer = commas if pc.sum(commas).as_py() <= pc.sum(points).as_py() else points
+        column.reject(rarer, f"has another decimal mark than the rest; correct it, or {mend}")
     mark, example, marked = (".", point, points) if comma is None else (",", comma, commas)
     if example is not None and mark != (column.sheet.decimal or ".") and first(pc.and_(marked, sure)) is None:
         raise column.fault(example, f"may have a decimal mark or a thousands separator; {mend}", decimal=",")
@@ -140,8 +151,8 @@ def _with_decimal_point(text: Cells, mark: str, column: Column) -> Cells:
     grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{mark}]\d*)?$")
     if first(grouped) is not None:
         text = pc.if_else(grouped, pc.replace_substring_regex(text, separator, ""), text)
-    if (stray := first(pc.match_substring_regex(text, rf"^[-+(]?\d*[{other}]\d"))) is not None:
-        raise column.fault(
-            stray, f"is not a number with the decimal mark {mark!r}; correct it, or set `decimal`"
-        )
+    column.reject(
+        pc.match_substring_regex(text, rf"^[-+(]?\d*[{other}]\d"),
+        f"is not a number with the decimal mark {mark!r}; correct it, or set `decimal`",
+    )
     return pc.replace_substring(text, ",", ".") if mark == "," else text

@@ -52,7 +52,8 @@ class Times(NamedTuple):
     kind: str
 
 
-_NUMBERS = "plain numbers"
+NUMBERS = "plain numbers"
+LINES = "line numbers"
 _CLOCK = "times of day"
 _YEARLESS = "dates without a year"
 _LOCAL = "dates without a time zone"
@@ -67,19 +68,21 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
         for spelling, plain in _RESPELLINGS.items():
             if any(re.search(spelling, cell) for cell in _sample(text)):
                 text = pc.replace_substring_regex(text, spelling, plain)
-        if any(re.search(_SYSLOG, cell) for cell in _sample(text)):
+        if _mostly(re.compile(_SYSLOG), text):
             return _yearless(column, text)
-        if any(map(LOOKS_LIKE_TIME.fullmatch, _sample(text))):
+        if _mostly(LOOKS_LIKE_TIME, text):
             # A name such as CST stands for several zones, so it is only required to be the same throughout.
             if zone := _NAMED_ZONE.search(_sample(text)[0]):
                 local = _spelt(column, pc.replace_substring_regex(text, f" {zone[1]}$", ""), date_order)
                 return Times(local.values, f"{local.kind}, marked {zone[1].upper()}")
             return _iso(cells) or _spelt(column, text, date_order)
-        if (word := first(pc.match_substring_regex(text[:20], r"^\D*$|:"))) is not None:
-            raise column.fault(word, f"is not a time; {_EXAMPLE}, or as a number")
+        if first(pc.match_substring_regex(text[:20], r"^\D*$|:")) is not None:
+            column.reject(
+                pc.match_substring_regex(text, r"^\D*$|:"), f"is not a time; {_EXAMPLE}, or as a number"
+            )
     elif not isinstance(cells, np.ndarray):
         if pa.types.is_duration(cells.type):
-            return Times(np.asarray(cells) / np.timedelta64(1, "s"), _NUMBERS)
+            return Times(np.asarray(cells) / np.timedelta64(1, "s"), NUMBERS)
         if pa.types.is_time(cells.type):
             return read_times(replace(column, cells=cells.cast(pa.string())))
         if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
@@ -89,11 +92,13 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
             except pa.ArrowInvalid:
                 raise InputError(f"{column} has dates outside the years 1678 to 2261") from None
     if (integers := read_integers(column)) is not None:
-        return Times(integers, _NUMBERS)
+        return Times(integers, NUMBERS)
     values = read_numbers(column, decimal)
-    if (bad := np.flatnonzero(np.isinf(values) | np.iscomplex(values))).size:
-        raise column.fault(bad[0], "is not a time; correct it, or choose another column for `time`")
-    return Times(values.real, _NUMBERS)
+    column.reject(
+        np.isinf(values) | (np.iscomplex(values) & ~np.isnan(values)),
+        "is not a time; correct it, or choose another column for `time`",
+    )
+    return Times(values.real, NUMBERS)
 
 
 def is_time(cell: str) -> bool:
@@ -101,7 +106,7 @@ def is_time(cell: str) -> bool:
     cell = cell.lower()
     for spelling, plain in _RESPELLINGS.items():
         cell = re.sub(spelling, plain, cell)
-    return LOOKS_LIKE_TIME.fullmatch(cell) is not None
+    return bool(LOOKS_LIKE_TIME.fullmatch(cell) or re.search(_SYSLOG, cell))
 
 
 def in_seconds(spans: NDArray[Any]) -> NDArray[Any]:
@@ -131,6 +136,12 @@ def _sample(text: Cells) -> list[str]:
     return [cell[:200] for cell in text.drop_null()[:20].to_pylist()]
 
 
+def _mostly(pattern: re.Pattern[str], text: Cells) -> bool:
+    """Whether enough of the first cells match that they are not the garbled ones."""
+    cells = _sample(text)
+    return 4 * sum(pattern.fullmatch(cell) is not None for cell in cells) > len(cells)
+
+
 def _iso(cells: Cells) -> Times | None:
     for zone, kind in (None, _LOCAL), ("UTC", _ZONED):
         with suppress(pa.ArrowInvalid):
@@ -141,8 +152,10 @@ def _iso(cells: Cells) -> Times | None:
 
 def _yearless(column: Column, text: Cells) -> Times:
     """Syslog's `Mar 21 23:55:09` as seconds into the year, which is a leap year only if it has to be."""
-    if (other := first(pc.invert(pc.match_substring_regex(text, _SYSLOG)))) is not None:
-        raise column.fault(other, "is not a time like those in the other rows; correct it")
+    column.reject(
+        pc.invert(pc.match_substring_regex(text, _SYSLOG)),
+        "is not a time like those in the other rows; correct it",
+    )
     year, days = (2001, 365) if first(pc.match_substring_regex(text, "^feb +29")) is None else (2000, 366)
     dates = _spelt(column, pc.replace_substring_regex(text, _SYSLOG, rf"\2 \1 {year} \3"), None).values
     return Times(_running_on(in_seconds(dates - np.datetime64(str(year), "ns")), days * _DAY), _YEARLESS)
@@ -162,8 +175,11 @@ def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
         return np.asarray(pc.cast(pc.utf8_lpad(field(name), 1, "0"), pa.int64()))
 
     def everywhere(flags: NDArray[np.bool_], what: str) -> bool:
-        if flags.any() and (lacking := np.flatnonzero(~flags & ~blank)).size:
-            raise column.fault(lacking[0], f"has no {what} that can be read, but other rows do; {_EXAMPLE}")
+        """Whether the cells have this part. If only some do, the fewer are at fault."""
+        if 2 * flags.sum() < np.sum(~blank):
+            column.reject(flags, f"is not a time like those in the other rows; {_EXAMPLE}")
+        elif flags.any():
+            column.reject(~flags & ~blank, f"has no {what} that can be read, but other rows do; {_EXAMPLE}")
         return bool(flags.any())
 
     hour = whole("hour")
@@ -171,7 +187,11 @@ def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
     east = np.where(pc.equal(field("sign"), "-"), -1, 1) * (60 * whole("zone_hour") + whole("zone_minute"))
     fraction = pc.cast(pc.utf8_slice_codeunits(pc.utf8_rpad(field("fraction"), 9, "0"), 0, 9), pa.int64())
     nanoseconds = ((60 * hour + whole("minute") - east) * 60 + whole("second")) * 10**9 + np.asarray(fraction)
-    if not (has("date") & has("hour")).any() and everywhere(has("hour"), "time of day"):
+    if 2 * np.sum(has("hour") & ~has("date")) > np.sum(has("hour")):
+        column.reject(
+            ~has("hour") & ~blank, f"has no time of day that can be read, but other rows do; {_EXAMPLE}"
+        )
+        everywhere(has("date"), "date")
         return Times(_running_on(np.where(blank, np.nan, nanoseconds / 1e9), _DAY), _CLOCK)
     everywhere(has("date"), "date")
     days = _days(column, field("date"), date_order)
@@ -198,9 +218,13 @@ def _days(column: Column, dates: Cells, date_order: str | None) -> NDArray[Any]:
     readings = [[_day(word, order) for word in words] for order in orders]
     whole = [days for days in readings if None not in days]
     if not whole:
-        word = words[min(readings, key=lambda days: days.count(None)).index(None)]
+        counts = pc.value_counts(dates).field("counts").to_numpy()
+        unread = min(
+            (np.array([day is None for day in days]) for days in readings),
+            key=lambda flags: counts[flags].sum(),
+        )
         order = f" in the order {date_order}" if date_order else ""
-        raise column.fault(first(pc.equal(dates, word)) or 0, f"is not a date{order}; {_EXAMPLE}")
+        column.reject(pc.is_in(dates, distinct.filter(unread)), f"is not a date{order}; {_EXAMPLE}")
     for word, *days in zip(words, *whole, strict=True):
         if len(set(days)) > 1:
             raise column.fault(

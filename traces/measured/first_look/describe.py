@@ -1,15 +1,18 @@
 """What a file holds, for someone who has yet to write its scenario."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ....common.errors import warn
 from ....common.storage import PathLike, local_path
+from ..bad_lines import BadLines
 from ..formats.detect import open_file
 from ..keys import FormatKeys
 from ..limits import within_memory
 from ..sheet import AmbiguityError, Sheet
+from .candidates import Candidate, find_links
 from .columns import Profile, profile
 from .suggestion import suggested_scenario
 
@@ -23,6 +26,8 @@ class FileReport:
 
     `columns` has a row per column: number, name, kind, valid, min, mean and max. The last three are NaN
     where they do not apply, and describe magnitudes in a complex column. `rows` counts the longest column.
+    `labels` has the values of each column that names nodes or channels, with their counts. `links` has a row
+    for each link that the file seems to hold: its name, its count of samples and their mean in the file's unit.
     """
 
     path: Path
@@ -30,6 +35,8 @@ class FileReport:
     rows: int
     columns: "pd.DataFrame"
     scenario: str
+    labels: dict[str, dict[Any, int]] = field(default_factory=dict)
+    links: "pd.DataFrame | None" = None
 
 
 @within_memory()
@@ -56,8 +63,28 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
         if path.is_absolute()
         else Path(os.path.relpath(path.parent.resolve(), Path(folder).resolve()), path.name)
     )
-    scenario = suggested_scenario(file, sheet, profiles, given, guesses)
-    return FileReport(path, sheet.format, max(each.rows for each in profiles), columns, scenario)
+    links = find_links(sheet, profiles, FormatKeys(**given | guesses))
+    return FileReport(
+        path,
+        sheet.format,
+        max(each.rows for each in profiles),
+        columns,
+        suggested_scenario(file, sheet, profiles, links, given, guesses),
+        {_title(each): each.values for each in profiles if each.values},
+        pd.DataFrame(
+            [(_name(link, profiles), link.count, link.mean) for link in links],
+            columns=["link", "count", "mean"],
+        ),
+    )
+
+
+def _title(column: Profile) -> str:
+    return column.name or f"column {column.number}"
+
+
+def _name(link: Candidate, profiles: list[Profile]) -> str:
+    nodes = (f"{_title(profiles[number]).rpartition('.')[2]} = {node}" for number, node in link.where.items())
+    return ", ".join(nodes) or " and ".join(_title(part) for part in (link.column, link.imag) if part)
 
 
 def _survey(path: Path, given: dict[str, Any]) -> tuple[Sheet, list[Profile], dict[str, Any]]:
@@ -66,7 +93,14 @@ def _survey(path: Path, given: dict[str, Any]) -> tuple[Sheet, list[Profile], di
         keys = FormatKeys(**given | guesses)
         try:
             sheet = open_file(path, keys)
-            return sheet, [profile(sheet, index, keys) for index in range(len(sheet.names))], guesses
+            bad = sheet.bad
+            if bad and keys.bad_lines == "refuse":
+                raise AmbiguityError(str(bad), **bad.likelier)
+            profiles = [profile(sheet, index, keys) for index in range(sheet.listed or len(sheet.names))]
+            BadLines(sheet).settle(drop=True)
+            if sheet.doubt:
+                warn(sheet.doubt)
+            return sheet, profiles, guesses
         except AmbiguityError as doubt:
             if doubt.likelier.keys() <= keys.model_fields_set:
                 raise

@@ -22,6 +22,8 @@ class Variable(NamedTuple):
     name: str
     shape: tuple[int, ...]
     load: Callable[[], NDArray[Any]]
+    by_packet: bool = False  # its first axis is known to be time
+    listed: bool = True  # false for another name for part of a variable; these come last
 
 
 class Unreadable(NamedTuple):
@@ -37,8 +39,10 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
     names: list[str] = []
     readers: list[Callable[[], Cells]] = []
     latest = lru_cache(maxsize=1)(lambda load: load())  # a look at every column holds one array at a time
-    for variable in variables:
+    listed = None
+    for variable in sorted(variables, key=lambda each: isinstance(each, Variable) and not each.listed):
         if isinstance(variable, Variable):
+            listed = listed or (None if variable.listed else len(names))
             variable = variable._replace(load=partial(latest, variable.load))
         for name, reader in _columns(variable, label, keys, room=limits.MAX_COLUMNS - len(names)):
             names.append(name)
@@ -46,7 +50,7 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
     if not names:
         raise InputError(f"{label} holds no arrays of numbers")
     bare = all(name.startswith("[") for name in names)
-    return Sheet(label, kind, names, lambda index: readers[index](), bare_matrix=bare)
+    return Sheet(label, kind, names, lambda index: readers[index](), bare_matrix=bare, listed=listed)
 
 
 def _columns(
@@ -63,11 +67,14 @@ def _columns(
     load, shape, transpose = variable.load, variable.shape, keys.transpose
     if shape.count(1) >= len(shape) - 1 or 0 in shape:
         limits.check_size(title, rows=math.prod(shape))
-        yield variable.name, lambda: from_python(load() if len(shape) == 1 else load().reshape(-1))
+        yield (
+            variable.name,
+            lambda: from_python(load() if len(shape) == 1 else load().reshape(-1), keys.decimal),
+        )
         return
     # A few long rows are far more often links than blocks, but only the user knows.
     longest = shape.index(max(shape))
-    doubtful = transpose is None and longest > 0 and shape[longest] > 4
+    doubtful = transpose is None and not variable.by_packet and longest > 0 and shape[longest] > 4
     axis = longest if doubtful else len(shape) - 1 if transpose is True else transpose or 0
     if axis >= len(shape):
         yield variable.name, partial(refuse, f"has shape {shape}, and no axis {axis}; correct `transpose`")
@@ -89,7 +96,7 @@ def _columns(
                 f"if it has {shape[axis]:,} blocks, or transpose = false if it has {shape[0]:,}",
                 transpose=shape[axis] > 2 * shape[0] and key,
             )
-        return from_python(np.moveaxis(load(), axis, -1)[position])
+        return from_python(np.moveaxis(load(), axis, -1)[position], keys.decimal)
 
     for position in np.ndindex(others):
         yield f"{variable.name}[{','.join(map(str, position))}]", partial(read, position)

@@ -1,5 +1,8 @@
 """Tables with typed columns: Parquet files and DataFrames."""
 
+import re
+from collections.abc import Iterable
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +12,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ....common.storage import read_stamp
+from ..cells.numbers import MAYBE_THOUSANDS
 from ..limits import check_size
 from ..sheet import Cells, Sheet, parsing
 
@@ -16,7 +20,7 @@ _BYTES = {"BOOLEAN": 1, "INT64": 8, "DOUBLE": 8}
 _TEXTS = (pa.string(), pa.large_string(), pa.binary(), pa.large_binary())
 
 
-def read_parquet(data: bytes, label: str) -> Sheet:
+def read_parquet(data: bytes, label: str, decimal: str | None) -> Sheet:
     with parsing(label, "a Parquet file"):
         metadata = pq.read_metadata(pa.BufferReader(data))
         schema = metadata.schema.to_arrow_schema()
@@ -39,7 +43,7 @@ def read_parquet(data: bytes, label: str) -> Sheet:
             if pa.types.is_dictionary(column.type) and column.type.value_type in _TEXTS:
                 lengths = (pc.binary_length(part.dictionary).take(part.indices) for part in column.chunks)
                 check_size(label, size=sum(pc.sum(each).as_py() or 0 for each in lengths))
-            return from_arrow(column)
+            return from_arrow(column, decimal)
 
     ours = stamp is not None and stamp.get("kind") == "trace"
     return Sheet(
@@ -47,7 +51,7 @@ def read_parquet(data: bytes, label: str) -> Sheet:
     )
 
 
-def read_frame(frame: Any) -> Sheet:
+def read_frame(frame: Any, decimal: str | None) -> Sheet:
     """A DataFrame's columns, followed by the named levels of its index."""
     series = [frame.iloc[:, index] for index in range(frame.shape[1])]
     names = [str(name) for name in frame.columns]
@@ -55,21 +59,23 @@ def read_frame(frame: Any) -> Sheet:
         if name is not None and str(name) not in names:
             series.append(frame.index.get_level_values(level))
             names.append(str(name))
-    return Sheet("the DataFrame", "DataFrame", names, lambda index: from_python(series[index]))
+    return Sheet("the DataFrame", "DataFrame", names, lambda index: from_python(series[index], decimal))
 
 
-def from_arrow(cells: Any) -> Cells:
+def from_arrow(cells: Any, decimal: str | None = None) -> Cells:
     """Numbers as a NumPy array with NaN for null, and anything else as plain Arrow."""
     if pa.types.is_dictionary(cells.type):
         cells = cells.cast(cells.type.value_type)
-    if pa.types.is_decimal(cells.type) or pa.types.is_boolean(cells.type) or cells.type == pa.string_view():
-        return cells.cast(pa.string())  # a decimal is rounded correctly only by way of its text
+    if pa.types.is_decimal(cells.type):  # rounded correctly only by way of its text
+        return pc.replace_substring(cells.cast(pa.string()), ".", decimal or ".")
+    if pa.types.is_boolean(cells.type) or cells.type == pa.string_view():
+        return cells.cast(pa.string())
     if pa.types.is_null(cells.type):
         cells = cells.cast(pa.float64())
     return np.asarray(cells) if pa.types.is_integer(cells.type) or pa.types.is_floating(cells.type) else cells
 
 
-def from_python(values: Any) -> Cells:
+def from_python(values: Any, decimal: str | None) -> Cells:
     """The cells of a Series or a 1-D array. Masked values are missing, and mixed ones are read as text."""
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iufc":
         plain = np.asarray(values, values.dtype.newbyteorder("="))
@@ -77,6 +83,25 @@ def from_python(values: Any) -> Cells:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind == "S":
         values = np.char.decode(values, "latin-1")
     try:
-        return from_arrow(pa.array(values, from_pandas=True))
+        return from_arrow(pa.array(values, from_pandas=True), decimal)
     except (pa.ArrowException, TypeError, OverflowError):
-        return pa.array([str(value) for value in values], pa.string())
+        return as_text(values, decimal)
+
+
+def as_text(values: Iterable[Any], decimal: str | None) -> Cells:
+    texts = [None if value is None else spelt(value, decimal).encode(errors="replace") for value in values]
+    return pa.array(texts, pa.binary()).cast(pa.string())
+
+
+def spelt(value: object, decimal: str | None) -> str:
+    """A cell among text. A number keeps its value, whichever decimal mark the text beside it has.
+
+    >>> spelt(2.916, ","), spelt(2.916, None), spelt("2.916", ",")
+    ('2,916', '2.9160', '2.916')
+    """
+    text = str(value)
+    if not isinstance(value, (float, np.floating, Decimal)):
+        return text
+    if decimal:
+        return text.replace(".", decimal)
+    return f"{text}0" if text[-4:-3] == "." and re.search(MAYBE_THOUSANDS, text) else text

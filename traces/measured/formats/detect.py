@@ -6,20 +6,23 @@ import io
 import lzma
 import zipfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ....common.errors import InputError
-from ....common.text import opened
+from ....common.text import opened, to_utf8
 from ..keys import FormatKeys, Words, refuse_unused
 from ..limits import check_size
-from ..sheet import Sheet, parsing
+from ..sheet import NoSamplesError, Sheet, needs_recipe, parsing
 from ..text.delimited import read_delimited
 from .arrays import read_npy, read_npz, sheet_of, variables_of
 from .dataframes import read_frame, read_parquet
 from .excel import read_excel
 from .hdf5 import is_hdf5, read_hdf5
+from .json import read_json
 from .matlab import read_matlab
+from .unread import refuse_unread, touchstone_form
 
 _PACKERS: dict[tuple[bytes, ...], tuple[str, Callable[[io.BytesIO], Any]]] = {
     (b"\x1f\x8b",): ("a gzip file", gzip.open),
@@ -40,21 +43,22 @@ _BINARY_SUFFIXES = {".parquet", ".pq", ".npy", ".npz", ".xlsx", ".h5", ".hdf5"}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
 
-def open_file(path: Path, keys: FormatKeys, lost: Words = frozenset()) -> Sheet:
-    """`lost` holds the words that mark a lost sample, so that none is taken for a name or a comment."""
-    return _open(_contents(path), str(path), path.suffix.lower(), keys, lost)
+def open_file(path: Path, keys: FormatKeys, markers: Words = frozenset()) -> Sheet:
+    """`markers` holds the words that mark a lost sample, so that none is taken for a name or a comment."""
+    return _open(_contents(path), str(path), path.name.lower(), keys, markers)
 
 
-def _open(data: bytes, label: str, suffix: str, keys: FormatKeys, lost: Words) -> Sheet:
+def _open(data: bytes, label: str, name: str, keys: FormatKeys, markers: Words) -> Sheet:
+    suffix = Path(name).suffix
     if not data:
-        raise InputError(f"{label} is empty")
+        raise NoSamplesError(f"{label} is empty", sure=True)
     if data.startswith(b"PAR1"):
         refuse_unused(keys, label, "skip", "transpose")
-        return read_parquet(data, label)
+        return read_parquet(data, label, keys.decimal)
     if data.startswith(b"\x93NUMPY"):
         return read_npy(data, label, keys)
     if data.startswith(_ZIP):
-        return _open_archive(data, label, keys, lost)
+        return _open_archive(data, label, keys, markers)
     if is_hdf5(data):
         return read_hdf5(data, label, keys)
     if data.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and b"\0" in data[:4]):
@@ -62,11 +66,20 @@ def _open(data: bytes, label: str, suffix: str, keys: FormatKeys, lost: Words) -
     for starts, kind in _REFUSED.items():
         if data.startswith(starts):
             raise InputError(f"{label} is {kind}; save the table as CSV or Parquet")
-    if suffix in (".json", ".jsonl", ".ndjson"):
-        raise InputError(f"{label} is JSON; load it with pandas, and save the table as CSV or Parquet")
+    refuse_unread(data, label, name, skipping=keys.skip > 0)
     if suffix in _BINARY_SUFFIXES:
         raise InputError(f"{label} is truncated or not a {suffix} file; copy, save or name it again")
-    return read_delimited(data, label, keys, lost)
+    try:
+        data = to_utf8(data, label, keys.encoding)
+    except InputError as error:
+        if keys.encoding:
+            raise
+        raise InputError(f"{error}. {needs_recipe('It may hold raw samples', 'Raw samples')}") from None
+    if sheet := read_json(data, label, keys):
+        return sheet
+    form = touchstone_form(data)
+    sheet = read_delimited(data, label, keys, markers)
+    return replace(sheet, format=f"Touchstone, {form}") if form else sheet
 
 
 def open_data(source: Any, keys: FormatKeys) -> Sheet:
@@ -75,7 +88,7 @@ def open_data(source: Any, keys: FormatKeys) -> Sheet:
         source = source.to_pandas()
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         refuse_unused(keys, "a DataFrame", "skip", "transpose")
-        return read_frame(source)
+        return read_frame(source, keys.decimal)
     if not isinstance(source, Mapping | list | tuple) and not hasattr(source, "__array__"):
         raise InputError(f"give a path, a DataFrame, a mapping of arrays or an array, not {source!r:.60}")
     return sheet_of(variables_of("", source), "the data", "arrays", keys)
@@ -98,13 +111,13 @@ def _contents(path: Path) -> bytes:
     return data
 
 
-def _open_archive(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
+def _open_archive(data: bytes, label: str, keys: FormatKeys, markers: Words) -> Sheet:
     with parsing(label, "a .npz or .xlsx file"):
         archive = zipfile.ZipFile(io.BytesIO(data))
     members = archive.namelist()
     check_size(label, size=sum(member.file_size for member in archive.infolist()), columns=len(members))
     if "xl/workbook.xml" in members:
-        return read_excel(data, label, keys, lost)
+        return read_excel(data, label, keys, markers)
     if any(member.endswith(".npy") for member in members):
         return read_npz(archive, label, keys)
     files = [member for member in members if not member.endswith("/") and not member.startswith("__MACOSX")]
@@ -112,5 +125,5 @@ def _open_archive(data: bytes, label: str, keys: FormatKeys, lost: Words) -> She
         with parsing(label, "a zip archive"):
             data = archive.read(files[0])
         if not data.startswith(_ZIP):  # an archive may hold itself
-            return _open(data, label, Path(files[0]).suffix.lower(), keys, lost)
+            return _open(data, label, files[0].lower(), keys, markers)
     raise InputError(f"{label} is a zip archive, but not of a single table; unpack it, or save it as CSV")

@@ -13,11 +13,12 @@ from ..limits import check_size
 from ..sheet import AmbiguityError, Sheet, fold, parsing
 from ..text.delimited import read_delimited
 from ..text.lines import is_value
+from .dataframes import spelt
 
 _MOST_ROWS = 2**20
 
 
-def read_excel(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
+def read_excel(data: bytes, label: str, keys: FormatKeys, markers: Words) -> Sheet:
     try:
         import openpyxl
     except ImportError:
@@ -38,8 +39,13 @@ def read_excel(data: bytes, label: str, keys: FormatKeys, lost: Words) -> Sheet:
             letters += sum(len(cell) for cell in cells if isinstance(cell, str))  # many may share one text
             check_size(label, size=8 * len(rows) * width + letters, rows=len(rows))
         for cells in rows:
-            text.write(("\t".join(map(_text, cells + [None] * (width - len(cells)))) + "\n").encode())
-    sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t", encoding="utf-8"), lost)
+            text.write(
+                (
+                    "\t".join(_text(cell, keys.decimal) for cell in cells + [None] * (width - len(cells)))
+                    + "\n"
+                ).encode()
+            )
+    sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t"), markers)
     return replace(sheet, format="Excel", place=lambda row: sheet.place(row).replace("line", "row"))
 
 
@@ -51,8 +57,8 @@ def _rows(worksheet: Any) -> Iterator[Any]:
         raise ValueError(f"a worksheet has at most {_MOST_ROWS:,} rows")
 
 
-def _text(value: object) -> str:
-    text = "" if value is None else " ".join(str(value).split())
+def _text(value: object, decimal: str | None = None) -> str:
+    text = "" if value is None else " ".join(spelt(value, decimal).split())
     return '"' + text.replace('"', '""') + '"' if '"' in text else text
 
 

@@ -6,10 +6,12 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..keys import FormatKeys
 from ..limits import check_size
@@ -22,6 +24,7 @@ OBJECT = (
 
 _HEADER_BYTES = 128
 _MOST_MEMBERS = 200
+_MOST_SUBCARRIERS = 256
 _MATRIX, _COMPRESSED = 14, 15
 _TYPES = {*range(1, 8), 9, *range(12, 19)}
 _NUMERIC_CLASSES, _SPARSE = range(4, 16), 5
@@ -126,21 +129,55 @@ def _variables(name: str, value: Any) -> Iterator[Variable | Unreadable]:
 
 
 def _members(members: Any, name: str, suffix: str) -> Iterator[Variable | Unreadable]:
-    """Members that each hold one value or none make a column together, and many small arrays a matrix."""
+    """Members that each hold one value or none make a column together, and small arrays a matrix."""
     if all(type(each) is np.ndarray and each.size <= 1 and not each.dtype.hasobject for each in members):
         column = np.array([each.item() if each.size else None for each in members], dtype=object)
         yield Variable(name + suffix, column.shape, lambda: column)
-    elif _are_alike(members) and members[0].dtype.kind in "iufc" and len(members) > max(members[0].shape):
-        stack = np.stack(list(members))
-        stack = stack.reshape(len(stack), -1) if members[0].size == max(members[0].shape) else stack
-        yield Variable(name + suffix, stack.shape, lambda: stack)
+        return
+    shape = _packet_shape(members, named=bool(suffix))
+    if shape:
+        flat = (math.prod(shape),) if math.prod(shape) == max(shape) else shape
+        check_size(name + suffix, size=8 * len(members) * math.prod(shape))
+        yield Variable(
+            name + suffix, (len(members), *flat), partial(_stacked, members, shape, flat), by_packet=True
+        )
+        if len(members) > min(max(shape), _MOST_MEMBERS) and (
+            _are_alike(members) or len(members) > _MOST_MEMBERS
+        ):
+            return
     elif len(members) > _MOST_MEMBERS and sum(map(np.size, members)) < len(members) ** 2:
         yield Unreadable(
-            name + suffix, f"has {len(members):,} small members of unlike shapes; save one matrix"
+            name + suffix, f"has {len(members):,} small members of unlike kinds; save one matrix"
         )
-    else:
-        for index, member in enumerate(members):
-            yield from _variables(f"{name}[{index}]{suffix}", member)
+        return
+    for index, member in enumerate(members):
+        for part in _variables(f"{name}[{index}]{suffix}", member):
+            yield part._replace(listed=False) if shape and isinstance(part, Variable) else part
+
+
+def _packet_shape(members: Any, *, named: bool) -> tuple[int, ...] | None:
+    """The shape that holds any of the members, if they are packets' readings and not whole series."""
+    if not all(type(each) is np.ndarray and each.dtype.kind in "iufc" for each in members):
+        return None
+    shapes = {each.shape for each in members if each.size}
+    if len({len(shape) for shape in shapes}) != 1:
+        return None
+    shape = tuple(map(max, zip(*shapes, strict=True)))
+    if math.prod(shape) == max(shape):  # in a cell array, c[0] may be a member's name as well as a column's
+        many = len(members) > max(shape) and (named or _are_alike(members) or len(members) > _MOST_MEMBERS)
+        return shape if many else None
+    return shape if max(shape) <= max(len(members) - 1, _MOST_SUBCARRIERS) else None
+
+
+def _stacked(members: Any, shape: tuple[int, ...], flat: tuple[int, ...]) -> NDArray[Any]:
+    """What a packet lacks, as when it was sent on fewer antennas, is missing."""
+    stack = np.full(
+        (len(members), *shape), np.nan, np.result_type(np.float32, *{each.dtype for each in members})
+    )
+    for packet, member in zip(stack, members, strict=True):
+        if member.size:
+            packet[tuple(map(slice, member.shape))] = member
+    return stack.reshape(len(members), *flat)
 
 
 def _are_alike(members: Any) -> bool:

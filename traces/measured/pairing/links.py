@@ -1,18 +1,19 @@
 """One link: from a column in any unit to linear power gains, with the times at which they were logged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ....common.arrays import Array
-from ....common.errors import InputError
+from ....common.errors import InputError, warn
 from ....common.units import from_db
+from ..bad_lines import BadLines
 from ..cells.numbers import read_numbers
-from ..cells.times import Times, is_date_before_clock, joined, read_times
+from ..cells.times import LINES, Times, is_date_before_clock, joined, read_times
 from ..keys import LinkKeys, Unit
-from ..sheet import Column, Sheet
+from ..sheet import Column, NoSamplesError, Sheet
 from .plausibility import doubt_edges, doubt_markers, doubt_unit
 from .where import select_rows
 
@@ -26,51 +27,124 @@ class Clock(NamedTuple):
 class Link:
     column: Column
     gains: Array  # NaN where the sample is missing
+    bad: NDArray[np.bool_]  # the rows that are bad lines
     time_column: Column | None = None
     times: Times | None = None
 
+    @property
+    def instants(self) -> NDArray[Any]:
+        assert self.times is not None
+        return self.times.values
 
-def read_link(sheet: Sheet, keys: LinkKeys, clocks: dict[object, Clock]) -> Link:
-    """Read the link that `keys` describe. `clocks` keeps the times that links of the same rows share."""
-    assert keys.column is not None
-    whole = sheet.column(keys.column)
-    if not len(whole):
-        raise InputError(f"{whole} has no rows")
-    rows = select_rows(sheet, keys.where, len(whole)) if keys.where else None
-    column = whole.take(rows)
+    @property
+    def kind(self) -> str | None:
+        return self.times and self.times.kind
 
-    def beside(key: str | int) -> Column:
-        other = sheet.column(key)
-        if len(other) != len(whole):
-            raise InputError(f"{other} has {len(other)} rows, but {whole} has {len(whole)}")
-        return other.take(rows)
+    def without(self, flags: NDArray[np.bool_]) -> "Link":
+        if not flags.any():
+            return self
+        assert self.time_column is not None
+        assert self.times is not None
+        rows = np.flatnonzero(~flags)
+        times = self.times._replace(values=self.instants[rows])
+        return Link(
+            self.column.take(rows), self.gains[rows], self.bad[rows], self.time_column.take(rows), times
+        )
 
-    values = read_numbers(column, keys.decimal, keys.missing or ())
-    unit = _unit(sheet, keys)
-    if keys.imag is not None:
-        if unit != "amplitude" or np.iscomplexobj(values):
-            raise InputError(f'`imag` needs real parts in {column}, and unit = "amplitude"')
-        values = values.astype(np.complex128)
-        values.imag = read_numbers(beside(keys.imag), keys.decimal, keys.missing or ()).real
-    gains = _power_gains(values, unit, keys.offset_db, column)
-    if np.isnan(gains).all():
-        raise InputError(f"{column} has no usable value: all {len(gains):,} are empty or listed in `missing`")
-    if sheet.unit is None and not np.iscomplexobj(values):
-        if keys.missing != ():
-            doubt_markers(values, unit, column)
-        doubt_unit(values, unit, column)
-        if sheet.is_text:
-            doubt_edges(values, column)
+    def shares_rows(self, other: "Link") -> bool:
+        one, two = self.column, other.column
+        return one.sheet is two.sheet and np.array_equal(np.asarray(one.rows), np.asarray(two.rows))
 
-    if keys.time is None:
-        return Link(column, gains)
-    clock = (id(sheet), len(whole), keys.time, repr(keys.where), keys.date_order)
-    if clock not in clocks:
-        stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
-        if not isinstance(keys.time, tuple) and is_date_before_clock(stamps):
-            stamps = joined(stamps, beside(stamps.index + 1))
-        clocks[clock] = Clock(stamps, read_times(stamps, keys.decimal, keys.date_order))
-    return Link(column, gains, *clocks[clock])
+
+@dataclass
+class LinkReader:
+    """Reads the links of one sheet, which share its bad lines and may share their times."""
+
+    sheet: Sheet
+    bad: BadLines
+    clocks: dict[object, Clock] = field(default_factory=dict)
+
+    def read(self, name: str, keys: LinkKeys) -> Link:
+        assert keys.column is not None
+        sheet = self.sheet
+        whole = sheet.column(keys.column)
+        if not len(whole):
+            raise NoSamplesError(f"{whole} has no rows", sure=True)
+        rows = select_rows(sheet, keys.where, len(whole)) if keys.where else None
+        column, unit = whole.take(rows), _unit(sheet, keys)
+
+        def beside(key: str | int) -> Column:
+            other = sheet.column(key)
+            if len(other) != len(whole):
+                raise InputError(f"{other} has {len(other)} rows, but {whole} has {len(whole)}")
+            return other.take(rows)
+
+        def numbers(cells: Column) -> NDArray[Any]:
+            return read_numbers(cells, keys.decimal, keys.missing or ())
+
+        imaginary = None if keys.imag is None else self.bad.read(beside(keys.imag), numbers, f"{name}: ").real
+
+        def samples(cells: Column) -> tuple[NDArray[Any], Array]:
+            values = numbers(cells)
+            if imaginary is not None:
+                if unit != "amplitude" or np.iscomplexobj(values):
+                    raise InputError(f'`imag` needs real parts in {column}, and unit = "amplitude"')
+                values = values.astype(np.complex128)
+                values.imag = imaginary
+            return values, _power_gains(values, unit, keys.offset_db, cells)
+
+        values, gains = self.bad.read(column, samples, f"{name}: ")
+        if np.isnan(gains).all():
+            if keys.lost == "drop":
+                raise NoSamplesError(
+                    f"{column} has no usable value: all {len(gains):,} are empty or listed in `missing`"
+                )
+        elif sheet.unit is None and not np.iscomplexobj(values):
+            if keys.missing != ():
+                doubt_markers(values, unit, column)
+            doubt_unit(values, unit, column)
+            if sheet.is_text:
+                doubt_edges(values, column)
+        if sheet.doubt and isinstance(keys.column, int):
+            warn(sheet.doubt)
+        if sheet.repeats_records and rows is None:
+            warn(
+                f"{column} has several rows in one record, and each makes a block; pick one receiver with `where`"
+            )
+        link = Link(column, gains, np.zeros(len(gains), bool))
+        if keys.time is None:
+            return link
+        if keys.time == "line" and not sheet.matches("line"):
+            return replace(link, time_column=column, times=Times(column.numbers + 1, LINES))
+        clock = (len(whole), keys.time, repr(keys.where), keys.date_order)
+        if clock not in self.clocks:
+            stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
+            if not isinstance(keys.time, tuple) and is_date_before_clock(stamps):
+                stamps = joined(stamps, beside(stamps.index + 1))
+            times = self.bad.read(
+                stamps, lambda cells: read_times(cells, keys.decimal, keys.date_order), f"{name}: "
+            )
+            self.clocks[clock] = Clock(stamps, times)
+        return replace(link, time_column=self.clocks[clock].column, times=self.clocks[clock].times)
+
+
+def lost_gain(name: str, keys: LinkKeys, link: Link | None) -> float:
+    """The gain that stands for a lost sample, when `lost` keeps its block."""
+    if isinstance(keys.lost, str):
+        return 0.0
+    unit = _unit(link.column.sheet, keys) if link else keys.unit
+    if unit is None or (keys.lost < 0 and unit in ("power", "amplitude")):
+        raise InputError(
+            f"lost = {keys.lost:g} is in the file's unit, which is {unit or 'not given'}; correct one"
+        )
+    if np.isinf(gain := float(linear(np.array(keys.lost), unit, keys.offset_db))):
+        raise InputError(f"lost = {keys.lost:g} gives an infinite gain; correct it")
+    if link and np.sum(link.gains < gain) > np.sum(link.gains >= gain):
+        warn(
+            f"lost = {keys.lost:g} is stronger than most of the samples of {name}; it is in the file's unit, "
+            'before `offset_db`, and lost = "zero" is no gain at all'
+        )
+    return gain
 
 
 def _unit(sheet: Sheet, keys: LinkKeys) -> Unit:
@@ -85,24 +159,27 @@ def _unit(sheet: Sheet, keys: LinkKeys) -> Unit:
 
 
 def _power_gains(values: NDArray[Any], unit: Unit, offset_db: float, column: Column) -> Array:
-    def refuse(faulty: NDArray[np.bool_], cause: str) -> None:
-        if faulty.any():
-            raise column.fault(int(faulty.argmax()), cause)
-
     if np.iscomplexobj(values) and unit != "amplitude":
-        refuse((values.imag != 0) & ~np.isnan(values), 'is complex; set unit = "amplitude"')
+        flags, cause = (values.imag != 0) & ~np.isnan(values), 'is complex; set unit = "amplitude"'
+        if 2 * flags.sum() > np.sum(~np.isnan(values)):
+            raise column.fault(int(flags.argmax()), cause)
+        column.reject(flags, cause)
         values = np.where(np.isnan(values), np.nan, values.real)
+    if unit in ("power", "amplitude") and not np.iscomplexobj(values) and (negative := values < 0).any():
+        raise column.fault(
+            int(negative.argmax()),
+            f'is negative, which a linear {unit} cannot be; set unit = "dB" if these are decibels, '
+            "or add it to `missing` if it marks a lost sample",
+        )
+    gains = linear(values, unit, offset_db)
+    column.reject(np.isinf(gains), "gives an infinite gain; correct it, or add it to `missing`")
+    return gains
+
+
+def linear(values: NDArray[Any], unit: Unit, offset_db: float) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         if unit in ("dB", "loss-dB"):
-            gains = from_db(offset_db + values if unit == "dB" else offset_db - values)
-        elif np.iscomplexobj(values):
-            gains = (values.real**2 + values.imag**2) * from_db(offset_db)
-        else:
-            refuse(
-                values < 0,
-                f'is negative, which a linear {unit} cannot be; set unit = "dB" if these are decibels, '
-                "or add it to `missing` if it marks a lost sample",
-            )
-            gains = (values if unit == "power" else values**2) * from_db(offset_db)
-    refuse(np.isinf(gains), "gives an infinite gain; correct it, or add it to `missing`")
-    return gains
+            return from_db(offset_db + values if unit == "dB" else offset_db - values)
+        if np.iscomplexobj(values):
+            values, unit = values.real**2 + values.imag**2, "power"
+        return np.asarray((values if unit == "power" else values**2) * from_db(offset_db))

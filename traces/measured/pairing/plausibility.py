@@ -1,6 +1,5 @@
 """Warnings about values that can be read, but probably do not mean what the keys say."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from ....common.arrays import Array
 from ....common.errors import warn
 from ....common.units import to_db
 from ..keys import Unit
+from ..names import DECIBELS, imaginary_part, real_part
 from ..sheet import Column
 from ..text.lines import is_value, is_word
 
@@ -18,7 +18,6 @@ _MARKERS = {127, 128, -127, -128, 255, 999, -999, 9999, -9999, 32767, -32768, 65
 _ROUND_MARKERS = {0, -1, 99, 100, -200}
 _MARKER_GAP, _ROUND_GAP, _ANY_GAP = 10, 20, 50
 _ENOUGH_ROWS = 20
-_NAMED_DB = re.compile(r"(?<![a-z])(?:dbm?|rssi?|rsrp)(?![a-z])", re.IGNORECASE)
 
 
 class Apart(NamedTuple):
@@ -91,8 +90,15 @@ def doubt_unit(values: Array, unit: Unit, column: Column) -> None:
     if unit in ("power", "amplitude"):
         # Fading spreads a linear gain about as widely as its mean; readings in dB huddle far from zero.
         huddled = telling and mean >= 10 and high <= 200 and values.std() < mean / 4
-        named = _NAMED_DB.search(column.name) and (high > 1 or "db" in column.name.lower())
+        huddled |= (
+            len(values) >= 8 and 5 <= low < high <= 200 and values.std() < mean / 4 and not np.any(values % 1)
+        )
+        named = DECIBELS.search(column.name.lower()) and (high > 1 or "db" in column.name.lower())
         doubt = 'look like decibels; if so, set unit = "dB" or "loss-dB"' if huddled or named else None
+    elif any(
+        twin and column.sheet.matches(twin) for twin in (real_part(column.name), imaginary_part(column.name))
+    ):
+        doubt = 'look like one part of a complex amplitude; if so, set `imag` and unit = "amplitude"'
     elif unit == "loss-dB" and high < 0:
         doubt = 'are all negative, so they look like gains; if so, set unit = "dB"'
     elif unit == "dB" and low > 0 and "loss" in column.name.lower():

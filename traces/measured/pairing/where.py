@@ -1,5 +1,6 @@
 """The `where` key: picking one link's rows from a long table."""
 
+import re
 from collections.abc import Mapping
 from decimal import Decimal, InvalidOperation
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from ....common.errors import InputError, warn
 from ..cells.numbers import as_number
 from ..keys import Value
-from ..sheet import Column, Rows, Sheet, fold, spelling
+from ..sheet import Cells, Column, NoSamplesError, Rows, Sheet, fold, spelling
 
 
 def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], length: int) -> Rows:
@@ -24,8 +25,8 @@ def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], le
         matching = kept & _matches(column, wanted if isinstance(wanted, tuple) else (wanted,))
         if not matching.any():
             earlier = " and ".join(f"{name} = {where[name]!r}" for name in list(where)[:count])
-            present = pc.unique(pa.chunked_array([column.cells]).filter(kept)).to_pylist()
-            raise InputError(
+            present = pc.unique(pa.chunked_array([column.cells]).filter(kept)).drop_null().to_pylist()
+            raise NoSamplesError(
                 f"no row of {sheet.label} has {key} = {wanted!r}{f' with {earlier}' if earlier else ''}; "
                 f"correct `where`: the values there are {', '.join(map(str, present[:12]))}"
                 + ", ..."
@@ -45,14 +46,31 @@ def _matches(column: Column, wanted: tuple[Value, ...]) -> NDArray[np.bool_]:
     if pa.types.is_nested(column.cells.type):
         raise InputError(f"{column} holds {column.cells.type}, which `where` cannot compare")
     text = column.cells if column.is_text else column.cells.cast(pa.string())
-    cells = pc.unique(text).drop_null().to_pylist()
+    counts = pc.value_counts(text.drop_null())
+    cells = counts.field("values").to_pylist()
     hits = [cell for cell in cells if any(_same(cell, value) for value in wanted)]
     exact = [cell for cell in hits if spelling(cell) in {spelling(str(value)) for value in wanted}]
     # Where the file has a label just as it was asked for, "a" and "A" may be two nodes.
     others = [cell for cell in hits if cell not in exact and fold(cell) in set(map(fold, exact))]
     if others:
         warn(f"{column} holds both {exact[0]!r} and {others[0]!r}; to take both, list both in `where`")
+    _doubt_garbled(column, text, dict(zip(cells, counts.field("counts").to_pylist(), strict=True)), hits)
     return np.asarray(pc.is_in(text, pa.array([cell for cell in hits if cell not in others], text.type)))
+
+
+def _doubt_garbled(column: Column, text: Cells, counts: dict[str, int], hits: list[str]) -> None:
+    """A label that occurs once, and is built like no other, may be a garbled one whose link then lacks a row."""
+
+    def build(label: str) -> str:
+        label = re.sub(r"\b[\da-f]+\b", "0", fold(label))
+        return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", label))
+
+    once = [label for label, count in counts.items() if count == 1 and label not in hits]
+    if 0 < len(once) <= len(text) / 20:
+        usual = {"", *(build(label) for label, count in counts.items() if count > 1)}
+        if odd := [label for label in once if build(label) not in usual]:
+            cause = f"is unlike the other labels, as in {len(odd):,} rows; correct it if it is garbled"
+            warn(str(column.fault(pc.index(text, odd[0]).as_py(), cause)))
 
 
 def _same(cell: str, wanted: Value) -> bool:

@@ -4,10 +4,9 @@ from collections import Counter
 from itertools import dropwhile, pairwise
 from typing import TypeAlias
 
-from ....common.errors import InputError
 from ..cells.times import is_time
 from ..limits import check_size
-from ..sheet import AmbiguityError
+from ..sheet import AmbiguityError, NoSamplesError
 from .lines import NUMBER, Line, is_value, is_word, split
 
 DELIMITERS = "\t;|, "  # ties go to the earlier one
@@ -34,7 +33,7 @@ def best_split(
             if len(cells) > 1 or delimiter == "," or "," not in delimiters or "," not in line.text:
                 scores[delimiter, len(cells)] += sum(len(cell) for cell in cells if is_value(cell))
     if not scores.total():
-        raise InputError(f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`")
+        raise NoSamplesError(f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`")
     best, *others = (reading for reading, score in scores.most_common() if score)
     if best[0] != " ":
         return best

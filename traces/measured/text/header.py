@@ -7,16 +7,23 @@ from typing import NamedTuple
 
 from ....common.errors import InputError, warn
 from ..keys import Words
+from ..names import any_word, is_telling
 from ..sheet import AmbiguityError
 from .lines import UNIT, Line, is_value, is_word, split
 
 _LABEL = re.compile(r"^(?:columns?|fields?|header|format)\s*[:=]\s*", re.IGNORECASE)
 _TAIL = re.compile(r"\S*\d dbm?|\d+([-/.])\w+\1\d+ \d\d?:\d\d\S*", re.IGNORECASE)
+_ADDRESS = re.compile(r"0x[\da-f]+|(?=.*\d)[\da-f]{4,}", re.IGNORECASE)
+_FAILURE = any_word(r"err\w*|lost|fail\w*|time[ _]?out|miss\w*|not?|invalid|bad")
 
 
 class Heading(NamedTuple):
     names: list[str] | None
     start: int  # the number of the first line of data
+    header: int = 0  # this and the rest are as in `Layout`
+    preamble: int = 0
+    first_row_doubt: AmbiguityError | None = None
+    names_doubt: str = ""
 
 
 @dataclass(frozen=True)
@@ -28,7 +35,8 @@ class Shape:
     width: int
     valued: list[int]  # the columns of numbers and times
     example: Line
-    lost: Words  # the words that mark a lost sample
+    markers: Words  # the words that mark a lost sample
+    labels: frozenset[str]  # the cells that recur among the rows
 
     def below(self, header: Line, lines: list[Line]) -> Heading:
         """The heading of a table whose header is known."""
@@ -40,7 +48,10 @@ class Shape:
             )
         rows = (line for line in lines if line > header and not line.is_comment)
         start = next((line.number for line in rows if not self._is_units(line)), self.example.number)
-        return Heading(names, start)
+        for line in lines:
+            if header.number < line.number < start:
+                self._doubt_dashes(line)
+        return Heading(names, start, header.number)
 
     def find(self, lines: list[Line]) -> Heading:
         """Find the header, if there is one, and the first row."""
@@ -50,27 +61,26 @@ class Shape:
         header = max(headers, key=self._merit, default=None)
         if header is not None and not header.is_comment:
             self._doubt_earlier_table([line for line in plain if line < header])
-            self._doubt_lone_name(header, plain)
             last = self._end_of_heading(header, [line for line in headers if line > header])
             heading = self.below(header, [line for line in lines if line > last])
-            self._refuse_preamble([line for line in plain if line.number >= heading.start])
-            return heading
+            return heading._replace(preamble=plain[-1].number, names_doubt=self._names_doubt(header))
 
         names = None if header is None else self._names(header)
         for line in plain:
             cells = split(line.text, self.delimiter)
             values, words = self._tally(cells)
             if not words or (values > words and len(cells) != self.width):
-                self._refuse_preamble(plain[plain.index(line) :])
-                return Heading(names, line.number)
+                return Heading(names, line.number, preamble=plain[-1].number)
             if values and len(cells) == self.width and sum(map(bool, cells)) > self.width // 2:
-                raise self._header_or_data(line)
+                return Heading(names, line.number, first_row_doubt=self._header_or_data(line))
         first = lines[len(above)] if len(above) < len(lines) else self.example
         if names is None:
             if self._counts_columns(first, lines):
                 raise self._header_or_data(first)
-            if plain and plain[-1].number == first.number - 1:
-                self._refuse_misfit(plain[-1])
+            if plain and plain[-1].number == first.number - 1 and (misfit := self._misfit(plain[-1])):
+                return Heading(None, plain[-1].number, first_row_doubt=misfit)
+        if plain and plain[-1].number == first.number - 1:
+            self._doubt_title(plain[-1])
         return Heading(names, first.number)
 
     def _merit(self, header: Line) -> tuple[bool, bool, int, Line]:
@@ -87,7 +97,7 @@ class Shape:
             cells = self._names(line) or []
             words = [cells[index].lower() for index in self.valued]
             if cells != self._names(header) and not self._is_units(line):
-                if len(set(words)) == 1 or self.lost.intersection(words):  # as in ERR,ERR,ERR
+                if len(set(words)) == 1 or self.markers.intersection(words):  # as in ERR,ERR,ERR
                     break
                 if not (described or any(map(UNIT.fullmatch, words))):
                     warn(
@@ -95,19 +105,22 @@ class Shape:
                         f"if it marks lost samples, add its words to `missing`, and if not, set "
                         f"header = {header.number} and skip = {line.number}"
                     )
+            self._doubt_dashes(line)
             last, described = line, described or any(map(UNIT.fullmatch, words))
         return last
 
     def _is_units(self, line: Line) -> bool:
         cells = split(line.text.lower(), self.delimiter)
-        return line.is_units(self.delimiter) and self.lost.isdisjoint(filter(None, cells))
+        return line.is_units(self.delimiter) and self.markers.isdisjoint(filter(None, cells))
 
     def _tally(self, cells: list[str]) -> tuple[int, int]:
         """How many values and how many words there are where a row has its values."""
         shown = [cells[index] for index in self.valued] if len(cells) == self.width else cells
-        return sum(map(is_value, shown)), sum(
-            is_word(cell) and cell.lower() not in self.lost for cell in shown
-        )
+        values = sum(map(is_value, shown))
+        words = [cell for cell in shown if is_word(cell) and cell.lower() not in self.markers]
+        if values and len(cells) == self.width:  # some of a column's addresses may happen to be all digits
+            words = [cell for cell in words if cell not in self.labels and not _ADDRESS.fullmatch(cell)]
+        return values, len(words)
 
     def _is_clean_row(self, line: Line) -> bool:
         cells = split(line.text, self.delimiter)
@@ -157,45 +170,51 @@ class Shape:
             return False
         return len(cells) > 2 or all(re.search(r"[-.]", line.text) for line in lines if line > first)
 
-    def _header_or_data(self, line: Line) -> InputError:
+    def _header_or_data(self, line: Line) -> AmbiguityError:
         return AmbiguityError(
             f"{self.label}, line {line.number}: {line.text[:60]!r} could be a header or a row of data; set "
             f"header = {line.number} or header = false, or pass over it with skip = {line.number}",
             header=line.number,
         )
 
-    def _refuse_preamble(self, lines: list[Line]) -> None:
-        """`lines` would be the first rows, but one that does not fit suggests an instrument's settings."""
-        for line in lines:
-            if (width := len(split(line.text, self.delimiter))) != self.width and line.text.count(
-                '"'
-            ) % 2 == 0:
-                raise AmbiguityError(
-                    f"{self.label}, line {line.number}: {line.text[:60]!r} should have {self.width} cells, not "
-                    f"{width}; correct it, or if the data start further down, set skip = {lines[-1].number}",
-                    skip=lines[-1].number,
-                )
-
-    def _refuse_misfit(self, line: Line) -> None:
+    def _misfit(self, line: Line) -> AmbiguityError | None:
         """Too few or too many names may mean that the rows are split wrongly, as by decimal commas."""
         cells = list(filter(None, split(line.text, self.delimiter)))
         # Any title is a row of words between spaces, so there only one name too few raises a doubt.
         close = self.delimiter != " " or len(cells) == self.width - 1
         if close and len(cells) > 1 and all(map(is_word, cells)):
-            raise AmbiguityError(
+            return AmbiguityError(
                 f"{self.label}, line {line.number}: {line.text[:60]!r} has {len(cells)} names, but the rows "
                 f"have {self.width} cells; correct it, set `delimiter`, or pass over it with "
                 f"skip = {line.number} and choose the columns by number",
                 skip=line.number,
             )
+        return None
 
-    def _doubt_lone_name(self, header: Line, lines: list[Line]) -> None:
-        """Two words above a single column are a title and a name, or a name and a lost sample."""
-        pair = [line.text.split() for line in lines if 0 <= header.number - line.number <= 1]
-        if self.width == 1 and list(map(len, pair)) == [1, 1] and pair[0] != pair[1]:
+    def _names_doubt(self, header: Line) -> str:
+        """A row of lost samples has one word, or one word over and over, that names nothing known."""
+        names = [(self._names(header) or [])[index].lower() for index in self.valued]
+        plain = len(set(names)) == len(names) > 1 or " " in names[0] or any(map(is_telling, names))
+        failed = _FAILURE.search if len(names) == 1 and " " in names[0] else _FAILURE.fullmatch
+        if plain and not any(map(failed, names)):
+            return ""
+        return (
+            f"{self.label}, line {header.number}: {header.text[:60]!r} was taken as the header; if it marks a lost "
+            f"sample, add it to `missing`, and if not, set header = {header.number}"
+        )
+
+    def _doubt_title(self, line: Line) -> None:
+        if 3 * sum(map(str.isdigit, line.text)) > len(line.text):
             warn(
-                f"{self.label}, line {header.number}: {header.text[:60]!r} was taken as the column's name; if it "
-                f"marks a lost sample, add it to `missing`, and if not, set header = {header.number}"
+                f"{self.label}, line {line.number}: {line.text[:60]!r} was taken as a title, but may be a garbled "
+                f"row; to pass over it without this warning, set skip = {line.number}"
+            )
+
+    def _doubt_dashes(self, line: Line) -> None:
+        if not line.is_comment and set(split(line.text, self.delimiter)) <= {"", "-", "--"}:
+            warn(
+                f"{self.label}, line {line.number}: {line.text[:60]!r} was taken as a row of units; if it marks "
+                "lost samples, add the dash to `missing`, and if not, start the line with #"
             )
 
     def _doubt_earlier_table(self, lines: list[Line]) -> None:

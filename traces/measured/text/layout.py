@@ -1,12 +1,13 @@
 """Finding the table in the first lines of a text file: its delimiter, its header and its first row."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass
 from itertools import takewhile
 
 from ....common.errors import InputError
 from ..keys import FormatKeys, Words
-from ..sheet import AmbiguityError
+from ..sheet import AmbiguityError, NoSamplesError
 from .delimiter import best_split
 from .header import Heading, Shape
 from .lines import NUMBER, Line, is_value, is_word, split
@@ -20,9 +21,14 @@ class Layout:
     names: list[str]
     start: int  # how many lines come before the first row
     decimal: str | None
+    sample: list[list[str]]  # some rows that fit
+    header: int  # the number of the line of names, unless that is a comment or there is none: then 0
+    preamble: int  # the number of the last line above the first row that is clean, or 0
+    first_row_doubt: AmbiguityError | None  # why the first row may be no row
+    names_doubt: str  # why the names may be a row
 
 
-def find_layout(head: list[str], keys: FormatKeys, lost: Words, label: str) -> Layout:
+def find_layout(head: list[str], keys: FormatKeys, markers: Words, label: str) -> Layout:
     """The layout of a file that starts with the lines `head`. What the keys leave in doubt is refused."""
     lines = [Line(number, text) for number, text in enumerate(head, 1) if text.strip(" \t,;|\0")]
     lines = [line for line in lines if line.number > keys.skip or _is_named(line, keys.header)]
@@ -33,7 +39,7 @@ def find_layout(head: list[str], keys: FormatKeys, lost: Words, label: str) -> L
     header = _given_header(lines, keys.header, label)
     rows = [line for line in lines if not line.is_comment and (header is None or line > header)]
     if not rows:
-        raise InputError(f"{label} has no rows of data")
+        raise NoSamplesError(f"{label} has no rows of data", sure=True)
 
     # The table is judged by the last lines, as these are the furthest from any title.
     sample = rows[-max(3, min(50, 50_000 // len(rows[-1].text))) :]
@@ -43,17 +49,26 @@ def find_layout(head: list[str], keys: FormatKeys, lost: Words, label: str) -> L
         lines, rows = ([line for line in each if not line.is_rule] for each in (lines, rows))
     table = {line: cells for line in sample if len(cells := split(line.text, delimiter)) == width}
     valued = [
-        index for index, cells in enumerate(zip(*table.values(), strict=True)) if _holds_values(cells, lost)
+        index
+        for index, cells in enumerate(zip(*table.values(), strict=True))
+        if _holds_values(cells, markers)
     ]
-    shape = Shape(label, delimiter, width, valued, example=max(table), lost=lost)
+    counts = Counter(cell for cells in table.values() if any(map(is_value, cells)) for cell in set(cells))
+    labels = frozenset(cell for cell, count in counts.items() if count > 1)
+    shape = Shape(label, delimiter, width, valued, example=max(table), markers=markers, labels=labels)
 
     if header is not None:
-        names, start = shape.below(header, lines)
+        heading = shape.below(header, lines)
     else:
-        names, start = shape.find(lines) if keys.header is None else Heading(None, rows[0].number)
+        heading = shape.find(lines) if keys.header is None else Heading(None, rows[0].number)
+    names, start = heading[:2]
     if (names is None or width == 1) and keys.delimiter is None and keys.decimal is None:
         _refuse_split_decimals([line for line in rows if line.number >= start], label)
-    return Layout(delimiter, names or [""] * width, start - 1, _decimal(list(table.values()), delimiter))
+    fitting = list(table.values())
+    below = [cells for line, cells in table.items() if line.number >= start] or fitting
+    return Layout(
+        delimiter, names or [""] * width, start - 1, _decimal(fitting, delimiter), below, *heading[2:]
+    )
 
 
 def _without_banner(lines: list[Line]) -> list[Line]:
@@ -77,8 +92,8 @@ def _given_header(lines: list[Line], header: bool | int | None, label: str) -> L
     raise InputError(f"{label} has no header on line {header:d}; correct `header` or `skip`")
 
 
-def _holds_values(cells: tuple[str, ...], lost: Words) -> bool:
-    words = sum(is_word(cell) and cell.lower() not in lost for cell in cells[1:])
+def _holds_values(cells: tuple[str, ...], markers: Words) -> bool:
+    words = sum(is_word(cell) and cell.lower() not in markers for cell in cells[1:])
     return sum(map(is_value, cells)) >= max(words, 1)
 
 

@@ -2,7 +2,10 @@
 
 from itertools import islice
 
-from ....common.errors import InputError
+import numpy as np
+
+from ....common.errors import InputError, warn
+from ..cells.numbers import as_number
 from ..keys import FormatKeys
 from ..limits import check_size
 from ..sheet import AmbiguityError
@@ -10,26 +13,50 @@ from .delimiter import DELIMITERS, best_split, has_names
 from .lines import Line, is_value, split
 
 _FEW_LINES = 12  # every link among four nodes
+_MOST_JUDGED = 50
 _MANY_CELLS = 16
 _SAMPLE_CHARACTERS = 2000
 
 
-def doubt_direction(head: list[str], keys: FormatKeys, label: str) -> None:
-    """A few long lines of numbers, under no names, are far more often links than blocks."""
+def doubt_direction(head: list[str], count: int, keys: FormatKeys, label: str) -> None:
+    """Long lines of numbers under no names may be links, and not blocks. The file has `count` lines."""
     lines = _lines(head, keys)
-    rows = list(islice(filter(_has_values, lines), _FEW_LINES + 1))
-    if keys.header or not 0 < len(rows) <= _FEW_LINES or len(rows[-1].text) <= 2 * _MANY_CELLS:
+    rows = list(islice(filter(_has_values, lines), _MOST_JUDGED))
+    if keys.header or not rows or len(rows[-1].text) <= 2 * _MANY_CELLS:
         return
+    count = len(rows) if len(rows) < _MOST_JUDGED else count
     widths = {delimiter: len(split(rows[-1].text, delimiter)) for delimiter in keys.delimiter or DELIMITERS}
-    width = widths[_delimiter(rows, lines, keys, label)]
-    if width > max(2 * len(rows), _MANY_CELLS) and not any(
-        has_names(lines, *each) for each in widths.items()
+    if max(widths.values()) <= count:
+        return
+    delimiter = _delimiter(rows, lines, keys, label)
+    width = widths[delimiter]
+    if width <= max(count, _MANY_CELLS) or any(
+        has_names([line for line in lines if line <= rows[0]], *each) for each in widths.items()
     ):
-        raise AmbiguityError(
-            f"{label} has only {len(rows)} x {width:,} cells, so time may run either way; set "
-            "transpose = true if each line is a link, or transpose = false if each line is a block",
-            transpose=True,
-        )
+        return
+    doubt = (
+        f"{label} has {count:,} x {width:,} cells, so time may run either way; set "
+        "transpose = true if each line is a link, or transpose = false if each line is a block"
+    )
+    between_lines, between_columns = _contrasts(rows, delimiter)
+    lines_differ, long = between_lines > 3 * between_columns, width > 2 * count
+    if long and (count <= _FEW_LINES or lines_differ):
+        raise AmbiguityError(doubt, transpose=True)
+    if lines_differ or (long and between_columns < 3 * between_lines):
+        warn(doubt)
+
+
+def _contrasts(rows: list[Line], delimiter: str) -> tuple[float, float]:
+    """How much the lines differ in level, and how much the columns. Links do so far more than moments."""
+    table = [split(line.text[:_SAMPLE_CHARACTERS], delimiter)[:-1] for line in rows]
+    table = [cells for cells in table if 2 * len(cells) > max(map(len, table))]
+    cells = zip(*table, strict=False)
+    values = np.array([[as_number(cell.replace(",", ".")) for cell in column] for column in cells], float)
+    if (known := ~np.isnan(values)).sum() < _MANY_CELLS:
+        return 1, 1
+    ranks = np.where(known, np.searchsorted(np.sort(values[known]), values), np.nan)
+    ranks = np.nan_to_num(ranks - np.nanmean(ranks))
+    return len(ranks) * ranks.mean(axis=0).var(), len(ranks.T) * ranks.mean(axis=1).var()
 
 
 def transposed(data: bytes, keys: FormatKeys, label: str) -> bytes:

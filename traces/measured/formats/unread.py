@@ -1,0 +1,43 @@
+"""Valid files that hold no table of gains. Each is named for what it is, with the way to make one."""
+
+import re
+
+from ..sheet import needs_recipe
+
+_CAPTURES = (
+    b"\xd4\xc3\xb2\xa1",
+    b"\xa1\xb2\xc3\xd4",
+    b"\x4d\x3c\xb2\xa1",
+    b"\xa1\xb2\x3c\x4d",
+    b"\n\r\r\n",
+    b"btsnoop\0",
+)
+_RAW = re.compile(r"\.(?:sigmf(?:-data|-meta)?|iq|cfile|[cs][fisu](?:8|16|32|64)|fc32|wav)$")
+_RAYS = re.compile(r"\.(?:paths|cir|doa|dod|toa|doppler)\.(?:.*\.)?p2m$")
+_OPTIONS = re.compile(
+    rb"(?im)^ *#(?=.* r +\d|.*hz +s\b)(?: +(?:[kmg]?hz|s|(ri|ma|db)|r|[\d.]+)\b)+ *(?:!.*)?$"
+)
+
+
+def refuse_unread(data: bytes, label: str, name: str, *, skipping: bool) -> None:
+    """`name` is the file's, in lower case. With `skipping`, the user has picked out a table of rays."""
+    head = data[:65536]
+    if head.startswith(_CAPTURES):
+        raise needs_recipe(f"{label} is a packet capture", "Captures")
+    if _RAW.search(name):
+        raise needs_recipe(f"{label} is a recording of raw samples", "Raw samples")
+    if not skipping and (_RAYS.search(name) or re.search(rb"\n *Tx(?:-\w+)*-Rx\s", head)):
+        raise needs_recipe(f"{label} lists the paths of a ray tracer", "Ray paths")
+    if touchstone_form(head) and re.search(rb"(?im)^\[version\]", head):
+        raise needs_recipe(f"{label} is a Touchstone file of version 2", "Touchstone")
+    rows = re.findall(rb"(?m)^[ \t]*[-+.\d][^!\n]*", head)[:2]
+    if touchstone_form(head) and (
+        len({len(row.split()) for row in rows}) > 1 or re.search(r"\.s([3-9]|\d\d+)p$", name)
+    ):
+        raise needs_recipe(f"{label} is a Touchstone file of more than two ports", "Touchstone")
+
+
+def touchstone_form(head: bytes) -> str | None:
+    """How a network analyser's file gives its parameters: "RI", "MA" or "DB". None for any other text."""
+    options = _OPTIONS.search(head[:65536].replace(b"\t", b" ").replace(b"\r", b""))
+    return options and (options[1] or b"MA").decode().upper()

@@ -1,0 +1,84 @@
+"""Reading the four links: each distinct one once, and then the bad lines of all of them together."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from ....common.errors import InputError, warn
+from ..bad_lines import BadLines
+from ..keys import LinkKeys
+from ..sheet import NoSamplesError, Sheet
+from .duplicates import first_of_each
+from .links import Link, LinkReader, lost_gain
+
+
+class Reading:
+    def __init__(self) -> None:
+        self._keys: dict[str, LinkKeys] = {}
+        self._links: dict[str, Link | None] = {}  # by their keys; None for a link that was never heard
+        self._readers: dict[int, tuple[LinkReader, bool]] = {}  # by sheet, and whether it drops bad lines
+
+    @contextmanager
+    def about(self, name: str) -> Iterator[None]:
+        """Name the link in an error. A line that does not fit its table comes first, as it may be the cause."""
+        try:
+            yield
+        except InputError as error:
+            for reader, drop in self._readers.values():
+                if reader.sheet.bad:
+                    reader.bad.settle(drop=drop)
+            raise InputError(f"{name}: {error}") from None
+
+    def add(
+        self,
+        name: str,
+        keys: LinkKeys,
+        open_sheet: Callable[[LinkKeys], Sheet],
+        default: Callable[[Sheet], str | int],
+    ) -> None:
+        """Read a link. `default` chooses its column if the keys do not."""
+        self._keys[name] = keys
+        try:
+            sheet = open_sheet(keys)
+            reader = self._reader(sheet, keys) if sheet.view is None else None
+            column = default(sheet) if keys.column is None else keys.column
+            keys = self._keys[name] = keys.replace(column=column)
+            reader = reader or self._reader(sheet.around(column), keys)
+            if repr(keys) not in self._links:
+                self._links[repr(keys)] = reader.read(name, keys)
+        except NoSamplesError as error:
+            if keys.lost == "drop":
+                raise InputError(f'{error}. If the link was never heard, set lost = "zero"') from None
+            if not error.sure:
+                warn(f"{name} is taken as never heard, because {error}")
+            self._links[repr(keys)] = None
+
+    def finish(self) -> tuple[dict[str, Link], dict[str, float]]:
+        """The links that have rows, and the gain of a lost sample for those that keep such blocks."""
+        for reader, drop in self._readers.values():
+            reader.bad.settle(drop=drop)
+        links, fills, ready = {}, {}, {}
+        for name, keys in self._keys.items():
+            with self.about(name):
+                if (link := self._links[repr(keys)]) is not None:
+                    if link not in ready:
+                        ready[link] = self._cleaned(link, keys)
+                    links[name] = ready[link]
+                if keys.lost != "drop":
+                    fills[name] = lost_gain(name, keys, link)
+        return links, fills
+
+    def _reader(self, sheet: Sheet, keys: LinkKeys) -> LinkReader:
+        fresh = LinkReader(sheet, BadLines(sheet)), keys.bad_lines == "drop"
+        return self._readers.setdefault(id(sheet), fresh)[0]
+
+    def _cleaned(self, link: Link, keys: LinkKeys) -> Link:
+        reader, _ = self._readers[id(link.column.sheet)]
+        if reader.bad.faults:
+            link = replace(link, bad=np.isin(link.column.numbers, reader.bad.rows))
+        if link.times is None:
+            return link
+        link = link.without(link.bad)
+        return first_of_each(link) if keys.duplicates == "first" else link
