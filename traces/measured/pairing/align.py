@@ -56,10 +56,12 @@ def align(
     order: Rows | slice = slice(None) if kept.all() else np.flatnonzero(kept)
     if time is not None and np.any(time[order][1:] < time[order][:-1]):
         order = _in_order(np.flatnonzero(kept), packets, lead)
+    if time is not None:  # whole numbers stay whole unless another link's times are among them
+        time = time[order].astype(time.dtype if next(iter(links)) in fills else lead.instants.dtype)
     return Trace(
         *(gains[name][order] for name in LINKS),
         fit=fit,
-        time=None if time is None else time[order].copy(),
+        time=time,
         dropped=int(np.sum(~kept[: packets.logged])),
         losses=losses,
     )
