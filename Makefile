@@ -1,15 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+TESTS ?= -n 2
 PACKAGES := common traces policies sim analysis cli
 
-.PHONY: run test lint types bench
+.PHONY: run test lint types bench floors
 
 run: $(VENV)/.installed
 	$(BIN)/coopmac compare rayleigh
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest $(TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -23,6 +24,14 @@ types: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py
+
+# The tests, in a fresh environment with the lowest version of each dependency that pyproject.toml allows.
+# Old libraries call what their own, newer dependencies have deprecated, which is no fault of ours.
+floors:
+	$(PYTHON) -m venv --clear build/floors
+	build/floors/bin/python .ci/floors.py > build/floors/constraints.txt
+	build/floors/bin/python -m pip install --quiet --constraint build/floors/constraints.txt --editable ".[test]"
+	build/floors/bin/pytest -W ignore::DeprecationWarning $(TESTS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
