@@ -73,9 +73,11 @@ def plain_messages() -> Iterator[None]:
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in seen:
-            seen.add(str(message))
-            tell(f"warning: {message}")
+        if (text := str(message)) not in seen:
+            seen.add(text)
+            # Ours are one line each, but a library's may hold a table.
+            for line in [text] if isinstance(message, ResultWarning) else text.split("\n"):
+                tell(f"warning: {line}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", ResultWarning)

@@ -1,9 +1,11 @@
 """The command that runs a grid of scenarios, and the report on its folder."""
 
+import math
 import sys
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -14,7 +16,11 @@ from .options import Blocks, Precision, Replications, ScenarioName, Seed
 if TYPE_CHECKING:
     from ..sim import Sweep
 
+T = TypeVar("T")
+
 _MOST_ROWS = 200
+#: The most seconds without a sign of life, while a grid is checked or gathered.
+_SILENCE = 3
 
 
 def sweep(
@@ -87,6 +93,16 @@ class _Log:
 
     def __init__(self, advance: Callable[[int], None]) -> None:
         self._advance, self._done, self._total = advance, 0, 0
+
+    def tracked(self, doing: str, points: Collection[T]) -> Iterator[T]:
+        from ..sim.sweeps.grid import LARGE_GRID
+
+        due = -math.inf if len(points) >= LARGE_GRID else time.monotonic() + _SILENCE
+        for number, point in enumerate(points):
+            if time.monotonic() > due:
+                tell(f"{doing} {len(points):,} points{f': {number:,} done' if number else ''}")
+                due = time.monotonic() + _SILENCE
+            yield point
 
     def started(self, saved: int, total: int) -> None:
         self._done, self._total = saved, total

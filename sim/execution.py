@@ -17,7 +17,7 @@ from .folders import SUMMARY, TALLIES
 from .plan import Plan
 from .replications import Progress, run_replications
 from .run import RUN, Run, policy_files, write_run
-from .workers.local import check_executor
+from .workers.remote import checked_executor
 
 
 def run_stage(out: PathLike | None, force: bool) -> AbstractContextManager[Stage | None]:
@@ -33,7 +33,7 @@ def execute(
     progress: Progress | None = None,
 ) -> Run:
     """Run a plan, and write its files on `stage` if there is one. `scenario` is recorded in them."""
-    check_executor(executor)
+    executor = checked_executor(executor)
     settings = plan.settings
     if stage is None:
         return conclude(plan, scenario, run_replications(plan, Logbook(), executor, progress))

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, ValidationError, model_validator
@@ -156,6 +157,7 @@ class ChannelTable(Table):
         return self
 
 
+@cache
 def _parameters(model: str) -> Mapping[str, inspect.Parameter]:
     return inspect.signature(MODELS[model]).parameters
 

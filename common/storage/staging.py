@@ -75,6 +75,8 @@ class Stage:
         for name in new:
             self._refuse_obstacle(name)
         going = {*stale, *(name for name in new if os.path.lexists(self.folder / name))}
+        if not (going or new):
+            return
         self._work.mkdir(exist_ok=True)
         swap(self.folder, self._work, [name for name in self._files | self._wanted if name in going], new)
         shutil.rmtree(self._work, ignore_errors=True)

@@ -11,6 +11,7 @@ from typing import Any
 from ..plan import Plan
 from ..replications import pools, run_pool
 from ..run import Run
+from ..workers.remote import UnfitWorker
 from .points import Point
 from .tasks import Failure, Outcome, attempt, begin, merge
 
@@ -107,6 +108,8 @@ def _spread(waiting: deque[_Task], executor: Executor, room: int) -> Iterator[tu
             task = running.pop(future)
             if (error := CancelledError() if future.cancelled() else future.exception()) is None:
                 yield task, future.result()
+            elif isinstance(error, UnfitWorker):
+                raise error
             elif task.retried:
                 yield task, Outcome(Failure(f"its worker was lost twice ({_reason(error)})"))
             else:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -48,37 +48,39 @@ class SweepFolder:
 
     def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
         """Record what is asked for, and set aside a summary that is `stale` or answers another request."""
-        stage, going = self.stage(), []
-        if stale or not _answers(details(self.path / SUMMARY, "sweep"), info):
-            going = [name for name in stage.earlier() if name != GRID] + self._set_aside(stage, SUMMARY)
-        if not _records(self.path / GRID, "grid", info):
-            if not details(self.path / GRID, "grid"):
-                going += self._set_aside(stage, GRID)
-            columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
-            names = [point["name"] for point in info["points"]]
-            write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
-        stage.commit(going)
+        with self.stage() as stage:
+            going = []
+            if stale or not _answers(details(self.path / SUMMARY, "sweep"), info):
+                going = [name for name in stage.earlier() if name != GRID] + self._set_aside(stage, SUMMARY)
+            if not _records(self.path / GRID, "grid", info):
+                if stamp_of(self.path / GRID) is None:
+                    going += self._set_aside(stage, GRID)
+                columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
+                names = [point["name"] for point in info["points"]]
+                write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
+            stage.commit(going)
 
     def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
         """Write the summary unless the very same one is there. Any figure of another is out of date."""
         if not _records(self.path / SUMMARY, "sweep", info):
-            stage = self.stage()
-            write_table(summary, stage.file(SUMMARY), "sweep", info)
-            stage.commit(name for name in stage.earlier() if name != GRID)
+            with self.stage() as stage:
+                write_table(summary, stage.file(SUMMARY), "sweep", info)
+                stage.commit(name for name in stage.earlier() if name != GRID)
         if self._retired and self._retired[1] <= _finished(info):
             with suppress(OSError):
                 self._retired[0].unlink()
                 self._retired[0].parent.rmdir()
 
-    def stage(self) -> Stage:
+    @contextmanager
+    def stage(self) -> Iterator[Stage]:
         """A stage for the sweep's own two tables, once it is sure that no other's file has their names."""
-        begun = is_sweep(self.path) or any((self.path / POINTS).glob("[0-9a-f]" * 20))
-        # What is no Parquet file any more is set aside, not lost.
-        damaged = [name for name in _SWEEP.tables if stamp_of(self.path / name) is None]
-        layout = replace(_SWEEP, expendable=damaged if begun else ())
-        stage = Stage(self.path, self.scratch, layout, self.inputs)
-        stage.reserve(*layout.tables)
-        return stage
+        with writing(self.path):
+            begun = is_sweep(self.path) or any((self.path / POINTS).glob("[0-9a-f]" * 20))
+            # What is no Parquet file any more is set aside, not lost.
+            damaged = [name for name in _SWEEP.tables if begun and stamp_of(self.path / name) is None]
+            stage = Stage(self.path, self.scratch, replace(_SWEEP, expendable=damaged), self.inputs)
+            stage.reserve(*_SWEEP.tables)
+            yield stage
 
     def _set_aside(self, stage: Stage, name: str) -> list[str]:
         """Copy the file, if there is one, to earlier/. A summary stays there unless the next has all its points."""
@@ -96,13 +98,14 @@ class SweepFolder:
 @contextmanager
 def sweep_folder(path: Path) -> Iterator[SweepFolder]:
     """Keep other sweeps and runs out of the folder, and clear what a killed one left."""
-    with writing(path), claimed(path, SUMMARY, "sweep") as scratch:
+    with ExitStack() as stack:
+        with writing(path):
+            folder = SweepFolder(path, stack.enter_context(claimed(path, SUMMARY, "sweep")))
         if holds_run(path):
             raise InputError(f"{path} holds an ordinary run; give the sweep a folder of its own")
-        folder = SweepFolder(path, scratch)
-        folder.stage()
-        for point in {left.parent for left in (path / POINTS).glob("*/.*.partial")}:
-            tidy(point)
+        with folder.stage():
+            for point in {left.parent for left in (path / POINTS).glob("*/.*.partial")}:
+                tidy(point)
         yield folder
 
 

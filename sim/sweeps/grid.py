@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
@@ -16,11 +16,19 @@ from ...policies.problem import Problem
 from ..scenario import Scenario
 
 MOST_POINTS = 100_000
+#: From this many points on, merely going through them takes long enough to show progress.
+LARGE_GRID = 1000
 
 #: A step along each axis.
 Place: TypeAlias = Sequence[int]
 #: Dotted keys that move together, each with its value at every step.
 Axis: TypeAlias = Mapping[str, Sequence[Any]]
+#: Yields the points that it is given, and shows that something is being done to them.
+Tracker: TypeAlias = Callable[[str, Collection[Any]], Iterable[Any]]
+
+
+def untracked(doing: str, points: Collection[Any]) -> Iterable[Any]:
+    return points
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from ...policies.problem import Problem
 from ...traces.trace import Trace
 from ..scenario import Scenario
 from ..settings import Settings
-from .grid import Grid, Place
+from .grid import Grid, Place, Tracker, untracked
 
 #: The keys that no single policy's solution depends on.
 _AFTER_SOLVING = {"policies", *(Settings.model_fields.keys() - Problem.model_fields.keys())}
@@ -53,15 +53,15 @@ class Survey:
         return frozenset().union(*(trace.sources for trace in traces if trace is not None))
 
 
-def survey(scenario: Scenario, grid: Grid) -> Survey:
+def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked) -> Survey:
     """Check the scenario at every place, and then read each distinct trace once."""
     keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
     base = Scenario(keys, scenario.folder, scenario.name)
-    scenarios = {place: grid.scenario(base, place) for place in grid.places}
+    scenarios = {place: grid.scenario(base, place) for place in tracked("Checking", grid.places)}
     traces: dict[str, tuple[Trace | None, str | None] | InputError] = {}
     with collected() as notes:
         found = Survey({}, {}, notes)
-        for place, own in scenarios.items():
+        for place, own in tracked("Preparing", scenarios.items()):
             if (source := repr(own.table.trace)) not in traces:
                 traces[source] = _read(own)
             if isinstance(read := traces[source], InputError):

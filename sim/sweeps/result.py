@@ -12,7 +12,7 @@ from ...common.storage import PathLike, local_path, read_table, settle
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, details, holds_run
 from .folder import saved_point
-from .grid import Grid, Place
+from .grid import Grid, Place, Tracker, untracked
 
 UNFINISHED = "it has not been run yet, or its files are damaged"
 
@@ -87,10 +87,10 @@ def read_sweep(folder: Path) -> Sweep:
     return Sweep(table.to_pandas(), info, folder)
 
 
-def gather(folder: Path, request: Mapping[str, Any]) -> Sweep:
+def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracked) -> Sweep:
     """Put together the saved points that `request` lists."""
     tables, places, points = [], [], []
-    for point in request["points"]:
+    for point in tracked("Gathering", request["points"]):
         run = None if point["error"] else saved_point(folder, point["name"])
         if run is None:
             points.append(point | {"error": point["error"] or UNFINISHED})

@@ -1,11 +1,11 @@
 """`sweep`: from a scenario and a grid to a folder of results, resuming where an earlier call stopped."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path
@@ -14,18 +14,23 @@ from ...common.units import count
 from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
 from ..workers.local import check_executor, local_pool
+from ..workers.remote import checked_executor
 from .dispatch import dispatch
 from .folder import saved_point, sweep_folder
-from .grid import Grid, Place
+from .grid import LARGE_GRID, Grid, Place
 from .points import Point, Survey, survey
 from .result import Sweep, failure_messages, gather, warning_messages
 from .tasks import Failure
 
+T = TypeVar("T")
 Workers = AbstractContextManager[Executor | None]
 
 
 class Watcher(Protocol):
     """Hears how a sweep goes."""
+
+    def tracked(self, doing: str, points: Collection[T]) -> Iterable[T]:
+        """The sweep goes through all its points, to do something other than run them. This yields them."""
 
     def started(self, saved: int, total: int) -> None:
         """The folder already holds `saved` of the grid's points."""
@@ -37,6 +42,12 @@ class Watcher(Protocol):
 @dataclass(frozen=True)
 class _Counter:
     progress: Callable[[int], None]
+
+    def tracked(self, doing: str, points: Collection[T]) -> Iterator[T]:
+        for number, point in enumerate(points):
+            if len(points) >= LARGE_GRID and number % LARGE_GRID == 0:
+                self.progress(0)
+            yield point
 
     def started(self, saved: int, total: int) -> None:
         if saved:
@@ -62,7 +73,7 @@ def sweep(
     `grid` takes the place of the scenario's `[sweep]` table, such as `{"csi.delay": [0, 5, 20]}`. Points that
     `out` already holds are not run again, unless with `force`. The work is done in this process, or else by
     one of: so many local `workers`, the Dask cluster of a `scheduler`'s address, or any `executor`.
-    `progress` is called with each further number of points done.
+    `progress` is called with each further number of points done, and with 0 while a large grid is checked.
 
     A point that fails is warned of, and listed in the result's `failures`.
     """
@@ -92,7 +103,12 @@ def choose_workers(workers: int | None, scheduler: str | None, executor: Executo
     check_executor(executor)
     if scheduler is not None:
         return dask_cluster(scheduler)
-    return nullcontext(executor) if workers is None else local_pool(count(workers, "workers"))
+    return _given(executor) if workers is None else local_pool(count(workers, "workers"))
+
+
+@contextmanager
+def _given(executor: Executor | None) -> Iterator[Executor | None]:
+    yield checked_executor(executor)
 
 
 def run_sweep(
@@ -100,7 +116,7 @@ def run_sweep(
 ) -> Sweep:
     """Run the points that the folder `out` lacks. If bad input fails every point, that is an `InputError`."""
     with sweep_folder(out) as folder:
-        found = survey(scenario, grid)
+        found = survey(scenario, grid, watcher.tracked)
         for note in found.notes:
             warn(note)
         if not found.points:
@@ -108,7 +124,11 @@ def run_sweep(
         folder.inputs = found.sources
         places = _distinct(grid, found)
         failures = {place: Failure(error, bad_input=True) for place, error in found.unreadable.items()}
-        missing = [point for point in places if force or saved_point(out, point.name) is None]
+        missing = [
+            point
+            for point in watcher.tracked("Looking for", places)
+            if force or saved_point(out, point.name) is None
+        ]
         with workers if missing else nullcontext() as executor:
             folder.record_grid(_request(scenario, grid, found, failures), stale=bool(missing))
             watcher.started(
@@ -128,7 +148,7 @@ def run_sweep(
                         )
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
             raise InputError(failures[grid.places[0]].message)
-        result = gather(out, _request(scenario, grid, found, failures))
+        result = gather(out, _request(scenario, grid, found, failures), watcher.tracked)
         if len(result.summary):
             folder.save_summary(result.summary, result.info)
     return result

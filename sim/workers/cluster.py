@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
 
 from ...common.errors import InputError, warn
+from .remote import Answer, Remote, answer, judge, trial
 from .versions import refuse_other_version
 
 T = TypeVar("T")
@@ -19,7 +20,7 @@ _DASK_DEFAULT = "30s"
 
 @contextmanager
 def dask_cluster(address: str) -> Iterator[Executor]:
-    """The workers of the scheduler at `address`, once they are seen to run this version of coopmac."""
+    """The workers of the scheduler at `address`, once they are seen to run this coopmac, and be understood."""
     try:
         import dask.config
         import distributed
@@ -45,7 +46,8 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         # A measured trace travels inside its tasks on purpose: scattered data would die with its worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
             _check_versions(client, address)
-            yield _Cluster(client)
+            _check_exchange(client)
+            yield Remote(_Cluster(client))
     finally:
         client.close()
 
@@ -63,6 +65,13 @@ class _Cluster(Executor):
         if self._client.status != "running":
             raise ConnectionError("the Dask scheduler no longer answers")
         return self._executor.submit(function, *args, **keywords)
+
+
+def _check_exchange(client: Any) -> None:
+    """Workers that join later are judged by their first task."""
+    for worker, answered in client.run(answer, trial(), on_error="return").items():
+        if isinstance(answered, list | tuple):  # not a worker that is just leaving
+            judge(Answer(*answered), f"the Dask worker at {worker}")
 
 
 def _check_versions(client: Any, address: str) -> None:

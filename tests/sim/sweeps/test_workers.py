@@ -41,6 +41,7 @@ TRAPS = """
 import os, signal, sys, threading
 from contextlib import suppress
 from pathlib import Path
+import pandas as pd
 from coopmac.sim.engine import replication as engine
 from coopmac.sim import replications
 from coopmac.sim.sweeps import tasks
@@ -62,6 +63,11 @@ def replicate(plan, number, *others, **keys):
     return real(plan, number, progress=lambda blocks: spring(f"{plan.settings.seed}-{number}"))
 
 engine.replicate = tasks.replicate = replications.replicate = replicate
+
+def reduce_frame(frame, protocol, usual=pd.DataFrame.__reduce_ex__):
+    return (__import__, ("new_pandas",)) if (here / "other-pandas").exists() else usual(frame, protocol)
+
+pd.DataFrame.__reduce_ex__ = reduce_frame
 TraceTable.load = None  # no process here may read a trace's file
 """
 
@@ -242,6 +248,28 @@ def test_a_dask_cluster_gives_the_same_results_through_thick_and_thin(tmp_path, 
     with pytest.raises(InputError, match=r"the Dask worker at tcp://127\S+ has coopmac 0\.0\.1"):
         on_cluster(unbroken.scenario, "other")
     shutil.rmtree(other)
+
+    # Their tables cannot be read here: from the start, through the user's own client, or only later.
+    import distributed
+
+    (trap := cluster.traps / "other-pandas").touch()
+    with pytest.raises(InputError, match=r"the Dask worker at \S+ sends results that cannot .*new_pandas"):
+        on_cluster(unbroken.scenario, "unfit")
+    with distributed.Client(cluster.address, set_as_default=False) as client:
+        with pytest.raises(InputError, match="sends results that cannot be read"):
+            sweep(unbroken.scenario, out=tmp_path / "unfit", executor=client.get_executor())
+        trap.unlink()
+        twice = unbroken.scenario.replace({"replications": 2})
+        assert_frame_equal(twice.simulate(executor=client.get_executor()).summary, twice.simulate().summary)
+    with pytest.raises(InputError, match="a Dask worker sends results that cannot be read"):
+        sweep(
+            unbroken.scenario,
+            {"seed": range(12)},
+            out=tmp_path / "unfit",
+            scheduler=cluster.address,
+            progress=lambda points: trap.touch(),
+        )
+    trap.unlink()
 
     # One is killed in the middle of a replication.
     (cluster.traps / "die-once-2-1").touch()
