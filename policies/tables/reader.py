@@ -35,7 +35,7 @@ def read_own_table(
         else:
             name, sheet = "table", open_data(source, FormatKeys())
         if sheet.bad:
-            raise sheet.bad
+            raise InputError(str(sheet.bad))
     keys = next((keys for keys in (LinkSnr._fields, LINKS) if all(map(sheet.matches, keys))), None)
     given = [key for key in Powers._fields if sheet.matches(key)]
     if keys is None or not given:

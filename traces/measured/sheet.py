@@ -103,7 +103,8 @@ class Sheet:
 
     def column(self, key: str | int) -> "Column":
         index = self._index(key)
-        return Column(self, index, self.cells(index))
+        sheet = self.around(index)
+        return Column(sheet, index, sheet.cells(index))
 
     def _index(self, key: str | int) -> int:
         if isinstance(key, int):

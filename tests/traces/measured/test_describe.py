@@ -1,5 +1,6 @@
 """`describe_file` reports the columns, and its scenario reads the file as it stands."""
 
+import json
 import tomllib
 from pathlib import Path
 
@@ -193,3 +194,19 @@ def test_garbled_cells_do_not_hide_a_column(tmp_path):
     with pytest.warns(ResultWarning, match="1 bad line"):
         table, trace = started(tmp_path / "a.csv", "".join(rows))
     assert (table["h10"], table["bad_lines"], len(trace)) == (1, "drop", 39)
+
+
+def test_unnamed_numbers_that_take_turns_are_nodes(tmp_path):
+    rows = (f"{n} {node + 1} {RSSI[n, node]} {abs(RSSI[n, 3]) % 5}\n" for n in range(40) for node in range(3))
+    assert links_of(tmp_path / "a.txt", "".join(rows))[1] == {"column": 2, "where": {"1": 2}}
+
+
+def test_a_ray_tracers_receivers_are_rows_of_one_link(tmp_path):
+    rows = (f"{n},{value}\n" for n, value in enumerate(RSSI[:, 0]))
+    assert links_of(tmp_path / "a.csv", "rx,gain\n" + "".join(rows)) == ["gain"]
+
+
+def test_a_garbled_value_deep_in_a_list_of_receivers(tmp_path):
+    records = [{"n": n, "rx": [{"gw": k, "rssi": RSSI[n, k]} for k in range(3)]} for n in range(40)]
+    records[39]["rx"][2]["rssi"] = "-7x"
+    assert len(links_of(tmp_path / "a", "".join(json.dumps(each) + "\n" for each in records))) == 2

@@ -143,8 +143,8 @@ def trial(seed, folder):
 
 
 def test_no_reading_is_wrong_in_silence(tmp_path):
-    outcomes = Counter(trial(seed, tmp_path) for seed in range(400))
-    assert min(outcomes[each] for each in ("clean", "warned", "refused")) > 40
+    outcomes = Counter(trial(seed, tmp_path) for seed in range(300))
+    assert min(outcomes[each] for each in ("clean", "warned", "refused")) > 50
 
 
 @pytest.fixture
@@ -234,3 +234,12 @@ def test_many_long_lines_are_judged_by_which_way_the_levels_differ(read, lines):
         InputError if lines < 100 else ResultWarning, match="transpose"
     ):
         read(text(rng.uniform(-90, -50, (lines, 1))), unit="dB")
+
+
+def test_a_remark_that_mentions_the_columns_is_no_header(read):
+    assert read("time,gain\n1,2\n# gain against time\n3,4\n") == [2, 4]
+
+
+def test_a_serial_ports_noise_is_bad_lines(read):
+    with pytest.warns(ResultWarning, match="1 bad line"):
+        assert read("1,2\n\0\1\2\3\4\5\6\7\21\22\n3,4\n5,6\n", bad_lines="drop") == [2, 4, 6]

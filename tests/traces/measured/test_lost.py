@@ -135,6 +135,12 @@ def test_only_a_counters_gaps_are_packets(name, times, rows):
     assert len(one_link(name, times, lost="zero")) == rows
 
 
+def test_a_counter_that_runs_across_channels_is_doubted():
+    data = {"seq": range(90), "channel": np.random.default_rng(0).integers(3, size=90), "h10": np.ones(90)}
+    with pytest.warns(ResultWarning, match="packets that `where` leaves out"):
+        read_trace(data, unit="power", time="seq", lost="zero", where={"channel": 0}, **SAME)
+
+
 def test_a_pause_in_a_regular_clock_is_pointed_out():
     with pytest.warns(ResultWarning, match="room for 4 packets"):
         assert len(one_link("t", np.r_[0:10, 14:20] / 4, lost="zero")) == 16

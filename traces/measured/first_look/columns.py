@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -66,6 +68,8 @@ def profile(sheet: Sheet, index: int, keys: FormatKeys) -> Profile:
         return replace(base, kind="array", rows=len(column), valid=len(column) - column.cells.null_count)
     found = _by_kind(replace(base, rows=len(column)), column, keys)
     role = names.role(found.name)
+    if not found.name and found.whole and found.low >= 0 and not found.rising and _takes_turns(column):
+        role = "node"
     if found.kind == "text" or (found.kind == "number" and role and (found.whole or role == "channel")):
         return _with_labels(replace(found, role=role, markers=()), pa.chunked_array([column.cells]))
     return found
@@ -162,6 +166,14 @@ def _of_numbers(base: Profile, values: NDArray[Any]) -> Profile:
     )
 
 
+def _takes_turns(column: Column) -> bool:
+    """Whether each value is mostly followed by one other, as the numbers of nodes are that are polled in turn."""
+    cells = pa.chunked_array([column.cells[:_SAMPLE_ROWS]]).to_pylist()
+    steps = Counter(pairwise(cells))
+    usual = {before: count for (before, after), count in reversed(steps.most_common()) if before != after}
+    return len(cells) >= 4 * len(set(cells)) and sum(usual.values()) > 0.75 * len(cells)
+
+
 def _with_labels(found: Profile, cells: Cells) -> Profile:
     """Count the values of a column that is named as labels, or whose values recur as labels do."""
     head = cells[:_SAMPLE_ROWS]
@@ -172,6 +184,8 @@ def _with_labels(found: Profile, cells: Cells) -> Profile:
         if (value := label(entry["values"])) is not None:
             counts[value] = counts.get(value, 0) + entry["counts"]
     if found.kind == "number":
+        if max(counts.values()) == 1:  # it numbers the rows, as a ray tracer does its receivers
+            return found
         counts = dict(sorted(counts.items(), key=lambda entry: as_number(entry[0]) or 0))
     changes = pc.mean(pc.not_equal(head[1:], head[:-1])).as_py() or 0
     return replace(found, values=counts, interleaved=changes > 1 / 3)

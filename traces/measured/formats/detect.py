@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zipfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -69,17 +70,24 @@ def _open(data: bytes, label: str, name: str, keys: FormatKeys, markers: Words) 
     refuse_unread(data, label, name, skipping=keys.skip > 0)
     if suffix in _BINARY_SUFFIXES:
         raise InputError(f"{label} is truncated or not a {suffix} file; copy, save or name it again")
-    try:
-        data = to_utf8(data, label, keys.encoding)
-    except InputError as error:
-        if keys.encoding:
-            raise
-        raise InputError(f"{error}. {needs_recipe('It may hold raw samples', 'Raw samples')}") from None
+    data = _text(data, label, keys.encoding)
     if sheet := read_json(data, label, keys):
         return sheet
     form = touchstone_form(data)
     sheet = read_delimited(data, label, keys, markers)
     return replace(sheet, format=f"Touchstone, {form}") if form else sheet
+
+
+def _text(data: bytes, label: str, encoding: str | None) -> bytes:
+    try:
+        return to_utf8(data, label, encoding)
+    except InputError as error:
+        lines = data[:65536].splitlines()
+        if 2 * sum(re.fullmatch(rb"[\t -~]{3,}", line) is not None for line in lines) > len(lines):
+            return to_utf8(re.sub(rb"[\0-\10\16-\37]", b"?", data), label)  # a serial port's noise among text
+        if encoding:
+            raise
+        raise InputError(f"{error}. {needs_recipe('It may hold raw samples', 'Raw samples')}") from None
 
 
 def open_data(source: Any, keys: FormatKeys) -> Sheet:

@@ -13,6 +13,7 @@ from ..bad_lines import BadLines
 from ..cells.numbers import read_numbers
 from ..cells.times import LINES, Times, is_date_before_clock, joined, read_times
 from ..keys import LinkKeys, Unit
+from ..names import words
 from ..sheet import Column, NoSamplesError, Sheet
 from .plausibility import doubt_edges, doubt_markers, doubt_unit
 from .where import select_rows
@@ -39,6 +40,10 @@ class Link:
     @property
     def kind(self) -> str | None:
         return self.times and self.times.kind
+
+    @property
+    def time_name(self) -> str:
+        return words(self.time_column.name) if self.time_column else ""
 
     def without(self, flags: NDArray[np.bool_]) -> "Link":
         if not flags.any():

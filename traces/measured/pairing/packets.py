@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 from ....common.arrays import Array
 from ....common.errors import InputError, warn
 from ...gains import LINKS
-from .. import limits, names
-from ..cells.times import LINES, NUMBERS, in_seconds
+from .. import names
+from ..cells.times import LINES, in_seconds
+from .gaps import Gaps
 from .links import Link
 from .matching import Instants, distinct, nearest, nearest_line, unmatched
-
-_UNIX_TIME = 10**9
 
 
 class Packets(NamedTuple):
@@ -36,8 +35,7 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
             raise InputError(
                 f"the times of {first} are {lead.kind}, but those of {name} are {link.kind}; write them alike"
             )
-    by_line = lead.kind == LINES
-    tolerance = np.inf if by_line and tolerance is None else tolerance
+    tolerance = np.inf if lead.kind == LINES and tolerance is None else tolerance
     apart = {name: link for name, link in links.items() if not _is_paired(lead, link, tolerance)}
     tolerance = tolerance or 0.0
     own: slice | NDArray[np.bool_] = slice(None)
@@ -47,56 +45,50 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
     logged, known = len(time), distinct(time[~np.isnan(time)])
     if not known.size:
         raise InputError(f"{lead.column} has no sample with a time; check `time`")
-    heard = time[~np.isnan(time) & ~np.isnan(lead.gains[own])]
-    repeats = int(np.sum(~np.isnan(time))) - len(known)
-
+    _doubt_repeats(first, lead, time, known, paired=not apart)
     for link in dict.fromkeys(apart.values()):
-        shown = ~np.isnan(link.instants) & ~(lead.shares_rows(link) & np.isnan(link.gains))
-        sent = distinct(link.instants[shown])
-        if by_line:
-            taken = nearest_line(sent, known, tolerance)
-            new = np.delete(sent, taken[taken >= 0])
-        else:
-            new = unmatched(sent, known, tolerance)
-        if new.size:
+        if (new := _shown_by(link, lead, known, tolerance)).size:
             time, known = np.concatenate([time, new]), distinct(np.concatenate([known, new]))
-    step = _counter_step(lead, known) if tolerance < 1 else None
-    unheard = int((known[-1].item() - known[0].item()) // step) + 1 - len(known) if step else 0
-    if len(keeping) == len(LINKS):
-        limits.check_size("the trace, with the packets that each link lost,", rows=len(time))
-        _doubt_gaps(lead, known, step, unheard, len(time))
-        if step and unheard:
-            counted = known[0] + step * np.arange(len(known) + unheard)
-            time, unheard = (
-                np.concatenate([time, np.delete(counted, ((known - known[0]) // step).astype(int))]),
-                0,
-            )
+    gaps = Gaps(lead, known, tolerance)
+    if filled := len(keeping) == len(LINKS):
+        time = gaps.added_to(time)
 
     @cache
     def samples(link: Link) -> Array:
         name = next(name for name in links if links[name] is link)
-        if name not in apart:
-            spare = len(time) - logged
-            return np.concatenate([link.gains[own], np.full(spare, np.nan)]) if spare else link.gains[own]
-        return _samples(name, link, time, tolerance, keeps=name in keeping)
+        if name in apart:
+            return _samples(name, link, time, tolerance, keeps=name in keeping)
+        spare = len(time) - logged
+        return np.concatenate([link.gains[own], np.full(spare, np.nan)]) if spare else link.gains[own]
 
-    gains = {name: samples(link) for name, link in links.items()}
+    packets = Packets(
+        {name: samples(link) for name, link in links.items()}, time, logged, gaps.count * (not filled)
+    )
     for name, link in apart.items():
-        _check_meeting(
-            first, heard, name, link, gains, tolerance, proof=not keeping or not (tolerance or step)
-        )
-    assert lead.time_column is not None
-    # A clock that is coarser than the rows repeats itself all the time.
-    if repeats and (
-        apart or repeats < logged / 10 or names.COUNTER.search(names.words(lead.time_column.name))
-    ):
-        warn(
-            f"{first} has several samples at one time, and each makes a block; if they are one packet, set "
-            'duplicates = "first", and if they are several links, narrow `where`'
-        )
+        _check_meeting(packets, name, link, tolerance, proof=not keeping or not (tolerance or gaps.step))
     if apart:
         _doubt_tolerance(known, tolerance, lead, keeps=bool(keeping))
-    return Packets(gains, time, logged, unheard)
+    return packets
+
+
+def _shown_by(link: Link, lead: Link, known: Instants, tolerance: float) -> Instants:
+    """The times of the packets that this link adds to the known ones."""
+    others = lead.shares_rows(link) & np.isnan(link.gains)
+    sent = distinct(link.instants[~np.isnan(link.instants) & ~others])
+    if link.kind != LINES:
+        return unmatched(sent, known, tolerance)
+    taken = nearest_line(sent, known, tolerance)
+    return np.delete(sent, taken[taken >= 0])
+
+
+def _doubt_repeats(name: str, lead: Link, time: Instants, known: Instants, *, paired: bool) -> None:
+    repeats = np.sum(~np.isnan(time)) - len(known)
+    coarse_clock = paired and repeats >= len(time) / 10 and not names.COUNTER.search(lead.time_name)
+    if repeats and not coarse_clock:
+        warn(
+            f"{name} has several samples at one time, and each makes a block; if they are one packet, set "
+            'duplicates = "first", and if they are several links, narrow `where`'
+        )
 
 
 def _is_paired(lead: Link, link: Link, tolerance: float | None) -> bool:
@@ -138,65 +130,23 @@ def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps
     return result
 
 
-def _counter_step(lead: Link, known: Instants) -> int | None:
-    """What the times rise by with each packet, if they are sequence numbers and not a clock's."""
-    assert lead.time_column is not None
-    if lead.kind != NUMBERS or len(known) < 2 or np.any(known % 1) or np.abs(known).max() >= 2**62:
-        return None
-    name, steps = names.words(lead.time_column.name), np.diff(known).astype(np.int64)
-    if not names.COUNTER.search(name):
-        usual = np.median(steps) if names.CLOCK.search(name) else steps.min()
-        if usual != 1 or known[0] >= _UNIX_TIME:
-            return None
-    return int(np.gcd.reduce(steps)) if len(steps) >= 10 else 1
-
-
-def _doubt_gaps(lead: Link, known: Instants, step: int | None, unheard: int, heard: int) -> None:
-    """A counter's gap is packets lost on every link. A clock's may as well be a pause, and is not filled."""
-    steps = in_seconds(np.diff(known))
-    if step and unheard:
-        widest = int(steps.argmax())
-        gap = f"{lead.time_column} jumps from {known[widest]:.0f} to {known[widest + 1]:.0f}"
-        mend = "if the counter was reset or garbled there, correct the file, or choose a clock for `time`"
-        if heard + unheard > limits.MAX_ROWS:
-            raise InputError(
-                f"{gap}, and with its lost packets the trace has {heard + unheard:,} rows, over the limit of "
-                f"{limits.MAX_ROWS:,}; {mend}"
-            )
-        if steps[widest] / step > max(heard / 2, 20):
-            warn(f"{gap}, and the packets between count as lost on every link; {mend}")
-    elif lead.kind != LINES and len(steps) >= 5:
-        periods = steps / np.median(steps)
-        skipped = int(np.sum(np.rint(periods[periods > 1.5]) - 1))
-        if np.mean(np.abs(periods - 1) < 0.2) > 0.5 and skipped > heard / 20:
-            warn(
-                f"{lead.time_column} has pauses with room for {skipped:,} packets, which make no blocks; if every "
-                "link lost them, choose sequence numbers for `time`"
-            )
-
-
-def _check_meeting(
-    first: str,
-    heard: Instants,
-    name: str,
-    link: Link,
-    gains: dict[str, Array],
-    tolerance: float,
-    *,
-    proof: bool,
-) -> None:
+def _check_meeting(packets: Packets, name: str, link: Link, tolerance: float, *, proof: bool) -> None:
     """Links that seldom meet are more likely mispaired than lost. With `proof`, never meeting is an error."""
-    ours, theirs = ~np.isnan(gains[first]), ~np.isnan(gains[name])
-    times = np.sort(link.instants[~np.isnan(link.gains) & ~np.isnan(link.instants)])
-    if ((met := np.sum(ours & theirs)) >= ours.mean() * theirs.sum() / 4 and met) or not (
-        heard.size and times.size
-    ):
+    assert packets.time is not None
+    first = next(iter(packets.gains))
+    ours, theirs = (~np.isnan(packets.gains[each]) & ~np.isnan(packets.time) for each in (first, name))
+    met, by_chance = np.sum(ours & theirs), ours.mean() * theirs.sum()
+    if met > by_chance / 4 or not ours.any() or np.isnan(link.gains).all():
         return
+    heard, times = (
+        packets.time[ours],
+        np.sort(link.instants[~np.isnan(link.gains) & ~np.isnan(link.instants)]),
+    )
     distance = np.median(in_seconds(np.abs(times[nearest(times, heard)] - heard)))
     mend = f"the nearest are typically {distance:g} apart, so raise `tolerance` (in seconds, or as `time` counts)"
     if proof and not met:
         raise InputError(f"no sample of {name} is within {tolerance:g} of one of {first}; {mend}")
-    if ours.mean() * theirs.sum() >= 2:
+    if by_chance >= 2:
         warn(f"only {met:,} samples of {name} are within {tolerance:g} of one of {first}; {mend}")
 
 

@@ -33,7 +33,10 @@ def best_split(
             if len(cells) > 1 or delimiter == "," or "," not in delimiters or "," not in line.text:
                 scores[delimiter, len(cells)] += sum(len(cell) for cell in cells if is_value(cell))
     if not scores.total():
-        raise NoSamplesError(f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`")
+        raise NoSamplesError(
+            f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`, and for key=value logs "
+            'see "Numbers among text" in docs/guides/measurements.md'
+        )
     best, *others = (reading for reading, score in scores.most_common() if score)
     if best[0] != " ":
         return best

@@ -18,8 +18,8 @@ _MOST_JUDGED = 10_000
 def refuse_reordered(data: bytes, start: int, layout: Layout, label: str) -> None:
     """A header that recurs with its names in another order has other columns below it, even as a comment."""
     names = re.findall(r"\w+", fold(" ".join(layout.names)))
-    spelt = re.findall(r"\w+", " ".join(layout.names))
-    if len(set(names)) < 2:
+    spelt = re.findall(r"[^\W\d]\w*", " ".join(layout.names))
+    if len(set(names)) < 2 or not spelt:
         return
     rarest = min(
         (name.encode() for name in spelt[:4]), key=lambda name: data.count(name, start, start + 2**16)
@@ -28,12 +28,9 @@ def refuse_reordered(data: bytes, start: int, layout: Layout, label: str) -> Non
     while (found := data.find(rarest, end)) >= 0:
         begin, end = data.rfind(b"\n", 0, found) + 1, data.find(b"\n", found) + 1 or len(data)
         text = data[begin:end].decode().rstrip()
-        order = [word for word in re.findall(r"\w+", fold(text)) if word in names]
-        if (
-            order != names
-            and sorted(order) == sorted(names)
-            and len(split(text, layout.delimiter)) <= len(names) + 2
-        ):
+        order = re.findall(r"\w+", fold(text))
+        order = order[1:] if len(order) == len(names) + 1 else order  # after a label such as "Columns:"
+        if order != names and sorted(order) == sorted(names):
             line = data.count(b"\n", 0, begin) + 1
             raise InputError(
                 f"{label}, line {line}: {clipped(text)} names the columns in another order than the header does; "
@@ -57,8 +54,8 @@ def doubt_comments(data: bytes, start: int, layout: Layout, label: str) -> None:
     if rows:
         line = data.count(b"\n", 0, rows[0][0]) + 1
         warn(
-            f"{label}, line {line}: {clipped(rows[0][1])} was taken to start a comment, as in {len(rows):,} lines "
-            "that fit the table; if it marks a lost sample, add it to `missing`, and if not, "
+            f"{label}, line {line}: {clipped(rows[0][1])} was taken to start a comment ({len(rows):,} such "
+            "in all), but its line fits the table; if it marks a lost sample, add it to `missing`, and if not, "
             "put a space after the #"
         )
 

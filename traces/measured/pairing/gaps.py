@@ -1,0 +1,66 @@
+"""Packets that no link heard. A counter's gap shows them, but a clock's may as well be a pause."""
+
+import numpy as np
+
+from ....common.errors import InputError, warn
+from .. import limits, names
+from ..cells.times import LINES, NUMBERS, in_seconds
+from .links import Link
+from .matching import Instants
+
+_UNIX_TIME = 10**9
+_FEW = 20  # packets
+
+
+class Gaps:
+    """The sequence numbers that the `known` times skip, which are sorted and distinct."""
+
+    def __init__(self, lead: Link, known: Instants, tolerance: float) -> None:
+        self._lead, self._known = lead, known
+        self.step = self._counter_step() if tolerance < 1 else 0  # 0 for a clock
+        self.count = (int(known[-1]) - int(known[0])) // self.step + 1 - len(known) if self.step else 0
+
+    def added_to(self, time: Instants) -> Instants:
+        limits.check_size("the trace, with the packets that each link lost,", rows=len(time))
+        if not self.count:
+            self._doubt_pauses(len(time))
+            return time
+        known, steps = self._known, np.diff(self._known)
+        widest = int(steps.argmax())
+        gap = f"{self._lead.time_column} jumps from {known[widest]:.0f} to {known[widest + 1]:.0f}"
+        mend = (
+            "if the counter was reset or garbled, or also counts packets that `where` leaves out, "
+            "choose a clock for `time`"
+        )
+        if (rows := len(time) + self.count) > limits.MAX_ROWS:
+            raise InputError(
+                f"{gap}, and with its lost packets the trace has {rows:,} rows, over the limit of "
+                f"{limits.MAX_ROWS:,}; {mend}"
+            )
+        if self.count > max(rows / 3, _FEW):
+            warn(f"{gap}, and in all {self.count:,} of {rows:,} packets count as lost on every link; {mend}")
+        skipped = np.delete(np.arange(len(known) + self.count), ((known - known[0]) // self.step).astype(int))
+        return np.concatenate([time, known[0] + self.step * skipped])
+
+    def _counter_step(self) -> int:
+        known, name = self._known, self._lead.time_name
+        if self._lead.kind != NUMBERS or len(known) < 2 or np.any(known % 1) or np.abs(known).max() >= 2**62:
+            return 0
+        steps = np.diff(known).astype(np.int64)
+        if not names.COUNTER.search(name):
+            usual = np.median(steps) if names.CLOCK.search(name) else steps.min()
+            if usual != 1 or known[0] >= _UNIX_TIME:
+                return 0
+        return int(np.gcd.reduce(steps)) if len(steps) >= 10 else 1
+
+    def _doubt_pauses(self, heard: int) -> None:
+        steps = in_seconds(np.diff(self._known))
+        if self._lead.kind == LINES or len(steps) < 5:
+            return
+        periods = steps / np.median(steps)
+        skipped = int(np.sum(np.rint(periods[periods > 1.5]) - 1))
+        if np.mean(np.abs(periods - 1) < 0.2) > 0.5 and skipped > heard / 20:
+            warn(
+                f"{self._lead.time_column} has pauses with room for {skipped:,} packets, which make no blocks; "
+                "if every link lost them, choose sequence numbers for `time`"
+            )
