@@ -1,7 +1,7 @@
 """From a plan's tallies to a run, with a warning of anything that limits trust in it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -21,7 +21,7 @@ def conclude(
     """Merge the replications' tallies into a run, and warn of anything that limits trust in it."""
     summary = summarise(plan, replications)
     blocks = sum(next(iter(tallies.values())).total for tallies in replications)
-    notes = [*_notes(plan, summary, blocks), *link_notes(plan, summary.table, blocks)]
+    notes = [*_notes(plan, summary, blocks), *_budget_notes(plan), *link_notes(plan, summary.table, blocks)]
     for note in notes:
         warn(note)
     trace = plan.channel if isinstance(plan.channel, Trace) else None
@@ -75,3 +75,16 @@ def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
         )
         notes.append(f"the precision target of {target:.2g} was not reached ({reached}): {cause}")
     return notes
+
+
+def _budget_notes(plan: Plan) -> Iterator[str]:
+    """A solved policy keeps its own budgets, so nothing else would show that they pass the run's."""
+    if "power" not in plan.settings.model_fields_set:
+        return
+    allowed = plan.settings.power
+    for entry in plan.entries:
+        if (own := entry.budgets) and (own[0] > allowed[0] or own[1] > allowed[1]):
+            yield (
+                f"policy {entry.name!r} was solved for power {list(own)}, but this run allows {list(allowed)}, "
+                "so its rates are no fair comparison; solve it again for these budgets"
+            )

@@ -200,12 +200,6 @@ def _check_traffic(settings: Settings) -> None:
 def _budgets(named: Mapping[str, Policy], given: Pair | None) -> dict[str, Pair | None]:
     """What each policy is held to. A user's own sets its budgets only if nothing else in the run does."""
     solved = {name: policy.power for name, policy in named.items() if isinstance(policy, Solution)}
-    for name, own in solved.items():
-        if given and (own[0] > given[0] or own[1] > given[1]):
-            warn(
-                f"policy {name!r} was solved for power {json.dumps(own)}, but this run allows "
-                f"{json.dumps(given)}, so its rates are no fair comparison; solve it again for these budgets"
-            )
     shared = set(solved.values())
     common = given or (shared.pop() if len(shared) == 1 else None)
 

@@ -79,8 +79,9 @@ class Settings(Problem):
     @classmethod
     def _a_number(cls, seed: object) -> object:
         if not isinstance(seed, Real | str):
+            given = "None" if seed is None else f"a {type(seed).__name__}"
             raise InputError(
-                f"this must be a whole number, which the run records, not {seed!r:.40}; give each independent run "
+                f"this must be a whole number, which the run records, not {given}; give each independent run "
                 "its own, such as secrets.randbits(63) or rng.integers(2**63), or use replications"
             )
         return seed

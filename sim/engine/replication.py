@@ -21,6 +21,7 @@ from ..link.unframed import ergodic_servers
 from ..plan import Entry, Plan
 from ..settings import Settings
 from . import processes
+from .clock import Clock
 from .epochs import epochs
 from .logs import Logbook
 from .recorder import Ledger, recorder
@@ -39,7 +40,7 @@ def replicate(
 ) -> Tallies:
     """Run every policy over one realisation of the channel, which a `spare_core` draws in advance."""
     keep_freed_memory()
-    env, settings, logbook = simpy.Environment(), plan.settings, logbook or Logbook()
+    env, settings, logbook = Clock(), plan.settings, logbook or Logbook()
     ledgers = [Ledger(entry.name, logbook) for entry in plan.entries]
     tallies = {ledger.policy: ledger.tally for ledger in ledgers}
     queues = [
@@ -59,7 +60,7 @@ def replicate(
         )
     ]
     enough = Checkpoints(plan, tallies)
-    with closing(gains):
+    with closing(gains), closing(env):
         env.run(env.process(recorder(settings, received, ledgers, enough, progress or (lambda blocks: None))))
 
     for pair in queues:

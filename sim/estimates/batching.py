@@ -58,9 +58,8 @@ def _known_memory(plan: Plan) -> float:
 
 def _seen_memory(segments: pd.DataFrame, watched: list[str]) -> float:
     """The correlation time, in blocks, that the tallies show. Single blocks aside, only a clear one counts."""
-    width = int(segments["span"].max())
-    whole = segments[segments["span"] == width]
-    time = max(
-        integrated_time((whole[name] / whole["blocks"]).to_numpy()) for name in watched if name in whole
-    )
+    span, blocks = segments["span"].to_numpy(), segments["blocks"].to_numpy()
+    width = int(span.max())
+    means = (segments[name].to_numpy() / blocks for name in watched if name in segments)
+    time = max(integrated_time(own[span == width]) for own in means)
     return time * width if time > 2 or width == 1 else 1.0

@@ -58,7 +58,8 @@ class Batching:
     def sums(self, segments: pd.DataFrame, columns: list[str]) -> Array:
         """The columns summed over each batch, with shape (batches, columns)."""
         first = np.arange(self.batches) * len(segments) // self.batches
-        return np.add.reduceat(segments[columns].to_numpy(dtype=np.float64), first, axis=0)
+        values = np.array([segments[name].to_numpy() for name in columns], dtype=np.float64)
+        return np.add.reduceat(values, first, axis=1).T
 
     def limits(
         self, sums: Array, sizes: Array, level: float = LEVEL, spread: Spread | None = None

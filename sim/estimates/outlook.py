@@ -42,6 +42,11 @@ class Outlook:
     metrics: dict[tuple[str, str], Spread] = field(default_factory=dict)
     gains: dict[tuple[str, str], Spread] = field(default_factory=dict)
 
+    def rate_skew(self, policy: str) -> float:
+        """The greater `skew` of the two users' rates."""
+        spreads = (self.metrics.get((policy, rate)) for rate in ("rate1", "rate2"))
+        return max((float(spread.skew.max()) for spread in spreads if spread), default=0.0)
+
 
 def foresee(channel: Channel, subjects: Mapping[str, Subject], settings: Settings) -> Outlook:
     every = {metric: forms(metric, settings.weights) for metric in next(iter(subjects.values())).analytical}

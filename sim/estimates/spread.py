@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...policies.rates import Values
 from ...traces.channel import Channel
 from ...traces.laws.factors import Factor, cell_edges, factors
 
@@ -50,12 +51,17 @@ class Spread(NamedTuple):
         """The half-width that a run's batches suggest, with what the law adds, at this normal score.
 
         A run that met a rare state too seldom is both off centre and too sure of itself. So the variance is never
-        taken below the law's, and the width grows by twice the Edgeworth term of Student's statistic in the skew.
+        taken below the law's, and the width allows for the skew.
         """
         short = _MEETINGS * self.skew > blocks
         floor = score * np.sqrt(np.where(short, self.most, self.least) / blocks)
-        edgeworth = np.minimum(self.skew / blocks, 1 / _MEETINGS) * (score**4 + 2 * score**2 - 3) / 18
-        return np.hypot(np.maximum(half * (1 + 2 * edgeworth), floor), _UNMET * self.stay / blocks)
+        half = half * skew_allowance(np.minimum(self.skew / blocks, 1 / _MEETINGS), score)
+        return np.hypot(np.maximum(half, floor), _UNMET * self.stay / blocks)
+
+
+def skew_allowance(skew: Values, score: float = 1.96) -> Values:
+    """How much wider Student's interval must be at this squared skewness: by twice its Edgeworth term."""
+    return 1 + skew * (score**4 + 2 * score**2 - 3) / 9
 
 
 class _Excess(NamedTuple):

@@ -64,7 +64,7 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
         own = (segments[entry.name], tallies[entry.name])
         for row in (
             *_ergodic(plan, entry, *own, choice, "rates and powers" in needed),
-            *link_metrics(entry, plan.settings, *own, slower),
+            *link_metrics(entry, plan.settings, *own, slower, plan.outlook.rate_skew(entry.name) / blocks),
         ):
             default = "" if np.isnan(row.get("analytical", np.nan)) else "reference"
             rows.append({"policy": entry.name, "verdict": default, "over_budget": False, **row})

@@ -10,6 +10,7 @@ import pandas as pd
 from ...policies.metrics import TALLIED, metrics
 from ..estimates.batching import Choice
 from ..estimates.intervals import share_interval
+from ..estimates.spread import skew_allowance
 from ..estimates.tally import PERCENTILES, Tally, percentile
 from ..plan import Entry
 from ..settings import Settings
@@ -20,13 +21,23 @@ Row: TypeAlias = dict[str, Any]
 
 #: With fewer frames than this, goodput and outage are rough.
 FEWEST_FRAMES = 20
+#: The waiting that a blockage causes grows as the square of its length, and so is this much more skewed.
+_WAITS, _WAITING_SKEW = ("waited", "data_waited", "backlog"), 8
 
 
 def link_metrics(
-    entry: Entry, settings: Settings, segments: pd.DataFrame, tallies: Sequence[Tally], choice: Choice
+    entry: Entry,
+    settings: Settings,
+    segments: pd.DataFrame,
+    tallies: Sequence[Tally],
+    choice: Choice,
+    skew: float,
 ) -> Iterator[Row]:
-    """Summary rows. An analytical value here is what perfect knowledge and no lost frame or packet would give."""
-    sums = _Sums(segments, choice)
+    """Summary rows. An analytical value here is what perfect knowledge and no lost frame or packet would give.
+
+    `skew` is the squared skewness that the law gives the policy's rates over this run.
+    """
+    sums = _Sums(segments, choice, skew)
     if entry.code:
         yield from _frames(entry, entry.code, settings, sums)
     if entry.relaying:
@@ -41,6 +52,7 @@ def link_metrics(
 class _Sums:
     segments: pd.DataFrame
     choice: Choice
+    skew: float
 
     def total(self, name: str) -> float:
         return float(self.segments[name].sum())
@@ -48,6 +60,9 @@ class _Sums:
     def ratio(self, metric: str, top: str, bottom: str, scale: float = 1.0) -> Row:
         sums, sizes = self.choice.batching.sums(self.segments, [top, bottom]).T
         low, high = self.choice.batching.limits(sums, sizes)
+        skew = min(self.skew * (_WAITING_SKEW if top.startswith(_WAITS) else 1), 1.0)
+        extra = (skew_allowance(skew) - 1) * (high - low) / 2
+        low, high = low - extra, high + extra
         return {
             "metric": metric,
             "empirical": scale * sums.sum() / sizes.sum() if sizes.any() else np.nan,

@@ -6,6 +6,7 @@ from typing import Protocol, TypeAlias, runtime_checkable
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.units import number
 
 Draw: TypeAlias = Callable[[int], Array]
 
@@ -52,4 +53,6 @@ def stream(law: Law, rng: np.random.Generator, block_duration: float) -> Draw:
 
 def correlation_time(law: Law, block_duration: float) -> float:
     """Blocks per independent sample: 1 for a law with no memory."""
-    return float(law.correlation_time(block_duration)) if hasattr(law, "correlation_time") else 1.0
+    if not hasattr(law, "correlation_time"):
+        return 1.0
+    return max(number(float(law.correlation_time(block_duration)), "a law's correlation_time"), 1.0)
