@@ -29,7 +29,7 @@ class Policy(Protocol):
     """A named rule from channel states to powers.
 
     `allocate` gets many blocks at once, and each block's powers must depend on that block's state alone. A
-    policy may also carry `power`, its pair of average budgets, so that reports can check them.
+    policy may also carry `power`, its pair of average budgets, which it is held to if the run has none.
     """
 
     @property

@@ -55,7 +55,9 @@ class Spread(NamedTuple):
         """
         short = _MEETINGS * self.skew > blocks
         floor = score * np.sqrt(np.where(short, self.most, self.least) / blocks)
-        half = half * skew_allowance(np.minimum(self.skew / blocks, 1 / _MEETINGS), score)
+        skew = np.minimum(self.skew / blocks, 1 / _MEETINGS)
+        # The first-order term cancels between the two ends, except for a minimum of tied means, where half is left.
+        half = half * (skew_allowance(skew, score) + np.sqrt(skew) * (2 * score**2 + 1) / (12 * score))
         return np.hypot(np.maximum(half, floor), _UNMET * self.stay / blocks)
 
 
