@@ -32,13 +32,15 @@ class Spread(NamedTuple):
 
     The mean's variance is from `least` to `most`, which are equal for independent blocks and for a chain. `skew` is
     the square of its skewness, with no cancelling between the two tails. `stay` is how far one stay in the most
-    extreme state of an opaque law would move it.
+    extreme state of an opaque law would move it. Only `single` does not fall: it is one block's variance, which
+    no mean exceeds.
     """
 
     least: Array
     most: Array
     skew: Array
     stay: Array
+    single: Array
 
     def take(self, index: Any) -> "Spread":
         return Spread(*(field[index] for field in self))
@@ -54,7 +56,7 @@ class Spread(NamedTuple):
         taken below the law's, and the width allows for the skew.
         """
         short = _MEETINGS * self.skew > blocks
-        floor = score * np.sqrt(np.where(short, self.most, self.least) / blocks)
+        floor = score * np.sqrt(np.minimum(np.where(short, self.most, self.least) / blocks, self.single))
         skew = np.minimum(self.skew / blocks, 1 / _MEETINGS)
         # The first-order term cancels between the two ends, except for a minimum of tied means, where half is left.
         half = half * (skew_allowance(skew, score) + np.sqrt(skew) * (2 * score**2 + 1) / (12 * score))
@@ -116,7 +118,7 @@ def spread_of(
     varies = (mean_deviation > rounding) & (most > 0)
     scale = np.where(varies, most, 1.0)
     stay = sum(excess.stay for excess in excesses)
-    fields = (np.maximum(least, 0), most, np.square(third / scale) / scale, stay)
+    fields = (np.maximum(least, 0), most, np.square(third / scale) / scale, stay, second)
     return Spread(*(np.where(varies, field, 0.0) for field in fields))
 
 

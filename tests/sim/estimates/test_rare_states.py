@@ -101,6 +101,12 @@ def test_a_run_that_expects_two_rare_states_is_too_short_whatever_it_met(channel
     assert covered >= 28
 
 
+def test_a_run_inside_one_stay_is_as_unsure_as_a_single_block():
+    channel = direct(blockage(1e-12, 1e-12))
+    row = rows(quietly(channel, solve(channel, "none"), blocks=1000)).loc["r1"]
+    assert row["ci_high"] - row["empirical"] == pytest.approx(1.96 * DROP / 2, rel=1e-3)
+
+
 def test_the_warning_says_how_long_and_why_and_that_long_is_enough():
     channel = direct(blockage(), Discrete([0.5, 2]))
     none = solve(channel, "none")
