@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest
-from ..common.units import level
+from ..common.quantities import level
 from ..policies.problem import Levels
 from ..policies.protocol import Policy, checked_allocation, mean_powers
 from ..policies.rates import LinkSnr, Powers, case

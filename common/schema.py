@@ -6,7 +6,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from .errors import InputError, suggest
-from .units import LARGEST, count, level, number
+from .quantities import frequency, level, speed
+from .units import LARGEST, count, number
 
 _DEEPEST = 32
 
@@ -26,6 +27,8 @@ Level = Annotated[float, BeforeValidator(lambda value: level(value, "the value")
 PositiveLevel = Annotated[float, BeforeValidator(lambda value: level(value, "the value", positive=True))]
 Number = Annotated[float, BeforeValidator(lambda value: number(value, "the value"))]
 PositiveNumber = Annotated[float, BeforeValidator(lambda value: number(value, "the value", positive=True))]
+Frequency = Annotated[float, BeforeValidator(lambda value: frequency(value, "the value"))]
+Speed = Annotated[float, BeforeValidator(lambda value: speed(value, "the value"))]
 Count = Annotated[int, BeforeValidator(lambda value: count(value, "the value", least=0))]
 PositiveCount = Annotated[int, BeforeValidator(lambda value: count(value, "the value"))]
 #: A number of blocks: longer than any run, and well within 64-bit arithmetic.

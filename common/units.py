@@ -1,7 +1,6 @@
 """Decibels, and the checks that every number from a user goes through."""
 
 import math
-import re
 import sys
 from numbers import Integral, Real
 
@@ -12,7 +11,6 @@ from .arrays import Array
 from .errors import InputError
 
 LARGEST = sys.float_info.max
-_DECIBELS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*db\s*", re.IGNORECASE)
 
 
 def from_db(decibels: ArrayLike) -> Array:
@@ -36,20 +34,6 @@ def number(value: object, name: str, *, positive: bool = False) -> float:
     if not math.isfinite(result) or result < 0 or (positive and result == 0):
         raise InputError(f"{name} must be finite and {'above' if positive else 'at least'} 0, not {result:g}")
     return result
-
-
-def level(value: object, name: str, *, positive: bool = False) -> float:
-    """A power or gain, given as a linear number or as text in decibels.
-
-    >>> level("30 dB", "power")
-    1000.0
-    """
-    if isinstance(value, str):
-        match = _DECIBELS.fullmatch(value.replace("\N{MINUS SIGN}", "-"))
-        if match is None:
-            raise InputError(f'{name} must be a number or a level such as "10 dB", not {value!r}')
-        value = float(from_db(float(match[1])))
-    return number(value, name, positive=positive)
 
 
 def count(value: object, name: str, *, least: int = 1) -> int:

@@ -1,16 +1,18 @@
 """What is asked of a policy, apart from the channel: weights, budgets and noise."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias, TypedDict
 
 from pydantic import field_validator
 
 from ..common.errors import InputError
-from ..common.schema import Level, Number, PositiveLevel, Table
+from ..common.link_budget import NoisePowers, UserPowers
+from ..common.schema import Number, Table
 from ..traces.states import States
 from .rates import LinkSnr, Pair
 
-Levels: TypeAlias = Sequence[float | str]
+_Level: TypeAlias = float | str | Mapping[str, float | str]
+Levels: TypeAlias = _Level | Sequence[_Level]
 Noise: TypeAlias = tuple[float, float, float]
 
 #: Products and squares of numbers within this factor of 1 stay inside double precision.
@@ -29,8 +31,8 @@ class Problem(Table):
     """Rate weights, average power budgets, and the noise powers at the receiver, user 1 and user 2."""
 
     weights: tuple[Number, Number] = (1.0, 1.0)
-    power: tuple[Level, Level] = (1.0, 1.0)
-    noise: tuple[PositiveLevel, PositiveLevel, PositiveLevel] = (1.0, 1.0, 1.0)
+    power: UserPowers = (1.0, 1.0)
+    noise: NoisePowers = (1.0, 1.0, 1.0)
 
     @property
     def problem(self) -> "Problem":

@@ -1,8 +1,11 @@
 """All that a solver is told apart from the channel: the problem, and the choices of particular kinds of policy."""
 
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Self
 
+from pydantic import model_validator
+
+from ..common.link_budget import warn_of_mixed_units
 from ..common.schema import Span, Table
 from .problem import Problem, ProblemKeys
 
@@ -30,3 +33,10 @@ class Request(Problem):
     @property
     def features(self) -> set[str]:
         return super().features | ({"[online]"} if self.online != Online() else set())
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _units_agree(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
+        request = validate(keys)
+        warn_of_mixed_units(keys)
+        return request

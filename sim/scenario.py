@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, cast
 
@@ -60,6 +61,16 @@ class ScenarioTable(Settings, Request):
             for key in keys[table] if isinstance(keys.get(table), Mapping) else ():
                 if key in cls.model_fields:
                     raise InputError(f"{key!r} belongs at the top of the file, above [{table}]")
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_bandwidth(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Packets travel in the band that the noise was worked out for, unless they are given another."""
+        noise, traffic = keys.get("noise"), keys.get("traffic")
+        noise = noise[0] if isinstance(noise, list | tuple) and noise else noise
+        if isinstance(noise, Mapping) and isinstance(traffic, Mapping) and "bandwidth" in noise:
+            return {**keys, "traffic": {"bandwidth": noise["bandwidth"], **traffic}}
         return keys
 
     @model_validator(mode="after")
@@ -189,10 +200,10 @@ def _set(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
     *path, last = dotted.split(".")
     place: Any = keys
     try:
-        for depth, part in enumerate(path, 1):
+        for depth, (part, inner) in enumerate(pairwise([*path, last]), 1):
             key = int(part) if isinstance(place, list) else part
-            if isinstance(place, dict) and not isinstance(place.get(key), dict | list | tuple):
-                meant = _meant(keys, path[:depth])
+            if isinstance(place, dict) and not isinstance(place.get(key), list | tuple):
+                meant = _meant(keys, path[:depth]) if inner.lstrip("-").isdigit() else None
                 place[key] = meant if isinstance(meant, tuple) else place.get(key, {})
             if isinstance(place[key], tuple):
                 place[key] = list(place[key])
@@ -207,4 +218,7 @@ def _meant(keys: Mapping[str, Any], path: Sequence[str]) -> object:
     if path[0] not in Settings.model_fields:
         return None
     settings = Settings.of(**{path[0]: keys.get(path[0])})
-    return reduce(lambda table, key: getattr(table, key, None), path, cast(object, settings))
+    meant = reduce(lambda table, key: getattr(table, key, None), path, cast(object, settings))
+    if isinstance(meant, tuple) and len(path) == 1 and isinstance(written := keys.get(path[0]), str | dict):
+        return tuple(copy.deepcopy(written) for _ in meant)
+    return meant

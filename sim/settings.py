@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
 
 from ..common.errors import InputError
-from ..common.schema import Count, Number, PositiveCount, PositiveNumber, Span, Table, at_most
+from ..common.schema import Count, Frequency, Number, PositiveCount, PositiveNumber, Span, Table, at_most
 from ..policies.combinations import ADAPTIVE
 from ..policies.problem import Problem
 from ..traces.reports import Csi
@@ -55,7 +55,7 @@ class Traffic(Table):
     rate: tuple[Number, Number] = (100.0, 100.0)
     arrivals: Literal["poisson", "periodic"] = "poisson"
     size: PositiveNumber = 1000.0
-    bandwidth: PositiveNumber = 1e6
+    bandwidth: Frequency = 1e6
     queue: PositiveCount = 10_000
 
     @field_validator("rate", mode="before")

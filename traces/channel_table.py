@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from ..common.errors import InputError, suggest
-from ..common.schema import Level, Number, PositiveLevel, PositiveNumber, Table
+from ..common.quantities import frequency
+from ..common.schema import Frequency, Level, Number, PositiveLevel, PositiveNumber, Speed, Table
 from ..common.thread_warnings import collected
 from .channel import Channel
 from .gains import LINKS
@@ -26,6 +27,9 @@ MODELS: dict[str, Callable[..., Law]] = {
     "markov": Markov,
 }
 _PATH_GAIN_KEYS = ("mean", "value")
+#: Together these stand for `doppler`.
+_MOTION_KEYS = ("speed", "carrier")
+_LIGHT = 299_792_458
 
 Coordinate = Annotated[float, Field(strict=True)]
 
@@ -56,6 +60,8 @@ class LinkTable(Table):
     k: Level | None = None
     m: Number | None = None
     doppler: Number | None = None
+    speed: Speed | None = None
+    carrier: Frequency | None = None
     value: Level | None = None
     values: tuple[Level, ...] | None = None
     probabilities: tuple[Number, ...] | None = None
@@ -66,6 +72,8 @@ class LinkTable(Table):
         """The link's law. `path_gain` stands in for a `mean` or `value` that is left out."""
         arguments = {key: value for key, value in self if value is not None}
         model, shadowing = arguments.pop("model"), arguments.pop("shadowing", None)
+        if self.speed and self.carrier:
+            arguments["doppler"] = arguments.pop("speed") * arguments.pop("carrier") / _LIGHT
         for key, parameter in _parameters(model).items():
             if key not in arguments and parameter.default is parameter.empty:
                 if key not in _PATH_GAIN_KEYS:
@@ -84,6 +92,26 @@ class LinkTable(Table):
     def needs_path_gain(self) -> bool:
         return any(key in _parameters(self.model) and getattr(self, key) is None for key in _PATH_GAIN_KEYS)
 
+    @field_validator("doppler", mode="before")
+    @classmethod
+    def _in_hertz(cls, doppler: object) -> object:
+        return frequency(doppler, "the value") if isinstance(doppler, str) else doppler
+
+    @field_validator("carrier", mode="before")
+    @classmethod
+    def _a_radio_frequency(cls, carrier: object) -> object:
+        if isinstance(carrier, int | float) and 0 < carrier < 1e5:
+            raise InputError(f'a bare number is in Hz; write "{carrier} GHz" or "{carrier} MHz"')
+        return carrier
+
+    @model_validator(mode="after")
+    def _one_doppler(self) -> Self:
+        if self.doppler is not None and (self.speed or self.carrier):
+            raise InputError("give either doppler, or speed and carrier, and not both")
+        if (self.speed is None) != (self.carrier is None):
+            raise InputError('speed and carrier go together, as in speed = "30 km/h", carrier = "2.4 GHz"')
+        return self
+
     @model_validator(mode="wrap")
     @classmethod
     def _refuse_keys_of_other_models(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:
@@ -91,7 +119,7 @@ class LinkTable(Table):
             model = keys["model"]
             if not isinstance(model, str) or model not in MODELS:
                 raise _fault(("model",), f"there is no model {model!r}; {suggest(str(model), MODELS)}")
-            known = [*_parameters(model), "shadowing"]
+            known = [*_parameters(model), *_MOTION_KEYS * ("doppler" in _parameters(model)), "shadowing"]
             for key, value in keys.items():
                 if key not in ("model", *known) and not (value is None and key in cls.model_fields):
                     raise _fault(

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.units import to_db
-from ...sim.sweeps.grid import Axis, linear, written
+from ...sim.sweeps.grid import Axis, in_own_unit, written
 from ..style import plain
 
 if TYPE_CHECKING:
@@ -78,15 +77,17 @@ def scale_of(axis: Axis, key: str | None) -> Scale:
         return Scale(axis, "", np.zeros(1), names=[""])
     label, last = ", ".join(other for other in axis if axis[other] == axis[key]), key.rpartition(".")[2]
     values = [_single(value) for value in axis[key]]
-    numbers = [linear(value) for value in values]
-    if last in _NAMES or not all(type(number) in (int, float) for number in numbers):
+    if last in _NAMES or (typed := in_own_unit(values)) is None:
         return _listed(axis, label, axis[key])
+    numbers, own_unit = typed
     x = np.array(numbers, dtype=np.float64)
     if len(set(numbers)) < len(numbers):
         return _listed(axis, ", ".join(axis), [list(step) for step in zip(*axis.values(), strict=True)])
-    if any(isinstance(value, str) for value in values):
-        return Scale(axis, f"{label} (dB)", to_db(x).round(9)) if x.all() else _listed(axis, label, values)
-    unit = _UNITS.get(key) or _UNITS.get(last)
+    if own_unit.startswith("dB"):
+        return (
+            Scale(axis, f"{label} ({own_unit})", x) if np.isfinite(x).all() else _listed(axis, label, values)
+        )
+    unit = own_unit or _UNITS.get(key) or _UNITS.get(last)
     kind: Any = ("log" if x.all() else "symlog") if _grows_by_factors(x) else "linear"
     return Scale(axis, f"{label} ({unit})" if unit else label, x, kind)
 

@@ -5,17 +5,15 @@ import math
 import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, TypeAlias
 
 from ...common.errors import InputError
-from ...common.units import level
-from ...policies.problem import Problem
+from ...common.quantities import Quantity
 from ..scenario import Scenario
+from .ranges import EXAMPLE, MOST_POINTS, expanded, is_range
 
-MOST_POINTS = 100_000
 #: From this many points on, merely going through them takes long enough to show progress.
 LARGE_GRID = 1000
 
@@ -111,7 +109,7 @@ def written(value: Any) -> str:
 
 
 def column(values: Sequence[Any]) -> list[Any]:
-    """One key's values in one type: numbers with decibels made linear, or else text, with JSON for the rest.
+    """One key's values in one type: numbers made `linear`, or else text, with JSON for the rest.
 
     >>> column([1, "10 dB"]), column(["h12", {"mean": 2}])
     ([1.0, 10.0], ['h12', '{"mean": 2}'])
@@ -127,15 +125,32 @@ def column(values: Sequence[Any]) -> list[Any]:
 
 
 def linear(value: Any) -> Any:
-    """`value`, with every level in decibels as the number that it stands for."""
+    """`value`, with every quantity as the number that it stands for: a ratio, or in watts, hertz or m/s."""
     if isinstance(value, dict):
         return {key: linear(part) for key, part in value.items()}
     if isinstance(value, list):
         return [linear(part) for part in value]
-    if isinstance(value, str):
-        with suppress(InputError):
-            return level(value, "the value")
-    return value
+    quantity = Quantity.read(value)
+    return quantity.si if quantity and math.isfinite(quantity.si) else value
+
+
+def in_own_unit(values: Sequence[Any]) -> tuple[list[float], str] | None:
+    """One key's values in the unit that they were typed in, and its name. None unless they are all numbers.
+
+    Of several units, the first in decibels is taken, or else the first. Bare numbers have the unit "".
+
+    >>> in_own_unit(["1 mW", "10 dBm"]), in_own_unit([1, 2]), in_own_unit(["h12"])
+    (([0.0, 10.0], 'dBm'), ([1.0, 2.0], ''), None)
+    """
+    numbers = [linear(value) for value in values]
+    if not all(type(number) in (int, float) for number in numbers):
+        return None
+    units = [quantity.unit for quantity in map(Quantity.read, values) if quantity]
+    if not units:
+        return list(map(float, numbers)), ""
+    unit = max(units, key=lambda unit: unit.decibels)
+    amounts = [unit.amount_of(number) for number in numbers]
+    return [round(x, 9) + 0.0 if unit.decibels else float(f"{x:.12g}") for x in amounts], unit.name
 
 
 def _axes(name: str, given: Any) -> Iterator[Axis]:
@@ -151,11 +166,16 @@ def _axes(name: str, given: Any) -> Iterator[Axis]:
 
 def _lists(name: str, given: Any) -> Iterator[tuple[str, list[Any]]]:
     """Each list of values under its dotted name. TOML reads a dotted key without quotes as nested tables."""
-    if isinstance(given, Mapping) and given:
+    if is_range(given):
+        try:
+            yield name, expanded(_plain(given))
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    elif isinstance(given, Mapping) and given:
         for part, inner in given.items():
             yield from _lists(", ".join(f"{a}.{b}" for a in _split(name) for b in _split(str(part))), inner)
     elif not isinstance(values := _plain(given), list):
-        raise InputError(f"{name} needs a list of values in [ ], not {given!r}")
+        raise InputError(f"{name} needs a list of values in [ ], or a range such as {EXAMPLE}, not {given!r}")
     elif not values:
         raise InputError(f"{name} has an empty list; give at least one value")
     else:
@@ -215,8 +235,7 @@ def _plain(value: Any) -> Any:
 
 
 def _hint(changes: Mapping[str, Any]) -> str:
-    for key, field in Problem.model_fields.items():
+    for key in ("weights", "min_rate", "target_rate"):
         if key in changes and not isinstance(changes[key], list):
-            parts = ", ".join(f"{key}.{number}" for number in range(len(field.default)))
-            return f'; to give each part the same value, sweep "{parts}"'
+            return f'; to give each part the same value, sweep "{key}.0, {key}.1"'
     return ""

@@ -32,7 +32,8 @@ class Point:
     version: str
 
     def scenario(self) -> Scenario:
-        scenario = Scenario(self.keys)
+        with collected():  # The survey has warned of the keys.
+            scenario = Scenario(self.keys)
         if self.trace is not None:
             freeze(scenario, channel=self.trace)
         return scenario
@@ -56,10 +57,11 @@ class Survey:
 def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked) -> Survey:
     """Check the scenario at every place, and then read each distinct trace once."""
     keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
-    base = Scenario(keys, scenario.folder, scenario.name)
-    scenarios = {place: grid.scenario(base, place) for place in tracked("Checking", grid.places)}
+    with collected():
+        base = Scenario(keys, scenario.folder, scenario.name)
     traces: dict[str, tuple[Trace | None, str | None] | InputError] = {}
     with collected() as notes:
+        scenarios = {place: grid.scenario(base, place) for place in tracked("Checking", grid.places)}
         found = Survey({}, {}, notes)
         for place, own in tracked("Preparing", scenarios.items()):
             if (source := repr(own.table.trace)) not in traces:

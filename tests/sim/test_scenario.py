@@ -41,7 +41,7 @@ def test_a_file_from_windows_reads_the_same(tmp_path, encoding):
         ("blocks = 1.5" + CHANNEL, "blocks"),
         ("seed = -1" + CHANNEL, "seed"),
         ("seed = true" + CHANNEL, "seed"),
-        ('power = ["10 W", 1]' + CHANNEL, r"power\[0\]"),
+        ('power = ["10 V", 1]' + CHANNEL, r"power\[0\]"),
         ("power = [1, 1, 1]" + CHANNEL, "power: give 2 values"),
         ('case4 = "paper"' + CHANNEL, "case4"),
         (CHANNEL.replace("0.3", "-1"), "channel.h10.mean"),

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Mapping
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.units import level, number
+from ...common.quantities import level
+from ...common.units import number
 
 SUM_TOLERANCE = 1e-6
 

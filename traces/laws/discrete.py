@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ...common.arrays import Array
 from ...common.frozen import freeze
-from ...common.units import level
+from ...common.quantities import level
 from .arguments import abridged, distribution, gain_values
 from .chunks import CHUNK, reader
 from .protocol import Draw

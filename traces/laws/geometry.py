@@ -6,7 +6,8 @@ from numbers import Real
 from typing import Any
 
 from ...common.errors import InputError, warn
-from ...common.units import LARGEST, level, number
+from ...common.quantities import level
+from ...common.units import LARGEST, number
 from .arguments import listed
 
 _ENDS = {

@@ -10,7 +10,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.frozen import freeze
-from ...common.units import level, number
+from ...common.quantities import level
+from ...common.units import number
 from .arguments import doppler_shift
 from .chunks import reader
 from .doppler import integrated_time, normalised, power, scatter

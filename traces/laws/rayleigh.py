@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import Output, loop
 from ...common.frozen import freeze
-from ...common.units import level
+from ...common.quantities import level
 from .arguments import doppler_shift
 from .chunks import reader
 from .doppler import integrated_time, normalised, power, scatter

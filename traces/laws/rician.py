@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.frozen import freeze
-from ...common.units import level
+from ...common.quantities import level
 from .arguments import doppler_shift
 from .chunks import CHUNK, reader
 from .doppler import integrated_time, normalised, power, scatter

@@ -82,7 +82,7 @@ def test_a_column_has_one_type(values, expected):
         ('"channel.h10.mean" = [1, -1]', r"channel.h10.mean: .* at channel.h10.mean = -1"),
         ('"channel.h21.mean" = [1]', "cannot set"),
         ('"power.2" = [1]', "cannot set"),
-        ('power = ["0 dB", "10 dB"]', 'sweep "power.0, power.1"'),
+        ("weights = [1, 2]", 'sweep "weights.0, weights.1"'),
         ('"seed," = [1]', "not a key to sweep"),
         ('"sweep.seed" = [[1]]', "not a key to sweep"),
         ("together = [1, 2]", "together must be a table"),

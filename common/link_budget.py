@@ -1,0 +1,88 @@
+"""Powers and noise as a link budget gives them, and the slips that are easy to make in one."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, field_validator
+
+from .errors import InputError, warn
+from .quantities import Quantity, level, power_level
+from .schema import Frequency, PositiveNumber, Table
+
+BOLTZMANN = 1.380649e-23
+_POWER_KEYS = ("power", "peak_power", "noise")
+
+
+class ThermalNoise(Table):
+    """The noise k T B F of a receiver: its `bandwidth` in Hz, noise `figure`, and `temperature` in kelvin.
+
+    >>> ThermalNoise(bandwidth="1 MHz", figure="10 dB").watts
+    4.0038821e-14
+    """
+
+    bandwidth: Frequency
+    figure: float = 1.0
+    temperature: PositiveNumber = 290.0
+
+    @property
+    def watts(self) -> float:
+        return BOLTZMANN * self.temperature * self.bandwidth * self.figure
+
+    @field_validator("figure", mode="before")
+    @classmethod
+    def _in_decibels(cls, figure: object) -> float:
+        if isinstance(figure, Real):
+            raise InputError(f'a bare number could be a factor or decibels; write it as "{figure} dB"')
+        if (factor := level(figure, "the value")) < 1:
+            raise InputError(f"a noise figure is at least 0 dB, not {figure}")
+        return factor
+
+
+def _noise_power(value: object) -> float:
+    if isinstance(value, Mapping):
+        return ThermalNoise.model_validate(value).watts
+    return power_level(value, "the value", positive=True)
+
+
+def _is_single(value: object) -> bool:
+    return isinstance(value, Real | str | Mapping)
+
+
+Power = Annotated[float, BeforeValidator(lambda value: power_level(value, "the value"))]
+NoisePower = Annotated[float, BeforeValidator(_noise_power)]
+#: One for each user, or one for both.
+UserPowers = Annotated[
+    tuple[Power, Power],
+    BeforeValidator(lambda value: (power_level(value, "the value"),) * 2 if _is_single(value) else value),
+]
+#: At the receiver, user 1 and user 2, or one for all.
+NoisePowers = Annotated[
+    tuple[NoisePower, NoisePower, NoisePower],
+    BeforeValidator(lambda value: (_noise_power(value),) * 3 if _is_single(value) else value),
+]
+
+
+def warn_of_mixed_units(keys: Mapping[str, Any]) -> None:
+    """`keys` are a problem's, as the user wrote them."""
+    dimensions = {key: set(_dimensions(keys.get(key))) for key in _POWER_KEYS}
+    absolute = [key for key, found in dimensions.items() if "power" in found]
+    if not absolute:
+        return
+    if "noise" not in keys:
+        warn(
+            f"{absolute[0]} is an absolute level, but noise is left at its default of 1, which is then 1 W; "
+            'set it, as in noise = "-100 dBm" or noise = { bandwidth = "1 MHz", figure = "7 dB" }, '
+            'or write noise = "1 W" if the gains are already divided by it'
+        )
+    for key, found in dimensions.items():
+        if "ratio" in found:
+            warn(f'{key} is in "dB" beside absolute levels, so it is read as dBW; write dBW or dBm')
+
+
+def _dimensions(value: object) -> Iterator[str]:
+    for part in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(part, Mapping):
+            yield "power"
+        elif quantity := Quantity.read(part):
+            yield quantity.unit.dimension
