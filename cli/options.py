@@ -28,6 +28,14 @@ Precision = Annotated[
     ),
 ]
 Replications = Annotated[int | None, typer.Option(help="Merge this many independent runs of --blocks each.")]
+OwnPolicies = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy",
+        metavar="FILE.py:NAME",
+        help="Add your own policy, or a class or function that builds it from the scenario. Repeat it for more.",
+    ),
+]
 OutFolder = Annotated[
     Path | None,
     typer.Option(

@@ -14,6 +14,7 @@ from .options import (
     Force,
     OutFile,
     OutFolder,
+    OwnPolicies,
     Precision,
     Replications,
     ScenarioName,
@@ -38,6 +39,7 @@ Workers = Annotated[int, typer.Option(min=1, help="Local processes for the repli
 
 def compare(
     scenario: ScenarioName,
+    policy: OwnPolicies = None,
     blocks: Blocks = None,
     seed: Seed = None,
     no_blocks: NoBlocks = False,
@@ -50,10 +52,14 @@ def compare(
 ) -> None:
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
+        from ..sim.own.building import build_all
+        from ..sim.own.files import read_recipes
+
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        _run(opened, None, out, not no_blocks, force, workers)
+        own = build_all(read_recipes(policy or []), opened, opened.table.policies)
+        _run(opened, opened.table.policies, own, out, not no_blocks, force, workers)
 
 
 def solve(
@@ -86,8 +92,11 @@ def solve(
 def simulate(
     scenario: ScenarioName,
     policy: Annotated[
-        list[Path],
-        typer.Option(metavar="FILE", help="A saved policy, or a table of powers. Repeat it for more."),
+        list[str],
+        typer.Option(
+            metavar="FILE",
+            help="A saved policy, a table of powers, or your own as FILE.py:NAME. Repeat it for more.",
+        ),
     ],
     blocks: Blocks = None,
     seed: Seed = None,
@@ -99,17 +108,15 @@ def simulate(
     workers: Workers = 1,
     batch: Batch = None,
 ) -> None:
-    """Run saved policies on the scenario's channel.
+    """Run saved policies, or your own, on the scenario's channel.
 
-    Policies with the same name go by their files' names instead.
+    Saved policies with the same name go by their files' names instead.
     """
     with plain_messages():
-        from ..policies.files import load_policies
-
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        _run(opened, load_policies(policy, opened.table), out, not no_blocks, force, workers)
+        _run(opened, (), _given(policy, opened), out, not no_blocks, force, workers)
 
 
 def report(
@@ -153,13 +160,14 @@ def _report_run(folder: Path, force: bool) -> None:
 
 def _run(
     scenario: "Scenario",
-    policies: "Sequence[Policy] | None",
+    kinds: Sequence[str],
+    given: "Sequence[Policy]",
     out: Path | None,
     log_blocks: bool,
     force: bool,
     workers: int,
 ) -> None:
-    """Run the given policies, or else solve and run the scenario's own. Then save, and then print."""
+    """Solve the `kinds` of policy, and run them and the `given` ones. Then save, and then print."""
     from ..analysis.figure_files import stage_figures
     from ..analysis.runs.figures import figure_stems, run_plots
     from ..common.storage import staged
@@ -171,7 +179,7 @@ def _run(
     table, channel = scenario.table, scenario.channel
     total = channel.blocks if isinstance(channel, Trace) else table.blocks * table.replications
     with folder_for(out, scenario.name) as folder, staged(folder, RUN, force=force) as stage:
-        policies = _solved(scenario) if policies is None else policies
+        policies = [*_solved(scenario, kinds), *given]
         stage.reserve(*(f"{stem}.png" for stem in figure_stems(any(map(_learns, policies)))))
         with (
             _workers(min(workers, table.replications)) as executor,
@@ -183,10 +191,23 @@ def _run(
     say(f"Tables and figures are in {folder}")
 
 
-def _solved(scenario: "Scenario") -> "list[Policy]":
+def _given(arguments: Sequence[str], scenario: "Scenario") -> "list[Policy]":
+    """The policies that the arguments name, in their order."""
+    from ..policies.files import load_policies
+    from ..sim.own.building import build_all
+    from ..sim.own.files import names_code, read_recipes
+
+    saved = load_policies([local_path(each) for each in arguments if not names_code(each)], scenario.table)
+    own = build_all(
+        read_recipes(list(filter(names_code, arguments))), scenario, [each.name for each in saved]
+    )
+    return [own.pop(0) if names_code(each) else saved.pop(0) for each in arguments]
+
+
+def _solved(scenario: "Scenario", kinds: Sequence[str]) -> "list[Policy]":
     policies: list[Policy] = []
-    with progress_bar("Solving", len(scenario.table.policies)) as advance:
-        for name in scenario.table.policies:
+    with progress_bar("Solving", len(kinds)) as advance:
+        for name in kinds:
             policies.append(scenario.solve(name))
             advance(1)
     return policies

@@ -11,7 +11,7 @@ import typer
 
 from ..common.paths import local_path
 from .console import plain_messages, progress_bar, say, show_table, tell
-from .options import Blocks, Precision, Replications, ScenarioName, Seed
+from .options import Blocks, OwnPolicies, Precision, Replications, ScenarioName, Seed
 
 if TYPE_CHECKING:
     from ..sim import Sweep
@@ -29,6 +29,10 @@ def sweep(
         Path,
         typer.Option(metavar="DIR", parser=local_path, help="The sweep's folder. Give it again to resume."),
     ],
+    policy: OwnPolicies = None,
+    theory_only: Annotated[
+        bool, typer.Option("--theory-only", help="Give the analytical values alone, and simulate nothing.")
+    ] = False,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. By default one for each core.")
     ] = None,
@@ -47,7 +51,7 @@ def sweep(
     flags = {"blocks": blocks, "seed": seed, "precision": precision, "replications": replications}
     try:
         with plain_messages():
-            result = _run(scenario, flags, out, workers, scheduler, force)
+            result = _run(scenario, flags, policy or [], theory_only, out, workers, scheduler, force)
             _show(result, redraw=False, failures_as="error")
     except KeyboardInterrupt:
         tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
@@ -68,11 +72,20 @@ def report_sweep(folder: Path, force: bool = False) -> None:
 
 
 def _run(
-    name: str, flags: dict[str, Any], out: Path, workers: int | None, scheduler: str | None, force: bool
+    name: str,
+    flags: dict[str, Any],
+    own: list[str],
+    theory_only: bool,
+    out: Path,
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
 ) -> "Sweep":
     from ..common.errors import InputError, warn
     from ..common.schema import given
     from ..sim import load_scenario
+    from ..sim.own.files import read_recipes
+    from ..sim.sweeps.points import Method
     from ..sim.sweeps.runner import choose_workers, grid_for, run_sweep
     from ..sim.workers.local import usable_cores
 
@@ -81,11 +94,14 @@ def _run(
     for key in given(flags):
         if key in grid.keys:
             raise InputError(f"{name} sweeps {key}, so --{key} cannot set it; leave out one of the two")
+        if theory_only:
+            warn(f"--{key} has no effect with --theory-only, which simulates nothing")
+    method = Method.of(read_recipes(own), theory_only)
     if scheduler is not None and workers is not None:
         warn("--workers has no effect with --scheduler, whose cluster has its own")
     where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
     with progress_bar("Sweeping", len(grid.places)) as advance:
-        return run_sweep(scenario, grid, out, where, force, _Log(advance))
+        return run_sweep(scenario, grid, method, out, where, force, _Log(advance))
 
 
 class _Log:
@@ -158,12 +174,15 @@ def _show_tables(result: "Sweep") -> None:
             + [cells.get((*(own[number] for own in columns.values()), policy), "-") for policy in policies]
             for number, place in enumerate(places)
         )
-        title = f"{metric_label(result, metric)}, simulated, with 95% margins"
+        basis = "analytical" if result.theory_only else "simulated, with 95% margins"
+        title = f"{metric_label(result, metric)}, {basis}"
         show_table(title, [*grid.keys, *policies], rows, left=len(grid.keys))
     if len(grid.places) > len(places):
         say(f"These are the first {len(places)} of {len(grid.places):,} points.")
     if table["over_budget"].any():
         say("* Over budget: the policy spent more power than it may, so its rates are no fair comparison.")
+    if result.theory_only:
+        return
     verdicts = table.loc[table["metric"] == "weighted_rate", "verdict"].value_counts()
     say(f"Verdicts against theory: {', '.join(f'{kind} ({times})' for kind, times in verdicts.items())}.")
 
@@ -171,5 +190,7 @@ def _show_tables(result: "Sweep") -> None:
 def _cell(row: Any) -> str:
     from .cells import figure
 
+    if math.isnan(row["empirical"]) and not math.isnan(row["analytical"]):
+        return f"{'* ' * row['over_budget']}{figure(row['analytical'])}"
     margin = max(row["ci_high"] - row["empirical"], row["empirical"] - row["ci_low"])
     return f"{'* ' * row['over_budget']}{figure(row['empirical'], '#.5g')} +-{figure(margin, '#.2g')}"

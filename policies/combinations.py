@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ..common.errors import InputError, warn
 
 TRACE, REGIONS, SINGLE_RUN = "a measured trace", "a rate region", "a single run"
+THEORY = "theory alone"
 ADAPTIVE = 'protocol.scheme = "adaptive"'
 
 
@@ -42,6 +43,7 @@ REFUSED = (
 #: These give a right answer without the others, and a warning.
 IGNORED = (
     Clash(TRACE, ("blocks", "precision"), "it runs whole, once"),
+    Clash(THEORY, ("[protocol]", "[traffic]"), "only a simulation has frames and packets"),
     Clash(SINGLE_RUN, ("[sweep]",), "only `coopmac sweep` uses that table"),
     Clash(
         REGIONS,

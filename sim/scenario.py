@@ -1,9 +1,10 @@
 """Scenario files: a channel, the policies to compare and the settings of a run, in TOML."""
 
 import copy
+import math
 import os
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -11,15 +12,20 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, cast
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import field_validator, model_validator
 
+from ..common.arrays import Array
 from ..common.errors import InputError, suggest
 from ..common.frozen import freeze
 from ..common.schema import check_extent
 from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
 from ..policies.kinds import STANDARD, kind_named
-from ..policies.problem import Problem
+from ..policies.metrics import Integrator
+from ..policies.problem import Noise, Problem
+from ..policies.rates import LinkSnr, Pair
 from ..policies.request import Request
 from ..policies.solution import Solution
 from ..policies.solver import solve_request
@@ -48,6 +54,8 @@ class ScenarioTable(Settings, Request):
     @classmethod
     def _known_policies(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
+            if ".py" in name:
+                raise InputError(f"a scenario never names code; give it to the command, as --policy {name}")
             kind_named(name)
         if not names or len(set(names)) < len(names):
             raise InputError("name at least one policy, and none twice")
@@ -108,6 +116,36 @@ class Scenario:
             return self.table.trace.load(self.folder)
         assert self.table.channel is not None
         return self.table.channel.build()
+
+    @property
+    def power(self) -> Pair:
+        """The two average budgets, linear, and in watts if they were given in an absolute unit."""
+        return self.table.power
+
+    @property
+    def peak_power(self) -> Pair:
+        """The most that each user may send at any moment, which is infinite unless it was given."""
+        return getattr(self.table, "peak_power", None) or (math.inf, math.inf)
+
+    @property
+    def noise(self) -> Noise:
+        return self.table.noise
+
+    @property
+    def weights(self) -> Pair:
+        return self.table.weights
+
+    def mean(self, function: Callable[[LinkSnr], ArrayLike]) -> Array:
+        """The expectation of `function(snr)` over the states that policies are solved and judged on.
+
+        The function gives a value for each state, or a list of such arrays for several expectations at once.
+
+        >>> print(load_scenario("uniform").mean(lambda snr: [snr.s10, snr.s10 > 0.2]).round(4))
+        [0.1375 0.2   ]
+        """
+        integrator = Integrator(self.channel.states, self.noise)
+        parts = integrator.by_part(lambda snr: [np.asarray(function(snr), dtype=np.float64)])
+        return cast(Array, parts.sum(axis=-1)[0])
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed. They are dotted, such as "csi.delay" or "power.0"."""

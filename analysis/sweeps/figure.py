@@ -131,6 +131,8 @@ class _Curve:
     def draw(self, panel: "Axes", label: str, look: dict[str, Any], metric: str) -> None:
         x, colour = self.x, look["color"]
         theory, mean, low, high, overspent = self.rows.to_numpy().T
+        if np.isnan(mean).all():  # Theory alone takes the simulation's place.
+            mean, theory = theory, mean
         if self.joined:
             # A delay's interval that reaches 0 would flood a log scale, so it keeps only its line.
             banded = (low > 0) | ("delay" not in metric)
@@ -148,7 +150,7 @@ def _add_legend(figure: "Figure", looks: dict[str, dict[str, Any]], rows: pd.Dat
     from matplotlib.lines import Line2D
 
     entries = [Line2D([], [], **look, markersize=4, label=plain(policy)) for policy, look in looks.items()]
-    if kinds := set(rows.loc[rows["metric"].isin(METRICS), "verdict"]):
+    if kinds := set(rows.loc[rows["metric"].isin(METRICS) & rows["empirical"].notna(), "verdict"]):
         theory = "on the fitted part" if "held out" in kinds else "analytical"
         theory += ", perfect knowledge" * ("reference" in kinds)
         entries.append(Line2D([], [], color="0.4", linewidth=0.6, label=theory))

@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ... import __version__
@@ -13,12 +13,37 @@ from ...common.storage import FORMAT_VERSION, Sources
 from ...common.thread_warnings import collected
 from ...policies.problem import Problem
 from ...traces.trace import Trace
+from ..own.building import Recipe
+from ..own.fingerprint import fingerprint
+from ..own.parcel import Parcel
 from ..scenario import Scenario
 from ..settings import Settings
+from ..theory import without_simulation
 from .grid import Grid, Place, Tracker, untracked
 
 #: The keys that no single policy's solution depends on.
 _AFTER_SOLVING = {"policies", *(Settings.model_fields.keys() - Problem.model_fields.keys())}
+
+
+@dataclass(frozen=True)
+class Method:
+    """What is done at every point: the recipes for the user's `own` policies, and whether nothing is simulated.
+
+    `facts` are what a point's name must hold of these.
+    """
+
+    own: tuple[Parcel, ...] = ()
+    theory_only: bool = False
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, own: Sequence[Recipe], theory_only: bool) -> "Method":
+        parcels = tuple(Parcel.of(recipe, recipe.label) for recipe in own)
+        facts = {"own_policies": list(map(fingerprint, own)), "theory_only": theory_only}
+        return cls(parcels, theory_only, {key: value for key, value in facts.items() if value})
+
+
+PLAIN = Method()
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +55,7 @@ class Point:
     keys: Mapping[str, Any]
     trace: Trace | None
     version: str
+    method: Method
 
     def scenario(self) -> Scenario:
         with collected():  # The survey has warned of the keys.
@@ -54,7 +80,7 @@ class Survey:
         return frozenset().union(*(trace.sources for trace in traces if trace is not None))
 
 
-def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked) -> Survey:
+def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked, method: Method = PLAIN) -> Survey:
     """Check the scenario at every place, and then read each distinct trace once."""
     keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
     with collected():
@@ -69,7 +95,9 @@ def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked) -> Surv
             if isinstance(read := traces[source], InputError):
                 found.unreadable[place] = str(read)
             else:
-                found.points[place] = _point(own, *read)
+                found.points[place] = _point(
+                    without_simulation(own) if method.theory_only else own, *read, method
+                )
     return found
 
 
@@ -87,11 +115,13 @@ def _read(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
     return trace, content.hexdigest()
 
 
-def _point(scenario: Scenario, trace: Trace | None, content: str | None) -> Point:
+def _point(scenario: Scenario, trace: Trace | None, content: str | None, method: Method) -> Point:
     facts = scenario.table.model_dump(mode="json", exclude={"batch", "trace"}, exclude_none=True)
     facts |= {"trace": content, "package_version": __version__, "format_version": FORMAT_VERSION}
     problem = {key: value for key, value in facts.items() if key not in _AFTER_SOLVING}
-    return Point(_digest(facts), _digest(problem), scenario.keys, trace, __version__)
+    return Point(
+        _digest({**facts, **method.facts}), _digest(problem), scenario.keys, trace, __version__, method
+    )
 
 
 def _digest(facts: Mapping[str, Any]) -> str:

@@ -40,6 +40,11 @@ class Sweep:
         return grid_of(self).keys
 
     @property
+    def theory_only(self) -> bool:
+        """Whether nothing was simulated, so that only `analytical` holds results."""
+        return bool(self.info.get("theory_only"))
+
+    @property
     def points(self) -> pd.DataFrame:
         """A row per point: its keys, the `blocks_run`, the `precision_reached`, and its `error` or `folder`.
 

@@ -11,6 +11,7 @@ from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path
 from ...common.thread_warnings import routing
 from ...common.units import count
+from ..own.building import Sources, recipes
 from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
 from ..workers.local import check_executor, local_pool
@@ -18,7 +19,7 @@ from ..workers.remote import checked_executor
 from .dispatch import dispatch
 from .folder import saved_point, sweep_folder
 from .grid import LARGE_GRID, Grid, Place
-from .points import Point, Survey, survey
+from .points import Method, Point, Survey, survey
 from .result import Sweep, failure_messages, gather, warning_messages
 from .tasks import Failure
 
@@ -62,6 +63,8 @@ def sweep(
     grid: Mapping[str, Any] | None = None,
     *,
     out: PathLike,
+    policies: Sources | None = None,
+    theory_only: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Executor | None = None,
@@ -75,13 +78,17 @@ def sweep(
     one of: so many local `workers`, the Dask cluster of a `scheduler`'s address, or any `executor`.
     `progress` is called with each further number of points done, and with 0 while a large grid is checked.
 
+    `policies` are your own, which join the scenario's: each is a policy, or a class or function that builds one
+    from a point's `Scenario`. A dict names them. With `theory_only`, nothing is simulated.
+
     A point that fails is warned of, and listed in the result's `failures`.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     where = choose_workers(workers, scheduler, executor)
     watcher = _Counter(progress or (lambda points: None))
-    result = run_sweep(scenario, grid_for(scenario, grid), local_path(out), where, force, watcher)
+    method = Method.of(recipes(policies), theory_only)
+    result = run_sweep(scenario, grid_for(scenario, grid), method, local_path(out), where, force, watcher)
     for message in (*warning_messages(result), *failure_messages(result)):
         warn(message)
     return result
@@ -112,11 +119,11 @@ def _given(executor: Executor | None) -> Iterator[Executor | None]:
 
 
 def run_sweep(
-    scenario: Scenario, grid: Grid, out: Path, workers: Workers, force: bool, watcher: Watcher
+    scenario: Scenario, grid: Grid, method: Method, out: Path, workers: Workers, force: bool, watcher: Watcher
 ) -> Sweep:
     """Run the points that the folder `out` lacks. If bad input fails every point, that is an `InputError`."""
     with sweep_folder(out) as folder:
-        found = survey(scenario, grid, watcher.tracked)
+        found = survey(scenario, grid, watcher.tracked, method)
         for note in found.notes:
             warn(note)
         if not found.points:
@@ -174,6 +181,7 @@ def _request(
     if scenario.table.trace is not None:
         del base["blocks"]
     return {
+        **next(iter(found.points.values())).method.facts,
         "scenario": base,
         "seed": scenario.table.seed,
         "axes": grid.axes,

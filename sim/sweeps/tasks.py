@@ -14,9 +14,11 @@ from ...traces.channel import Channel
 from ..conclusion import conclude
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
+from ..own.building import build_all
 from ..plan import Plan
 from ..run import Run
 from ..scenario import Scenario, plan_of, resolved
+from ..theory import predict
 from ..workers.versions import refuse_other_version
 from .points import Point
 
@@ -55,7 +57,10 @@ def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) ->
 def begin(point: Point) -> Run | Plan:
     """The whole run if it has one replication, or else the plan that its replications share."""
     scenario = point.scenario()
-    plan = plan_of(scenario, [_solve(point, scenario, name) for name in scenario.table.policies])
+    own = build_all([parcel.open() for parcel in point.method.own], scenario, scenario.table.policies)
+    plan = plan_of(scenario, [*(_solve(point, scenario, name) for name in scenario.table.policies), *own])
+    if point.method.theory_only:
+        return predict(plan, resolved(scenario, 0))
     if plan.settings.replications == 1:
         return merge(point, plan, [replicate(plan, 0)])
     assert isinstance(plan.channel, Channel)

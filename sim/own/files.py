@@ -1,0 +1,82 @@
+"""Reading FILE.py:NAME, which runs the file. Only a command's argument leads here, never a file's content."""
+
+import inspect
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import invalidate_caches
+from pathlib import Path
+from types import ModuleType
+
+from ...common.errors import InputError, suggest
+from ...common.paths import local_path
+from .building import Recipe, blaming, recipe
+from .modules import own_modules
+
+
+def names_code(argument: str) -> bool:
+    return any(part.lower().endswith(".py") for part in (argument, argument.rpartition(":")[0]))
+
+
+def read_recipes(arguments: Sequence[str]) -> list[Recipe]:
+    """Each file is run once, however many of its names are asked for."""
+    modules: dict[Path, tuple[ModuleType, bytes]] = {}
+    found = []
+    for argument in arguments:
+        if not names_code(argument):
+            raise InputError(
+                f"--policy takes FILE.py:NAME here, not {argument!r}; built-in policies go in the scenario's "
+                "policies, and `coopmac simulate` runs saved ones"
+            )
+        if arguments.count(argument) > 1:
+            raise InputError(f"the policy {argument} is given twice; give it once")
+        file, _, name = (argument, "", "") if argument.lower().endswith(".py") else argument.rpartition(":")
+        if (path := local_path(file).resolve()) not in modules:
+            modules[path] = _run(path, file)
+        module, code = modules[path]
+        if not name or name not in vars(module):
+            fault = f"{file} defines no {name!r}" if name else f"say which policy in the file, as {file}:NAME"
+            offered = _offered(module)
+            raise InputError(f"{fault}; {suggest(name, offered)}" if offered else fault)
+        found.append(replace(recipe(vars(module)[name], name), code=code))
+    return found
+
+
+def _run(path: Path, shown: str) -> tuple[ModuleType, bytes]:
+    try:
+        code = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {shown}: {error.strerror}") from None
+    module = ModuleType("__policy__")
+    module.__file__ = str(path)
+    with _as_script(module, path.parent), blaming(shown):
+        exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+    return module, code
+
+
+@contextmanager
+def _as_script(module: ModuleType, folder: Path) -> Iterator[None]:
+    """Let the module import its neighbours, and then forget them all, so that the next reading is afresh."""
+    before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
+    # Cached bytecode misses an edit of the same size within the same second.
+    sys.modules[module.__name__], sys.dont_write_bytecode = module, True
+    sys.path.insert(0, str(folder))
+    invalidate_caches()
+    try:
+        yield
+    finally:
+        for name in {module.__name__, *own_modules()} - before:
+            del sys.modules[name]
+        sys.path.remove(str(folder))
+        sys.dont_write_bytecode = no_bytecode
+
+
+def _offered(module: ModuleType) -> list[str]:
+    return [
+        name
+        for name, value in vars(module).items()
+        if not name.startswith("_")
+        and getattr(value, "__module__", None) == module.__name__
+        and (hasattr(value, "allocate") or inspect.isfunction(value))
+    ]

@@ -1,0 +1,67 @@
+"""A run of theory alone: a summary of analytical values, with no block simulated."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from ..common.errors import warn
+from ..policies.combinations import THEORY, check_combination
+from ..policies.solution import Solution
+from .estimates.summary import COLUMNS, basis
+from .plan import Entry, Plan
+from .run import Run
+from .scenario import Scenario
+
+#: The verdict on a value that no simulation has checked.
+UNSIMULATED = "not simulated"
+_SIMULATION_KEYS = ("blocks", "seed", "batch", "replications", "precision", "protocol", "traffic")
+
+
+def without_simulation(scenario: Scenario) -> Scenario:
+    """The scenario less the keys that only a simulation heeds."""
+    keys = {key: value for key, value in scenario.keys.items() if key not in _SIMULATION_KEYS}
+    check_combination({THEORY, *scenario.table.features & {"[protocol]", "[traffic]"}})
+    return Scenario(keys, scenario.folder, scenario.name)
+
+
+def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
+    """The plan's expectations in the shape of a run, whose simulated columns are empty."""
+    if names := [entry.name for entry in plan.entries if basis(plan, entry) == "reference"]:
+        warn(
+            f"theory gives {', '.join(names)} perfect knowledge of the channel and its law; "
+            "only a simulation shows what imperfect reports or learning cost"
+        )
+    if any(basis(plan, entry) == "held out" for entry in plan.entries):
+        warn("theory covers only the fitted part of the trace; only a simulation runs the rest")
+    rows = [row for entry in plan.entries for row in _rows(plan, entry)]
+    policies = [
+        {
+            "name": entry.name,
+            "certificate": asdict(entry.policy.certificate) if isinstance(entry.policy, Solution) else None,
+        }
+        for entry in plan.entries
+    ]
+    info = {"scenario": dict(scenario), "blocks": 0, "precision": None, "policies": policies}
+    tallies = pd.DataFrame({"policy": [entry.name for entry in plan.entries], "blocks": 0})
+    return Run(pd.DataFrame(rows, columns=COLUMNS), tallies, info | {"logs": [], "notes": []})
+
+
+def overspends(entry: Entry, user: int) -> bool:
+    """Whether the policy is expected to spend more than the budget of user 1 or 2."""
+    if entry.budgets is None:
+        return False
+    budget, metric = entry.budgets[user - 1], f"power{user}"
+    return entry.analytical[metric] > budget + max(entry.errors[metric], 0.001 * budget)
+
+
+def _rows(plan: Plan, entry: Entry) -> Iterator[dict[str, Any]]:
+    verdict = kind if (kind := basis(plan, entry)) in ("reference", "held out") else UNSIMULATED
+    for metric, analytical in entry.analytical.items():
+        row = {"policy": entry.name, "metric": metric, "analytical": analytical, "verdict": verdict}
+        row |= {"integration_error": entry.errors[metric], "over_budget": False}
+        if entry.budgets and metric in ("power1", "power2"):
+            user = int(metric[-1])
+            row |= {"budget": entry.budgets[user - 1], "over_budget": overspends(entry, user)}
+        yield row
