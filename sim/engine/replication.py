@@ -28,6 +28,8 @@ from .recorder import Ledger, recorder
 
 #: The two users' random streams, which follow the four links' and the estimator's.
 _ARRIVALS = (ESTIMATION + 1, ESTIMATION + 2)
+#: Each policy's link layer holds arrays as long as a batch. These limits on it keep them to about 10 MB.
+_MOST_QUEUED, _MOST_RELAYED = 16_384, 8192
 
 
 def replicate(
@@ -84,9 +86,15 @@ def _sources(
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))
         env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], offered))
-    env.process(processes.channel(env, gains, settings, fading))
+    env.process(processes.channel(env, gains, _batched(settings), fading))
     env.process(processes.feedback(reports, settings, fading, listeners))
     return known, offered
+
+
+def _batched(settings: Settings) -> Settings:
+    if settings.protocol and not settings.framed:
+        return settings.replace(batch=min(settings.batch, _MOST_RELAYED))
+    return settings.replace(batch=min(settings.batch, _MOST_QUEUED)) if settings.traffic else settings
 
 
 def _physical_layer(env: simpy.Environment, entry: Entry, known: simpy.Store) -> simpy.Store:
