@@ -56,7 +56,7 @@ def summing(function: Callable[P, T]) -> Callable[P, T]:
 def loop(function: Callable[P, T]) -> Callable[P, T]:
     """Compile `function` for the types that its arguments are annotated with.
 
-    Those are float, int, bool, the arrays above, and tuples or named tuples of them.
+    Those are float, int, bool, a NumPy Generator, the arrays above, and tuples or named tuples of them.
     """
     lazy = _Lazy(function)
 

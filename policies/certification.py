@@ -1,9 +1,11 @@
 """From what a search found to a solution with a certificate."""
 
+import math
 from typing import NamedTuple
 
 from ..common.errors import warn
 from ..traces.states import States
+from .goal import Goal
 from .metrics import Integrator
 from .problem import Problem
 from .rule import Rule
@@ -13,31 +15,55 @@ from .solution import Certificate, Solution
 #: set of multipliers is kept, although each node that jumps between users leaves a small gap.
 FINITE_TOLERANCE = 1e-7
 CONTINUOUS_TOLERANCE = 1e-5
+#: Likewise one threshold is kept, if the outage is within this share of the least.
+OUTAGE_TOLERANCE = 2e-3
 
 
 class Found(NamedTuple):
     """A search's rule, and its bound on the optimum if it has one, or else whether it converged.
 
-    A `learner` takes the rule's place in the policy, and is measured against it.
+    A `learner` takes the rule's place in the policy, and is measured against it. The bound is `complete` unless
+    it covers only the policies that the search could reach.
     """
 
     rule: Rule
     upper_bound: float | None = None
     converged: bool = True
     learner: Rule | None = None
+    complete: bool = True
 
 
 def certified(name: str, found: Found, states: States, problem: Problem) -> Solution:
     """Evaluate the finished rule afresh, so that the certificate rests on nothing that the search believed."""
-    rule, upper_bound, converged, learner = found
-    analytical, errors = Integrator(states, problem.noise).expectations(rule.allocate, problem.weights)
-    gap = None
-    if upper_bound is not None:
-        gap = 1 - analytical["weighted_rate"] / upper_bound if upper_bound else 0.0
-        converged = abs(gap) <= (FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE)
-        gap = max(gap, 0.0)
+    goal, bound, converged, gap = problem.goal, found.upper_bound, found.converged, None
+    analytical, errors, floor_share = Integrator(states, problem.noise).expectations(
+        found.rule.allocate, goal
+    )
+    if bound is not None:
+        reached, tolerance = (
+            analytical[goal.headline],
+            FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE,
+        )
+        if goal.objective == "outage":
+            reached, tolerance = (
+                1 - reached,
+                tolerance + (not states.exact) * OUTAGE_TOLERANCE * reached / (bound or 1),
+            )
+        gap = 1 - reached / bound if bound > 1e-15 * (goal.objective == "outage") else 0.0
+        converged, gap = abs(gap) <= tolerance, max(gap, 0.0)
     if not converged:
         distance = "" if gap is None else f" (relative duality gap {gap:.1e})"
         warn(f"the solver for {name!r} did not converge{distance}: the policy may fall short of the optimum")
-    certificate = Certificate(converged, upper_bound, gap, errors["weighted_rate"])
-    return Solution(name, learner or rule, problem, analytical, certificate)
+    if floor_share < 1:
+        warn(unmet_floors(name, goal, floor_share))
+        bound = None
+    certificate = Certificate(converged, bound, gap, errors[goal.headline], found.complete, floor_share)
+    return Solution(name, found.learner or found.rule, problem, analytical, certificate)
+
+
+def unmet_floors(name: str, goal: Goal, share: float) -> str:
+    first, second = goal.lowered(share).floors
+    return (
+        f"{name} cannot meet min_rate: it comes to {math.floor(share * 1e4) / 100:g}% of the floors, "
+        f"which is {first:.4g} and {second:.4g} bit/s/Hz"
+    )

@@ -11,6 +11,14 @@ from ..common.errors import InputError, warn
 TRACE, REGIONS, SINGLE_RUN = "a measured trace", "a rate region", "a single run"
 THEORY = "theory alone"
 ADAPTIVE = 'protocol.scheme = "adaptive"'
+HALF_DUPLEX, CUT_SET = 'duplex = "half"', "the cut-set bound"
+
+
+def objective_feature(objective: str) -> str:
+    return f'objective = "{objective}"'
+
+
+MAX_MIN, LEAST_OUTAGE = objective_feature("max-min"), objective_feature("outage")
 
 
 def policy_feature(kind: str) -> str:
@@ -27,6 +35,19 @@ class Clash(NamedTuple):
 
 #: These would give a wrong answer, and are refused.
 REFUSED = (
+    Clash(
+        "min_rate", (MAX_MIN, LEAST_OUTAGE), 'floors belong to objective = "weighted"; remove one of the two'
+    ),
+    Clash(
+        LEAST_OUTAGE, (HALF_DUPLEX,), "outage is solved for full-duplex radios alone; remove one of the two"
+    ),
+    Clash(LEAST_OUTAGE, (CUT_SET,), "the bound is on ergodic rates; choose another objective"),
+    Clash(
+        policy_feature("online"),
+        (HALF_DUPLEX, "peak_power", "min_rate", MAX_MIN, LEAST_OUTAGE),
+        "it learns the weighted rate for an ideal radio alone; leave it out of the policies",
+    ),
+    Clash(ADAPTIVE, (LEAST_OUTAGE, "target_rate"), 'it sets its own rates; use the scheme "frames"'),
     Clash(TRACE, ("replications",), "it would only repeat itself; leave replications at 1"),
     Clash(
         ADAPTIVE,
@@ -42,6 +63,12 @@ REFUSED = (
 
 #: These give a right answer without the others, and a warning.
 IGNORED = (
+    Clash("target_rate", ("protocol.backoff",), "it fixes the codes' rates itself"),
+    Clash(MAX_MIN, ("weights",), "they only scale the metric weighted_rate"),
+    Clash(LEAST_OUTAGE, ("weights",), "they only choose the ergodic rates that are reported"),
+    Clash(
+        REGIONS, (MAX_MIN, LEAST_OUTAGE, "min_rate", "target_rate"), "it shows every pair of ergodic rates"
+    ),
     Clash(TRACE, ("blocks", "precision"), "it runs whole, once"),
     Clash(THEORY, ("[protocol]", "[traffic]"), "only a simulation has frames and packets"),
     Clash(SINGLE_RUN, ("[sweep]",), "only `coopmac sweep` uses that table"),

@@ -15,7 +15,6 @@ from ..common.errors import InputError
 from ..common.frozen import freeze
 from ..common.storage import PathLike, local_path, read_stamp, read_table, reading, sources_of
 from .kinds import KINDS
-from .metrics import METRICS
 from .problem import Levels, Problem
 from .solution import Certificate, Solution
 from .tables.subgradient import SUBGRADIENT, SubgradientSolution
@@ -24,7 +23,7 @@ from .tables.table import TablePolicy
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMS = {kind.rule.form: kind.rule for kind in KINDS.values()} | {TablePolicy.form: TablePolicy}
+_FORMS = {rule.form: rule for kind in KINDS.values() for rule in kind.rules} | {TablePolicy.form: TablePolicy}
 
 
 def load_policy(
@@ -75,7 +74,7 @@ def _load_saved(path: Path) -> Solution | TablePolicy:
             name,
             _FORMS[rule["kind"]].restored(columns, rule | {"name": SUBGRADIENT}, problem),
             problem,
-            {metric: float(details["analytical"][metric]) for metric in METRICS},
+            {metric: float(details["analytical"][metric]) for metric in problem.goal.names},
             Certificate(**details["certificate"]),
         )
         if "history" in details:

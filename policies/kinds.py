@@ -8,11 +8,15 @@ from ..common.errors import InputError, suggest
 from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .certification import Found
-from .constant import ConstantRule, with_cooperation, without_cooperation
+from .constant.outage import least_outage
+from .constant.rule import ConstantRule, without_cooperation
+from .constant.search import with_cooperation
+from .dual.outage import OutageRule, solve_outage
 from .dual.states import solve_dual
 from .online import OnlineRule
+from .rates import LinkSnr, case
 from .request import Request
-from .response.rule import PricedRule
+from .response.rule import PricedRule, Scheme
 from .rule import Rule
 
 
@@ -33,7 +37,7 @@ class Kind:
 
     name: str
     search: Callable[[Channel | Trace, Request], Found]
-    rule: type[Rule]
+    rules: tuple[type[Rule], ...]
     look: Look
     contains: tuple[str, ...] = ()
     standard: bool = True
@@ -44,16 +48,30 @@ def _none(channel: Channel | Trace, request: Request) -> Found:
 
 
 def _power_control(channel: Channel | Trace, request: Request) -> Found:
-    return Found(*solve_dual(channel.states, request, "power-control"))
+    return Found(*_following_the_state(channel, request, "power-control"))
 
 
 def _cooperation(channel: Channel | Trace, request: Request) -> Found:
+    if request.objective == "outage":
+        return Found(least_outage(channel.states, request))
     rule, converged = with_cooperation(channel.states, request)
     return Found(rule, converged=converged)
 
 
 def _joint(channel: Channel | Trace, request: Request) -> Found:
-    return Found(*solve_dual(channel.states, request, request.case4))
+    """Under peaks, a user who divides its fresh power in case 4 is searched for, and not proven best."""
+    divides = (
+        request.objective != "weighted" or request.weights[0] != request.weights[1] or any(request.min_rate)
+    )
+    searched = divides and request.case4 == "best" and request.radio.limited and not request.radio.half_duplex
+    searched = searched and bool((case(LinkSnr.of(channel.states.gains, request.noise)) == 4).any())
+    return Found(*_following_the_state(channel, request, request.case4), complete=not searched)
+
+
+def _following_the_state(channel: Channel | Trace, request: Request, scheme: Scheme) -> tuple[Rule, float]:
+    return (solve_outage if request.objective == "outage" else solve_dual)(
+        channel.states, request.problem, scheme
+    )
 
 
 def _online(channel: Channel | Trace, request: Request) -> Found:
@@ -65,17 +83,29 @@ def _online(channel: Channel | Trace, request: Request) -> Found:
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("none", _none, ConstantRule, Look("#777777", (0, (1, 1.5)), "s")),
-        Kind("power-control", _power_control, PricedRule, Look("#0072B2", (0, (5, 2)), "^"), ("none",)),
+        Kind("none", _none, (ConstantRule,), Look("#777777", (0, (1, 1.5)), "s")),
+        Kind(
+            "power-control",
+            _power_control,
+            (PricedRule, OutageRule),
+            Look("#0072B2", (0, (5, 2)), "^"),
+            ("none",),
+        ),
         Kind(
             "cooperation",
             _cooperation,
-            ConstantRule,
+            (ConstantRule,),
             Look("#E69F00", (0, (6, 1.5, 1.5, 1.5)), "D"),
             ("none",),
         ),
-        Kind("joint", _joint, PricedRule, Look("#000000", "-", "o"), ("power-control", "cooperation")),
-        Kind("online", _online, OnlineRule, Look("#009E73", (0, (2.5, 1.2)), "v"), standard=False),
+        Kind(
+            "joint",
+            _joint,
+            (PricedRule, OutageRule),
+            Look("#000000", "-", "o"),
+            ("power-control", "cooperation"),
+        ),
+        Kind("online", _online, (OnlineRule,), Look("#009E73", (0, (2.5, 1.2)), "v"), standard=False),
     )
 }
 STANDARD: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.standard)

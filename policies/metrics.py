@@ -1,8 +1,8 @@
-"""The named quantities that a policy is judged by, and their expectations under a law."""
+"""The metrics' expectations under a law."""
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,30 +11,32 @@ from ..common.arrays import Array
 from ..common.compiled import Input, InputGrid, Output, contiguous, loop
 from ..common.sums import weighted_total
 from ..traces.states import States
+from .goal import TALLIED, Goal, split
 from .protocol import Allocation, shared_slots
-from .rates import Bounds, LinkSnr, Pair, Powers, Values, operating_point, weighted_rate
+from .rates import LinkSnr, Pair, Values
+from .response.outage import add_outages, needs
 from .response.state import PowersIn, fill_bounds
-
-#: What is averaged over blocks. Every metric is a function of these ten means.
-TALLIED = (*Bounds._fields, *Powers._fields)
-RATES = ("rate1", "rate2", "sum_rate", "weighted_rate")
-METRICS = (*RATES, "power1", "power2", *TALLIED)
 
 #: States per call: few enough for the temporaries to stay in the processor's cache.
 CHUNK = 10_000
 
 
-def split(means: Array) -> tuple[Bounds, Powers]:
-    """Name the entries along the first axis of `means`, which follows `TALLIED`."""
-    return Bounds(*means[:4]), Powers(*means[4:])
+class Expected(NamedTuple):
+    """Each metric's expectation and its integration error, and the share of the goal's floors that is met."""
+
+    values: dict[str, float]
+    errors: dict[str, float]
+    floor_share: float
 
 
-def metrics(means: Array, weights: Pair) -> dict[str, Values]:
-    """Every metric, from the means of `TALLIED` along the first axis."""
-    bounds, powers = split(means)
-    rate1, rate2 = operating_point(bounds, weights)
-    derived = (rate1, rate2, rate1 + rate2, weighted_rate(bounds, weights), powers.p1, powers.p2)
-    return dict(zip(METRICS, (*derived, *means), strict=True))
+def outages(snr: LinkSnr, allocation: Allocation, target: Pair) -> Array:
+    """The share of each block's time in which its own four bounds do not hold the `target` rates."""
+    lost = np.zeros(len(snr.s10))
+    for share, slot in shared_slots(allocation):
+        add_outages(
+            tuple(snr), tuple(contiguous(power, len(lost)) for power in slot), needs(target), share, lost
+        )
+    return lost
 
 
 class Integrator:
@@ -42,6 +44,7 @@ class Integrator:
 
     def __init__(self, states: States, noise: tuple[float, float, float]) -> None:
         keep_freed_memory()
+        self._states, self._noise = states, noise
         self.snr = LinkSnr.of(states.gains, noise)
         self.probability = states.probability
         self.parts = states.parts
@@ -81,20 +84,30 @@ class Integrator:
                 _add_means(bounds, powers, probability, share, sums[part])
         return sums
 
-    def expectations(
-        self, allocate: Callable[[LinkSnr], Allocation], weights: Pair
-    ) -> tuple[dict[str, float], dict[str, float]]:
-        """Each metric's expectation, and its integration error (zero for a finite law).
+    def expectations(self, allocate: Callable[[LinkSnr], Allocation], goal: Goal) -> Expected:
+        """Each metric's expectation, at as much of the goal's floors as the policy can meet.
 
-        The error is twice the standard error of the parts' results. The whole rule is more even than that
-        many independent parts would be, so this errs on the large side.
+        The integration error is twice the standard error of the parts' results, and 0 for a finite law. The whole
+        rule is more even than that many independent parts would be, so this errs on the large side.
         """
-        parts = self._tallied(allocate).T
-        values = {name: float(value) for name, value in metrics(parts.sum(axis=1), weights).items()}
+        fades = Integrator(self._states.fades, self._noise) if (target := goal.target) else self
+        main = fades if goal.objective == "outage" else self
+        sums, weights = main._tallied(allocate).T, np.tile(main._weights, (len(TALLIED), 1))
+        if target:
+            lost = fades.by_part(lambda snr: [outages(snr, allocate(snr), target)])
+            sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._weights])
+        share = goal.floor_share(split(sums.sum(axis=1))[0])
+        values = {name: float(value) for name, value in goal.lowered(share).metrics(sums.sum(axis=1)).items()}
         if self.parts == 1:
-            return values, dict.fromkeys(values, 0.0)
-        alone = metrics(parts / self.probability.reshape(self.parts, -1).sum(axis=1), weights)
-        return values, {name: float(2 * np.std(alone[name], ddof=1) / self.parts**0.5) for name in values}
+            return Expected(values, dict.fromkeys(values, 0.0), share)
+        alone = goal.lowered(share).metrics(sums / weights)
+        return Expected(
+            values, {name: float(2 * np.std(alone[name], ddof=1) / self.parts**0.5) for name in values}, share
+        )
+
+    @property
+    def _weights(self) -> Array:
+        return np.asarray(self.probability.reshape(self.parts, -1).sum(axis=1))
 
 
 @loop

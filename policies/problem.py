@@ -1,15 +1,19 @@
-"""What is asked of a policy, apart from the channel: weights, budgets and noise."""
+"""What is asked of a policy, apart from the channel: the goal, the radio, the budgets and the noise."""
 
 from collections.abc import Mapping, Sequence
-from typing import TypeAlias, TypedDict
+from typing import Literal, Self, TypeAlias, TypedDict
 
-from pydantic import field_validator
+import numpy as np
+from pydantic import field_validator, model_validator
 
 from ..common.errors import InputError
 from ..common.link_budget import NoisePowers, UserPowers
 from ..common.schema import Number, Table
 from ..traces.states import States
+from .combinations import HALF_DUPLEX, objective_feature
+from .goal import Goal, Objective
 from .rates import LinkSnr, Pair
+from .response.radio import IDEAL, Radio
 
 _Level: TypeAlias = float | str | Mapping[str, float | str]
 Levels: TypeAlias = _Level | Sequence[_Level]
@@ -17,6 +21,7 @@ Noise: TypeAlias = tuple[float, float, float]
 
 #: Products and squares of numbers within this factor of 1 stay inside double precision.
 _RANGE = 1e50
+_MOST_RATE = 100
 
 
 class ProblemKeys(TypedDict, total=False):
@@ -25,14 +30,24 @@ class ProblemKeys(TypedDict, total=False):
     weights: Sequence[float] | None
     power: Levels | None
     noise: Levels | None
+    duplex: str | None
+    peak_power: Levels | None
+    objective: str | None
+    min_rate: Sequence[float] | None
+    target_rate: Sequence[float] | None
 
 
 class Problem(Table):
-    """Rate weights, average power budgets, and the noise powers at the receiver, user 1 and user 2."""
+    """The objective, the radio, the average power budgets, and the noise at the receiver, user 1 and user 2."""
 
     weights: tuple[Number, Number] = (1.0, 1.0)
     power: UserPowers = (1.0, 1.0)
     noise: NoisePowers = (1.0, 1.0, 1.0)
+    duplex: Literal["full", "half"] = "full"
+    peak_power: UserPowers | None = None
+    objective: Objective = "weighted"
+    min_rate: tuple[Number, Number] = (0.0, 0.0)
+    target_rate: tuple[Number, Number] | None = None
 
     @property
     def problem(self) -> "Problem":
@@ -40,9 +55,45 @@ class Problem(Table):
         return Problem(**{key: getattr(self, key) for key in Problem.model_fields})
 
     @property
+    def goal(self) -> Goal:
+        return Goal(self.weights, self.objective, self.min_rate, self.target_rate)
+
+    @property
+    def radio(self) -> Radio:
+        return Radio(self.duplex == "half", self.peak_power or IDEAL.peaks)
+
+    @property
+    def spendable(self) -> Pair:
+        """The most that each user can spend on average: its budget, or its peak if that is lower."""
+        return min(self.power[0], self.radio.peaks[0]), min(self.power[1], self.radio.peaks[1])
+
+    @property
     def features(self) -> set[str]:
         """What is in use, by the names that `combinations` knows."""
-        return set()
+        used = {
+            "weights": self.weights[0] != self.weights[1],
+            HALF_DUPLEX: self.duplex == "half",
+            "peak_power": self.peak_power,
+            objective_feature(self.objective): self.objective != "weighted",
+            "min_rate": any(self.min_rate),
+            "target_rate": self.target_rate,
+        }
+        return {name for name, present in used.items() if present}
+
+    @model_validator(mode="after")
+    def _outage_of_something(self) -> Self:
+        if self.objective == "outage" and not self.target_rate:
+            raise InputError(
+                'objective = "outage" needs target_rate, the two rates that each block must carry'
+            )
+        return self
+
+    @field_validator("target_rate")
+    @classmethod
+    def _within_reach(cls, rates: Pair | None) -> Pair | None:
+        if rates and not 0 < sum(rates) <= _MOST_RATE:
+            raise InputError(f"the two rates must add up to more than 0, and at most {_MOST_RATE} bit/s/Hz")
+        return rates
 
     @field_validator("weights")
     @classmethod
@@ -51,10 +102,10 @@ class Problem(Table):
             raise InputError("at least one weight must be above 0")
         return weights
 
-    @field_validator("weights", "power", "noise")
+    @field_validator("weights", "power", "noise", "peak_power", "min_rate")
     @classmethod
-    def _within_range(cls, values: tuple[float, ...]) -> tuple[float, ...]:
-        if absurd := [value for value in values if value and not 1 / _RANGE <= value <= _RANGE]:
+    def _within_range(cls, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if absurd := [value for value in values or () if value and not 1 / _RANGE <= value <= _RANGE]:
             raise InputError(
                 f"{absurd[0]:g} is outside the range {1 / _RANGE:g} to {_RANGE:g}; choose another unit"
             )
@@ -71,16 +122,20 @@ def check_range(states: States, noise: Noise) -> None:
 
 
 def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:
-    """Whether dead links and empty budgets leave no weighted rate at all, whatever the policy."""
-    return not any(
-        weight and heard
-        for weight, heard in zip(problem.weights, audible(states, problem, cooperative), strict=True)
+    """Whether dead links and empty budgets leave no rate at all that the goal wants, whatever the policy."""
+    wanted = (
+        (True, True) if problem.objective != "weighted" else np.add(problem.weights, problem.min_rate) > 0
     )
+    return not np.logical_and(wanted, audible(states, problem, cooperative)).any()
 
 
 def audible(states: States, problem: Problem, cooperative: bool) -> tuple[bool, bool]:
     """Whether each user's data can reach the receiver at all: directly, or through its partner."""
-    (s10, s20, s12, s21), powered1, powered2 = states.alive, problem.power[0] > 0, problem.power[1] > 0
+    (s10, s20, s12, s21), powered1, powered2 = (
+        states.alive,
+        problem.spendable[0] > 0,
+        problem.spendable[1] > 0,
+    )
     direct1, direct2 = powered1 and s10, powered2 and s20
     return (
         direct1 or (cooperative and powered1 and s12 and direct2),

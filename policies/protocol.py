@@ -10,6 +10,7 @@ from ..common.arrays import Array
 from ..common.compiled import contiguous
 from ..common.errors import InputError
 from .rates import Bounds, LinkSnr, Powers, Terms, Values, bounds, terms
+from .response.radio import IDEAL, Radio
 from .response.state import largest
 
 
@@ -69,17 +70,31 @@ def mean_terms(snr: LinkSnr, allocation: Allocation) -> Terms:
     return Terms(*time_average(allocation, lambda powers: terms(snr, powers)))
 
 
-def checked_allocation(name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr) -> Allocation:
-    """The policy's answer with every power as an array of shape (blocks,), refused if it is no allocation."""
-    return allocation_and_peaks(name, allocate, snr)[0]
+def checked_allocation(
+    name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr, radio: Radio = IDEAL
+) -> Allocation:
+    """The policy's answer with every power as an array of shape (blocks,), refused unless the radio can send it."""
+    return allocation_and_peaks(name, allocate, snr, radio)[0]
 
 
 def allocation_and_peaks(
-    name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr
+    name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr, radio: Radio
 ) -> tuple[Allocation, dict[str, float]]:
     """The same, with the largest of each power in any slot, which the check finds on its way."""
     allocation = _shaped(name, allocate(snr), snr)
-    return allocation, _checked_peaks(name, allocation)
+    peaks = _checked_peaks(name, allocation)
+    for user, limit in enumerate(radio.peaks, 1):
+        if (peak := peaks[f"power{user}"]) > limit * (1 + 1e-9):
+            raise InputError(
+                f"policy {name!r} has user {user} send {peak:.6g}, over its peak_power of {limit:g}; "
+                "keep it to that peak, or solve it for this radio"
+            )
+    if any(radio.deafened(slot).any() for slot in slots(allocation)):
+        raise InputError(
+            f'policy {name!r} sends to a partner who is sending too, which duplex = "half" rules out; '
+            "give the two a slot each in a TimeShare, or solve it for this radio"
+        )
+    return allocation, peaks
 
 
 def _shaped(name: str, allocation: Allocation, snr: LinkSnr) -> Allocation:

@@ -107,6 +107,13 @@ class Bounds(NamedTuple):
     coherent: Values
     decode: Values
 
+    def multiple_of(self, rate1: float, rate2: float) -> float:
+        """The largest multiple of these rates that the region holds."""
+        needs = rate1, rate2, rate1 + rate2, rate1 + rate2
+        return min(
+            (float(bound) / need for bound, need in zip(self, needs, strict=True) if need), default=np.inf
+        )
+
 
 class Terms(NamedTuple):
     """The rates that limit a codeword's parts: at each partner, then at the receiver."""
@@ -163,17 +170,24 @@ def case(snr: LinkSnr) -> NDArray[np.int8]:
     return np.asarray(4 - 2 * relays1 - relays2, dtype=np.int8)
 
 
-def operating_point(mean: Bounds, weights: Pair) -> tuple[Values, Values]:
+def operating_point(
+    mean: Bounds, weights: Pair, floors: tuple[Values, Values] = (0.0, 0.0)
+) -> tuple[Values, Values]:
     """The rate pair that maximises the weighted rate, given the *means* of the four bounds.
 
     With T = min(coherent, decode), the heavier user gets min(r, T) and the other the rest of T. Equal weights
-    take the midpoint of those two corners.
+    take the midpoint of those two corners. Neither user takes what the other needs to reach its floor.
 
     >>> [float(rate) for rate in operating_point(Bounds(r1=1, r2=1, coherent=2, decode=1.5), (2, 1))]
     [1.0, 0.5]
     """
     total = np.minimum(mean.coherent, mean.decode)
     most1, most2 = np.minimum(mean.r1, total), np.minimum(mean.r2, total)
+    if np.any(floors[0]) or np.any(floors[1]):
+        most1, most2 = (
+            np.clip(total - floors[1], total - most2, most1),
+            np.clip(total - floors[0], total - most1, most2),
+        )
     if weights[0] > weights[1]:
         return most1, total - most1
     if weights[0] < weights[1]:

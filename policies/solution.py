@@ -13,17 +13,23 @@ from .rule import Rule
 
 @dataclass(frozen=True)
 class Certificate:
-    """How far a policy's weighted rate can be from the best of its kind.
+    """How far a policy's objective can be from the best of its kind.
 
-    `upper_bound` (bit/s/Hz) is a value of the dual, which no policy of the kind can beat, and `gap` is the
-    relative distance to it. The constant policies have neither. For a continuous law both concern the
-    quadrature rule, and `integration_error` (bit/s/Hz) estimates the distance from that to the law itself.
+    `upper_bound` is a value of the dual, which no policy of the kind can beat, and `gap` is the relative distance
+    to it. It is in bit/s/Hz or, under the objective "outage", a share of blocks served. The constant policies have
+    neither. For a continuous law both concern the quadrature rule, and `integration_error` estimates the distance
+    from that to the law itself. Unless it is `complete`, the bound covers only what the solver searched.
+
+    `floor_share` is the share of `min_rate` that the policy meets. If that is under 1, it is what was maximised,
+    and what `gap` concerns.
     """
 
     converged: bool
     upper_bound: float | None = None
     gap: float | None = None
     integration_error: float = 0.0
+    complete: bool = True
+    floor_share: float = 1.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,7 +45,9 @@ class Solution:
     sources: Sources = field(default=frozenset(), compare=False, kw_only=True)
 
     def __repr__(self) -> str:
-        return f"<Solution {self.name!r}: weighted rate {self.analytical['weighted_rate']:.7g} bit/s/Hz>"
+        metric = self.problem.goal.headline
+        unit = " bit/s/Hz" * metric.endswith("rate")
+        return f"<Solution {self.name!r}: {metric.replace('_', ' ')} {self.analytical[metric]:.7g}{unit}>"
 
     @property
     def weights(self) -> Pair:

@@ -5,6 +5,7 @@ from typing import Unpack
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .certification import certified
+from .combinations import check_combination, policy_feature
 from .kinds import kind_named
 from .problem import check_range
 from .request import Request, RequestKeys
@@ -12,11 +13,14 @@ from .solution import Solution
 
 
 def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[RequestKeys]) -> Solution:
-    """The policy of the named kind that maximises the weighted ergodic rate.
+    """The policy of the named kind that is best for the objective: by default, the weighted ergodic rate.
 
     `policy` is "none", "power-control", "cooperation" or "joint". The keywords are a scenario's: `weights`
     on the two rates, the two average budgets in `power`, and the `noise` powers at the receiver, user 1 and
-    user 2, all 1 by default. Where the receiver hears both users best, "joint" takes the optimum over all six
+    user 2, all 1 by default; the radio's `duplex` and `peak_power`; and the `objective`, with `min_rate` and
+    `target_rate`.
+
+    Where the receiver hears both users best, "joint" takes the optimum over all six
     powers, or with `case4="direct"` follows the paper's rule. A solver that has not converged warns, and its
     certificate says so.
 
@@ -33,5 +37,6 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
 
 def solve_request(channel: Channel | Trace, policy: str, request: Request) -> Solution:
     kind, states = kind_named(policy), states_of(channel)
+    check_combination({policy_feature(policy), *request.problem.features})
     check_range(states, request.noise)
     return certified(policy, kind.search(channel, request), states, request.problem)

@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..common.errors import roughly, warn
+from ..policies.certification import unmet_floors
 from ..policies.solution import Solution
 from ..traces.trace import Trace
 from .estimates.summary import Summary, summarise
@@ -38,6 +39,7 @@ def conclude(
                 if isinstance(entry.policy, Solution)
                 else None,
                 "learns": entry.learning_period is not None,
+                "floor_share": entry.floor_share,
                 "code": entry.code and asdict(entry.code),
                 "relaying": entry.relaying and asdict(entry.relaying),
             }
@@ -63,6 +65,11 @@ def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
     ]
     if summary.rarest:
         notes[0] += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
+    notes += [
+        unmet_floors(own.name, plan.settings.goal, own.floor_share)
+        for own in plan.entries
+        if own.floor_share < 1
+    ]
     target = plan.settings.precision
     if target and not summary.precision <= target:
         cause = (
@@ -71,7 +78,9 @@ def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
             else "its replications each stopped too soon by chance, so ask for a little more"
         )
         reached = (
-            "a goodput is still 0" if summary.precision == math.inf else f"it is {summary.precision:.2g}"
+            "a goodput or an outage is still 0"
+            if summary.precision == math.inf
+            else f"it is {summary.precision:.2g}"
         )
         notes.append(f"the precision target of {target:.2g} was not reached ({reached}): {cause}")
     return notes

@@ -11,10 +11,12 @@ import numpy as np
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..policies.combinations import TRACE, check_combination
-from ..policies.metrics import Integrator
+from ..policies.goal import Goal
+from ..policies.metrics import Integrator, outages
 from ..policies.problem import Problem, check_range
 from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation, mean_bounds, mean_powers
 from ..policies.rates import LinkSnr, Pair
+from ..policies.response.radio import Radio
 from ..policies.rule import Allocate
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
@@ -39,13 +41,18 @@ _SMALLEST_PACKET = 1e-6
 
 @dataclass(frozen=True)
 class Entry:
-    """One policy in a run. `analytical` and its integration `errors` assume perfect channel knowledge."""
+    """One policy in a run. `analytical` and its integration `errors` assume perfect channel knowledge.
+
+    Its `goal` is the run's, with the floors lowered to the `floor_share` that it can meet.
+    """
 
     name: str
     policy: Policy
     budgets: Pair | None
     analytical: dict[str, float]
     errors: dict[str, float]
+    goal: Goal
+    floor_share: float
     code: Code | None
     relaying: Relaying | None
 
@@ -53,10 +60,10 @@ class Entry:
     def learning_period(self) -> int | None:
         return self.policy.rule.learning_period if isinstance(self.policy, Solution) else None
 
-    def start(self) -> Transmit:
+    def start(self, radio: Radio) -> Transmit:
         """The policy's transmitters for one replication, with their every answer checked."""
         allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
-        return partial(allocation_and_peaks, self.name, allocate)
+        return partial(allocation_and_peaks, self.name, allocate, radio=radio)
 
 
 @dataclass(frozen=True)
@@ -93,7 +100,7 @@ def make_plan(
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
     settings = Settings(**_inherited(solved, keys), **keys)
     for name, solution in solved.items():
-        for key in _SHARED:
+        for key in _solved_for(solution):
             if (theirs := getattr(solution.problem, key)) != (ours := getattr(settings, key)):
                 warn(
                     f"policy {name!r} was solved for {key} {json.dumps(theirs)}, "
@@ -110,17 +117,20 @@ def make_plan(
     entries, subjects = [], {}
     for name, policy in named.items():
         ideal = policy.rule.ideal(states, settings.noise) if isinstance(policy, Solution) else policy
-        allocate = partial(checked_allocation, name, ideal.allocate)
+        allocate = partial(checked_allocation, name, ideal.allocate, radio=settings.radio)
         # Expectations are always taken afresh, because a policy may have been solved for another channel.
-        analytical, errors = integrator.expectations(allocate, settings.weights)
+        analytical, errors, share = integrator.expectations(allocate, settings.goal)
+        goal = settings.goal.lowered(share)
         code = relaying = None
         if settings.protocol and not settings.framed:
-            relaying = Relaying.design(settings.protocol.backoff, settings.weights, allocate, integrator)
+            relaying = Relaying.design(settings.protocol.backoff, goal, allocate, integrator)
         elif settings.protocol:
-            code = _code(name, allocate, channel, integrator, settings)
-        entries.append(entry := Entry(name, policy, budgets[name], analytical, errors, code, relaying))
+            code = _code(name, goal, allocate, channel, integrator, settings)
+        entries.append(
+            entry := Entry(name, policy, budgets[name], analytical, errors, goal, share, code, relaying)
+        )
         predicted = settings.csi.perfect and not entry.learning_period
-        subjects[name] = Subject(partial(_tallied, allocate), analytical, predicted)
+        subjects[name] = Subject(partial(_tallied, allocate, goal), analytical, predicted)
     outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
     return Plan(channel, tuple(entries), settings, outlook)
 
@@ -145,14 +155,21 @@ def _named(policies: Policies) -> dict[str, Policy]:
     return named
 
 
+def _solved_for(solution: Solution) -> list[str]:
+    """The shared keys that shaped the policy. Unless outage is the objective, target rates only measure it."""
+    return [key for key in _SHARED if key != "target_rate" or solution.problem.objective == "outage"]
+
+
 def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Policies that were solved for different radios share the ideal one, on which each can run."""
     inherited = {}
     for key in set(_SHARED) - keys.keys():
         values = {getattr(policy.problem, key) for policy in solved.values()}
-        if len(values) > 1:
-            raise InputError(f"the policies were solved for different {key}; say which to use, with {key}=")
-        if values:
+        values -= {None} if key == "target_rate" else set()
+        if len(values) == 1:
             inherited[key] = values.pop()
+        elif values and key not in ("duplex", "peak_power"):
+            raise InputError(f"the policies were solved for different {key}; say which to use, with {key}=")
     return inherited
 
 
@@ -210,18 +227,24 @@ def _budgets(named: Mapping[str, Policy], given: Pair | None) -> dict[str, Pair 
     return {name: solved.get(name) or common or declared(policy) for name, policy in named.items()}
 
 
-def _tallied(allocate: Allocate, snr: LinkSnr) -> Array:
-    """Each state's values of `TALLIED`."""
+def _tallied(allocate: Allocate, goal: Goal, snr: LinkSnr) -> Array:
+    """Each state's values of the goal's `tallied`."""
     allocation = allocate(snr)
-    return np.array([*mean_bounds(snr, allocation), *mean_powers(allocation)])
+    lost = [outages(snr, allocation, goal.target)] if goal.target else []
+    return np.array([*mean_bounds(snr, allocation), *mean_powers(allocation), *lost])
 
 
 def _code(
-    name: str, allocate: Allocate, channel: Channel | Trace, integrator: Integrator, settings: Settings
+    name: str,
+    goal: Goal,
+    allocate: Allocate,
+    channel: Channel | Trace,
+    integrator: Integrator,
+    settings: Settings,
 ) -> Code:
     assert settings.protocol is not None
     statistics = term_statistics(allocate, channel, integrator, settings)
-    code = Code.design(settings.protocol, settings.weights, *statistics)
+    code = Code.design(settings.protocol, goal, *statistics)
     if code.blocks > settings.blocks:
         more = "" if isinstance(channel, Trace) else ", or raise blocks"
         raise InputError(

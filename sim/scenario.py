@@ -22,6 +22,7 @@ from ..common.frozen import freeze
 from ..common.schema import check_extent
 from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
+from ..policies.dual.cut_set import cut_set_bound
 from ..policies.kinds import STANDARD, kind_named
 from ..policies.metrics import Integrator
 from ..policies.problem import Noise, Problem
@@ -163,6 +164,13 @@ class Scenario:
     def solve(self, policy: str) -> Solution:
         """One policy, solved for this scenario's channel, weights, budgets and noise."""
         return solve_request(self.channel, policy, self.table)
+
+    def outer_bound(self) -> float:
+        """The cut-set bound on the objective, in bit/s/Hz: no scheme of any kind passes it on this radio.
+
+        It is NaN, with a warning, if no scheme can meet `min_rate`.
+        """
+        return cut_set_bound(self.channel, self.table.problem)
 
     def simulate(
         self,

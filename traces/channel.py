@@ -1,8 +1,8 @@
 """The joint law of the four links, for the solver, and its stream of blocks, for the simulator."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -45,8 +45,12 @@ class Channel:
     @cached_property
     def states(self) -> States:
         """Every state of a finite law, or a fixed quadrature rule for a continuous one."""
-        columns, probability, parts = joint_rule(self.laws)
-        return States(self._spread(columns, len(probability)), probability, parts)
+        return self._states(fades=False)
+
+    def _states(self, *, fades: bool) -> States:
+        columns, probability, parts = joint_rule(self.laws, fades=fades)
+        in_fades = None if fades or parts == 1 else partial(replace(self)._states, fades=True)
+        return States(self._spread(columns, len(probability)), probability, parts, in_fades)
 
     def stream(self, seed: int, block_duration: float, replication: int = 0) -> Callable[[int], Gains]:
         """A function whose calls return the next so many blocks.

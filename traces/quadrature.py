@@ -18,12 +18,17 @@ _MOST_STRATA = 256
 #: Nodes crowd into the upper tail by u = 1 - (1 - v)^1.5. At low SNR all the power is spent there, and even
 #: nodes would be ten times less accurate.
 _TAIL = 1.5
+#: For outage they crowd into the lower tail, by u = v^3: one in fifty lies in the deepest 1e-5 of a link's fades.
+_FADE = 3
 
 Rule = tuple[dict[str, Array], Array]
 
 
-def joint_rule(laws: Mapping[str, Law]) -> tuple[dict[str, Array], Array, int]:
-    """Each link's gains, the probability of each row, and the number of parts (see `States`)."""
+def joint_rule(laws: Mapping[str, Law], *, fades: bool = False) -> tuple[dict[str, Array], Array, int]:
+    """Each link's gains, the probability of each row, and the number of parts (see `States`).
+
+    With `fades`, the nodes crowd into the lower tails instead of the upper.
+    """
     finite = {link: pair for link, law in laws.items() if (pair := support(law)) is not None}
     strata = math.prod(len(values) for values, _ in finite.values())
     if len(finite) == len(laws):
@@ -36,7 +41,7 @@ def joint_rule(laws: Mapping[str, Law]) -> tuple[dict[str, Array], Array, int]:
     if strata > _MOST_STRATA:
         finite, strata = {}, 1
     values, chance = _product([({}, np.ones(1)), *(_exact(link, *pair) for link, pair in finite.items())])
-    gains, weights = _sobol({link: laws[link] for link in laws if link not in finite}, len(chance))
+    gains, weights = _sobol({link: laws[link] for link in laws if link not in finite}, len(chance), fades)
     gains |= {link: np.tile(column, len(weights)) for link, column in values.items()}
     return gains, (weights * chance).ravel(), _PARTS
 
@@ -50,7 +55,7 @@ def _exact(link: str, values: Array, probabilities: Array) -> Rule:
     return {link: values[possible]}, probabilities[possible] / probabilities.sum()
 
 
-def _sobol(laws: Mapping[str, Law], strata: int) -> Rule:
+def _sobol(laws: Mapping[str, Law], strata: int, fades: bool) -> Rule:
     """Gains, and weights of shape (points, strata) whose columns sum to 1.
 
     Each stratum takes its own run of the sequence, so that their errors cancel rather than add. It takes them in
@@ -64,9 +69,11 @@ def _sobol(laws: Mapping[str, Law], strata: int) -> Rule:
     cells = cells[
         ((np.arange(points)[:, None] ^ (stratum * 37 % (points // _PARTS))) + stratum * points).ravel()
     ]
-    above = np.ascontiguousarray(1 - cells.T - 2.0 ** -(bits + 1))
-    weights = np.prod(above ** (_TAIL - 1), axis=0).reshape(points, strata)
-    gains = {link: law.quantile(1 - row**_TAIL) for (link, law), row in zip(laws.items(), above, strict=True)}
+    middles = np.ascontiguousarray(cells.T + 2.0 ** -(bits + 1))
+    inward, power = (middles, _FADE) if fades else (1 - middles, _TAIL)
+    weights = np.prod(inward ** (power - 1), axis=0).reshape(points, strata)
+    shares = inward**power if fades else 1 - inward**power
+    gains = {link: law.quantile(row) for (link, law), row in zip(laws.items(), shares, strict=True)}
     return gains, weights / weights.sum(axis=0)
 
 

@@ -1,5 +1,6 @@
 """A channel's joint law as weighted states: the form in which expectations are taken."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,7 @@ class States:
     gains: Gains
     probability: Array
     parts: int = 1
+    in_fades: "Callable[[], States] | None" = None
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -29,6 +31,11 @@ class States:
     @property
     def exact(self) -> bool:
         return self.parts == 1
+
+    @cached_property
+    def fades(self) -> "States":
+        """The same law, with any nodes crowded into the deep fades, where small outages live."""
+        return self.in_fades() if self.in_fades else self
 
     @cached_property
     def strongest(self) -> Gains:

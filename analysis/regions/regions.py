@@ -26,7 +26,7 @@ from ..runs.comparisons import metric_rows
 from .result import Regions
 from .search import ANCHORS, Sandwich, users_alike
 
-_USED = ("power", "noise", "case4", "blocks", "seed", "block_duration")
+_USED = ("power", "noise", "duplex", "peak_power", "case4", "blocks", "seed", "block_duration")
 _FINEST, _COARSEST = 1e-5, 0.1
 
 
@@ -58,7 +58,7 @@ def rate_regions(
         advance(1)
         return solve_request(channel, policy, settings.replace(weights=weights))
 
-    alike = users_alike(channel, settings.power, settings.noise)
+    alike = users_alike(channel, settings)
     found: dict[str, Sandwich] = {}
     for policy, smaller in _nesting(channel, settings).items():
         inherited = [corner for other in smaller for corner in found[other].boundary]

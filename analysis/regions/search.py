@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...policies.problem import Problem
 from ...policies.rates import Bounds, Pair, operating_point
 from ...policies.solution import Solution
 from ...traces.channel import Channel
@@ -109,9 +110,11 @@ class Sandwich:
         return widest_gap(inner, enclosure(weights, np.maximum(achieved, limits[:, 2] * certified)))
 
 
-def users_alike(channel: Channel | Trace, power: Pair, noise: tuple[float, float, float]) -> bool:
+def users_alike(channel: Channel | Trace, problem: Problem) -> bool:
     """Whether swapping the two users is sure to change nothing."""
-    if isinstance(channel, Trace) or power[0] != power[1] or noise[1] != noise[2]:
+    if isinstance(channel, Trace) or any(
+        a != b for a, b in (problem.power, problem.noise[1:], problem.radio.peaks)
+    ):
         return False
     draws = [given if isinstance(given := getattr(channel, link), str) else link for link in LINKS]
     mirrored = [draws[link] for link in (1, 0, 3, 2)]

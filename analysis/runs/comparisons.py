@@ -3,21 +3,28 @@
 import numpy as np
 import pandas as pd
 
-from ...policies.metrics import METRICS, RATES, TALLIED, metrics
+from ...policies.goal import LEAST_RATE, OUTAGE, RATES, TALLIED, Goal
+from ...policies.problem import Problem
+from ...sim.estimates.forms import forms, summed
 from ...policies.rates import Pair
-from ...sim.estimates.intervals import Batching, forms
-from ...sim.estimates.outlook import COMPARED
+from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
 from ...sim.run import Run
 from ...common.errors import InputError, suggest
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
-_JUDGED = (*RATES, "power1", "power2", *TALLIED[:4])
+_JUDGED = (*RATES, LEAST_RATE, OUTAGE, "power1", "power2", *TALLIED[:4])
 
 
 def weights_of(run: Run) -> Pair:
     first, second = run.info["scenario"]["weights"]
     return first, second
+
+
+def goal_of(run: Run, policy: str | None = None) -> Goal:
+    """The run's goal or, for a policy, that goal with as much of the floors as the policy can meet."""
+    goal = Problem.of(**{key: run.info["scenario"].get(key) for key in Problem.model_fields}).goal
+    return goal.lowered(next((own.get("floor_share", 1.0) for own in run.info["policies"] if own["name"] == policy), 1.0))
 
 
 def objective(run: Run, rates: tuple[str, str] = ("R1", "R2")) -> str:
@@ -39,25 +46,27 @@ def overspenders(run: Run) -> list[str]:
     return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
 
 
-def paired_gains(run: Run, metric: str = "weighted_rate", baseline: str | None = None) -> pd.DataFrame:
-    """What each policy gains over `baseline`, or over every policy before it in the run.
+def paired_gains(run: Run, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
+    """What each policy gains over `baseline`, or over every policy before it, by default in the objective.
 
     The policies met the same blocks, so `ci_low` and `ci_high` are paired 95% limits, far closer than their
     own intervals suggest. `relative` is the empirical gain as a share of the baseline's value. `over_budget`
     marks a comparison in which either side overspent.
     """
-    if metric not in METRICS:
-        raise InputError(f"there are no paired gains for {metric!r}; {suggest(metric, METRICS)}")
+    goal = goal_of(run)
+    if (metric := metric or goal.headline) not in goal.names:
+        raise InputError(f"there are no paired gains for {metric!r}; {suggest(metric, goal.names)}")
     if baseline is not None and baseline not in run.policies:
         raise InputError(f"this run has no policy {baseline!r}; {suggest(baseline, run.policies)}")
-    batching, form = Batching(**run.info["batching"]), forms(metric, weights_of(run))
-    sums = {name: batching.sums(own, ["blocks", *TALLIED]) for name, own in run.tallies.groupby("policy")}
+    batching = Batching(**run.info["batching"])
+    form = {name: forms(metric, goal_of(run, name)) for name in run.policies}
+    sums = {name: batching.sums(own, summed(goal)) for name, own in run.tallies.groupby("policy")}
     values, unfair = metric_rows(run, metric), overspenders(run)
     analytical, empirical = values["analytical"], values["empirical"]
     spreads = {
         frozenset(own["policies"]): Spread(*(own[key] for key in Spread._fields))
         for own in run.info.get("gain_spreads", ())
-        if metric == COMPARED
+        if metric == goal.headline
     }
     rows = [
         (
@@ -65,7 +74,7 @@ def paired_gains(run: Run, metric: str = "weighted_rate", baseline: str | None =
             other,
             analytical[policy] - analytical[other],
             empirical[policy] - empirical[other],
-            *batching.paired(form, sums[policy], sums[other], spreads.get(frozenset((policy, other)))),
+            *batching.paired(form[policy], sums[policy], form[other], sums[other], spreads.get(frozenset((policy, other)))),
             empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan,
             policy in unfair or other in unfair,
         )
@@ -91,7 +100,8 @@ def running_averages(run: Run) -> pd.DataFrame:
     frames = []
     for policy, own in run.tallies.groupby("policy", sort=False):
         blocks = own["blocks"].to_numpy().cumsum()
-        so_far = metrics(own[list(TALLIED)].to_numpy().cumsum(axis=0).T / blocks, weights_of(run))
+        goal = goal_of(run, str(policy))
+        so_far = goal.metrics(own[list(goal.tallied)].to_numpy().cumsum(axis=0).T / blocks)
         frames.append(pd.DataFrame({"policy": policy, "blocks": blocks, **so_far}))
     return pd.concat(frames, ignore_index=True)
 

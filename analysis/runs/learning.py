@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...policies.metrics import TALLIED, metrics
+from ...policies.goal import TALLIED
 from ...sim.run import Run
 from ...common.units import count
-from .comparisons import metric_rows, objective, overspenders, weights_of
+from .comparisons import metric_rows, objective, overspenders, goal_of
 from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
 
 if TYPE_CHECKING:
@@ -17,13 +17,13 @@ if TYPE_CHECKING:
 
 def _windows(run: Run, windows: int) -> pd.DataFrame:
     """A row per policy and window, with its middle `block` and its metrics, pooled over the replications."""
-    tallies = run.tallies
+    tallies, goal = run.tallies, goal_of(run)
     span = tallies["span" if "span" in tallies else "blocks"]
     window = tallies["start"] * windows // (tallies["start"] + span).max()
     weighted = tallies.assign(middle=(tallies["start"] + span / 2) * tallies["blocks"])
-    sums = weighted.groupby(["policy", window], sort=False)[["blocks", "middle", *TALLIED]].sum()
+    sums = weighted.groupby(["policy", window], sort=False)[["blocks", "middle", *goal.tallied]].sum()
     means = sums.div(sums["blocks"], axis=0)
-    found = metrics(means[list(TALLIED)].to_numpy().T, weights_of(run))
+    found = goal.metrics(means[list(goal.tallied)].to_numpy().T)
     return pd.DataFrame(
         {"policy": sums.index.get_level_values(0), "block": means["middle"].to_numpy(), **found}
     )

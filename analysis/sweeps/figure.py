@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, suggest, warn
-from ...policies.metrics import METRICS
+from ...policies.goal import METRICS
 from ...sim.sweeps.grid import Axis, column, step_label, steps
 from ...sim.sweeps.result import Sweep, grid_of
 from ..style import new_figure, plain, styles

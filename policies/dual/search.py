@@ -1,16 +1,14 @@
 """The search for the multipliers of any class of policies: Newton's method, and a bundle method at kinks."""
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Array
 from ...common.logarithm import LN2
 from ..certification import CONTINUOUS_TOLERANCE
-from ..metrics import split
 from ..problem import Problem
 from ..rates import Pair
-from ..response.multipliers import Multipliers
+from .boundary import Optimum, pursue
 from .bundle import close_gap
 from .function import Dual, Responder
 from .newton import descend
@@ -18,41 +16,33 @@ from .newton import descend
 _TARGET = 2e-8
 
 
-class Optimum(NamedTuple):
-    """The best responses to these multipliers, each for its share of the time, have these `means` of `TALLIED`.
+def optimise(
+    responder: Responder, problem: Problem, target: float = _TARGET, audible: tuple[bool, bool] = (True, True)
+) -> Optimum:
+    """The best of a class of policies for an ergodic objective. Some rate that it wants must be within reach.
 
-    No policy of the class passes `bound`, in bit/s/Hz.
+    The search ends at a relative gap of `target`, which a responder with dear passes may widen. `audible` says
+    which users can have any rate at all.
     """
-
-    shares: tuple[float, ...]
-    multipliers: tuple[Multipliers, ...]
-    means: Array
-    bound: float
-
-    def trim(self, budgets: Pair) -> Pair:
-        """The factors, very near 1, that make each user spend exactly its budget, unless it has no use for it."""
-        powers = split(self.means)[1]
-        first, second = (
-            budget / spent if spent > 0.99 * budget else 1.0
-            for budget, spent in zip(budgets, (float(powers.p1), float(powers.p2)), strict=True)
-        )
-        return first, second
+    if not (problem.goal.fair or any(problem.min_rate)):
+        return weighted_optimum(responder, problem.weights, target)
+    overall = 2.5 * target if responder.exact else max(2.5 * target, CONTINUOUS_TOLERANCE / 2)
+    solve = partial(weighted_optimum, responder, target=target / 4, allowed=overall / 4)
+    return pursue(solve, problem.goal, responder.budgets, audible, overall)
 
 
-def optimise(responder: Responder, problem: Problem, target: float = _TARGET) -> Optimum:
-    """The best of a class of policies for the problem's objective. Some rate must be within its reach.
-
-    The search ends at a relative gap of `target`, which a responder with dear passes may widen.
-    """
-    dual = _descend(responder, problem.weights, target)
+def weighted_optimum(
+    responder: Responder, weights: Pair, target: float, allowed: float = CONTINUOUS_TOLERANCE / 2
+) -> Optimum:
+    """On a continuous law, one set of multipliers is kept if its gap is at most `allowed`."""
+    dual = _descend(responder, weights, target)
     closest = min(dual.probes, key=lambda probe: probe.gap)
     mixture = [(1.0, closest)]
-    allowed = target if responder.exact else max(target, CONTINUOUS_TOLERANCE / 2)
-    if 1 - closest.achieved / dual.lowest.value > allowed:
+    if 1 - closest.achieved / dual.lowest.value > (target if responder.exact else max(target, allowed)):
         mixture = close_gap(dual, target)
-    shares = tuple(share for share, _ in mixture)
+    shares, points = tuple(share for share, _ in mixture), tuple(probe.multipliers for _, probe in mixture)
     means = np.array(shares) @ np.array([probe.means for _, probe in mixture])
-    return Optimum(shares, tuple(probe.multipliers for _, probe in mixture), means, dual.lowest.value / LN2)
+    return Optimum(shares, points, means, dual.lowest.value / LN2, weights)
 
 
 def _descend(responder: Responder, weights: Pair, final: float) -> Dual:

@@ -8,21 +8,21 @@ proof.
 import math
 
 from ...common.compiled import kernel, subroutine
-from .direct import both_direct, levels_alone
+from .direct import both_direct
 from .multipliers import FAINT, Multipliers, better, common_powers, yields
 from .relayed import separate_links
-from .state import SILENCE, Sent, State
+from .state import SILENCE, Pair, Sent, State
 
 
 @kernel
-def contested(s: State, m: Multipliers) -> bool:
-    """Whether relaying might win: elsewhere it is proven not to.
+def contested(s: State, levels: Pair) -> bool:
+    """Whether relaying might win, given the most that either user could fill to: elsewhere it is proven not to.
 
     Relaying pays only to escape the other user's interference, so the partner must hear the relaying user
     better than the receiver does under the most direct power that the other would ever send. The relaying
     user must also find its partner's link worth any power at the lowest price that it can meet.
     """
-    lower = min(levels_alone(s, m))
+    lower = min(levels)
     return (s.s12 * lower > s.s10) | (s.s21 * lower > s.s20)
 
 

@@ -3,12 +3,13 @@
 Most states have a closed form, which a first pass gives to all of them at once. A second pass finishes the rest.
 """
 
-from ...common.compiled import Output, kernel, loop, subroutine
+from ...common.compiled import Input, Output, kernel, loop, subroutine
 from .case4 import best_candidate, contested
-from .direct import both_direct, power_control
-from .multipliers import Multipliers, live_state
+from .direct import both_direct, levels_alone, power_control
+from .multipliers import Multipliers, live_state, yields
+from .peaks import DIRECT, best_limited, limited, route_of
 from .relayed import each_alone, together
-from .state import Links, Pair, PowersOut, Sent, State, scaled, send, sent_at
+from .state import Links, Pair, PowersOut, Sent, State, scaled, send, sent_at, within
 
 
 @kernel
@@ -19,7 +20,7 @@ def closed_form(s: State, m: Multipliers, best: bool) -> tuple[Sent, bool]:
     """
     relays1, relays2 = s.s12 > s.s10, s.s21 > s.s20
     relayed = each_alone(s, m, relays1, relays2)
-    direct = both_direct(s, m), not (best & contested(s, m))
+    direct = both_direct(s, m), not (best & contested(s, levels_alone(s, m)))
     return relayed if relays1 | relays2 else direct
 
 
@@ -47,6 +48,25 @@ def fill_joint(snr: Links, m: Multipliers, trim: Pair, best: bool, powers: Power
 
 
 @loop
-def fill_power_control(snr: Links, m: Multipliers, trim: Pair, powers: PowersOut) -> None:
+def fill_power_control(snr: Links, m: Multipliers, peaks: Pair, trim: Pair, powers: PowersOut) -> None:
     for i in range(len(snr[0])):
-        send(powers, i, scaled(power_control(live_state(snr, i), m), trim))
+        send(powers, i, scaled(power_control(live_state(snr, i), m, peaks), trim))
+
+
+@loop
+def limit_joint(
+    snr: Links, m: Multipliers, peaks: Pair, trim: Pair, best: bool, ratios: Input, powers: PowersOut
+) -> None:
+    """Turn the untrimmed powers that are best with no peaks into those that are best within them."""
+    for i in range(len(snr[0])):
+        p = sent_at(powers, i)
+        if not within(p, peaks):
+            s = live_state(snr, i)
+            route = route_of(s)
+            (k1, k2), most = (
+                yields(s, m),
+                m.A + m.D,
+            )  # A peak on one user can raise the other's level to this.
+            doubtful = best and route == DIRECT and contested(s, ((m.w1 + most) * k1, most * k2))
+            p = best_limited(s, m, peaks) if doubtful else limited(s, m, peaks, route, p, ratios[i])
+        send(powers, i, scaled(p, trim))

@@ -6,12 +6,13 @@ The formulas use `k_i = s_i0 / l_i`, the received power that user i can buy for 
 common, one unit buys `k1 + k2`. docs/methods/model.md has the derivations.
 """
 
+import math
 from typing import NamedTuple, TypeVar
 
 from ...common.arrays import Array
 from ...common.compiled import kernel
 from ...common.logarithm import log1p
-from .state import Links, Sent, State, bounding_snrs
+from .state import Links, Sent, State, bounding_snrs, totals
 
 Real = TypeVar("Real", float, Array)
 
@@ -47,7 +48,7 @@ def multipliers(l1: float, l2: float, A: float, weight1: float, weight2: float) 
 def lagrangian(s: State, p: Sent, m: Multipliers) -> float:
     r1, r2, coherent, decode = bounding_snrs(s, p)
     rates = m.w1 * log1p(r1) + m.w2 * log1p(r2) + m.A * log1p(coherent) + m.D * log1p(decode)
-    return rates - m.l1 * (p.p10 + p.p12 + p.pu1) - m.l2 * (p.p20 + p.p21 + p.pu2)
+    return rates - m.l1 * totals(p)[0] - m.l2 * totals(p)[1]
 
 
 @kernel
@@ -98,3 +99,19 @@ def marginal_rate(direct: Real, partner: Real, budget: Real) -> Real:
     """Roughly what more power would earn a user at its constant budget, given its two links: a price's scale."""
     gain = (direct + partner) / 2
     return gain / (1 + gain * budget)
+
+
+@kernel
+def fill_twice(water1: float, floor1: float, water2: float, floor2: float) -> float:
+    """The x >= 0 that maximises `water1 log(floor1 + x) + water2 log(floor2 + x) - x`.
+
+    With `d = water - floor` for each term, it solves `(x - d1) (x - d2) = water1 water2`.
+
+    >>> fill_twice(2.0, 1.0, 2.0, 1.0)
+    3.0
+    """
+    depth1, depth2, product = water1 - floor1, water2 - floor2, water1 * water2
+    apart = abs(depth1 - depth2)
+    return max(
+        max(depth1, depth2) + 2 * product / (apart + math.sqrt(apart * apart + 4 * product) + 1e-300), 0.0
+    )

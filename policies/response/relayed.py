@@ -7,10 +7,8 @@ User i water-fills its link, at a price lowered by what its power also adds to `
 With common power, `tau = k1 + k2`. Without, tau is larger, and solves `A tau = 1 + s10 x1 + s20 x2`.
 """
 
-import math
-
 from ...common.compiled import kernel, subroutine
-from .multipliers import Multipliers, common_powers, lifts, reciprocals, yields
+from .multipliers import Multipliers, common_powers, fill_twice, lifts, reciprocals, yields
 from .state import Sent, State
 
 
@@ -18,7 +16,7 @@ from .state import Sent, State
 def each_alone(s: State, m: Multipliers, relays1: bool, relays2: bool) -> tuple[Sent, bool]:
     """The best powers in closed form, and whether they hold: they do unless both send, with no common power."""
     (k1, k2), (lift1, lift2) = yields(s, m), lifts(s, m)
-    (water1, water2), (floor1, floor2) = _waters(m), _floors(s, relays1, relays2)
+    (water1, water2), (floor1, floor2) = _waters(m), floors(s, relays1, relays2)
     x1, x2 = max(water1 * lift1 - floor1, 0.0), max(water2 * lift2 - floor2, 0.0)
     level = 1 + s.s10 * x1 + s.s20 * x2
     pu1, pu2 = common_powers(s, m, level)
@@ -40,7 +38,7 @@ def together(s: State, m: Multipliers, relays1: bool, relays2: bool, alone: Sent
     Newton's method climbs to the root without overshooting. The unknown is tau less the larger k, because
     that difference can be far smaller than either.
     """
-    (k1, k2), (water1, water2), (floor1, floor2) = yields(s, m), _waters(m), _floors(s, relays1, relays2)
+    (k1, k2), (water1, water2), (floor1, floor2) = yields(s, m), _waters(m), floors(s, relays1, relays2)
     x1, x2, top = alone.p10 + alone.p12, alone.p20 + alone.p21, max(k1, k2)
     lag1, lag2 = top - k1, top - k2
     least1 = water1 * (1 + s.s10 * x1) / (m.A * (floor1 + x1)) - lag1
@@ -65,20 +63,6 @@ def separate_links(s: State, m: Multipliers, relays1: bool, relays2: bool) -> Se
 
 
 @kernel
-def fill_twice(water1: float, floor1: float, water2: float, floor2: float) -> float:
-    """The x >= 0 that maximises `water1 log(floor1 + x) + water2 log(floor2 + x) - x`.
-
-    With `d = water - floor` for each term, it solves `(x - d1) (x - d2) = water1 water2`.
-
-    >>> fill_twice(2.0, 1.0, 2.0, 1.0)
-    3.0
-    """
-    depth1, depth2, product = water1 - floor1, water2 - floor2, water1 * water2
-    apart = abs(depth1 - depth2)
-    return max(max(depth1, depth2) + 2 * product / (apart + math.sqrt(apart * apart + 4 * product)), 0.0)
-
-
-@kernel
 def routed(x1: float, x2: float, pu1: float, pu2: float, relays1: bool, relays2: bool) -> Sent:
     p12, p21 = x1 if relays1 else 0.0, x2 if relays2 else 0.0
     return Sent(x1 - p12, p12, pu1, x2 - p21, p21, pu2)
@@ -90,5 +74,5 @@ def _waters(m: Multipliers) -> tuple[float, float]:
 
 
 @kernel
-def _floors(s: State, relays1: bool, relays2: bool) -> tuple[float, float]:
+def floors(s: State, relays1: bool, relays2: bool) -> tuple[float, float]:
     return reciprocals(s.s12 if relays1 else s.s10, s.s21 if relays2 else s.s20)

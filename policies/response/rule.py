@@ -6,28 +6,53 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.units import number
 from ..problem import Problem
 from ..protocol import Allocation, TimeShare, mean_bounds, mean_powers
 from ..rates import LinkSnr, Pair, Powers, bounds
 from ..rule import Columns, Rule
-from .joint import fill_joint, fill_power_control
+from .half_duplex import choose_modes, fill_both_sending, limit_both_sending
+from .joint import fill_joint, fill_power_control, limit_joint
 from .multipliers import Multipliers
+from .peaks import guess_ratios
+from .radio import IDEAL, Radio
+from .state import Links, PowersIn
 
 Scheme: TypeAlias = Literal["power-control", "direct", "best"]
 
+_WHOLE = (1.0, 1.0)
 
-def respond(scheme: Scheme, snr: LinkSnr, m: Multipliers, trim: Pair = (1.0, 1.0)) -> Powers:
+
+def respond(
+    scheme: Scheme, snr: LinkSnr, m: Multipliers, radio: Radio = IDEAL, trim: Pair = _WHOLE
+) -> Powers:
     """The powers that maximise each block's Lagrangian, with each user's scaled by its `trim`."""
     if m.w2 > 0:
-        return respond(scheme, snr.swapped(), m.swapped(), trim[::-1]).swapped()
-    *powers, spare = np.empty((7, len(snr.s10)))
+        return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
+    *rows, spare = np.empty((7, len(snr.s10)))
+    links, powers, best = tuple(snr), tuple(rows), scheme == "best"
     if scheme == "power-control":
-        fill_power_control(tuple(snr), m, trim, tuple(powers))
+        fill_power_control(links, m, radio.peaks, trim, powers)
+    elif radio.half_duplex:
+        both = tuple(np.empty((6, len(spare))))
+        fill_both_sending(links, m, both)
+        if radio.limited:
+            limit_both_sending(links, m, radio.peaks, _ratios(links, m, radio, both), both)
+        choose_modes(links, m, radio.peaks, trim, both, powers)
+    elif radio.limited:
+        fill_joint(links, m, _WHOLE, best, powers, spare)
+        limit_joint(links, m, radio.peaks, trim, best, _ratios(links, m, radio, powers), powers)
     else:
-        fill_joint(tuple(snr), m, trim, scheme == "best", tuple(powers), spare)
+        fill_joint(links, m, trim, best, powers, spare)
     return Powers(*powers)
+
+
+def _ratios(links: Links, m: Multipliers, radio: Radio, free: PowersIn) -> Array:
+    guesses = np.empty((4, len(links[0])))
+    guess_ratios(links, m, radio.peaks, free, not radio.half_duplex, guesses)
+    return np.asarray(guesses[0])
 
 
 @dataclass(frozen=True)
@@ -42,15 +67,17 @@ class PricedRule(Rule):
     scheme: Scheme
     multipliers: tuple[Multipliers, ...]
     shares: tuple[float, ...] = (1.0,)
-    trim: Pair = (1.0, 1.0)
+    trim: Pair = _WHOLE
+    radio: Radio = IDEAL
 
     def allocate(self, snr: LinkSnr) -> Allocation:
         heard = snr.among(self.trim[0] > 0, self.trim[1] > 0)
-        slots = tuple(respond(self.scheme, heard, m, self.trim) for m in self.multipliers)
+        slots = tuple(respond(self.scheme, heard, m, self.radio, self.trim) for m in self.multipliers)
         if len(slots) == 1:
             return slots[0]
         shared = TimeShare(self.shares, slots)
-        return _averaged_where_concave(snr, shared) if self.scheme == "best" else mean_powers(shared)
+        concave = self.scheme == "power-control" or (self.scheme == "direct" and not self.radio.half_duplex)
+        return mean_powers(shared) if concave else _averaged_where_concave(snr, shared, self.radio)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         columns = dict(zip(Multipliers._fields, np.array(self.multipliers).T, strict=True))
@@ -63,7 +90,7 @@ class PricedRule(Rule):
             raise InputError("its shares must sum to 1, and its prices be above 0")
         trim1, trim2 = (number(trim, "its trim") for trim in details["trim"])
         multipliers, shares = tuple(Multipliers(*row) for row in rows), tuple(columns["share"].tolist())
-        return cls(known_scheme(details["scheme"]), multipliers, shares, (trim1, trim2))
+        return cls(known_scheme(details["scheme"]), multipliers, shares, (trim1, trim2), problem.radio)
 
 
 def known_scheme(name: Scheme) -> Scheme:
@@ -72,14 +99,24 @@ def known_scheme(name: Scheme) -> Scheme:
     return name
 
 
-def _averaged_where_concave(snr: LinkSnr, shared: TimeShare) -> Allocation:
-    """Send the mean powers for the whole block wherever that lowers no bound, and share time elsewhere."""
-    mean = mean_powers(shared)
-    concave = np.all(np.array(bounds(snr, mean)) >= np.array(mean_bounds(snr, shared)) * (1 - 1e-10), axis=0)
-    if concave.all():
+def _averaged_where_concave(snr: LinkSnr, shared: TimeShare, radio: Radio) -> Allocation:
+    """Send the mean powers for the whole block wherever the radio can and no bound falls. Share time elsewhere.
+
+    No bound can fall where each user keeps to one of its links, as the bounds are then concave.
+    """
+    mean = Powers(*map(np.asarray, mean_powers(shared)))
+    apart = radio.deafened(mean) | np.zeros(len(snr.s10), dtype=bool)
+    rows = np.flatnonzero((np.minimum(mean.p10, mean.p12) + np.minimum(mean.p20, mean.p21) > 0) & ~apart)
+
+    def there(powers: Powers) -> Powers:
+        return Powers(*(np.asarray(power)[rows] for power in powers))
+
+    own = mean_bounds(snr.take(rows), TimeShare(shared.shares, tuple(map(there, shared.slots))))
+    apart[rows] = np.any(np.array(bounds(snr.take(rows), there(mean))) < np.array(own) * (1 - 1e-10), axis=0)
+    if not apart.any():
         return mean
     slots = (
-        Powers(*(np.where(concave, even, own) for even, own in zip(mean, slot, strict=True)))
+        Powers(*(np.where(apart, own, even) for even, own in zip(mean, slot, strict=True)))
         for slot in shared.slots
     )
     return TimeShare(shared.shares, tuple(slots))

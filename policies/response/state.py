@@ -70,6 +70,25 @@ def common_snr(s: State, p: Sent) -> float:
 
 
 @kernel
+def totals(p: Sent) -> Pair:
+    return p.p10 + p.p12 + p.pu1, p.p20 + p.p21 + p.pu2
+
+
+@kernel
+def blend(p: Sent, q: Sent, share: float) -> Sent:
+    """This share of the way from p to q."""
+    a, b = scaled(p, (1 - share, 1 - share)), scaled(q, (share, share))
+    return Sent(a.p10 + b.p10, a.p12 + b.p12, a.pu1 + b.pu1, a.p20 + b.p20, a.p21 + b.p21, a.pu2 + b.pu2)
+
+
+@kernel
+def within(p: Sent, peaks: Pair) -> bool:
+    """Whether neither user passes its peak by more than rounding."""
+    p1, p2 = totals(p)
+    return (p1 <= peaks[0] * (1 + 1e-14)) & (p2 <= peaks[1] * (1 + 1e-14))
+
+
+@kernel
 def received(s: State, p: Sent) -> tuple[float, float, float, float, float]:
     """The SNRs of what each partner overhears, of each direct signal, and of all that reaches the receiver.
 
@@ -136,7 +155,7 @@ def largest(powers: PowersIn) -> tuple[float, ...]:
     user1 = user2 = p10 = p12 = pu1 = p20 = p21 = pu2 = np.uint64(0)
     for i in range(len(powers[0])):
         p = sent_at(powers, i)
-        user1, user2 = max(user1, _rank(p.p10 + p.p12 + p.pu1)), max(user2, _rank(p.p20 + p.p21 + p.pu2))
+        user1, user2 = max(user1, _rank(totals(p)[0])), max(user2, _rank(totals(p)[1]))
         p10, p12, pu1 = max(p10, _rank(p.p10)), max(p12, _rank(p.p12)), max(pu1, _rank(p.pu1))
         p20, p21, pu2 = max(p20, _rank(p.p20)), max(p21, _rank(p.p21)), max(pu2, _rank(p.pu2))
     return (

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from ...policies.metrics import TALLIED
+from ...policies.goal import OUTAGE, TALLIED
+from ...policies.metrics import outages
 from ...policies.rates import Powers
 from ..estimates.tally import Tally
 from ..settings import Settings
@@ -37,7 +38,7 @@ def recorder(
     while True:
         for inbox, ledger in zip(inboxes, ledgers, strict=True):
             reception: Reception = yield inbox.get()
-            _book(reception, ledger, settings.block_duration)
+            _book(reception, ledger, settings)
         start, stop = reception.fading.start, reception.fading.stop
         progress(stop - start)
         if stop == settings.blocks or (stop % EPOCH == 0 and enough()):
@@ -46,9 +47,11 @@ def recorder(
             ledgers[0].logbook.flush([ledger.policy for ledger in ledgers])
 
 
-def _book(reception: Reception, ledger: Ledger, block_duration: float) -> None:
+def _book(reception: Reception, ledger: Ledger, settings: Settings) -> None:
     fading = reception.fading
     columns = dict(zip(TALLIED, map(np.asarray, (*reception.bounds, *reception.powers)), strict=True))
+    if settings.target_rate:
+        columns[OUTAGE] = outages(fading.snr, reception.allocation, settings.target_rate)
     ledger.tally.add(fading.start, fading.stop, columns)
     ledger.tally.raise_peaks(reception.peaks)
     if "blocks" in ledger.logbook.wanted:
@@ -57,5 +60,11 @@ def _book(reception: Reception, ledger: Ledger, block_duration: float) -> None:
         powers = {name: columns.pop(name).copy() for name in Powers._fields}
         ledger.log(
             "blocks",
-            {"block": block, "time": block * block_duration, **fading.gains._asdict(), **powers, **columns},
+            {
+                "block": block,
+                "time": block * settings.block_duration,
+                **fading.gains._asdict(),
+                **powers,
+                **columns,
+            },
         )

@@ -6,6 +6,7 @@ from contextlib import closing
 import simpy
 
 from ...common.allocator import keep_freed_memory
+from ...policies.response.radio import Radio
 from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, Reports
@@ -56,7 +57,9 @@ def replicate(
         gains = epochs(draw, settings.blocks, ahead=spare_core)
     known, offered = _sources(env, plan, replication, gains)
     received = [
-        _link_layer(env, entry, settings, ledger, pair, packets, _physical_layer(env, entry, fading))
+        _link_layer(
+            env, entry, settings, ledger, pair, packets, _physical_layer(env, entry, settings.radio, fading)
+        )
         for entry, ledger, pair, fading, packets in zip(
             plan.entries, ledgers, queues, known, offered, strict=True
         )
@@ -97,9 +100,9 @@ def _batched(settings: Settings) -> Settings:
     return settings.replace(batch=min(settings.batch, _MOST_QUEUED)) if settings.traffic else settings
 
 
-def _physical_layer(env: simpy.Environment, entry: Entry, known: simpy.Store) -> simpy.Store:
+def _physical_layer(env: simpy.Environment, entry: Entry, radio: Radio, known: simpy.Store) -> simpy.Store:
     sent, received = simpy.Store(env), simpy.Store(env)
-    env.process(processes.transmitters(env, entry.start(), known, sent))
+    env.process(processes.transmitters(env, entry.start(radio), known, sent))
     env.process(processes.receiver(sent, received))
     return received
 
@@ -124,7 +127,7 @@ def _link_layer(
         else:
             env.process(saturated_senders(entry.code, ledger, seconds, judged, settled))
     elif queues:
-        env.process(ergodic_servers(settings.weights, queues, packets, received, settled))
+        env.process(ergodic_servers(entry.goal, queues, packets, received, settled))
     else:
         return received
     return settled

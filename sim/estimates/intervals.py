@@ -7,42 +7,20 @@ lower limit misses less often, so the level is exact although the estimate is bi
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...policies.metrics import TALLIED
-from ...policies.rates import Pair, weighted_forms
+from ...policies.goal import OUTAGE
+from ...policies.rates import Pair
 from .spread import Spread
 
 LEVEL = 0.95
 #: The tallied quantities that are 0 or 1 in each block.
-SHARES = ("block_outage",)
+SHARES = (OUTAGE,)
 #: Sums of a million equal numbers differ in their last digits, so no interval is relatively thinner than this.
 ROUNDING = 1e-12
-
-
-def forms(metric: str, weights: Pair) -> Array:
-    """Coefficients on `TALLIED`, of shape (J, I, 10), such that the metric is max over J of min over I."""
-    unit = dict(zip(TALLIED, np.eye(len(TALLIED)), strict=True))
-    if metric in unit:
-        return np.array([[unit[metric]]])
-    if metric in ("power1", "power2"):
-        return np.array([[sum(unit[name] for name in (TALLIED[4:7] if metric == "power1" else TALLIED[7:]))]])
-    totals = [unit["coherent"], unit["decode"]]
-    if metric == "sum_rate":
-        return np.array([totals])
-    if metric == "weighted_rate":
-        return np.array([weighted_forms(weights) @ np.eye(4, len(TALLIED))])
-    user = ("rate1", "rate2").index(metric)
-    own, other = unit[TALLIED[user]], unit[TALLIED[1 - user]]
-    first = [[own, totals[0]]]  # decode is never below r1 or r2
-    second = [[total - other for total in totals], [0 * own] * 2]
-    if weights[0] == weights[1]:
-        return np.array([[(a + b) / 2 for a, b in product(first[0], rest)] for rest in second])
-    return np.array(first if weights[user] > weights[1 - user] else second)
 
 
 @dataclass(frozen=True)
@@ -84,13 +62,15 @@ class Batching:
         return mean - half, mean + half
 
     def interval(self, form: Array, sums: Array, level: float = LEVEL, spread: Spread | None = None) -> Pair:
-        """The interval of a metric, from batch sums whose columns are `blocks` and then `TALLIED`."""
-        low, high = self.limits(form @ sums[:, 1:].T, sums[:, 0], level, spread)
+        """The interval of a metric, from batch sums whose columns are those that the `form` multiplies."""
+        low, high = self.limits(form @ sums.T, sums[:, 0], level, spread)
         return max(float(low.min(axis=1).max()), 0.0), float(high.min(axis=1).max())
 
-    def paired(self, form: Array, sums: Array, baseline: Array, spread: Spread | None = None) -> Pair:
+    def paired(
+        self, form: Array, sums: Array, their_form: Array, baseline: Array, spread: Spread | None = None
+    ) -> Pair:
         """The interval of a metric's excess over a baseline that met the same blocks."""
-        ours, theirs = form @ sums[:, 1:].T, form @ baseline[:, 1:].T
+        ours, theirs = form @ sums.T, their_form @ baseline.T
         differences = ours[:, :, None, None] - theirs
         low, high = (
             float(limit.max(axis=3).min(axis=2).min(axis=1).max())

@@ -10,19 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array
-from ...policies.metrics import TALLIED
 from ...policies.rates import LinkSnr
 from ...traces.channel import Channel
 from ..settings import Settings
-from .intervals import ROUNDING, forms
+from .forms import forms, summed
+from .intervals import ROUNDING
 from .spread import Spread, spread_of
-
-#: The metric whose gains between policies are foreseen.
-COMPARED = "weighted_rate"
 
 
 class Subject(NamedTuple):
-    """A policy's values of `TALLIED` in some states, along the first axis, and each metric's expectation.
+    """A policy's tallied values in some states, along the first axis, and each metric's expectation.
 
     It is `predicted` if the run gives each state just those values.
     """
@@ -34,9 +31,9 @@ class Subject(NamedTuple):
 
 @dataclass(frozen=True)
 class Outlook:
-    """`metrics` is by policy and metric, with an entry for each of its `forms`. `gains` is by pair of policies.
+    """`metrics` is by policy and metric, with an entry for each of its `forms`.
 
-    Both are empty for a measured trace, which has no law but itself.
+    `gains` is the objective's, by pair of policies. Both are empty for a measured trace, which has no law.
     """
 
     metrics: dict[tuple[str, str], Spread] = field(default_factory=dict)
@@ -49,27 +46,33 @@ class Outlook:
 
 
 def foresee(channel: Channel, subjects: Mapping[str, Subject], settings: Settings) -> Outlook:
-    every = {metric: forms(metric, settings.weights) for metric in next(iter(subjects.values())).analytical}
-    stacked = np.vstack([form.reshape(-1, len(TALLIED)) for form in every.values()])
+    goal = settings.goal
+    states = channel.states.fades if goal.target else channel.states
+    every = {metric: forms(metric, goal) for metric in goal.names}
+    stacked = np.vstack([form.reshape(-1, len(summed(goal))) for form in every.values()])
     distinct, inverse = np.unique(stacked, axis=0, return_inverse=True)
     pieces = np.split(inverse.ravel(), np.cumsum([form[..., 0].size for form in every.values()]))
     places = {name: own.reshape(every[name].shape[:2]) for name, own in zip(every, pieces, strict=False)}
 
     # The quantities are each policy's distinct forms, and then the differences between those that bind.
-    means = np.array([[subject.analytical[name] for name in TALLIED] for subject in subjects.values()])
+    means = np.array(
+        [[1, *(subject.analytical[name] for name in goal.tallied)] for subject in subjects.values()]
+    )
     first = len(distinct) * np.arange(len(subjects))
-    binding = first + np.array([_binding(places[COMPARED], distinct @ own) for own in means])
+    binding = first + np.array([_binding(places[goal.headline], distinct @ own) for own in means])
     pairs = np.array(list(combinations(binding, 2)), dtype=np.intp).reshape(-1, 2)
     sizes = (np.abs(means) @ np.abs(distinct).T).ravel()
     sizes = np.append(sizes, sizes[pairs].sum(axis=1))
     count = len(subjects) * len(distinct)
 
     def deviations(rows: slice) -> Array:
-        snr = LinkSnr.of(channel.states.gains.take(rows), settings.noise)
+        snr = LinkSnr.of(states.gains.take(rows), settings.noise)
         values = np.empty((len(sizes), len(snr.s10)))
         for subject, mean, start in zip(subjects.values(), means, first, strict=True):
             np.matmul(
-                distinct, subject.values(snr) - mean[:, None], out=values[start : start + len(distinct)]
+                distinct[:, 1:],
+                subject.values(snr) - mean[1:, None],
+                out=values[start : start + len(distinct)],
             )
         np.subtract(values[pairs[:, 0]], values[pairs[:, 1]], out=values[count:])
         return values
@@ -77,7 +80,7 @@ def foresee(channel: Channel, subjects: Mapping[str, Subject], settings: Setting
     restart = settings.blocks if settings.replications > 1 else math.inf
     hold = min(settings.csi.period, restart)
     spread = spread_of(
-        channel, deviations, ROUNDING * sizes, settings.block_duration, hold=hold, restart=restart
+        channel, states, deviations, ROUNDING * sizes, settings.block_duration, hold=hold, restart=restart
     )
     unsure = spread._replace(least=0 * spread.least)
     return Outlook(

@@ -16,6 +16,7 @@ from ...common.arrays import Array
 from ...policies.rates import Values
 from ...traces.channel import Channel
 from ...traces.laws.factors import Factor, cell_edges, factors
+from ...traces.states import States
 
 #: A run is too short until the square of its mean's skewness is under 1 / this. That takes this many meetings
 #: with a rare state of one block, and 4.5 times as many with one whose stays are geometric.
@@ -79,6 +80,7 @@ class _Excess(NamedTuple):
 
 def spread_of(
     channel: Channel,
+    states: States,
     deviations: Callable[[slice], Array],
     rounding: Array,
     block_duration: float,
@@ -86,20 +88,20 @@ def spread_of(
     hold: float = 1,
     restart: float = math.inf,
 ) -> Spread:
-    """`deviations` gives each quantity less its mean in some of the channel's states, as (quantities, states).
+    """`deviations` gives each quantity less its mean in some of the channel's `states`, as (quantities, states).
 
     One whose mean deviation is within `rounding` is constant. Even independent values last `hold` blocks, and
     no memory outlasts a replication of `restart` blocks.
     """
     laws = {link: factors(law, block_duration) for link, law in channel.laws.items()}
     slow = {link: own for link, own in laws.items() if any(map(_remembers, own))}
-    tables = [_Table(channel, [link], len(rounding)) for link in slow]
-    tables += [_Table(channel, list(slow), len(rounding))] if len(slow) > 1 else []
+    tables = [_Table(channel, states, [link], len(rounding)) for link in slow]
+    tables += [_Table(channel, states, list(slow), len(rounding))] if len(slow) > 1 else []
     moments, step = np.zeros((3, len(rounding))), max(_VALUES_AT_ONCE // len(rounding), 256)
-    for start in range(0, len(channel.states), step):
+    for start in range(0, len(states), step):
         rows = slice(start, start + step)
         values = deviations(rows)
-        moments += _moments(values, channel.states.probability[rows])
+        moments += _moments(values, states.probability[rows])
         for table in tables:
             table.add(rows, values)
 
@@ -138,9 +140,9 @@ def _moments(values: Array, probabilities: Array) -> Array:
 class _Table:
     """Each quantity's mean in each cell of some links' gains."""
 
-    def __init__(self, channel: Channel, links: Sequence[str], quantities: int) -> None:
+    def __init__(self, channel: Channel, states: States, links: Sequence[str], quantities: int) -> None:
         most = round(_JOINT_CELLS ** (1 / len(links))) if len(links) > 1 else None
-        self._states, self._links = channel.states, links
+        self._states, self._links = states, links
         self.edges = [cell_edges(channel.laws[link], most) for link in links]
         self.probabilities = np.zeros([len(edges) + 1 for edges in self.edges])
         self._sums = np.zeros((self.probabilities.size, quantities))

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...policies.metrics import TALLIED, metrics
+from ...policies.goal import LEAST_RATE, RATES
 from ...policies.rates import Pair, Powers
 from ...traces.trace import Trace
 from ..link.metrics import link_metrics
 from ..plan import Entry, Plan
 from .batching import Choice, choose_batching
-from .intervals import LEVEL, SHARES, Batching, forms, share_interval
+from .forms import forms, summed
+from .intervals import LEVEL, SHARES, Batching, share_interval
 from .tally import Tally, merged
 
 COLUMNS = ["policy", "metric", "analytical", "empirical", "ci_low", "ci_high", "verdict"]
@@ -23,7 +24,7 @@ COLUMNS += ["integration_error", "peak", "budget", "over_budget"]
 STRICT_LEVEL = 0.9999
 #: A mean made of fewer non-zero segments than this is too skewed for the strict level to be trusted.
 _FEWEST_EVENTS = 100
-_PRECISION_METRICS = ["weighted_rate", "goodput1", "goodput2", "throughput1", "throughput2"]
+_LINK_METRICS = ["goodput1", "goodput2", "throughput1", "throughput2"]
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,14 @@ class Summary:
     batching: Batching
     blocks_needed: dict[str, float]
     rarest: str | None
+    headline: str
 
     @property
     def precision(self) -> float:
-        """The widest relative half-width among the weighted rates, goodputs and throughputs."""
-        rows = self.table[self.table["metric"].isin(_PRECISION_METRICS) & (self.table["ci_high"] != 0)]
+        """The widest relative half-width among the objectives, goodputs and throughputs."""
+        rows = self.table[
+            self.table["metric"].isin([self.headline, *_LINK_METRICS]) & (self.table["ci_high"] != 0)
+        ]
         return float(((rows["ci_high"] - rows["ci_low"]) / (2 * rows["empirical"])).to_numpy().max(initial=0))
 
 
@@ -71,7 +75,7 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     together = pd.concat(segments, names=["policy"]).reset_index(0).reset_index(drop=True)
     cause = rarest if foreseen == ergodic > blocks else None
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return Summary(table, together, choice.batching, needed, cause)
+    return Summary(table, together, choice.batching, needed, cause, plan.settings.goal.headline)
 
 
 def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> bool:
@@ -109,11 +113,11 @@ def _ergodic(
     choice: Choice,
     short: bool,
 ) -> Iterator[dict[str, Any]]:
-    weights, batching = plan.settings.weights, choice.batching
-    sums = batching.sums(segments, ["blocks", *TALLIED])
-    by_segment, blocks = segments[list(TALLIED)].to_numpy().T, sums[:, 0].sum()
-    for metric, empirical in metrics(sums[:, 1:].sum(axis=0) / blocks, weights).items():
-        form, analytical, error = forms(metric, weights), entry.analytical[metric], entry.errors[metric]
+    goal, batching = entry.goal, choice.batching
+    sums = batching.sums(segments, summed(goal))
+    by_segment, blocks = segments[summed(goal)].to_numpy().T, sums[:, 0].sum()
+    for metric, empirical in goal.metrics(sums[:, 1:].sum(axis=0) / blocks).items():
+        form, analytical, error = forms(metric, goal), entry.analytical[metric], entry.errors[metric]
         spread = plan.outlook.metrics.get((entry.name, metric))
         limits: list[Pair] = []
         for level in (LEVEL, STRICT_LEVEL):
@@ -123,7 +127,7 @@ def _ergodic(
                 share_interval(float(empirical), seen, blocks, choice.memory, level) if share else seen
             )
         (low, high), strict = limits
-        slack = error + 1e-12 * entry.analytical["coherent"] * (metric in ("rate1", "rate2"))
+        slack = error + 1e-12 * entry.analytical["coherent"] * (metric in RATES or metric == LEAST_RATE)
         if low - slack <= analytical <= high + slack:
             verdict = "agrees"
         elif strict[0] - slack <= analytical <= strict[1] + slack:

@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from ...common.arrays import Array
-from ...policies.rates import Bounds, Pair, Terms, operating_point
+from ...policies.goal import Goal
+from ...policies.rates import Bounds, Pair, Terms
 from ..settings import Framing
 
 #: A rate this small, as a share of the sum rate, is rounding.
@@ -33,24 +34,25 @@ class Code:
     margin: float
 
     @classmethod
-    def design(cls, framing: Framing, weights: Pair, mean: Array, spread: Array) -> "Code":
-        """Back the ergodic rates off and split them, given each of `Terms`' mean and standard deviation.
+    def design(cls, framing: Framing, goal: Goal, mean: Array, spread: Array) -> "Code":
+        """Split the target rates, or else the backed-off ergodic ones, given each of `Terms`' mean and spread.
 
-        >>> code = Code.design(Framing(backoff=0.5), (1, 0), np.array([3.0, 0, 1, 0, 1, 4]), np.zeros(6))
+        >>> code = Code.design(Framing(backoff=0.5), Goal((1, 0)), np.array([3.0, 0, 1, 0, 1, 4]), np.zeros(6))
         >>> round(code.direct[0], 9), round(code.relayed[0], 9), code.codewords
         (0.5, 1.5, 11)
         """
         a, b, direct1, direct2, direct, coherent = Terms(*mean)
         region = Bounds(a + direct1, b + direct2, coherent, a + b + direct)
-        ergodic = np.array(operating_point(region, weights))
-        rates = framing.backoff * ergodic * (ergodic > _ROUNDING * ergodic.sum())
+        ergodic = np.array(goal.operating_point(region))
+        rates = np.array(goal.target or framing.backoff * ergodic * (ergodic > _ROUNDING * ergodic.sum()))
         spread = spread + _LEAST_SPREAD * mean
-        relayed = _safest_split(rates, mean, spread, reach=max(framing.backoff, 1) / _LEAST_SPREAD)
+        excess = max(framing.backoff, rates.sum() / (ergodic.sum() or 1), 1)
+        relayed = _safest_split(rates, mean, spread, reach=excess / _LEAST_SPREAD)
         relayed *= relayed > _ROUNDING * rates.sum()
         straight = rates - relayed
 
         needs = np.array([*relayed, *straight, straight.sum(), rates.sum()])
-        margin = min((mean - needs)[needs > 0] / spread[needs > 0], default=0.0)
+        margin = min((mean - needs)[needs > 0] / np.maximum(spread[needs > 0], 1e-100), default=0.0)
         shape = (framing.frame, framing.frame + 1) if relayed.any() else (1, 1)
         return cls(framing.codeword, *shape, _pair(straight), _pair(relayed), float(margin))
 

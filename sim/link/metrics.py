@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...policies.metrics import TALLIED, metrics
 from ..estimates.batching import Choice
 from ..estimates.intervals import share_interval
 from ..estimates.spread import skew_allowance
@@ -132,12 +131,13 @@ def _capacity(entry: Entry, user: int, settings: Settings, sums: _Sums) -> float
     """What this run would have carried for a user whose queue was always full."""
     if settings.protocol:
         return sums.total(f"room{user}") / sums.total("framed" if entry.code else "blocks")
-    means = np.array([sums.total(name) for name in TALLIED]) / sums.total("blocks")
-    return float(metrics(means, settings.weights)[f"rate{user}"])
+    means = np.array([sums.total(name) for name in entry.goal.tallied]) / sums.total("blocks")
+    return float(entry.goal.metrics(means)[f"rate{user}"])
 
 
 def _ideal(entry: Entry, user: int, settings: Settings) -> float:
     rate = entry.relaying.goodput[user - 1] if entry.relaying else entry.analytical[f"rate{user}"]
     if entry.code and settings.protocol:
-        rate *= settings.protocol.backoff * entry.code.fresh / entry.code.codewords
+        rate = settings.target_rate[user - 1] if settings.target_rate else rate * settings.protocol.backoff
+        rate *= entry.code.fresh / entry.code.codewords
     return min(rate, _offered(user, settings))

@@ -8,7 +8,8 @@ import simpy
 
 from ...common.arrays import Array
 from ...common.compiled import Input, InputGrid, Output, OutputGrid, kernel, loop
-from ...policies.rates import Bounds, Pair, operating_point
+from ...policies.goal import Goal
+from ...policies.rates import Bounds
 from ..engine.events import Process, Reception
 from .lines import first, leave, length
 from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
@@ -20,10 +21,10 @@ _ROUNDING = 1e-6
 
 
 def ergodic_servers(
-    weights: Pair, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
+    goal: Goal, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
     """Serve both queues, block by block."""
-    service, busy_until = Service(weights), [0.0, 0.0]
+    service, busy_until = Service(goal), [0.0, 0.0]
     while True:
         reception: Reception = yield inbox.get()
         times: list[Array] = yield arrivals.get()
@@ -43,12 +44,12 @@ class Service:
     pass the operating point of the bounds summed so far. Following that point itself would not do: at the
     optimum it keeps to either bound for ever longer spells, and delays would never settle.
 
-    >>> Service((1, 0)).extend(Bounds(*np.array([[1, 1, 1], [0, 0, 0], [0, 3, 0], [1, 1, 1]])))[0]
+    >>> Service(Goal((1, 0))).extend(Bounds(*np.array([[1, 1, 1], [0, 0, 0], [0, 3, 0], [1, 1, 1]])))[0]
     array([0., 0., 1., 2.])
     """
 
-    def __init__(self, weights: Pair) -> None:
-        self._weights = weights
+    def __init__(self, goal: Goal) -> None:
+        self._goal, self._blocks = goal, 0
         self._sums, self._withheld, self._offered = np.zeros(4), np.zeros(2), np.zeros(2)
 
     def extend(self, bounds: Bounds) -> Array:
@@ -57,8 +58,12 @@ class Service:
         sums = np.empty((4, each.shape[1] + 1))
         _accumulate(each, self._sums, sums)
         so_far = Bounds(*sums)
-        offered = np.array(operating_point(so_far._replace(coherent=so_far.decode), self._weights))
-        _withhold(offered, np.array(operating_point(so_far, self._weights)), self._withheld, self._offered)
+        blocks = self._blocks + np.arange(sums.shape[1], dtype=np.float64) if any(self._goal.floors) else 0.0
+        self._blocks += each.shape[1]
+        offered = np.array(self._goal.operating_point(so_far._replace(coherent=so_far.decode), blocks))
+        _withhold(
+            offered, np.array(self._goal.operating_point(so_far, blocks)), self._withheld, self._offered
+        )
         return offered
 
 

@@ -97,13 +97,12 @@ def _overloaded(own: Values) -> bool:
 
 def _mend(plan: Plan, entry: Entry) -> str:
     assert entry.code is not None
+    lower = "lower target_rate" if plan.settings.target_rate else "lower protocol.backoff"
     if entry.code.margin < 1e-6:
-        return (
-            "its rates leave no margin below what the channel carries on average, so lower protocol.backoff"
-        )
+        return f"its rates leave no margin below what the channel carries on average, so {lower}"
     if isinstance(plan.channel, Channel):
         memory = plan.channel.correlation_time(plan.settings.block_duration)
         enough = max(memory, plan.settings.csi.period) * (_SAFE / entry.code.margin) ** 2
         if enough > entry.code.length:
-            return f"lower protocol.backoff, or average the fading over codewords of about {roughly(enough)} blocks"
-    return "lower protocol.backoff, or average the fading over longer codewords"
+            return f"{lower}, or average the fading over codewords of about {roughly(enough)} blocks"
+    return f"{lower}, or average the fading over longer codewords"

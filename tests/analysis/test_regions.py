@@ -13,6 +13,7 @@ from coopmac.analysis import load_regions, plot_regions, rate_regions
 from coopmac.analysis.regions.search import users_alike
 from coopmac.cli.app import app
 from coopmac.policies import solve
+from coopmac.policies.problem import Problem
 from coopmac.sim import Scenario
 from coopmac.traces import Channel, Discrete, InputError, Rayleigh, ResultWarning
 
@@ -67,11 +68,11 @@ def test_symmetry_is_found_and_not_only_imposed(monkeypatch):
 
 def test_users_are_alike_only_if_swapping_them_changes_nothing():
     weak, strong, ones = Rayleigh(1), Rayleigh(2), (1, 1, 1)
-    assert users_alike(Channel(weak, Rayleigh(1), strong, "h12"), (1, 1), (3, 1, 1))
-    assert not users_alike(Channel(weak, weak, strong, strong), (1, 2), ones)
-    assert not users_alike(Channel(weak, weak, strong, strong), (1, 1), (1, 1, 2))
-    assert not users_alike(Channel(weak, strong, strong, strong), (1, 1), ones)
-    assert not users_alike(Channel(weak, weak, "h10", weak), (1, 1), ones)
+    assert users_alike(Channel(weak, Rayleigh(1), strong, "h12"), Problem(power=(1, 1), noise=(3, 1, 1)))
+    assert not users_alike(Channel(weak, weak, strong, strong), Problem(power=(1, 2), noise=ones))
+    assert not users_alike(Channel(weak, weak, strong, strong), Problem(power=(1, 1), noise=(1, 1, 2)))
+    assert not users_alike(Channel(weak, strong, strong, strong), Problem(power=(1, 1), noise=ones))
+    assert not users_alike(Channel(weak, weak, "h10", weak), Problem(power=(1, 1), noise=ones))
 
 
 @pytest.mark.parametrize(

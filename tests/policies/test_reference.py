@@ -32,3 +32,24 @@ def test_each_policy_reaches_its_reference_value(name, request):
     best = scenario.replace({"case4": "best"}).solve("joint").analytical["weighted_rate"]
     assert best >= floor * (1 - tolerance)
     assert all(best >= other.analytical["weighted_rate"] * (1 - 1e-7) for other in solved.values())
+
+
+REAL = json.loads((FOLDER / "real" / "expected.json").read_text())
+
+
+@pytest.mark.filterwarnings("ignore:the run is too short")
+@pytest.mark.parametrize("name", [name for name in REAL if "power-control" in REAL[name]["values"]])
+def test_real_radios_and_goals_reach_their_reference_values_and_simulation_agrees(name, request):
+    keys = tomllib.loads((FOLDER / "real" / f"{name}.toml").read_text())
+    folder = request.getfixturevalue("measured") if "trace" in keys else FOLDER
+    scenario, expected = Scenario(keys | ({} if "trace" in keys else {"blocks": 60_000}), folder), REAL[name]
+    run = scenario.simulate()
+    rows = run.summary[run.summary["metric"] == expected["goal"]].set_index("policy")
+    found = rows["analytical"].to_dict() | (
+        {"cut-set": scenario.outer_bound()} if "cut-set" in expected["values"] else {}
+    )
+    assert found == pytest.approx(expected["values"], rel=expected["relative_tolerance"], abs=1e-9)
+    assert all(policy["certificate"]["converged"] for policy in run.info["policies"])
+    assert set(rows["verdict"]) <= {"agrees", "within chance", "by construction"}
+    assert "disagrees" not in set(run.summary["verdict"])
+    assert not run.summary["over_budget"].any()

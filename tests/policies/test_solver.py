@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from channels import RAYLEIGH, TIES, WEIGHTS, channel_of, constant, random_laws, snr_of
@@ -5,7 +7,7 @@ from oracles import concave_optimum, searched_constant_rate
 from scipy.special import exp1
 
 from coopmac.policies import LinkSnr, solve
-from coopmac.policies.dual import search
+from coopmac.policies.dual import search, states
 from coopmac.traces import Channel, Constant, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
 POLICIES = ["none", "power-control", "cooperation", "joint"]
@@ -144,7 +146,7 @@ def test_a_level_in_decibels_is_the_same_problem():
 
 
 def test_a_solver_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr(search, "_TARGET", 0.05)
+    monkeypatch.setattr(states, "optimise", partial(search.optimise, target=0.05))
     with pytest.warns(ResultWarning, match="did not converge"):
         solution = solve(TIES, "joint")
     assert not solution.certificate.converged

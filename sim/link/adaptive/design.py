@@ -7,9 +7,10 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....common.compiled import InputGrid, OutputGrid, loop
+from ....policies.goal import Goal
 from ....policies.metrics import Integrator
 from ....policies.protocol import Allocation
-from ....policies.rates import Bounds, LinkSnr, Pair, operating_point
+from ....policies.rates import Bounds, LinkSnr, Pair
 from .rates import COMMON, capacities_of, need, offered
 
 
@@ -27,7 +28,7 @@ class Relaying:
 
     @classmethod
     def design(
-        cls, backoff: float, weights: Pair, allocate: Callable[[LinkSnr], Allocation], integrator: Integrator
+        cls, backoff: float, goal: Goal, allocate: Callable[[LinkSnr], Allocation], integrator: Integrator
     ) -> "Relaying":
         """Back the need off, and further if it exceeds the service. Then aim at the operating point."""
 
@@ -42,7 +43,7 @@ class Relaying:
         full, service, *_ = means(1.0)
         share = backoff * (service / full if full > service else 1.0)
         needed, _, most1, most2, total = means(share)
-        aim = float(operating_point(Bounds(most1, most2, total, total), weights)[0])
+        aim = float(goal.operating_point(Bounds(most1, most2, total, total))[0])
         least1, contested = max(total - most2, 0.0), most1 + most2 - total
         lean = float(np.clip((aim - least1) / contested, 0, 1)) if contested > 0 else 0.5
         goodput = lean * most1 + (1 - lean) * least1, lean * max(total - most1, 0.0) + (1 - lean) * most2

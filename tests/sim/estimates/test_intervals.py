@@ -6,11 +6,12 @@ from scipy.stats import ttest_1samp
 
 from coopmac.analysis import paired_gains
 from coopmac.policies import solve
-from coopmac.policies.metrics import METRICS, TALLIED, metrics
+from coopmac.policies.goal import TALLIED, Goal
 from coopmac.sim import simulate
 from coopmac.sim.engine.replication import replicate
 from coopmac.sim.estimates.batching import choose_batching
-from coopmac.sim.estimates.intervals import Batching, forms
+from coopmac.sim.estimates.forms import forms
+from coopmac.sim.estimates.intervals import Batching
 from coopmac.sim.estimates.tally import SEGMENTS, Tally, merged
 from coopmac.sim.plan import make_plan
 from coopmac.traces import Channel, Rayleigh, ResultWarning, Trace
@@ -31,14 +32,23 @@ def coverage(intervals, truth):
 
 
 @pytest.mark.parametrize("weights", WEIGHTS)
-def test_the_linear_forms_are_the_metrics(weights):
-    means = np.random.default_rng(0).random((10, 500))
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"objective": "max-min"},
+        {"floors": (0.3, 0)},
+        {"floors": (0, 0.3)},
+        {"floors": (0.2, 0.4), "target": (1, 1)},
+    ],
+)
+def test_the_linear_forms_are_the_metrics(weights, keys):
+    goal = Goal(weights, **keys)
+    means = np.random.default_rng(0).random((len(goal.tallied), 500))
     means[3] = means[:2].max(axis=0) + means[3] * means[:2].min(axis=0)
-    for metric in METRICS:
-        expected = metrics(means, weights)[metric]
-        np.testing.assert_allclose(
-            (forms(metric, weights) @ means).min(axis=1).max(axis=0), expected, atol=1e-15
-        )
+    for metric, expected in goal.metrics(means).items():
+        each = forms(metric, goal) @ np.vstack([np.ones(500), means])
+        np.testing.assert_allclose(each.min(axis=1).max(axis=0), expected, atol=1e-15, err_msg=metric)
 
 
 def test_equal_batches_give_students_interval():
@@ -49,7 +59,7 @@ def test_equal_batches_give_students_interval():
 
 def test_the_joint_sum_rate_is_covered_by_an_interval_no_wider_than_needed():
     policies = [solve(RAYLEIGH, name) for name in ("joint", "power-control")]
-    runs, form = list(repeated(RAYLEIGH, policies, 600, 4000)), forms("sum_rate", (1, 1))
+    runs, form = list(repeated(RAYLEIGH, policies, 600, 4000)), forms("sum_rate", Goal((1, 1)))
     truth, baseline = (policy.analytical["sum_rate"] for policy in policies)
 
     intervals = [batching.interval(form, sums[0]) for batching, sums in runs]
@@ -57,7 +67,7 @@ def test_the_joint_sum_rate_is_covered_by_an_interval_no_wider_than_needed():
     estimates = [min(sums[0][:, 3:5].sum(axis=0)) / 4000 for _, sums in runs]
     assert np.ptp(intervals, axis=1).mean() <= 1.1 * np.ptp(np.quantile(estimates, [0.025, 0.975]))
 
-    paired = [batching.paired(form, *sums) for batching, sums in runs]
+    paired = [batching.paired(form, sums[0], form, sums[1]) for batching, sums in runs]
     assert 0.93 <= coverage(paired, truth - baseline) <= 0.975
     assert np.ptp(paired, axis=1).mean() < 0.6 * np.ptp(intervals, axis=1).mean()
 
@@ -67,7 +77,7 @@ def test_each_users_rate_is_covered(weights):
     joint = solve(UNIFORM, "joint", weights=weights)
     runs = list(repeated(UNIFORM, [joint], 300, 2000))
     for metric in ("rate1", "rate2", "weighted_rate", "power1"):
-        intervals = [batching.interval(forms(metric, weights), sums[0]) for batching, sums in runs]
+        intervals = [batching.interval(forms(metric, Goal(weights)), sums[0]) for batching, sums in runs]
         assert coverage(intervals, joint.analytical[metric]) >= 0.92, metric
 
 
@@ -75,7 +85,7 @@ def test_intervals_stay_honest_under_doppler():
     moving = Channel(*(Rayleigh(mean, doppler=10) for mean in (0.3, 0.3, 0.6, 0.6)))
     joint = solve(moving, "joint")
     runs = repeated(moving, [joint], 200, 20_000)
-    intervals = [batching.interval(forms("sum_rate", (1, 1)), sums[0]) for batching, sums in runs]
+    intervals = [batching.interval(forms("sum_rate", Goal((1, 1))), sums[0]) for batching, sums in runs]
     assert 0.92 <= coverage(intervals, joint.analytical["sum_rate"]) <= 0.99
 
 

@@ -235,6 +235,6 @@ def test_a_code_with_no_relayed_rate_needs_no_closing_codeword():
 
 
 def test_no_goodput_is_no_precise_goodput():
-    with pytest.warns(ResultWarning, match="lost 100%|a goodput is still 0.*cap of 140,000"):
+    with pytest.warns(ResultWarning, match="lost 100%|a goodput or an outage is still 0.*cap of 140,000"):
         run = simulate(PAPER, solved("joint"), blocks=140_000, precision=0.01, protocol={"codeword": 25})
     assert (run.info["blocks"], run.info["precision"]) == (140_000, None)

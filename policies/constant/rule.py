@@ -1,0 +1,44 @@
+"""The same powers in every block."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ...common.errors import InputError
+from ..problem import Problem
+from ..protocol import Allocation, TimeShare, shared_slots
+from ..rates import LinkSnr, Powers
+from ..rule import Columns, Rule
+
+
+@dataclass(frozen=True)
+class ConstantRule(Rule):
+    """Six constant powers or, for half-duplex radios, such powers for each of a few parts of the block."""
+
+    form = "constant"
+    powers: Allocation
+
+    def allocate(self, snr: LinkSnr) -> Allocation:
+        return self.powers
+
+    def stored(self) -> tuple[Columns, dict[str, Any]]:
+        rows = np.array([[share, *slot] for share, slot in shared_slots(self.powers)])
+        columns = dict(zip(("share", *Powers._fields), rows.T, strict=True))
+        return {name: column for name, column in columns.items() if name != "share" or len(rows) > 1}, {}
+
+    @classmethod
+    def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        slots = tuple(
+            Powers(*row) for row in np.column_stack([columns[name] for name in Powers._fields]).tolist()
+        )
+        if len(slots) == 1:
+            return cls(slots[0])
+        if abs(columns["share"].sum() - 1) > 1e-9:
+            raise InputError("its shares must sum to 1")
+        return cls(TimeShare(tuple(columns["share"].tolist()), slots))
+
+
+def without_cooperation(problem: Problem) -> ConstantRule:
+    return ConstantRule(Powers(p10=problem.spendable[0], p20=problem.spendable[1]))

@@ -1,0 +1,79 @@
+"""The cut-set bound, which no scheme of any kind can pass."""
+
+import math
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...common.errors import warn
+from ...common.logarithm import LN2
+from ...traces.channel import Channel, states_of
+from ...traces.trace import Trace
+from ..combinations import CUT_SET, check_combination
+from ..goal import split
+from ..problem import Problem, check_range
+from ..rates import LinkSnr
+from ..response.cut_set import fill_cuts, limit_cuts, try_alone
+from ..response.multipliers import Multipliers
+from .boundary import Optimum
+from .function import Dual
+from .newton import descend
+from .search import optimise
+from .states import StateResponder
+
+#: With more states than this, the multipliers come from a sample. The dual's value there is still a bound.
+_MOST_STATES, _SAMPLE = 16_384, 4096
+#: On a sample, and then on all the states. The bound's excess is about the square of the latter.
+_SAMPLE_GAP, _WHOLE_GAP = 1e-5, 3e-3
+
+
+def cut_set_bound(channel: Channel | Trace, problem: Problem) -> float:
+    """The most that any scheme can reach of an ergodic objective, in bit/s/Hz. NaN if none meets the floors."""
+    return cut_set_optimum(channel, problem).bound
+
+
+def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
+    states = states_of(channel)
+    check_combination({CUT_SET, *problem.problem.features - {"weights"}})
+    check_range(states, problem.noise)
+    whole = _Cuts(states, problem, "best")
+    sample = _Cuts(states.thinned(_SAMPLE), problem, "best") if len(states) > _MOST_STATES else whole
+    if whole.hopeless:
+        optimum = Optimum((), (), np.zeros(10), 0.0, problem.weights)
+    elif sample is whole or sample.audible != whole.audible:
+        optimum = optimise(whole, problem, 1e-7, whole.audible)
+    else:
+        optimum = optimise(sample, problem, _SAMPLE_GAP, whole.audible)
+        optimum = _on_all_states(whole, optimum, problem) if optimum.bound else optimum
+    if problem.goal.floor_share(split(optimum.means)[0]) < 1:
+        warn(
+            "no scheme of any kind can meet min_rate on this channel, so there is no bound on the weighted rate"
+        )
+        return optimum._replace(bound=math.nan)
+    return optimum
+
+
+class _Cuts(StateResponder):
+    """Each state answers the multipliers with a covariance, of which `p10` and `p20` stand for the powers."""
+
+    def means(self, m: Multipliers) -> Array:
+        def each_state(snr: LinkSnr) -> Array:
+            links, cuts = tuple(snr.among(*self.present)), np.empty((5, len(snr.s10)))
+            fill_cuts(links, m, self._radio.half_duplex, cuts)
+            if self._radio.limited:
+                limit_cuts(links, m, self._radio.peaks, self._radio.half_duplex, cuts)
+            if self._radio.half_duplex:
+                try_alone(links, m, self._radio.peaks, cuts)
+            cuts[:3] = np.log1p(cuts[:3]) / LN2
+            return cuts
+
+        r1, r2, total, p1, p2 = self._integrator.by_part(each_state).sum(axis=1)
+        return np.array([r1, r2, total, r1 + r2, p1, 0, 0, p2, 0, 0])
+
+
+def _on_all_states(whole: _Cuts, sampled: Optimum, problem: Problem) -> Optimum:
+    m, dual = sampled.multipliers[int(np.argmax(sampled.shares))], Dual(whole, sampled.weights)
+    start = np.array([m.l1, m.l2, min(m.A, dual.ceiling * (1 - 1e-9))])
+    if dual(start).gap > _WHOLE_GAP:
+        descend(dual, start, None, _WHOLE_GAP, 12)
+    return sampled._replace(bound=problem.goal.bound(sampled.weights, dual.lowest.value / LN2))

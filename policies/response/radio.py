@@ -1,0 +1,35 @@
+"""What the users' radios can do."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..rates import Pair, Powers
+
+
+class Radio(NamedTuple):
+    """Under `half_duplex`, a user cannot hear its partner while it sends. No user's power ever passes its peak."""
+
+    half_duplex: bool = False
+    peaks: Pair = (math.inf, math.inf)
+
+    @property
+    def limited(self) -> bool:
+        return min(self.peaks) < math.inf
+
+    def swapped(self) -> "Radio":
+        return Radio(self.half_duplex, self.peaks[::-1])
+
+    def deafened(self, powers: Powers) -> NDArray[Any]:
+        """The blocks in which a user sends to a partner who cannot listen."""
+        clash = (
+            np.minimum(powers.p12, powers.p2) + np.minimum(powers.p21, powers.p1) > 0
+            if self.half_duplex
+            else False
+        )
+        return np.asarray(clash)
+
+
+IDEAL: Radio = Radio()
