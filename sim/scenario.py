@@ -1,7 +1,6 @@
 """Scenario files: a channel, the policies to compare and the settings of a run, in TOML."""
 
 import copy
-import math
 import os
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
@@ -126,7 +125,7 @@ class Scenario:
     @property
     def peak_power(self) -> Pair:
         """The most that each user may send at any moment, which is infinite unless it was given."""
-        return getattr(self.table, "peak_power", None) or (math.inf, math.inf)
+        return self.table.radio.peaks
 
     @property
     def noise(self) -> Noise:
