@@ -17,6 +17,8 @@ def show_run(run: Run) -> None:
     _show_rates(run)
     if len(run.policies) > 1:
         _show_gains(run)
+    if "savings" in run.info:
+        _show_savings(run)
     _show_use(run)
     show_link_layer(run)
     show_certificates(
@@ -93,6 +95,18 @@ def _show_gains(run: Run) -> None:
             for _, row in gains[
                 (gains["baseline"] == run.policies[0]) | (gains["policy"] == run.policies[-1])
             ].iterrows()
+        ),
+        left=2,
+    )
+
+
+def _show_savings(run: Run) -> None:
+    show_table(
+        "Power saved for the same objective, by theory",
+        ["policy", "over", "saving (dB)"],
+        (
+            [row["policy"], row["baseline"], figure(float(row["saving_db"]), ".2f")]
+            for row in run.info["savings"]
         ),
         left=2,
     )

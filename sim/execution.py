@@ -31,8 +31,12 @@ def execute(
     stage: Stage | None = None,
     log_blocks: bool = True,
     progress: Progress | None = None,
+    findings: Mapping[str, Any] | None = None,
 ) -> Run:
-    """Run a plan, and write its files on `stage` if there is one. `scenario` is recorded in them."""
+    """Run a plan, and write its files on `stage` if there is one. `scenario` is recorded in them.
+
+    So are any further `findings` about it, whose `notes` join the run's.
+    """
     executor = checked_executor(executor)
     settings = plan.settings
     if stage is None:
@@ -46,6 +50,8 @@ def execute(
     files = {name: stage.file(f"{name}.parquet") for name in logs}
     with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed})) as logbook:
         run = conclude(plan, scenario, run_replications(plan, logbook, executor, progress), logs)
+    if findings:
+        run = replace(run, info={**run.info, **findings, "notes": [*run.info["notes"], *findings["notes"]]})
     write_run(run, stage)
     return replace(run, folder=stage.folder)
 

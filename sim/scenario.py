@@ -220,10 +220,13 @@ def run_scenario(
     stage: Stage | None,
     log_blocks: bool,
     progress: Progress | None,
+    findings: Mapping[str, Any] | None = None,
 ) -> Run:
     """`Scenario.simulate`, for a caller that has more to put on the stage."""
     plan = plan_of(scenario, policies)
-    return execute(plan, resolved(scenario, plan.settings.blocks), executor, stage, log_blocks, progress)
+    return execute(
+        plan, resolved(scenario, plan.settings.blocks), executor, stage, log_blocks, progress, findings
+    )
 
 
 def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
