@@ -141,6 +141,14 @@ def test_a_counter_that_runs_across_channels_is_doubted():
         read_trace(data, unit="power", time="seq", lost="zero", where={"channel": 0}, **SAME)
 
 
+def test_a_sample_with_no_time_or_a_garbled_label_is_not_a_fade_in_silence():
+    with pytest.warns(ResultWarning, match="row 1 .* a sample with no time"):
+        assert one_link("seq", [0, np.nan, 2], lost="zero").gains.h10.tolist() == [1, 0, 1]
+    data = {"seq": [0, 0, 1, 1, 2, 2], "at": ["a", "b", "a.", "b", "a", "b"], "h10": np.ones(6)}
+    with pytest.warns(ResultWarning, match=r"'a\.' is unlike the other labels"):
+        read_trace(data, unit="power", time="seq", lost="zero", where={"at": "a"}, **SAME)
+
+
 def test_a_pause_in_a_regular_clock_is_pointed_out():
     with pytest.warns(ResultWarning, match="room for 4 packets"):
         assert len(one_link("t", np.r_[0:10, 14:20] / 4, lost="zero")) == 16

@@ -81,4 +81,10 @@ class Reading:
         if link.times is None:
             return link
         link = link.without(link.bad)
+        untimed = np.flatnonzero(np.isnan(link.instants) & ~np.isnan(link.gains))
+        if untimed.size and keys.lost != "drop":
+            warn(
+                f"{link.column.at(untimed[0])}: a sample with no time was left out ({untimed.size:,} in all), "
+                "and its packet may count as lost; correct it, or choose another column for `time`"
+            )
         return first_of_each(link) if keys.duplicates == "first" else link

@@ -66,7 +66,7 @@ def _doubt_garbled(column: Column, text: Cells, counts: dict[str, int], hits: li
         return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", label))
 
     once = [label for label, count in counts.items() if count == 1 and label not in hits]
-    if 0 < len(once) <= len(text) / 20:
+    if 0 < len(once) <= max(len(text) / 20, len(counts) > 2):
         usual = {"", *(build(label) for label, count in counts.items() if count > 1)}
         if odd := [label for label in once if build(label) not in usual]:
             cause = f"is unlike the other labels, as in {len(odd):,} rows; correct it if it is garbled"
