@@ -9,7 +9,7 @@ import numpy as np
 from ..common.allocator import keep_freed_memory
 from ..common.arrays import Array
 from ..common.compiled import Input, InputGrid, Output, contiguous, loop
-from ..common.sums import weighted_total
+from ..common.compiled.sums import weighted_total
 from ..traces.states import States
 from .goal import TALLIED, Goal, split
 from .protocol import Allocation, shared_slots

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled.roots import advance, begin, closed, share_of_high
 from ...common.errors import InputError
-from ...common.roots import advance, begin, closed, share_of_high
 from ...traces.states import States
 from ..certification import OUTAGE_TOLERANCE
 from ..problem import Problem

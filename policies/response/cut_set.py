@@ -10,8 +10,8 @@ import math
 from typing import NamedTuple
 
 from ...common.compiled import OutputGrid, kernel, loop, subroutine
+from ...common.compiled.roots import advance, begin, closed, share_of_high
 from ...common.logarithm import log1p
-from ...common.roots import advance, begin, closed, share_of_high
 from .half_duplex import alone
 from .multipliers import Multipliers, common_powers, live_state, reciprocals, yields
 from .state import Links, Pair, State

@@ -9,7 +9,7 @@ leaves one equation. docs/methods/radios.md has the derivation.
 import math
 
 from ...common.compiled import OutputGrid, kernel, loop, subroutine
-from ...common.roots import advance, begin, closed, share_of_high
+from ...common.compiled.roots import advance, begin, closed, share_of_high
 from .case4 import split
 from .direct import both_direct, capped_layers
 from .multipliers import Multipliers, better, live_state, reciprocals, yields

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
 from ...common.compiled import contiguous
-from ...common.sums import add_segments
+from ...common.compiled.sums import add_segments
 
 SEGMENTS = 1024
 PERCENTILES = (50, 95, 99)

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from ... import __version__
 
 
 def cached(function: Callable[..., Any], build: Callable[..., Any], ingredients: str) -> Any:

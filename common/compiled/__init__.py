@@ -16,8 +16,8 @@ from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, get_args, get_
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays import Array
-from .compile_cache import cached
+from ..arrays import Array
+from .cache import cached
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -1,6 +1,6 @@
 """Compiled sums over runs of blocks."""
 
-from .compiled import Input, Output, loop, summing
+from . import Input, Output, loop, summing
 
 
 @summing

@@ -12,7 +12,7 @@ The caller evaluates the function, so that it can keep what it found at either e
 import math
 from typing import NamedTuple
 
-from .compiled import kernel
+from . import kernel
 
 #: The search stays within this factor of 1, and ends at that limit if the root lies beyond.
 _RANGE = 1e150
