@@ -10,6 +10,7 @@ from .regions.result import Regions, load_regions, plot_regions
 from .runs.comparisons import paired_gains, running_averages, verdict
 from .runs.figures import plot_comparison, plot_convergence, plot_power
 from .runs.learning import plot_learning
+from .savings import power_savings
 from .sweeps.figure import plot_sweep
 from .sweeps.goodput_delay import plot_goodput_delay
 
@@ -28,6 +29,7 @@ __all__ = [
     "plot_power",
     "plot_regions",
     "plot_sweep",
+    "power_savings",
     "rate_regions",
     "reproduce_paper",
     "running_averages",

@@ -9,6 +9,7 @@ from .analysis import paired_gains as paired_gains
 from .analysis import plot_comparison as plot_comparison
 from .analysis import plot_regions as plot_regions
 from .analysis import plot_sweep as plot_sweep
+from .analysis import power_savings as power_savings
 from .analysis import rate_regions as rate_regions
 from .analysis import verdict as verdict
 from .policies import LinkSnr as LinkSnr

@@ -1,9 +1,11 @@
 """The commands that solve policies, simulate them and report on a run."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 
     from ..policies import Policy
     from ..sim import Scenario
+    from ..sim.own.building import Recipe
 
 NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
 Batch = Annotated[int | None, typer.Option(help="Blocks per SimPy event. It changes speed, and no result.")]
@@ -40,6 +43,12 @@ Workers = Annotated[int, typer.Option(min=1, help="Local processes for the repli
 def compare(
     scenario: ScenarioName,
     policy: OwnPolicies = None,
+    savings: Annotated[
+        bool, typer.Option("--savings", help="Also find the dB of power that each policy saves over none.")
+    ] = False,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Find the savings over this policy instead.")
+    ] = None,
     blocks: Blocks = None,
     seed: Seed = None,
     no_blocks: NoBlocks = False,
@@ -58,8 +67,10 @@ def compare(
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        own = build_all(read_recipes(policy or []), opened, opened.table.policies)
-        _run(opened, opened.table.policies, own, out, not no_blocks, force, workers)
+        recipes = read_recipes(policy or [])
+        own = build_all(recipes, opened, opened.table.policies)
+        findings = partial(_savings, opened, baseline or "none", recipes) if savings or baseline else None
+        _run(opened, opened.table.policies, own, out, not no_blocks, force, workers, findings)
 
 
 def solve(
@@ -166,6 +177,7 @@ def _run(
     log_blocks: bool,
     force: bool,
     workers: int,
+    findings: Callable[[], dict[str, Any]] | None = None,
 ) -> None:
     """Solve the `kinds` of policy, and run them and the `given` ones. Then save, and then print."""
     from ..analysis.figure_files import stage_figures
@@ -179,16 +191,31 @@ def _run(
     table, channel = scenario.table, scenario.channel
     total = channel.blocks if isinstance(channel, Trace) else table.blocks * table.replications
     with folder_for(out, scenario.name) as folder, staged(folder, RUN, force=force) as stage:
+        found = findings() if findings else None
         policies = [*_solved(scenario, kinds), *given]
         stage.reserve(*(f"{stem}.png" for stem in figure_stems(any(map(_learns, policies)))))
         with (
             _workers(min(workers, table.replications)) as executor,
             progress_bar("Simulating", total) as advance,
         ):
-            run = run_scenario(scenario, policies, executor, stage, log_blocks, advance)
+            run = run_scenario(scenario, policies, executor, stage, log_blocks, advance, found)
         stage_figures(stage, run_plots(run))
     show_run(run)
     say(f"Tables and figures are in {folder}")
+
+
+def _savings(scenario: "Scenario", baseline: str, own: "Sequence[Recipe]") -> dict[str, Any]:
+    from ..analysis.savings import power_savings
+    from ..common.errors import warn
+    from ..common.thread_warnings import collected
+
+    with progress_bar("Finding the savings", None), collected() as notes:
+        table = power_savings(scenario, baseline, policies=own)
+    for note in notes:
+        warn(note)
+    # JSON has no infinity and no NaN.
+    table["saving_db"] = [saving if math.isfinite(saving) else str(saving) for saving in table["saving_db"]]
+    return {"savings": table.to_dict("records"), "notes": notes}
 
 
 def _given(arguments: Sequence[str], scenario: "Scenario") -> "list[Policy]":

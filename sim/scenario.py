@@ -135,6 +135,14 @@ class Scenario:
     def weights(self) -> Pair:
         return self.table.weights
 
+    @property
+    def duplex(self) -> str:
+        return self.table.duplex
+
+    @property
+    def target_rate(self) -> Pair | None:
+        return self.table.target_rate
+
     def mean(self, function: Callable[[LinkSnr], ArrayLike]) -> Array:
         """The expectation of `function(snr)` over the states that policies are solved and judged on.
 
@@ -143,7 +151,8 @@ class Scenario:
         >>> print(load_scenario("uniform").mean(lambda snr: [snr.s10, snr.s10 > 0.2]).round(4))
         [0.1375 0.2   ]
         """
-        integrator = Integrator(self.channel.states, self.noise)
+        states = self.channel.states
+        integrator = Integrator(states.fades if self.table.objective == "outage" else states, self.noise)
         parts = integrator.by_part(lambda snr: [np.asarray(function(snr), dtype=np.float64)])
         return cast(Array, parts.sum(axis=-1)[0])
 

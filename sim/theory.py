@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..common.errors import warn
+from ..policies.certification import unmet_floors
 from ..policies.combinations import THEORY, check_combination
 from ..policies.solution import Solution
 from .estimates.summary import COLUMNS, basis
@@ -28,13 +29,10 @@ def without_simulation(scenario: Scenario) -> Scenario:
 
 def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
     """The plan's expectations in the shape of a run, whose simulated columns are empty."""
-    if names := [entry.name for entry in plan.entries if basis(plan, entry) == "reference"]:
-        warn(
-            f"theory gives {', '.join(names)} perfect knowledge of the channel and its law; "
-            "only a simulation shows what imperfect reports or learning cost"
-        )
-    if any(basis(plan, entry) == "held out" for entry in plan.entries):
-        warn("theory covers only the fitted part of the trace; only a simulation runs the rest")
+    warn_of_limits(plan)
+    for entry in plan.entries:
+        if entry.floor_share < 1:
+            warn(unmet_floors(entry.name, plan.settings.goal, entry.floor_share))
     rows = [row for entry in plan.entries for row in _rows(plan, entry)]
     policies = [
         {
@@ -46,6 +44,16 @@ def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
     info = {"scenario": dict(scenario), "blocks": 0, "precision": None, "policies": policies}
     tallies = pd.DataFrame({"policy": [entry.name for entry in plan.entries], "blocks": 0})
     return Run(pd.DataFrame(rows, columns=COLUMNS), tallies, info | {"logs": [], "notes": []})
+
+
+def warn_of_limits(plan: Plan) -> None:
+    if names := [entry.name for entry in plan.entries if basis(plan, entry) == "reference"]:
+        warn(
+            f"theory gives {', '.join(names)} perfect knowledge of the channel and its law; "
+            "only a simulation shows what imperfect reports or learning cost"
+        )
+    if any(basis(plan, entry) == "held out" for entry in plan.entries):
+        warn("theory covers only the fitted part of the trace; only a simulation runs the rest")
 
 
 def overspends(entry: Entry, user: int) -> bool:

@@ -4,7 +4,7 @@ Each page runs from top to bottom, in a folder that holds a copy of examples/:
 
 - `python` blocks share one namespace, and a `text` block right after one is its output;
 - in `console` blocks the lines after `$ coopmac` run, and each line of output shown must appear;
-- a `toml` or `csv` block whose first line is `# NAME` is written to that file;
+- a `toml`, `csv` or `python` block whose first line is `# NAME` is written to that file;
 - `sh` blocks install things or take long, and do not run.
 """
 
@@ -25,6 +25,7 @@ from coopmac.traces import ResultWarning
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+SCRIPTS = [path for path in sorted(ROOT.glob("examples/*.py")) if path.name != "schemes.py"]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e[-+]\d+)?")
 
@@ -70,7 +71,7 @@ def test_a_page_runs_and_prints_what_it_shows(page, capsys):
                 result = CliRunner().invoke(app, shlex.split(command, comments=True), catch_exceptions=False)
                 assert result.exit_code == (2 if shown.startswith("error:") else 0), result.output
                 assert_shown(shown, result.output)
-        elif named := re.match(r"# (\S+\.(toml|csv))\n", code):
+        if named := re.match(r"# (\S+\.(toml|csv|py))\n", code):
             Path(named[1]).write_text(code[named.end() :], encoding="utf-8")
             if named[2] == "toml":
                 load_scenario(named[1])
@@ -93,7 +94,7 @@ def test_every_public_name_is_in_the_reference(package):
     assert set(import_module(f"coopmac.{package}").__all__) <= set(re.findall(r"`(\w+)[`(]", reference))
 
 
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=short)
+@pytest.mark.parametrize("script", SCRIPTS, ids=short)
 def test_an_example_script_runs(script, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [short(script)])
     runpy.run_path(short(script), run_name="__main__")

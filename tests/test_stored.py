@@ -71,3 +71,10 @@ def test_an_adaptive_run_loads_and_can_be_reported_again(stored):
         assert_holds(getattr(run, name), stored / "adaptive" / f"{name}.parquet")
     result = CliRunner().invoke(app, ["report", str(stored / "adaptive")], catch_exceptions=False)
     assert "relay load" in result.stdout
+
+
+def test_a_sweep_of_theory_and_a_runs_savings_can_be_reported_again(stored):
+    assert_holds(load_sweep(stored / "theory").summary, stored / "theory" / "summary.parquet")
+    for folder, shown in (("theory", "20 dBm"), ("savings", "saving (dB)")):
+        result = CliRunner().invoke(app, ["report", str(stored / folder)], catch_exceptions=False)
+        assert shown in result.stdout

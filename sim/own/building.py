@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, Union
 
 from ...common.errors import InputError
 from ...policies.files import renamed
@@ -18,7 +18,7 @@ from .modules import is_installed
 from .parcel import Parcel
 
 #: A policy, or a class or function that makes one from a `Scenario`.
-Source: TypeAlias = Policy | Callable[..., Policy]
+Source: TypeAlias = Union[Policy, Callable[..., Policy], "Recipe"]
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 
@@ -84,7 +84,7 @@ def _unpacked(name: str, parcel: Parcel) -> OwnPolicy:
     return OwnPolicy(name, parcel.open())
 
 
-def recipes(sources: "Sources | Sequence[Recipe] | None") -> list[Recipe]:
+def recipes(sources: Sources | None) -> list[Recipe]:
     """One source, a list of them, or a dict that names them."""
     if isinstance(sources, Mapping):
         return [replace(recipe(source), label=name, renamed=True) for name, source in sources.items()]

@@ -1,0 +1,159 @@
+"""How much less power each policy needs to do as well as a baseline."""
+
+import math
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import pandas as pd
+
+from ..common.errors import InputError, suggest, warn
+from ..common.storage import PathLike
+from ..common.thread_warnings import collected
+from ..common.units import from_db
+from ..policies.goal import OUTAGE
+from ..policies.kinds import KINDS
+from ..policies.protocol import Policy
+from ..policies.solution import Solution
+from ..sim.own.building import Sources, build_all, recipes
+from ..sim.plan import Entry
+from ..sim.scenario import Scenario, load_scenario, plan_of
+from ..sim.theory import overspends, warn_of_limits, without_simulation
+
+#: The savings, in dB, that are tried in turn until the answer lies between two, and how closely it is then found.
+_STRIDES, _RESOLUTION = (3, 9, 27, 54, 100), 1e-4
+#: Objectives within this share of each other are equal, and smaller outages are 0, as far as the solvers can tell.
+_TIE, _NO_OUTAGE = 1e-7, 1e-9
+
+Maker = Callable[[Scenario], Policy]
+
+
+def power_savings(
+    scenario: Scenario | PathLike, baseline: str = "none", *, policies: Sources | None = None
+) -> pd.DataFrame:
+    """The dB by which each policy could lower both budgets, and still match the `baseline`'s objective.
+
+    There is a row for each of the scenario's policies, and of your own `policies`, with `policy`, `baseline` and
+    `saving_db`. Each is solved or built again at the lower budgets, and judged by theory. Peaks and floors stay as
+    they are. A policy that needs more power has a negative saving, which is -inf if 100 dB more would not do.
+    Where there is no answer, the saving is NaN and a warning says why.
+
+    >>> link = {"model": "constant", "value": 1}
+    >>> still = Scenario({"policies": ["joint"], "channel": {"h10": link, "h20": link, "h12": link, "h21": link}})
+    >>> power_savings(still)  # Nothing fades, and the partner hears no better than the receiver.
+      policy baseline  saving_db
+    0  joint     none        0.0
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    with collected():
+        scenario = without_simulation(scenario)
+    kinds, own = scenario.table.policies, recipes(policies)
+    built = {policy.name: recipe for policy, recipe in zip(build_all(own, scenario, kinds), own, strict=True)}
+    makers: dict[str, Maker] = {name: partial(Scenario.solve, policy=name) for name in KINDS}
+    makers |= {name: recipe.build for name, recipe in built.items()}
+    if baseline not in makers:
+        raise InputError(
+            f"there is no policy {baseline!r} to be the baseline; {suggest(str(baseline), makers)}"
+        )
+
+    names = [*kinds, *built]
+    plan = plan_of(scenario, [makers[name](scenario) for name in dict.fromkeys([baseline, *names])])
+    warn_of_limits(plan)
+    entries, metric = {entry.name: entry for entry in plan.entries}, plan.settings.goal.headline
+    target = _Target(metric, entries[baseline].analytical[metric])
+    savings = dict.fromkeys(names, math.nan)
+    if fault := _unfit(entries[baseline], target):
+        warn(f"there are no power savings over {baseline}, which {fault}")
+        names = []
+    for name in names:
+        fixed = name in built and not built[name].follows_scenario
+        attempt = cache(partial(_attempt, scenario, makers[name], entries[name]))
+        if name == baseline:
+            savings[name] = 0.0
+            if not fixed and target.margin(attempt(0.1)) > 0:
+                warn(f"{baseline} itself would do as well on less power, and the savings include that slack")
+        elif fixed:
+            warn(f"{name} has no power saving, because it is not built from the scenario's budgets")
+        else:
+            savings[name] = _saving(attempt, target)
+    return pd.DataFrame({"policy": list(savings), "baseline": baseline, "saving_db": list(savings.values())})
+
+
+class _Target(NamedTuple):
+    metric: str
+    value: float
+
+    def margin(self, entry: Entry) -> float:
+        """Above 0 if the policy matches the target and meets the floors. A logarithm is nearly linear in dB."""
+        reached = entry.analytical[self.metric]
+        if self.metric == OUTAGE:
+            ratio = max(self.value, _NO_OUTAGE) / max(reached, _NO_OUTAGE / 10)
+        else:
+            ratio = reached / self.value
+        if entry.floor_share < 1:
+            ratio = min(ratio, entry.floor_share)
+        return math.log(max(ratio, 1e-300)) + _TIE
+
+
+def _unfit(baseline: Entry, target: _Target) -> str | None:
+    if baseline.floor_share < 1:
+        return "cannot meet min_rate"
+    if _over_budget(baseline):
+        return "is over budget"
+    idle = target.value > 1 - _NO_OUTAGE if target.metric == OUTAGE else target.value <= 0
+    return "achieves nothing that could be matched" if idle else None
+
+
+def _attempt(scenario: Scenario, make: Maker, at_full_power: Entry, saving: float) -> Entry:
+    if saving == 0:
+        return at_full_power
+    with collected():
+        lowered = scenario.replace({"power": [budget * float(from_db(-saving)) for budget in scenario.power]})
+        return plan_of(lowered, [make(lowered)]).entries[0]
+
+
+def _saving(attempt: Callable[[float], Entry], target: _Target) -> float:
+    name = attempt(0).name
+    try:
+        saving = _last_above_zero(lambda saving: target.margin(attempt(saving)))
+    except InputError as error:
+        warn(f"{name} has no power saving, because it fails at other budgets: {error}")
+        return math.nan
+    entry = attempt(saving if math.isfinite(saving) else math.copysign(_STRIDES[-1], saving))
+    if _over_budget(entry):
+        warn(f"{name} has no power saving, because it spends more than the budgets that it is built for")
+        return math.nan
+    if (
+        math.isfinite(saving)
+        and isinstance(entry.policy, Solution)
+        and not entry.policy.certificate.converged
+    ):
+        warn(f"the solver for {name!r} did not converge at its saving, which may therefore be too low")
+    return saving
+
+
+def _last_above_zero(falling: Callable[[float], float]) -> float:
+    """Where a falling function passes 0. It may do so by a step, so the answer is where it was seen above."""
+    from scipy.optimize import brentq
+
+    matches = []
+
+    def noted(saving: float) -> float:
+        if (margin := falling(saving)) > 0:
+            matches.append(saving)
+        return margin
+
+    near, start = 0.0, noted(0.0)
+    sign = 1 if start > 0 else -1
+    if 0 < start < 2 * _TIE and noted(10 * _RESOLUTION) <= 0:
+        return 0.0
+    for stride in _STRIDES:
+        if (noted(far := sign * stride) > 0) != (start > 0):
+            brentq(noted, near, far, xtol=_RESOLUTION)
+            return float(max(matches))
+        near = far
+    return sign * math.inf
+
+
+def _over_budget(entry: Entry) -> bool:
+    return overspends(entry, 1) or overspends(entry, 2)
