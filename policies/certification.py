@@ -44,7 +44,9 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
             analytical[goal.headline],
             FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE,
         )
-        if goal.objective == "outage":
+        if floor_share < 1:
+            reached = floor_share
+        elif goal.objective == "outage":
             reached, tolerance = (
                 1 - reached,
                 tolerance + (not states.exact) * OUTAGE_TOLERANCE * reached / (bound or 1),

@@ -24,7 +24,7 @@ class Optimum(NamedTuple):
     """The best responses to these multipliers, each for its share of the time, have these `means` of `TALLIED`.
 
     No policy of the class passes `bound` on the objective, in bit/s/Hz, as the dual proved at these `weights`.
-    Where the floors cannot be met, the bound lies as far above the objective as that on their share does.
+    Where the floors cannot be met, the bound is on the share of them that can.
     """
 
     shares: tuple[float, ...]
@@ -59,17 +59,15 @@ def pursue(
     wanted = np.array((1.0, 1.0) if goal.fair else goal.floors)
     first = solve((1.0, 1.0) if goal.fair or not any(goal.weights) else goal.weights)
     if (wanted > 0)[~np.array(audible)].any():
-        return first._replace(bound=0.0 if goal.fair or not any(goal.weights) else first.bound)
+        return first._replace(bound=0.0)
 
     boundary = _Boundary(solve, first, budgets, target)
     if goal.fair:
         return boundary.on_the_ray(wanted)
     if goal.floor_share(first.region(budgets)) < 1:
         nearest = boundary.on_the_ray(wanted)
-        if (share := goal.floor_share(region := nearest.region(budgets))) < 1:
-            return nearest._replace(
-                bound=_weighted(goal.lowered(share), region) * nearest.bound / (share or 1)
-            )
+        if goal.floor_share(nearest.region(budgets)) < 1:
+            return nearest
     return boundary.above_the_floors(goal)
 
 
@@ -100,7 +98,11 @@ class _Boundary:
 
         def score(region: Bounds) -> float:
             share = region.multiple_of(*goal.floors)
-            return _weighted(goal, region) if share > 1 - 1e-12 else share - 2
+            return (
+                float(np.dot(goal.weights, np.array(goal.operating_point(region))))
+                if share > 1 - 1e-12
+                else share - 2
+            )
 
         return self._crossing(
             user,
@@ -150,10 +152,6 @@ class _Boundary:
         one, other, short, ample, share = max(chords, key=lambda c: (c[2] + c[4] * (c[3] - c[2])).sum())
         across, up = np.abs(ample - short).tolist()
         return _blend(one, other, share), (up / max(across, up), across / max(across, up))
-
-
-def _weighted(goal: Goal, region: Bounds) -> float:
-    return float(np.dot(goal.weights, np.array(goal.operating_point(region))))
 
 
 def _blend(first: Optimum, second: Optimum, share: float) -> Optimum:

@@ -7,6 +7,8 @@ import pytest
 from channels import constant
 
 from coopmac.policies import Powers, solve
+from coopmac.policies.dual.cut_set import cut_set_bound
+from coopmac.policies.problem import Problem
 from coopmac.sim import simulate
 from coopmac.traces import Channel, Constant, Discrete, Nakagami
 
@@ -28,6 +30,18 @@ def relay_at(distance):
 def test_el_gamal_and_kims_decode_and_forward(distance, rate):
     joint = solve(relay_at(distance), "joint", weights=(1, 0))
     assert joint.analytical["rate1"] / 2 == pytest.approx(rate, abs=READING)
+
+
+@pytest.mark.parametrize(
+    ("distance", "rate"), [(0.1, 2.313), (0.3, 2.611), (0.5, 2.799), (0.7, 2.611), (0.9, 2.313)]
+)
+def test_the_cut_set_bound_is_above_el_gamal_and_kims_compress_and_forward(distance, rate):
+    """Their closed form of the bound has the correlation as its one unknown."""
+    rho, relay, onward = np.linspace(0, 1, 1_000_001), 10 / distance**3, 10 / (1 - distance) ** 3
+    cuts = np.minimum(10 + onward + 2 * rho * np.sqrt(10 * onward), (1 - rho**2) * (10 + relay))
+    bound = cut_set_bound(relay_at(distance), Problem(weights=(1, 0)))
+    assert bound == pytest.approx(np.log2(1 + cuts.max()), rel=1e-5)
+    assert bound / 2 > rate
 
 
 @pytest.mark.parametrize(("cutoff", "kilobits"), [(0, 94.43), (1, 192.46)])

@@ -1,0 +1,79 @@
+"""Single states under peaks and for outage, against searches over all six powers."""
+
+import numpy as np
+import pytest
+from oracles import paper_bounds
+from scipy.optimize import minimize
+
+from coopmac.policies import LinkSnr
+from coopmac.policies.dual.outage import OutageRule
+from coopmac.policies.problem import Problem
+from coopmac.policies.response.multipliers import Multipliers
+from coopmac.policies.response.radio import Radio
+from coopmac.policies.response.rule import respond
+
+SUMS = np.kron(np.eye(2), np.ones(3))
+
+
+def weak_partners(rng, states):
+    direct = rng.exponential(size=(2, states)) + 0.05
+    return LinkSnr(*direct, *(direct * rng.uniform(0.2, 1.3, (2, states))))
+
+
+def examples(powers, *marks):
+    """One state for each pattern of used powers and marks, so that the rare kinds are searched too."""
+    return np.unique(np.vstack([powers > 0, *marks]), axis=1, return_index=True)[1]
+
+
+def searched(loss, room, scale, rng):
+    """The least loss that local searches find among the powers that leave no room below 0."""
+    found = []
+    for start in rng.random((3, 6)):
+        limits = {"type": "ineq", "fun": lambda roots: room(scale * roots**2)}
+        roots = minimize(
+            lambda roots: loss(scale * roots**2), start, method="SLSQP", constraints=limits, tol=1e-11
+        ).x
+        if room(scale * roots**2).min() > -1e-9:
+            found.append(loss(scale * roots**2))
+    return min(found, default=np.inf)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_search_within_the_peaks_beats_the_choice(seed):
+    rng = np.random.default_rng(seed)
+    snr, coherent, price = weak_partners(rng, 400), rng.uniform(0.1, 0.9), 10 ** rng.uniform(-2.5, -1)
+    m = Multipliers(
+        price, price * rng.uniform(0.5, 2), [0.0, 0.1, 0.4][seed % 3], 0.0, coherent, 1 - coherent
+    )
+    peaks = rng.uniform(0.2, 0.7, 2) / price
+    powers = np.array(respond("best", snr, m, Radio(False, tuple(peaks.tolist()))))
+    assert (SUMS @ powers <= peaks[:, None] * (1 + 1e-12)).all()
+    for state in rng.permutation(examples(powers, SUMS @ powers > 0.999 * peaks[:, None]))[:10]:
+        gains = np.array(snr)[:, state]
+
+        def loss(sent, gains=gains):
+            return np.dot(m[:2], SUMS @ sent) - np.dot(m[2:], paper_bounds(gains, sent))
+
+        assert (
+            loss(powers[:, state])
+            <= searched(loss, lambda sent: 1 - SUMS @ sent / peaks, peaks.repeat(3) / 2, rng) + 1e-7
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_search_serves_a_state_more_cheaply(seed):
+    rng = np.random.default_rng(seed)
+    snr, target, prices = weak_partners(rng, 400), rng.uniform(0.5, 3, 2), (1.0, rng.uniform(0.3, 3))
+    rule = OutageRule("best", Problem(objective="outage", target_rate=target.tolist()))
+    powers, costs = rule.cheapest(snr, prices)
+    needs = np.log(2) * np.array([*target, target.sum(), target.sum()])
+    assert (np.array(paper_bounds(snr, powers)) >= needs[:, None] * (1 - 1e-12)).all()
+    for state in examples(powers):
+        gains = np.array(snr)[:, state]
+        cheapest = searched(
+            lambda sent, state=state: prices @ (SUMS @ sent) / costs[state],
+            lambda sent, gains=gains: np.array(paper_bounds(gains, sent)) - needs,
+            costs[state],
+            rng,
+        )
+        assert cheapest >= 1 - 1e-6

@@ -1,0 +1,207 @@
+"""Half duplex, peaks, fairness, floors, outage and the cut-set bound, on random small laws."""
+
+import warnings
+
+import numpy as np
+import pytest
+from channels import RAYLEIGH, TIES, WEIGHTS, channel_of, constant, random_laws, snr_of
+from programmes import ergodic_optimum, least_outage
+
+from coopmac.policies import load_policy, solve
+from coopmac.policies.dual.cut_set import cut_set_bound
+from coopmac.policies.problem import Problem
+from coopmac.policies.protocol import slots
+from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning
+
+OBJECTIVES = ("weighted", "max-min", "floors", "outage")
+
+
+def random_problem(seed):
+    """Each objective in turn, from -10 to 20 dB, with ties, dead links, zero weights and peaks under the budget."""
+    rng, objective = np.random.default_rng(seed), OBJECTIVES[seed % 4]
+    channel = channel_of(random_laws(rng, rng.choice([0.1, 1, 1, 10, 100])))
+    keys = {"power": rng.choice([0.3, 1, 1, 3], 2).tolist()}
+    scale = solve(channel, **keys).analytical["sum_rate"] or 1
+    if rng.random() < 0.6:
+        keys["peak_power"] = (keys["power"] * rng.choice([0.5, 1, 1.2, 2, 5], 2)).tolist()
+    if objective == "outage":
+        target = scale * np.array([rng.choice([0.2, 0.5, 1]), rng.choice([0, 0.3, 0.5])])
+        return channel, keys | {"objective": objective, "target_rate": target.tolist()}
+    keys["duplex"] = "half" if rng.random() < 0.5 else "full"
+    if objective == "max-min":
+        return channel, keys | {"objective": objective}
+    floors = scale * rng.choice([0, 0.1, 0.3, 0.5], 2) * (objective == "floors")
+    return channel, keys | {"weights": WEIGHTS[rng.integers(len(WEIGHTS))], "min_rate": floors.tolist()}
+
+
+def quietly(function, *arguments, **keys):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*meet min_rate")
+        return function(*arguments, **keys)
+
+
+def merit(channel, policy, keys):
+    """Larger is better, and any policy that meets the floors beats any that does not."""
+    if policy == "cut-set":
+        return np.nan_to_num(quietly(cut_set_bound, channel, Problem(**keys)), nan=0)
+    name, rule = ("joint", policy) if policy in ("direct", "best") else (policy, "best")
+    solution = quietly(solve, channel, name, case4=rule, **keys)
+    assert solution.certificate.converged
+    assert (solution.certificate.gap or 0) <= 1e-7
+    for user, budget in enumerate(keys["power"], 1):
+        assert solution.analytical[f"power{user}"] <= budget * (1 + 1e-9)
+    for slot in slots(solution.allocate(snr_of(channel))):
+        for sent, peak in zip((slot.p1, slot.p2), keys.get("peak_power", ()), strict=False):
+            assert np.max(sent) <= peak * (1 + 1e-9)
+        if keys.get("duplex") == "half":
+            assert not np.any(slot.p12 * slot.p2 + slot.p21 * slot.p1)
+    if (share := solution.certificate.floor_share) < 1:
+        return share - 2
+    for user, floor in enumerate(keys.get("min_rate", ()), 1):
+        assert solution.analytical[f"rate{user}"] >= floor * (1 - 1e-6)
+    value = solution.analytical[solution.problem.goal.headline]
+    return 1 - value if keys.get("objective") == "outage" else value
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_the_optimum_is_that_of_the_convex_programme(seed):
+    channel, keys = random_problem(seed)
+    states = snr_of(channel), channel.states.probability
+    for policy, scheme in {"power-control": "power-control", "direct": "joint", "cut-set": "cut-set"}.items():
+        if keys.get("objective") == "outage":
+            if scheme == "cut-set":
+                continue
+            expected = 1 - least_outage(
+                *states, scheme, keys["target_rate"], keys["power"], keys.get("peak_power")
+            )
+        elif (expected := ergodic_optimum(*states, scheme, **keys)) == -np.inf:
+            expected = (
+                0 if scheme == "cut-set" else ergodic_optimum(*states, scheme, **keys, objective="share") - 2
+            )
+        assert merit(channel, policy, keys) == pytest.approx(expected, rel=5e-6, abs=3e-7), policy
+
+
+@pytest.mark.parametrize("seed", range(100, 132))
+def test_more_freedom_is_never_worse(seed):
+    channel, keys = random_problem(seed)
+    names = ["none", "power-control", "cooperation", "direct", "best"] + ["cut-set"] * (seed % 4 < 3)
+    found = {name: merit(channel, name, keys) for name in names}
+    pairs = [
+        ("none", "power-control"),
+        ("none", "cooperation"),
+        ("power-control", "direct"),
+        ("direct", "best"),
+    ]
+    pairs += [("cooperation", "best"), ("best", names[-1])]
+    for lesser, greater in pairs:
+        assert found[lesser] <= found[greater] + 2e-7 * abs(found[greater]) + 1e-12, (lesser, greater)
+
+    tighter = [{"peak_power": (0.7 * np.array(keys.get("peak_power", (3, 3)))).tolist()}]
+    tighter += [{"duplex": "half"}] * (keys.get("duplex") == "full")
+    for change in tighter:
+        for name in names[4:]:
+            assert merit(channel, name, keys | change) <= found[name] + 2e-7 * abs(found[name]) + 1e-12, (
+                change
+            )
+
+
+@pytest.mark.parametrize("policy", ["cooperation", "joint"])
+def test_half_duplex_without_fading_needs_all_three_modes(policy):
+    solution = solve(constant(1, 1, 5, 5), policy, duplex="half")
+    assert solution.analytical["sum_rate"] == pytest.approx(1.9150245, rel=1e-6)
+    modes = {
+        (np.any(slot.p1), np.any(slot.p2)) for slot in slots(solution.allocate(snr_of(constant(1, 1, 5, 5))))
+    }
+    assert modes == {(True, False), (False, True), (True, True)}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"objective": "max-min"},
+        {"weights": (3, 1), "min_rate": (0, 0.9)},
+        {"duplex": "half", "peak_power": (1.2, 3)},
+    ],
+)
+def test_without_fading_constant_powers_are_as_good_as_any(keys):
+    channel, metric = constant(1, 0.3, 4, 6), Problem(**keys).goal.headline
+    constants, best = (solve(channel, name, **keys).analytical[metric] for name in ("cooperation", "joint"))
+    assert constants == pytest.approx(best, rel=2e-6)
+
+
+@pytest.mark.parametrize("decibels", [5, 15, 25, 35, 45, 53])
+def test_the_outage_of_none_matches_its_closed_form_deep_into_the_tail(decibels):
+    mean = 10 ** (decibels / 10)
+    exact = -np.expm1(-3 / mean) - np.exp(-3 / mean) / mean
+    solution = solve(RAYLEIGH, "none", power=[mean / 0.3] * 2, objective="outage", target_rate=(1, 1))
+    error = abs(solution.analytical["block_outage"] - exact)
+    assert error <= min(0.03 * exact, solution.certificate.integration_error)
+    measured = solve(RAYLEIGH, "none", power=[mean / 0.3] * 2, target_rate=(1, 1))
+    assert measured.analytical["block_outage"] == solution.analytical["block_outage"]
+
+
+def test_one_user_inverts_the_channel_down_to_a_cutoff():
+    from scipy.special import exp1
+
+    alone, cutoff = Channel(Rayleigh(1), Constant(0), "h20", "h20"), 0.01
+    solution = solve(alone, "power-control", power=(exp1(cutoff), 1), objective="outage", target_rate=(1, 0))
+    assert solution.analytical["block_outage"] == pytest.approx(-np.expm1(-cutoff), rel=3e-3)
+
+
+def test_a_policy_that_misses_the_floors_says_how_near_it_comes():
+    with pytest.warns(ResultWarning, match=r"none cannot meet min_rate: it comes to 50% of the floors"):
+        solution = solve(constant(1, 1, 5, 5), "none", min_rate=(0, 2))
+    assert (solution.certificate.floor_share, solution.analytical["rate2"]) == pytest.approx((0.5, 1))
+    with pytest.warns(ResultWarning, match="no scheme of any kind"):
+        assert np.isnan(cut_set_bound(constant(1, 1, 5, 5), Problem(min_rate=(0, 9))))
+
+
+def test_a_certificate_says_when_it_covers_only_what_was_searched():
+    keys = {"peak_power": (2, 2), "weights": (2, 1)}
+    assert not solve(TIES, **keys).certificate.complete
+    for change in ({"weights": (1, 1)}, {"case4": "direct"}, {"duplex": "half"}, {"peak_power": None}):
+        assert solve(TIES, **keys | change).certificate.complete
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("policy", ["cooperation", "joint"])
+def test_a_saved_policy_keeps_its_radio_and_its_goal(seed, policy, tmp_path):
+    channel, keys = random_problem(seed)
+    solution = quietly(solve, channel, policy, **keys)
+    solution.save(tmp_path / "policy.parquet")
+    assert load_policy(tmp_path / "policy.parquet") == solution
+
+
+@pytest.mark.parametrize("level", [1e-50, 1e50])
+@pytest.mark.parametrize("keys", [{}, {"duplex": "half"}, {"objective": "max-min"}])
+def test_only_ratios_matter_at_the_ends_of_the_range(level, keys):
+    def rates(unit):
+        channel, limits = (
+            constant(*np.array([1, 0.5, 3, 0]) / 3 / unit),
+            {"power": [unit] * 2, "peak_power": [unit] * 2},
+        )
+        return solve(channel, **keys, **limits).analytical["sum_rate"], cut_set_bound(
+            channel, Problem(**keys, **limits)
+        )
+
+    assert rates(level) == pytest.approx(rates(1), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"objective": "outage"}, "needs target_rate"),
+        (
+            {"objective": "outage", "target_rate": (1, 1), "duplex": "half"},
+            'duplex = "half" cannot go with objective',
+        ),
+        ({"objective": "max-min", "min_rate": (0, 1)}, 'objective = "max-min" cannot go with min_rate'),
+        ({"policy": "online", "peak_power": (2, 2)}, "peak_power cannot go with the online policy"),
+        ({"target_rate": (0, 0)}, "target_rate: the two rates must add up"),
+        ({"duplex": "simplex"}, "duplex: this must be 'full' or 'half'"),
+        ({"peak_power": (1, -1)}, r"peak_power\[1\]"),
+    ],
+)
+def test_what_does_not_combine_is_refused_by_name(keys, message):
+    with pytest.raises(InputError, match=message):
+        solve(TIES, **keys)
