@@ -224,7 +224,7 @@ def _days(column: Column, dates: Cells, date_order: str | None) -> NDArray[Any]:
             key=lambda flags: counts[flags].sum(),
         )
         order = f" in the order {date_order}" if date_order else ""
-        column.reject(pc.is_in(dates, distinct.filter(unread)), f"is not a date{order}; {_EXAMPLE}")
+        column.reject(pc.is_in(dates, distinct.filter(pa.array(unread))), f"is not a date{order}; {_EXAMPLE}")
     for word, *days in zip(words, *whole, strict=True):
         if len(set(days)) > 1:
             raise column.fault(
