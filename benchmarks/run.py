@@ -7,7 +7,18 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from importlib.metadata import version
 
-GROUPS = ("solver", "simulator", "link", "doppler", "commands", "sweep", "reading", "intervals", "memory")
+GROUPS = (
+    "solver",
+    "simulator",
+    "link",
+    "reports",
+    "doppler",
+    "commands",
+    "sweep",
+    "reading",
+    "intervals",
+    "memory",
+)
 LIBRARIES = ("numpy", "pandas", "pyarrow", "simpy", "cvxpy", "clarabel")
 
 

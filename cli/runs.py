@@ -76,7 +76,11 @@ def compare(
 def solve(
     scenario: ScenarioName,
     policy: Annotated[
-        str, typer.Option(metavar="NAME", help="none, power-control, cooperation, joint or online.")
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="none, power-control, cooperation, joint, online, power-control-aware or joint-aware.",
+        ),
     ],
     out: OutFile,
     force: Force = False,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..common.errors import warn
 from ..traces.states import States
 from .goal import Goal
-from .metrics import Integrator
+from .metrics import Expected, Integrator
 from .problem import Problem
 from .rule import Rule
 from .solution import Certificate, Solution
@@ -23,7 +23,8 @@ class Found(NamedTuple):
     """A search's rule, and its bound on the optimum if it has one, or else whether it converged.
 
     A `learner` takes the rule's place in the policy, and is measured against it. The bound is `complete` unless
-    it covers only the policies that the search could reach.
+    it covers only the policies that the search could reach. A rule for imperfect reports brings what is `expected`
+    of it under them, and the `tolerance` on its gap.
     """
 
     rule: Rule
@@ -31,18 +32,20 @@ class Found(NamedTuple):
     converged: bool = True
     learner: Rule | None = None
     complete: bool = True
+    expected: Expected | None = None
+    tolerance: float | None = None
 
 
 def certified(name: str, found: Found, states: States, problem: Problem) -> Solution:
     """Evaluate the finished rule afresh, so that the certificate rests on nothing that the search believed."""
     goal, bound, converged, gap = problem.goal, found.upper_bound, found.converged, None
-    analytical, errors, floor_share = Integrator(states, problem.noise).expectations(
+    analytical, errors, floor_share = found.expected or Integrator(states, problem.noise).expectations(
         found.rule.allocate, goal
     )
     if bound is not None:
         reached, tolerance = (
             analytical[goal.headline],
-            FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE,
+            found.tolerance or (FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE),
         )
         if floor_share < 1:
             reached = floor_share

@@ -47,6 +47,11 @@ REFUSED = (
         (HALF_DUPLEX, "peak_power", "min_rate", MAX_MIN, LEAST_OUTAGE),
         "it learns the weighted rate for an ideal radio alone; leave it out of the policies",
     ),
+    Clash(
+        LEAST_OUTAGE,
+        (policy_feature("power-control-aware"), policy_feature("joint-aware")),
+        "outage is solved for perfect reports alone; choose an ergodic objective, or another policy",
+    ),
     Clash(ADAPTIVE, (LEAST_OUTAGE, "target_rate"), 'it sets its own rates; use the scheme "frames"'),
     Clash(TRACE, ("replications",), "it would only repeat itself; leave replications at 1"),
     Clash(

@@ -7,6 +7,8 @@ from typing import NamedTuple
 from ..common.errors import InputError, suggest
 from ..traces.channel import Channel
 from ..traces.trace import Trace
+from .aware.rule import ReportRule
+from .aware.search import solve_aware
 from .certification import Found
 from .constant.outage import least_outage
 from .constant.rule import ConstantRule, without_cooperation
@@ -30,7 +32,7 @@ class Look(NamedTuple):
 
 @dataclass(frozen=True)
 class Kind:
-    """A scenario that names no policies runs the `standard` kinds.
+    """A scenario that names no policies runs the `standard` kinds, and with a `[csi]` table the `aware` ones too.
 
     A kind `contains` those whose policies are all among its own, so that its rate region holds theirs.
     """
@@ -41,6 +43,7 @@ class Kind:
     look: Look
     contains: tuple[str, ...] = ()
     standard: bool = True
+    aware: bool = False
 
 
 def _none(channel: Channel | Trace, request: Request) -> Found:
@@ -80,6 +83,14 @@ def _online(channel: Channel | Trace, request: Request) -> Found:
     )
 
 
+def _power_control_aware(channel: Channel | Trace, request: Request) -> Found:
+    return solve_aware(channel, request, False, _power_control, _none)
+
+
+def _joint_aware(channel: Channel | Trace, request: Request) -> Found:
+    return solve_aware(channel, request, True, _joint, _cooperation)
+
+
 KINDS = {
     kind.name: kind
     for kind in (
@@ -106,9 +117,26 @@ KINDS = {
             ("power-control", "cooperation"),
         ),
         Kind("online", _online, (OnlineRule,), Look("#009E73", (0, (2.5, 1.2)), "v"), standard=False),
+        Kind(
+            "power-control-aware",
+            _power_control_aware,
+            (ReportRule,),
+            Look("#56B4E9", (0, (8, 1.5)), "P"),
+            standard=False,
+            aware=True,
+        ),
+        Kind(
+            "joint-aware",
+            _joint_aware,
+            (ReportRule,),
+            Look("#D55E00", (0, (10, 1, 1, 1, 1, 1)), "X"),
+            standard=False,
+            aware=True,
+        ),
     )
 }
 STANDARD: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.standard)
+AWARE: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.aware)
 
 
 def kind_named(name: str) -> Kind:

@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from ..common.link_budget import warn_of_mixed_units
 from ..common.schema import Span, Table
+from ..traces.reports import Reporting
 from .problem import Problem, ProblemKeys
 
 
@@ -22,10 +23,12 @@ class RequestKeys(ProblemKeys, total=False):
 
     case4: str | None
     online: Mapping[str, int] | None
+    csi: Mapping[str, float] | None
+    block_duration: float | None
 
 
-class Request(Problem):
-    """A problem, with the rule for case 4 and the online policy's pace."""
+class Request(Reporting, Problem):
+    """A problem, with the rule for case 4, the online policy's pace, and the reports that the aware ones get."""
 
     case4: Literal["best", "direct"] = "best"
     online: Online = Online()

@@ -6,7 +6,11 @@ from typing import Any, ClassVar, Self, TypeAlias
 
 from ..common.arrays import Array
 from ..common.storage import PathLike, write_table
+from ..traces.channel import Channel
+from ..traces.reports import Reporting
 from ..traces.states import States
+from ..traces.trace import Trace
+from .metrics import Expected
 from .problem import Noise, Problem
 from .protocol import Allocation
 from .rates import LinkSnr
@@ -48,6 +52,17 @@ class Rule(ABC):
     @property
     def learning_period(self) -> int | None:
         """The blocks between its updates, if it learns as it runs."""
+        return None
+
+    @property
+    def solved_for(self) -> Reporting | None:
+        """The imperfect reports that it was made for, if it was."""
+        return None
+
+    def under_reports(
+        self, channel: Channel | Trace, reporting: Reporting, problem: Problem
+    ) -> Expected | None:
+        """Its analytical values when it acts on these reports, if it can tell."""
         return None
 
     def start(self) -> Allocate:

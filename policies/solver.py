@@ -2,11 +2,12 @@
 
 from typing import Unpack
 
+from ..common.errors import warn
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .certification import certified
 from .combinations import check_combination, policy_feature
-from .kinds import kind_named
+from .kinds import AWARE, kind_named
 from .problem import check_range
 from .request import Request, RequestKeys
 from .solution import Solution
@@ -27,12 +28,20 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
     "online" learns the joint policy as it runs, at a pace set by `online={"period": ..., "memory": ...}`. It
     takes nothing from `channel` but the analytical values that it is measured against.
 
+    "power-control-aware" and "joint-aware" are solved for the imperfect reports that `csi` describes, in blocks of
+    `block_duration` seconds. Simulate them with the same two keys.
+
     >>> from coopmac.traces import Discrete
     >>> weak, strong = Discrete([1]), Discrete([5])
     >>> solve(Channel(weak, weak, strong, strong), "joint", weights=(1, 0))  # log2 4.2
     <Solution 'joint': weighted rate 2.070389 bit/s/Hz>
     """
-    return solve_request(channel, policy, Request.of(**keys))
+    request = Request.of(**keys)
+    if not (request.csi.perfect or kind_named(policy).aware):
+        warn(
+            f"the {policy} policy ignores [csi]: only {' and '.join(AWARE)} are solved for imperfect reports"
+        )
+    return solve_request(channel, policy, request)
 
 
 def solve_request(channel: Channel | Trace, policy: str, request: Request) -> Solution:

@@ -12,7 +12,7 @@ from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..policies.combinations import TRACE, check_combination
 from ..policies.goal import Goal
-from ..policies.metrics import Integrator, outages
+from ..policies.metrics import Expected, Integrator, outages
 from ..policies.problem import Problem, check_range
 from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation, mean_bounds, mean_powers
 from ..policies.rates import LinkSnr, Pair
@@ -41,7 +41,8 @@ _SMALLEST_PACKET = 1e-6
 
 @dataclass(frozen=True)
 class Entry:
-    """One policy in a run. `analytical` and its integration `errors` assume perfect channel knowledge.
+    """One policy in a run. `analytical` and its integration `errors` are only a `reference` if they assume a
+    knowledge of the channel or its law that the policy lacks in this run.
 
     Its `goal` is the run's, with the floors lowered to the `floor_share` that it can meet.
     """
@@ -55,6 +56,7 @@ class Entry:
     floor_share: float
     code: Code | None
     relaying: Relaying | None
+    reference: bool
 
     @property
     def learning_period(self) -> int | None:
@@ -119,18 +121,21 @@ def make_plan(
         ideal = policy.rule.ideal(states, settings.noise) if isinstance(policy, Solution) else policy
         allocate = partial(checked_allocation, name, ideal.allocate, radio=settings.radio)
         # Expectations are always taken afresh, because a policy may have been solved for another channel.
-        analytical, errors, share = integrator.expectations(allocate, settings.goal)
+        informed = integrator.expectations(allocate, settings.goal)
+        reported = _under_reports(name, solved[name], channel, settings) if name in solved else None
+        analytical, errors, share = reported or informed
         goal = settings.goal.lowered(share)
         code = relaying = None
         if settings.protocol and not settings.framed:
             relaying = Relaying.design(settings.protocol.backoff, goal, allocate, integrator)
         elif settings.protocol:
             code = _code(name, goal, allocate, channel, integrator, settings)
+        predicted = settings.csi.perfect and not (name in solved and solved[name].rule.learning_period)
+        reference = not (predicted or reported)
         entries.append(
-            entry := Entry(name, policy, budgets[name], analytical, errors, goal, share, code, relaying)
+            Entry(name, policy, budgets[name], analytical, errors, goal, share, code, relaying, reference)
         )
-        predicted = settings.csi.perfect and not entry.learning_period
-        subjects[name] = Subject(partial(_tallied, allocate, goal), analytical, predicted)
+        subjects[name] = Subject(partial(_tallied, allocate, goal), informed.values, predicted)
     outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
     return Plan(channel, tuple(entries), settings, outlook)
 
@@ -225,6 +230,27 @@ def _budgets(named: Mapping[str, Policy], given: Pair | None) -> dict[str, Pair 
         return None if power is None else Problem(power=power).power
 
     return {name: solved.get(name) or common or declared(policy) for name, policy in named.items()}
+
+
+def _under_reports(
+    name: str, policy: Solution, channel: Channel | Trace, settings: Settings
+) -> Expected | None:
+    """The analytical values of a policy that was solved for imperfect reports, under those of this run."""
+    if (theirs := policy.rule.solved_for) is None:
+        return None
+    for key in ("csi",) if isinstance(channel, Trace) else ("csi", "block_duration"):
+        solved, used = (
+            json.dumps(own.model_dump(exclude_none=True)[key]) for own in (theirs, settings.reporting)
+        )
+        if solved != used:
+            warn(f"policy {name!r} was solved for {key} {solved}, but this run uses {used}")
+    expected = policy.rule.under_reports(channel, settings.reporting, settings)
+    if isinstance(channel, Trace) and not channel.fit and expected and expected.values == policy.analytical:
+        warn(
+            f"the result of {name!r} is in-sample: it learnt what a report implies from the very rows that it "
+            "runs on, which flatters it; set fit = 0.5 in [trace] to run it on rows that it has not seen"
+        )
+    return expected
 
 
 def _tallied(allocate: Allocate, goal: Goal, snr: LinkSnr) -> Array:

@@ -22,7 +22,7 @@ from ..common.schema import check_extent
 from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
 from ..policies.dual.cut_set import cut_set_bound
-from ..policies.kinds import STANDARD, kind_named
+from ..policies.kinds import AWARE, STANDARD, kind_named
 from ..policies.metrics import Integrator
 from ..policies.problem import Noise, Problem
 from ..policies.rates import LinkSnr, Pair
@@ -80,6 +80,15 @@ class ScenarioTable(Settings, Request):
         if isinstance(noise, Mapping) and isinstance(traffic, Mapping) and "bandwidth" in noise:
             return {**keys, "traffic": {"bandwidth": noise["bandwidth"], **traffic}}
         return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _aware_by_default(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        swept = ",".join(map(str, keys["sweep"])) if isinstance(keys.get("sweep"), Mapping) else ""
+        reported = "csi" in keys or any(name.strip().split(".")[0] == "csi" for name in swept.split(","))
+        return (
+            {"policies": STANDARD + AWARE, **keys} if reported and keys.get("objective") != "outage" else keys
+        )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

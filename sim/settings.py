@@ -9,7 +9,7 @@ from ..common.errors import InputError
 from ..common.schema import Count, Frequency, Number, PositiveCount, PositiveNumber, Span, Table, at_most
 from ..policies.combinations import ADAPTIVE
 from ..policies.problem import Problem
-from ..traces.reports import Csi
+from ..traces.reports import Csi, Reporting
 from .engine.events import EPOCH
 
 #: Every report on its way is held in memory.
@@ -64,14 +64,12 @@ class Traffic(Table):
         return (rate, rate) if isinstance(rate, Real) else rate
 
 
-class Settings(Problem):
+class Settings(Reporting, Problem):
     blocks: Span = 1_000_000
-    block_duration: PositiveNumber = 0.001
     seed: Count = 0
     batch: PositiveCount = EPOCH
     replications: Annotated[PositiveCount, at_most(1_000_000)] = 1
     precision: PositiveNumber | None = None
-    csi: Csi = Csi()
     protocol: Framing | None = None
     traffic: Traffic | None = None
 

@@ -78,3 +78,14 @@ def test_a_sweep_of_theory_and_a_runs_savings_can_be_reported_again(stored):
     for folder, shown in (("theory", "20 dBm"), ("savings", "saving (dB)")):
         result = CliRunner().invoke(app, ["report", str(stored / folder)], catch_exceptions=False)
         assert shown in result.stdout
+
+
+def test_the_aware_policies_send_the_same_powers_for_the_same_reports(stored):
+    then, scenario = load_run(stored / "aware" / "run"), load_scenario(stored / "aware" / "scenario.toml")
+    policies = [
+        load_policy(stored / "aware" / "run" / "policies" / f"{name}.parquet") for name in then.policies
+    ]
+    now = scenario.simulate(policies, out=stored / "again")
+    columns = list(Powers._fields)
+    np.testing.assert_allclose(now.blocks[columns], then.blocks[columns], rtol=1e-9)
+    np.testing.assert_allclose(now.summary["analytical"], then.summary["analytical"], rtol=1e-4, atol=1e-9)

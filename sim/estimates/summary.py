@@ -98,7 +98,7 @@ def _law_needs(plan: Plan) -> tuple[str, float]:
 
 def basis(plan: Plan, entry: Entry) -> str | None:
     """Why a policy's analytical values are no independent prediction of this run, if they are not."""
-    if entry.learning_period or not plan.settings.csi.perfect:
+    if entry.reference:
         return "reference"
     if isinstance(plan.channel, Trace):
         return "by construction" if plan.channel.fit is None else "held out"

@@ -21,7 +21,7 @@ from ..settings import Settings
 from ..theory import without_simulation
 from .grid import Grid, Place, Tracker, untracked
 
-#: The keys that no single policy's solution depends on.
+#: The keys that the solution of no policy depends on, apart from the aware ones' reports.
 _AFTER_SOLVING = {"policies", *(Settings.model_fields.keys() - Problem.model_fields.keys())}
 
 

@@ -9,8 +9,10 @@ from typing import Any
 from ... import __version__
 from ...common.errors import InputError, warn
 from ...common.thread_warnings import collected
+from ...policies.kinds import AWARE
 from ...policies.solution import Solution
 from ...traces.channel import Channel
+from ...traces.reports import Reporting
 from ..conclusion import conclude
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
@@ -22,9 +24,10 @@ from ..theory import predict
 from ..workers.versions import refuse_other_version
 from .points import Point
 
-#: Points that differ only in what follows solving, such as the delay or the seed, share their policies.
-_solved: dict[tuple[str, str], tuple[Solution, list[str]]] = {}
-_MOST_SOLVED = 1024
+#: Points that differ only in what follows solving, such as the seed, share their policies. The reports follow
+#: solving too, except for the aware policies, whose tables are large.
+_solved: dict[tuple[str, str, Reporting | None], tuple[Solution, list[str]]] = {}
+_MOST_SOLVED, _MOST_AWARE = 1024, 4
 
 
 @dataclass(frozen=True)
@@ -73,13 +76,16 @@ def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
 
 
 def _solve(point: Point, scenario: Scenario, policy: str) -> Solution:
-    known = _solved.get((point.problem, policy))
+    key = point.problem, policy, scenario.table.reporting if policy in AWARE else None
+    known = _solved.get(key)
     if known is None:
         with collected() as notes:
             known = scenario.solve(policy), notes
         if len(_solved) >= _MOST_SOLVED:
             _solved.clear()
-        _solved[point.problem, policy] = known
+        _solved[key] = known
+        for old in [each for each in _solved if each[2]][:-_MOST_AWARE]:
+            _solved.pop(old, None)
     for note in known[1]:
         warn(note)
     return known[0]

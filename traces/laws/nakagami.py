@@ -19,7 +19,7 @@ from .protocol import Draw
 from .tabulated import QuantileTable, normal_score
 
 MAX_M = 1e6
-_MOST_PARTS = 8
+MOST_PARTS = 8
 
 
 @dataclass(frozen=True, init=False)
@@ -54,7 +54,7 @@ class Nakagami:
         scale = self.mean / self.m
         if self.doppler is None:
             return lambda blocks: scale * rng.standard_gamma(self.m, blocks)
-        parts = min(math.ceil(2 * self.m), _MOST_PARTS)
+        parts = min(math.ceil(2 * self.m), MOST_PARTS)
         chunks = _half_squares(rng, normalised(self.doppler, block_duration), parts)
         if parts != 2 * self.m:
             chunks = map(_gamma_map(parts / 2, self.m), chunks)

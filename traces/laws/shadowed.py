@@ -52,12 +52,12 @@ class Shadowed:
 
     @property
     def mean(self) -> float:
-        return self._moments[0] * math.exp(self._sigma**2 / 2)
+        return self._moments[0] * math.exp(self.sigma**2 / 2)
 
     @property
     def variance(self) -> float:
         mean, variance = self._moments
-        return math.exp(2 * self._sigma**2) * (variance - mean**2 * math.expm1(-(self._sigma**2)))
+        return math.exp(2 * self.sigma**2) * (variance - mean**2 * math.expm1(-(self.sigma**2)))
 
     def quantile(self, u: Array) -> Array:
         if self.sigma_db == 0:
@@ -68,7 +68,7 @@ class Shadowed:
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
         # The shadow has a generator of its own, so the fading under it is that of the bare law.
         fading = protocol.stream(self.law, rng, block_duration)
-        shadow = reader(self._shadows(rng.spawn(1)[0], self._decay(block_duration)))
+        shadow = reader(self._shadows(rng.spawn(1)[0], self.decay(block_duration)))
         return lambda blocks: fading(blocks) * shadow(blocks)
 
     def correlation_time(self, block_duration: float) -> float:
@@ -80,10 +80,10 @@ class Shadowed:
         """The integrated autocorrelation time of the shadow alone, in blocks."""
         if self.sigma_db == 0 or self.mean == 0:
             return 1.0
-        return 1 / math.tanh(self._decay(block_duration) / 2)
+        return 1 / math.tanh(self.decay(block_duration) / 2)
 
     @property
-    def _sigma(self) -> float:
+    def sigma(self) -> float:
         """The deviation of the shadow's natural logarithm."""
         return self.sigma_db * math.log(10) / 10
 
@@ -104,20 +104,20 @@ class Shadowed:
         zero = float(weights[~live].sum())
         if zero >= 1 or not live.any():
             return 1.0, None
-        return zero, lognormal_mixture(values[live], weights[live], self._sigma)
+        return zero, lognormal_mixture(values[live], weights[live], self.sigma)
 
-    def _decay(self, block_duration: float) -> float:
+    def decay(self, block_duration: float) -> float:
         """The block's length in decorrelation times."""
         block_duration = number(block_duration, "block_duration", positive=True)
         return max(block_duration / self.decorrelation_time, 1e-18) if self.decorrelation_time else math.inf
 
     def _shadows(self, rng: np.random.Generator, decay: float) -> Iterator[Array]:
         """Chunks of the linear shadow, whose logarithm is a first-order autoregression."""
-        memory, innovation = math.exp(-decay), self._sigma * math.sqrt(-math.expm1(-2 * decay))
-        state = memory * self._sigma * rng.standard_normal(1)
+        memory, innovation = math.exp(-decay), self.sigma * math.sqrt(-math.expm1(-2 * decay))
+        state = memory * self.sigma * rng.standard_normal(1)
         if memory == 0:
             while True:
-                yield np.exp(self._sigma * rng.standard_normal(CHUNK))
+                yield np.exp(self.sigma * rng.standard_normal(CHUNK))
         from scipy.signal import lfilter
 
         while True:

@@ -1,6 +1,6 @@
 """Imperfect channel knowledge: sampled, estimated, quantised and then delayed."""
 
-from .csi import Csi
+from .csi import Csi, Reporting
 from .stream import ESTIMATION, Reports
 
-__all__ = ["ESTIMATION", "Csi", "Reports"]
+__all__ = ["ESTIMATION", "Csi", "Reporting", "Reports"]

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ...common.schema import Count, Number, PositiveCount, Span, Table
+from ...common.schema import Count, Number, PositiveCount, PositiveNumber, Span, Table
 
 
 class Csi(Table):
@@ -21,3 +21,15 @@ class Csi(Table):
     @property
     def perfect(self) -> bool:
         return (self.delay, self.period, self.error, self.bits) == (0, 1, 0, None)
+
+
+class Reporting(Table):
+    """The reports, and the length of a block in seconds, which sets how far the channel moves while they age."""
+
+    block_duration: PositiveNumber = 0.001
+    csi: Csi = Csi()
+
+    @property
+    def reporting(self) -> "Reporting":
+        """These keys alone, out of a table that has more."""
+        return Reporting(block_duration=self.block_duration, csi=self.csi)

@@ -34,11 +34,12 @@ class Quantiser(NamedTuple):
         edges = (values[first[1:] - 1] + values[first[1:]]) / 2
         return cls(edges, values if len(values) <= cells else means)
 
-    def cells(self, gains: Array) -> NDArray[np.int64]:
-        """The number of each gain's cell, from 0."""
-        cells = np.zeros(len(gains), np.int64)
-        _bisect(contiguous(gains, len(gains)), self.edges, cells)
-        return cells
+
+def cells_of(gains: Array, edges: Array) -> NDArray[np.int64]:
+    """The number of each gain's cell, from 0, as `np.searchsorted(edges, gains)` would give it."""
+    cells = np.zeros(len(gains), np.int64)
+    _bisect(contiguous(gains, len(gains)), edges, cells)
+    return cells
 
 
 @loop

@@ -10,20 +10,23 @@ from ...common.compiled import Input, Output, OutputGrid, loop
 from ..gains import Gains
 from ..states import States
 from .csi import Csi
-from .quantiser import Quantiser
+from .quantiser import Quantiser, cells_of
 
 #: The number of the estimation noise's random stream, which follows the four links'.
 ESTIMATION = 4
 
 
 class Reports:
-    """Turns true gains into known ones. Until the first report arrives, every known gain is 0."""
+    """Turns true gains into known ones. Until the first report arrives, every known gain is 0.
+
+    `spreads` are each link's deviation of each part of the estimation noise.
+    """
 
     def __init__(self, csi: Csi, states: States, rng: np.random.Generator) -> None:
         self._csi, self._rng = csi, rng
-        self._spreads = np.sqrt([csi.error * (states.probability @ link) / 2 for link in states.gains])
+        self.spreads = np.sqrt([csi.error * (states.probability @ link) / 2 for link in states.gains])
         bits = csi.bits
-        self._quantisers = (
+        self.quantisers = (
             [Quantiser.of(link, states.probability, 2**bits) for link in states.gains] if bits else []
         )
         self._on_the_way: deque[Array] = deque()
@@ -47,9 +50,9 @@ class Reports:
         """What is sent back of these gains, with shape (4, blocks)."""
         reports = np.array(gains)
         if self._csi.error:
-            _estimate(self._rng, 1 - self._csi.error, self._spreads, np.empty(8), reports)
-        for link, quantiser in enumerate(self._quantisers):
-            quantiser.levels.take(quantiser.cells(reports[link]), out=reports[link], mode="clip")
+            _estimate(self._rng, 1 - self._csi.error, self.spreads, np.empty(8), reports)
+        for link, (edges, levels) in enumerate(self.quantisers):
+            levels.take(cells_of(reports[link], edges), out=reports[link], mode="clip")
         return reports
 
     def _collect(self, wanted: int) -> list[Array]:

@@ -99,7 +99,8 @@ def test_a_bad_grid_is_refused_before_any_work(tmp_path, text, message):
 
 def test_a_name_follows_meaning_and_not_spelling():
     assert name({"power.0": "30 dB"}) == name({"power": [1000, 1.0]})
-    assert name({"channel.h10.mean": "0 dB", "batch": 7, "seed": 0, "csi.delay": 0}) == name({})
+    assert name({"channel.h10.mean": "0 dB", "batch": 7, "seed": 0}) == name({})
+    assert name({"csi.delay": 0}) == name({"csi.period": 1})
     assert name({"sweep": {"seed": [1]}}) == name({})
 
 

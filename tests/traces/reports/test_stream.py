@@ -6,7 +6,7 @@ import pytest
 from coopmac.traces import Channel, Constant, Discrete, Rayleigh
 from coopmac.traces.channel import generator
 from coopmac.traces.reports import Csi, Reports
-from coopmac.traces.reports.quantiser import Quantiser
+from coopmac.traces.reports.quantiser import Quantiser, cells_of
 
 CHANNEL = Channel(Rayleigh(0.3), Discrete([1, 2, 3]), Rayleigh(0.6), Constant(1))
 
@@ -16,7 +16,7 @@ def test_a_gain_falls_in_the_cell_that_a_plain_search_finds(cells):
     gains = np.random.default_rng(0).exponential(size=5000)
     quantiser = Quantiser.of(gains, np.full(5000, 1 / 5000), cells)
     asked = np.concatenate([gains, quantiser.edges, [0, -0.0, 1e300]])
-    np.testing.assert_array_equal(quantiser.cells(asked), np.searchsorted(quantiser.edges, asked))
+    np.testing.assert_array_equal(cells_of(asked, quantiser.edges), np.searchsorted(quantiser.edges, asked))
 
 
 @pytest.mark.parametrize(("delay", "period"), [(0, 1), (1, 1), (50, 7), (2, 100)])

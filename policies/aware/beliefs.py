@@ -1,0 +1,127 @@
+"""What the transmitters believe of the SNRs after each report, as a few weighted nodes."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arrays import Array
+from ...common.compiled import OutputGrid, OutputIndices
+from ...traces.reports.law import Posterior, ReportLaw
+
+_MOST_NODES = 12
+
+# Numba takes a named tuple only with the very types declared, so these arrays count as writable.
+
+
+class Nodes(NamedTuple):
+    """One link's SNRs and their chances, with a row for each cell of its reports."""
+
+    snr: OutputGrid
+    chance: OutputGrid
+
+
+class PairNodes(NamedTuple):
+    """The same for the two direct links together. `root` is `sqrt(s10 s20)`."""
+
+    s10: OutputGrid
+    s20: OutputGrid
+    root: OutputGrid
+    chance: OutputGrid
+
+
+class Beliefs(NamedTuple):
+    """No bound involves a partner link together with another, so only the direct links need a joint law."""
+
+    s10: Nodes
+    s20: Nodes
+    s12: Nodes
+    s21: Nodes
+    pair: PairNodes
+
+
+class Cells(NamedTuple):
+    """Each report's row in each part of the `Beliefs`."""
+
+    s10: OutputIndices
+    s20: OutputIndices
+    s12: OutputIndices
+    s21: OutputIndices
+    pair: OutputIndices
+
+    def take(self, reports: NDArray[np.intp]) -> Self:
+        return type(self)(*(own[reports] for own in self))
+
+
+def believe(law: ReportLaw, scales: Array, accuracy: float) -> tuple[Beliefs, Cells]:
+    """Nodes enough for rates of this relative accuracy. `scales` turn the four gains into SNRs."""
+    owner = [next(i for i, own in enumerate(law.posteriors) if link in own.links) for link in range(4)]
+    rules = []
+    for index, (posterior, cells) in enumerate(zip(law.posteriors, law.cells, strict=True)):
+        often = np.bincount(cells, law.probability, posterior.chances.shape[1]).astype(np.float64)
+        scale = max(scales[link] for link in range(4) if owner[link] == index)
+        rules.append(_rule(posterior, law.ages, often, scale or 1.0, accuracy))
+    links = [
+        Nodes(rules[i][0] * scale, np.tensordot(law.ages, rules[i][1], 1))
+        for i, scale in zip(owner, scales, strict=True)
+    ]
+    cells10, cells20, cells12, cells21 = (law.cells[i] for i in owner)
+    if owner[0] == owner[1]:
+        s10, s20, chance, pair = links[0].snr, links[1].snr, links[0].chance, cells10
+    else:  # The age of the report is all that the two links have in common.
+        joint = np.einsum("a,aik,ajl->ijkl", law.ages, rules[owner[0]][1], rules[owner[1]][1])
+        s10, s20, chance = (
+            np.broadcast_to(each, joint.shape).copy().reshape(len(joint) * joint.shape[1], -1)
+            for each in (links[0].snr[:, None, :, None], links[1].snr[None, :, None, :], joint)
+        )
+        pair = cells10 * joint.shape[1] + cells20
+    both = PairNodes(s10, s20, np.sqrt(s10 * s20), chance)
+    return Beliefs(links[0], links[1], links[2], links[3], both), Cells(
+        cells10, cells20, cells12, cells21, pair
+    )
+
+
+def _rule(
+    posterior: Posterior, ages: Array, often: Array, scale: float, accuracy: float
+) -> tuple[Array, Array]:
+    """The shortest Gauss rules that are accurate enough: gains by cell, and their chances by age and cell.
+
+    They are built in t = asinh(sqrt(SNR)), where both a rate and an amplitude are smooth at any SNR.
+    """
+    snr, mixed = posterior.gains * scale, np.tensordot(ages, posterior.chances, 1)
+
+    def probes(snr: Array) -> Array:
+        return np.array([np.log1p(snr / 8), np.log1p(4 * snr), np.log1p(np.sqrt(snr))])
+
+    wanted = probes(snr) @ mixed.T
+    for size in range(1, _MOST_NODES + 1):
+        places, chances = _gauss(np.arcsinh(np.sqrt(snr)), mixed, posterior.chances, size)
+        nodes = np.sinh(places) ** 2
+        found = (probes(nodes) * np.tensordot(ages, chances, 1)).sum(axis=-1)
+        if size == len(snr) or np.all(np.abs(found - wanted) @ often <= accuracy * (wanted @ often)):
+            break
+    return nodes / scale, chances
+
+
+def _gauss(atoms: Array, laws: Array, parts: Array, size: int) -> tuple[Array, Array]:
+    """The Gauss rule of each of the laws on these atoms, by Lanczos's method (Golub and Welsch).
+
+    Each law is a mixture of `parts`, and the weights are each part's, on the nodes that they share. A law with
+    fewer atoms than nodes keeps its atoms, and has weights of 0 on the rest.
+    """
+    root = np.sqrt(laws)
+    basis, jacobi = np.zeros((len(laws), size, len(atoms))), np.zeros((len(laws), size, size))
+    basis[:, 0] = root
+    for k in range(size):
+        ahead = atoms * basis[:, k]
+        jacobi[:, k, k] = (ahead * basis[:, k]).sum(axis=1)
+        if k + 1 < size:
+            for _ in range(2):
+                ahead -= np.einsum("ck,cka->ca", np.einsum("cka,ca->ck", basis, ahead), basis)
+            length = np.linalg.norm(ahead, axis=1)
+            length[length <= 1e-9 * jacobi[:, 0, 0]] = 0
+            basis[:, k + 1] = ahead / np.where(length > 0, length, np.inf)[:, None]
+            jacobi[:, k + 1, k] = length
+    nodes, vectors = np.linalg.eigh(jacobi)
+    moments = np.einsum("cka,pca->pck", basis, parts / np.where(root > 0, root, np.inf))
+    return np.maximum(nodes, 0), np.einsum("pck,ckn->pcn", moments, vectors) * vectors[:, 0]

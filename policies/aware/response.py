@@ -1,0 +1,182 @@
+"""The dual's inner problem for transmitters that know only a report: the best powers for each."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arrays import Array
+from ...common.logarithm import LN2
+from ...traces.gains import Gains
+from ...traces.reports.law import ReportLaw
+from ..problem import Noise, Problem
+from ..rates import LinkSnr, Pair, Powers
+from ..response.multipliers import Multipliers, marginal_rate
+from .beliefs import Cells, believe
+from .climb import climb
+from .lagrangian import fill_expected_bounds
+
+#: Up to this many reports, a table is solved to rounding, and from more starts.
+SMALL = 5000
+
+
+class Mode(NamedTuple):
+    """The powers that may be sent together, and the `ways`: subsets of them on which the problem is concave."""
+
+    usable: Powers
+    ways: tuple[Powers, ...]
+
+
+_DIRECT = Powers(p10=1, p20=1)
+_ALL_DIRECT = _DIRECT._replace(pu1=1, pu2=1)
+_POWER_CONTROL = (Mode(_DIRECT, (_DIRECT,)),)
+_FULL_DUPLEX = (
+    Mode(
+        Powers(*[1] * 6),
+        tuple(Powers(1 - one, one, 1, 1 - two, two, 1) for one in (0, 1) for two in (0, 1)),
+    ),
+)
+_HALF_DUPLEX = (
+    Mode(_ALL_DIRECT, (_ALL_DIRECT,)),
+    Mode(Powers(p10=1, p12=1), (Powers(p10=1), Powers(p12=1))),
+    Mode(Powers(p20=1, p21=1), (Powers(p20=1), Powers(p21=1))),
+)
+
+
+def snr_per_gain(noise: Noise) -> Array:
+    return np.concatenate(LinkSnr.of(Gains(*np.ones((4, 1))), noise))
+
+
+class Averager:
+    """Expectations over a law of reports. Inside, powers are in units of the budgets, which keeps them near 1."""
+
+    def __init__(self, law: ReportLaw, problem: Problem, accuracy: float = 1.0) -> None:
+        self.law, self.small = law, len(law.rows) <= SMALL
+        self.budgets = (problem.spendable[0] or 1.0, problem.spendable[1] or 1.0)
+        self.units: Array = np.repeat(self.budgets, 3)
+        scales = snr_per_gain(problem.noise) * np.tile(self.budgets, 2)
+        self.beliefs, self.cells = believe(law, scales, accuracy * (1e-7 if self.small else 5e-5))
+
+    def means(self, powers: Array, reports: NDArray[np.intp] | None = None) -> Array:
+        """The means of `TALLIED`, given a row of powers for each report, or for each of these."""
+        cells, probability = self.cells, self.law.probability
+        if reports is not None:
+            cells, probability = cells.take(reports), probability[reports]
+        bounds = np.empty((len(powers), 4))
+        fill_expected_bounds(self.beliefs, cells, powers / self.units, bounds)
+        return np.concatenate([probability @ bounds / LN2, probability @ powers])
+
+
+class ReportResponder:
+    """Each report answers the multipliers by itself. The `coarser` laws are its sketches."""
+
+    exact = True
+
+    def __init__(
+        self, law: ReportLaw, problem: Problem, cooperative: bool, coarser: Sequence[ReportLaw] = ()
+    ) -> None:
+        self.averager, self.cooperative = Averager(law, problem), cooperative
+        self.budgets, self._problem, self._coarser = self.averager.budgets, problem, coarser
+        self._met = np.flatnonzero(law.probability)
+        self._reports = _Reports(self.averager.cells.take(self._met))
+        self._peaks: Pair = (
+            problem.radio.peaks[0] / self.budgets[0],
+            problem.radio.peaks[1] / self.budgets[1],
+        )
+        self._modes = _HALF_DUPLEX if problem.radio.half_duplex else _FULL_DUPLEX
+        if not cooperative:
+            self._modes = _POWER_CONTROL
+        # Common power needs both direct links, and nothing is sent to a partner who could not pass it on.
+        s10, s20, s12, s21 = (bool((link.snr * link.chance).any()) for link in self.averager.beliefs[:4])
+        on1, on2 = (spendable > 0 for spendable in problem.spendable)
+        both = on1 and on2
+        common = both and s10 and s20
+        self._useful = np.array(
+            [on1 and s10, both and s12, common, on2 and s20, both and s21, common], dtype=float
+        )
+        self._latest: dict[Multipliers, Array] = {}
+
+    def means(self, m: Multipliers) -> Array:
+        return self.averager.means(self._response(m), self._met)
+
+    def table(self, m: Multipliers) -> Array:
+        """The powers for every report of the law, even those of no probability."""
+        table = np.empty((len(self.averager.law.rows), 6))
+        table[self._met] = self._response(m)
+        if (unmet := np.flatnonzero(self.averager.law.probability == 0)).size:
+            table[unmet] = self._best(_Reports(self.averager.cells.take(unmet)), m)
+        return table
+
+    def marginal_rates(self) -> Array:
+        probability = self.averager.law.probability
+        s10, s20, s12, s21 = (
+            (link.snr * link.chance).sum(axis=1)[cells]
+            for link, cells in zip(self.averager.beliefs[:4], self.averager.cells[:4], strict=True)
+        )
+        direct, partner = np.array([[s10, s20], [s12, s21] if self.cooperative else [s10, s20]])
+        return np.asarray(marginal_rate(direct, partner, np.ones((2, 1))) @ probability / self.budgets)
+
+    def sketches(self) -> Iterator[tuple["ReportResponder", float]]:
+        for law in self._coarser:
+            yield type(self)(law, self._problem, self.cooperative), 0.3 / len(law.rows)
+
+    def _response(self, m: Multipliers) -> Array:
+        """The search's answer is often among its last few questions, so those are remembered."""
+        if m not in self._latest:
+            self._latest = dict(list(self._latest.items())[-2:]) | {m: self._best(self._reports, m)}
+        return self._latest[m]
+
+    def _best(self, reports: "_Reports", m: Multipliers) -> Array:
+        weight = m.w1 + m.w2 + m.A + m.D
+        m = Multipliers(
+            m.l1 * self.budgets[0] / weight, m.l2 * self.budgets[1] / weight, *(w / weight for w in m[2:])
+        )
+        powers, _ = _highest([found for mode in self._modes for found in self._maxima(reports, m, mode)])
+        return powers * self.averager.units
+
+    def _maxima(self, reports: "_Reports", m: Multipliers, mode: Mode) -> Iterator[tuple[Array, Array]]:
+        """The maximum of each way, and then local maxima over all the mode's powers, which may split a user's."""
+        beliefs, tolerance = self.averager.beliefs, 1e-11 if self.averager.small else 1e-7
+        usable, ways = self._useful * mode.usable, []
+        for way in dict.fromkeys(tuple(self._useful * way) for way in mode.ways):
+            cells, back = reports.distinct(bool(way[1]), bool(way[4]))
+            powers, values = climb(beliefs, cells, m, np.array(way), self._peaks, tolerance)
+            ways.append((powers.take(back, axis=0), values[back]))
+        if len(mode.ways) == 1:
+            yield ways[0]
+            return
+        starts = [_highest(ways)[0]]
+        if self.averager.small:
+            starts = [powers for powers, _ in ways]
+            starts.append(sum(starts[1:], starts[0]) / len(starts))
+        for start in starts:
+            yield climb(beliefs, reports.cells, m, usable, self._peaks, tolerance, start)
+
+
+class _Reports:
+    """Reports that differ only on a link that is not used get the same powers, which are found once."""
+
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        self._distinct: dict[tuple[bool, bool], tuple[Cells, NDArray[np.intp]]] = {}
+
+    def distinct(self, s12: bool, s21: bool) -> tuple[Cells, NDArray[np.intp]]:
+        """Those that differ on the direct links or these partner links, and each report's place among them."""
+        if (s12, s21) not in self._distinct:
+            cells = self.cells
+            keys = (cells.pair * (cells.s12.max() + 1) + s12 * cells.s12) * (
+                cells.s21.max() + 1
+            ) + s21 * cells.s21
+            _, first, back = np.unique(keys, return_index=True, return_inverse=True)
+            self._distinct[s12, s21] = cells.take(first), back
+        return self._distinct[s12, s21]
+
+
+def _highest(found: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """For each report, the powers with the largest Lagrangian, and that. The first keeps a tie within rounding."""
+    powers, values = found[0]
+    for other, its in found[1:]:
+        better = its > values + 1e-13 * np.abs(values)
+        powers, values = np.where(better[:, None], other, powers), np.where(better, its, values)
+    return powers, values

@@ -1,0 +1,116 @@
+"""Solving the two policies for imperfect reports."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...traces.channel import Channel
+from ...traces.reports.law import Feedback, ReportLaw, shape_of
+from ...traces.reports.learnt import LearntFeedback
+from ...traces.reports.modelled import ModelledFeedback
+from ...traces.trace import Trace
+from ..certification import FINITE_TOLERANCE, Found
+from ..dual.boundary import Optimum
+from ..dual.search import optimise
+from ..goal import split
+from ..problem import audible, hopeless
+from ..protocol import shared_slots
+from ..rates import LinkSnr
+from ..request import Request
+from .response import ReportResponder, snr_per_gain
+from .rule import ReportRule
+
+Search: TypeAlias = Callable[[Channel | Trace, Request], Found]
+
+_MOST_REPORTS = 200_000
+_SKETCHES = (400, 7000)
+#: Cells are added until they lose no more than this of what the reports say. A rate loses about as large a share.
+_ENOUGH = 2e-5
+#: The relative gap at which a large table counts as solved. Its cells cost ten times as much.
+_LARGE_TOLERANCE = 1e-4
+
+
+def solve_aware(
+    channel: Channel | Trace, request: Request, cooperative: bool, trusting: Search, constant: Search
+) -> Found:
+    """`trusting` solves the same kind of policy for perfect reports, and `constant` for none at all."""
+    if request.csi.perfect:
+        return trusting(channel, request)
+    measured = isinstance(channel, Trace)
+    if hopeless(channel.states, request, cooperative) or (
+        measured and request.csi.delay >= len(channel.states)
+    ):
+        return _blind(constant, channel, request)
+    feedback: Feedback = (
+        LearntFeedback(channel, request.csi)
+        if isinstance(channel, Trace)
+        else ModelledFeedback(channel, request.reporting)
+    )
+    *coarser, law = _laws(feedback, request, cooperative)
+    responder = ReportResponder(law, request, cooperative, coarser)
+    tolerance = FINITE_TOLERANCE if responder.averager.small else _LARGE_TOLERANCE
+    optimum = optimise(responder, request, tolerance / 5, audible(channel.states, request, cooperative))
+    rule = _tabulated(optimum, responder, request)
+    expected = rule.under_reports(channel, request.reporting, request)
+    if not measured:
+        return Found(rule, optimum.bound, complete=not cooperative, expected=expected, tolerance=tolerance)
+    # What was learnt is only a model of the rows, so on the rows themselves constant powers may still do better.
+    goal = replace(request.goal, target=None).lowered(request.goal.floor_share(split(optimum.means)[0]))
+    converged = bool(goal.metrics(optimum.means)[goal.headline] >= optimum.bound * (1 - tolerance))
+
+    def merit(found: Found) -> tuple[float, float]:
+        assert found.expected is not None
+        return found.expected.floor_share, found.expected.values[goal.headline]
+
+    return max(
+        Found(rule, converged=converged, expected=expected), _blind(constant, channel, request), key=merit
+    )
+
+
+def _laws(feedback: Feedback, request: Request, cooperative: bool) -> list[ReportLaw]:
+    """The finest law that is worth solving for, after any that are much coarser."""
+    users = [user for user in (0, 1) if request.spendable[user]]
+    links = [0, 1, 2, 3] if cooperative and len(users) == 2 else users
+    enough = 1e-14 if feedback.discrete else _ENOUGH
+
+    def law(most: int) -> ReportLaw:
+        return feedback.law(feedback.edges(links, lambda counts: math.prod(counts) <= most, enough))
+
+    finest = law(_MOST_REPORTS)
+    return [*(law(most) for most in _SKETCHES if 4 * most < np.count_nonzero(finest.probability)), finest]
+
+
+def _tabulated(optimum: Optimum, responder: ReportResponder, request: Request) -> ReportRule:
+    averager, shares = responder.averager, optimum.shares
+    tables = np.array([responder.table(m) for m in optimum.multipliers])
+    if len(shares) > 1 and not (responder.cooperative and request.radio.half_duplex):
+        # Send the mean powers for the whole block, if that lowers no bound.
+        mean = np.tensordot(shares, tables, 1)
+        if np.all(averager.means(mean)[:4] >= optimum.means[:4] * (1 - 1e-10)):
+            shares, tables = (1.0,), mean[None]
+    powers = np.zeros((len(shares), math.prod(shape_of(averager.law.edges)), 6))
+    powers[:, averager.law.rows] = tables
+    for own, trim, peak in zip(
+        np.split(powers, 2, axis=2), optimum.trim(responder.budgets), request.radio.peaks, strict=True
+    ):
+        total = own.sum(axis=2, keepdims=True)
+        own *= np.minimum(
+            trim, np.divide(peak * (1 - 1e-15), total, out=np.ones_like(total), where=total > 0)
+        )
+    scales = snr_per_gain(request.noise)
+    edges = tuple(own * scale for own, scale in zip(averager.law.edges, scales, strict=True))
+    return ReportRule(request.reporting, edges, shares, powers)
+
+
+def _blind(constant: Search, channel: Channel | Trace, request: Request) -> Found:
+    """A rule that ignores the channel, as a table of one report."""
+    shares, slots = zip(
+        *shared_slots(constant(channel, request).rule.allocate(LinkSnr(*np.ones((4, 1))))), strict=True
+    )
+    powers: Array = np.array([np.hstack(slot) for slot in slots], dtype=np.float64)[:, None]
+    rule = ReportRule(request.reporting, (np.empty(0),) * 4, shares, powers)
+    return Found(rule, expected=rule.under_reports(channel, request.reporting, request))

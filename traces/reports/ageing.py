@@ -1,0 +1,181 @@
+"""How a link's gain moves on while a report of it ages: weighted pairs of the gain then, and the gain now."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ...common.arrays import Array
+from ..laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, protocol
+from ..laws.doppler import autocorrelation, normalised
+from ..laws.nakagami import MOST_PARTS
+
+#: The points for each group of ages, when there are few groups and when there are many.
+_POINTS_LOG2 = 17, 15
+#: A pilot run of a user's own law lasts this many correlation times, within these limits in blocks.
+_SAMPLES, _SHORTEST, _LONGEST = 40_000, 2**20, 2**22
+#: No run has a stream with this key.
+_PILOT = 2**31
+
+#: From the ages and the fresh Gaussians to the gains now.
+_Advance: TypeAlias = Callable[[Array, Array], Array]
+
+
+class Pairs(NamedTuple):
+    then: Array
+    now: Array
+    weight: Array
+
+
+def age_groups(delay: int, period: int) -> list[range]:
+    """The ages that the newest report can have, all equally likely. In a long period, neighbours share a group.
+
+    >>> age_groups(3, 2), age_groups(0, 1000)[:3]
+    ([range(3, 4), range(4, 5)], [range(0, 1), range(1, 4), range(4, 16)])
+    """
+    ends = range(period + 1) if period <= 24 else sorted({1, *(-(-period * k * k // 256) for k in range(17))})
+    return [range(delay + ends[k], delay + ends[k + 1]) for k in range(len(ends) - 1)]
+
+
+def memoryless(law: Law) -> bool:
+    """Whether its blocks are known to be independent. A subclass may have a stream of its own."""
+    if type(law) is Shadowed:
+        return memoryless(law.law) and not (law.decorrelation_time and law.sigma_db)
+    if type(law) is Rayleigh or type(law) is Rician or type(law) is Nakagami:
+        return law.doppler is None
+    return type(law) in (Constant, Discrete) or not hasattr(law, "stream")
+
+
+class Ageing:
+    """The pairs of one law. Each `opinion` draws on other points, so that their spread shows the error.
+
+    They are as good as so many independent `samples`.
+    """
+
+    def __init__(self, law: Law, block_duration: float, ages: list[range], opinion: int) -> None:
+        self._law, self._seconds, self._ages, self._opinion = law, block_duration, ages, opinion
+        self.samples = math.inf
+
+    def pairs(self, ages: range) -> Pairs:
+        """For an age that is equally likely to be any of these."""
+        if type(law := self._law) is Markov:
+            values, stationary, rates = law.recurrent()
+            joint = stationary[:, None] * _mean_power(np.maximum(np.eye(len(values)) + rates, 0), ages)
+            return Pairs(np.repeat(values, len(values)), np.tile(values, len(values)), joint.ravel())
+        then, now = self._sampler(ages)
+        return Pairs(then, now, np.full(len(then), 1 / len(then)))
+
+    @cached_property
+    def _sampler(self) -> Callable[[range], tuple[Array, Array]]:
+        old, fresh, spread = _points(self._opinion, _POINTS_LOG2[len(self._ages) > 3])
+        if (motion := _motion(self._law, self._seconds, old)) is None:
+            return self._pilot()
+        # Gains of neighbouring rank get well-spread noises, which makes each narrow cell's mean far more accurate.
+        then, advance = motion
+        rank = np.argsort(np.argsort(then))
+        fresh, spread, self.samples = fresh[:, rank], spread[rank], 8.0 * len(then)
+        return lambda ages: (then, advance(_lags(ages, spread), fresh))
+
+    def _pilot(self) -> Callable[[range], tuple[Array, Array]]:
+        """A law that only its own stream can speak for. The run is read as a ring, so any age finds a pair."""
+        memory = protocol.correlation_time(self._law, self._seconds)
+        blocks = int(np.clip(max(_SAMPLES * memory, 100 * self._ages[-1][-1]), _SHORTEST, _LONGEST))
+        rng = np.random.default_rng([_PILOT, self._opinion])
+        run = np.asarray(protocol.stream(self._law, rng, self._seconds)(blocks), dtype=np.float64)
+        starts = np.arange(0, blocks, blocks // _SHORTEST)
+        spread, self.samples = rng.random(len(starts)), min(blocks / memory, len(starts))
+
+        def sample(ages: range) -> tuple[Array, Array]:
+            lags = np.minimum(_lags(ages, spread), blocks // 2).astype(np.intp)
+            return run[starts], run.take(starts + lags, mode="wrap")
+
+        return sample
+
+
+def _motion(law: Law, seconds: float, old: Array) -> tuple[Array, _Advance] | None:
+    """Gains made of these Gaussians, and how they move on, if the law is one whose motion is known."""
+    from scipy.special import ndtr
+
+    if memoryless(law):
+        return law.quantile(ndtr(old[1])), lambda lags, fresh: law.quantile(ndtr(fresh[1]))
+    if type(law) is Rayleigh or type(law) is Rician or type(law) is Nakagami:
+        return _clarke(law, seconds, old)
+    if (
+        type(law) is not Shadowed
+        or type(law.law) is Shadowed
+        or not (under := _motion(law.law, seconds, old))
+    ):
+        return None
+    fading, advance = under
+
+    def shadowed(lags: Array, fresh: Array) -> Array:
+        kept = np.exp(-law.decay(seconds) * lags)
+        shadow: Array = kept * old[0] + np.sqrt(1 - kept * kept) * fresh[0]
+        return advance(lags, fresh) * np.exp(law.sigma * shadow)
+
+    return fading * np.exp(law.sigma * old[0]), shadowed
+
+
+def _clarke(law: Rayleigh | Rician | Nakagami, seconds: float, old: Array) -> tuple[Array, _Advance]:
+    """Each Gaussian part of the scatter is r times what it was, and fresh noise, with r = J0(2 pi fd age)."""
+    from scipy.special import gammainc
+
+    assert law.doppler is not None
+    shift, k = normalised(law.doppler, seconds), law.k if isinstance(law, Rician) else 0.0
+    parts = min(math.ceil(2 * law.m), MOST_PARTS) if isinstance(law, Nakagami) else 2
+    along, across = old[1], np.square(old[2 : 1 + parts]).sum(axis=0)
+
+    def gain(squares: Array) -> Array:
+        if isinstance(law, Nakagami) and parts != 2 * law.m:
+            return law.quantile(np.asarray(gammainc(parts / 2, squares / 2)))
+        return squares * (law.mean / (parts + 2 * k))
+
+    def advance(lags: Array, fresh: Array) -> Array:
+        kept = autocorrelation(shift, lags)
+        centre = np.sqrt((math.sqrt(2 * k) + kept * along) ** 2 + kept * kept * across)
+        noise = (
+            np.sqrt(1 - kept * kept) * fresh[1 : 1 + parts]
+        )  # Turned so that its first part is along the centre.
+        return gain((centre + noise[0]) ** 2 + np.square(noise[1:]).sum(axis=0))
+
+    return gain((math.sqrt(2 * k) + along) ** 2 + across), advance
+
+
+def _lags(ages: range, spread: Array) -> Array:
+    """An age for each of these uniform numbers, or one for all."""
+    return np.array([float(ages.start)]) if len(ages) == 1 else ages.start + np.floor(spread * len(ages))
+
+
+@lru_cache(maxsize=3)
+def _points(opinion: int, log2: int) -> tuple[Array, Array, Array]:
+    """Gaussians for the gains then, and in order of rank, Gaussians for what is fresh and a uniform for the age.
+
+    Of the Gaussians, row 0 is the shadow's and the rest are the scatter's. Those take Sobol's best coordinates.
+    """
+    from scipy.special import ndtri
+    from scipy.stats import qmc
+
+    points = qmc.Sobol(3 + MOST_PARTS, bits=30, rng=opinion).random_base2(log2).T + 2.0**-31
+    normals = ndtri(points[[3, 1, 2, *range(5, len(points))]])
+    other = qmc.Sobol(1 + MOST_PARTS, bits=30, rng=100 + opinion).random_base2(log2).T + 2.0**-31
+    order = np.argsort(points[0])
+    return ndtri(other[[2, 0, 1, *range(3, len(other))]]), normals[:, order], points[4, order]
+
+
+def _mean_power(transitions: Array, ages: range) -> Array:
+    """The mean of the matrix's powers over the ages, by doubling."""
+
+    def stochastic(matrix: Array) -> Array:
+        return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
+
+    def power_and_sum(count: int) -> tuple[Array, Array]:
+        power, total = np.eye(len(transitions)), np.zeros_like(transitions)
+        for bit in f"{count:b}":
+            power, total = stochastic(power @ power), total + power @ total
+            if bit == "1":
+                power, total = power @ stochastic(transitions), total + power
+        return power, total
+
+    return power_and_sum(ages.start)[0] @ power_and_sum(len(ages))[1] / len(ages)

@@ -1,0 +1,201 @@
+"""What reports say of a channel whose laws are known."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...common.arrays import Array
+from ..channel import Channel
+from ..gains import LINKS, Gains
+from ..laws import Law, protocol
+from .ageing import Ageing, Pairs, age_groups, memoryless
+from .cells import FINEST, Edges, Merger, fine_edges, fine_levels, share_out, worth
+from .csi import Reporting
+from .law import Posterior, ReportLaw, shape_of
+from .quantiser import cells_of
+from .stream import Reports
+
+_ATOMS = 256
+#: The most cells of one process. Only reciprocal links with estimates of their own come near it.
+_MOST_JOINT_CELLS = 1024
+
+
+class ModelledFeedback:
+    """A `Feedback` by integration. It can give the law for any subset of its own fine edges and those `also` given.
+
+    Another `opinion` integrates on other points.
+    """
+
+    def __init__(self, channel: Channel, reporting: Reporting, also: Edges = (), opinion: int = 0) -> None:
+        csi = reporting.csi
+        self._csi, self._ages = csi, age_groups(csi.delay, csi.period)
+        self._reports = Reports(csi, channel.states, np.random.default_rng(0))
+        owners = [link if not isinstance(own := getattr(channel, link), str) else own for link in LINKS]
+        self._laws: list[Law] = [getattr(channel, owner) for owner in owners]
+        self._groups = [tuple(i for i in range(4) if owners[i] == owner) for owner in dict.fromkeys(owners)]
+        self._fine = self._fine_edges()
+        self.discrete = all(
+            len(edges) < FINEST - 1 and (bool(csi.bits) or (not csi.error and _finite(law) is not None))
+            for edges, law in zip(self._fine, self._laws, strict=True)
+        )
+        self._processes = []
+        for links in self._groups:
+            cuts = [self._thresholds(link, own[link]) for link in links for own in (self._fine, also) if own]
+            law = self._laws[links[0]]
+            ageing = Ageing(law, reporting.block_duration, self._ages, opinion)
+            self._processes.append(_Process(law, np.concatenate(cuts), self._ages, ageing, opinion))
+
+    def edges(self, links: Sequence[int], fits: Callable[[list[int]], bool], enough: float) -> Edges:
+        # Without estimation noise, reciprocal links have the same report, and one of them is enough.
+        firsts = [min(set(group) & set(links), default=-1) for group in self._groups]
+        heeded = [link in links and (self._csi.error > 0 or link in firsts) for link in range(4)]
+        losses = [own if heeded[link] else own[:1] * 0 for link, (_, own) in enumerate(self._mergers)]
+
+        def within_reach(counts: list[int]) -> bool:
+            joint = max(math.prod(counts[link] for link in group) for group in self._groups)
+            return joint <= _MOST_JOINT_CELLS and fits(counts)
+
+        counts = share_out(losses, within_reach, enough)
+        return tuple(merger.edges(count) for (merger, _), count in zip(self._mergers, counts, strict=True))
+
+    def law(self, edges: Edges) -> ReportLaw:
+        strides = [math.prod(shape_of(edges)[link + 1 :]) for link in range(4)]
+        posteriors, offsets, chances = [], [], []
+        for links, process in zip(self._groups, self._processes, strict=True):
+            likelihood, offset = np.ones((1, len(process.gains))), np.zeros(1, np.int64)
+            for link in links:
+                own = self._likelihood(link, process.gains, edges[link])
+                likelihood = (likelihood[:, None] * own).reshape(-1, len(process.gains))
+                offset = np.add.outer(offset, strides[link] * np.arange(len(own))).ravel()
+                met = likelihood @ process.chance > 1e-30
+                likelihood, offset = likelihood[met], offset[met]
+            chance = likelihood @ process.chance
+            posteriors.append(Posterior(links, process.gains, likelihood / chance[:, None] @ process.joint))
+            offsets.append(offset)
+            chances.append(chance)
+        cells = tuple(np.indices([len(own) for own in offsets]).reshape(len(offsets), -1))
+        rows = np.sum([own[cell] for own, cell in zip(offsets, cells, strict=True)], axis=0)
+        probability = np.prod([own[cell] for own, cell in zip(chances, cells, strict=True)], axis=0)
+        return ReportLaw(edges, tuple(posteriors), self._shares, rows, cells, probability)
+
+    @cached_property
+    def _shares(self) -> Array:
+        return np.array([len(ages) / self._csi.period for ages in self._ages])
+
+    @cached_property
+    def _mergers(self) -> list[tuple[Merger, Array]]:
+        """For each link, its merger and the losses of the numbers of cells that would not just fit noise."""
+        found = {}
+        for links, process in zip(self._groups, self._processes, strict=True):
+            target = worth(process.gains, float(process.chance @ process.gains))
+            ahead = self._shares @ (process.joint @ target)
+            for link in links:
+                likelihood = self._likelihood(link, process.gains, self._fine[link])
+                merger = Merger(self._fine[link], likelihood @ process.chance, likelihood @ ahead)
+                unexplained = process.chance @ (target - process.chance @ target) ** 2 - merger.losses[0]
+                chance_gain = 5 * max(unexplained, 0) / process.samples * np.arange(len(merger.losses))
+                found[link] = merger, merger.losses[: np.argmin(merger.losses + chance_gain) + 1]
+        return [found[link] for link in range(4)]
+
+    def _fine_edges(self) -> Edges:
+        if self._csi.bits:
+            return tuple(
+                own if len(own) < FINEST else own[np.unique((fine_levels() * len(own)).astype(int))]
+                for own, _ in self._reports.quantisers
+            )
+        ranks = (np.arange(2**15) + 0.5) / 2**15
+        sample = self._reports.report(Gains(*(law.quantile(ranks) for law in self._laws)))
+        return tuple(
+            fine_edges(reports if self._csi.error or (finite := _finite(law)) is None else finite[0])
+            for law, reports in zip(self._laws, sample, strict=True)
+        )
+
+    def _thresholds(self, link: int, edges: Array) -> Array:
+        """The estimates at which the report passes these edges."""
+        if not self._csi.bits:
+            return edges
+        own, levels = self._reports.quantisers[link]
+        return np.concatenate([[-np.inf], own, [np.inf]])[np.searchsorted(levels, edges, side="right")]
+
+    def _likelihood(self, link: int, gains: Array, edges: Array) -> Array:
+        """The chance of each cell given each gain, with shape (cells, gains)."""
+        thresholds, spread = self._thresholds(link, edges)[:, None], self._reports.spreads[link]
+        if spread:
+            below = _rice(
+                np.sqrt(np.maximum(thresholds, 0)) / spread, np.sqrt((1 - self._csi.error) * gains) / spread
+            )
+        else:
+            below = (gains <= thresholds).astype(np.float64)
+        return np.asarray(np.maximum(np.diff(below, axis=0, prepend=0, append=1), 0))
+
+
+class _Process:
+    """A law as atoms, none of which straddles a cut. `joint[a, j, k]` is the chance of j then and k now."""
+
+    def __init__(self, law: Law, cuts: Array, ages: list[range], ageing: Ageing, opinion: int) -> None:
+        self.gains, self.chance, self._between = _atoms(law, cuts, _ATOMS + 61 * opinion)
+        self.joint = np.array([self._aged(law, group, ageing) for group in ages])
+        self.samples = ageing.samples
+
+    def _aged(self, law: Law, ages: range, ageing: Ageing) -> Array:
+        if ages == range(1) or len(self.gains) == 1:
+            return np.diag(self.chance)
+        return np.outer(self.chance, self.chance) if memoryless(law) else self._counted(ageing.pairs(ages))
+
+    def _counted(self, pairs: Pairs) -> Array:
+        """The pairs by atom, moved rank for rank onto the law, so that only their dependence is estimated."""
+        size = len(self.gains)
+        index: NDArray[np.int64] = cells_of(pairs.then, self._between) * size + cells_of(
+            pairs.now, self._between
+        )
+        counts = np.bincount(index, pairs.weight, size * size).reshape(size, size)
+        then, now = (_by_rank(counts.sum(axis=axis), self.chance) for axis in (1, 0))
+        return np.asarray(then.T @ counts @ now)
+
+
+def _finite(law: Law) -> tuple[Array, Array] | None:
+    """The distinct values of a law that has few, and their chances."""
+    if (support := protocol.support(law)) is None:
+        return None
+    values, rank = np.unique(support[0], return_inverse=True)
+    chance = np.bincount(rank, support[1])
+    return (values[chance > 0], chance[chance > 0] / chance.sum()) if len(values) <= _ATOMS else None
+
+
+def _atoms(law: Law, cuts: Array, count: int) -> tuple[Array, Array, Array]:
+    """Each atom's mean gain and chance, and the edges between atoms."""
+    from scipy.special import ndtr
+
+    if (finite := _finite(law)) is not None:
+        return *finite, (finite[0][:-1] + finite[0][1:]) / 2
+    edges = np.union1d(law.quantile(ndtr(np.linspace(-4.5, 5.5, count))), cuts[np.isfinite(cuts)])
+    below = np.zeros(len(edges))
+    for step in 0.5 ** np.arange(1, 48):  # The distribution function, by bisection.
+        below += step * (law.quantile(below + step) <= edges)
+    ends = np.concatenate([[0], below, [1]])
+    met = np.flatnonzero(np.diff(ends) > 1e-12)
+    low, chance = ends[met], np.diff(ends)[met]
+    inside = low[:, None] + chance[:, None] * (np.arange(16) + 0.5) / 16
+    gains = law.quantile(inside.ravel()).reshape(inside.shape)
+    # Rounding in a mean of equal gains must not carry it over an edge.
+    return np.clip(gains.mean(axis=1), gains[:, 0], gains[:, -1]), chance / chance.sum(), edges[met[:-1]]
+
+
+def _by_rank(found: Array, wanted: Array) -> Array:
+    """The share of each atom of one law that goes to each atom of another, when ranks are kept."""
+    if np.allclose(found, wanted, rtol=1e-9, atol=0):
+        return np.eye(len(found))
+    ours, theirs = (np.concatenate([[0], np.cumsum(chance)]) for chance in (found, wanted))
+    overlap = np.minimum(ours[1:, None], theirs[1:]) - np.maximum(ours[:-1, None], theirs[:-1])
+    return np.asarray(np.maximum(overlap, 0) / np.where(found > 0, found, 1)[:, None])
+
+
+def _rice(amplitude: Array, centre: Array) -> Array:
+    """The chance that `centre` plus complex noise, of variance 1 in each part, is at most `amplitude` in size."""
+    from scipy.special import chndtr, ndtr
+
+    near = chndtr(np.minimum(amplitude, 200) ** 2, 2, np.minimum(centre, 100) ** 2)
+    return np.where(centre < 100, near, ndtr(amplitude - np.hypot(centre, 1)))
