@@ -26,8 +26,8 @@ def optimise(
     """
     if not (problem.goal.fair or any(problem.min_rate)):
         return weighted_optimum(responder, problem.weights, target)
-    overall = 2.5 * target if responder.exact else max(2.5 * target, CONTINUOUS_TOLERANCE / 2)
-    solve = partial(weighted_optimum, responder, target=target / 4, allowed=overall / 4)
+    overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * CONTINUOUS_TOLERANCE)
+    solve = partial(weighted_optimum, responder, target=target / 4, allowed=overall / 2)
     return pursue(solve, problem.goal, responder.budgets, audible, overall)
 
 

@@ -15,15 +15,15 @@ from .state import SILENCE, Pair, Sent, State
 
 
 @kernel
-def contested(s: State, levels: Pair) -> bool:
-    """Whether relaying might win, given the most that either user could fill to: elsewhere it is proven not to.
+def contested(s: State, levels: Pair, tops: Pair) -> bool:
+    """Whether relaying might win, given the levels that the prices and the peaks let each user fill to.
 
     Relaying pays only to escape the other user's interference, so the partner must hear the relaying user
     better than the receiver does under the most direct power that the other would ever send. The relaying
     user must also find its partner's link worth any power at the lowest price that it can meet.
     """
     lower = min(levels)
-    return (s.s12 * lower > s.s10) | (s.s21 * lower > s.s20)
+    return (s.s12 * min(lower, tops[1]) > s.s10) | (s.s21 * min(lower, tops[0]) > s.s20)
 
 
 @subroutine

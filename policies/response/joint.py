@@ -3,11 +3,13 @@
 Most states have a closed form, which a first pass gives to all of them at once. A second pass finishes the rest.
 """
 
+import math
+
 from ...common.compiled import Input, Output, kernel, loop, subroutine
 from .case4 import best_candidate, contested
 from .direct import both_direct, levels_alone, power_control
-from .multipliers import Multipliers, live_state, yields
-from .peaks import DIRECT, best_limited, limited, route_of
+from .multipliers import Multipliers, live_state
+from .peaks import best_limited, in_doubt, limited, route_of
 from .relayed import each_alone, together
 from .state import Links, Pair, PowersOut, Sent, State, scaled, send, sent_at, within
 
@@ -20,7 +22,7 @@ def closed_form(s: State, m: Multipliers, best: bool) -> tuple[Sent, bool]:
     """
     relays1, relays2 = s.s12 > s.s10, s.s21 > s.s20
     relayed = each_alone(s, m, relays1, relays2)
-    direct = both_direct(s, m), not (best & contested(s, levels_alone(s, m)))
+    direct = both_direct(s, m), not (best & contested(s, levels_alone(s, m), (math.inf, math.inf)))
     return relayed if relays1 | relays2 else direct
 
 
@@ -62,11 +64,6 @@ def limit_joint(
         p = sent_at(powers, i)
         if not within(p, peaks):
             s = live_state(snr, i)
-            route = route_of(s)
-            (k1, k2), most = (
-                yields(s, m),
-                m.A + m.D,
-            )  # A peak on one user can raise the other's level to this.
-            doubtful = best and route == DIRECT and contested(s, ((m.w1 + most) * k1, most * k2))
-            p = best_limited(s, m, peaks) if doubtful else limited(s, m, peaks, route, p, ratios[i])
+            doubtful = best and in_doubt(s, m, peaks)
+            p = best_limited(s, m, peaks) if doubtful else limited(s, m, peaks, route_of(s), p, ratios[i])
         send(powers, i, scaled(p, trim))

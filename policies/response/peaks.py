@@ -10,11 +10,24 @@ import math
 
 from ...common.compiled import OutputGrid, kernel, loop, subroutine
 from ...common.compiled.roots import advance, begin, closed, share_of_high
-from .case4 import split
+from .case4 import contested, split
 from .direct import both_direct, capped_layers
 from .multipliers import Multipliers, better, live_state, reciprocals, yields
 from .relayed import floors, routed, separate_links
-from .state import SILENCE, Links, Pair, PowersIn, Sent, State, blend, scaled, sent_at, totals, within
+from .state import (
+    SILENCE,
+    Links,
+    Pair,
+    PowersOut,
+    Sent,
+    State,
+    blend,
+    scaled,
+    send,
+    sent_at,
+    totals,
+    within,
+)
 
 #: How the fresh powers are sent. In the first four, bit 1 is set if user 1 relays, and bit 2 if user 2 does.
 DIRECT, FIRST_RELAYS, SECOND_RELAYS, BOTH_RELAY, SPLIT = range(5)
@@ -28,7 +41,7 @@ def best_limited(s: State, m: Multipliers, peaks: Pair) -> Sent:
         free = separate_links(s, m, route == FIRST_RELAYS, route == SECOND_RELAYS)
         if better(s, m, chosen, free) != chosen:
             chosen = better(s, m, chosen, limited(s, m, peaks, route, free, 0.0))
-    if m.w1 > 0 and m.D > 0 and s.s12 < s.s10:
+    if m.w1 > 0 and s.s12 < s.s10 and _best_direct(s, m, s.s20 * peaks[1]) < peaks[0]:
         first, second = (
             _one_pinned(s, m, peaks, SPLIT, True, 0.0),
             _one_pinned(s, m, peaks, SPLIT, False, 0.0),
@@ -55,32 +68,47 @@ def limited(s: State, m: Multipliers, peaks: Pair, route: int, free: Sent, ratio
         first, ratio = not first, 0.0
     if within(free, peaks):
         return free
-    return _priced_down(s, m, peaks, route) if route == DIRECT else _both_pinned(s, m, peaks, route)
+    corner = _both_pinned(s, m, peaks, route)
+    layered = corner.p10 > 1e-13 * peaks[0] and corner.p20 > 1e-13 * peaks[1]
+    return _priced_down(s, m, peaks, route) if layered else corner
 
 
 @loop
-def guess_ratios(
-    snr: Links, m: Multipliers, peaks: Pair, free: PowersIn, relaying: bool, guesses: OutputGrid
+def limit_most(
+    snr: Links, m: Multipliers, peaks: Pair, relaying: bool, best: bool, powers: PowersOut, work: OutputGrid
 ) -> None:
-    """A head start for `limited`, in the first of four rows: a few secant steps, taken by all the states at once.
+    """What `limited` does, for the states that a few secant steps settle, taken by all the states at once.
 
-    That is several times as fast as taking them state by state, and most searches are left with nothing to do.
+    That is several times as fast as state by state. The others keep their powers, and the first of the four rows
+    of `work` has a guess at their ratios.
     """
-    ratio, last, last_room, leader = guesses[0], guesses[1], guesses[2], guesses[3]
+    ratio, last, last_room, leader = work[0], work[1], work[2], work[3]
     for i in range(len(ratio)):
-        first = _further_over(sent_at(free, i), peaks)
+        first = _further_over(sent_at(powers, i), peaks)
         ratio[i], last[i], last_room[i], leader[i] = (
             _unlimited_ratio(live_state(snr, i), m, first),
             0.0,
             1.0,
             first,
         )
-    for _ in range(7):
+    for _ in range(6):
         for i in range(len(ratio)):
             s, y, before, room_before = live_state(snr, i), ratio[i], last[i], last_room[i]
             room = _attempt(s, m, peaks, route_of(s) * relaying, leader[i] > 0, y, False)[2]
             moved = min(max(y - room * (y - before) / (room - room_before), y * 0.3), y * 3)
             ratio[i], last[i], last_room[i] = moved if abs(room) > 1e-12 else y, y, room
+    for i in range(len(ratio)):
+        s, free = live_state(snr, i), sent_at(powers, i)
+        p, _, room = _attempt(s, m, peaks, route_of(s) * relaying, leader[i] > 0, ratio[i], False)
+        settled = (abs(room) < 1e-9) & within(p, peaks) & (not (best & in_doubt(s, m, peaks)))
+        send(powers, i, p if settled & (not within(free, peaks)) else free)
+
+
+@kernel
+def in_doubt(s: State, m: Multipliers, peaks: Pair) -> bool:
+    """Whether relaying might win in case 4. A peak on one user can raise the level to which the other fills."""
+    (k1, k2), tops = yields(s, m), (1 + s.s10 * peaks[0], 1 + s.s20 * peaks[1])
+    return (route_of(s) == DIRECT) & contested(s, ((m.w1 + m.A + m.D) * k1, (m.A + m.D) * k2), tops)
 
 
 @kernel
@@ -160,19 +188,26 @@ def _divided(s: State, m: Multipliers, k: Pair, caps: Pair) -> Sent:
     half = (m.D * k2 + e) / 2
     root = half + math.sqrt(half * half - W * k2 * e) if half * half > W * k2 * e else 0.0
     direct2 = min(max(root, e / (1 - math.sqrt(m.w1 / W))), s.s20 * cap2)
-    excess = m.D * direct2 - W * e
-    p10 = min(max(m.w1 * e * direct2 / excess - 1, 0.0) / s.s10, x1) if excess > 0 else x1
+    p10 = min(_best_direct(s, m, direct2), x1)
     return Sent(p10, x1 - p10, 0.0, direct2 / s.s20, 0.0, 0.0)
 
 
 @kernel
+def _best_direct(s: State, m: Multipliers, direct2: float) -> float:
+    """The most that user 1 would send directly, rather than relay. It falls as user 2's received power rises."""
+    e = s.s10 / s.s12 - 1
+    excess = m.D * direct2 - (m.w1 + m.D) * e
+    return max(m.w1 * e * direct2 / excess - 1, 0.0) / s.s10 if excess > 0 else math.inf
+
+
+@kernel
 def _both_pinned(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
-    """The best powers on separate links when both users spend their peaks.
+    """The best powers when both users spend their peaks, unless both turn out to send directly, in layers.
 
     With received common powers `b_i`, let `c = sqrt(b1 b2)`, so that `1 / t` is linear in c. Then
     `sqrt(b2 / b1)` is the larger of two lines in c, as is its reciprocal, and their product must be 1.
     """
-    relays1, relays2 = route != SECOND_RELAYS, route != FIRST_RELAYS
+    relays1, relays2 = bool(route & FIRST_RELAYS), bool(route & SECOND_RELAYS)
     floor1, floor2 = floors(s, relays1, relays2)
     top1, top2, v1, v2 = s.s10 * peaks[0], s.s20 * peaks[1], (m.w1 + m.D) * (1 / m.A), m.D * (1 / m.A)
     base, wide1, wide2 = 1 + top1 + top2, top1 + s.s10 * floor1, top2 + s.s20 * floor2

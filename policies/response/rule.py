@@ -16,9 +16,9 @@ from ..rule import Columns, Rule
 from .half_duplex import choose_modes, fill_both_sending, limit_both_sending
 from .joint import fill_joint, fill_power_control, limit_joint
 from .multipliers import Multipliers
-from .peaks import guess_ratios
+from .peaks import limit_most
 from .radio import IDEAL, Radio
-from .state import Links, PowersIn
+from .state import Links, PowersOut
 
 Scheme: TypeAlias = Literal["power-control", "direct", "best"]
 
@@ -39,20 +39,21 @@ def respond(
         both = tuple(np.empty((6, len(spare))))
         fill_both_sending(links, m, both)
         if radio.limited:
-            limit_both_sending(links, m, radio.peaks, _ratios(links, m, radio, both), both)
+            limit_both_sending(links, m, radio.peaks, _limit_most(links, m, radio, False, both), both)
         choose_modes(links, m, radio.peaks, trim, both, powers)
     elif radio.limited:
         fill_joint(links, m, _WHOLE, best, powers, spare)
-        limit_joint(links, m, radio.peaks, trim, best, _ratios(links, m, radio, powers), powers)
+        limit_joint(links, m, radio.peaks, trim, best, _limit_most(links, m, radio, best, powers), powers)
     else:
         fill_joint(links, m, trim, best, powers, spare)
     return Powers(*powers)
 
 
-def _ratios(links: Links, m: Multipliers, radio: Radio, free: PowersIn) -> Array:
-    guesses = np.empty((4, len(links[0])))
-    guess_ratios(links, m, radio.peaks, free, not radio.half_duplex, guesses)
-    return np.asarray(guesses[0])
+def _limit_most(links: Links, m: Multipliers, radio: Radio, best: bool, powers: PowersOut) -> Array:
+    """Bring most states within the peaks, and return a guess at the ratios of the rest."""
+    work = np.empty((4, len(links[0])))
+    limit_most(links, m, radio.peaks, not radio.half_duplex, best, powers, work)
+    return np.asarray(work[0])
 
 
 @dataclass(frozen=True)
