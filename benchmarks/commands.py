@@ -1,5 +1,6 @@
 """Whole commands, each in a fresh process: wall-clock time and peak memory."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -18,12 +19,15 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platf
 _COOPMAC = [str(Path(sys.executable).with_name("coopmac"))]
 
 
-def seconds(line: str, repeats: int) -> float:
+def seconds(line: str, repeats: int, *, cached: bool = True) -> float:
     times = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as folder:
+            variables = os.environ | ({} if cached else {"NUMBA_CACHE_DIR": folder})
             start = time.perf_counter()
-            subprocess.run([*_COOPMAC, *line.split()], cwd=folder, check=True, capture_output=True)
+            subprocess.run(
+                [*_COOPMAC, *line.split()], cwd=folder, env=variables, check=True, capture_output=True
+            )
             times.append(time.perf_counter() - start)
     return min(times)
 
@@ -38,14 +42,17 @@ def measure() -> Iterator[Figure]:
     for line, target, repeats in (
         ("--help", "< 0.5", 5),
         ("compare rayleigh", "about 5", 3),
-        ("paper", "<= 60", 1),
+        ("region rayleigh", "", 2),
+        ("paper", "", 2),
     ):
         yield Figure(f"coopmac {line}", seconds(line, repeats), target, f"best of {repeats}", " s")
+    first = seconds("compare rayleigh", 1, cached=False) - seconds("compare rayleigh", 1)
+    yield Figure("Compiling, in the first coopmac compare rayleigh", first, "<= 15", "", " s")
     for name, flag, power in (("tallies only", "--no-blocks", 8), ("with the log", "", 7)):
         short, long = (
             megabytes(f"compare rayleigh {flag} --blocks {10**each}") for each in (power - 1, power)
         )
-        detail = f"{short:.0f} MB to {long:.0f} MB, of at most 500"
+        detail = f"{short:.0f} MB to {long:.0f} MB, of at most 450"
         yield Figure(
             f"Peak memory from 10^{power - 1} to 10^{power} blocks, {name}", long / short, "<= 1.1", detail
         )

@@ -10,6 +10,7 @@ from importlib.metadata import version
 GROUPS = (
     "solver",
     "simulator",
+    "radios",
     "link",
     "reports",
     "doppler",
@@ -19,7 +20,7 @@ GROUPS = (
     "intervals",
     "memory",
 )
-LIBRARIES = ("numpy", "pandas", "pyarrow", "simpy", "cvxpy", "clarabel")
+LIBRARIES = ("numpy", "numba", "pandas", "pyarrow", "simpy", "cvxpy", "clarabel")
 
 
 def report(group: str) -> None:

@@ -1,13 +1,18 @@
 """The simulator against a plain SimPy loop, against NumPy's floor, and its log against pyarrow alone."""
 
 import math
+import os
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pyarrow.parquet as pq
 import simpy
+from llvmlite import binding
 from timing import Figure, fastest
 
 from coopmac.policies import Solution, solve
@@ -15,6 +20,7 @@ from coopmac.sim import load_scenario, simulate
 from coopmac.sim.engine.replication import replicate
 from coopmac.sim.plan import make_plan
 
+RAYLEIGH = load_scenario("rayleigh").channel
 MEANS = (0.3, 0.3, 0.6, 0.6)
 BLOCKS, PLAIN_BLOCKS, LOGGED_BLOCKS = 3 * 10**7, 3 * 10**5, 2 * 10**6
 
@@ -62,28 +68,73 @@ def plain_loop(policy: Solution, blocks: int) -> float:
 
 
 def floor(blocks: int, batch: int = 8192) -> None:
-    rng = np.random.Generator(np.random.SFC64(0))
+    """Four draws and four logarithms a block, into a reused array."""
+    rng, gains = np.random.Generator(np.random.SFC64(0)), np.empty((4, batch))
     for _ in range(blocks // batch):
-        np.log(rng.standard_exponential((4, batch)))
+        np.log(rng.standard_exponential(out=gains), out=gains)
+
+
+def on_one_core(policy: Solution, blocks: int = BLOCKS, **keys: object) -> None:
+    replicate(make_plan(RAYLEIGH, policy, {"blocks": blocks, **keys}), 0, spare_core=False)
+
+
+def over_the_floor() -> list[float]:
+    """Nanoseconds a block: the floor, and then joint on one core and on two."""
+    joint = solve(RAYLEIGH)
+    jobs = (
+        partial(floor, BLOCKS),
+        partial(on_one_core, joint),
+        partial(simulate, RAYLEIGH, joint, blocks=BLOCKS),
+    )
+    return [seconds / BLOCKS * 1e9 for seconds in fastest(*jobs, repeats=5)]
+
+
+def without_avx512() -> list[float]:
+    """The same in a fresh process, in which neither NumPy nor Numba may use those instructions."""
+    features = (
+        binding.get_host_cpu_features().flatten().replace("+avx512", "-avx512").replace("+avx10", "-avx10")
+    )
+    limits = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": features}
+    limits["NPY_DISABLE_CPU_FEATURES"] = "X86_V4 AVX512_ICL AVX512_SPR"
+    script = [sys.executable, "-c", "from simulator import over_the_floor; print(*over_the_floor())"]
+    return list(
+        map(
+            float, subprocess.check_output(script, cwd=Path(__file__).parent, env=os.environ | limits).split()
+        )
+    )
 
 
 def measure() -> Iterator[Figure]:
-    channel = load_scenario("rayleigh").channel
+    channel = RAYLEIGH
     direct, best = (solve(channel, "joint", case4=rule) for rule in ("direct", "best"))
+    usual = over_the_floor()
+    has_avx512 = binding.get_host_cpu_features().get("avx512f")
+    for remark, (least, *ours) in {
+        "": usual,
+        **({", AVX-512 off": without_avx512()} if has_avx512 else {}),
+    }.items():
+        for cores, target, each in zip(("one core", "two cores"), ("<= 2.2", "<= 1.5"), ours, strict=True):
+            detail = f"{each:.0f} ns a block against {least:.0f}"
+            yield Figure(f"joint on {cores}{remark}, over NumPy's floor", each / least, target, detail)
+
     assert math.isclose(plain_loop(direct, PLAIN_BLOCKS), direct.analytical["sum_rate"], rel_tol=0.01)
-    plain, least, *ours = fastest(
-        lambda: plain_loop(direct, PLAIN_BLOCKS),
-        lambda: floor(BLOCKS),
-        lambda: simulate(channel, best, blocks=BLOCKS),
-        lambda: replicate(make_plan(channel, best, {"blocks": BLOCKS}), 0, spare_core=False),
-        repeats=5,
+    plain = fastest(lambda: plain_loop(direct, PLAIN_BLOCKS), repeats=2)[0] / PLAIN_BLOCKS * 1e9
+    yield Figure(
+        "joint on one core, against plain SimPy", plain / usual[1], ">= 100", f"{plain:,.0f} ns a block"
     )
-    plain, least = plain / PLAIN_BLOCKS * 1e9, least / BLOCKS * 1e9
-    for cores, seconds in zip(("two cores", "one core"), ours, strict=True):
-        each, name = seconds / BLOCKS * 1e9, f"Simulating joint on {cores}"
-        detail = f"{each:.0f} ns a block against"
-        yield Figure(f"{name}, against plain SimPy", plain / each, ">= 100", f"{detail} {plain:,.0f}")
-        yield Figure(f"{name}, over NumPy's floor", each / least, "aim 1.5", f"{detail} {least:.0f}")
+
+    blocks, reports = BLOCKS // 3, {"delay": 1, "bits": 4, "error": 0.1}
+    jobs = (
+        partial(on_one_core, solve(channel, "online"), blocks),
+        partial(on_one_core, best, blocks, csi=reports),
+    )
+    least, *times = fastest(partial(floor, blocks), *jobs, repeats=3)
+    for name, target, seconds in zip(
+        ("online", f"joint with csi = {reports}"), ("<= 12", "<= 10"), times, strict=True
+    ):
+        yield Figure(
+            f"{name}, over NumPy's floor", seconds / least, target, f"{seconds / blocks * 1e9:.0f} ns a block"
+        )
 
     with tempfile.TemporaryDirectory() as folder:
         keys = {"blocks": LOGGED_BLOCKS, "force": True}
@@ -97,7 +148,7 @@ def measure() -> Iterator[Figure]:
             lambda: pq.write_table(
                 table, Path(folder, "d"), use_dictionary=["policy"], write_statistics=False
             ),
-            repeats=5,
+            repeats=3,
         )
     detail = f"{logged - bare:.2f} s against {tuned:.2f} s ({default:.2f} s at pyarrow's defaults)"
     yield Figure(

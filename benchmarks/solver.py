@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,18 +18,26 @@ from oracles import concave_programme
 
 def measure() -> Iterator[Figure]:
     uniform = load_scenario("uniform").channel
-    programmes = []
+    gains, chance = uniform.states.gains, uniform.states.probability
+    for weights in ((1, 1), (2, 1), (1, 0)):
 
-    def peer() -> None:
-        programmes.append(concave_programme(uniform.states.gains, uniform.states.probability, (1, 1), (1, 1)))
-        programmes[-1].solve(solver="CLARABEL")
+        def peer(weights: tuple[int, int] = weights) -> float:
+            """Probabilities with a mean of 1 scale the programme best, and save Clarabel a third of its time."""
+            programme = concave_programme(gains, chance * len(chance), [len(chance)] * 2, weights)
+            return float(programme.solve(solver="CLARABEL")) / len(chance) / np.log(2)
 
-    (theirs,) = fastest(peer, repeats=2)
-    (ours,) = fastest(lambda: solve(uniform, "joint"), repeats=50)
-    certificate = solve(uniform, "joint").certificate
-    error = abs(programmes[-1].value / np.log(2) / certificate.upper_bound - 1)
-    detail = f"{ours * 1e3:.1f} ms (gap {certificate.gap:.0e}) against {theirs:.2f} s (error {error:.0e})"
-    yield Figure("Solving joint on 10^4 states, against CVXPY", theirs / ours, ">= 300", detail)
+        answers: list[float] = []
+        (theirs,) = fastest(lambda own=answers: own.append(peer()), repeats=2)
+        (ours,) = fastest(lambda own=weights: solve(replace(uniform), "joint", weights=own), repeats=100)
+        certificate = solve(uniform, "joint", weights=weights).certificate
+        error = abs(answers[-1] / certificate.upper_bound - 1)
+        detail = f"{ours * 1e3:.1f} ms (gap {certificate.gap:.0e}) against {theirs:.2f} s (error {error:.0e})"
+        yield Figure(
+            f"Solving joint on 10^4 states at weights {weights}, against CVXPY",
+            theirs / ours,
+            ">= 700",
+            detail,
+        )
 
     draw = load_scenario("rayleigh").channel.stream(0, 0.001)
     small, large = Trace(*draw(10**5)), Trace(*draw(10**6))

@@ -11,7 +11,8 @@ from typer.testing import CliRunner
 from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains
 from coopmac.cli.app import app
 from coopmac.common.storage import FORMAT_VERSION
-from coopmac.policies import Powers, load_policy
+from coopmac.policies import LinkSnr, Powers, load_policy
+from coopmac.policies.protocol import mean_powers
 from coopmac.sim import load_scenario, simulate
 from coopmac.traces import read_trace
 
@@ -89,3 +90,16 @@ def test_the_aware_policies_send_the_same_powers_for_the_same_reports(stored):
     columns = list(Powers._fields)
     np.testing.assert_allclose(now.blocks[columns], then.blocks[columns], rtol=1e-9)
     np.testing.assert_allclose(now.summary["analytical"], then.summary["analytical"], rtol=1e-4, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["outage", "half-peak-fair"])
+def test_real_radios_and_goals_keep_their_powers_and_their_report(name, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored" / "v1-goals" / name, tmp_path / name)
+    run = load_run(folder)
+    for policy, then in run.blocks.groupby("policy"):
+        snr = LinkSnr(*(then[link] for link in ("h10", "h20", "h12", "h21")))
+        now = mean_powers(load_policy(folder / "policies" / f"{policy}.parquet").allocate(snr))
+        for power, sent in now._asdict().items():
+            np.testing.assert_allclose(then[power], sent, rtol=1e-9, atol=1e-12, err_msg=policy)
+    assert len(paired_gains(run)) == 6
+    assert CliRunner().invoke(app, ["report", str(folder)], catch_exceptions=False).exit_code == 0

@@ -1,0 +1,42 @@
+"""Each kind of radio and objective on the rayleigh scenario: the time to solve it, and to simulate it."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from simulator import on_one_core
+from timing import Figure, fastest
+
+from coopmac.sim import Scenario, load_scenario
+
+BLOCKS = 10**7
+#: The users are unlike wherever like ones would be fair already.
+KINDS = {
+    "half duplex": {"duplex": "half"},
+    "peaks of 2": {"peak_power": [2, 2]},
+    "max-min": {"objective": "max-min", "power": [1, 0.3]},
+    "a floor": {"weights": [3, 1], "min_rate": [0, 0.3]},
+    "outage": {"objective": "outage", "target_rate": [1, 1], "power": [3, 3]},
+}
+
+
+def solve_all(scenario: Scenario) -> None:
+    for policy in scenario.table.policies:
+        scenario.solve(policy)
+
+
+def measure() -> Iterator[Figure]:
+    plain = load_scenario("rayleigh")
+    joint = plain.solve("joint")
+    yield Figure("The cut-set bound", fastest(plain.outer_bound, repeats=3)[0], "<= 1", "", " s")
+    for name, keys in KINDS.items():
+        scenario = plain.replace(keys)
+        (seconds,) = fastest(partial(solve_all, scenario), repeats=2)
+        yield Figure(f"Solving all four policies for {name}", seconds, "<= 2", "", " s")
+        jobs = (partial(on_one_core, policy, BLOCKS) for policy in (joint, scenario.solve("joint")))
+        usual, own = fastest(*jobs, repeats=3)
+        yield Figure(
+            f"Simulating joint for {name}, over plain joint",
+            own / usual,
+            "<= 4",
+            f"{own / BLOCKS * 1e9:.0f} ns a block",
+        )
