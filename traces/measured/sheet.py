@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -75,7 +75,10 @@ class Sheet:
     listed: int | None = None  # how many columns a first look shows, if the rest are other names for them
     short_names: bool = False  # a dotted name answers to its last parts too
     view: "Callable[[int], Sheet] | None" = None  # the sheet with the rows of one column, if rows are nested
-    repeats_records: bool = False  # in such a view, a record has several rows
+    records: Rows | None = None  # in the view of a list, the record of each row, or -1 if it has no such list
+    in_list: Container[int] = ()  # and the columns that lie in that list
+    sizes: Sequence[int] = ()  # each column's bytes, if only those that are read count towards the limit
+    sideways: AmbiguityError | None = None  # why each line might be a link
 
     def matches(self, name: str) -> list[int]:
         """The columns called `name`: exactly, or else in any case, or else but for a unit in brackets."""
@@ -89,7 +92,7 @@ class Sheet:
 
     def around(self, key: str | int) -> "Sheet":
         """The sheet whose rows are those of this column."""
-        return self.view(self._index(key)) if self.view else self
+        return self.view(self.index(key)) if self.view else self
 
     @cached_property
     def _indexes(self) -> list[dict[str, list[int]]]:
@@ -102,11 +105,11 @@ class Sheet:
         return indexes
 
     def column(self, key: str | int) -> "Column":
-        index = self._index(key)
+        index = self.index(key)
         sheet = self.around(index)
         return Column(sheet, index, sheet.cells(index))
 
-    def _index(self, key: str | int) -> int:
+    def index(self, key: str | int) -> int:
         if isinstance(key, int):
             if key >= len(self.names):
                 raise InputError(
@@ -162,6 +165,12 @@ class Column:
     def numbers(self) -> Rows:
         """The row of the sheet that each cell is in."""
         return np.arange(len(self)) if self.rows is None else self.rows
+
+    @property
+    def packets(self) -> Rows:
+        """The record that each cell is in, if each has its own, and else its row."""
+        records = self.numbers if self.sheet.records is None else self.sheet.records[self.numbers]
+        return records if np.all(np.diff(records) > 0) else self.numbers
 
     def take(self, positions: Rows | None) -> "Column":
         if positions is None:

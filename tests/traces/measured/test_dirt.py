@@ -222,18 +222,33 @@ def test_a_header_that_recurs_in_another_order_is_refused(read, mark, bad_lines)
         read(f"{mark}a,b\n1,2\n{mark}b,a\n4,3\n", bad_lines=bad_lines)
 
 
-@pytest.mark.parametrize("lines", [20, 60, 150])
-def test_many_long_lines_are_judged_by_which_way_the_levels_differ(read, lines):
+@pytest.mark.parametrize(
+    ("lines", "cells", "column", "refused"),
+    [
+        (13, 200, 12, True),
+        (25, 400, 1, True),
+        (13, 200, 13, False),
+        (25, 64, 1, False),
+        (30, 1024, 1, False),
+        (60, 200, 1, False),
+        (150, 200, 1, False),
+    ],
+)
+def test_long_lines_that_differ_in_level_are_refused_only_if_few(tmp_path, lines, cells, column, refused):
     rng = np.random.default_rng(lines)
 
-    def text(levels):
-        return "".join(",".join(map(str, row)) + "\n" for row in rng.normal(levels, 3, (lines, 200)).round(1))
+    def read(levels):
+        np.savetxt(tmp_path / "a.csv", table := rng.normal(levels, 3, (lines, cells)), delimiter=",")
+        trace = read_trace(tmp_path / "a.csv", unit="dB", missing=[], h10=0, h20=column, h12=2, h21=3)
+        assert 10 * np.log10(trace.gains.h20) == pytest.approx(table[:, column])
 
-    assert len(read(text(rng.uniform(-90, -50, 200)), unit="dB")) == lines
-    with (pytest.raises if lines < 100 else pytest.warns)(
-        InputError if lines < 100 else ResultWarning, match="transpose"
+    read(rng.uniform(-90, -50, cells))
+    with (
+        pytest.raises(InputError, match="transpose")
+        if refused
+        else pytest.warns(ResultWarning, match="transpose")
     ):
-        read(text(rng.uniform(-90, -50, (lines, 1))), unit="dB")
+        read(rng.uniform(-90, -50, (lines, 1)))
 
 
 def test_a_remark_that_mentions_the_columns_is_no_header(read):

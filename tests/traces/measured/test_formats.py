@@ -391,7 +391,7 @@ def one_shared_text_in_every_cell(path):
         (many_empty_data_sets, limits.MAX_BYTES),
         (one_huge_chunk, limits.MAX_BYTES),
         (a_cell_array_that_claims_a_billion_members, limits.MAX_BYTES),
-        (many_constant_columns, 10**6),
+        (many_constant_columns, 10**5),
         (one_long_text_in_every_row, 10**6),
         (one_shared_text_in_every_cell, 10**6),
     ],
@@ -403,6 +403,21 @@ def test_the_size_limit_holds_for_all_that_a_small_file_stands_for(tmp_path, mon
     for read in describe_file, lambda path: read_trace(path, unit="power", h10=0, **SAME):
         with pytest.raises(InputError, match="unpacks to more than the limit"):
             read(path)
+
+
+def test_only_the_parquet_columns_that_are_read_count_towards_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    ones = np.ones(2000)
+    pq.write_table(pa.table({"csi": [[0.0] * 64] * 2000, "rssi": -ones}), path := tmp_path / "a.parquet")
+    assert len(read_trace(path, unit="dB", h10="rssi", **SAME)) == 2000
+    assert describe_file(path).columns["kind"].tolist() == ["too large", "number"]
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        read_trace(path, unit="dB", h10="csi", **SAME)
+    many_constant_columns(path)
+    monkeypatch.setattr(limits, "MAX_BYTES", 400_000)
+    assert len(read_trace(path, unit="power", h10=0, h20=1, h12="h10", h21="h10")) == 20_000
+    with pytest.raises(InputError, match="unpacks to more than the limit"):
+        read_trace(path, unit="power", h10=0, h20=1, h12=2, h21=3)
 
 
 def test_running_out_of_memory_is_a_plain_error(tmp_path, monkeypatch):

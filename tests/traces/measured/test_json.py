@@ -135,3 +135,38 @@ def test_the_limits_count_the_rows_and_columns_that_nesting_makes(read, monkeypa
 )
 def test_brackets_do_not_make_a_table_json(read, text):
     assert read(text, h10=1, **SAME).gains.h10.tolist() == [1, 2]
+
+
+def uplinks(heard_by, **fields):
+    """A record for each text, in which each letter is a gateway that heard it."""
+    return [
+        {"clock": 10 * number, **fields, "rx": [{"gw": name, "gain": number + 1} for name in names]}
+        for number, names in enumerate(heard_by)
+    ]
+
+
+RECEIVERS = {
+    "h10": {"column": "gain", "where": {"gw": "a"}},
+    "h20": {"column": "gain", "where": {"gw": "b"}},
+    "h12": "h10",
+    "h21": "h10",
+}
+
+
+@pytest.mark.parametrize("keys", [{}, {"time": "line"}, {"time": "clock"}, {"time": "clock", "tolerance": 3}])
+def test_each_record_is_a_packet_that_absent_receivers_lost(read, keys):
+    records = uplinks(["c", "ab", "a", "b", "ba", "cab", "", ""], device="x")
+    records[3:3] = [{"clock": 25, "device": "x", "event": "join"}, *uplinks(["ab", "a"], device="y")]
+    trace = read(lines(records), lost="zero", where={"device": "x"}, **RECEIVERS | keys)
+    assert trace.gains.h10.tolist() == [0, 2, 3, 0, 5, 6, 0, 0]
+    assert trace.gains.h20.tolist() == [0, 2, 0, 4, 5, 6, 0, 0]
+
+
+@pytest.mark.parametrize("tolerance", [None, 3])
+def test_each_receiver_may_have_a_record_of_its_own(read, tolerance):
+    late = [record | {"clock": record["clock"] + bool(tolerance)} for record in uplinks("bbbb")]
+    records = [record for pair in zip(uplinks("aaaa"), late, strict=True) for record in pair]
+    trace = read(
+        lines(records[:3] + records[4:]), lost="zero", time="clock", tolerance=tolerance, **RECEIVERS
+    )
+    assert (trace.gains.h10.tolist(), trace.gains.h20.tolist()) == ([1, 2, 3, 4], [1, 0, 3, 4])

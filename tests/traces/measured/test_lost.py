@@ -24,6 +24,35 @@ def long_log(rows, clock="seq", **keys):
     return read_trace(data, **{"unit": "power", "missing": [], "time": clock, "h21": "h12"} | links | keys)
 
 
+def test_links_that_only_just_miss_each_other_are_doubted():
+    rows = [(time + (link > 0) * (time % 4 == 0) / 10, link, 1.0) for time in range(20) for link in range(3)]
+    with pytest.warns(ResultWarning, match="only 15 samples of .* raise `tolerance`"):
+        long_log(rows, "clock", lost="zero")
+    assert gains(long_log(rows, "clock", lost="zero", tolerance=0.3)) == [[1, 1, 1]] * 20
+
+
+@pytest.mark.parametrize("header", ["", "seq gain\n"])
+def test_equally_long_logs_that_lost_different_packets_are_doubted(tmp_path, header):
+    for name, numbers in ("a", (1, 2, 4)), ("b", (1, 3, 4)), ("c", (11, 12, 14)):
+        (tmp_path / name).write_text(header + "".join(f"{number} 0.5\n" for number in numbers))
+
+    def read(other):
+        return read_trace(
+            tmp_path / "a", unit="power", **SAME | {"h10": 1, "h20": {"file": other, "column": 1}}
+        )
+
+    assert len(read(tmp_path / "c")) == 3
+    with pytest.warns(ResultWarning, match="sequence numbers of h20 and h10 fall out of step"):
+        read(tmp_path / "b")
+
+
+@pytest.mark.parametrize("text", ["1\n\n3\n4\n", "1;2\n;\n3;4\n5;6\n"])
+def test_an_empty_row_may_be_a_lost_packet(tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.warns(ResultWarning, match="write NaN for a lost sample"):
+        read_trace(tmp_path / "a.csv", unit="power", lost="zero", h10=0, **SAME)
+
+
 def gains(trace):
     return np.array(trace.gains[:3]).T.tolist()
 

@@ -1,5 +1,8 @@
 """Invented files in the layouts of real loggers, in logs/: what each reads as, and what `inspect` suggests."""
 
+import shutil
+import struct
+import subprocess
 import tomllib
 from pathlib import Path
 
@@ -164,6 +167,28 @@ def test_other_files_of_those_kinds(tmp_path, name, content, title):
     (tmp_path / name).write_bytes(content)
     with pytest.raises(InputError, match=recipe(title)):
         read_trace(tmp_path / name, unit="amplitude", h10=0, **SAME)
+
+
+@pytest.mark.skipif(not shutil.which("tshark"), reason="needs Wireshark's tshark")
+def test_the_recipe_for_captures(tmp_path):
+    capture = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 127)  # pcap, of radiotap frames
+    for number in range(6):
+        sender = bytes([2, 0, 0, 0, 0, 1 + number % 2])
+        frame = (
+            struct.pack("<HHIb", 0, 9, 1 << 5, -60 - number)
+            + b"\x48\0\0\0"
+            + b"\xff" * 6
+            + sender * 2
+            + b"\0\0"
+        )
+        capture += (
+            struct.pack("<4I", 1_700_000_000 + number // 2, 1000 * number, len(frame), len(frame)) + frame
+        )
+    (tmp_path / "capture.pcap").write_bytes(capture)
+    command = GUIDE.partition("### Captures")[2].partition("```sh")[2].partition("```")[0]
+    subprocess.run(["sh", "-c", command], cwd=tmp_path, check=True)
+    table = suggested(tmp_path / "packets.tsv")
+    assert_means(TraceTable(**table, h12="h10").load(Path()), 3, -62, -63, offset=table["offset_db"])
 
 
 def test_two_gateways_are_two_links_and_the_third_is_left_open():

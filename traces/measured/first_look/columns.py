@@ -34,7 +34,7 @@ _SAMPLE_ROWS = 2000
 class Profile:
     number: int
     name: str
-    kind: str  # number, complex, time, text, array, empty or unreadable
+    kind: str  # number, complex, time, text, array, empty, unreadable or too large
     rows: int = 0
     valid: int = 0
     low: float = math.nan

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 from ....common.errors import warn
 from ....common.storage import PathLike, local_path
+from .. import limits
 from ..bad_lines import BadLines
 from ..formats.detect import open_file
 from ..keys import FormatKeys
-from ..limits import within_memory
 from ..sheet import AmbiguityError, Sheet
 from .candidates import Candidate, find_links
 from .columns import Profile, profile
@@ -39,7 +39,7 @@ class FileReport:
     links: "pd.DataFrame | None" = None
 
 
-@within_memory()
+@limits.within_memory()
 def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> FileReport:
     """Look into a measured file. `keys` are those of `[trace]` that settle its layout, such as `sheet`.
 
@@ -87,6 +87,16 @@ def _name(link: Candidate, profiles: list[Profile]) -> str:
     return ", ".join(nodes) or " and ".join(_title(part) for part in (link.column, link.imag) if part)
 
 
+def _too_large(sheet: Sheet) -> set[int]:
+    """If the columns pass the limit on size together, those that take more than their share of it."""
+    if (total := sum(sheet.sizes)) <= limits.MAX_BYTES:
+        return set()
+    large = {index for index, size in enumerate(sheet.sizes) if size * len(sheet.sizes) > limits.MAX_BYTES}
+    if len(large) == len(sheet.sizes):
+        limits.check_size(sheet.label, size=total)
+    return large
+
+
 def _survey(path: Path, given: dict[str, Any]) -> tuple[Sheet, list[Profile], dict[str, Any]]:
     guesses: dict[str, Any] = {}
     while True:
@@ -96,7 +106,13 @@ def _survey(path: Path, given: dict[str, Any]) -> tuple[Sheet, list[Profile], di
             bad = sheet.bad
             if bad and keys.bad_lines == "refuse":
                 raise AmbiguityError(str(bad), **bad.likelier)
-            profiles = [profile(sheet, index, keys) for index in range(sheet.listed or len(sheet.names))]
+            if sheet.sideways:
+                raise sheet.sideways
+            large = _too_large(sheet)
+            profiles = [
+                Profile(index, name, "too large") if index in large else profile(sheet, index, keys)
+                for index, name in enumerate(sheet.names[: sheet.listed])
+            ]
             BadLines(sheet).settle(drop=True)
             if sheet.doubt:
                 warn(sheet.doubt)

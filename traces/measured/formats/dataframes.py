@@ -1,8 +1,11 @@
 """Tables with typed columns: Parquet files and DataFrames."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from decimal import Decimal
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -24,20 +27,17 @@ def read_parquet(data: bytes, label: str, decimal: str | None) -> Sheet:
     with parsing(label, "a Parquet file"):
         metadata = pq.read_metadata(pa.BufferReader(data))
         schema = metadata.schema.to_arrow_schema()
-        groups = [metadata.row_group(group) for group in range(metadata.num_row_groups)]
-        # Repeated values take next to no room until they are read.
-        size = sum(
-            max(chunk.total_uncompressed_size, chunk.num_values * _BYTES.get(chunk.physical_type, 4))
-            for group in groups
-            for chunk in map(group.column, range(metadata.num_columns))
-        )
         texts = [field.name for field in schema if field.type in _TEXTS]
         file = pq.ParquetFile(pa.BufferReader(data), read_dictionary=texts, page_checksum_verification=True)
-    check_size(label, size=size, rows=metadata.num_rows, columns=len(schema))
+        check_size(label, rows=metadata.num_rows, columns=len(schema))
+        sizes = _decoded_sizes(metadata)
+    read: dict[str, int] = {}
     stamp = read_stamp(schema, Path(label))
 
     def cells(index: int) -> Cells:
         name = schema.names[index]
+        read[name] = sizes[name]
+        check_size(label, size=sum(read.values()))
         with parsing(label, "a Parquet file"):
             column = file.read([name]).column(schema.names[:index].count(name))
             if pa.types.is_dictionary(column.type) and column.type.value_type in _TEXTS:
@@ -46,9 +46,19 @@ def read_parquet(data: bytes, label: str, decimal: str | None) -> Sheet:
             return from_arrow(column, decimal)
 
     ours = stamp is not None and stamp.get("kind") == "trace"
-    return Sheet(
-        label, "coopmac trace" if ours else "Parquet", schema.names, cells, unit="power" if ours else None
-    )
+    sheet = Sheet(label, "Parquet", schema.names, cells, sizes=[sizes[name] for name in schema.names])
+    return replace(sheet, format="coopmac trace", unit="power") if ours else sheet
+
+
+def _decoded_sizes(metadata: Any) -> Counter[str]:
+    """The bytes of each column, nested ones included. Repeated values take next to no room until they are read."""
+    sizes: Counter[str] = Counter()
+    for group in map(metadata.row_group, range(metadata.num_row_groups)):
+        for chunk in map(group.column, range(metadata.num_columns)):
+            size = max(chunk.total_uncompressed_size, chunk.num_values * _BYTES.get(chunk.physical_type, 4))
+            for name in accumulate(chunk.path_in_schema.split("."), "{}.{}".format):
+                sizes[name] += size
+    return sizes
 
 
 def read_frame(frame: Any, decimal: str | None) -> Sheet:

@@ -17,6 +17,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from ....common.errors import InputError, warn
 from ..keys import FormatKeys, refuse_unused
@@ -102,6 +103,7 @@ class _Batch:
     """Some records. `counts` has, for each level, its number of rows in each row of the level above."""
 
     counts: dict[Level, Rows]
+    present: dict[Level, NDArray[np.bool_]] = field(default_factory=dict)  # which of those rows have the list
     columns: dict[tuple[Level, str], Cells] = field(default_factory=dict)
 
     def counted(self, level: Level) -> Rows:
@@ -154,10 +156,12 @@ class _Table:
 
     def _flatten(self, batch: _Batch, level: Level, name: str, values: list[Any]) -> None:
         kinds = set(map(type, values)) - {type(None)}
-        if list in kinds and any(type(each) is list and each and type(each[0]) is dict for each in values):
+        heads = {type(each[0]) for each in values if type(each) is list and each} if list in kinds else set()
+        if dict in heads or (kinds == {list} and not heads):
             # A record whose list is empty keeps one row, which shows that its packet was sent.
             lists = [(each or [None]) if type(each) is list else [each] for each in values]
             batch.counts[*level, name] = np.fromiter(map(len, lists), np.intp, len(lists))
+            batch.present[*level, name] = np.array([each is not None for each in values])
             self._flatten(batch, (*level, name), name, list(chain.from_iterable(lists)))
         elif dict in kinds:
             if name and len(kinds) > 1:  # the field is an object only in some records
@@ -170,7 +174,7 @@ class _Table:
                 self._flatten(
                     batch, level, f"{name}.{key}" if name else key, [each.get(key) for each in objects]
                 )
-        elif kinds - {list} or any(values):
+        elif kinds:
             self._keep(batch, level, name, values, kinds)
 
     def _doubt_garbled(self, members: Counter[str], objects: list[dict[str, Any]]) -> None:
@@ -250,7 +254,14 @@ class _Table:
             sheet = replace(sheet, bare_matrix=all(name.startswith("[") for name in names))
             if level is None:
                 return replace(sheet, view=lambda index: seen_from(fields[index][0]))
-            return replace(sheet, repeats_records=len(records) > self.records > 1)
+            if not level:
+                return sheet
+            present = np.concatenate(
+                [batch.present.get(level, np.zeros(batch.rows(level[:-1]), bool)) for batch in self.batches]
+            )
+            parents = owners(level, level[:-1])
+            in_list = {index for index, (own, _) in enumerate(fields) if own == level}
+            return replace(sheet, records=np.where(present[parents], parents, -1), in_list=in_list)
 
         return seen_from(None)
 

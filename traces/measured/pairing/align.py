@@ -10,6 +10,7 @@ from ...trace import Trace
 from ..sheet import Rows
 from .links import Link
 from .packets import Packets, by_time
+from .plausibility import doubt_steps
 
 _MOST_DROPPED = 0.05  # the share of the packets that may be dropped without a warning
 
@@ -26,7 +27,7 @@ def align(
     untimed = [name for name, link in links.items() if link.times is None]
     if untimed and len(untimed) < len(links):
         raise InputError(f"{untimed[0]} has no `time`, but other links do; give it one")
-    packets = _by_row(links) if untimed else by_time(links, fills.keys(), tolerance)
+    packets = _by_row(links, keeps=bool(fills)) if untimed else by_time(links, fills.keys(), tolerance)
     time, rows = packets.time, len(next(iter(packets.gains.values())))
     gains = {name: packets.gains[name] if name in links else np.full(rows, np.nan) for name in LINKS}
 
@@ -67,7 +68,7 @@ def align(
     )
 
 
-def _by_row(links: Mapping[str, Link]) -> Packets:
+def _by_row(links: Mapping[str, Link], *, keeps: bool) -> Packets:
     """A bad line may have been a sample, and takes its row from every link, or may be a stray."""
     if len({len(link.gains) for link in links.values()}) == 1:
         good = ~np.logical_or.reduce([link.bad for link in links.values()])
@@ -82,8 +83,9 @@ def _by_row(links: Mapping[str, Link]) -> Packets:
         )
     sheets = {id(link.column.sheet): link.column.sheet for link in links.values()}
     for sheet in sheets.values():
-        if sheet.has_gaps and len(sheets) > 1:
+        if sheet.has_gaps and (keeps or len(sheets) > 1):
             warn(f"{sheet.label} has empty lines, which were skipped; write NaN for a lost sample")
+    doubt_steps({name: link.column for name, link in links.items()})
     return Packets(gains, None, lengths.pop())
 
 

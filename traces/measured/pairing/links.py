@@ -16,7 +16,7 @@ from ..keys import LinkKeys, Unit
 from ..names import words
 from ..sheet import Column, NoSamplesError, Sheet
 from .plausibility import doubt_edges, doubt_markers, doubt_unit
-from .where import select_rows
+from .where import absent_rows, select_rows
 
 
 class Clock(NamedTuple):
@@ -36,6 +36,10 @@ class Link:
     def instants(self) -> NDArray[Any]:
         assert self.times is not None
         return self.times.values
+
+    @property
+    def usable(self) -> NDArray[np.bool_]:
+        return np.asarray(~np.isnan(self.gains) & ~np.isnan(self.instants))
 
     @property
     def kind(self) -> str | None:
@@ -58,7 +62,7 @@ class Link:
 
     def shares_rows(self, other: "Link") -> bool:
         one, two = self.column, other.column
-        return one.sheet is two.sheet and np.array_equal(np.asarray(one.rows), np.asarray(two.rows))
+        return one.sheet is two.sheet and np.array_equal(one.packets, two.packets)
 
 
 @dataclass
@@ -76,6 +80,9 @@ class LinkReader:
         if not len(whole):
             raise NoSamplesError(f"{whole} has no rows", sure=True)
         rows = select_rows(sheet, keys.where, len(whole)) if keys.where else None
+        absent = None if rows is None else absent_rows(sheet, keys.where or {}, rows)
+        if rows is not None and absent is not None:
+            whole, rows = whole.emptied(absent), np.sort(np.concatenate([rows, absent]), kind="stable")
         column, unit = whole.take(rows), _unit(sheet, keys)
 
         def beside(key: str | int) -> Column:
@@ -112,7 +119,7 @@ class LinkReader:
                 doubt_edges(values, column)
         if sheet.doubt and isinstance(keys.column, int):
             warn(sheet.doubt)
-        if sheet.repeats_records and rows is None:
+        if rows is None and _repeats_records(sheet):
             warn(
                 f"{column} has several rows in one record, and each makes a block; pick one receiver with `where`"
             )
@@ -120,7 +127,10 @@ class LinkReader:
         if keys.time is None:
             return link
         if keys.time == "line" and not sheet.matches("line"):
-            return replace(link, time_column=column, times=Times(column.numbers + 1, LINES))
+            lines = (
+                column.numbers if sheet.records is None or absent is None else sheet.records[column.numbers]
+            )
+            return replace(link, time_column=column, times=Times(lines + 1, LINES))
         clock = (len(whole), keys.time, repr(keys.where), keys.date_order)
         if clock not in self.clocks:
             stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
@@ -130,7 +140,18 @@ class LinkReader:
                 stamps, lambda cells: read_times(cells, keys.decimal, keys.date_order), f"{name}: "
             )
             self.clocks[clock] = Clock(stamps, times)
-        return replace(link, time_column=self.clocks[clock].column, times=self.clocks[clock].times)
+        link = replace(link, time_column=self.clocks[clock].column, times=self.clocks[clock].times)
+        if absent is None:
+            return link
+        lacking = np.isin(
+            column.numbers, absent
+        )  # but the receiver may have a record of its own at that time
+        return link.without(lacking & np.isin(link.instants, link.instants[~lacking]))
+
+
+def _repeats_records(sheet: Sheet) -> bool:
+    records = np.empty(0) if sheet.records is None else sheet.records[sheet.records >= 0]
+    return 0 < np.count_nonzero(np.diff(records)) < len(records) - 1
 
 
 def lost_gain(name: str, keys: LinkKeys, link: Link | None) -> float:

@@ -65,7 +65,7 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
         {name: samples(link) for name, link in links.items()}, time, logged, gaps.count * (not filled)
     )
     for name, link in apart.items():
-        _check_meeting(packets, name, link, tolerance, proof=not keeping or not (tolerance or gaps.step))
+        _check_meeting(packets, name, link, tolerance, keeps=bool(keeping), counted=bool(gaps.step))
     if apart:
         _doubt_tolerance(known, tolerance, lead, keeps=bool(keeping))
     return packets
@@ -108,7 +108,7 @@ def _is_paired(lead: Link, link: Link, tolerance: float | None) -> bool:
 def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps: bool) -> Array:
     """The link's gain at each wanted time, or NaN if it has no sample near enough."""
     result = np.full(len(wanted), np.nan)
-    rows = np.flatnonzero(~np.isnan(link.gains) & ~np.isnan(link.instants))
+    rows = np.flatnonzero(link.usable)
     if not rows.size:
         if not np.isnan(link.gains).all():
             raise InputError(f"{link.column} has no sample with a time; check `time`")
@@ -130,21 +130,36 @@ def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps
     return result
 
 
-def _check_meeting(packets: Packets, name: str, link: Link, tolerance: float, *, proof: bool) -> None:
-    """Links that seldom meet are more likely mispaired than lost. With `proof`, never meeting is an error."""
+def _check_meeting(
+    packets: Packets, name: str, link: Link, tolerance: float, *, keeps: bool, counted: bool
+) -> None:
+    """Links that seldom meet, or only just miss each other, are more likely mispaired than lost."""
     assert packets.time is not None
     first = next(iter(packets.gains))
     ours, theirs = (~np.isnan(packets.gains[each]) & ~np.isnan(packets.time) for each in (first, name))
     met, by_chance = np.sum(ours & theirs), ours.mean() * theirs.sum()
-    if met > by_chance / 4 or not ours.any() or np.isnan(link.gains).all():
+    seldom = met <= by_chance / 4
+    if (
+        not (seldom or (keeps and not counted and link.kind != LINES))
+        or not ours.any()
+        or np.isnan(link.gains).all()
+    ):
         return
-    heard, times = (
-        packets.time[ours],
-        np.sort(link.instants[~np.isnan(link.gains) & ~np.isnan(link.instants)]),
+    heard, times = distinct(packets.time[ours]), distinct(link.instants[link.usable])
+    distances = in_seconds(np.abs(times[nearest(times, heard)] - heard))
+    if (
+        not seldom
+    ):  # two samples far closer than any two packets are one, and would count as two that were lost
+        steps = in_seconds(np.concatenate([np.diff(heard), np.diff(times)]))
+        missed = nearest(times, heard, tolerance) < 0
+        distances = distances[missed & (3 * distances < (np.quantile(steps, 0.1) if steps.size else 0))]
+        if len(distances) <= len(heard) / 20:
+            return
+    typical = np.median(distances)
+    mend = (
+        f"the nearest are typically {typical:g} apart, so raise `tolerance` (in seconds, or as `time` counts)"
     )
-    distance = np.median(in_seconds(np.abs(times[nearest(times, heard)] - heard)))
-    mend = f"the nearest are typically {distance:g} apart, so raise `tolerance` (in seconds, or as `time` counts)"
-    if proof and not met:
+    if not met and not (keeps and (tolerance or counted)):
         raise InputError(f"no sample of {name} is within {tolerance:g} of one of {first}; {mend}")
     if by_chance >= 2:
         warn(f"only {met:,} samples of {name} are within {tolerance:g} of one of {first}; {mend}")

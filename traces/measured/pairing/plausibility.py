@@ -1,5 +1,6 @@
 """Warnings about values that can be read, but probably do not mean what the keys say."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -7,9 +8,10 @@ import numpy as np
 from ....common.arrays import Array
 from ....common.errors import warn
 from ....common.units import to_db
+from ..cells.numbers import read_integers
 from ..keys import Unit
-from ..names import DECIBELS, imaginary_part, real_part
-from ..sheet import Column
+from ..names import COUNTER, DECIBELS, imaginary_part, real_part, words
+from ..sheet import Column, Rows
 from ..text.lines import is_value, is_word
 
 # What loggers write for a lost sample. The less a value looks like that, the wider the gap in dB that must
@@ -78,6 +80,31 @@ def doubt_edges(values: Array, column: Column) -> None:
     others, last = values[usable[:-1]], values[usable[-1]]
     if last not in others and np.isclose([others.mean(), others.sum()], last, rtol=1e-9, atol=0).any():
         warn(f"{column.at(usable[-1])}: {last:g} is the mean or the sum of the values above it; {mend}")
+
+
+def doubt_steps(links: Mapping[str, Column]) -> None:
+    """Links that are paired row by row may be equally long, and yet have lost different packets."""
+    (first, lead), *others = links.items()
+    for name, column in others:
+        if column.sheet is lead.sheet and np.array_equal(column.numbers, lead.numbers):
+            continue
+        ours, theirs = _counter_steps(lead), _counter_steps(column)
+        if ours is not None and theirs is not None and len(ours) == len(theirs) and (ours != theirs).any():
+            warn(
+                f"{column.at(int((ours != theirs).argmax()) + 1)}: the sequence numbers of {name} and {first} fall "
+                "out of step, but the links were paired row by row; set `time` to pair them by packet"
+            )
+
+
+def _counter_steps(column: Column) -> Rows | None:
+    """The steps of a text file's sequence numbers: a column that is named so, or else the first."""
+    sheet = column.sheet
+    index = next((index for index, name in enumerate(sheet.names) if COUNTER.search(words(name))), 0)
+    numbers = read_integers(sheet.column(index).take(column.rows)) if sheet.is_text else None
+    if numbers is None or index == column.index or len(numbers) < 2:
+        return None
+    steps = np.diff(numbers)
+    return steps if steps.min() == 1 else None
 
 
 def doubt_unit(values: Array, unit: Unit, column: Column) -> None:

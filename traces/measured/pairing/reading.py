@@ -10,6 +10,7 @@ from ....common.errors import InputError, warn
 from ..bad_lines import BadLines
 from ..keys import LinkKeys
 from ..sheet import NoSamplesError, Sheet
+from ..text.transposed import settle_direction
 from .duplicates import first_of_each
 from .links import Link, LinkReader, lost_gain
 
@@ -57,7 +58,9 @@ class Reading:
 
     def finish(self) -> tuple[dict[str, Link], dict[str, float]]:
         """The links that have rows, and the gain of a lost sample for those that keep such blocks."""
+        columns = [link.column for link in self._links.values() if link]
         for reader, drop in self._readers.values():
+            settle_direction(reader.sheet, [each.index for each in columns if each.sheet is reader.sheet])
             reader.bad.settle(drop=drop)
         links, fills, ready = {}, {}, {}
         for name, keys in self._keys.items():

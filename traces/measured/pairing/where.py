@@ -19,7 +19,7 @@ def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], le
     """The rows in which every column has its wanted value, or one of its wanted values."""
     kept = np.ones(length, dtype=bool)
     for count, (key, wanted) in enumerate(where.items()):
-        column = sheet.column(int(key) if key.isdecimal() and not sheet.matches(key) else key)
+        column = sheet.column(_index(sheet, key))
         if len(column) != length:
             raise InputError(f"{column} has {len(column)} rows, but the link's column has {length}")
         matching = kept & _matches(column, wanted if isinstance(wanted, tuple) else (wanted,))
@@ -34,6 +34,20 @@ def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], le
             )
         kept = matching
     return np.flatnonzero(kept)
+
+
+def absent_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], rows: Rows) -> Rows | None:
+    """If `where` picks `rows` from each record's list of receivers, a row of each record that lacks it."""
+    outside = {key: wanted for key, wanted in where.items() if _index(sheet, key) not in sheet.in_list}
+    if sheet.records is None or len(outside) == len(where) or sheet.records.max() < 1:
+        return None
+    sent = select_rows(sheet, outside, len(sheet.records))
+    sent = sent[np.diff(sheet.records[sent], prepend=-1) != 0]
+    return sent[(sheet.records[sent] >= 0) & ~np.isin(sheet.records[sent], sheet.records[rows])]
+
+
+def _index(sheet: Sheet, key: str) -> int:
+    return sheet.index(int(key) if key.isdecimal() and not sheet.matches(key) else key)
 
 
 def _matches(column: Column, wanted: tuple[Value, ...]) -> NDArray[np.bool_]:

@@ -38,8 +38,7 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys, markers: Words) ->
     if _SPACED_COMPLEX.search(data[: _HEAD_BYTES // 8]):
         data = _SPACED_COMPLEX.sub(rb"\1", data)
     head = _head(data, keys)
-    if keys.transpose is None:
-        doubt_direction(head, data.count(b"\n"), keys, label)
+    sideways = doubt_direction(head, data.count(b"\n"), keys, label) if keys.transpose is None else None
     layout = find_layout(head, keys, markers, label)
     offset = sum(len(line.encode()) + 1 for line in head[: layout.start])
     below = sum(len(line.encode()) + 1 for line in head[: layout.header])
@@ -79,6 +78,7 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys, markers: Words) ->
         has_gaps=has_gaps,
         bad=rows.fault(),
         doubt=layout.names_doubt,
+        sideways=sideways,
     )
 
 

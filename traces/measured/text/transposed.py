@@ -8,42 +8,58 @@ from ....common.errors import InputError, warn
 from ..cells.numbers import as_number
 from ..keys import FormatKeys
 from ..limits import check_size
-from ..sheet import AmbiguityError
+from ..sheet import AmbiguityError, Sheet
 from .delimiter import DELIMITERS, best_split, has_names
 from .lines import Line, is_value, split
 
 _FEW_LINES = 12  # every link among four nodes
+_FEW_BLOCKS = 30
 _MOST_JUDGED = 50
 _MANY_CELLS = 16
 _SAMPLE_CHARACTERS = 2000
 
 
-def doubt_direction(head: list[str], count: int, keys: FormatKeys, label: str) -> None:
-    """Long lines of numbers under no names may be links, and not blocks. The file has `count` lines."""
+def doubt_direction(head: list[str], count: int, keys: FormatKeys, label: str) -> AmbiguityError | None:
+    """Long lines of numbers under no names may be links, and not blocks. The file has `count` lines.
+
+    If they probably are, but are too many to be sure of it, the doubt is returned for `settle_direction`.
+    """
     lines = _lines(head, keys)
     rows = list(islice(filter(_has_values, lines), _MOST_JUDGED))
     if keys.header or not rows or len(rows[-1].text) <= 2 * _MANY_CELLS:
-        return
+        return None
     count = len(rows) if len(rows) < _MOST_JUDGED else count
     widths = {delimiter: len(split(rows[-1].text, delimiter)) for delimiter in keys.delimiter or DELIMITERS}
     if max(widths.values()) <= count:
-        return
+        return None
     delimiter = _delimiter(rows, lines, keys, label)
     width = widths[delimiter]
     if width <= max(count, _MANY_CELLS) or any(
         has_names([line for line in lines if line <= rows[0]], *each) for each in widths.items()
     ):
-        return
+        return None
     doubt = (
         f"{label} has {count:,} x {width:,} cells, so time may run either way; set "
         "transpose = true if each line is a link, or transpose = false if each line is a block"
     )
     between_lines, between_columns = _contrasts(rows, delimiter)
     lines_differ, long = between_lines > 3 * between_columns, width > 2 * count
-    if long and (count <= _FEW_LINES or lines_differ):
+    if long and count <= _FEW_LINES:
         raise AmbiguityError(doubt, transpose=True)
+    if long and lines_differ:
+        return AmbiguityError(doubt, transpose=True)
     if lines_differ or (long and between_columns < 3 * between_lines):
         warn(doubt)
+    return None
+
+
+def settle_direction(sheet: Sheet, columns: list[int]) -> None:
+    """Refuse lines that are too few to be a trace, if each of the links' `columns` could as well be a line."""
+    if sheet.sideways:
+        lines = len(sheet.cells(0))
+        if max(columns, default=0) < lines < min(_FEW_BLOCKS, len(sheet.names) / 10):
+            raise sheet.sideways
+        warn(str(sheet.sideways))
 
 
 def _contrasts(rows: list[Line], delimiter: str) -> tuple[float, float]:
