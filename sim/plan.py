@@ -10,6 +10,7 @@ import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
+from ..common.link_budget import warn_of_mixed_units
 from ..policies.combinations import TRACE, check_combination
 from ..policies.goal import Goal
 from ..policies.metrics import Expected, Integrator, outages
@@ -100,7 +101,8 @@ def make_plan(
     """
     named, states = _named(policies), states_of(channel)
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
-    settings = Settings(**_inherited(solved, keys), **keys)
+    settings = Settings(**(written := {**_inherited(solved, keys), **keys}))
+    warn_of_mixed_units(written)
     for name, solution in solved.items():
         for key in _solved_for(solution):
             if (theirs := getattr(solution.problem, key)) != (ours := getattr(settings, key)):

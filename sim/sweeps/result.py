@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path, read_table, settle
+from ...policies.kinds import KINDS
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, details, holds_run
 from .folder import saved_point
@@ -119,7 +120,12 @@ def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracke
 def warning_messages(sweep: Sweep) -> list[str]:
     """The warnings that the points raised, each once, with where."""
     raised = ((point["place"], note) for point in sweep.info["points"] for note in point.get("notes", ()))
-    return [f"at {where}: {note}" if where else note for note, where in _grouped(sweep, raised)]
+    messages = [f"at {where}: {note}" if where else note for note, where in _grouped(sweep, raised)]
+    if len(set(sweep.summary["policy"]) - KINDS.keys()) > len(sweep.info.get("own_policies", ())):
+        messages.append(
+            "your policy's name differs from point to point, which splits its curve; keep it fixed"
+        )
+    return messages
 
 
 def failure_messages(sweep: Sweep) -> list[str]:

@@ -1,13 +1,14 @@
 import math
 import tomllib
+from types import SimpleNamespace
 
 import pytest
 from pandas.testing import assert_frame_equal
 
 from coopmac.analysis import load_sweep, plot_sweep
 from coopmac.common.quantities import power_level
-from coopmac.policies import solve
-from coopmac.sim import Scenario, sweep
+from coopmac.policies import Powers, solve
+from coopmac.sim import Scenario, simulate, sweep
 from coopmac.sim.sweeps.grid import Grid
 from coopmac.traces import InputError, ResultWarning
 
@@ -86,10 +87,11 @@ def test_a_slip_is_refused_with_its_mend(text, link, message):
 
 
 def test_an_absolute_power_over_the_default_noise_warns(tmp_path):
-    plain = scenario(gain=1)
+    plain, silent = scenario(gain=1), SimpleNamespace(name="silent", allocate=lambda snr: Powers())
     for act in (
         lambda: scenario('power = "20 dBm"'),
         lambda: solve(plain.channel, "none", power=["1 W", "1 W"]),
+        lambda: simulate(plain.channel, silent, power="1 W", blocks=100),
         lambda: sweep(plain, {"power": ["1 W", "2 W"]}, out=tmp_path),
     ):
         with pytest.warns(ResultWarning, match="noise is left at its default") as caught:

@@ -15,7 +15,7 @@ from coopmac.sim.own.building import recipe
 from coopmac.sim.own.files import read_recipes
 from coopmac.sim.own.fingerprint import fingerprint
 from coopmac.sim.own.parcel import Parcel
-from coopmac.traces import InputError
+from coopmac.traces import InputError, ResultWarning
 
 SCHEMES = Path(__file__).parents[2] / "examples" / "schemes.py"
 SCENARIO = """
@@ -219,6 +219,18 @@ def test_a_fault_is_named_and_leaves_nothing(code, argument, message):
     Path("bad.py").write_text(code)
     assert message in run(f"compare one.toml --policy {argument} --out out", 2)
     assert not Path("out").exists()
+
+
+def test_a_name_that_follows_the_point_is_pointed_out():
+    (found,) = read_recipes(["code/mine.py:Steady"])
+    with pytest.warns(ResultWarning, match="name differs from point to point"):
+        sweep(
+            "one.toml",
+            {"power": [1, 2]},
+            policies=lambda scenario: found.source(1, f"at {scenario.power}"),
+            theory_only=True,
+            out="out",
+        )
 
 
 def test_what_cannot_travel_is_refused_before_any_work():
