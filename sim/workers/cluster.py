@@ -1,9 +1,10 @@
 """Workers on a Dask cluster."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, InvalidStateError
+from contextlib import contextmanager, suppress
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ T = TypeVar("T")
 #: Seconds to wait for a scheduler, unless Dask's own configuration sets another time than its default.
 _PATIENCE = 10
 _DASK_DEFAULT = "30s"
+_LOST = "the Dask scheduler no longer answers"
 
 
 @contextmanager
@@ -53,18 +55,35 @@ def dask_cluster(address: str) -> Iterator[Executor]:
 
 
 class _Cluster(Executor):
-    """Dask's own executor goes on taking tasks after its scheduler is lost, and never finishes them."""
+    """Dask's own executor goes on taking tasks after its scheduler is lost, and never finishes them.
+
+    Nor does it finish one whose result it was just fetching, so a thread fails those once the client has closed.
+    """
 
     def __init__(self, client: Any) -> None:
         self._client = client
         self._executor: Executor = client.get_executor(pure=False)
+        self._pending: set[Future[Any]] = set()
+        self._lock = threading.Lock()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
         while self._client.status == "connecting":
             time.sleep(0.05)
-        if self._client.status != "running":
-            raise ConnectionError("the Dask scheduler no longer answers")
-        return self._executor.submit(function, *args, **keywords)
+        with self._lock:
+            if self._client.status != "running":
+                raise ConnectionError(_LOST)
+            self._pending.add(future := self._executor.submit(function, *args, **keywords))
+        future.add_done_callback(self._pending.discard)
+        return future
+
+    def _watch(self) -> None:
+        while self._client.status != "closed":
+            time.sleep(0.25)
+        with self._lock:
+            for future in self._pending.copy():
+                with suppress(InvalidStateError):
+                    future.set_exception(ConnectionError(_LOST))
 
 
 def _check_exchange(client: Any) -> None:

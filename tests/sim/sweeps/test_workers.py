@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from types import SimpleNamespace
 
@@ -19,6 +19,7 @@ from pandas.testing import assert_frame_equal
 
 from coopmac.common.errors import InputError, ResultWarning
 from coopmac.sim import Scenario, load_scenario, sweep
+from coopmac.sim.workers.cluster import _Cluster
 from coopmac.sim.workers.local import WorkerDied, local_pool
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -287,3 +288,11 @@ def test_a_dask_cluster_gives_the_same_results_through_thick_and_thin(tmp_path, 
         part = on_cluster(unbroken.scenario, "lost", progress=lambda points: cluster.scheduler.kill())
     assert 0 < len(part) < len(unbroken.summary)
     assert_frame_equal(sweep(unbroken.scenario, out=tmp_path / "lost").summary, unbroken.summary)
+
+
+def test_a_task_that_dask_abandons_fails_once_its_client_closes():
+    executor = SimpleNamespace(submit=lambda *task: Future())
+    client = SimpleNamespace(status="running", get_executor=lambda pure: executor)
+    future = _Cluster(client).submit(print)
+    client.status = "closed"
+    assert "no longer answers" in str(future.exception(timeout=30))
