@@ -50,11 +50,8 @@ def _inspect_file(path: Path, out: Path | None, force: bool) -> None:
         with atomic(out / "scenario.toml", "scenario", force=force) as draft:
             draft.write_bytes(scenario.encode())
     _show_contents(report)
-    say(
-        f"A scenario to start from, saved as {out / 'scenario.toml'}:\n"
-        if out
-        else "A scenario to start from:\n"
-    )
+    saved = f", saved as {out / 'scenario.toml'}" if out else ""
+    say(f"A scenario to start from{saved}:\n")
     show_text(scenario)
 
 

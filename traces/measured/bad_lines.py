@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from ...common.errors import InputError, warn
-from .sheet import SHOWN, BadRowsError, Column, Rows, Sheet
+from .sheet import BadRowsError, Column, Rows, Sheet, listing
 
 T = TypeVar("T")
 
@@ -38,7 +38,7 @@ class BadLines:
             return
         count = len(self.rows)
         examples = {row: text for _, fault in self.faults for row, text in fault.examples.items()}
-        listed = ", ".join(examples[row] for row in sorted(examples)[:SHOWN]) + ", ..." * (count > SHOWN)
+        listed = listing([examples[row] for row in sorted(examples)], count)
         if drop:
             lines = "1 bad line was" if count == 1 else f"{count:,} bad lines were"
             warn(f"{self.sheet.label}: {lines} passed over: {listed}")

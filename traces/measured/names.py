@@ -53,10 +53,8 @@ def role(name: str) -> str | None:
     """
     if is_measure(last := name.rpartition(".")[2]) or CLOCK.search(words(last).removesuffix("index")):
         return None
-    return next(
-        (role for role, said in _ROLES.items() if re.search(rf"(?<![a-z])(?:{said}){_ID}$", words(name))),
-        None,
-    )
+    roles = (role for role, said in _ROLES.items() if re.search(rf"(?<![a-z])(?:{said}){_ID}$", words(name)))
+    return next(roles, None)
 
 
 def imaginary_part(name: str) -> str | None:

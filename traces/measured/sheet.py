@@ -34,9 +34,10 @@ class AmbiguityError(InputError):
 class BadRowsError(InputError):
     """Some rows cannot be read. The message is about the first, and `examples` points to the first few."""
 
-    def __init__(self, message: str, rows: Rows, examples: dict[int, str], **likelier: Any) -> None:
+    def __init__(self, message: str, rows: Rows, examples: list[str], **likelier: Any) -> None:
         super().__init__(message)
-        self.rows, self.examples, self.likelier = rows, examples, likelier or {"bad_lines": "drop"}
+        self.rows, self.likelier = rows, likelier or {"bad_lines": "drop"}
+        self.examples = dict(zip(rows[:SHOWN].tolist(), examples, strict=False))
 
 
 class NoSamplesError(InputError):
@@ -51,10 +52,6 @@ class UnreadableError(InputError):
     """One variable of a file is of no use, though the others may be."""
 
 
-def _from_zero(row: int) -> str:
-    return f"row {row} (from 0)"
-
-
 @dataclass(frozen=True)
 class Sheet:
     """The columns of a file or of Python data. They need not be of one length."""
@@ -63,7 +60,7 @@ class Sheet:
     format: str
     names: list[str]  # "" for a column that has none
     cells: Callable[[int], Cells]
-    place: Callable[[int], str] = _from_zero  # where the user finds a row
+    place: Callable[[int], str] = "row {} (from 0)".format  # where the user finds a row
     unit: Unit | None = None  # if the file records it
     decimal: str | None = None  # the mark that the file as a whole suggests
     note: str = ""  # why a name might not be found
@@ -98,9 +95,8 @@ class Sheet:
     def _indexes(self) -> list[dict[str, list[int]]]:
         indexes: list[dict[str, list[int]]] = [{}, {}, {}]
         for number, name in enumerate(self.names):
-            for index, form in zip(
-                indexes, (name, fold(name), _BRACKETED_UNIT.sub("", fold(name))), strict=True
-            ):
+            forms = name, fold(name), _BRACKETED_UNIT.sub("", fold(name))
+            for index, form in zip(indexes, forms, strict=True):
                 index.setdefault(form, []).append(number)
         return indexes
 
@@ -200,12 +196,8 @@ class Column:
         """Raise an error about the flagged cells, if there are any, which `bad_lines` can pass over."""
         positions = np.flatnonzero(flags if isinstance(flags, np.ndarray) else flags.fill_null(False))
         if positions.size:
-            rows = self.numbers[positions]
-            examples = {
-                int(row): f"{self.place(position)} ({self._quote(position)})"
-                for row, position in zip(rows, positions[:SHOWN].tolist(), strict=False)
-            }
-            raise BadRowsError(str(self.fault(positions[0], cause)), rows, examples)
+            examples = [f"{self.place(each)} ({self._quote(each)})" for each in positions[:SHOWN].tolist()]
+            raise BadRowsError(str(self.fault(positions[0], cause)), self.numbers[positions], examples)
 
     def _quote(self, position: int) -> str:
         cell = self.cells[position]
@@ -221,6 +213,10 @@ def needs_recipe(cause: str, recipe: str) -> InputError:
         f"{cause}, which coopmac does not read; make a table of it in a few lines, by the recipe "
         f'"{recipe}" in docs/guides/measurements.md'
     )
+
+
+def listing(items: Sequence[object], total: int, most: int = SHOWN) -> str:
+    return ", ".join(map(str, items[:most])) + ", ..." * (total > most)
 
 
 def clipped(value: object, length: int = 60) -> str:

@@ -19,7 +19,7 @@ from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
 from .limits import within_memory
 from .pairing.align import align
 from .pairing.reading import Reading
-from .sheet import NoSamplesError, Sheet, fold
+from .sheet import NoSamplesError, Sheet, fold, listing
 
 
 def _link(value: Any, as_table: ValidatorFunctionWrapHandler) -> Any:
@@ -48,11 +48,11 @@ class TraceTable(SharedKeys):
     def _check_together(self) -> Self:
         if self.fit is not None and not 0 < self.fit < 1:
             raise InputError(f"fit is the leading share of the rows, between 0 and 1, not {self.fit:g}")
-        if self.tolerance is not None and all(self._keys(link).time is None for link in LINKS):
+        keys = list(map(self._keys, LINKS))
+        untimed = all(each.time is None for each in keys)
+        if untimed and self.tolerance is not None:
             raise InputError("tolerance needs `time`, the column that the links are aligned by")
-        if any(keys.duplicates == "first" for keys in map(self._keys, LINKS)) and all(
-            self._keys(link).time is None for link in LINKS
-        ):
+        if untimed and any(each.duplicates == "first" for each in keys):
             raise InputError("duplicates needs `time`, the column that shows which rows are one packet")
         return self
 
@@ -112,7 +112,7 @@ class TraceTable(SharedKeys):
             return 0
         if sheet.bare_matrix and len(sheet.names) == len(LINKS):
             return LINKS.index(link)
-        names = ", ".join(filter(None, sheet.names[:12])) + ", ..." * (len(sheet.names) > 12)
+        names = listing(list(filter(None, sheet.names)), len(sheet.names), 12)
         choice = f"one of: {names}" if any(sheet.names) else f"a number from 0 to {len(sheet.names) - 1}"
         key = f"{link}.column" if isinstance(getattr(self, link), LinkKeys) else link
         reciprocal = ', or to "h12" if the link is reciprocal' if key == "h21" else ""

@@ -103,9 +103,8 @@ def _parse(column: Column, decimal: str | None, blanks: Sequence[str]) -> NDArra
     text = pc.replace_substring_regex(text, r"(\d)d([-+]?\d)", r"\1e\2")  # Fortran's exponent
     text = pc.replace_substring_regex(text, r"(\d)im$", r"\1i")  # Julia's "1 + 2im"
     text = pc.replace_substring(text, "+-", "-")  # MATLAB's "1+-2i"
-    if (
-        stray := first(strays := pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}")))
-    ) is not None:
+    strays = pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}"))
+    if (stray := first(strays)) is not None:
         mend = "correct it, or add it to `missing` if it marks a lost sample"
         if column.sheet.is_text and re.search(r"\d[\s,;|]+[-+]?\d", text[stray].as_py()):
             mend += " (if it is several cells, set `delimiter`)"

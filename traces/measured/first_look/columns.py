@@ -196,7 +196,6 @@ def _attempt() -> Iterator[None]:
     """Move on if the column is not of this kind, but not if a key would settle it."""
     try:
         yield
-    except AmbiguityError:
-        raise
-    except InputError:
-        pass
+    except InputError as error:
+        if isinstance(error, AmbiguityError):
+            raise

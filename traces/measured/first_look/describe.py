@@ -51,19 +51,15 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
     path = local_path(path)
     given = FormatKeys(**keys).model_dump(exclude_unset=True, exclude_none=True)
     sheet, profiles, guesses = _survey(path, given)
-    columns = pd.DataFrame(
-        [
-            (each.number, each.name, each.kind, each.valid, each.low, each.mean, each.high)
-            for each in profiles
-        ],
-        columns=["number", "name", "kind", "valid", "min", "mean", "max"],
-    )
-    file = (
-        path
-        if path.is_absolute()
-        else Path(os.path.relpath(path.parent.resolve(), Path(folder).resolve()), path.name)
-    )
+    facts = [
+        (each.number, each.name, each.kind, each.valid, each.low, each.mean, each.high) for each in profiles
+    ]
+    columns = pd.DataFrame(facts, columns=["number", "name", "kind", "valid", "min", "mean", "max"])
+    file = path
+    if not path.is_absolute():
+        file = Path(os.path.relpath(path.parent.resolve(), Path(folder).resolve()), path.name)
     links = find_links(sheet, profiles, FormatKeys(**given | guesses))
+    heard = [(_name(link, profiles), link.count, link.mean) for link in links]
     return FileReport(
         path,
         sheet.format,
@@ -71,10 +67,7 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
         columns,
         suggested_scenario(file, sheet, profiles, links, given, guesses),
         {_title(each): each.values for each in profiles if each.values},
-        pd.DataFrame(
-            [(_name(link, profiles), link.count, link.mean) for link in links],
-            columns=["link", "count", "mean"],
-        ),
+        pd.DataFrame(heard, columns=["link", "count", "mean"]),
     )
 
 

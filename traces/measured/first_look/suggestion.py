@@ -49,9 +49,8 @@ def suggested_scenario(
         return "\n".join([*lines, "# No column holds numbers that could be gains.", ""])
     direct = chosen["h10"]
     lines += _level_lines(sheet, direct, keys)
-    if markers := list(
-        dict.fromkeys(m for link in chosen.values() if not link.imag for m in link.column.markers)
-    ):
+    marked = (marker for link in chosen.values() if not link.imag for marker in link.column.markers)
+    if markers := list(dict.fromkeys(marked)):
         lines.append(_line("missing", markers, "these look like marks for lost samples"))
     if direct.where or any(link.count < link.column.rows for link in chosen.values()):
         lines.append(
@@ -62,26 +61,17 @@ def suggested_scenario(
             commonest = {_key(sheet, each): Counter(each.values).most_common(1)[0][0]}
             lines.append(_line("# where", commonest, f"keeps one of its {len(each.values):,} values"))
     lines += [f"# {remark}"] * bool(remark)
-    spare = [link for link in links if link not in chosen.values()]
-    for name in LINKS:
-        if name in chosen:
-            lines.append(_line(name, _link(sheet, profiles, chosen[name])))
-        elif name == "h21":  # a column that happens to be called h12 must not be taken for the link
-            lines.append(
-                _line(
-                    name,
-                    _link(sheet, profiles, chosen["h12"])
-                    if "h12" in chosen and sheet.matches("h12")
-                    else "h12",
-                )
-            )
-        else:
-            example = (
-                _link(sheet, profiles, spare[0])
-                if spare and not direct.where
-                else {"file": "...", "column": "..."}
-            )
-            lines.append(_line(f"# {name}", example, f"fill in the link {_ROLES[name]}"))
+    spare = [link for link in links if link not in chosen.values() and not direct.where]
+    example = _link(sheet, profiles, spare[0]) if spare else {"file": "...", "column": "..."}
+    values = {"h21": "h12"} | {name: _link(sheet, profiles, link) for name, link in chosen.items()}
+    if "h21" not in chosen and sheet.matches("h12"):  # that column must not be taken for the link
+        values["h21"] = values.get("h12", "h12")
+    lines += [
+        _line(name, values[name])
+        if name in values
+        else _line(f"# {name}", example, f"fill in the link {_ROLES[name]}")
+        for name in LINKS
+    ]
     if direct.where:
         lines += _time_lines(sheet, clock, direct, keys)
     return "\n".join([*lines, ""])
@@ -103,9 +93,8 @@ def _choose(
     pairs = {link.ends: link for link in links if link.ends}
     well_heard = {ends: link for ends, link in pairs.items() if link.count >= 0.9 * links[0].count}
     if triangle := _triangle(well_heard) or _triangle(pairs):
-        return triangle, "These nodes all hear each other. Any other three that do will serve." * (
-            len(links) > 6
-        )
+        remark = "These nodes all hear each other. Any other three that do will serve."
+        return triangle, remark * (len(links) > 6)
     if len(links) < 2:
         return dict(zip(LINKS, links, strict=False)), ""
     # Where the nodes are named, a third link to or from the same one is not the link between the users.
@@ -114,9 +103,8 @@ def _choose(
         receiver = Counter(ends[1] for ends in pairs).most_common(1)[0][0]
         links = sorted(links, key=lambda link: not link.ends or link.ends[1] != receiver)
     first = links[:2] if star or len(links) > len(LINKS) else links
-    return dict(
-        zip(LINKS, first, strict=False)
-    ), "The names do not say which link is which, so the first ones were taken in order."
+    remark = "The names do not say which link is which, so the first ones were taken in order."
+    return dict(zip(LINKS, first, strict=False)), remark
 
 
 def _triangle(links: dict[tuple[Any, Any], Candidate]) -> dict[str, Candidate] | None:
@@ -187,10 +175,8 @@ def _time_lines(sheet: Sheet, clock: Profile | None, link: Candidate, keys: Form
     lines = [_line("time", _key(sheet, clock))]
     column = sheet.around(link.column.number).column(clock.number).take(link.rows)
     try:
-        times = (
-            BadLines(sheet)
-            .read(column, lambda cells: read_times(cells, keys.decimal, keys.date_order))
-            .values
+        times, _ = BadLines(sheet).read(
+            column, lambda cells: read_times(cells, keys.decimal, keys.date_order)
         )
     except InputError:
         return lines

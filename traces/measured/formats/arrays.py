@@ -69,7 +69,7 @@ def _columns(
         limits.check_size(title, rows=math.prod(shape))
         yield (
             variable.name,
-            lambda: from_python(load() if len(shape) == 1 else load().reshape(-1), keys.decimal),
+            lambda: from_python(load().reshape(-1) if len(shape) != 1 else load(), keys.decimal),
         )
         return
     # A few long rows are far more often links than blocks, but only the user knows.
@@ -82,10 +82,8 @@ def _columns(
     others = shape[:axis] + shape[axis + 1 :]
     limits.check_size(title, rows=shape[axis])
     if math.prod(others) > room:
-        yield (
-            variable.name,
-            partial(refuse, f"has shape {shape}, over the limit of {limits.MAX_COLUMNS:,} columns"),
-        )
+        excess = f"has shape {shape}, over the limit of {limits.MAX_COLUMNS:,} columns"
+        yield variable.name, partial(refuse, excess)
         return
 
     def read(position: tuple[int, ...]) -> Cells:

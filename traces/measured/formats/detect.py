@@ -30,16 +30,6 @@ _PACKERS: dict[tuple[bytes, ...], tuple[str, Callable[[io.BytesIO], Any]]] = {
     tuple(b"BZh%d1AY" % level for level in range(1, 10)): ("a bzip2 file", bz2.open),
     (b"\xfd7zXZ",): ("an xz file", lzma.open),
 }
-_REFUSED = {
-    (
-        b"\x80\x02",
-        b"\x80\x03",
-        b"\x80\x04",
-        b"\x80\x05",
-    ): "a pickle, which could run code and is never loaded",
-    (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel file",
-    (b"ARROW1",): "a Feather file",
-}
 _BINARY_SUFFIXES = {".parquet", ".pq", ".npy", ".npz", ".xlsx", ".h5", ".hdf5"}
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 
@@ -64,9 +54,6 @@ def _open(data: bytes, label: str, name: str, keys: FormatKeys, markers: Words) 
         return read_hdf5(data, label, keys)
     if data.startswith(b"MATLAB 5.0 MAT") or (suffix == ".mat" and b"\0" in data[:4]):
         return read_matlab(data, label, keys)
-    for starts, kind in _REFUSED.items():
-        if data.startswith(starts):
-            raise InputError(f"{label} is {kind}; save the table as CSV or Parquet")
     refuse_unread(data, label, name, skipping=keys.skip > 0)
     if suffix in _BINARY_SUFFIXES:
         raise InputError(f"{label} is truncated or not a {suffix} file; copy, save or name it again")

@@ -23,7 +23,6 @@ def read_excel(data: bytes, label: str, keys: FormatKeys, markers: Words) -> She
         import openpyxl
     except ImportError:
         raise InputError(f'{label} is an Excel workbook; to read it, pip install "coopmac[excel]"') from None
-    text = io.BytesIO()
     with parsing(label, "an Excel workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of styles and other features that openpyxl passes over
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
@@ -38,14 +37,11 @@ def read_excel(data: bytes, label: str, keys: FormatKeys, markers: Words) -> She
             width = max(width, len(cells))
             letters += sum(len(cell) for cell in cells if isinstance(cell, str))  # many may share one text
             check_size(label, size=8 * len(rows) * width + letters, rows=len(rows))
-        for cells in rows:
-            text.write(
-                (
-                    "\t".join(_text(cell, keys.decimal) for cell in cells + [None] * (width - len(cells)))
-                    + "\n"
-                ).encode()
-            )
-    sheet = read_delimited(text.getvalue(), label, keys.replace(delimiter="\t"), markers)
+        padded = (cells + [None] * (width - len(cells)) for cells in rows)
+        text = "".join(
+            "\t".join(_text(cell, keys.decimal) for cell in cells) + "\n" for cells in padded
+        ).encode()
+    sheet = read_delimited(text, label, keys.replace(delimiter="\t"), markers)
     return replace(sheet, format="Excel", place=lambda row: sheet.place(row).replace("line", "row"))
 
 

@@ -121,7 +121,7 @@ class _Table:
         self.fields: dict[tuple[Level, str], None] = {}
         self.lines: list[Rows] = []  # that of each record
         self.bad: dict[int, str] = {}
-        self.records = self.rows = 0
+        self.rows = 0
 
     def of_lines(self, data: bytes) -> Sheet:
         check_size(self.label, rows=data.count(b"\n"))
@@ -129,7 +129,7 @@ class _Table:
         decode = json.JSONDecoder().raw_decode
         while batch := list(islice(lines, _BATCH)):
             records: list[Any] = []
-            numbers = []
+            numbers, done = [], sum(map(len, self.lines))
             for number, line in batch:
                 if not (text := line.decode().strip()) or text.startswith(("# ", "// ")):
                     continue
@@ -138,7 +138,7 @@ class _Table:
                 except (ValueError, RecursionError):
                     record, end = None, 0
                 if end < len(text) or type(record) not in (dict, list):
-                    record, self.bad[self.records + len(records)] = None, text[:80]
+                    record, self.bad[done + len(records)] = None, text[:80]
                 elif type(record) is list:
                     record = {f"[{index}]": value for index, value in enumerate(record)}
                 records.append(record)
@@ -149,7 +149,6 @@ class _Table:
     def add(self, records: list[Any], lines: Rows | None = None) -> None:
         self.batches.append(batch := _Batch({(): np.array([len(records)])}))
         self.lines.append(np.arange(1, len(records) + 1) if lines is None else lines)
-        self.records += len(records)
         self._flatten(batch, (), "", records)
         self.rows += max(map(batch.rows, batch.counts))
         check_size(self.label, rows=self.rows)
@@ -218,7 +217,8 @@ class _Table:
     def sheet(self, kind: str) -> Sheet:
         if not (fields := list(self.fields)):
             raise NoSamplesError(f"{self.label} has no record with a value")
-        lines = np.concatenate(self.lines)
+        lines, names = np.concatenate(self.lines), [name for _, name in fields]
+        bare = all(name.startswith("[") for name in names)
 
         def owners(level: Level, outer: Level) -> Rows:
             """For each row of `level`, the row of `outer` that it lies in."""
@@ -247,11 +247,8 @@ class _Table:
             def place(row: int) -> str:
                 return f"{self.unit} {lines[records[row]]}"
 
-            names = [name for _, name in fields]
-            sheet = Sheet(
-                self.label, kind, names, cells, place, short_names=True, bad=self._fault(records, place)
-            )
-            sheet = replace(sheet, bare_matrix=all(name.startswith("[") for name in names))
+            bad = self._fault(records, place)
+            sheet = Sheet(self.label, kind, names, cells, place, bare_matrix=bare, short_names=True, bad=bad)
             if level is None:
                 return replace(sheet, view=lambda index: seen_from(fields[index][0]))
             if not level:
@@ -269,11 +266,8 @@ class _Table:
         if not self.bad:
             return None
         rows, texts = np.searchsorted(records, list(self.bad)), list(self.bad.values())
-        examples = {
-            row: f"{place(row)} ({clipped(text, 40)})"
-            for row, text in zip(rows[:SHOWN].tolist(), texts, strict=False)
-        }
-        cause = (
-            f"{self.label}, {place(rows[0])}: {clipped(texts[0])} is not one whole JSON record; correct it"
-        )
-        return BadRowsError(cause, rows, examples)
+        examples = [
+            f"{place(row)} ({clipped(text, 40)})" for row, text in zip(rows[:SHOWN], texts, strict=False)
+        ]
+        cause = f"{place(rows[0])}: {clipped(texts[0])} is not one whole JSON record; correct it"
+        return BadRowsError(f"{self.label}, {cause}", rows, examples)

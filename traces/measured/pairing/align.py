@@ -24,7 +24,7 @@ def align(
     """
     if all(np.isnan(link.gains).all() for link in links.values()):
         raise InputError("none of the links has any sample; check `file`, `where` and `missing`")
-    untimed = [name for name, link in links.items() if link.times is None]
+    untimed = [name for name, link in links.items() if link.timing is None]
     if untimed and len(untimed) < len(links):
         raise InputError(f"{untimed[0]} has no `time`, but other links do; give it one")
     packets = _by_row(links, keeps=bool(fills)) if untimed else by_time(links, fills.keys(), tolerance)
@@ -92,14 +92,12 @@ def _by_row(links: Mapping[str, Link], *, keeps: bool) -> Packets:
 def _in_order(rows: Rows, packets: Packets, lead: Link) -> Rows:
     """Sort rows whose time runs backwards, unless it goes over the same ground as a counter that wraps does."""
     assert packets.time is not None
-    assert lead.time_column is not None
     time = packets.time[rows[rows < packets.logged]]
     if (backwards := time[1:] < time[:-1]).any():
         back = int(backwards.argmax()) + 1
-        assert lead.times is not None
-        earlier = np.flatnonzero(lead.times.values == time[back - 1])[0]
-        position = earlier + np.argmax(lead.times.values[earlier:] == time[back])
-        fault = f"time runs backwards at {lead.time_column.at(position)}"
+        earlier = np.flatnonzero(lead.instants == time[back - 1])[0]
+        position = earlier + np.argmax(lead.instants[earlier:] == time[back])
+        fault = f"time runs backwards at {lead.clock.column.at(position)}"
         if np.isin(time[back:][:100], time[:back]).mean() > 0.5:
             warn(
                 f"{fault} and repeats itself, as if it wrapped around, so the rows were left in the file's order; "

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....common.errors import InputError, warn
-from ..sheet import SHOWN
+from ..sheet import SHOWN, listing
 from .links import Link
 
 
@@ -23,8 +23,7 @@ def first_of_each(link: Link) -> Link:
             f"{link.column.at(lap[0])}: the times start over here, so the {len(rows):,} that repeat are no "
             "duplicates; use a `time` that does not wrap around, or keep one run with `where`"
         )
-    sheet = link.column.sheet
-    listed = ", ".join(f"{link.column.place(row)} (time {times[row]})" for row in rows[:SHOWN])
+    listed = listing([f"{link.column.place(row)} (time {times[row]})" for row in rows[:SHOWN]], len(rows))
     count = "1 duplicate was" if len(rows) == 1 else f"{len(rows):,} duplicates were"
-    warn(f"{sheet.label}: {count} passed over: {listed}{', ...' * (len(rows) > SHOWN)}")
+    warn(f"{link.column.sheet.label}: {count} passed over: {listed}")
     return link.without(again)

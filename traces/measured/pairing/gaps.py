@@ -5,7 +5,7 @@ import numpy as np
 from ....common.errors import InputError, warn
 from .. import limits, names
 from ..cells.times import LINES, NUMBERS, in_seconds
-from .links import Link
+from .links import Clock
 from .matching import Instants
 
 _UNIX_TIME = 10**9
@@ -15,8 +15,8 @@ _FEW = 20  # packets
 class Gaps:
     """The sequence numbers that the `known` times skip, which are sorted and distinct."""
 
-    def __init__(self, lead: Link, known: Instants, tolerance: float) -> None:
-        self._lead, self._known = lead, known
+    def __init__(self, clock: Clock, known: Instants, tolerance: float) -> None:
+        self._clock, self._known = clock, known
         self.step = self._counter_step() if tolerance < 1 else 0  # 0 for a clock
         self.count = (int(known[-1]) - int(known[0])) // self.step + 1 - len(known) if self.step else 0
 
@@ -27,7 +27,7 @@ class Gaps:
             return time
         known, steps = self._known, np.diff(self._known)
         widest = int(steps.argmax())
-        gap = f"{self._lead.time_column} jumps from {known[widest]:.0f} to {known[widest + 1]:.0f}"
+        gap = f"{self._clock.column} jumps from {known[widest]:.0f} to {known[widest + 1]:.0f}"
         mend = (
             "if the counter was reset or garbled, or also counts packets that `where` leaves out, "
             "choose a clock for `time`"
@@ -43,8 +43,8 @@ class Gaps:
         return np.concatenate([time, known[0] + self.step * skipped])
 
     def _counter_step(self) -> int:
-        known, name = self._known, self._lead.time_name
-        if self._lead.kind != NUMBERS or len(known) < 2 or np.any(known % 1) or np.abs(known).max() >= 2**62:
+        known, name = self._known, names.words(self._clock.column.name)
+        if self._clock.kind != NUMBERS or len(known) < 2 or np.any(known % 1) or np.abs(known).max() >= 2**62:
             return 0
         steps = np.diff(known).astype(np.int64)
         if not names.COUNTER.search(name):
@@ -55,12 +55,12 @@ class Gaps:
 
     def _doubt_pauses(self, heard: int) -> None:
         steps = in_seconds(np.diff(self._known))
-        if self._lead.kind == LINES or len(steps) < 5:
+        if self._clock.kind == LINES or len(steps) < 5:
             return
         periods = steps / np.median(steps)
         skipped = int(np.sum(np.rint(periods[periods > 1.5]) - 1))
         if np.mean(np.abs(periods - 1) < 0.2) > 0.5 and skipped > heard / 20:
             warn(
-                f"{self._lead.time_column} has pauses with room for {skipped:,} packets, which make no blocks; "
+                f"{self._clock.column} has pauses with room for {skipped:,} packets, which make no blocks; "
                 "if every link lost them, choose sequence numbers for `time`"
             )

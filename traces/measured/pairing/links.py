@@ -11,9 +11,8 @@ from ....common.errors import InputError, warn
 from ....common.units import from_db
 from ..bad_lines import BadLines
 from ..cells.numbers import read_numbers
-from ..cells.times import LINES, Times, is_date_before_clock, joined, read_times
+from ..cells.times import LINES, is_date_before_clock, joined, read_times
 from ..keys import LinkKeys, Unit
-from ..names import words
 from ..sheet import Column, NoSamplesError, Sheet
 from .plausibility import doubt_edges, doubt_markers, doubt_unit
 from .where import absent_rows, select_rows
@@ -21,7 +20,8 @@ from .where import absent_rows, select_rows
 
 class Clock(NamedTuple):
     column: Column
-    times: Times
+    values: NDArray[Any]
+    kind: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,36 +29,27 @@ class Link:
     column: Column
     gains: Array  # NaN where the sample is missing
     bad: NDArray[np.bool_]  # the rows that are bad lines
-    time_column: Column | None = None
-    times: Times | None = None
+    timing: Clock | None = None
+
+    @property
+    def clock(self) -> Clock:
+        assert self.timing is not None
+        return self.timing
 
     @property
     def instants(self) -> NDArray[Any]:
-        assert self.times is not None
-        return self.times.values
+        return self.clock.values
 
     @property
     def usable(self) -> NDArray[np.bool_]:
         return np.asarray(~np.isnan(self.gains) & ~np.isnan(self.instants))
 
-    @property
-    def kind(self) -> str | None:
-        return self.times and self.times.kind
-
-    @property
-    def time_name(self) -> str:
-        return words(self.time_column.name) if self.time_column else ""
-
     def without(self, flags: NDArray[np.bool_]) -> "Link":
         if not flags.any():
             return self
-        assert self.time_column is not None
-        assert self.times is not None
         rows = np.flatnonzero(~flags)
-        times = self.times._replace(values=self.instants[rows])
-        return Link(
-            self.column.take(rows), self.gains[rows], self.bad[rows], self.time_column.take(rows), times
-        )
+        clock = Clock(self.clock.column.take(rows), self.instants[rows], self.clock.kind)
+        return Link(self.column.take(rows), self.gains[rows], self.bad[rows], clock)
 
     def shares_rows(self, other: "Link") -> bool:
         one, two = self.column, other.column
@@ -69,13 +60,13 @@ class Link:
 class LinkReader:
     """Reads the links of one sheet, which share its bad lines and may share their times."""
 
-    sheet: Sheet
     bad: BadLines
+    drops: bool  # whether bad lines are passed over
     clocks: dict[object, Clock] = field(default_factory=dict)
 
     def read(self, name: str, keys: LinkKeys) -> Link:
         assert keys.column is not None
-        sheet = self.sheet
+        sheet = self.bad.sheet
         whole = sheet.column(keys.column)
         if not len(whole):
             raise NoSamplesError(f"{whole} has no rows", sure=True)
@@ -130,7 +121,7 @@ class LinkReader:
             lines = (
                 column.numbers if sheet.records is None or absent is None else sheet.records[column.numbers]
             )
-            return replace(link, time_column=column, times=Times(lines + 1, LINES))
+            return replace(link, timing=Clock(column, lines + 1, LINES))
         clock = (len(whole), keys.time, repr(keys.where), keys.date_order)
         if clock not in self.clocks:
             stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
@@ -139,8 +130,8 @@ class LinkReader:
             times = self.bad.read(
                 stamps, lambda cells: read_times(cells, keys.decimal, keys.date_order), f"{name}: "
             )
-            self.clocks[clock] = Clock(stamps, times)
-        link = replace(link, time_column=self.clocks[clock].column, times=self.clocks[clock].times)
+            self.clocks[clock] = Clock(stamps, *times)
+        link = replace(link, timing=self.clocks[clock])
         if absent is None:
             return link
         lacking = np.isin(
@@ -151,7 +142,7 @@ class LinkReader:
 
 def _repeats_records(sheet: Sheet) -> bool:
     records = np.empty(0) if sheet.records is None else sheet.records[sheet.records >= 0]
-    return 0 < np.count_nonzero(np.diff(records)) < len(records) - 1
+    return 0 < int(np.count_nonzero(np.diff(records))) < len(records) - 1
 
 
 def lost_gain(name: str, keys: LinkKeys, link: Link | None) -> float:

@@ -39,10 +39,8 @@ def nearest_line(lines: Instants, wanted: Instants, tolerance: float) -> Rows:
     padded = np.r_[-np.inf, lines, np.inf]
     behind, ahead = wanted - padded[after], padded[after + 1] - wanted
     steps = np.diff(wanted, prepend=-np.inf, append=np.inf)
-    has_before, has_after = (
-        (behind < steps[:-1]) & (behind <= tolerance),
-        (ahead < steps[1:]) & (ahead <= tolerance),
-    )
+    has_before = (behind < steps[:-1]) & (behind <= tolerance)
+    has_after = (ahead < steps[1:]) & (ahead <= tolerance)
     contested = np.diff(after, prepend=-2) == 1  # the line before is the previous packet's line after
     prefers = has_after & ~(has_before & (behind <= ahead))
     # A packet that would look back must look ahead if the previous one did, and so on down a chain.
@@ -60,9 +58,7 @@ def unmatched(times: Instants, known: Instants, tolerance: float) -> Instants:
     new, near = times[found < 0], found >= 0
     if not tolerance or not new.size:
         return new
-    if (
-        near.any()
-    ):  # a link that is logged a little after the others shows a packet a little before its sample
+    if near.any():  # a link that is logged a little late shows a packet a little before its sample
         new = new - np.sort(times[near] - known[found[near]])[near.sum() // 2]
         new = new[nearest(known, new, tolerance) < 0]
     seconds = in_seconds(new - new[:1])

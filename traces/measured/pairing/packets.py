@@ -30,12 +30,13 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
     The links in `keeping` keep the blocks that they lost.
     """
     first, lead = next(iter(links.items()))
+    kind = lead.clock.kind
     for name, link in links.items():
-        if link.kind != lead.kind:
+        if (theirs := link.clock.kind) != kind:
             raise InputError(
-                f"the times of {first} are {lead.kind}, but those of {name} are {link.kind}; write them alike"
+                f"the times of {first} are {kind}, but those of {name} are {theirs}; write them alike"
             )
-    tolerance = np.inf if lead.kind == LINES and tolerance is None else tolerance
+    tolerance = np.inf if kind == LINES and tolerance is None else tolerance
     apart = {name: link for name, link in links.items() if not _is_paired(lead, link, tolerance)}
     tolerance = tolerance or 0.0
     own: slice | NDArray[np.bool_] = slice(None)
@@ -49,7 +50,7 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
     for link in dict.fromkeys(apart.values()):
         if (new := _shown_by(link, lead, known, tolerance)).size:
             time, known = np.concatenate([time, new]), distinct(np.concatenate([known, new]))
-    gaps = Gaps(lead, known, tolerance)
+    gaps = Gaps(lead.clock, known, tolerance)
     if filled := len(keeping) == len(LINKS):
         time = gaps.added_to(time)
 
@@ -75,7 +76,7 @@ def _shown_by(link: Link, lead: Link, known: Instants, tolerance: float) -> Inst
     """The times of the packets that this link adds to the known ones."""
     others = lead.shares_rows(link) & np.isnan(link.gains)
     sent = distinct(link.instants[~np.isnan(link.instants) & ~others])
-    if link.kind != LINES:
+    if link.clock.kind != LINES:
         return unmatched(sent, known, tolerance)
     taken = nearest_line(sent, known, tolerance)
     return np.delete(sent, taken[taken >= 0])
@@ -83,7 +84,9 @@ def _shown_by(link: Link, lead: Link, known: Instants, tolerance: float) -> Inst
 
 def _doubt_repeats(name: str, lead: Link, time: Instants, known: Instants, *, paired: bool) -> None:
     repeats = np.sum(~np.isnan(time)) - len(known)
-    coarse_clock = paired and repeats >= len(time) / 10 and not names.COUNTER.search(lead.time_name)
+    coarse_clock = (
+        paired and repeats >= len(time) / 10 and not names.COUNTER.search(names.words(lead.clock.column.name))
+    )
     if repeats and not coarse_clock:
         warn(
             f"{name} has several samples at one time, and each makes a block; if they are one packet, set "
@@ -97,7 +100,7 @@ def _is_paired(lead: Link, link: Link, tolerance: float | None) -> bool:
     A gap in a shared row is a lost sample, which no neighbour may fill. But links that take turns down one
     table were logged apart, and show it by meeting in a row far less often than random losses would let them.
     """
-    if link.times is not lead.times and not np.array_equal(link.instants, lead.instants, equal_nan=True):
+    if link.clock is not lead.clock and not np.array_equal(link.instants, lead.instants, equal_nan=True):
         return False
     ours, theirs = ~np.isnan(lead.gains), ~np.isnan(link.gains)
     if tolerance is None or theirs[ours].all() or not theirs.any():
@@ -123,7 +126,7 @@ def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps
             "and does not wrap around"
         )
     timed = ~np.isnan(wanted)
-    found = (nearest_line if link.kind == LINES else nearest)(times, wanted[timed], tolerance)
+    found = (nearest_line if link.clock.kind == LINES else nearest)(times, wanted[timed], tolerance)
     result[timed] = np.where(found >= 0, gains[found], np.nan)
     if keeps and tolerance and (reused := np.bincount(found[found >= 0], minlength=1).max()) > 1:
         warn(f"one sample of {name} serves up to {reused} blocks; if it lost the others, lower `tolerance`")
@@ -140,7 +143,7 @@ def _check_meeting(
     met, by_chance = np.sum(ours & theirs), ours.mean() * theirs.sum()
     seldom = met <= by_chance / 4
     if (
-        not (seldom or (keeps and not counted and link.kind != LINES))
+        not (seldom or (keeps and not counted and link.clock.kind != LINES))
         or not ours.any()
         or np.isnan(link.gains).all()
     ):
@@ -166,7 +169,7 @@ def _check_meeting(
 
 
 def _doubt_tolerance(times: Instants, tolerance: float, lead: Link, *, keeps: bool) -> None:
-    if len(times) < 2 or lead.kind == LINES:
+    if len(times) < 2 or lead.clock.kind == LINES:
         return
     period = np.median(in_seconds(np.diff(times)))
     # Spreadsheets count days from 1900, and a tolerance meant as seconds would then match anything.

@@ -116,10 +116,8 @@ def doubt_unit(values: Array, unit: Unit, column: Column) -> None:
     telling = len(values) >= _ENOUGH_ROWS and low < high
     if unit in ("power", "amplitude"):
         # Fading spreads a linear gain about as widely as its mean; readings in dB huddle far from zero.
-        huddled = telling and mean >= 10 and high <= 200 and values.std() < mean / 4
-        huddled |= (
-            len(values) >= 8 and 5 <= low < high <= 200 and values.std() < mean / 4 and not np.any(values % 1)
-        )
+        whole = len(values) >= 8 and 5 <= low < high and not np.any(values % 1)
+        huddled = ((telling and mean >= 10) or whole) and high <= 200 and values.std() < mean / 4
         named = DECIBELS.search(column.name.lower()) and (high > 1 or "db" in column.name.lower())
         doubt = 'look like decibels; if so, set unit = "dB" or "loss-dB"' if huddled or named else None
     elif any(

@@ -19,7 +19,7 @@ class Reading:
     def __init__(self) -> None:
         self._keys: dict[str, LinkKeys] = {}
         self._links: dict[str, Link | None] = {}  # by their keys; None for a link that was never heard
-        self._readers: dict[int, tuple[LinkReader, bool]] = {}  # by sheet, and whether it drops bad lines
+        self._readers: dict[int, LinkReader] = {}  # by sheet
 
     @contextmanager
     def about(self, name: str) -> Iterator[None]:
@@ -27,9 +27,9 @@ class Reading:
         try:
             yield
         except InputError as error:
-            for reader, drop in self._readers.values():
-                if reader.sheet.bad:
-                    reader.bad.settle(drop=drop)
+            for reader in self._readers.values():
+                if reader.bad.sheet.bad:
+                    reader.bad.settle(drop=reader.drops)
             raise InputError(f"{name}: {error}") from None
 
     def add(
@@ -59,9 +59,10 @@ class Reading:
     def finish(self) -> tuple[dict[str, Link], dict[str, float]]:
         """The links that have rows, and the gain of a lost sample for those that keep such blocks."""
         columns = [link.column for link in self._links.values() if link]
-        for reader, drop in self._readers.values():
-            settle_direction(reader.sheet, [each.index for each in columns if each.sheet is reader.sheet])
-            reader.bad.settle(drop=drop)
+        for reader in self._readers.values():
+            sheet = reader.bad.sheet
+            settle_direction(sheet, [each.index for each in columns if each.sheet is sheet])
+            reader.bad.settle(drop=reader.drops)
         links, fills, ready = {}, {}, {}
         for name, keys in self._keys.items():
             with self.about(name):
@@ -74,14 +75,13 @@ class Reading:
         return links, fills
 
     def _reader(self, sheet: Sheet, keys: LinkKeys) -> LinkReader:
-        fresh = LinkReader(sheet, BadLines(sheet)), keys.bad_lines == "drop"
-        return self._readers.setdefault(id(sheet), fresh)[0]
+        return self._readers.setdefault(id(sheet), LinkReader(BadLines(sheet), keys.bad_lines == "drop"))
 
     def _cleaned(self, link: Link, keys: LinkKeys) -> Link:
-        reader, _ = self._readers[id(link.column.sheet)]
+        reader = self._readers[id(link.column.sheet)]
         if reader.bad.faults:
             link = replace(link, bad=np.isin(link.column.numbers, reader.bad.rows))
-        if link.times is None:
+        if link.timing is None:
             return link
         link = link.without(link.bad)
         untimed = np.flatnonzero(np.isnan(link.instants) & ~np.isnan(link.gains))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ....common.errors import InputError, warn
 from ..cells.numbers import as_number
 from ..keys import Value
-from ..sheet import Cells, Column, NoSamplesError, Rows, Sheet, fold, spelling
+from ..sheet import Cells, Column, NoSamplesError, Rows, Sheet, fold, listing, spelling
 
 
 def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], length: int) -> Rows:
@@ -28,9 +28,7 @@ def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], le
             present = pc.unique(pa.chunked_array([column.cells]).filter(kept)).drop_null().to_pylist()
             raise NoSamplesError(
                 f"no row of {sheet.label} has {key} = {wanted!r}{f' with {earlier}' if earlier else ''}; "
-                f"correct `where`: the values there are {', '.join(map(str, present[:12]))}"
-                + ", ..."
-                * (len(present) > 12)
+                f"correct `where`: the values there are {listing(present, len(present), 12)}"
             )
         kept = matching
     return np.flatnonzero(kept)
@@ -43,7 +41,7 @@ def absent_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], ro
         return None
     sent = select_rows(sheet, outside, len(sheet.records))
     sent = sent[np.diff(sheet.records[sent], prepend=-1) != 0]
-    return sent[(sheet.records[sent] >= 0) & ~np.isin(sheet.records[sent], sheet.records[rows])]
+    return np.extract((sheet.records[sent] >= 0) & ~np.isin(sheet.records[sent], sheet.records[rows]), sent)
 
 
 def _index(sheet: Sheet, key: str) -> int:

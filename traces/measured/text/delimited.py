@@ -41,7 +41,7 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys, markers: Words) ->
     sideways = doubt_direction(head, data.count(b"\n"), keys, label) if keys.transpose is None else None
     layout = find_layout(head, keys, markers, label)
     offset = sum(len(line.encode()) + 1 for line in head[: layout.start])
-    below = sum(len(line.encode()) + 1 for line in head[: layout.header])
+    below = sum(len(line.encode()) + 1 for line in head[: layout.heading.header])
     refuse_reordered(data, below or offset, layout, label)
     doubt_comments(data, below, layout, label)
     if keys.delimiter is None and keys.decimal is None:
@@ -77,7 +77,7 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys, markers: Words) ->
         is_text=True,
         has_gaps=has_gaps,
         bad=rows.fault(),
-        doubt=layout.names_doubt,
+        doubt=layout.heading.names_doubt,
         sideways=sideways,
     )
 

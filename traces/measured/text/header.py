@@ -20,10 +20,10 @@ _FAILURE = any_word(r"err\w*|lost|fail\w*|time[ _]?out|miss\w*|not?|invalid|bad"
 class Heading(NamedTuple):
     names: list[str] | None
     start: int  # the number of the first line of data
-    header: int = 0  # this and the rest are as in `Layout`
-    preamble: int = 0
-    first_row_doubt: AmbiguityError | None = None
-    names_doubt: str = ""
+    header: int = 0  # the number of the line of names, unless that is a comment or there is none
+    preamble: int = 0  # the number of the last line above the first row that is clean
+    first_row_doubt: AmbiguityError | None = None  # why the first row may be no row
+    names_doubt: str = ""  # why the names may be a row
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,9 @@ class Shape:
             self._doubt_title(plain[-1])
         return Heading(names, first.number)
 
+    def _quote(self, line: Line) -> str:
+        return f"{self.label}, line {line.number}: {line.text[:60]!r}"
+
     def _merit(self, header: Line) -> tuple[bool, bool, int, Line]:
         """Names beat units, a plain line beats a comment, and then more names and a later line win."""
         distinct = {name for name in self._names(header) or () if name and not UNIT.fullmatch(name)}
@@ -101,9 +104,8 @@ class Shape:
                     break
                 if not (described or any(map(UNIT.fullmatch, words))):
                     warn(
-                        f"{self.label}, line {line.number}: {line.text[:60]!r} was taken as part of the header; "
-                        f"if it marks lost samples, add its words to `missing`, and if not, set "
-                        f"header = {header.number} and skip = {line.number}"
+                        f"{self._quote(line)} was taken as part of the header; if it marks lost samples, add its "
+                        f"words to `missing`, and if not, set header = {header.number} and skip = {line.number}"
                     )
             self._doubt_dashes(line)
             last, described = line, described or any(map(UNIT.fullmatch, words))
@@ -172,7 +174,7 @@ class Shape:
 
     def _header_or_data(self, line: Line) -> AmbiguityError:
         return AmbiguityError(
-            f"{self.label}, line {line.number}: {line.text[:60]!r} could be a header or a row of data; set "
+            f"{self._quote(line)} could be a header or a row of data; set "
             f"header = {line.number} or header = false, or pass over it with skip = {line.number}",
             header=line.number,
         )
@@ -184,9 +186,8 @@ class Shape:
         close = self.delimiter != " " or len(cells) == self.width - 1
         if close and len(cells) > 1 and all(map(is_word, cells)):
             return AmbiguityError(
-                f"{self.label}, line {line.number}: {line.text[:60]!r} has {len(cells)} names, but the rows "
-                f"have {self.width} cells; correct it, set `delimiter`, or pass over it with "
-                f"skip = {line.number} and choose the columns by number",
+                f"{self._quote(line)} has {len(cells)} names, but the rows have {self.width} cells; correct it, "
+                f"set `delimiter`, or pass over it with skip = {line.number} and choose the columns by number",
                 skip=line.number,
             )
         return None
@@ -199,21 +200,21 @@ class Shape:
         if plain and not any(map(failed, names)):
             return ""
         return (
-            f"{self.label}, line {header.number}: {header.text[:60]!r} was taken as the header; if it marks a lost "
+            f"{self._quote(header)} was taken as the header; if it marks a lost "
             f"sample, add it to `missing`, and if not, set header = {header.number}"
         )
 
     def _doubt_title(self, line: Line) -> None:
         if 3 * sum(map(str.isdigit, line.text)) > len(line.text):
             warn(
-                f"{self.label}, line {line.number}: {line.text[:60]!r} was taken as a title, but may be a garbled "
+                f"{self._quote(line)} was taken as a title, but may be a garbled "
                 f"row; to pass over it without this warning, set skip = {line.number}"
             )
 
     def _doubt_dashes(self, line: Line) -> None:
         if not line.is_comment and set(split(line.text, self.delimiter)) <= {"", "-", "--"}:
             warn(
-                f"{self.label}, line {line.number}: {line.text[:60]!r} was taken as a row of units; if it marks "
+                f"{self._quote(line)} was taken as a row of units; if it marks "
                 "lost samples, add the dash to `missing`, and if not, start the line with #"
             )
 

@@ -22,10 +22,7 @@ class Layout:
     start: int  # how many lines come before the first row
     decimal: str | None
     sample: list[list[str]]  # some rows that fit
-    header: int  # the number of the line of names, unless that is a comment or there is none: then 0
-    preamble: int  # the number of the last line above the first row that is clean, or 0
-    first_row_doubt: AmbiguityError | None  # why the first row may be no row
-    names_doubt: str  # why the names may be a row
+    heading: Heading
 
 
 def find_layout(head: list[str], keys: FormatKeys, markers: Words, label: str) -> Layout:
@@ -66,9 +63,7 @@ def find_layout(head: list[str], keys: FormatKeys, markers: Words, label: str) -
         _refuse_split_decimals([line for line in rows if line.number >= start], label)
     fitting = list(table.values())
     below = [cells for line, cells in table.items() if line.number >= start] or fitting
-    return Layout(
-        delimiter, names or [""] * width, start - 1, _decimal(fitting, delimiter), below, *heading[2:]
-    )
+    return Layout(delimiter, names or [""] * width, start - 1, _decimal(fitting, delimiter), below, heading)
 
 
 def _without_banner(lines: list[Line]) -> list[Line]:

@@ -47,13 +47,11 @@ class TextRows:
 
     def fault(self) -> BadRowsError | None:
         """The lines that do not fit the table, with the cause of the first."""
-        doubt, preamble = self._layout.first_row_doubt, self._layout.preamble
+        doubt, preamble = self._layout.heading.first_row_doubt, self._layout.heading.preamble
         rows = np.union1d(self._ragged, [0]) if doubt else self._ragged
         if not rows.size:
             return None
-        examples = {
-            row: f"{self.place(row)} ({clipped(self._text(row), 40)})" for row in rows[:SHOWN].tolist()
-        }
+        examples = [f"{self.place(row)} ({clipped(self._text(row), 40)})" for row in rows[:SHOWN].tolist()]
         if doubt:
             return BadRowsError(str(doubt), rows, examples, **doubt.likelier)
         row, likelier = int(rows[0]), {}
