@@ -51,6 +51,8 @@ def solve_aware(
         else ModelledFeedback(channel, request.reporting)
     )
     *coarser, law = _laws(feedback, request, cooperative)
+    if measured and len(law.rows) == 1:
+        return _blind(constant, channel, request)
     responder = ReportResponder(law, request, cooperative, coarser)
     tolerance = FINITE_TOLERANCE if responder.averager.small else _LARGE_TOLERANCE
     optimum = optimise(responder, request, tolerance / 5, audible(channel.states, request, cooperative))

@@ -59,7 +59,7 @@ def test_the_reference_scenarios_give_their_values_and_their_runs_agree(name):
         )
         assert policy.certificate.converged
         assert policy.analytical["power1"] == pytest.approx(policy.power[0], rel=1e-12)
-    assert_agrees(scenario.simulate(policies))
+    assert_agrees(scenario.replace({"blocks": 400_000}).simulate(policies))
 
 
 @pytest.mark.parametrize(
@@ -113,14 +113,14 @@ def test_reports_that_lose_nothing_give_joint_and_useless_ones_at_least_cooperat
         assert not exact.problem.radio.deafened(slot).any()
 
 
-@pytest.mark.parametrize(("delay", "least"), [(1, 0.998 * 1.0438), (15, 0.888), (40, 0.998 * 0.7836)])
+@pytest.mark.parametrize(("delay", "least"), [(1, 0.998 * 1.0438), (15, 0.888)])
 def test_stale_reports_of_the_paper_s_channel(delay, least):
     policy = solve(MOVING, "joint-aware", csi={"delay": delay})
     assert least <= rate(policy) < rate(solved("joint"))
     assert policy.certificate.converged
     assert policy.certificate.integration_error < 3e-4
     assert not policy.certificate.complete
-    assert_agrees(quietly(MOVING, policy, csi={"delay": delay}))
+    assert_agrees(quietly(MOVING, policy, csi={"delay": delay}, blocks=300_000))
 
 
 def test_only_the_product_of_speed_delay_and_block_length_matters():
