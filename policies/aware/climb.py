@@ -45,10 +45,10 @@ def climb(
     """Each report's six powers and its Lagrangian, when only the powers that are 1 in `usable` may be sent.
 
     The search ends when a step would gain under `tolerance` of the value. Without `starts`, each report starts from
-    the answer to the one before, which suits a concave problem.
+    the answer to the one before, which suits a concave problem. Any `starts` are overwritten.
     """
     reports = len(cells.pair)
-    powers = np.empty((reports, 6)) if starts is None else starts.copy()
+    powers = np.empty((reports, 6)) if starts is None else starts
     if starts is None:
         powers[0] = usable * np.repeat(np.minimum(peaks, 1), 3) / 3 * [1, 1, 0, 1, 1, 0]
     values = np.empty(reports)

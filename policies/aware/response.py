@@ -122,9 +122,10 @@ class ReportResponder:
             yield type(self)(law, self._problem, self.cooperative), 0.3 / len(law.rows)
 
     def _response(self, m: Multipliers) -> Array:
-        """The search's answer is often among its last few questions, so those are remembered."""
+        """The search's answer is usually its last question, so that is remembered."""
         if m not in self._latest:
-            self._latest = dict(list(self._latest.items())[-2:]) | {m: self._best(self._reports, m)}
+            self._latest.clear()
+            self._latest[m] = self._best(self._reports, m)
         return self._latest[m]
 
     def _best(self, reports: "_Reports", m: Multipliers) -> Array:
@@ -132,26 +133,29 @@ class ReportResponder:
         m = Multipliers(
             m.l1 * self.budgets[0] / weight, m.l2 * self.budgets[1] / weight, *(w / weight for w in m[2:])
         )
-        powers, _ = _highest([found for mode in self._modes for found in self._maxima(reports, m, mode)])
+        powers, _ = _highest(found for mode in self._modes for found in self._maxima(reports, m, mode))
         return powers * self.averager.units
 
     def _maxima(self, reports: "_Reports", m: Multipliers, mode: Mode) -> Iterator[tuple[Array, Array]]:
         """The maximum of each way, and then local maxima over all the mode's powers, which may split a user's."""
         beliefs, tolerance = self.averager.beliefs, 1e-11 if self.averager.small else 1e-7
-        usable, ways = self._useful * mode.usable, []
-        for way in dict.fromkeys(tuple(self._useful * way) for way in mode.ways):
-            cells, back = reports.distinct(bool(way[1]), bool(way[4]))
-            powers, values = climb(beliefs, cells, m, np.array(way), self._peaks, tolerance)
-            ways.append((powers.take(back, axis=0), values[back]))
+
+        def ways() -> Iterator[tuple[Array, Array]]:
+            for way in dict.fromkeys(tuple(self._useful * way) for way in mode.ways):
+                cells, back = reports.distinct(bool(way[1]), bool(way[4]))
+                powers, values = climb(beliefs, cells, m, np.array(way), self._peaks, tolerance)
+                yield powers.take(back, axis=0), values[back]
+
         if len(mode.ways) == 1:
-            yield ways[0]
+            yield from ways()
             return
-        starts = [_highest(ways)[0]]
         if self.averager.small:
-            starts = [powers for powers, _ in ways]
-            starts.append(sum(starts[1:], starts[0]) / len(starts))
+            starts = [powers for powers, _ in ways()]
+            starts.append(np.mean(starts, axis=0))
+        else:
+            starts = [_highest(ways())[0]]
         for start in starts:
-            yield climb(beliefs, reports.cells, m, usable, self._peaks, tolerance, start)
+            yield climb(beliefs, reports.cells, m, self._useful * mode.usable, self._peaks, tolerance, start)
 
 
 class _Reports:
@@ -173,10 +177,10 @@ class _Reports:
         return self._distinct[s12, s21]
 
 
-def _highest(found: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+def _highest(found: Iterator[tuple[Array, Array]]) -> tuple[Array, Array]:
     """For each report, the powers with the largest Lagrangian, and that. The first keeps a tie within rounding."""
-    powers, values = found[0]
-    for other, its in found[1:]:
+    powers, values = next(found)
+    for other, its in found:
         better = its > values + 1e-13 * np.abs(values)
-        powers, values = np.where(better[:, None], other, powers), np.where(better, its, values)
+        powers[better], values[better] = other[better], its[better]
     return powers, values

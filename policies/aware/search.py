@@ -26,7 +26,7 @@ from .rule import ReportRule
 
 Search: TypeAlias = Callable[[Channel | Trace, Request], Found]
 
-_MOST_REPORTS = 200_000
+_MOST_REPORTS = 140_000
 _SKETCHES = (400, 7000)
 #: Cells are added until they lose no more than this of what the reports say. A rate loses about as large a share.
 _ENOUGH = 2e-5
@@ -57,6 +57,7 @@ def solve_aware(
     tolerance = FINITE_TOLERANCE if responder.averager.small else _LARGE_TOLERANCE
     optimum = optimise(responder, request, tolerance / 5, audible(channel.states, request, cooperative))
     rule = _tabulated(optimum, responder, request)
+    del feedback, law, coarser, responder
     expected = rule.under_reports(channel, request.reporting, request)
     if not measured:
         return Found(rule, optimum.bound, complete=not cooperative, expected=expected, tolerance=tolerance)

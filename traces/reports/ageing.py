@@ -69,7 +69,9 @@ class Ageing:
 
     @cached_property
     def _sampler(self) -> Callable[[range], tuple[Array, Array]]:
-        old, fresh, spread = _points(self._opinion, _POINTS_LOG2[len(self._ages) > 3])
+        old, fresh, spread = _points(
+            self._opinion, _POINTS_LOG2[len(self._ages) > 3], max(_parts(self._law), 2)
+        )
         if (motion := _motion(self._law, self._seconds, old)) is None:
             return self._pilot()
         # Gains of neighbouring rank get well-spread noises, which makes each narrow cell's mean far more accurate.
@@ -124,7 +126,7 @@ def _clarke(law: Rayleigh | Rician | Nakagami, seconds: float, old: Array) -> tu
 
     assert law.doppler is not None
     shift, k = normalised(law.doppler, seconds), law.k if isinstance(law, Rician) else 0.0
-    parts = min(math.ceil(2 * law.m), MOST_PARTS) if isinstance(law, Nakagami) else 2
+    parts = _parts(law)
     along, across = old[1], np.square(old[2 : 1 + parts]).sum(axis=0)
 
     def gain(squares: Array) -> Array:
@@ -143,13 +145,20 @@ def _clarke(law: Rayleigh | Rician | Nakagami, seconds: float, old: Array) -> tu
     return gain((math.sqrt(2 * k) + along) ** 2 + across), advance
 
 
+def _parts(law: Law) -> int:
+    """How many Gaussians make up its scatter."""
+    if isinstance(law, Shadowed):
+        return _parts(law.law)
+    return min(math.ceil(2 * law.m), MOST_PARTS) if isinstance(law, Nakagami) else 2
+
+
 def _lags(ages: range, spread: Array) -> Array:
     """An age for each of these uniform numbers, or one for all."""
     return np.array([float(ages.start)]) if len(ages) == 1 else ages.start + np.floor(spread * len(ages))
 
 
-@lru_cache(maxsize=3)
-def _points(opinion: int, log2: int) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=1)
+def _points(opinion: int, log2: int, parts: int) -> tuple[Array, Array, Array]:
     """Gaussians for the gains then, and in order of rank, Gaussians for what is fresh and a uniform for the age.
 
     Of the Gaussians, row 0 is the shadow's and the rest are the scatter's. Those take Sobol's best coordinates.
@@ -157,9 +166,9 @@ def _points(opinion: int, log2: int) -> tuple[Array, Array, Array]:
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    points = qmc.Sobol(3 + MOST_PARTS, bits=30, rng=opinion).random_base2(log2).T + 2.0**-31
+    points = qmc.Sobol(3 + parts, bits=30, rng=opinion).random_base2(log2).T + 2.0**-31
     normals = ndtri(points[[3, 1, 2, *range(5, len(points))]])
-    other = qmc.Sobol(1 + MOST_PARTS, bits=30, rng=100 + opinion).random_base2(log2).T + 2.0**-31
+    other = qmc.Sobol(1 + parts, bits=30, rng=100 + opinion).random_base2(log2).T + 2.0**-31
     order = np.argsort(points[0])
     return ndtri(other[[2, 0, 1, *range(3, len(other))]]), normals[:, order], points[4, order]
 
