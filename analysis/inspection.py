@@ -14,7 +14,8 @@ from ..traces.correlation import autocorrelation
 from ..traces.gains import LINKS
 from ..traces.measured.cells.times import in_seconds
 from ..traces.trace import Trace
-from .style import new_figure
+from .style import Width, add_legend, house_style, inches, new_figure
+from .wording import symbol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -107,22 +108,25 @@ def _half_life(correlation: Array) -> float:
     )
 
 
-def plot_inspection(inspection: Inspection) -> "Figure":
+@house_style
+def plot_inspection(inspection: Inspection, *, width: Width = None) -> "Figure":
     """The start of the four series, their distributions and their autocorrelations."""
-    figure, (series, laws, correlations) = new_figure(7.5, 7.5, rows=3)
+    figure, (series, laws, correlations) = new_figure(inches(width, 5.5), 5.0, rows=3)
     longest = np.nan_to_num(inspection.links["coherence_blocks"].max())
     blocks, lags = int(max(_SHOWN_BLOCKS, 30 * longest)), int(max(20, 8 * longest))
     shares = np.linspace(0, 1, 1001)
     for link, snr, correlation, (colour, line) in zip(
         LINKS, inspection.snr, inspection.correlation, _LINES, strict=True
     ):
-        series.plot(to_db(snr[:blocks]), color=colour, linestyle=line, linewidth=0.8)
-        laws.plot(to_db(np.quantile(snr, shares[1:])), shares[1:], color=colour, linestyle=line, label=link)
+        series.plot(to_db(snr[:blocks]), color=colour, linestyle=line, linewidth=0.6)
+        laws.plot(
+            to_db(np.quantile(snr, shares[1:])), shares[1:], color=colour, linestyle=line, label=symbol(link)
+        )
         correlations.plot(correlation[:lags], color=colour, linestyle=line)
     series.set(xlabel="Block", ylabel="SNR (dB)")
     laws.set(xlabel="SNR (dB)", ylabel="Cumulative share")
     period = f" of {inspection.period:g} {inspection.time_unit}" if inspection.period else ""
     correlations.set(xlabel=f"Lag (blocks{period})", ylabel="Gain autocorrelation")
     correlations.locator_params(axis="x", integer=True)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
+    add_legend(figure, laws.get_legend_handles_labels()[0])
     return figure

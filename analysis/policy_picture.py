@@ -14,19 +14,22 @@ from ..policies.protocol import Policy, checked_allocation, mean_powers
 from ..policies.rates import LinkSnr, Powers, case
 from ..policies.tables.table import noise_for
 from ..traces.gains import LINKS, Gains
-from .style import new_figure, plain
+from .style import WIDTHS, Width, house_style, inches, new_figure, plain
+from .wording import symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
 _ROLES = ("direct", "to partner", "common")
 _CASES = ("1: both relay", "2: user 1 relays", "3: user 2 relays", "4: neither relays")
 _CASE_COLOURS = ("#FFFFFF", "#F0D890", "#56B4E9", "#55556A")
 
 
-def plot_policy(policy: Policy, *, noise: Levels | None = None, **gains: ArrayLike) -> "Figure":
+@house_style
+def plot_policy(
+    policy: Policy, *, noise: Levels | None = None, width: Width = None, **gains: ArrayLike
+) -> "Figure":
     """The six powers, and Proposition 1's cases, over a grid of two links' gains.
 
     Give all of `h10`, `h20`, `h12` and `h21`. Two are rising sequences, the first for the horizontal axis; a
@@ -50,7 +53,10 @@ def plot_policy(policy: Policy, *, noise: Levels | None = None, **gains: ArrayLi
     snr = LinkSnr.of(grid, noise_for(policy, noise))
     powers = np.array(mean_powers(checked_allocation(policy.name, policy.allocate, snr)))
 
-    figure, panels = new_figure(10.4, 5.6, 2, 4)
+    upright = (size := inches(width, WIDTHS["page"])) < 6
+    shape = (2.0 * size, 4, 2) if upright else (0.52 * size, 2, 4)
+    figure, panels = new_figure(size, *shape)
+    panels = panels[::2] + panels[1::2] if upright else panels
     for user, (*row, _) in enumerate((panels[:4], panels[4:])):
         own = slice(3 * user, 3 * user + 3)
         scale = Normalize(0, powers[own].max() or 1)
@@ -59,13 +65,20 @@ def plot_policy(policy: Policy, *, noise: Levels | None = None, **gains: ArrayLi
             axes.set_title(f"{symbol(name)}: {role}", fontsize="medium")
             if not power.any():
                 axes.text(0.5, 0.5, "unused", color="0.4", ha="center", va="center", transform=axes.transAxes)
-        figure.colorbar(mesh, ax=row, label=f"Power of user {user + 1} (linear)", pad=0.02)
+        figure.colorbar(
+            mesh,
+            ax=row,
+            label=f"Power of user {user + 1} (linear)",
+            pad=0.02,
+            location="top" if upright else "right",
+            aspect=12 if upright else 20,
+        )
 
     _paint(panels[3], swept, case(snr), cmap=ListedColormap(_CASE_COLOURS), vmin=0.5, vmax=4.5)
     panels[3].set_title("Case", fontsize="medium")
     panels[7].set_axis_off()
     keys = [Patch(facecolor=colour, edgecolor="0.3") for colour in _CASE_COLOURS]
-    panels[7].legend(keys, _CASES, loc="upper center", frameon=False)
+    panels[7].legend(keys, _CASES, loc="center", handlelength=1.2)
     fixed = (
         f"{symbol(link)} = {symbol(given) if given in LINKS else plain(given)}"
         if isinstance(given, str)
@@ -75,15 +88,6 @@ def plot_policy(policy: Policy, *, noise: Levels | None = None, **gains: ArrayLi
     )
     figure.suptitle(f"{plain(policy.name)}, at {' and '.join(fixed)}")
     return figure
-
-
-def symbol(name: str) -> str:
-    """A gain's or a power's name as the paper prints it.
-
-    >>> symbol("h12")
-    'h₁₂'
-    """
-    return name.translate(_SUBSCRIPTS)
 
 
 def _grid(gains: Mapping[str, Any]) -> tuple[dict[str, Array], Gains]:

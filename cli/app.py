@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from . import channels, inspection, regions, runs, sweeps
+from . import channels, inspection, regions, reports, runs, sweeps
 from .process import guarded_process
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ for command in (
     runs.compare,
     runs.solve,
     runs.simulate,
-    runs.report,
+    reports.report,
     channels.trace,
     inspection.inspect,
     regions.region,

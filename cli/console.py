@@ -8,6 +8,7 @@ from typing import TextIO
 
 import typer
 
+from ..common.display.report import Report
 from ..common.text import escaped
 
 
@@ -39,6 +40,22 @@ def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object
     console.print(printable(title), style="bold")
     console.print(table)
     console.print()
+
+
+def show_report(report: Report, markup: str = "text") -> None:
+    """Print a report for the terminal, or else as "latex" or "markdown"."""
+    if markup != "text":
+        from ..common.display.markup import as_latex, as_markdown
+
+        return show_text({"latex": as_latex, "markdown": as_markdown}[markup](report))
+    for part in report:
+        if isinstance(part, str):
+            say(part)
+        else:
+            show_table(part.title, part.header, part.rows, part.left)
+            if part.notes:
+                say("\n".join(part.notes) + "\n")
+    return None
 
 
 def tell(line: str) -> None:

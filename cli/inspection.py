@@ -1,13 +1,15 @@
 """The `inspect` command: a first look at a data file, or at a scenario's channel."""
 
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..common.errors import warn
 from ..common.paths import local_path
 from .console import plain_messages, say, show_table, show_text
-from .options import Force, OutFolder, folder_for, open_scenario
+from .options import Figures, FigureWidth, Force, OutFolder, folder_for, open_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,18 +26,22 @@ def inspect(
     ],
     out: OutFolder = None,
     force: Force = False,
+    figures: Figures = None,
+    width: FigureWidth = None,
 ) -> None:
     """Look at a data file's columns, or at a scenario's channel.
 
     For a data file, this prints its columns, nodes and links, and a scenario to start from, which --out saves.
-    For a scenario, it prints each link's statistics and the shares of the four cases, and draws inspect.png.
+    For a scenario, it prints each link's statistics and the shares of the four cases, and draws a figure.
     """
     with plain_messages():
         path = local_path(source)
         if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()):
             with folder_for(out, source) as folder:
-                _inspect_scenario(source, folder / "inspect.png", force)
+                _inspect_scenario(source, folder, force, figures, width)
         else:
+            if figures or width:
+                warn("--figures and --width have no effect on a data file; only a scenario has a figure")
             _inspect_file(path, out, force)
 
 
@@ -79,7 +85,7 @@ def _show_contents(report: "FileReport") -> None:
 
 
 def _show_part(title: str, part: "pd.DataFrame", total: int, left: int) -> None:
-    from .cells import figure
+    from ..common.display.cells import figure
 
     rows = (
         [figure(cell, ".6g") if isinstance(cell, float) else _short(cell) for cell in row]
@@ -94,18 +100,24 @@ def _short(value: object) -> str:
     return text if len(text) <= 60 else f"{text[:25]}...{text[-32:]}"
 
 
-def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
-    from ..analysis.figure_files import save_figure
+def _inspect_scenario(
+    name: str, folder: Path, force: bool, figures: list[str] | None, width: str | None
+) -> None:
+    from ..analysis.figure_files import DEFAULT_FORMATS, figure_formats, save_figure
     from ..analysis.inspection import inspect_scenario, plot_inspection
+    from ..analysis.reports.run import losses
+    from ..common.display.cells import figure
     from ..common.storage import FIGURE, atomic
     from ..traces import Trace
-    from .cells import figure
-    from .tables import losses
 
     scenario = open_scenario(name)
-    with atomic(picture, FIGURE, force=force) as draft:
+    pictures = [folder / f"inspect.{form}" for form in figure_formats(figures, width) or DEFAULT_FORMATS]
+    with ExitStack() as stack:
+        drafts = [stack.enter_context(atomic(picture, FIGURE, force=force)) for picture in pictures]
         inspection = inspect_scenario(scenario)
-        save_figure(plot_inspection(inspection), draft)
+        drawn = plot_inspection(inspection, width=width)
+        for draft in drafts:
+            save_figure(drawn, draft)
     if isinstance(channel := scenario.channel, Trace):
         counts = f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link."
         say(f"{counts}{losses(channel.losses)}\n")
@@ -127,4 +139,4 @@ def _inspect_scenario(name: str, picture: Path, force: bool) -> None:
         for number, who, share in zip("1234", relays, inspection.cases, strict=True)
     )
     show_table("Cases", ["case", "who relays", "share"], shares, left=2)
-    say(f"The figure is {picture}")
+    say(f"The figure is {' and '.join(map(str, pictures))}")

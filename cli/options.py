@@ -48,6 +48,17 @@ OutFile = Annotated[
 Force = Annotated[
     bool, typer.Option("--force", help="Replace earlier results. Inputs and other files are left alone.")
 ]
+Figures = Annotated[
+    list[str] | None,
+    typer.Option(metavar="FORMAT", help="Draw the figures as pdf, svg or png. Repeat it for more than one."),
+]
+FigureWidth = Annotated[
+    str | None,
+    typer.Option("--width", metavar="WIDTH", help="The figures' printed width: column, page, or inches."),
+]
+Overlay = Annotated[
+    str | None, typer.Option(metavar="KEY", help="Draw the values of this swept key on one panel.")
+]
 
 
 def open_scenario(name: str, **overrides: object) -> "Scenario":

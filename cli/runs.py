@@ -1,18 +1,20 @@
-"""The commands that solve policies, simulate them and report on a run."""
+"""The commands that solve policies and simulate them."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from ..common.paths import local_path
-from .console import plain_messages, progress_bar, say, show_table, tell
+from .console import plain_messages, progress_bar, say, show_report, tell
 from .options import (
     Blocks,
+    Figures,
+    FigureWidth,
     Force,
     OutFile,
     OutFolder,
@@ -25,8 +27,6 @@ from .options import (
     folder_for,
     open_scenario,
 )
-from .regions import report_regions
-from .sweeps import report_sweep
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -58,6 +58,8 @@ def compare(
     replications: Replications = None,
     workers: Workers = 1,
     batch: Batch = None,
+    figures: Figures = None,
+    width: FigureWidth = None,
 ) -> None:
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
@@ -69,8 +71,9 @@ def compare(
         )
         recipes = read_recipes(policy or [])
         own = build_all(recipes, opened, opened.table.policies)
-        findings = partial(_savings, opened, baseline or "none", recipes) if savings or baseline else None
-        _run(opened, opened.table.policies, own, out, not no_blocks, force, workers, findings)
+        saved = partial(_savings, opened, baseline or "none", recipes) if savings or baseline else None
+        output = _Output(out, force, not no_blocks, figures, width)
+        _run(opened, partial(_compared, opened, own, saved), output, workers)
 
 
 def solve(
@@ -87,20 +90,14 @@ def solve(
 ) -> None:
     """Solve one policy, and save it to a file."""
     with plain_messages():
-        from dataclasses import asdict
-
+        from ..analysis.reports.solver import solution_report
         from ..common.storage import atomic
-        from .cells import figure
-        from .tables import show_certificates
 
         check_suffix(out)
         with atomic(out, "policy", force=force) as draft, progress_bar("Solving", None):
             solution = open_scenario(scenario).solve(policy)
             solution.save(draft)
-        rows = ([metric, figure(value, "#.7g")] for metric, value in solution.analytical.items())
-        label = "joint, which online learns" if policy == "online" else policy
-        show_table("Analytical expectations, with rates in bit/s/Hz", ["metric", label], rows)
-        show_certificates({label: asdict(solution.certificate)})
+        show_report(solution_report(solution))
         say(f"Saved to {out}")
 
 
@@ -122,6 +119,8 @@ def simulate(
     replications: Replications = None,
     workers: Workers = 1,
     batch: Batch = None,
+    figures: Figures = None,
+    width: FigureWidth = None,
 ) -> None:
     """Run saved policies, or your own, on the scenario's channel.
 
@@ -131,81 +130,64 @@ def simulate(
         opened = open_scenario(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
-        _run(opened, (), _given(policy, opened), out, not no_blocks, force, workers)
+        given = _given(policy, opened)
+        _run(opened, lambda: (given, {}), _Output(out, force, not no_blocks, figures, width), workers)
 
 
-def report(
-    folder: Annotated[
-        Path,
-        typer.Argument(metavar="DIR", parser=local_path, help="The folder of a run, a sweep or regions."),
-    ],
-    force: Annotated[bool, typer.Option("--force", help="Also redraw the figures that are there.")] = False,
-) -> None:
-    """Print saved results' tables again, and draw any figure that they lack."""
-    with plain_messages():
-        from ..analysis.regions.result import BOUNDARY
-        from ..common.storage import settle
-        from ..sim.folders import holds_run, is_sweep
-
-        settle(folder)
-        if is_sweep(folder):
-            report_sweep(folder, force)
-        elif (folder / BOUNDARY).exists() and not holds_run(folder):
-            report_regions(folder, force)
-        else:
-            _report_run(folder, force)
-
-
-def _report_run(folder: Path, force: bool) -> None:
-    from ..analysis.figure_files import add_figures
-    from ..analysis.runs.figures import run_plots
-    from ..common.errors import warn
-    from ..sim.run import load_run
-    from .tables import show_run
-
-    run = load_run(folder)
-    for note in run.info["notes"]:
-        warn(note)
-    try:
-        add_figures(folder, run_plots(run), redraw=force)
-    finally:
-        show_run(run)
-    say(f"Tables and figures are in {folder}")
+class _Output(NamedTuple):
+    folder: Path | None
+    force: bool
+    log_blocks: bool
+    figures: list[str] | None
+    width: str | None
 
 
 def _run(
     scenario: "Scenario",
-    kinds: Sequence[str],
-    given: "Sequence[Policy]",
-    out: Path | None,
-    log_blocks: bool,
-    force: bool,
+    prepare: "Callable[[], tuple[Sequence[Policy], dict[str, Any]]]",
+    output: _Output,
     workers: int,
-    findings: Callable[[], dict[str, Any]] | None = None,
 ) -> None:
-    """Solve the `kinds` of policy, and run them and the `given` ones. Then save, and then print."""
-    from ..analysis.figure_files import stage_figures
+    """Run the policies that `prepare` gives, and keep its findings with them. Then save, and then print."""
+    from ..analysis.figure_files import DEFAULT_FORMATS, figure_formats, stage_figures
+    from ..analysis.reports.run import run_report
     from ..analysis.runs.figures import figure_stems, run_plots
     from ..common.storage import staged
     from ..sim.run import RUN
     from ..sim.scenario import run_scenario
     from ..traces import Trace
-    from .tables import show_run
 
     table, channel = scenario.table, scenario.channel
     total = channel.blocks if isinstance(channel, Trace) else table.blocks * table.replications
-    with folder_for(out, scenario.name) as folder, staged(folder, RUN, force=force) as stage:
-        found = findings() if findings else None
-        policies = [*_solved(scenario, kinds), *given]
-        stage.reserve(*(f"{stem}.png" for stem in figure_stems(any(map(_learns, policies)))))
+    formats = figure_formats(output.figures, output.width) or DEFAULT_FORMATS
+    with folder_for(output.folder, scenario.name) as folder, staged(folder, RUN, force=output.force) as stage:
+        policies, found = prepare()
+        stems = figure_stems(any(map(_learns, policies)))
+        stage.reserve(*(f"{stem}.{form}" for stem in stems for form in formats))
         with (
             _workers(min(workers, table.replications)) as executor,
             progress_bar("Simulating", total) as advance,
         ):
-            run = run_scenario(scenario, policies, executor, stage, log_blocks, advance, found)
-        stage_figures(stage, run_plots(run))
-    show_run(run)
+            run = run_scenario(scenario, policies, executor, stage, output.log_blocks, advance, found)
+        stage_figures(stage, run_plots(run, output.width), formats)
+    show_report(run_report(run))
     say(f"Tables and figures are in {folder}")
+
+
+def _compared(
+    scenario: "Scenario", own: "Sequence[Policy]", savings: Callable[[], dict[str, Any]] | None
+) -> "tuple[list[Policy], dict[str, Any]]":
+    """The scenario's policies and the user's, with the cut-set bound and any savings."""
+    from ..common.errors import warn
+    from ..sim.bound import bounding
+
+    with bounding(scenario) as finish:
+        saved = savings() if savings else {"notes": []}
+        policies = [*_solved(scenario, scenario.table.policies), *own]
+        bound = finish()
+    for note in bound["notes"]:
+        warn(note)
+    return policies, saved | bound | {"notes": saved["notes"] + bound["notes"]}
 
 
 def _savings(scenario: "Scenario", baseline: str, own: "Sequence[Recipe]") -> dict[str, Any]:

@@ -23,7 +23,7 @@ from .rule import Rule
 
 
 class Look(NamedTuple):
-    """Keywords for matplotlib. The colours are Okabe and Ito's, and the lines and markers differ in greyscale."""
+    """Keywords for matplotlib. The colours suit colour-blind readers, and the lines and markers greyscale."""
 
     color: str
     linestyle: str | tuple[int, tuple[float, ...]]
@@ -113,7 +113,7 @@ KINDS = {
             "joint",
             _joint,
             (PricedRule, OutageRule),
-            Look("#000000", "-", "o"),
+            Look("#A50F15", "-", "o"),
             ("power-control", "cooperation"),
         ),
         Kind("online", _online, (OnlineRule,), Look("#009E73", (0, (2.5, 1.2)), "v"), standard=False),

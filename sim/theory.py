@@ -38,6 +38,7 @@ def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
         {
             "name": entry.name,
             "certificate": asdict(entry.policy.certificate) if isinstance(entry.policy, Solution) else None,
+            "floor_share": entry.floor_share,
         }
         for entry in plan.entries
     ]

@@ -30,7 +30,7 @@ def workplace(tmp_path, monkeypatch):
     Path("grid.toml").write_text(SCENARIO + '[sweep]\n"power.0" = [1, 2]')
     plots = [(figures, f"plot_{name}") for name in ("comparison", "convergence", "power", "learning")]
     for module, name in (*plots, (regions, "plot_regions"), (figure, "plot_sweep")):
-        monkeypatch.setattr(module, name, lambda result: Figure((0.1, 0.1)))
+        monkeypatch.setattr(module, name, lambda result, **options: Figure((0.1, 0.1)))
 
 
 def coopmac(line, status=0):

@@ -6,18 +6,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..policy_picture import symbol
-from ..style import RATE_UNIT, new_figure, styles
+from ..style import (
+    WIDTHS,
+    Width,
+    add_legend,
+    blank_figure,
+    columns_within,
+    house_style,
+    inches,
+    new_figure,
+    styles,
+)
+from ..wording import RATE_UNIT, symbol
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STEP_LOOKS = (("#56B4E9", (0, (2.5, 1)), 1.8), ("#8C510A", "-", 1.8), ("#CC79A7", "-", 0.7))
+_STEP_LOOKS = (("#56B4E9", (0, (2.5, 1)), 1.4), ("#8C510A", "-", 1.4), ("#CC79A7", "-", 0.7))
 
 
-def plot_steps(history: pd.DataFrame) -> "Figure":
+@house_style
+def plot_steps(history: pd.DataFrame, width: Width = None) -> "Figure":
     """The weighted rate at each step of the subgradient method, and how far the best so far falls short."""
-    figure, (rates, gaps) = new_figure(7.6, 3.6, columns=2)
+    columns = columns_within(size := inches(width, WIDTHS["page"]), 2)
+    figure, (rates, gaps) = new_figure(size, 2.8 if columns == 2 else 4.2, 2 // columns, columns)
     optimum = history["optimum"].iloc[0]
     for ((a, b), own), (colour, line, width) in zip(history.groupby(["a", "b"]), cycle(_STEP_LOOKS)):
         look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": width, "zorder": 2 + width}
@@ -41,23 +53,26 @@ def plot_steps(history: pd.DataFrame) -> "Figure":
     gaps.set_xlim(1, history["step"].max())
     for axis in (gaps.xaxis, gaps.yaxis):
         axis.set_major_formatter("{x:g}")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, handlelength=3.5)
+    add_legend(figure)
     return figure
 
 
-def plot_water_filling(powers: pd.DataFrame) -> "Figure":
+@house_style
+def plot_water_filling(powers: pd.DataFrame, width: Width = None) -> "Figure":
     """The optimal `p12` and `p21` as surfaces over the inter-user SNRs, with the subgradient method's as dots."""
     from matplotlib import rc_context
-    from matplotlib.figure import Figure
     from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
-    figure = Figure(figsize=(7.6, 3.7))
+    columns = 2 if (size := inches(width, WIDTHS["page"])) >= 6 else 1
+    figure = blank_figure(size, 0.88 * size / columns * (2 // columns))
     top = 1.05 * powers[["p12", "p12_subgradient", "p21", "p21_subgradient"]].to_numpy().max()
     grid = {name: powers[name].to_numpy().reshape(powers["s12"].nunique(), -1) for name in powers}
     s12, s21 = grid["s12"], grid["s21"]
     for place, (letter, name) in enumerate(zip("ab", ("p12", "p21"), strict=True), 1):
         with rc_context({"grid.color": "0.88", "grid.linewidth": 0.5}):
-            axes: Any = figure.add_subplot(1, 2, place, projection="3d", computed_zorder=False)
+            axes: Any = figure.add_subplot(
+                2 // columns, columns, place, projection="3d", computed_zorder=False
+            )
         surface = axes.plot_surface(s12, s21, grid[name], color="0.88", edgecolor="0.3", lw=0.4, shade=False)
         (dots,) = axes.plot(
             powers["s12"],
@@ -82,10 +97,11 @@ def plot_water_filling(powers: pd.DataFrame) -> "Figure":
         axes.set_title(f"({letter}) {symbol(name)}", fontsize="medium", y=0.97)
         axes.view_init(elev=22, azim=-128)
         axes.set_box_aspect(None, zoom=0.88)
-        axes.tick_params(labelsize="small", pad=0)
+        axes.tick_params(labelsize=7, pad=0)
         for axis in (axes.xaxis, axes.yaxis, axes.zaxis):
             axis.set_pane_color("white")
     figure.set_layout_engine("constrained", rect=(0.03, 0.02, 0.97, 0.98))
-    labels = ["optimum", "subgradient method, after 1,000 steps"]
-    figure.legend([surface, dots], labels, loc="outside upper center", ncols=2, frameon=False, markerscale=2)
+    surface.set_label("optimum")
+    dots.set_label("subgradient method, after 1,000 steps")
+    add_legend(figure, [surface, dots], handlelength=2, markerscale=2)
     return figure

@@ -1,6 +1,6 @@
 """Kaya and Ulukus's Figures 2 to 5, each with its data, and the evidence on their statements."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,9 +14,10 @@ from ...policies.tables.table import policy_table
 from ...sim.scenario import BUILT_IN, load_scenario
 from ...traces.channel import Channel
 from ...traces.trace import Trace
-from ..figure_files import stage_figures
+from ..figure_files import figure_formats, stage_figures
 from ..regions.regions import rate_regions
 from ..regions.result import plot_regions
+from ..style import Width
 from .case4 import case4_loss
 from .evidence import WEAK_PARTNER, evidence
 from .figures import plot_steps, plot_water_filling
@@ -33,16 +34,23 @@ STEP_SIZES = ((10.0, 5.0), (50.0, 5.0), (250.0, 5.0))
 
 
 def reproduce_paper(
-    folder: PathLike, *, force: bool = False, progress: Callable[[int], None] | None = None
+    folder: PathLike,
+    *,
+    force: bool = False,
+    figures: str | Sequence[str] | None = None,
+    width: Width = None,
+    progress: Callable[[int], None] | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Write the figures as PNG and PDF and the tables as Parquet, and return the tables by their files' stems.
+    """Write the figures and the tables, and return the tables by their files' stems.
 
+    `figures` are the formats, by default PNG and PDF, and `width` is that of each figure.
     The regions follow the paper's rule for case 4. `progress` is called with 1 after each of six stages.
     """
+    formats = figure_formats(figures, width) or _FORMATS
     uniform, rayleigh = (load_scenario(BUILT_IN[name]) for name in ("uniform", "rayleigh"))
     tables: dict[str, pd.DataFrame] = {}
     with staged(folder, PAPER, force=force) as stage:
-        stage.reserve(*PAPER.tables, *(f"{stem}.{form}" for stem in _FIGURES for form in _FORMATS))
+        stage.reserve(*PAPER.tables, *(f"{stem}.{form}" for stem in _FIGURES for form in formats))
 
         def keep(
             name: str, table: pd.DataFrame, info: Mapping[str, Any], figure: "Figure | None" = None
@@ -50,17 +58,24 @@ def reproduce_paper(
             tables[name] = table
             write_table(table, stage.file(f"{name}.parquet"), f"paper {name}", info)
             if figure is not None:
-                stage_figures(stage, {name: lambda: figure}, _FORMATS, dpi=300)
+                stage_figures(stage, {name: lambda: figure}, formats)
             if progress and not name.endswith("points"):
                 progress(1)
 
         for name, scenario in (("figure2", uniform), ("figure3", rayleigh)):
-            regions = rate_regions(scenario, case4="direct")
-            keep(name, regions.boundary, regions.info, plot_regions(regions))
+            regions = rate_regions(scenario, case4="direct", bound=False)
+            keep(name, regions.boundary, regions.info, plot_regions(regions, width=width))
             keep(f"{name}-points", regions.points, regions.info)
         history, powers = convergence(uniform.channel), water_filling(uniform.channel)
-        keep("figure4", history, {"scenario": {**uniform.keys, "weights": [2, 1]}}, plot_steps(history))
-        keep("figure5", powers, {"scenario": {**uniform.keys, "weights": [1, 1]}}, plot_water_filling(powers))
+        keep(
+            "figure4", history, {"scenario": {**uniform.keys, "weights": [2, 1]}}, plot_steps(history, width)
+        )
+        keep(
+            "figure5",
+            powers,
+            {"scenario": {**uniform.keys, "weights": [1, 1]}},
+            plot_water_filling(powers, width),
+        )
         keep("case4", _case4_losses(rayleigh.channel), {})
         keep("evidence", evidence(uniform.channel, rayleigh.channel, tables), {})
     return tables

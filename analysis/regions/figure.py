@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..style import RATE_UNIT, new_figure, styles
+from ..style import BOUND_LOOK, Width, add_legend, house_style, inches, new_figure, styles
+from ..wording import BOUND, RATE_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,9 +22,12 @@ _MEANINGS = {
 }
 
 
-def draw_regions(boundary: pd.DataFrame, points: pd.DataFrame) -> "Figure":
+@house_style
+def draw_regions(
+    boundary: pd.DataFrame, points: pd.DataFrame, bound: pd.DataFrame | None, width: Width
+) -> "Figure":
     """Each policy's boundary, with its simulated points and their 95% intervals."""
-    figure, (axes,) = new_figure(5.0, 5.4)
+    figure, (axes,) = new_figure(size := inches(width, 4.2), size - 0.1)
     looks = styles(list(boundary["policy"].unique()))
     # Where regions coincide, the broken lines must lie on top of the solid one.
     keys = [
@@ -34,21 +38,16 @@ def draw_regions(boundary: pd.DataFrame, points: pd.DataFrame) -> "Figure":
     reach = np.array(
         [np.nanmax([*boundary[rate], *points[rate], *points[f"{rate}_high"]]) for rate in ("rate1", "rate2")]
     )
+    if bound is not None:
+        keys += axes.plot(bound["rate1"], bound["rate2"], **BOUND_LOOK, clip_on=False, label=BOUND)
+        reach = np.maximum(reach, bound.to_numpy().max(axis=0))
     if reach.min() == 0 or reach.max() < _UNEQUAL * reach.min():
         reach[:] = reach.max() or 1
     axes.set(xlim=(0, 1.05 * reach[0]), ylim=(0, 1.05 * reach[1]), box_aspect=1)
     axes.set(xlabel=f"Rate of user 1, R₁ ({RATE_UNIT})", ylabel=f"Rate of user 2, R₂ ({RATE_UNIT})")
     axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
     meaning = _MEANINGS.get(points["verdict"].iloc[0], "Lines: analytical. Markers: simulated")
-    figure.legend(
-        handles=keys,
-        loc="outside upper center",
-        ncols=2,
-        frameon=False,
-        handlelength=4.5,
-        title=f"{meaning}, with 95% intervals",
-        title_fontsize="small",
-    )
+    add_legend(figure, keys, f"{meaning}, with 95% intervals.")
     return figure
 
 
@@ -57,7 +56,6 @@ def _draw(
 ) -> "Line2D":
     """One policy's boundary and points. The result is its key for the legend."""
     edge, points = (table[table["policy"] == policy] for table in tables)
-    look = look | {"linewidth": 1.6, "markersize": 5.5, "markerfacecolor": "white", "markeredgewidth": 1.1}
     line: dict[str, Any] = look | {"marker": "", "zorder": layer, "clip_on": False}
     bars: dict[str, Any] = {"color": look["color"], "linewidth": 0.9, "zorder": layer + 1, "clip_on": False}
     marks: dict[str, Any] = look | {"linestyle": "", "zorder": layer + 2, "clip_on": False}

@@ -1,6 +1,7 @@
 """The achievable rate regions of the four policies, with simulated points to check them."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Unpack
 
@@ -23,6 +24,7 @@ from ...sim.simulation import simulate
 from ...traces.channel import Channel, states_of
 from ...traces.trace import Trace
 from ..runs.comparisons import metric_rows
+from .bound import cut_set_polygon
 from .result import Regions
 from .search import ANCHORS, Sandwich, users_alike
 
@@ -37,6 +39,7 @@ def rate_regions(
     tolerance: float = 1e-3,
     blocks: int | None = None,
     seed: int | None = None,
+    bound: bool = True,
     progress: Callable[[int], None] | None = None,
     **problem: Unpack[ProblemKeys],
 ) -> Regions:
@@ -45,7 +48,8 @@ def rate_regions(
     Weights are added until each boundary is within `tolerance` of the true one, with each user's rate measured
     as a share of the most that it can reach. The other keywords mean what they do in a scenario, and take the
     place of its keys. Perfect channel knowledge and endless codewords are assumed, whatever a scenario says.
-    `progress` is called with 1 after each policy solved and each simulation.
+    The cut-set bound is found too, unless `bound` is false. `progress` is called with 1 after each policy
+    solved and each simulation.
     """
     if not _FINEST <= number(tolerance, "tolerance") <= _COARSEST:
         raise InputError(f"tolerance must be from {_FINEST:g} to {_COARSEST:g}, not {tolerance:g}")
@@ -60,10 +64,14 @@ def rate_regions(
 
     alike = users_alike(channel, settings)
     found: dict[str, Sandwich] = {}
-    for policy, smaller in _nesting(channel, settings).items():
-        inherited = [corner for other in smaller for corner in found[other].boundary]
-        found[policy] = Sandwich(partial(solved, policy), inherited, alike)
-        found[policy].refine(tolerance)
+    _ = channel.states  # Made once, here, and not by both threads.
+    nesting = _nesting(channel, settings)
+    with ThreadPoolExecutor(1) as spare:
+        outer = spare.submit(cut_set_polygon, channel, settings.problem, alike, tolerance) if bound else None
+        for policy, smaller in nesting.items():
+            inherited = [corner for other in smaller for corner in found[other].boundary]
+            found[policy] = Sandwich(partial(solved, policy), inherited, alike)
+            found[policy].refine(tolerance)
 
     boundary = pd.DataFrame(
         {"policy": policy, **corner._asdict()} for policy, own in found.items() for corner in own.boundary
@@ -71,6 +79,8 @@ def rate_regions(
     accuracy = [_accuracy(policy, own, tolerance) for policy, own in found.items()]
     points = pd.concat([_simulated(channel, settings, found, weights, advance) for weights in ANCHORS])
     info = {"scenario": record, "seed": settings.seed, "tolerance": tolerance, "accuracy": accuracy}
+    if outer:
+        info["outer_bound"] = outer.result().tolist()
     return Regions(boundary, points.reset_index(drop=True), info)
 
 
@@ -126,7 +136,8 @@ def _accuracy(policy: str, region: Sandwich, tolerance: float) -> dict[str, Any]
         "policy": policy,
         "distance": region.distance,
         "relative_distance": region.relative_distance,
-        "certified": policy != "cooperation",
+        "certified": policy != "cooperation"
+        and all(own.certificate.complete for own in region.solutions.values()),
         "integration_error": max(
             solution.certificate.integration_error / float(np.hypot(*weights))
             for weights, solution in region.solutions.items()

@@ -6,10 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...common.display.cells import figure
+from ...common.display.markup import as_html
+from ...common.display.report import TextTable
 from ...common.errors import InputError
 from ...common.storage import Layout, PathLike, Stage, local_path, read_table, settle, staged, write_table
 from ...policies.problem import Problem
 from ..figure_files import Plots, stage_figures
+from ..style import Width
+from ..wording import BOUND, RATE_UNIT
 from .figure import draw_regions
 
 if TYPE_CHECKING:
@@ -36,6 +41,9 @@ class Regions:
     def __repr__(self) -> str:
         return f"<Regions within {self.accuracy['distance'].max():.1e} bit/s/Hz of the true boundaries>"
 
+    def _repr_html_(self) -> str:
+        return as_html([reach_table(self)])
+
     @property
     def accuracy(self) -> pd.DataFrame:
         """A row per policy, with the `distance` within which its true boundary lies.
@@ -43,6 +51,12 @@ class Regions:
         `relative_distance` measures each user's rate as a share of its largest.
         """
         return pd.DataFrame(self.info["accuracy"])
+
+    @property
+    def outer_bound(self) -> pd.DataFrame | None:
+        """The vertices `rate1` and `rate2` of a polygon around the cut-set bound, if that was found."""
+        vertices = self.info.get("outer_bound")
+        return None if vertices is None else pd.DataFrame(vertices, columns=["rate1", "rate2"])
 
     def support(self, weights: Sequence[float]) -> "pd.Series[float]":
         """Each policy's largest weighted rate."""
@@ -56,19 +70,32 @@ class Regions:
             write_regions(self, stage)
 
 
-def plot_regions(regions: Regions) -> "Figure":
-    """Each policy's boundary, with its simulated points and their 95% intervals."""
-    return draw_regions(regions.boundary, regions.points)
+def reach_table(regions: Regions) -> TextTable:
+    forms = {"R1": (1, 0), "2 R1 + R2": (2, 1), "R1 + R2": (1, 1), "R1 + 2 R2": (1, 2), "R2": (0, 1)}
+    most = [regions.support(weights) for weights in forms.values()]
+    rows = [[policy, *(figure(rates[policy], "#.7g") for rates in most)] for policy in most[0].index]
+    if (bound := regions.outer_bound) is not None:
+        rows.append(
+            [BOUND, *(figure((bound.to_numpy() @ weights).max(), "#.4g") for weights in forms.values())]
+        )
+    return TextTable(f"The most that each region allows, in {RATE_UNIT}", ["policy", *forms], rows)
 
 
-def region_plots(regions: Regions) -> Plots:
-    return {"region": lambda: plot_regions(regions)}
+def plot_regions(regions: Regions, *, width: Width = None) -> "Figure":
+    """Each policy's boundary, with its simulated points and their 95% intervals, and any cut-set bound."""
+    return draw_regions(regions.boundary, regions.points, regions.outer_bound, width)
 
 
-def write_regions(regions: Regions, stage: Stage) -> None:
+def region_plots(regions: Regions, width: Width = None) -> Plots:
+    return {"region": lambda: plot_regions(regions, width=width)}
+
+
+def write_regions(
+    regions: Regions, stage: Stage, formats: Sequence[str] = FORMATS, width: Width = None
+) -> None:
     for name, table in ((BOUNDARY, regions.boundary), (POINTS, regions.points)):
         write_table(table, stage.file(name), REGIONS.tables[name], regions.info)
-    stage_figures(stage, region_plots(regions), FORMATS)
+    stage_figures(stage, region_plots(regions, width), formats)
 
 
 def load_regions(folder: PathLike) -> Regions:

@@ -6,7 +6,6 @@ import pandas as pd
 from ...policies.goal import LEAST_RATE, OUTAGE, RATES, TALLIED, Goal
 from ...policies.problem import Problem
 from ...sim.estimates.forms import forms, summed
-from ...policies.rates import Pair
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
 from ...sim.run import Run
@@ -16,22 +15,19 @@ from ...common.errors import InputError, suggest
 _JUDGED = (*RATES, LEAST_RATE, OUTAGE, "power1", "power2", *TALLIED[:4])
 
 
-def weights_of(run: Run) -> Pair:
-    first, second = run.info["scenario"]["weights"]
-    return first, second
+def problem_of(run: Run) -> Problem:
+    return Problem.of(**{key: run.info["scenario"].get(key) for key in Problem.model_fields})
+
+
+def floor_shares(run: Run) -> dict[str, float]:
+    """The share of the floors that each policy can meet."""
+    return {own["name"]: own.get("floor_share", 1.0) for own in run.info["policies"]}
 
 
 def goal_of(run: Run, policy: str | None = None) -> Goal:
     """The run's goal or, for a policy, that goal with as much of the floors as the policy can meet."""
-    goal = Problem.of(**{key: run.info["scenario"].get(key) for key in Problem.model_fields}).goal
-    return goal.lowered(next((own.get("floor_share", 1.0) for own in run.info["policies"] if own["name"] == policy), 1.0))
-
-
-def objective(run: Run, rates: tuple[str, str] = ("R1", "R2")) -> str:
-    """The name of the weighted rate, such as "Sum rate" or "2 R1 + R2"."""
-    weights = weights_of(run)
-    terms = (rate if mu == 1 else f"{mu:g} {rate}" for mu, rate in zip(weights, rates, strict=True) if mu)
-    return "Sum rate" if weights == (1, 1) else " + ".join(terms)
+    goal = problem_of(run).goal
+    return goal if policy is None else goal.lowered(floor_shares(run)[policy])
 
 
 def metric_rows(run: Run, metric: str) -> pd.DataFrame:
@@ -44,6 +40,18 @@ def metric_rows(run: Run, metric: str) -> pd.DataFrame:
 
 def overspenders(run: Run) -> list[str]:
     return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
+
+
+def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
+    """Why a policy's rates are no fair comparison, for those of which that is so."""
+    short = {policy: "misses floors" for policy, met in floor_shares(run).items() if met < 1}
+    return short | dict.fromkeys(overspenders(run) * budgets, "over budget")
+
+
+def labels(run: Run, budgets: bool = True) -> dict[str, str]:
+    """Each policy's name, with what is `unfair` about it."""
+    faults = unfair(run, budgets)
+    return {policy: f"{policy} ({faults[policy]})" if policy in faults else policy for policy in run.policies}
 
 
 def paired_gains(run: Run, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
@@ -61,7 +69,7 @@ def paired_gains(run: Run, metric: str | None = None, baseline: str | None = Non
     batching = Batching(**run.info["batching"])
     form = {name: forms(metric, goal_of(run, name)) for name in run.policies}
     sums = {name: batching.sums(own, summed(goal)) for name, own in run.tallies.groupby("policy")}
-    values, unfair = metric_rows(run, metric), overspenders(run)
+    values, overspent = metric_rows(run, metric), overspenders(run)
     analytical, empirical = values["analytical"], values["empirical"]
     spreads = {
         frozenset(own["policies"]): Spread(*(own[key] for key in Spread._fields))
@@ -76,7 +84,7 @@ def paired_gains(run: Run, metric: str | None = None, baseline: str | None = Non
             empirical[policy] - empirical[other],
             *batching.paired(form[policy], sums[policy], form[other], sums[other], spreads.get(frozenset((policy, other)))),
             empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan,
-            policy in unfair or other in unfair,
+            policy in overspent or other in overspent,
         )
         for number, policy in enumerate(run.policies)
         for other in (run.policies[:number] if baseline is None else [baseline])

@@ -1,64 +1,145 @@
 """A run's figures: the comparison, the running averages and the use of power."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from ...policies.goal import OUTAGE
 from ...sim.run import FIGURES, Run
 from ..figure_files import Plots
-from .comparisons import metric_rows, objective, overspenders, running_averages
+from ..outage_axis import NONE_SEEN, arrow, outage_limits
+from ..style import (
+    BOUND_LOOK,
+    LEADER,
+    Width,
+    add_legend,
+    but,
+    columns_within,
+    house_style,
+    inches,
+    key,
+    new_figure,
+    plain,
+    styles,
+)
+from ..wording import BOUND, metric_words, titled
+from .comparisons import goal_of, labels, metric_rows, running_averages, unfair
 from .learning import plot_learning
-from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COMPONENTS = (("direct", "#0072B2", ""), ("to partner", "#F0C060", "///"), ("common", "#9AD5C0", "..."))
+_COMPONENTS = (("direct", "#0072B2", ""), ("to partner", "#F0C060", "////"), ("common", "#9AD5C0", "...."))
+_THEORY: dict[str, Any] = {"marker": "|", "markersize": 15, "markeredgewidth": 1.1, "color": "k", "ls": ""}
+_SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 3.5, "color": "k", "mfc": "white", "ls": ""}
+_BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
 
 
-def plot_comparison(run: Run) -> "Figure":
-    """Each policy's simulated weighted rate, with its 95% interval, against its analytical value."""
-    rows, looks = metric_rows(run, "weighted_rate"), styles(run.policies)
-    figure, (axes,) = new_figure(6.4, 1.3 + 0.45 * len(rows))
-    place, simulated = np.arange(len(rows)), rows["empirical"].to_numpy()
-    axes.barh(place, simulated, 0.6, color=[looks[policy]["color"] for policy in rows.index], alpha=0.45)
-    spread = np.abs([simulated - rows["ci_low"], rows["ci_high"] - simulated])
-    axes.errorbar(simulated, place, xerr=spread, fmt="k.", capsize=3, label="simulated, with 95% interval")
-    axes.plot(
-        rows["analytical"], place, "D", color="#D55E00", fillstyle="none", markersize=9, label=_theory(run)
-    )
-    ends = rows[["analytical", "empirical", "ci_high"]].max(axis=1).to_numpy()
-    for row, (value, end) in enumerate(zip(simulated, ends, strict=True)):
-        gain = f"  ({value / simulated[0] - 1:+.0%})" if row and simulated[0] else ""
-        axes.annotate(f"{value:#.4g}{gain}", (end, row), (11, 0), textcoords="offset points", va="center")
-    axes.set_yticks(place, _labels(run))
-    axes.set(xlabel=_weighted_label(run), xlim=(0, 1.35 * ends.max() or 1), ylim=(len(rows) - 0.5, -0.5))
-    axes.grid(axis="y", visible=False)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+@house_style
+def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
+    """Each policy's simulated objective, with its 95% interval, against its analytical value and any bound.
+
+    Where target rates only measure the policies, their outage has a second panel.
+    """
+    goal = goal_of(run)
+    metrics = list(dict.fromkeys([goal.headline, *[OUTAGE] * bool(goal.target)]))
+    height = len(metrics) * (0.5 + 0.32 * len(run.policies))
+    figure, panels = new_figure(inches(width), height, rows=len(metrics))
+    entries = [key("simulated, 95% interval", **_SIMULATED), key(_theory(run), **_THEORY | {"markersize": 8})]
+    for axes, metric in zip(panels, metrics, strict=True):
+        rows = metric_rows(run, metric)
+        entries += _outages(axes, rows) if metric == OUTAGE else _rates(axes, rows, run)
+        _name_rows(axes, run)
+        axes.set_xlabel(_label(run, metric))
+    add_legend(figure, entries, handlelength=1.5)
     return figure
 
 
-def plot_convergence(run: Run) -> "Figure":
-    """Running averages of the weighted rate, closing on the analytical lines."""
-    figure, (axes,) = new_figure(6.4, 4.0)
-    averages, analytical = running_averages(run), metric_rows(run, "weighted_rate")["analytical"]
-    for (policy, look), label in zip(styles(run.policies).items(), _labels(run), strict=True):
+def _rates(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
+    """Bars from 0. The result is any further entries for the legend."""
+    from matplotlib.colors import to_rgba
+
+    place, simulated = np.arange(len(rows)), rows["empirical"].to_numpy()
+    colours = [to_rgba(look["color"], 1 if name == LEADER else 0.35) for name, look in styles(list(rows.index)).items()]
+    axes.barh(place, simulated, 0.6, color=colours)
+    axes.plot(rows["analytical"], place, **_THEORY)
+    axes.hlines(place, rows["ci_low"], rows["ci_high"], color="k", linewidth=1)
+    axes.plot(simulated, place, **_SIMULATED)
+    bound, faults = run.info.get("outer_bound"), unfair(run)
+    end = max(np.nanmax(rows[["analytical", "empirical", "ci_high"]].to_numpy()), bound or 0)
+    base = 0 if rows.index[0] in faults else simulated[0]
+    gains = [
+        f" ({value / base - 1:+.0%})" if row and base and name not in faults else ""
+        for row, (name, value) in enumerate(zip(rows.index, simulated, strict=True))
+    ]
+    _write_values(axes, [f"{value:#.4g}{gain}" for value, gain in zip(simulated, gains, strict=True)])
+    axes.set_xlim(0, 1.03 * end or 1)
+    return [] if bound is None else [axes.axvline(bound, **BOUND_LOOK, linestyle="--", label=BOUND)]
+
+
+def _outages(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
+    """Points on a logarithmic axis, on which a bar would have no foot."""
+    place, seen = np.arange(len(rows)), rows["empirical"].to_numpy() > 0
+    axes.set(xscale="log", xlim=outage_limits(rows))
+    axes.plot(rows["analytical"], place, **_THEORY)
+    for row, (look, own) in enumerate(zip(styles(list(rows.index)).values(), rows.to_dict("records"), strict=True)):
+        if seen[row]:
+            axes.hlines(row, own["ci_low"], own["ci_high"], color=look["color"], linewidth=look["linewidth"])
+            axes.plot(own["empirical"], row, **but(look, markersize=1.4 * look["markersize"], linestyle=""))
+    pairs = zip(rows["empirical"], rows["ci_high"], strict=True)
+    _write_values(axes, [f"{value:#.3g}" if value else f"under {high:.2g}" for value, high in pairs])
+    if seen.all():
+        return []
+    return axes.plot(rows["ci_high"][~seen], place[~seen], color="k", **arrow(leftward=True), label=NONE_SEEN)
+
+
+def _write_values(axes: "Axes", texts: list[str]) -> None:
+    """In a column to the right of the panel, where they cross nothing."""
+    for row, text in enumerate(texts):
+        axes.annotate(text, (1, row), (4, 0), xycoords=("axes fraction", "data"), **_BESIDE)
+
+
+def _name_rows(axes: "Axes", run: Run) -> None:
+    faults = unfair(run)
+    names = [fill(plain(name), 22) + (f"\n({faults[name]})" if name in faults else "") for name in run.policies]
+    axes.set_yticks(range(len(names)), names)
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(axis="y", visible=False)
+
+
+@house_style
+def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
+    """Running averages of the objective, closing on the analytical lines."""
+    figure, (axes,) = new_figure(size := inches(width), 0.6 * size)
+    metric, names = goal_of(run).headline, labels(run)
+    averages, rows = running_averages(run), metric_rows(run, metric)
+    if metric == OUTAGE:
+        averages[metric] = averages[metric].where(averages[metric] > 0)
+        axes.set(yscale="log", ylim=outage_limits(rows, averages[metric].dropna()))
+    for policy, look in styles(run.policies).items():
         own = averages[averages["policy"] == policy]
-        axes.plot(own["blocks"], own["weighted_rate"], **look, markersize=0, label=label)
-        axes.axhline(analytical[policy], color=look["color"], linewidth=0.6, alpha=0.7)
-    axes.plot([], [], color="0.4", linewidth=0.6, label=_theory(run))
-    axes.set(xscale="log", xlabel="Blocks averaged", ylabel=_weighted_label(run))
+        name = plain(names[policy]) + ": none seen" * bool(own[metric].isna().all())
+        axes.plot(own["blocks"], own[metric], **but(look, marker=""), label=name)
+        axes.axhline(rows["analytical"][policy], color=look["color"], linewidth=0.5, alpha=0.7)
+    axes.plot([], [], color="0.4", linewidth=0.5, label=_theory(run))
+    axes.set(xscale="log", xlabel="Blocks averaged", ylabel=_label(run, metric, "\n" if size < 4 else " "))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(visible=False)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    add_legend(figure)
     return figure
 
 
-def plot_power(run: Run) -> "Figure":
+@house_style
+def plot_power(run: Run, *, width: Width = None) -> "Figure":
     """Each user's mean power by component, with its budget and its peak."""
-    figure, panels = new_figure(7.6, 1.5 + 0.45 * len(run.policies), columns=2, sharey=True)
+    columns = columns_within((size := inches(width, 6.0)) - 1, 2)
+    height = 2 // columns * (0.5 + 0.32 * len(run.policies))
+    figure, panels = new_figure(size, height, 2 // columns, columns, sharey=True)
     place = np.arange(len(run.policies))
     for user, axes, names in zip((1, 2), panels, (("p10", "p12", "pu1"), ("p20", "p21", "pu2")), strict=True):
         total, left = metric_rows(run, f"power{user}"), np.zeros(len(place))
@@ -68,15 +149,12 @@ def plot_power(run: Run) -> "Figure":
                 place, mean, 0.6, left, color=colour, hatch=hatch, edgecolor="0.25", lw=0.5, label=label
             )
             left = left + mean
-        axes.vlines(total["budget"], place - 0.42, place + 0.42, color="black", linewidth=2, label="budget")
-        ends = np.fmax(left, total["budget"].to_numpy())
-        for row, (peak, end) in enumerate(zip(total["peak"], ends, strict=True)):
-            axes.annotate(f"peak {peak:.3g}", (end, row), (6, 0), textcoords="offset points", va="center")
-        axes.set(xlabel=f"Mean power of user {user} (linear)", xlim=(0, 1.5 * ends.max() or 1))
-        axes.grid(axis="y", visible=False)
-    panels[0].set_yticks(place, _labels(run))
-    panels[0].set_ylim(len(place) - 0.5, -0.5)
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+        axes.vlines(total["budget"], place - 0.42, place + 0.42, color="black", linewidth=1.5, label="budget")
+        _write_values(axes, [f"peak {peak:.3g}" for peak in total["peak"]])
+        end = np.fmax(left, total["budget"].to_numpy()).max()
+        axes.set(xlabel=_label(run, f"power{user}"), xlim=(0, 1.05 * end or 1))
+        _name_rows(axes, run)
+    add_legend(figure, handlelength=1.8)
     return figure
 
 
@@ -85,23 +163,20 @@ def figure_stems(learning: bool) -> list[str]:
     return [stem for stem in FIGURES if learning or stem != "learning"]
 
 
-def run_plots(run: Run) -> Plots:
+def run_plots(run: Run, width: Width = None) -> Plots:
     plots = dict(zip(FIGURES, (plot_comparison, plot_convergence, plot_power, plot_learning), strict=True))
     learning = any(policy["learns"] for policy in run.info["policies"])
-    return {stem: partial(plots[stem], run) for stem in figure_stems(learning)}
-
-
-def _labels(run: Run) -> list[str]:
-    unfair = overspenders(run)
-    return [plain(policy) + " (over budget)" * (policy in unfair) for policy in run.policies]
+    return {stem: partial(plots[stem], run, width=width) for stem in figure_stems(learning)}
 
 
 def _theory(run: Run) -> str:
-    kinds = set(metric_rows(run, "weighted_rate")["verdict"])
+    kinds = set(metric_rows(run, goal_of(run).headline)["verdict"])
     if kinds == {"reference"}:
         return "with perfect knowledge"
+    if "reference" in kinds:
+        return "analytical, or with perfect knowledge"
     return "on the fitted part" if "held out" in kinds else "analytical"
 
 
-def _weighted_label(run: Run) -> str:
-    return f"{objective(run, RATE_SYMBOLS)} ({RATE_UNIT})"
+def _label(run: Run, metric: str, gap: str = " ") -> str:
+    return titled(*metric_words(metric, goal_of(run).weights)).replace(" (", f"{gap}(")

@@ -1,15 +1,16 @@
 """A run as it unfolds: what each policy earned and spent, a window of blocks at a time."""
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from ...policies.goal import TALLIED
 from ...sim.run import Run
 from ...common.units import count
-from .comparisons import metric_rows, objective, overspenders, goal_of
-from ..style import RATE_SYMBOLS, RATE_UNIT, new_figure, plain, styles
+from ..style import Width, add_legend, but, house_style, inches, new_figure, plain, styles
+from ..wording import metric_words, titled
+from .comparisons import goal_of, labels, metric_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,34 +24,33 @@ def _windows(run: Run, windows: int) -> pd.DataFrame:
     weighted = tallies.assign(middle=(tallies["start"] + span / 2) * tallies["blocks"])
     sums = weighted.groupby(["policy", window], sort=False)[["blocks", "middle", *goal.tallied]].sum()
     means = sums.div(sums["blocks"], axis=0)
-    found = goal.metrics(means[list(goal.tallied)].to_numpy().T)
-    return pd.DataFrame(
-        {"policy": sums.index.get_level_values(0), "block": means["middle"].to_numpy(), **found}
+    return pd.concat(
+        pd.DataFrame(
+            {"policy": policy, "block": own["middle"].to_numpy()}
+            | goal_of(run, str(policy)).metrics(own[list(goal.tallied)].to_numpy().T)
+        )
+        for policy, own in means.groupby(level=0, sort=False)
     )
 
 
-def plot_learning(run: Run, windows: int = 50) -> "Figure":
-    """Each policy's weighted rate and powers over the course of the run, in up to `windows` windows.
+@house_style
+def plot_learning(run: Run, windows: int = 50, *, width: Width = None) -> "Figure":
+    """Each policy's objective and powers over the course of the run, in up to `windows` windows.
 
     Replications are averaged window by window, so many short ones show a cold start clearly.
     """
-    table, unfair = _windows(run, count(windows, "windows")), overspenders(run)
-    figure, panels = new_figure(6.4, 5.2, rows=3, sharex=True)
-    labels = {
-        "weighted_rate": f"{objective(run, RATE_SYMBOLS)}\n({RATE_UNIT})",
-        "power1": "Power of user 1",
-        "power2": "Power of user 2",
-    }
-    for axes, (metric, label) in zip(panels, labels.items(), strict=True):
+    table, names, goal = _windows(run, count(windows, "windows")), labels(run), goal_of(run)
+    figure, panels = new_figure(inches(width), 3.8, rows=3, sharex=True)
+    for axes, metric in zip(panels, (goal.headline, "power1", "power2"), strict=True):
         for policy, look in styles(run.policies).items():
             own = table[table["policy"] == policy]
-            name = plain(policy) + " (over budget)" * (policy in unfair)
-            axes.plot(own["block"], own[metric], **look, markersize=3, linewidth=1.2, label=name)
+            axes.plot(own["block"], own[metric], **but(look, markersize=2.5), label=plain(names[policy]))
         for number, budget in enumerate(np.unique(metric_rows(run, metric)["budget"].dropna())):
-            axes.axhline(budget, color="#D55E00", linewidth=0.8, zorder=1, label=None if number else "budget")
-        axes.set_ylabel(label)
+            axes.axhline(budget, color="black", linewidth=0.7, zorder=1, label=None if number else "budget")
+        axes.set_ylabel(fill(titled(*metric_words(metric, goal.weights)), 17))
     panels[-1].set(xlabel="Blocks since the start", xlim=(0, None))
     panels[-1].xaxis.set_major_formatter("{x:,.0f}")
+    panels[-1].locator_params(axis="x", nbins=int(figure.get_figwidth()))
     figure.align_ylabels()
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    add_legend(figure, panels[-1].get_legend_handles_labels()[0])
     return figure

@@ -1,76 +1,137 @@
-"""A sweep's figure: rate against a swept key, with a panel for each value of the other keys."""
+"""A sweep's figure: the objective against a swept key, with a panel for each value of the other keys."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import product
+from itertools import cycle, product
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, suggest, warn
-from ...policies.goal import METRICS
-from ...sim.sweeps.grid import Axis, column, step_label, steps
+from ...policies.goal import OUTAGE
+from ...sim.sweeps.grid import Axis, steps
 from ...sim.sweeps.result import Sweep, grid_of
-from ..style import new_figure, plain, styles
-from .scales import Scale, scale_of
-from .tables import headline_metrics, marked, metric_label
+from ..outage_axis import NONE_SEEN, arrow, outage_limits
+from ..style import (
+    BOUND_LOOK,
+    SINGLE,
+    WIDTHS,
+    Width,
+    add_legend,
+    columns_within,
+    house_style,
+    inches,
+    key,
+    new_figure,
+    plain,
+    styles,
+)
+from ..wording import BOUND, titled
+from .curves import ERGODIC, FAINT, SIGNS, Curve, predicts, steps_of
+from .scales import scale_of, step_words
+from .tables import bounds, fixed_noise, headline_metrics, marked, metric_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_PANELS = 24
-_OVERSPENT: dict[str, Any] = {
-    "marker": "o",
-    "markersize": 11,
-    "color": "#D55E00",
-    "fillstyle": "none",
-    "ls": "",
-}
+#: For the values of a key that shares a panel.
+_LINES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (6, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 3)))
 
 
-def plot_sweep(sweep: Sweep, metric: str | Sequence[str] | None = None, x: str | None = None) -> "Figure":
-    """Each policy's `metric` against the swept key `x`, with 95% bands, and rings where it overspent.
+@house_style
+def plot_sweep(
+    sweep: Sweep,
+    metric: str | Sequence[str] | None = None,
+    x: str | None = None,
+    *,
+    overlay: str | None = None,
+    width: Width = None,
+) -> "Figure":
+    """Each policy's `metric` against the swept key `x`: theory as lines, and simulation as markers.
 
-    By default the figure shows the weighted rate, and each user's goodput or throughput if there is one,
-    against the numeric key that has the most values.
+    By default the figure shows the objective with its cut-set bound, any outage, and each user's goodput or
+    throughput if there is one, against the numeric key that has the most values. The values of the key
+    `overlay` share a panel, and those of any other key each have their own.
     """
     metrics, axes = _chosen_metrics(sweep, metric), list(grid_of(sweep).axes)
-    scale = scale_of(*_chosen_axis(axes, x))
-    others = [axis for axis in axes if axis is not scale.axis]
+    shared = overlaid_axis(axes, overlay, x)
+    noise = fixed_noise(sweep)
+    scale = scale_of(*_chosen_axis([axis for axis in axes if axis is not shared], x), noise)
+    others = [axis for axis in axes if axis is not scale.axis and axis is not shared]
     facets = list(product(*(range(steps(axis)) for axis in others)))
     if len(facets) > (most := max(MOST_PANELS // len(metrics), 1)):
         warn(f"the figure shows the first {most} of {len(facets)} settings; the summary has them all")
         facets = facets[:most]
-    count = len(facets) * len(metrics)
-    columns = len(metrics) if len(metrics) > 1 else 2 if count == 4 else min(count, 3)
-    rows = -(-count // columns)
-    size = (6.4, 4.4) if count == 1 else (max(3.7 * columns, 6.4), 0.7 + 3.0 * rows)
-    figure, panels = new_figure(*size, rows, columns, sharey="col" if len(metrics) > 1 else True)
+    figure, panels, letters = _panels(len(facets), len(metrics), width)
 
-    table = marked(sweep)
+    table, limits = marked(sweep), bounds(sweep)
+    table = table[table["metric"].isin(metrics)]
     looks = styles(list(table["policy"].unique()))
-    for panel, (facet, name) in zip(panels, product(facets, metrics), strict=False):
-        own = table[table["metric"] == name]
-        for axis, step in zip(others, facet, strict=True):
-            own = own[_steps_of(own, axis) == step]
-        for number, (policy, look) in enumerate(looks.items()):
-            shift = 0 if scale.numeric else 0.1 * (number - (len(looks) - 1) / 2)
-            _Curve.of(own[own["policy"] == policy], scale, shift).draw(panel, plain(policy), look, name)
-        scale.apply(panel)
-        if count > 1 and scale.kind != "linear" and sum(len(f"{x:g}") for x in scale.positions) > 24:
-            panel.tick_params(axis="x", labelrotation=45)
+    layers: list[dict[str, Any]] = (
+        [{"linestyle": line} for line in _LINES[: steps(shared)]] if shared else [{}]
+    )
+    for panel, (facet, name) in zip(panels, product(facets, metrics), strict=True):
+        everywhere = table[table["metric"] == name]
+        if name == OUTAGE:
+            panel.set(yscale="log", ylim=outage_limits(everywhere))
+        for step, layer in enumerate(layers):
+            own, limit = (
+                _at(rows, [*others, shared], [*facet, step])
+                for rows in (everywhere, limits[limits["metric"] == name])
+            )
+            for number, (policy, look) in enumerate(looks.items()):
+                place = (number * len(layers) + step + 0.5) / (len(looks) * len(layers)) - 0.5
+                curve = Curve.of(own[own["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
+                curve.draw(panel, plain(policy), look | layer, name, marked=bool(shared))
+            if len(limit):
+                curve = Curve.of(limit, scale)
+                alone: dict[str, Any] = (
+                    {} if curve.joined else {"marker": "_", "markersize": 30, "linestyle": ""}
+                )
+                panel.plot(curve.x, curve.rows["analytical"], **BOUND_LOOK | layer | alone, label=BOUND)
+        scale.apply(panel, letters)
         if "delay" in name:
-            _widen_for_delays(panel, table.loc[table["metric"] == name, "empirical"])
-        panel.set_ylabel(metric_label(sweep, name))
+            _widen_for_delays(panel, everywhere["empirical"])
+        panel.set_ylabel(fill(metric_label(sweep, name), int(0.8 * letters) + 2))
         panel.tick_params(labelleft=True)
-        panel.set_title(fill(plain(", ".join(map(step_label, others, facet))), 42), fontsize="medium")
+        title = ", ".join(step_words(axis, step, noise) for axis, step in zip(others, facet, strict=True))
+        panel.set_title(fill(plain(titled(title)), letters))
+    values = [plain(step_words(shared, step, noise)) for step in range(len(layers))] if shared else []
+    _add_legend(figure, looks, table, values, scale.numeric and len(scale.positions) > 1)
+    return figure
+
+
+def overlaid_axis(axes: Sequence[Axis], overlay: str | None, x: str | None = None) -> Axis:
+    if overlay is None:
+        return {}
+    axis = _owner(axes, overlay)
+    if len(axes) < 2 or x in axis:
+        raise InputError(f"{overlay} cannot be overlaid, because it runs along the horizontal axis")
+    if steps(axis) > len(_LINES):
+        raise InputError(f"{overlay} has {steps(axis)} values, and at most {len(_LINES)} can share a panel")
+    return axis
+
+
+def _panels(facets: int, metrics: int, width: Width) -> "tuple[Figure, list[Axes], int]":
+    """A figure, its panels, and about how many letters fit across one. A metric's panels share their scale."""
+    count = facets * metrics
+    size = inches(width, SINGLE if count == 1 else WIDTHS["page"])
+    columns = columns_within(size, metrics if metrics > 1 else 2 if count == 4 else min(count, 3))
+    rows, across = -(-count // columns), size / columns
+    figure, panels = new_figure(size, rows * (0.65 + 0.5 * across), rows, columns)
+    for number in range(metrics, count):
+        panels[number].sharey(panels[number % metrics])
     for panel in panels[count:]:
         panel.remove()
-    _add_legend(figure, looks, table[table["metric"].isin(metrics)], 3 if columns < 3 else 6)
-    return figure
+    return figure, panels[:count], int(15 * (across - 0.4))
+
+
+def _at(rows: pd.DataFrame, axes: Sequence[Axis], place: Sequence[int]) -> pd.DataFrame:
+    for axis, step in zip(axes, place, strict=True):
+        rows = rows[steps_of(rows, axis) == step]
+    return rows
 
 
 def _widen_for_delays(panel: "Axes", delays: "pd.Series[float]") -> None:
@@ -93,67 +154,44 @@ def _chosen_metrics(sweep: Sweep, metric: str | Sequence[str] | None) -> list[st
 
 
 def _chosen_axis(axes: Sequence[Axis], x: str | None) -> tuple[Axis, str | None]:
-    owners = {key: axis for axis in axes for key in axis}
-
-    def merit(key: str) -> tuple[bool, bool, int]:
-        return steps(owners[key]) > 1, scale_of(owners[key], key).numeric, steps(owners[key])
+    def merit(name: str) -> tuple[bool, bool, int]:
+        axis = _owner(axes, name)
+        return steps(axis) > 1, scale_of(axis, name).numeric, steps(axis)
 
     if x is None:
-        x = max(owners, key=merit, default=None)
-    elif x not in owners:
-        raise InputError(f"{x!r} was not swept; {suggest(x, owners) if owners else 'no key was'}")
-    return ({}, None) if x is None else (owners[x], x)
+        x = max((name for axis in axes for name in axis), key=merit, default=None)
+    return ({}, None) if x is None else (_owner(axes, x), x)
 
 
-def _steps_of(rows: pd.DataFrame, axis: Axis) -> "np.ndarray[Any, Any]":
-    """Each row's step along the axis."""
-    if not axis:
-        return np.zeros(len(rows), dtype=int)
-    step = {cells: number for number, cells in enumerate(zip(*map(column, axis.values()), strict=True))}
-    return np.array([step[cells] for cells in zip(*(rows[key] for key in axis), strict=True)], dtype=int)
+def _owner(axes: Sequence[Axis], name: str) -> Axis:
+    owners = {own: axis for axis in axes for own in axis}
+    if name not in owners:
+        raise InputError(f"{name!r} was not swept; {suggest(name, owners) if owners else 'no key was'}")
+    return owners[name]
 
 
-@dataclass(frozen=True)
-class _Curve:
-    """One policy's rows from left to right, with gaps where a point has no result."""
-
-    x: "np.ndarray[Any, Any]"
-    rows: pd.DataFrame
-    joined: bool
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame, scale: Scale, shift: float) -> "_Curve":
-        order = np.argsort(scale.positions, kind="stable")
-        numbers = rows[["analytical", "empirical", "ci_low", "ci_high", "over_budget"]].astype(float)
-        by_step = numbers.set_axis(_steps_of(rows, scale.axis)).reindex(order)
-        return cls(scale.positions[order] + shift, by_step, scale.numeric)
-
-    def draw(self, panel: "Axes", label: str, look: dict[str, Any], metric: str) -> None:
-        x, colour = self.x, look["color"]
-        theory, mean, low, high, overspent = self.rows.to_numpy().T
-        if np.isnan(mean).all():  # Theory alone takes the simulation's place.
-            mean, theory = theory, mean
-        if self.joined:
-            # A delay's interval that reaches 0 would flood a log scale, so it keeps only its line.
-            banded = (low > 0) | ("delay" not in metric)
-            panel.fill_between(x, low, high, where=banded, color=colour, alpha=0.2, linewidth=0)
-        panel.vlines(x, low, high, color=colour, alpha=0.4 if self.joined else 1, linewidth=1)
-        if metric in METRICS:
-            style = {"linewidth": 0.6} if self.joined else {"linestyle": "", "marker": "_", "markersize": 12}
-            panel.plot(x, theory, color=colour, alpha=0.7, **style)
-        panel.plot(x, mean, **(look if self.joined else look | {"linestyle": ""}), markersize=4, label=label)
-        if (rings := overspent == 1).any():
-            panel.plot(x[rings], mean[rings], **_OVERSPENT, label="over budget")
-
-
-def _add_legend(figure: "Figure", looks: dict[str, dict[str, Any]], rows: pd.DataFrame, columns: int) -> None:
-    from matplotlib.lines import Line2D
-
-    entries = [Line2D([], [], **look, markersize=4, label=plain(policy)) for policy, look in looks.items()]
-    if kinds := set(rows.loc[rows["metric"].isin(METRICS) & rows["empirical"].notna(), "verdict"]):
-        theory = "on the fitted part" if "held out" in kinds else "analytical"
-        theory += ", perfect knowledge" * ("reference" in kinds)
-        entries.append(Line2D([], [], color="0.4", linewidth=0.6, label=theory))
-    if rows["over_budget"].any():
-        entries.append(Line2D([], [], **_OVERSPENT, label="over budget"))
-    figure.legend(handles=entries, loc="outside upper center", ncols=columns, frameon=False)
+def _add_legend(
+    figure: "Figure", looks: dict[str, dict[str, Any]], rows: pd.DataFrame, values: list[str], joined: bool
+) -> None:
+    """The policies, the bound, the overlaid `values`, and whatever signs were drawn."""
+    simulated, drawn = (
+        rows["empirical"].notna().any(),
+        {own.get_label() for axes in figure.axes for own in axes.lines},
+    )
+    only = {"linestyle": ""} if values or not joined else {} if simulated else {"marker": ""}
+    entries = [key(plain(policy), **look | only) for policy, look in looks.items()]
+    entries += [key(BOUND, **BOUND_LOOK)] * (BOUND in drawn)
+    entries += [key(value, color="0.35", linestyle=line) for value, line in zip(values, cycle(_LINES))]
+    signs = SIGNS | {NONE_SEEN: SIGNS[NONE_SEEN] | arrow() | {"markersize": 10}}
+    entries += [key(sign, **look) for sign, look in signs.items() if sign in drawn]
+    ergodic = rows[rows["metric"].isin(ERGODIC)]
+    note = "Markers: simulated, with 95% intervals." if simulated else "Analytical values."
+    theory = "on the fitted part" if (ergodic["verdict"] == "held out").any() else "with perfect knowledge"
+    if not predicts(ergodic):
+        entries.append(key(theory, color="0.4", **FAINT))
+    elif simulated and len(ergodic):
+        which = "" if len(ergodic) == len(rows) else ", for ergodic metrics"
+        note = f"Lines: analytical{which}. {note}"
+    elif ergodic["verdict"].isin(["reference", "held out"]).any():
+        note = f"Analytical values, {theory}."
+    add_legend(figure, entries, note)

@@ -7,7 +7,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ...common.errors import InputError
 from ...sim.sweeps.result import Sweep
-from ..style import RATE_UNIT, new_figure, plain, styles
+from ..style import (
+    SINGLE,
+    WIDTHS,
+    Width,
+    add_legend,
+    columns_within,
+    house_style,
+    inches,
+    new_figure,
+    plain,
+    styles,
+)
+from ..wording import RATE_UNIT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +35,8 @@ class _Point(NamedTuple):
     over_budget: bool
 
 
-def plot_goodput_delay(*sweeps: Sweep) -> "Figure":
+@house_style
+def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
     """Both users' goodput against their bits' mean decoding delay, with a panel for each scheme.
 
     The sweeps are over keys of `[protocol]`, on one channel. A curve joins the points that no other beats in both,
@@ -40,19 +53,25 @@ def plot_goodput_delay(*sweeps: Sweep) -> "Figure":
     schemes = [scheme for scheme in _SCHEMES if any(scheme == own for own, _ in curves)]
     looks = styles(list(dict.fromkeys(policy for sweep in sweeps for policy in sweep.summary["policy"])))
 
-    figure, panels = new_figure(3.2 + 3.2 * len(schemes), 4.2, 1, len(schemes), sharex=True, sharey=True)
+    size = inches(width, SINGLE if len(schemes) == 1 else WIDTHS["page"])
+    rows = len(schemes) // (columns := columns_within(size, len(schemes)))
+    figure, panels = new_figure(
+        size, rows * (0.7 + 0.5 * size / columns), rows, columns, sharex=True, sharey=True
+    )
     legend = {}
     for (policy, look), (scheme, panel) in product(looks.items(), zip(schemes, panels, strict=True)):
         if curve := curves.get((scheme, policy)):
             delay, goodput, over_budget = zip(*curve, strict=True)
             label = plain(policy) + " (over budget)" * any(over_budget)
-            [legend[label]] = panel.plot(delay, goodput, **look, markersize=5)
+            [legend[label]] = panel.plot(delay, goodput, **look, label=label)
             panel.hlines(goodput[-1], delay[-1], longest, color=look["color"], linewidth=0.6)
     for scheme, panel in zip(schemes, panels, strict=True):
         panel.set(xscale="log", xlabel="Mean decoding delay (s)", title=_SCHEMES[scheme])
         panel.xaxis.set_major_formatter("{x:g}")
-    panels[0].set(ylabel=f"Sum goodput ({RATE_UNIT})", ylim=(0, None))
-    figure.legend(legend.values(), legend, loc="outside upper center", ncols=4, frameon=False)
+        panel.tick_params(labelbottom=True)
+    for panel in panels[::columns]:
+        panel.set(ylabel=f"Sum goodput ({RATE_UNIT})", ylim=(0, None))
+    add_legend(figure, list(legend.values()))
     return figure
 
 

@@ -1,5 +1,6 @@
 """How a swept key's values lie along a figure's horizontal axis."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from textwrap import fill
@@ -10,18 +11,11 @@ import numpy as np
 from ...common.arrays import Array
 from ...sim.sweeps.grid import Axis, in_own_unit, written
 from ..style import plain
+from ..wording import key_words, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_UNITS = {
-    "csi.delay": "blocks",
-    "csi.period": "blocks",
-    "protocol.codeword": "blocks",
-    "protocol.frame": "codewords",
-    "block_duration": "s",
-    "doppler": "Hz",
-}
 #: Keys whose numbers are names: nothing lies between seeds 1 and 2.
 _NAMES = ("seed", "column", "sheet", "h10", "h20", "h12", "h21")
 
@@ -40,13 +34,14 @@ class Scale:
     def numeric(self) -> bool:
         return self.names is None
 
-    def apply(self, panel: "Axes") -> None:
+    def apply(self, panel: "Axes", letters: int) -> None:
+        """About so many `letters` fit across the panel."""
         from matplotlib.ticker import MaxNLocator
 
         x = self.positions
-        panel.set_xlabel(fill(plain(self.label), 44))
+        panel.set_xlabel(fill(plain(self.label), letters))
         if self.names is not None:
-            crowded = len(x) > 3 and sum(min(len(name), 18) + 2 for name in self.names) > 44
+            crowded = len(x) > 3 and sum(min(len(name), 18) + 2 for name in self.names) > letters
             slant: dict[str, Any] = (
                 {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
             )
@@ -59,13 +54,13 @@ class Scale:
             panel.set_xscale(self.kind, **({"linthresh": x[x > 0].min(), "linscale": 0.4} if 0 in x else {}))
             panel.xaxis.set_major_formatter("{x:g}")
             panel.tick_params(axis="x", which="minor", labelbottom=False)
-            if len(x) <= 9 and all(len(f"{value:g}") <= 5 for value in x):
+            if len(x) <= 9 and len(x) * max(len(f"{value:g} ") for value in x) <= letters:
                 panel.set_xticks(x)
                 panel.set_xticks([], minor=True)
             panel.autoscale(axis="x")
 
 
-def scale_of(axis: Axis, key: str | None) -> Scale:
+def scale_of(axis: Axis, key: str | None, noise: Sequence[float] | None = None) -> Scale:
     """Decibels stay decibels, numbers that grow by factors get a log scale, and the rest are listed.
 
     >>> scale_of({"power.0": ["0 dB", 10]}, "power.0").positions
@@ -75,27 +70,52 @@ def scale_of(axis: Axis, key: str | None) -> Scale:
     """
     if key is None:
         return Scale(axis, "", np.zeros(1), names=[""])
-    label, last = ", ".join(other for other in axis if axis[other] == axis[key]), key.rpartition(".")[2]
+    words, unit = key_words([other for other in axis if axis[other] == axis[key]], noise)
+    label, last = titled(words, "" if unit == "linear" else unit), key.rpartition(".")[2]
     values = [_single(value) for value in axis[key]]
     if last in _NAMES or (typed := in_own_unit(values)) is None:
-        return _listed(axis, label, axis[key])
+        return _listed(axis, label, axis[key], files=last == "file")
     numbers, own_unit = typed
     x = np.array(numbers, dtype=np.float64)
     if len(set(numbers)) < len(numbers):
-        return _listed(axis, ", ".join(axis), [list(step) for step in zip(*axis.values(), strict=True)])
+        return _listed(
+            axis,
+            titled(key_words(list(axis), noise)[0]),
+            [list(step) for step in zip(*axis.values(), strict=True)],
+        )
     if own_unit.startswith("dB"):
         return (
-            Scale(axis, f"{label} ({own_unit})", x) if np.isfinite(x).all() else _listed(axis, label, values)
+            Scale(axis, titled(words, own_unit), x) if np.isfinite(x).all() else _listed(axis, label, values)
         )
-    unit = own_unit or _UNITS.get(key) or _UNITS.get(last)
     kind: Any = ("log" if x.all() else "symlog") if _grows_by_factors(x) else "linear"
-    return Scale(axis, f"{label} ({unit})" if unit else label, x, kind)
+    return Scale(axis, titled(words, own_unit or unit), x, kind)
 
 
-def _listed(axis: Axis, label: str, values: Any) -> Scale:
+def subjects(axis: Axis, noise: Sequence[float] | None = None) -> dict[str, tuple[str, str]]:
+    """The first of each group of keys that take the same values, with their words and any unit that they lack."""
+    found = {}
+    for key, values in axis.items():
+        if (alike := [other for other in axis if axis[other] == values])[0] == key:
+            words, unit = key_words(alike, noise)
+            bare = all(isinstance(_single(value), int | float) for value in values)
+            found[key] = words, unit if bare and unit != "linear" else ""
+    return found
+
+
+def step_words(axis: Axis, step: int, noise: Sequence[float] | None = None) -> str:
+    """>>> step_words({"csi.delay": [0, 5]}, 1)
+    'feedback delay: 5 blocks'
+    """
+    return ", ".join(
+        f"{words}: {written(_single(axis[key][step]))} {unit}".strip()
+        for key, (words, unit) in subjects(axis, noise).items()
+    )
+
+
+def _listed(axis: Axis, label: str, values: Any, files: bool = False) -> Scale:
     names = [written(value) for value in values]
     short = [PureWindowsPath(name).name for name in names]
-    if label.endswith(".file") and len(set(short)) == len(names):
+    if files and len(set(short)) == len(names):
         names = short
     return Scale(axis, label, np.arange(len(names), dtype=np.float64), names=names)
 

@@ -1,32 +1,90 @@
 """What a sweep's printed tables and its figure both show."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
-from ...sim.sweeps.result import Sweep
-from ..style import RATE_UNIT
+from ...policies.goal import HEADLINES, OUTAGE
+from ...policies.problem import Problem
+from ...sim.sweeps.result import Sweep, grid_of
+from ..wording import metric_words, titled
+
+#: The keys that a report's heading states.
+_STATED = ("weights", "duplex", "peak_power", "objective", "min_rate", "target_rate")
+
+
+def objectives(sweep: Sweep) -> list[str]:
+    """The metrics that the points' objectives are about."""
+    return list(dict.fromkeys(map(_headline, _finished(sweep))))
 
 
 def headline_metrics(sweep: Sweep) -> list[str]:
-    """The weighted rate, and what the users get of it where there are packets or else frames."""
+    """The objective, any outage, and what the users get where there are packets or else frames."""
     rows = sweep.summary["metric"].value_counts()
     # Throughput stands in for goodput, unless some points have a protocol and no traffic.
     kinds = ["goodput"] * bool(rows.get("goodput1", 0) > rows.get("throughput1", 0))
     kinds += ["throughput"] * ("throughput1" in rows)
-    return ["weighted_rate", *(f"{kind}{user}" for kind in kinds for user in (1, 2))]
+    leading = dict.fromkeys([*objectives(sweep), *[OUTAGE] * (OUTAGE in rows)])
+    return [*leading, *(f"{kind}{user}" for kind in kinds for user in (1, 2))]
+
+
+def shared_problem(sweep: Sweep) -> Problem | None:
+    """The radio and the goal, unless a key of theirs is swept."""
+    if any(key.partition(".")[0] in _STATED for key in sweep.keys):
+        return None
+    return Problem.of(**{key: sweep.info["scenario"].get(key) for key in _STATED})
+
+
+def fixed_noise(sweep: Sweep) -> list[float] | None:
+    return (
+        None if any(key.startswith("noise") for key in sweep.keys) else list(sweep.info["scenario"]["noise"])
+    )
 
 
 def marked(sweep: Sweep) -> pd.DataFrame:
-    """The summary, with `over_budget` set on every row of a policy that overspent at that point."""
-    policy_at_point = sweep.summary.groupby([*sweep.keys, "policy"], sort=False)
-    return sweep.summary.assign(over_budget=policy_at_point["over_budget"].transform("any"))
+    """The summary, with `over_budget`, `misses_floors` and `incomplete` set on all a policy's rows at a point."""
+    summary, grid = sweep.summary, grid_of(sweep)
+    owners = pd.MultiIndex.from_frame(summary[[*sweep.keys, "policy"]])
+
+    def listed(mark: str) -> Any:
+        return owners.isin(
+            [
+                (*(cells[0] for cells in grid.columns([point["place"]]).values()), policy)
+                for point in _finished(sweep)
+                for policy in point.get(mark, ())
+            ]
+        )
+
+    return summary.assign(
+        over_budget=summary.groupby([*sweep.keys, "policy"], sort=False)["over_budget"].transform("any"),
+        misses_floors=listed("misses_floors"),
+        incomplete=listed("incomplete"),
+    )
+
+
+def bounds(sweep: Sweep) -> pd.DataFrame:
+    """A row for each point that has a cut-set bound: its keys, its `place`, the `metric` and its `analytical`."""
+    points = [point for point in _finished(sweep) if "outer_bound" in point]
+    places = [tuple(point["place"]) for point in points]
+    return pd.DataFrame(
+        grid_of(sweep).columns(places)
+        | {
+            "place": places,
+            "metric": list(map(_headline, points)),
+            "analytical": [point["outer_bound"] for point in points],
+        }
+    )
 
 
 def metric_label(sweep: Sweep, metric: str) -> str:
-    if metric == "weighted_rate":
-        weights = {tuple(point["weights"]) for point in sweep.info["points"] if not point["error"]}
-        return f"{'Sum' if weights == {(1, 1)} else 'Weighted'} rate ({RATE_UNIT})"
-    if (kind := metric[:-1]) in ("rate", "goodput", "throughput"):
-        return f"{kind.capitalize()} of user {metric[-1]} ({RATE_UNIT})"
-    if kind in ("delay", "decoding_delay"):
-        return f"{'Packet' if kind == 'delay' else 'Decoding'} delay of user {metric[-1]} (s)"
-    return f"{metric} (s)" if "delay" in metric else metric
+    weights = {tuple(point["weights"]) for point in _finished(sweep)}
+    return titled(*metric_words(metric, (1, 1) if weights == {(1, 1)} else None))
+
+
+def _finished(sweep: Sweep) -> list[Mapping[str, Any]]:
+    return [point for point in sweep.info["points"] if not point["error"]]
+
+
+def _headline(point: Mapping[str, Any]) -> str:
+    return HEADLINES[point.get("objective", "weighted")]

@@ -49,7 +49,7 @@ class Sweep:
     def points(self) -> pd.DataFrame:
         """A row per point: its keys, the `blocks_run`, the `precision_reached`, and its `error` or `folder`.
 
-        `load_run` reads a point's folder.
+        `outer_bound` is the cut-set bound on its objective. `load_run` reads a point's folder.
         """
         points = self.info["points"]
         return pd.DataFrame(
@@ -57,6 +57,7 @@ class Sweep:
             | {
                 "blocks_run": [point.get("blocks", 0) for point in points],
                 "precision_reached": pd.Series([point.get("precision") for point in points], dtype=float),
+                "outer_bound": pd.Series([point.get("outer_bound") for point in points], dtype=float),
                 "error": [point["error"] for point in points],
                 "folder": [None if point["error"] else self.folder / point["folder"] for point in points],
             }
@@ -111,10 +112,25 @@ def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracke
                 "weights": run.info["scenario"]["weights"],
                 "folder": run.folder.relative_to(folder).as_posix(),
             }
+            | _findings(run.info)
         )
     summary = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
     keys = pd.DataFrame(Grid(request["axes"]).columns(places), index=summary.index)
     return Sweep(pd.concat([keys, summary], axis=1), {**request, "points": points}, folder)
+
+
+def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
+    """What else a point's report needs. Only what departs from the plain case is recorded."""
+    policies, objective = info["policies"], info["scenario"].get("objective", "weighted")
+    found = {
+        "objective": objective if objective != "weighted" else None,
+        "outer_bound": info.get("outer_bound"),
+        "misses_floors": [own["name"] for own in policies if own.get("floor_share", 1) < 1],
+        "incomplete": [
+            own["name"] for own in policies if not (own["certificate"] or {}).get("complete", True)
+        ],
+    }
+    return {key: value for key, value in found.items() if value not in (None, [])}
 
 
 def warning_messages(sweep: Sweep) -> list[str]:

@@ -8,11 +8,13 @@ from typing import Any
 
 from ... import __version__
 from ...common.errors import InputError, warn
+from ...common.frozen import freeze
 from ...common.thread_warnings import collected
 from ...policies.kinds import AWARE
 from ...policies.solution import Solution
 from ...traces.channel import Channel
 from ...traces.reports import Reporting
+from ..bound import bound_findings
 from ..conclusion import conclude
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
@@ -27,6 +29,7 @@ from .points import Point
 #: Points that differ only in what follows solving, such as the seed, share their policies. The reports follow
 #: solving too, except for the aware policies, whose tables are large.
 _solved: dict[tuple[str, str, Reporting | None], tuple[Solution, list[str]]] = {}
+_bounds: dict[str, dict[str, Any]] = {}
 _MOST_SOLVED, _MOST_AWARE = 1024, 4
 
 
@@ -63,7 +66,7 @@ def begin(point: Point) -> Run | Plan:
     own = build_all([parcel.open() for parcel in point.method.own], scenario, scenario.table.policies)
     plan = plan_of(scenario, [*(_solve(point, scenario, name) for name in scenario.table.policies), *own])
     if point.method.theory_only:
-        return predict(plan, resolved(scenario, 0))
+        return _bounded(point, scenario, predict(plan, resolved(scenario, 0)))
     if plan.settings.replications == 1:
         return merge(point, plan, [replicate(plan, 0)])
     assert isinstance(plan.channel, Channel)
@@ -72,7 +75,19 @@ def begin(point: Point) -> Run | Plan:
 
 
 def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
-    return conclude(plan, resolved(point.scenario(), plan.settings.blocks), replications)
+    scenario = point.scenario()
+    freeze(scenario, channel=plan.channel)
+    return _bounded(point, scenario, conclude(plan, resolved(scenario, plan.settings.blocks), replications))
+
+
+def _bounded(point: Point, scenario: Scenario, run: Run) -> Run:
+    if (findings := _bounds.get(point.problem)) is None:
+        if len(_bounds) >= _MOST_SOLVED:
+            _bounds.clear()
+        findings = _bounds[point.problem] = bound_findings(scenario)
+    for note in findings["notes"]:
+        warn(note)
+    return replace(run, info={**findings, **run.info})
 
 
 def _solve(point: Point, scenario: Scenario, policy: str) -> Solution:

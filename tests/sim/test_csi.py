@@ -88,7 +88,7 @@ def test_a_policy_that_overspends_on_coarse_reports_is_flagged_everywhere():
     assert set(run.summary.loc[run.summary["over_budget"], "policy"]) == {"power-control"}
     assert paired_gains(run)["over_budget"].all()
     labels = [label.get_text() for label in plot_comparison(run).axes[0].get_yticklabels()]
-    assert labels == ["none", "power-control (over budget)"]
+    assert labels == ["none", "power-control\n(over budget)"]
 
 
 def test_a_policy_that_cannot_bear_the_wait_for_the_first_report_is_told_why():

@@ -176,7 +176,7 @@ def test_a_figure_is_ours_in_any_format_until_it_is_edited(form):
 
 
 def test_a_figure_that_cannot_be_drawn_does_not_cost_the_run(monkeypatch):
-    monkeypatch.setattr(figures, "plot_power", lambda run: 1 / 0)
+    monkeypatch.setattr(figures, "plot_power", lambda run, width: 1 / 0)
     assert "'power' could not be drawn" in coopmac("compare s.toml --out run").stderr
     assert load_run("run").policies == ["none"]
 

@@ -89,13 +89,14 @@ def test_bad_input_makes_the_status_2(command, grid, flags, message):
 def test_each_panel_shows_its_own_rows_in_order(swept):
     result = swept({"case4": ["best"], "weights": [[1, 1], [2, 1]], "power.0": ["10 dB", "-10 dB", 1]})
     panels = plot_sweep(result).axes
-    assert [panel.get_xlabel() for panel in panels] == ["power.0 (dB)"] * 2
+    assert [panel.get_xlabel() for panel in panels] == ["Transmit SNR of user 1 (dB)"] * 2
     rows = result.summary.query("metric == 'weighted_rate' and policy == 'none' and weights == '[2, 1]'")
     rows = rows.sort_values("power.0")
-    assert panels[1].get_title() == "case4 = best, weights = [2, 1]"
+    assert panels[1].get_title() == "Rule for case 4: best, weight: [2, 1]"
     np.testing.assert_array_equal(curve(panels[1], "none"), [[-10, 0, 10], rows["empirical"]])
-    band = panels[1].collections[0].get_paths()[0].vertices[:, 1]
-    assert set(band) == {*rows["ci_low"], *rows["ci_high"]}
+    np.testing.assert_array_equal(panels[1].lines[0].get_ydata(), rows["analytical"])
+    bars = np.array(panels[1].collections[0].get_segments())[:, :, 1]
+    np.testing.assert_array_equal(bars, rows[["ci_low", "ci_high"]])
 
     panels = plot_sweep(result, "rate1", x="weights").axes
     assert [tick.get_text() for tick in panels[2].get_xticklabels()] == ["[1, 1]", "[2, 1]"]
@@ -116,7 +117,7 @@ def test_overspending_is_ringed(swept):
 def test_throughput_gets_panels_and_a_failed_point_a_gap(swept):
     result = swept({"traffic.rate": [[100, 100]], "protocol.codeword": [5, 10, 9000]})
     panels = plot_sweep(result).axes
-    assert [panel.get_ylabel().split(" (")[0] for panel in panels[1:]] == [
+    assert [panel.get_ylabel().replace("\n", " ").split(" (")[0] for panel in panels[1:]] == [
         f"Throughput of user {user}" for user in (1, 2)
     ]
     assert np.isnan(curve(panels[1], "none")[1]).tolist() == [False, False, True]

@@ -10,3 +10,12 @@ def figure(value: float | None, form: str = "#.6g") -> str:
 
 def interval(row: Any, form: str = "#.5g") -> str:
     return "-" if math.isnan(row.ci_low) else f"{figure(row.ci_low, form)} to {figure(row.ci_high, form)}"
+
+
+def share(value: float) -> str:
+    """A percentage that is rounded down, so that only the whole is 100%.
+
+    >>> share(0.99996), share(1 - 1e-9)
+    ('99.9%', '100.0%')
+    """
+    return f"{math.floor(value * 1000 + 1e-3) / 1000:.1%}"

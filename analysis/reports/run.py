@@ -1,39 +1,68 @@
-"""A run or a solution, laid out as tables."""
+"""The report on a run, led by its objective's own figure."""
 
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from ..analysis.runs.comparisons import metric_rows, objective, overspenders, paired_gains, verdict
-from ..sim.run import Run
-from ..traces.reports import Csi
-from .cells import figure, interval
-from .console import say, show_table
-from .link_tables import goodput_remark, show_link_layer
+import pandas as pd
+
+from ...common.display.cells import figure, interval, share
+from ...common.display.report import Report, TextTable
+from ...policies.goal import OUTAGE
+from ...sim.run import Run
+from ...traces.reports import Csi
+from ..runs.comparisons import (
+    floor_shares,
+    goal_of,
+    labels,
+    metric_rows,
+    paired_gains,
+    problem_of,
+    unfair,
+    verdict,
+)
+from ..wording import BOUND, RATE_UNIT, metric_words, problem_words, titled
+from .link import goodput_remark, link_tables
+from .solver import certificates_table, floors_table
 
 
-def show_run(run: Run) -> None:
-    say("\n".join([_heading(run), *_features(run)]) + "\n")
-    _show_rates(run)
+def run_report(run: Run) -> Report:
+    goal = goal_of(run)
+    yield "\n".join([_heading(run), problem_words(problem_of(run)), *_features(run)]) + "\n"
+    yield _values(run, goal.headline)
+    if "outer_bound" in run.info:
+        yield _distance_to_bound(run) + "\n"
+    yield from floors_table(goal, floor_shares(run))
+    if goal.target and goal.headline != OUTAGE:
+        yield _values(run, OUTAGE)
     if len(run.policies) > 1:
-        _show_gains(run)
+        yield _gains(run)
     if "savings" in run.info:
-        _show_savings(run)
-    _show_use(run)
-    show_link_layer(run)
-    show_certificates(
+        yield _savings(run)
+    yield _use(run)
+    yield from link_tables(run)
+    yield from certificates_table(
         {own["name"] + " (its reference)" * own["learns"]: own["certificate"] for own in run.info["policies"]}
     )
     for row in run.summary[run.summary["over_budget"]].to_dict("records"):
-        say(
+        yield (
             f"Over budget: {row['policy']} spent {row['empirical']:.4g} of user {row['metric'][-1]}'s budget of "
             f"{row['budget']:.4g}, so its rates are no fair comparison."
             + " That may be chance: its 95% interval reaches the budget."
             * (row["ci_low"] <= row["budget"])
         )
-    say(verdict(run))
+    yield verdict(run)
     if run.info["scenario"].get("protocol"):
-        say(goodput_remark(run))
+        yield goodput_remark(run)
+
+
+def tidy_run(run: Run) -> pd.DataFrame:
+    """The summary, with further rows for the bound, the power saved, and the share of any floors that is met."""
+    goal = goal_of(run)
+    rows = [(BOUND, goal.headline, run.info["outer_bound"])] if "outer_bound" in run.info else []
+    rows += [(row["policy"], "saving_db", float(row["saving_db"])) for row in run.info.get("savings", ())]
+    rows += [(policy, "floor_share", met) for policy, met in floor_shares(run).items() if any(goal.floors)]
+    further = pd.DataFrame(rows, columns=["policy", "metric", "analytical"])
+    return pd.concat([run.summary, further], ignore_index=True) if rows else run.summary
 
 
 def _heading(run: Run) -> str:
@@ -61,14 +90,15 @@ def _features(run: Run) -> Iterator[str]:
             yield f"[{name}] " + re.sub(r"\.0\b", "", ", ".join(shown))
 
 
-def _show_rates(run: Run) -> None:
-    rows = metric_rows(run, "weighted_rate").reset_index()
-    show_table(
-        f"{objective(run)}, in bit/s/Hz",
+def _values(run: Run, metric: str) -> TextTable:
+    rows, names = metric_rows(run, metric).reset_index(), labels(run, budgets=False)
+    words, unit = metric_words(metric, goal_of(run).weights, ("R1", "R2"))
+    return TextTable(
+        titled(words) + (f", in {unit}" if unit else ": the share of blocks that miss the target rates"),
         ["policy", "analytical", "simulated", "95% interval", "verdict"],
         (
             [
-                row["policy"],
+                names[row["policy"]],
                 figure(row["analytical"], "#.7g"),
                 figure(row["empirical"]),
                 interval(row),
@@ -79,10 +109,23 @@ def _show_rates(run: Run) -> None:
     )
 
 
-def _show_gains(run: Run) -> None:
-    gains = paired_gains(run)
-    show_table(
-        "Gains on the same blocks, in bit/s/Hz",
+def _distance_to_bound(run: Run) -> str:
+    """The share that joint reaches or, without it, the best policy that keeps to the budgets and the floors."""
+    bound, rows = run.info["outer_bound"], metric_rows(run, goal_of(run).headline)
+    start, fair = f"The cut-set bound is {bound:#.4g} {RATE_UNIT}", rows.drop(list(unfair(run)))
+    if fair.empty or not bound:
+        return f"{start}."
+    best = "joint" if "joint" in fair.index else str(fair["analytical"].idxmax())
+    basis = {"reference": ", with perfect knowledge", "held out": ", on the fitted part"}
+    reached = share(fair["analytical"][best] / bound)
+    return f"{start}, and {best} reaches {reached} of it{basis.get(fair['verdict'][best], '')}."
+
+
+def _gains(run: Run) -> TextTable:
+    gains, faults = paired_gains(run), unfair(run)
+    outage = goal_of(run).headline == OUTAGE
+    return TextTable(
+        "Change in outage on the same blocks" if outage else f"Gains on the same blocks, in {RATE_UNIT}",
         ["policy", "over", "simulated", "95% interval", "relative"],
         (
             [
@@ -90,7 +133,7 @@ def _show_gains(run: Run) -> None:
                 row["baseline"],
                 figure(row["empirical"], "+#.4g"),
                 interval(row, "+#.4g"),
-                "over budget" if row["over_budget"] else figure(row["relative"], "+.1%"),
+                faults.get(row["policy"]) or faults.get(row["baseline"]) or figure(row["relative"], "+.1%"),
             ]
             for _, row in gains[
                 (gains["baseline"] == run.policies[0]) | (gains["policy"] == run.policies[-1])
@@ -100,8 +143,8 @@ def _show_gains(run: Run) -> None:
     )
 
 
-def _show_savings(run: Run) -> None:
-    show_table(
+def _savings(run: Run) -> TextTable:
+    return TextTable(
         "Power saved for the same objective, by theory",
         ["policy", "over", "saving (dB)"],
         (
@@ -112,15 +155,15 @@ def _show_savings(run: Run) -> None:
     )
 
 
-def _show_use(run: Run) -> None:
-    table, unfair = run.summary.set_index(["policy", "metric"]), overspenders(run)
+def _use(run: Run) -> TextTable:
+    table, names = run.summary.set_index(["policy", "metric"]), labels(run)
     mean, peak = table["empirical"].to_dict(), table["peak"].to_dict()
-    show_table(
+    return TextTable(
         "Each user's simulated rate and power",
         ["policy", "user", "rate", "power", "direct", "partner", "common", "peak"],
         (
             [
-                policy + " (over budget)" * (policy in unfair) if user == 1 else "",
+                names[policy] if user == 1 else "",
                 user,
                 *(figure(mean[policy, metric], "#.4g") for metric in (f"rate{user}", f"power{user}")),
                 *(figure(mean[policy, metric], ".3g") for metric in components),
@@ -130,18 +173,3 @@ def _show_use(run: Run) -> None:
             for user, components in ((1, ("p10", "p12", "pu1")), (2, ("p20", "p21", "pu2")))
         ),
     )
-
-
-def show_certificates(certificates: Mapping[str, Mapping[str, Any] | None]) -> None:
-    rows = [
-        [
-            name,
-            "yes" if own["converged"] else "NO",
-            figure(own["gap"], ".0e"),
-            figure(own["integration_error"], ".1g"),
-        ]
-        for name, own in certificates.items()
-        if own
-    ]
-    if rows:
-        show_table("Solver", ["policy", "converged", "relative gap", "integration error"], rows)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from ..analysis.runs.comparisons import overspenders
-from ..sim.estimates.tally import PERCENTILES
-from ..sim.run import Run
-from .cells import figure, interval
-from .console import show_table
+from ...common.display.cells import figure, interval
+from ...common.display.report import Report, TextTable
+from ...sim.estimates.tally import PERCENTILES
+from ...sim.run import Run
+from ..runs.comparisons import labels
 
 
 class _Cells:
@@ -14,8 +14,7 @@ class _Cells:
 
     def __init__(self, run: Run) -> None:
         self.rows = {(row.policy, row.metric): row for row in run.summary.itertuples()}
-        unfair = overspenders(run)
-        self.label = {policy: policy + " (over budget)" * (policy in unfair) for policy in run.policies}
+        self.label = labels(run)
 
     def value(self, policy: str, metric: str, form: str = "#.4g", column: str = "empirical") -> str:
         return figure(getattr(self.rows[policy, metric], column), form)
@@ -23,16 +22,16 @@ class _Cells:
     def estimate(self, policy: str, metric: str, form: str = "#.4g") -> list[str]:
         return [self.value(policy, metric, form), interval(self.rows[policy, metric], form)]
 
-    def show_by_user(self, title: str, header: list[str], cells: Callable[[str, int], list[str]]) -> None:
+    def by_user(self, title: str, header: list[str], cells: Callable[[str, int], list[str]]) -> TextTable:
         body = (
             [label * (user == 1), user, *cells(name, user)]
             for name, label in self.label.items()
             for user in (1, 2)
         )
-        show_table(title, ["policy", "user", *header], body)
+        return TextTable(title, ["policy", "user", *header], body)
 
-    def show_delays(self, title: str, metric: str) -> None:
-        self.show_by_user(
+    def delays(self, title: str, metric: str) -> TextTable:
+        return self.by_user(
             title,
             ["mean", "95% interval", "median", "95th", "99th"],
             lambda policy, user: [
@@ -42,14 +41,14 @@ class _Cells:
         )
 
 
-def show_link_layer(run: Run) -> None:
+def link_tables(run: Run) -> Report:
     cells, metrics = _Cells(run), set(run.summary["metric"])
     if "frames" in metrics:
-        _show_frames(run, cells)
+        yield from _frames(run, cells)
     if "relay_load" in metrics:
-        _show_relaying(cells)
+        yield from _relaying(cells)
     if "load1" in metrics:
-        _show_packets(cells)
+        yield from _packets(cells)
 
 
 def goodput_remark(run: Run) -> str:
@@ -60,9 +59,9 @@ def goodput_remark(run: Run) -> str:
     return start + "frames delivered, and its ideal assumes perfect knowledge and no lost frame."
 
 
-def _show_frames(run: Run, cells: _Cells) -> None:
+def _frames(run: Run, cells: _Cells) -> Report:
     codes = {policy["name"]: policy["code"] for policy in run.info["policies"]}
-    show_table(
+    yield TextTable(
         "Frames, and the share that failed to decode",
         ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],
         (
@@ -76,7 +75,7 @@ def _show_frames(run: Run, cells: _Cells) -> None:
             for policy, code in codes.items()
         ),
     )
-    cells.show_by_user(
+    yield cells.by_user(
         "Code rates and goodput in bit/s/Hz, and mean decoding delay in s",
         ["direct", "relayed", "goodput", "95% interval", "ideal", "delay"],
         lambda policy, user: [
@@ -88,8 +87,8 @@ def _show_frames(run: Run, cells: _Cells) -> None:
     )
 
 
-def _show_relaying(cells: _Cells) -> None:
-    cells.show_by_user(
+def _relaying(cells: _Cells) -> Report:
+    yield cells.by_user(
         "Goodput in bit/s/Hz, and the load on the common signal",
         ["goodput", "95% interval", "ideal", "relay load"],
         lambda policy, user: [
@@ -98,11 +97,11 @@ def _show_relaying(cells: _Cells) -> None:
             cells.value(policy, "relay_load", ".2f") * (user == 1),
         ],
     )
-    cells.show_delays("Decoding delay of the delivered bits, in s", "decoding_delay")
+    yield cells.delays("Decoding delay of the delivered bits, in s", "decoding_delay")
 
 
-def _show_packets(cells: _Cells) -> None:
-    cells.show_by_user(
+def _packets(cells: _Cells) -> Report:
+    yield cells.by_user(
         "Packets, with throughput in bit/s/Hz",
         ["load", "throughput", "95% interval", "dropped", "still held"],
         lambda policy, user: [
@@ -112,4 +111,4 @@ def _show_packets(cells: _Cells) -> None:
             cells.value(policy, f"held{user}", ",.0f"),
         ],
     )
-    cells.show_delays("Delay of the delivered packets, in s", "delay")
+    yield cells.delays("Delay of the delivered packets, in s", "delay")

@@ -1,0 +1,39 @@
+"""The report on rate regions."""
+
+import pandas as pd
+
+from ...common.display.cells import figure
+from ...common.display.report import Report, TextTable
+from ...policies.problem import Problem
+from ..regions.result import Regions, reach_table
+from ..wording import BOUND, radio_words
+
+
+def regions_report(regions: Regions) -> Report:
+    keys = regions.info["scenario"]
+    yield radio_words(Problem.of(duplex=keys.get("duplex"), peak_power=keys.get("peak_power"))) + "\n"
+    yield reach_table(regions)
+    yield TextTable(
+        "Distance to the true boundary, at most",
+        ["policy", "rests on", "bit/s/Hz", "relative", "integration error", "weights solved"],
+        (
+            [
+                row["policy"],
+                "proven bounds" if row["certified"] else "a global search",
+                *(figure(row[name], ".2g") for name in ("distance", "relative_distance")),
+                figure(row["integration_error"], ".1g"),
+                row["solves"],
+            ]
+            for row in regions.accuracy.to_dict("records")
+        ),
+        left=2,
+    )
+    verdicts = (f'{n} "{kind}"' for kind, n in regions.points["verdict"].value_counts().items())
+    yield f"Verdicts on the simulated points: {', '.join(verdicts)}."
+
+
+def tidy_regions(regions: Regions) -> pd.DataFrame:
+    """A row per vertex of each boundary, and of the bound."""
+    if (bound := regions.outer_bound) is None:
+        return regions.boundary
+    return pd.concat([regions.boundary, bound.assign(policy=BOUND)], ignore_index=True)

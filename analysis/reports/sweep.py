@@ -1,0 +1,111 @@
+"""The report on a sweep: a table for each leading metric, with a row per point and a column per policy."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...common.display.cells import figure
+from ...common.display.report import Report, TextTable
+from ...policies.goal import OUTAGE
+from ...sim.sweeps.grid import Grid, Place, written
+from ...sim.sweeps.result import Sweep, grid_of
+from ..sweeps.scales import subjects
+from ..sweeps.tables import (
+    bounds,
+    fixed_noise,
+    headline_metrics,
+    marked,
+    metric_label,
+    objectives,
+    shared_problem,
+)
+from ..wording import BOUND, problem_words, titled
+
+_MARKS = {
+    "over_budget": (
+        "*",
+        "Over budget: the policy spent more power than it may, so its rates are no fair comparison.",
+    ),
+    "misses_floors": ("!", "The policy cannot meet the floors, so its rates are no fair comparison."),
+    "incomplete": (
+        "?",
+        "The certificate is not complete: it covers only the policies that the solver searched.",
+    ),
+}
+
+
+def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = False) -> Report:
+    """The swept keys head their columns or, if `worded`, words do."""
+    grid, table, limits = grid_of(sweep), marked(sweep), bounds(sweep)
+    places, policies = grid.places[:most_rows], list(table["policy"].unique())
+    typed = _typed(grid, places)
+    names = [(key, key) for key in grid.keys]
+    if worded:
+        names = [
+            (titled(*words), key)
+            for axis in grid.axes
+            for key, words in subjects(axis, fixed_noise(sweep)).items()
+        ]
+    points = list(zip(*grid.columns(places).values(), strict=True)) or [()]
+    if problem := shared_problem(sweep):
+        yield problem_words(problem) + "\n"
+    basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
+    for metric in headline_metrics(sweep):
+        own, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
+        cells = {
+            (tuple(row[key] for key in grid.keys), row["policy"]): _cell(row)
+            for row in own.to_dict("records")
+        }
+        most = dict(zip(limit["place"], limit["analytical"], strict=True))
+        yield TextTable(
+            f"{metric_label(sweep, metric)}, {basis}",
+            [*(name for name, _ in names), *policies, *[BOUND] * bool(most)],
+            (
+                [typed[key][row] for _, key in names]
+                + [cells.get((point, policy), "-") for policy in policies]
+                + [figure(most.get(place), "#.4g")] * bool(most)
+                for row, (place, point) in enumerate(zip(places, points, strict=True))
+            ),
+            left=len(names),
+            notes=[f"{mark} {meaning}" for column, (mark, meaning) in _MARKS.items() if own[column].any()],
+        )
+    if len(grid.places) > len(places):
+        yield f"These are the first {len(places)} of {len(grid.places):,} points."
+    if not sweep.theory_only:
+        verdicts = table.loc[table["metric"] == objectives(sweep)[0], "verdict"].value_counts()
+        yield f"Verdicts against theory: {', '.join(f'{kind} ({times})' for kind, times in verdicts.items())}."
+
+
+def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
+    """The summary and the bound, with the swept values as they were typed."""
+    grid, limits = grid_of(sweep), bounds(sweep)
+    parts = [sweep.summary, *[limits.drop(columns="place").assign(policy=BOUND)] * bool(len(limits))]
+    table = pd.concat(parts, ignore_index=True)
+    typed, stored = _typed(grid, grid.places), grid.columns(grid.places)
+    for axis in grid.axes:
+        # A value may stand twice in one key's list, and be typed differently, so a step is known by all its keys.
+        row_of = {step: row for row, step in enumerate(zip(*(stored[key] for key in axis), strict=True))}
+        rows = [row_of[step] for step in zip(*(table[key] for key in axis), strict=True)]
+        table = table.assign(**{key: [typed[key][row] for row in rows] for key in axis})
+    return table
+
+
+def _typed(grid: Grid, places: Sequence[Place]) -> dict[str, list[str]]:
+    return {
+        key: [written(values[place[number]]) for place in places]
+        for number, axis in enumerate(grid.axes)
+        for key, values in axis.items()
+    }
+
+
+def _cell(row: Any) -> str:
+    marks = "".join(f"{mark} " for column, (mark, _) in _MARKS.items() if row[column])
+    if math.isnan(row["empirical"]) and not math.isnan(row["analytical"]):
+        return marks + figure(row["analytical"], "#.4g" if row["metric"] == OUTAGE else "#.6g")
+    if row["metric"] == OUTAGE and row["empirical"] == 0 < row["ci_high"]:
+        return f"{marks}under {row['ci_high']:.2g}"
+    margin = max(row["ci_high"] - row["empirical"], row["empirical"] - row["ci_low"])
+    value = figure(row["empirical"], "#.3g" if row["metric"] == OUTAGE else "#.5g")
+    return f"{marks}{value} +-{figure(margin, '#.2g')}"

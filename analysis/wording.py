@@ -1,0 +1,189 @@
+"""Metrics and scenario keys in words, with their units, for titles and axes."""
+
+import re
+from collections.abc import Sequence
+
+from ..policies.goal import LEAST_RATE, OUTAGE
+from ..policies.problem import Problem
+
+RATE_UNIT = "bit/s/Hz"
+RATE_SYMBOLS = ("R₁", "R₂")
+BOUND = "cut-set bound"
+
+_SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
+_USER = "of user {1}"
+
+#: Each pattern's words and unit. The words take the pattern's groups.
+_METRICS = {
+    "sum_rate": ("sum rate", RATE_UNIT),
+    "weighted_rate": ("weighted rate", RATE_UNIT),
+    LEAST_RATE: ("rate of the weaker user", RATE_UNIT),
+    OUTAGE: ("outage probability", ""),
+    "outage": ("share of frames lost", ""),
+    "outage_(.+)": ("share of frames lost at the {0}", ""),
+    "(rate|goodput|throughput)([12])": ("{0} " + _USER, RATE_UNIT),
+    "(r)([12])": ("bound on the rate " + _USER, RATE_UNIT),
+    "coherent": ("coherent bound on the sum rate", RATE_UNIT),
+    "decode": ("decoding bound on the sum rate", RATE_UNIT),
+    "(power)([12])": ("mean power " + _USER, "linear"),
+    "(p)([12])0": ("direct power " + _USER, "linear"),
+    "p(1|2)[12]": ("power of user {0} to its partner", "linear"),
+    "(pu)([12])": ("common power " + _USER, "linear"),
+    "(delay)([12])": ("packet delay " + _USER, "s"),
+    "(decoding)_delay([12])": ("decoding delay " + _USER, "s"),
+    r"(delay)([12])_p(\d+)": ("packet delay " + _USER + ", {2}th percentile", "s"),
+    r"(decoding)_delay([12])_p(\d+)": ("decoding delay " + _USER + ", {2}th percentile", "s"),
+    "(drop)_rate([12])": ("share of packets dropped by user {1}", ""),
+    "(arrived|delivered|dropped|held)([12])": ("packets {0}, user {1}", ""),
+    "(load)([12])": ("load " + _USER, ""),
+}
+
+#: By the end of a key, less any index: its words and the unit of a bare number.
+_KEYS = {
+    "power": ("transmit power", "linear"),
+    "peak_power": ("peak power", "linear"),
+    "noise": ("noise power", "linear"),
+    "figure": ("noise figure", "linear"),
+    "temperature": ("noise temperature", "K"),
+    "bandwidth": ("bandwidth", "Hz"),
+    "weights": ("weight", ""),
+    "min_rate": ("rate floor", RATE_UNIT),
+    "target_rate": ("target rate", RATE_UNIT),
+    "case4": ("rule for case 4", ""),
+    "block_duration": ("block duration", "s"),
+    "csi": ("channel reports", ""),
+    "csi.delay": ("feedback delay", "blocks"),
+    "csi.period": ("feedback period", "blocks"),
+    "csi.error": ("estimation error", ""),
+    "csi.bits": ("report size", "bits per link"),
+    "online.period": ("learning period", "blocks"),
+    "online.memory": ("learning memory", "blocks"),
+    "codeword": ("codeword length", "blocks"),
+    "frame": ("frame length", "codewords"),
+    "backoff": ("rate back-off", ""),
+    "traffic.rate": ("offered traffic", "packets/s"),
+    "traffic.size": ("packet size", "bits"),
+    "traffic.queue": ("queue length", "packets"),
+    "mean": ("mean gain", "linear"),
+    "value": ("gain", "linear"),
+    "values": ("gain", "linear"),
+    "model": ("fading law", ""),
+    "k": ("Rician K-factor", "linear"),
+    "m": ("Nakagami shape m", ""),
+    "doppler": ("Doppler shift", "Hz"),
+    "speed": ("speed", "m/s"),
+    "carrier": ("carrier frequency", "Hz"),
+    "sigma_db": ("shadowing spread", "dB"),
+    "decorrelation_time": ("shadowing decorrelation time", "s"),
+    "exponent": ("path-loss exponent", ""),
+    "reference_gain": ("gain at the reference distance", "linear"),
+    "receiver": ("position of the receiver", ""),
+    "user1": ("position of user 1", ""),
+    "user2": ("position of user 2", ""),
+    "offset_db": ("gain offset", "dB"),
+    "fit": ("share of the trace fitted", ""),
+}
+_PER_USER = ("power", "peak_power", "weights", "min_rate", "target_rate", "traffic.rate")
+_LINK_GROUPS = {("h10", "h20"): "the direct links", ("h12", "h21"): "the links between the users"}
+
+
+def symbol(name: str) -> str:
+    """A gain's or a power's name as the paper prints it.
+
+    >>> symbol("h12")
+    'h₁₂'
+    """
+    return name.translate(_SUBSCRIPTS)
+
+
+def titled(words: str, unit: str = "") -> str:
+    return words[:1].upper() + words[1:] + f" ({unit})" * bool(unit)
+
+
+def metric_words(
+    metric: str, weights: Sequence[float] | None = None, rates: tuple[str, str] = RATE_SYMBOLS
+) -> tuple[str, str]:
+    """A metric's name and unit. With its `weights`, the weighted rate is spelt out.
+
+    >>> metric_words("weighted_rate", (2, 1)), metric_words("delay2")
+    (('2 R₁ + R₂', 'bit/s/Hz'), ('packet delay of user 2', 's'))
+    """
+    if metric == "weighted_rate" and weights:
+        terms = (rate if mu == 1 else f"{mu:g} {rate}" for mu, rate in zip(weights, rates, strict=True) if mu)
+        return "sum rate" if tuple(weights) == (1, 1) else " + ".join(terms), RATE_UNIT
+    for pattern, (words, unit) in _METRICS.items():
+        if match := re.fullmatch(pattern, metric):
+            return words.format(*match.groups()), unit
+    return metric.replace("_", " "), ""
+
+
+def key_words(keys: Sequence[str], noise: Sequence[float] | None = None) -> tuple[str, str]:
+    """A name for keys that take the same values, and the unit that a bare number has.
+
+    Over a `noise` of 1, a budget is a transmit SNR.
+
+    >>> key_words(["power.0", "power.1"]), key_words(["min_rate.1"])
+    (('transmit power', 'linear'), ('rate floor of user 2', 'bit/s/Hz'))
+    >>> key_words(["channel.h12.mean", "channel.h21.mean"])[0], key_words(["channel.geometry.user2.0"])[0]
+    ('mean gain of the links between the users', 'position of user 2 along x')
+    """
+    owners: dict[str, list[str]] = {}
+    for key in keys:
+        parts = key.split(".")
+        links = [part for part in parts if re.fullmatch("h(10|20|12|21)", part)]
+        indices = [part for part in parts if part.isdigit()]
+        rest = [part for part in parts if part not in (*links, *indices)]
+        subject = ".".join(rest[-2:]) if ".".join(rest[-2:]) in _KEYS else rest[-1]
+        owners.setdefault(subject, []).extend(links or indices[:1])
+    named = {subject: _KEYS.get(subject, (subject.replace("_", " "), "")) for subject in owners}
+    if "power" in named and noise and set(noise) == {1}:
+        named["power"] = "transmit SNR", "linear"
+    units = {unit for _, unit in named.values()}
+    words = " and ".join(named[subject][0] + _whose(subject, sorted(own)) for subject, own in owners.items())
+    return words, units.pop() if len(units) == 1 else ""
+
+
+def _whose(subject: str, owners: list[str]) -> str:
+    if not owners or len(owners) >= (2 if subject in _PER_USER else 3 if owners[0].isdigit() else 4):
+        return ""
+    if not owners[0].isdigit():
+        return " of " + _LINK_GROUPS.get(
+            (owners[0], owners[-1]) if len(owners) == 2 else ("", ""), _listed(owners)
+        )
+    numbers = list(map(int, owners))
+    if subject in _PER_USER:
+        return f" of user {numbers[0] + 1}"
+    if subject in ("receiver", "user1", "user2"):
+        return " along " + " and ".join("xyz"[number] for number in numbers)
+    if subject in ("noise", "figure", "temperature", "bandwidth"):
+        return " at " + " and ".join(f"user {number}" if number else "the receiver" for number in numbers)
+    return f", entry {', '.join(owners)}"
+
+
+def _listed(links: Sequence[str]) -> str:
+    return ", ".join(map(symbol, links))
+
+
+def problem_words(problem: Problem) -> str:
+    """The radio and the goal.
+
+    >>> problem_words(Problem(duplex="half", min_rate=(0, 0.5)))
+    'Radio: half duplex, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5 bit/s/Hz.'
+    """
+    if problem.objective == "outage":
+        goal = "the least outage"
+    else:
+        goal = "the largest " + metric_words(problem.goal.headline, problem.weights, ("R1", "R2"))[0]
+    if any(problem.min_rate):
+        goal += f", with floors of {_both(problem.min_rate)} {RATE_UNIT}"
+    target = f" Target rates: {_both(problem.target_rate)} {RATE_UNIT}." if problem.target_rate else ""
+    return f"{radio_words(problem)} Goal: {goal}.{target}"
+
+
+def radio_words(problem: Problem) -> str:
+    peaks = f"peak powers of {_both(problem.peak_power)}" if problem.peak_power else "no peak limit"
+    return f"Radio: {problem.duplex} duplex, {peaks}."
+
+
+def _both(pair: Sequence[float]) -> str:
+    return f"{pair[0]:.4g} and {pair[1]:.4g}"
