@@ -170,3 +170,8 @@ def test_each_receiver_may_have_a_record_of_its_own(read, tolerance):
         lines(records[:3] + records[4:]), lost="zero", time="clock", tolerance=tolerance, **RECEIVERS
     )
     assert (trace.gains.h10.tolist(), trace.gains.h20.tolist()) == ([1, 2, 3, 4], [1, 0, 3, 4])
+
+
+def test_a_selection_of_rows_as_pandas_writes_it(read):
+    selection = FRAME.iloc[[0, 2, 3]]
+    assert np.array_equal(np.transpose(read(selection.to_json()).gains), selection)

@@ -42,8 +42,18 @@ def test_equally_long_logs_that_lost_different_packets_are_doubted(tmp_path, hea
         )
 
     assert len(read(tmp_path / "c")) == 3
-    with pytest.warns(ResultWarning, match="sequence numbers of h20 and h10 fall out of step"):
+    with pytest.warns(ResultWarning, match="h20 and h10 fall out of step"):
         read(tmp_path / "b")
+
+
+def test_links_that_miss_their_turns_are_doubted():
+    def read(order):
+        return long_log([(0.5, int(link), 0.5) for link in order], time=None)
+
+    for order in "012" * 9, "012210120" * 3, "000111222" * 3, "0" * 9 + "1" * 9 + "2" * 9:
+        assert len(read(order)) == 9
+    with pytest.warns(ResultWarning, match="fall out of step"):
+        read("012" * 3 + "02" + "012" * 3 + "1" + "012" * 2)
 
 
 @pytest.mark.parametrize("text", ["1\n\n3\n4\n", "1;2\n;\n3;4\n5;6\n"])

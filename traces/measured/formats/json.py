@@ -89,11 +89,9 @@ def _from_pandas(value: Any) -> Any:
         return value
     if value.keys() >= {"columns", "data"}:
         return [dict(zip(value["columns"], row, strict=True)) for row in value["data"]]
-    if (
-        value
-        and list(value) == list(map(str, range(len(value))))
-        and not any(isinstance(each, list) for each in value.values())
-    ):
+    kinds = set(map(type, value.values()))
+    counted = list(value) == list(map(str, range(len(value))))  # a selection of rows has gaps
+    if value and list not in kinds and (counted or (dict not in kinds and all(map(str.isdecimal, value)))):
         return list(value.values())
     return {key: _from_pandas(each) for key, each in value.items()}
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....common.arrays import Array
 from ....common.errors import warn
@@ -89,11 +90,23 @@ def doubt_steps(links: Mapping[str, Column]) -> None:
         if column.sheet is lead.sheet and np.array_equal(column.numbers, lead.numbers):
             continue
         ours, theirs = _counter_steps(lead), _counter_steps(column)
-        if ours is not None and theirs is not None and len(ours) == len(theirs) and (ours != theirs).any():
+        if ours is not None and theirs is not None and len(ours) == len(theirs):
+            slips = ours != theirs
+        elif column.sheet is lead.sheet and len(column) == len(lead):
+            slips = _missed_turns(lead.numbers, column.numbers)
+        else:
+            continue
+        if slips.any():
             warn(
-                f"{column.at(int((ours != theirs).argmax()) + 1)}: the sequence numbers of {name} and {first} fall "
-                "out of step, but the links were paired row by row; set `time` to pair them by packet"
+                f"{column.at(int(slips.argmax()) + 1)}: {name} and {first} fall out of step, but were paired row "
+                'by row; set `time` to a clock or to sequence numbers, or if there are none, to "line"'
             )
+
+
+def _missed_turns(ours: Rows, theirs: Rows) -> NDArray[np.bool_]:
+    """Where one of two links that mostly take turns down a table has its next row before the other's last."""
+    alternate = np.count_nonzero(np.diff(np.searchsorted(ours, theirs))) > 0.6 * len(ours)
+    return np.asarray((np.minimum(ours, theirs)[1:] < np.maximum(ours, theirs)[:-1]) & alternate)
 
 
 def _counter_steps(column: Column) -> Rows | None:
