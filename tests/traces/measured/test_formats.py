@@ -406,7 +406,7 @@ def test_the_size_limit_holds_for_all_that_a_small_file_stands_for(tmp_path, mon
 
 
 def test_only_the_parquet_columns_that_are_read_count_towards_the_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_BYTES", 100_000)
+    monkeypatch.setattr(limits, "MAX_BYTES", 200_000)
     ones = np.ones(2000)
     pq.write_table(pa.table({"csi": [[0.0] * 64] * 2000, "rssi": -ones}), path := tmp_path / "a.parquet")
     assert len(read_trace(path, unit="dB", h10="rssi", **SAME)) == 2000

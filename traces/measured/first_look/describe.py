@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ....common.errors import warn
 from ....common.storage import PathLike, local_path
 from .. import limits
@@ -81,10 +83,11 @@ def _name(link: Candidate, profiles: list[Profile]) -> str:
 
 
 def _too_large(sheet: Sheet) -> set[int]:
-    """If the columns pass the limit on size together, those that take more than their share of it."""
+    """If the columns pass the limit on size together, all but the smallest, which keep a first look quick."""
     if (total := sum(sheet.sizes)) <= limits.MAX_BYTES:
         return set()
-    large = {index for index, size in enumerate(sheet.sizes) if size * len(sheet.sizes) > limits.MAX_BYTES}
+    order = np.argsort(sheet.sizes, kind="stable")
+    large = set(order[np.cumsum(np.sort(sheet.sizes)) > limits.MAX_BYTES / 8].tolist())
     if len(large) == len(sheet.sizes):
         limits.check_size(sheet.label, size=total)
     return large
