@@ -5,8 +5,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from ....common.errors import warn
 from ....common.storage import PathLike, local_path
 from .. import limits
@@ -83,11 +81,15 @@ def _name(link: Candidate, profiles: list[Profile]) -> str:
 
 
 def _too_large(sheet: Sheet) -> set[int]:
-    """If the columns pass the limit on size together, all but the smallest, which keep a first look quick."""
+    """If the columns pass the limit on size together, those beyond the first that fit a quick look."""
     if (total := sum(sheet.sizes)) <= limits.MAX_BYTES:
         return set()
-    order = np.argsort(sheet.sizes, kind="stable")
-    large = set(order[np.cumsum(np.sort(sheet.sizes)) > limits.MAX_BYTES / 8].tolist())
+    large, room = set(), limits.MAX_BYTES // 8
+    for index, size in enumerate(sheet.sizes):
+        if size > room:
+            large.add(index)
+        else:
+            room -= size
     if len(large) == len(sheet.sizes):
         limits.check_size(sheet.label, size=total)
     return large
