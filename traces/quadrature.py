@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Mapping
+from importlib.metadata import version
 
 import numpy as np
 
 from ..common.arrays import Array
+from ..common.compiled.cache import cached_array
 from ..common.errors import InputError
 from .laws.protocol import Law, support
 
 MAX_STATES = 20_000_000
 
-_POINTS_LOG2 = 17
+_POINTS_LOG2, _BITS = 17, 30
 _PARTS = 8
 #: Beside a continuous link, finite links are still summed exactly while they have this few joint values.
 _MOST_STRATA = 256
@@ -61,20 +63,29 @@ def _sobol(laws: Mapping[str, Law], strata: int, fades: bool) -> Rule:
     Each stratum takes its own run of the sequence, so that their errors cancel rather than add. It takes them in
     its own order within each part, so that even the first rows are well spread.
     """
-    from scipy.stats import qmc
-
-    bits, exponent = 30, max(_POINTS_LOG2 - int(math.log2(strata)), 12)
-    cells = qmc.Sobol(len(laws), bits=bits, rng=0).random_base2(exponent + math.ceil(math.log2(strata)))
+    exponent = max(_POINTS_LOG2 - int(math.log2(strata)), 12)
+    cells = _sequence(len(laws), exponent + math.ceil(math.log2(strata)))
     stratum, points = np.arange(strata), 2**exponent
     cells = cells[
         ((np.arange(points)[:, None] ^ (stratum * 37 % (points // _PARTS))) + stratum * points).ravel()
     ]
-    middles = np.ascontiguousarray(cells.T + 2.0 ** -(bits + 1))
+    middles = np.ascontiguousarray(cells.T + 2.0 ** -(_BITS + 1))
     inward, power = (middles, _FADE) if fades else (1 - middles, _TAIL)
     weights = np.prod(inward ** (power - 1), axis=0).reshape(points, strata)
     shares = inward**power if fades else 1 - inward**power
     gains = {link: law.quantile(row) for (link, law), row in zip(laws.items(), shares, strict=True)}
     return gains, weights / weights.sum(axis=0)
+
+
+def _sequence(dimensions: int, exponent: int) -> Array:
+    """2^exponent scrambled Sobol points. They are cached, because importing scipy.stats takes a second."""
+
+    def points() -> Array:
+        from scipy.stats import qmc
+
+        return qmc.Sobol(dimensions, bits=_BITS, rng=0).random_base2(exponent)
+
+    return cached_array(f"sobol-{dimensions}-{exponent}-{_BITS}-{version('scipy')}-{np.__version__}", points)
 
 
 def _product(rules: list[Rule]) -> Rule:

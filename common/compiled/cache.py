@@ -1,4 +1,4 @@
-"""Where compiled code is kept between runs. The installation itself is never written to."""
+"""Where compiled code, and the like, is kept between runs. The installation itself is never written to."""
 
 import hashlib
 import logging
@@ -6,13 +6,17 @@ import os
 import shutil
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ... import __version__
+from ..arrays import Array
 
 
 def cached(function: Callable[..., Any], build: Callable[..., Any], ingredients: str) -> Any:
@@ -28,17 +32,39 @@ def cached(function: Callable[..., Any], build: Callable[..., Any], ingredients:
     facts = __version__, sys.version, numba.__version__, processor, function.__code__.co_filename, ingredients
     name = f"{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
     for home in _homes():
-        with suppress(OSError):
-            home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            # The cache holds code, so it must not be one that someone else has prepared.
-            if sys.platform == "win32" or home.stat().st_uid == os.getuid():
-                with FileLock(home / f"{name}.lock"):
-                    return _through(home / name, function, build)
+        with suppress(OSError), FileLock(home / f"{name}.lock"):
+            return _through(home / name, function, build)
     _announce("no folder can take the result, so every run does this; set NUMBA_CACHE_DIR to one that can")
     return build(cache=False)(function)
 
 
+def cached_array(name: str, make: Callable[[], Array]) -> Array:
+    """A fixed table that is slow to make. `name` must say all that it depends on. Its checksum guards it."""
+    for home in _homes():
+        file, scratch = home / f"{name}.npz", home / f"{name}-{uuid.uuid4().hex}.npz"
+        with suppress(Exception), np.load(file) as stored:
+            return np.asarray(stored["table"])
+        table = make()
+        with suppress(OSError):
+            np.savez(scratch, table=table)
+            scratch.replace(file)
+        return table
+    return make()
+
+
 def _homes() -> Iterator[Path]:
+    """The folders that can be written to. The cache holds code, so none that someone else has prepared will do."""
+    for home in _places():
+        try:
+            home.mkdir(mode=0o700, parents=True, exist_ok=True)
+            ours = sys.platform == "win32" or home.stat().st_uid == os.getuid()
+        except OSError:
+            continue
+        if ours and os.access(home, os.W_OK):
+            yield home
+
+
+def _places() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "coopmac")
     with suppress(RuntimeError):  # There may be no home directory.
