@@ -4,7 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from ..common.display.cells import figure, share
+from ..common.display.markup import as_html
+from ..common.display.report import TextTable
 from ..common.storage import PathLike, Sources
+from .goal import OUTAGE
 from .problem import Problem
 from .protocol import Allocation
 from .rates import LinkSnr, Pair
@@ -48,6 +52,20 @@ class Solution:
         metric = self.problem.goal.headline
         unit = " bit/s/Hz" * metric.endswith("rate")
         return f"<Solution {self.name!r}: {metric.replace('_', ' ')} {self.analytical[metric]:.7g}{unit}>"
+
+    def _repr_html_(self) -> str:
+        goal, gap = self.problem.goal, self.certificate.gap
+        shown = dict.fromkeys(
+            [goal.headline, *[OUTAGE] * bool(goal.target), "rate1", "rate2", "power1", "power2"]
+        )
+        rows = [[metric, figure(self.analytical[metric], "#.7g")] for metric in shown]
+        rows += [
+            ["converged", "yes" if self.certificate.converged else "NO"],
+            ["relative gap", figure(gap, ".0e")],
+        ]
+        rows += [["certificate", "not complete"]] * (not self.certificate.complete)
+        rows += [["share of the floors", share(self.certificate.floor_share)]] * any(goal.floors)
+        return as_html([TextTable("Analytical values, with rates in bit/s/Hz", ["", self.name], rows)])
 
     @property
     def weights(self) -> Pair:

@@ -1,11 +1,12 @@
 """Carrying out a plan, and saving its run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from typing import Any
 
+from ..common.display.progress import watched
 from ..common.storage import PathLike, Sources, Stage, sources_of, staged
 from ..policies.files import renamed
 from ..policies.solution import Solution
@@ -39,8 +40,13 @@ def execute(
     """
     executor = checked_executor(executor)
     settings = plan.settings
+
+    def simulated(logbook: Logbook, logs: Sequence[str] = ()) -> Run:
+        with watched(progress, "Blocks", settings.blocks * settings.replications) as advance:
+            return conclude(plan, scenario, run_replications(plan, logbook, executor, advance), logs)
+
     if stage is None:
-        return conclude(plan, scenario, run_replications(plan, Logbook(), executor, progress))
+        return simulated(Logbook())
     stage.inputs |= _inputs(plan)
     stage.reserve(SUMMARY, TALLIES)
     _write_policies(plan, stage)
@@ -49,7 +55,7 @@ def execute(
     logs = [name for name, want in wanted.items() if want and settings.replications == 1]
     files = {name: stage.file(f"{name}.parquet") for name in logs}
     with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed})) as logbook:
-        run = conclude(plan, scenario, run_replications(plan, logbook, executor, progress), logs)
+        run = simulated(logbook, logs)
     if findings:
         run = replace(run, info={**run.info, **findings, "notes": [*run.info["notes"], *findings["notes"]]})
     write_run(run, stage)

@@ -5,12 +5,16 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from ..common.display.cells import figure, interval
+from ..common.display.markup import as_html
+from ..common.display.report import TextTable
 from ..common.errors import InputError
 from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
+from ..policies.goal import HEADLINES, OUTAGE
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
 
@@ -32,6 +36,25 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run of {self.info['blocks']:,} blocks: {', '.join(self.policies)}>"
+
+    def _repr_html_(self) -> str:
+        metric, table = HEADLINES[self.info["scenario"].get("objective", "weighted")], self.summary
+        names = labels(self)
+        rows = (
+            [
+                names[row.policy],
+                row.metric,
+                figure(row.analytical),
+                figure(row.empirical),
+                interval(row),
+                row.verdict,
+            ]
+            for name in dict.fromkeys([metric, OUTAGE, "goodput1", "goodput2"])
+            for row in cast(Any, table[table["metric"] == name]).itertuples()
+        )
+        header = ["policy", "metric", "analytical", "simulated", "95% interval", "verdict"]
+        title = f"Run of {self.info['blocks']:,} blocks, with rates in bit/s/Hz"
+        return as_html([TextTable(title, header, rows, left=2)])
 
     @property
     def policies(self) -> list[str]:
@@ -69,6 +92,27 @@ class Run:
             )
         frame: pd.DataFrame = table.to_pandas()
         return frame
+
+
+def floor_shares(run: Run) -> dict[str, float]:
+    """The share of the floors that each policy can meet."""
+    return {own["name"]: own.get("floor_share", 1.0) for own in run.info["policies"]}
+
+
+def overspenders(run: Run) -> list[str]:
+    return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
+
+
+def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
+    """Why a policy's rates are no fair comparison, for those of which that is so."""
+    short = {policy: "misses floors" for policy, met in floor_shares(run).items() if met < 1}
+    return short | dict.fromkeys(overspenders(run) * budgets, "over budget")
+
+
+def labels(run: Run, budgets: bool = True) -> dict[str, str]:
+    """Each policy's name, with what is `unfair` about it."""
+    faults = unfair(run, budgets)
+    return {name: f"{name} ({faults[name]})" if name in faults else name for name in run.policies}
 
 
 def write_run(run: Run, stage: Stage) -> None:

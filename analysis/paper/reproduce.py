@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ...common.display.progress import watched
 from ...common.storage import Layout, PathLike, staged, write_table
 from ...policies.problem import Problem
 from ...policies.rates import Pair
@@ -49,7 +50,7 @@ def reproduce_paper(
     formats = figure_formats(figures, width) or _FORMATS
     uniform, rayleigh = (load_scenario(BUILT_IN[name]) for name in ("uniform", "rayleigh"))
     tables: dict[str, pd.DataFrame] = {}
-    with staged(folder, PAPER, force=force) as stage:
+    with staged(folder, PAPER, force=force) as stage, watched(progress, "Stages", STAGES) as advance:
         stage.reserve(*PAPER.tables, *(f"{stem}.{form}" for stem in _FIGURES for form in formats))
 
         def keep(
@@ -59,8 +60,8 @@ def reproduce_paper(
             write_table(table, stage.file(f"{name}.parquet"), f"paper {name}", info)
             if figure is not None:
                 stage_figures(stage, {name: lambda: figure}, formats)
-            if progress and not name.endswith("points"):
-                progress(1)
+            if not name.endswith("points"):
+                advance(1)
 
         for name, scenario in (("figure2", uniform), ("figure3", rayleigh)):
             regions = rate_regions(scenario, case4="direct", bound=False)

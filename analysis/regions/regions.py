@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from ...common.display.progress import watched
 from ...common.errors import InputError, suggest, warn
 from ...common.schema import given
 from ...common.units import number
@@ -56,7 +57,18 @@ def rate_regions(
     channel, settings, record = _setting(
         source, given({"blocks": blocks, "seed": seed, "case4": case4, **problem})
     )
-    advance = progress or (lambda steps: None)
+    with watched(progress, "Solutions") as advance:
+        return _regions(channel, settings, record, tolerance, bound, advance)
+
+
+def _regions(
+    channel: Channel | Trace,
+    settings: "_Setting",
+    record: dict[str, Any],
+    tolerance: float,
+    bound: bool,
+    advance: Callable[[int], None],
+) -> Regions:
 
     def solved(policy: str, weights: Pair) -> Solution:
         advance(1)

@@ -5,8 +5,7 @@ from collections.abc import Callable
 from ...common.display.cells import figure, interval
 from ...common.display.report import Report, TextTable
 from ...sim.estimates.tally import PERCENTILES
-from ...sim.run import Run
-from ..runs.comparisons import labels
+from ...sim.run import Run, labels
 
 
 class _Cells:

@@ -8,18 +8,9 @@ import pandas as pd
 from ...common.display.cells import figure, interval, share
 from ...common.display.report import Report, TextTable
 from ...policies.goal import OUTAGE
-from ...sim.run import Run
+from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
-from ..runs.comparisons import (
-    floor_shares,
-    goal_of,
-    labels,
-    metric_rows,
-    paired_gains,
-    problem_of,
-    unfair,
-    verdict,
-)
+from ..runs.comparisons import goal_of, metric_rows, paired_gains, problem_of, verdict
 from ..wording import BOUND, RATE_UNIT, metric_words, problem_words, titled
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table

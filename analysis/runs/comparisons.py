@@ -8,7 +8,7 @@ from ...policies.problem import Problem
 from ...sim.estimates.forms import forms, summed
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
-from ...sim.run import Run
+from ...sim.run import Run, floor_shares, overspenders
 from ...common.errors import InputError, suggest
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
@@ -17,11 +17,6 @@ _JUDGED = (*RATES, LEAST_RATE, OUTAGE, "power1", "power2", *TALLIED[:4])
 
 def problem_of(run: Run) -> Problem:
     return Problem.of(**{key: run.info["scenario"].get(key) for key in Problem.model_fields})
-
-
-def floor_shares(run: Run) -> dict[str, float]:
-    """The share of the floors that each policy can meet."""
-    return {own["name"]: own.get("floor_share", 1.0) for own in run.info["policies"]}
 
 
 def goal_of(run: Run, policy: str | None = None) -> Goal:
@@ -36,22 +31,6 @@ def metric_rows(run: Run, metric: str) -> pd.DataFrame:
     if metric not in known:
         raise InputError(f"this run has no metric {metric!r}; {suggest(metric, known)}")
     return run.summary[run.summary["metric"] == metric].set_index("policy")
-
-
-def overspenders(run: Run) -> list[str]:
-    return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
-
-
-def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
-    """Why a policy's rates are no fair comparison, for those of which that is so."""
-    short = {policy: "misses floors" for policy, met in floor_shares(run).items() if met < 1}
-    return short | dict.fromkeys(overspenders(run) * budgets, "over budget")
-
-
-def labels(run: Run, budgets: bool = True) -> dict[str, str]:
-    """Each policy's name, with what is `unfair` about it."""
-    faults = unfair(run, budgets)
-    return {policy: f"{policy} ({faults[policy]})" if policy in faults else policy for policy in run.policies}
 
 
 def paired_gains(run: Run, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...policies.goal import OUTAGE
-from ...sim.run import FIGURES, Run
+from ...sim.run import FIGURES, Run, labels, unfair
 from ..figure_files import Plots
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
 from ..style import (
@@ -26,7 +26,7 @@ from ..style import (
     styles,
 )
 from ..wording import BOUND, metric_words, titled
-from .comparisons import goal_of, labels, metric_rows, running_averages, unfair
+from .comparisons import goal_of, metric_rows, running_averages
 from .learning import plot_learning
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ...sim.run import Run
+from ...sim.run import Run, labels
 from ...common.units import count
 from ..style import Width, add_legend, but, house_style, inches, new_figure, plain, styles
 from ..wording import metric_words, titled
-from .comparisons import goal_of, labels, metric_rows
+from .comparisons import goal_of, metric_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -181,7 +181,9 @@ def _add_legend(
     only = {"linestyle": ""} if values or not joined else {} if simulated else {"marker": ""}
     entries = [key(plain(policy), **look | only) for policy, look in looks.items()]
     entries += [key(BOUND, **BOUND_LOOK)] * (BOUND in drawn)
-    entries += [key(value, color="0.55", linewidth=1.6, linestyle=line) for value, line in zip(values, cycle(_LINES))]
+    entries += [
+        key(value, color="0.55", linewidth=1.6, linestyle=line) for value, line in zip(values, cycle(_LINES))
+    ]
     signs = SIGNS | {NONE_SEEN: SIGNS[NONE_SEEN] | arrow() | {"markersize": 10}}
     entries += [key(sign, **look) for sign, look in signs.items() if sign in drawn]
     ergodic = rows[rows["metric"].isin(ERGODIC)]

@@ -7,14 +7,19 @@ from typing import Any
 
 import pandas as pd
 
+from ...common.display.cells import figure
+from ...common.display.markup import as_html
+from ...common.display.report import TextTable
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path, read_table, settle
+from ...policies.goal import HEADLINES
 from ...policies.kinds import KINDS
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, details, holds_run
 from .folder import saved_point
-from .grid import Grid, Place, Tracker, untracked
+from .grid import Grid, Place, Tracker, untracked, written
 
+_MOST_SHOWN = 60
 UNFINISHED = "it has not been run yet, or its files are damaged"
 
 
@@ -34,6 +39,29 @@ class Sweep:
         points, failed = len(self.info["points"]), len(self.failures)
         over = f" over {', '.join(self.keys)}" if self.keys else ""
         return f"<Sweep of {points} point{'s' * (points != 1)}{over}{f'; {failed} missing' * bool(failed)}>"
+
+    def _repr_html_(self) -> str:
+        grid, column = grid_of(self), "analytical" if self.theory_only else "empirical"
+        values = self.summary.set_index([*self.keys, "policy", "metric"])[column].to_dict()
+        policies, points = list(self.summary["policy"].unique()), self.info["points"][:_MOST_SHOWN]
+        rows = []
+        for point in points:
+            metric = HEADLINES[point.get("objective", "weighted")]
+            cells = [own[0] for own in grid.columns([point["place"]]).values()]
+            steps = zip(grid.axes, point["place"], strict=True)
+            rows.append(
+                [written(typed[step]) for axis, step in steps for typed in axis.values()]
+                + ["-" if point["error"] else metric]
+                + [figure(values.get((*cells, policy, metric)), "#.5g") for policy in policies]
+            )
+        title = f"{'Analytical' if self.theory_only else 'Simulated'} values, with rates in bit/s/Hz"
+        spent = self.summary.loc[self.summary["over_budget"].astype(bool), "policy"]
+        short = [name for point in points for name in point.get("misses_floors", ())]
+        notes = [f"At some points, {name} is over budget." for name in dict.fromkeys(spent)]
+        notes += [f"At some points, {name} misses the floors." for name in dict.fromkeys(short)]
+        if len(points) < (total := len(self.info["points"])):
+            notes.append(f"These are the first {len(points)} of {total:,} points.")
+        return as_html([TextTable(title, [*self.keys, "metric", *policies], rows, len(self.keys) + 1, notes)])
 
     @property
     def keys(self) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+from ...common.display.progress import watched
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path
 from ...common.thread_warnings import routing
@@ -86,9 +87,9 @@ def sweep(
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     where = choose_workers(workers, scheduler, executor)
-    watcher = _Counter(progress or (lambda points: None))
-    method = Method.of(recipes(policies), theory_only)
-    result = run_sweep(scenario, grid_for(scenario, grid), method, local_path(out), where, force, watcher)
+    method, points = Method.of(recipes(policies), theory_only), grid_for(scenario, grid)
+    with watched(progress, "Points", len(points.places)) as advance:
+        result = run_sweep(scenario, points, method, local_path(out), where, force, _Counter(advance))
     for message in (*warning_messages(result), *failure_messages(result)):
         warn(message)
     return result
