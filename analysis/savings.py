@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from ..common.display.progress import watched
 from ..common.errors import InputError, suggest, warn
 from ..common.storage import PathLike
 from ..common.thread_warnings import collected
@@ -65,17 +66,21 @@ def power_savings(
     if fault := _unfit(entries[baseline], target):
         warn(f"there are no power savings over {baseline}, which {fault}")
         names = []
-    for name in names:
-        fixed = name in built and not built[name].follows_scenario
-        attempt = cache(partial(_attempt, scenario, makers[name], entries[name]))
-        if name == baseline:
-            savings[name] = 0.0
-            if not fixed and target.margin(attempt(0.1)) > 0:
-                warn(f"{baseline} itself would do as well on less power, and the savings include that slack")
-        elif fixed:
-            warn(f"{name} has no power saving, because it is not built from the scenario's budgets")
-        else:
-            savings[name] = _saving(attempt, target)
+    with watched(None, "Policies", len(names)) as advance:
+        for name in names:
+            fixed = name in built and not built[name].follows_scenario
+            attempt = cache(partial(_attempt, scenario, makers[name], entries[name]))
+            if name == baseline:
+                savings[name] = 0.0
+                if not fixed and target.margin(attempt(0.1)) > 0:
+                    warn(
+                        f"{baseline} itself would do as well on less power, and the savings include that slack"
+                    )
+            elif fixed:
+                warn(f"{name} has no power saving, because it is not built from the scenario's budgets")
+            else:
+                savings[name] = _saving(attempt, target)
+            advance(1)
     return pd.DataFrame({"policy": list(savings), "baseline": baseline, "saving_db": list(savings.values())})
 
 

@@ -67,6 +67,7 @@ _KEYS = {
     "mean": ("mean gain", "linear"),
     "value": ("gain", "linear"),
     "values": ("gain", "linear"),
+    "channel": ("fading law", ""),
     "model": ("fading law", ""),
     "k": ("Rician K-factor", "linear"),
     "m": ("Nakagami shape m", ""),
@@ -81,6 +82,8 @@ _KEYS = {
     "user1": ("position of user 1", ""),
     "user2": ("position of user 2", ""),
     "offset_db": ("gain offset", "dB"),
+    "trace": ("measurements", ""),
+    "file": ("measurement file", ""),
     "fit": ("share of the trace fitted", ""),
 }
 _PER_USER = ("power", "peak_power", "weights", "min_rate", "target_rate", "traffic.rate")

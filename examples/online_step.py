@@ -18,4 +18,4 @@ run = simulate(trace, [solve(trace, "joint"), solve(trace, "online")])
 
 spent = run.summary.query("metric in ['power1', 'power2']")
 print(spent[["policy", "metric", "empirical", "over_budget"]].round(2).to_string(index=False))
-plot_learning(run, windows=40).savefig("online-step.png", dpi=110)
+plot_learning(run, windows=40).savefig("online-step.png")

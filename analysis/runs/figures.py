@@ -127,6 +127,7 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
         axes.axhline(rows["analytical"][policy], color=look["color"], linewidth=0.5, alpha=0.7)
     axes.plot([], [], color="0.4", linewidth=0.5, label=_theory(run))
     axes.set(xscale="log", xlabel="Blocks averaged", ylabel=_label(run, metric, "\n" if size < 4 else " "))
+    axes.set_xlim(0.9 * averages["blocks"].min(), 1.1 * averages["blocks"].max())
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(visible=False)

@@ -1,0 +1,146 @@
+"""What a report leads with, the cut-set bound in it, and its markups."""
+
+import io
+import re
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from saving import coopmac, workplace  # noqa: F401
+
+from coopmac.analysis import load_run, load_sweep
+from coopmac.sim import load_scenario
+
+STORED = Path(__file__).parents[1] / "stored" / "v1"
+CHANNEL = """
+blocks = 4000
+[channel]
+h10 = { model = "discrete", values = [0.2, 1, 3] }
+h20 = { model = "discrete", values = [0.1, 0.8] }
+h12 = { model = "discrete", values = [0.5, 4] }
+h21 = { model = "discrete", values = [0.3, 2, 6] }
+"""
+TWO = 'policies = ["none", "joint"]\n'
+
+
+def printed(command, keys, flags="", grid=""):
+    Path("q.toml").write_text(keys + CHANNEL + (grid and f"[sweep]\n{grid}"))
+    return coopmac(f"{command} q.toml --out out {flags}").stdout
+
+
+def tidy(folder="out"):
+    return pd.read_csv(io.StringIO(coopmac(f"report {folder} --format csv").stdout))
+
+
+@pytest.mark.parametrize(
+    ("keys", "metric", "title", "heading"),
+    [
+        ('duplex = "half"', "weighted_rate", "Sum rate", "half duplex, no peak limit"),
+        (
+            'objective = "max-min"\npeak_power = 2',
+            "least_rate",
+            "Rate of the weaker",
+            "peak powers of 2 and 2",
+        ),
+        ('objective = "outage"\ntarget_rate = [1, 0.5]', "block_outage", "Outage", "Target rates: 1 and 0.5"),
+    ],
+)
+def test_a_report_leads_with_the_objective(keys, metric, title, heading):
+    text = printed("compare", TWO + keys)
+    top, first = text.split("\n\n")[:2]
+    values = load_run("out").summary.set_index(["policy", "metric"])["analytical"]
+    assert heading in top
+    assert first.startswith(title)
+    assert f"{values['none', metric]:#.7g}" in first
+    assert coopmac("report out").stdout == text
+    assert coopmac("solve q.toml --policy none --out p.parquet").stdout.split("─\n")[1].startswith(metric)
+    if metric == "block_outage":
+        assert "cut-set" not in text
+    else:
+        bound = load_scenario("q.toml").outer_bound()
+        stated = float(re.search(r"joint reaches ([\d.]+)%", text)[1])
+        assert 0 <= 100 * values["joint", metric] / bound - stated < 0.1
+        assert tidy().query("policy == 'cut-set bound'")[["metric", "analytical"]].to_numpy().tolist() == [
+            [metric, pytest.approx(bound, rel=1e-13)]
+        ]
+
+
+def test_missed_floors_outage_and_an_incomplete_certificate_are_shown():
+    text = printed("compare", TWO + "min_rate = [0, 0.9]\ntarget_rate = [0.3, 0.3]\npeak_power = 2")
+    # Alone, user 2 has (log2 1.1 + log2 1.8) / 2 = 0.4928.
+    assert re.search(r"none +54.7% +0.000 +0.4928", text)
+    assert all(part in text for part in ("none (misses floors)", "Outage probability", "is not complete"))
+    assert "none (misses floors)" in load_run("out")._repr_html_()
+
+
+def test_floors_that_no_scheme_meets_leave_no_bound():
+    assert "cut-set" not in printed("compare", TWO + "min_rate = [5, 5]")
+    assert "no scheme of any kind" in coopmac("report out").stderr
+
+
+@pytest.mark.parametrize("flags", ["", "--theory-only", "--replications 2"])
+def test_a_sweep_has_each_points_bound_and_marks(flags):
+    text = printed("sweep", TWO + "min_rate = [0, 0.4]", f"--workers 1 {flags}", 'power = ["-2 dB", "3 dB"]')
+    scenario = load_scenario("q.toml")
+    bounds = [scenario.replace({"power": power}).outer_bound() for power in ("-2 dB", "3 dB")]
+    assert load_sweep("out").points["outer_bound"].tolist() == bounds
+    assert re.search(
+        rf"-2 dB +! .* {bounds[0]:#.4g}\n3 dB +[^!]* {bounds[1]:#.4g}\n\n! The policy cannot", text
+    )
+    rows = tidy().query("policy == 'cut-set bound'")
+    assert (rows["power"].tolist(), rows["analytical"].tolist()) == (
+        ["-2 dB", "3 dB"],
+        pytest.approx(bounds, rel=1e-13),
+    )
+    assert "| Transmit SNR | none | joint |" in coopmac("report out --format markdown").stdout
+
+
+def test_a_swept_objective_gets_a_table_for_each():
+    text = printed("sweep", TWO, "--workers 1", 'objective = ["weighted", "max-min"]')
+    assert re.findall(r"^(.*) \(bit/s/Hz\), simulated", text, re.MULTILINE) == [
+        "Sum rate",
+        "Rate of the weaker user",
+    ]
+
+
+def test_savings_come_out_in_every_markup():
+    printed("compare", TWO, "--savings")
+    saving = tidy().query("policy == 'joint' and metric == 'saving_db'")["analytical"].item()
+    assert f"joint & none & {saving:.2f} \\\\" in coopmac("report out --format latex").stdout
+    assert f"| joint | none | {saving:.2f} |" in coopmac("report out --format markdown").stdout
+    summary = load_run("out").summary
+    pd.testing.assert_series_equal(tidy()["empirical"][: len(summary)], summary["empirical"], rtol=1e-13)
+
+
+@pytest.mark.parametrize("folder", ["run", "adaptive", "sweep", "regions"])
+def test_the_first_releases_results_come_out_in_every_markup_and_stay_untouched(folder):
+    before = sorted((STORED / folder).rglob("*"))
+    for markup, sign in (("csv", "joint,"), ("latex", r"\bottomrule"), ("markdown", "| :--- |")):
+        text = coopmac(["report", str(STORED / folder), "--format", markup]).stdout
+        assert sign in text
+        assert "cut-set" not in text
+    assert sorted((STORED / folder).rglob("*")) == before
+
+
+@pytest.mark.parametrize(
+    ("line", "stem"),
+    [("compare s.toml", "power"), ("sweep grid.toml --workers 1", "sweep"), ("inspect s.toml", "inspect")],
+)
+def test_figures_come_in_the_formats_that_are_asked_for(line, stem):
+    coopmac(f"{line} --out out --figures pdf --figures svg")
+    assert sorted(path.suffix for path in Path("out").glob(f"{stem}.*")) == [".pdf", ".svg"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare s.toml --figures eps", "pdf, svg or png"),
+        ("region s.toml --width wide", '"column", "page"'),
+        ("paper --width nan", "from 3 to 20"),
+        ("sweep grid.toml --overlay power", "did you mean 'power.0'"),
+        ("sweep grid.toml --overlay power.0", "horizontal axis"),
+    ],
+)
+def test_a_bad_choice_is_refused_before_any_work(line, message):
+    assert message in coopmac(f"{line} --out out", status=2).stderr
+    assert not Path("out").exists()
