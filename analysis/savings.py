@@ -39,9 +39,9 @@ def power_savings(
     they are. A policy that needs more power has a negative saving, which is -inf if 100 dB more would not do.
     Where there is no answer, the saving is NaN and a warning says why.
 
-    >>> link = {"model": "constant", "value": 1}
-    >>> still = Scenario({"policies": ["joint"], "channel": {"h10": link, "h20": link, "h12": link, "h21": link}})
-    >>> power_savings(still)  # Nothing fades, and the partner hears no better than the receiver.
+    >>> link, dead = ({"model": "constant", "value": value} for value in (1, 0))
+    >>> still = Scenario({"policies": ["joint"], "channel": {"h10": link, "h20": link, "h12": dead, "h21": dead}})
+    >>> power_savings(still)  # Nothing fades, and the partners hear nothing.
       policy baseline  saving_db
     0  joint     none        0.0
     """

@@ -8,17 +8,18 @@ import numpy as np
 
 from ..common.allocator import keep_freed_memory
 from ..common.arrays import Array
-from ..common.compiled import Input, InputGrid, Output, contiguous, loop
-from ..common.compiled.sums import weighted_total
+from ..common.compiled import contiguous
 from ..traces.states import States
 from .goal import TALLIED, Goal, split
 from .protocol import Allocation, shared_slots
 from .rates import LinkSnr, Pair, Values
 from .response.outage import add_outages, needs
-from .response.state import PowersIn, fill_bounds
+from .response.state import add_sums
 
 #: States per call: few enough for the temporaries to stay in the processor's cache.
 CHUNK = 10_000
+_TILE = 512
+_UNWEIGHTED: Array = np.empty(0)
 
 
 class Expected(NamedTuple):
@@ -27,6 +28,18 @@ class Expected(NamedTuple):
     values: dict[str, float]
     errors: dict[str, float]
     floor_share: float
+
+
+def segment_sums(
+    snr: LinkSnr, allocation: Allocation, offset: int, width: int, weights: Array = _UNWEIGHTED
+) -> Array:
+    """The sums of `TALLIED` over each segment of `width` blocks. The first block is `offset` into its own."""
+    blocks = len(snr.s10)
+    sums, tile = np.zeros(((offset + blocks - 1) // width + 1, len(TALLIED))), np.empty((4, _TILE))
+    for share, slot in shared_slots(allocation):
+        powers = tuple(contiguous(power, blocks) for power in slot)
+        add_sums(tuple(snr), powers, weights, share, offset, width, tile, sums)
+    return sums
 
 
 def outages(snr: LinkSnr, allocation: Allocation, target: Pair) -> Array:
@@ -77,11 +90,7 @@ class Integrator:
         """Each part's contribution to the means of `TALLIED`, with shape (parts, quantities)."""
         sums = np.zeros((self.parts, len(TALLIED)))
         for part, snr, probability in self._chunks:
-            links, bounds = tuple(snr), np.empty((4, len(probability)))
-            for share, slot in shared_slots(allocate(snr)):
-                powers = tuple(contiguous(power, len(probability)) for power in slot)
-                fill_bounds(links, powers, bounds)
-                _add_means(bounds, powers, probability, share, sums[part])
+            sums[part] += segment_sums(snr, allocate(snr), 0, len(probability), probability)[0]
         return sums
 
     def expectations(self, allocate: Callable[[LinkSnr], Allocation], goal: Goal) -> Expected:
@@ -108,11 +117,3 @@ class Integrator:
     @property
     def _weights(self) -> Array:
         return np.asarray(self.probability.reshape(self.parts, -1).sum(axis=1))
-
-
-@loop
-def _add_means(bounds: InputGrid, powers: PowersIn, probability: Input, share: float, sums: Output) -> None:
-    for row in range(4):
-        sums[row] += share * weighted_total(bounds[row], probability)
-    for row in range(6):
-        sums[4 + row] += share * weighted_total(powers[row], probability)

@@ -47,7 +47,7 @@ def together(s: State, m: Multipliers, relays1: bool, relays2: bool, alone: Sent
     for _ in range(60):
         tau, per1, per2 = top + excess, 1 / (excess + lag1), 1 / (excess + lag2)
         x1, x2 = max(water1 * tau * per1 - floor1, 0.0), max(water2 * tau * per2 - floor2, 0.0)
-        if step < 1e-8 * excess:  # The error left is the square of this.
+        if step < 1e-7 * excess:  # The error left is the square of this.
             break
         bend1, bend2 = water1 * s.s10 * per1 * (k1 * per1), water2 * s.s20 * per2 * (k2 * per2)
         step = max(1 + s.s10 * x1 + s.s20 * x2 - m.A * tau, 0.0) / (m.A + (x1 > 0) * bend1 + (x2 > 0) * bend2)

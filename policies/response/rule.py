@@ -31,7 +31,9 @@ def respond(
     """The powers that maximise each block's Lagrangian, with each user's scaled by its `trim`."""
     if m.w2 > 0:
         return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
-    *rows, spare = np.empty((7, len(snr.s10)))
+    *rows, spare = np.empty((7, len(snr.s10) + 24))[
+        :, :-24
+    ]  # Rows 2^n apart would evict each other from the cache.
     links, powers, best = tuple(snr), tuple(rows), scheme == "best"
     if scheme == "power-control":
         fill_power_control(links, m, radio.peaks, trim, powers)

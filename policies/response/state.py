@@ -1,12 +1,12 @@
 """One block's state and powers as plain numbers, and the rates that they give."""
 
 import math
-from typing import Annotated, NamedTuple, TypeAlias
+from typing import Annotated, NamedTuple, SupportsIndex, TypeAlias
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.compiled import Input, Output, OutputGrid, kernel, loop
+from ...common.compiled import Input, Output, OutputGrid, kernel, loop, subroutine, summing
 from ...common.logarithm import LN2, log1p
 
 Pair: TypeAlias = tuple[float, float]
@@ -14,8 +14,6 @@ Pair: TypeAlias = tuple[float, float]
 Links: TypeAlias = Annotated[tuple[Array, ...], Input, 4]
 PowersIn: TypeAlias = Annotated[tuple[Array, ...], Input, 6]
 PowersOut: TypeAlias = Annotated[tuple[Array, ...], Output, 6]
-
-_TILE = 512
 
 
 class State(NamedTuple):
@@ -42,12 +40,12 @@ SILENCE = Sent(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @kernel
-def state_at(snr: Links, i: int) -> State:
+def state_at(snr: Links, i: SupportsIndex) -> State:
     return State(snr[0][i], snr[1][i], snr[2][i], snr[3][i])
 
 
 @kernel
-def sent_at(powers: PowersIn, i: int) -> Sent:
+def sent_at(powers: PowersIn, i: SupportsIndex) -> Sent:
     return Sent(powers[0][i], powers[1][i], powers[2][i], powers[3][i], powers[4][i], powers[5][i])
 
 
@@ -121,23 +119,65 @@ def capacity(snr: float) -> float:
 
 
 @kernel
-def _to_capacities(snrs: OutputGrid, start: int, stop: int) -> None:
+def _to_capacities(snrs: OutputGrid, blocks: int) -> None:
     for row in range(len(snrs)):
-        values = snrs[row, start:stop]
-        for i in range(len(values)):
-            values[i] = capacity(values[i])
+        for i in range(blocks):
+            snrs[row, i] = capacity(snrs[row, i])
+
+
+@subroutine
+def _bounds_from(snr: Links, powers: PowersIn, first: int, blocks: int, bounds: OutputGrid) -> None:
+    for i in range(blocks):
+        block = np.uint64(first + i)
+        bounds[0, i], bounds[1, i], bounds[2, i], bounds[3, i] = bounding_snrs(
+            state_at(snr, block), sent_at(powers, block)
+        )
+    _to_capacities(bounds, blocks)
 
 
 @loop
 def fill_bounds(snr: Links, powers: PowersIn, bounds: OutputGrid) -> None:
-    """A tile of blocks at a time, so that the second pass finds them in the processor's nearest cache."""
-    for start in range(0, len(snr[0]), _TILE):
-        stop = min(start + _TILE, len(snr[0]))
-        for i in range(np.uint64(start), np.uint64(stop)):
-            bounds[0, i], bounds[1, i], bounds[2, i], bounds[3, i] = bounding_snrs(
-                state_at(snr, i), sent_at(powers, i)
-            )
-        _to_capacities(bounds, start, stop)
+    _bounds_from(snr, powers, 0, len(snr[0]), bounds)
+
+
+@loop
+def add_sums(
+    snr: Links,
+    powers: PowersIn,
+    weights: Input,
+    share: float,
+    offset: int,
+    width: int,
+    tile: OutputGrid,
+    sums: OutputGrid,
+) -> None:
+    """Add the four bounds and the six powers to `sums`, which has a row for each segment of `width` blocks.
+
+    The first block is `offset` into its segment. Without `weights`, each block counts once. The bounds are made
+    a `tile` at a time, which never leaves the processor's nearest cache.
+    """
+    first = 0
+    while first < len(snr[0]):
+        segment = (offset + first) // width
+        stop = min(first + tile.shape[1], (segment + 1) * width - offset, len(snr[0]))
+        _bounds_from(snr, powers, first, stop - first, tile)
+        for row in range(4):
+            sums[segment, row] += share * _total(tile[row, : stop - first], weights[first:stop])
+        for row in range(6):
+            sums[segment, 4 + row] += share * _total(powers[row][first:stop], weights[first:stop])
+        first = stop
+
+
+@summing
+def _total(values: Input, weights: Input) -> float:
+    result = 0.0
+    if len(weights):
+        for i in range(len(values)):
+            result += values[i] * weights[i]
+    else:
+        for i in range(len(values)):
+            result += values[i]
+    return result
 
 
 @loop
@@ -146,7 +186,7 @@ def fill_terms(snr: Links, powers: PowersIn, terms: OutputGrid) -> None:
         relayed1, relayed2, direct1, direct2, total = received(state_at(snr, i), sent_at(powers, i))
         terms[0, i], terms[1, i], terms[2, i], terms[3, i] = relayed1, relayed2, direct1, direct2
         terms[4, i], terms[5, i] = direct1 + direct2, total
-    _to_capacities(terms, 0, len(snr[0]))
+    _to_capacities(terms, len(snr[0]))
 
 
 @loop

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import simpy
 
-from ...policies.protocol import Allocation
-from ...policies.rates import Bounds, LinkSnr, Powers
+from ...policies.protocol import Allocation, mean_bounds
+from ...policies.rates import Bounds, LinkSnr
 from ...traces.gains import Gains
 
 Process: TypeAlias = Generator[simpy.Event, Any, None]
@@ -37,12 +38,11 @@ class Transmission:
     peaks: Mapping[str, float]
 
 
-@dataclass(frozen=True, slots=True)
-class Reception:
-    """A transmission with each block's mean powers, and the rates that they earned on the true channel."""
+@dataclass(frozen=True)
+class Reception(Transmission):
+    """A transmission that has ended. What it earned follows the true state, whatever the transmitters knew."""
 
-    fading: Fading
-    allocation: Allocation
-    peaks: Mapping[str, float]
-    powers: Powers
-    bounds: Bounds
+    @cached_property
+    def bounds(self) -> Bounds:
+        """Each block's own. A run that needs only their sums never asks."""
+        return mean_bounds(self.fading.snr, self.allocation)

@@ -12,7 +12,6 @@ import numpy as np
 import simpy
 
 from ...common.errors import InputError
-from ...policies.protocol import mean_bounds, mean_powers
 from ...policies.rates import LinkSnr
 from ...traces.gains import Gains
 from ...traces.reports import Reports
@@ -60,10 +59,7 @@ def transmitters(env: simpy.Environment, transmit: Transmit, inbox: simpy.Store,
 
 
 def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:
-    """Work out what each transmission earned. Rates follow the true state, whatever the transmitters knew."""
+    """Take each transmission off the air."""
     while True:
         sent: Transmission = yield inbox.get()
-        earned = mean_bounds(sent.fading.snr, sent.allocation)
-        yield out.put(
-            Reception(sent.fading, sent.allocation, sent.peaks, mean_powers(sent.allocation), earned)
-        )
+        yield out.put(Reception(sent.fading, sent.allocation, sent.peaks))

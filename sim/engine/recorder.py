@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from ...policies.goal import OUTAGE, TALLIED
+from ...policies.goal import OUTAGE
 from ...policies.metrics import outages
-from ...policies.rates import Powers
+from ...policies.protocol import mean_powers
 from ..estimates.tally import Tally
 from ..settings import Settings
 from .events import EPOCH, Process, Reception
@@ -49,15 +49,18 @@ def recorder(
 
 def _book(reception: Reception, ledger: Ledger, settings: Settings) -> None:
     fading = reception.fading
-    columns = dict(zip(TALLIED, map(np.asarray, (*reception.bounds, *reception.powers)), strict=True))
+    ledger.tally.add_sent(fading.start, fading.snr, reception.allocation)
+    ledger.tally.raise_peaks(reception.peaks)
+    columns = {}
     if settings.target_rate:
         columns[OUTAGE] = outages(fading.snr, reception.allocation, settings.target_rate)
-    ledger.tally.add(fading.start, fading.stop, columns)
-    ledger.tally.raise_peaks(reception.peaks)
+        ledger.tally.add(fading.start, fading.stop, columns)
     if "blocks" in ledger.logbook.wanted:
         block = np.arange(fading.start, fading.stop)
         # A user's policy may reuse its arrays, so the log keeps copies.
-        powers = {name: columns.pop(name).copy() for name in Powers._fields}
+        powers = {
+            name: np.array(power) for name, power in mean_powers(reception.allocation)._asdict().items()
+        }
         ledger.log(
             "blocks",
             {
@@ -65,6 +68,7 @@ def _book(reception: Reception, ledger: Ledger, settings: Settings) -> None:
                 "time": block * settings.block_duration,
                 **fading.gains._asdict(),
                 **powers,
+                **reception.bounds._asdict(),
                 **columns,
             },
         )

@@ -9,8 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
-from ...common.compiled import contiguous
-from ...common.compiled.sums import add_segments
+from ...policies.goal import TALLIED
+from ...policies.metrics import segment_sums
+from ...policies.protocol import Allocation
+from ...policies.rates import LinkSnr
 
 SEGMENTS = 1024
 PERCENTILES = (50, 95, 99)
@@ -34,9 +36,19 @@ class Tally:
     def add(self, start: int, stop: int, columns: Mapping[str, Array]) -> None:
         """Add a value for each of the blocks `start` to `stop - 1`."""
         self._reach(stop)
+        first = start // self._width
+        edges = np.maximum(np.arange(first * self._width, stop, self._width) - start, 0)
         for name, values in columns.items():
-            add_segments(contiguous(values, stop - start), start, self._width, self._sums[name])
+            self._sums[name][first : first + len(edges)] += np.add.reduceat(values, edges)
         self.blocks = stop
+
+    def add_sent(self, start: int, snr: LinkSnr, allocation: Allocation) -> None:
+        """Add the bounds and the powers of the blocks from `start` on."""
+        self.blocks = start + len(snr.s10)
+        self._reach(self.blocks)
+        first, offset = divmod(start, self._width)
+        for name, sums in zip(TALLIED, segment_sums(snr, allocation, offset, self._width).T, strict=True):
+            self._sums[name][first : first + len(sums)] += sums
 
     def add_at(self, blocks: ArrayLike, columns: Mapping[str, ArrayLike]) -> None:
         """Add amounts that belong to single blocks, such as the block in which a frame ends."""
