@@ -25,6 +25,8 @@ from .states import StateResponder
 _MOST_STATES, _SAMPLE = 16_384, 4096
 #: On a sample, and then on all the states. The bound's excess is about the square of the latter.
 _SAMPLE_GAP, _WHOLE_GAP = 1e-5, 3e-3
+#: Floors within this share of the region's edge are solved for on all the states.
+_NEAR_THE_EDGE = 0.03
 
 
 def cut_set_bound(channel: Channel | Trace, problem: Problem) -> float:
@@ -43,9 +45,8 @@ def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
     elif sample is whole or sample.audible != whole.audible:
         optimum = optimise(whole, problem, 1e-7, whole.audible)
     else:
-        optimum = optimise(sample, problem, _SAMPLE_GAP, whole.audible)
-        optimum = _on_all_states(whole, optimum, problem) if optimum.bound else optimum
-    if problem.goal.floor_share(split(optimum.means)[0]) < 1:
+        optimum = _from_a_sample(sample, whole, problem)
+    if math.isnan(optimum.bound) or not _meets_floors(optimum, problem):
         warn(
             "no scheme of any kind can meet min_rate on this channel, so there is no bound on the weighted rate"
         )
@@ -71,9 +72,27 @@ class _Cuts(StateResponder):
         return np.array([r1, r2, total, r1 + r2, p1, 0, 0, p2, 0, 0])
 
 
-def _on_all_states(whole: _Cuts, sampled: Optimum, problem: Problem) -> Optimum:
+def _meets_floors(optimum: Optimum, problem: Problem) -> bool:
+    return problem.goal.floor_share(split(optimum.means)[0]) == 1
+
+
+def _from_a_sample(sample: _Cuts, whole: _Cuts, problem: Problem) -> Optimum:
+    """The dual on all the states, at the sample's weights. A sample cannot settle floors near the region's edge."""
+    sampled = optimise(sample, problem, _SAMPLE_GAP, whole.audible)
+    if not sampled.bound:
+        return sampled
+    most, floors = _on_all_states(whole, sampled), float(np.dot(sampled.weights, problem.min_rate))
+    if most < floors * (1 - _SAMPLE_GAP):
+        return sampled._replace(bound=math.nan)
+    if most < floors * (1 + _NEAR_THE_EDGE) or not _meets_floors(sampled, problem):
+        return optimise(whole, problem, 1e-7, whole.audible)
+    return sampled._replace(bound=problem.goal.bound(sampled.weights, most))
+
+
+def _on_all_states(whole: _Cuts, sampled: Optimum) -> float:
+    """A bound on the rate at the sample's weights."""
     m, dual = sampled.multipliers[int(np.argmax(sampled.shares))], Dual(whole, sampled.weights)
     start = np.array([m.l1, m.l2, min(m.A, dual.ceiling * (1 - 1e-9))])
     if dual(start).gap > _WHOLE_GAP:
         descend(dual, start, None, _WHOLE_GAP, 12)
-    return sampled._replace(bound=problem.goal.bound(sampled.weights, dual.lowest.value / LN2))
+    return dual.lowest.value / LN2

@@ -8,10 +8,11 @@ from channels import RAYLEIGH, TIES, WEIGHTS, channel_of, constant, random_laws,
 from programmes import ergodic_optimum, least_outage
 
 from coopmac.policies import load_policy, solve
+from coopmac.policies.dual import cut_set
 from coopmac.policies.dual.cut_set import cut_set_bound
 from coopmac.policies.problem import Problem
 from coopmac.policies.protocol import slots
-from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning
+from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning, Trace
 
 OBJECTIVES = ("weighted", "max-min", "floors", "outage")
 
@@ -154,6 +155,19 @@ def test_a_policy_that_misses_the_floors_says_how_near_it_comes():
     assert (solution.certificate.floor_share, solution.analytical["rate2"]) == pytest.approx((0.5, 1))
     with pytest.warns(ResultWarning, match="no scheme of any kind"):
         assert np.isnan(cut_set_bound(constant(1, 1, 5, 5), Problem(min_rate=(0, 9))))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_all_the_states_and_not_a_sample_decide_whether_any_scheme_meets_the_floors(seed, monkeypatch):
+    trace = Trace(*np.random.default_rng(seed).exponential([[0.3], [0.3], [30], [30]], (4, 200)))
+    edge = cut_set_bound(trace, Problem(objective="max-min"))
+    within, beyond = (Problem(min_rate=(share * edge,) * 2) for share in (0.999, 1.001))
+    exact = cut_set_bound(trace, within)
+    monkeypatch.setattr(cut_set, "_MOST_STATES", 100)
+    monkeypatch.setattr(cut_set, "_SAMPLE", 64)
+    assert cut_set_bound(trace, within) == pytest.approx(exact, rel=1e-6)
+    with pytest.warns(ResultWarning, match="no scheme of any kind"):
+        assert np.isnan(cut_set_bound(trace, beyond))
 
 
 def test_a_certificate_says_when_it_covers_only_what_was_searched():
