@@ -21,7 +21,7 @@ OUTAGE = "block_outage"
 HEADLINES: Mapping[Objective, str] = {"weighted": "weighted_rate", "max-min": LEAST_RATE, "outage": OUTAGE}
 
 #: Floors count as met within this share, which is the solvers' accuracy.
-_NEAR_ENOUGH = 1e-6
+NEAR_ENOUGH = 1e-6
 
 
 def split(means: Array) -> tuple[Bounds, Powers]:
@@ -80,7 +80,7 @@ class Goal:
     def floor_share(self, mean: Bounds) -> float:
         """The largest share of both floors that fits within these bounds, up to 1."""
         share = mean.multiple_of(*self.floors)
-        return 1.0 if share > 1 - _NEAR_ENOUGH else share
+        return 1.0 if share > 1 - NEAR_ENOUGH else share
 
     def lowered(self, share: float) -> "Goal":
         """With this share of the floors: the goal of a policy that can meet no more."""

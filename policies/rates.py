@@ -62,6 +62,10 @@ class LinkSnr(NamedTuple):
             return self
         return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
+    def packed(self) -> "LinkSnr":
+        """As the compiled loops take it, whatever the arrays' type and order."""
+        return LinkSnr(*(contiguous(link, len(self.s10)) for link in self))
+
     def take(self, rows: slice | NDArray[np.intp]) -> "LinkSnr":
         return LinkSnr(*(np.ascontiguousarray(link[rows]) for link in self))
 

@@ -65,7 +65,7 @@ class OutageRule(Rule):
             peak if budget else 0.0 for budget, peak in zip(problem.power, problem.radio.peaks, strict=True)
         )
         relaying, best = self.scheme != "power-control", self.scheme == "best"
-        heard = snr.among(peak1 > 0, peak2 > 0)
+        heard = snr.packed().among(peak1 > 0, peak2 > 0)
         fill_cheapest(
             tuple(heard),
             needs(problem.target_rate),

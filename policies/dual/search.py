@@ -6,6 +6,7 @@ import numpy as np
 
 from ...common.logarithm import LN2
 from ..certification import CONTINUOUS_TOLERANCE
+from ..goal import NEAR_ENOUGH, Goal
 from ..problem import Problem
 from ..rates import Pair
 from .boundary import Optimum, pursue
@@ -27,8 +28,27 @@ def optimise(
     if not (problem.goal.fair or any(problem.min_rate)):
         return weighted_optimum(responder, problem.weights, target)
     overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * CONTINUOUS_TOLERANCE)
-    solve = partial(weighted_optimum, responder, target=target / 4, allowed=overall / 2)
-    return pursue(solve, problem.goal, responder.budgets, audible, overall)
+
+    def pursued(goal: Goal, gap: float) -> Optimum:
+        solve = partial(weighted_optimum, responder, target=target / 4, allowed=gap / 2)
+        return pursue(solve, goal, responder.budgets, audible, gap)
+
+    optimum = pursued(problem.goal, overall)
+    if target < NEAR_ENOUGH and _at_the_edge(optimum, problem.goal, responder.budgets, overall):
+        return pursued(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
+    return optimum
+
+
+def _at_the_edge(optimum: Optimum, goal: Goal, budgets: Pair, target: float) -> bool:
+    """Whether floors at the region's edge left the search in doubt: that they can be met, or of what is left.
+
+    There the least error in one rate costs much of the other, so the search needs precision, and a little room.
+    """
+    region = optimum.region(budgets)
+    if goal.floor_share(region) < 1:
+        return optimum.bound > 1 - NEAR_ENOUGH
+    reached = float(np.dot(goal.weights, np.array(goal.operating_point(region))))
+    return not goal.fair and reached < optimum.bound * (1 - 1.25 * target)
 
 
 def weighted_optimum(

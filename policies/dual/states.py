@@ -44,7 +44,7 @@ class StateResponder:
             audible(states, problem, self.cooperative),
             hopeless(states, problem, self.cooperative),
         )
-        self._radio = problem.radio
+        self._radio = problem.radio.for_formulas
 
     def means(self, m: Multipliers) -> Array:
         return self._integrator.means(

@@ -19,6 +19,11 @@ class Radio(NamedTuple):
     def limited(self) -> bool:
         return min(self.peaks) < math.inf
 
+    @property
+    def for_formulas(self) -> "Radio":
+        """With no peak of 0, at which a ratio of amplitudes means nothing. That user's links count as dead."""
+        return Radio(self.half_duplex, (self.peaks[0] or 1.0, self.peaks[1] or 1.0))
+
     def swapped(self) -> "Radio":
         return Radio(self.half_duplex, self.peaks[::-1])
 

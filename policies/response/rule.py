@@ -74,8 +74,9 @@ class PricedRule(Rule):
     radio: Radio = IDEAL
 
     def allocate(self, snr: LinkSnr) -> Allocation:
-        heard = snr.among(self.trim[0] > 0, self.trim[1] > 0)
-        slots = tuple(respond(self.scheme, heard, m, self.radio, self.trim) for m in self.multipliers)
+        heard = snr.packed().among(self.trim[0] > 0, self.trim[1] > 0)
+        radio = self.radio.for_formulas
+        slots = tuple(respond(self.scheme, heard, m, radio, self.trim) for m in self.multipliers)
         if len(slots) == 1:
             return slots[0]
         shared = TimeShare(self.shares, slots)

@@ -7,14 +7,15 @@ import pytest
 from channels import RAYLEIGH, TIES, WEIGHTS, channel_of, constant, random_laws, snr_of
 from programmes import ergodic_optimum, least_outage
 
-from coopmac.policies import load_policy, solve
+from coopmac.policies import LinkSnr, load_policy, solve
 from coopmac.policies.dual import cut_set
 from coopmac.policies.dual.cut_set import cut_set_bound
 from coopmac.policies.problem import Problem
 from coopmac.policies.protocol import slots
-from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning, Trace
+from coopmac.traces import Channel, Constant, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
 OBJECTIVES = ("weighted", "max-min", "floors", "outage")
+FAR = Channel(Rayleigh(0.03), Rayleigh(1), Rayleigh(2), Rayleigh(2))
 
 
 def random_problem(seed):
@@ -155,6 +156,39 @@ def test_a_policy_that_misses_the_floors_says_how_near_it_comes():
     assert (solution.certificate.floor_share, solution.analytical["rate2"]) == pytest.approx((0.5, 1))
     with pytest.warns(ResultWarning, match="no scheme of any kind"):
         assert np.isnan(cut_set_bound(constant(1, 1, 5, 5), Problem(min_rate=(0, 9))))
+
+
+@pytest.mark.parametrize("peak", [1, 2])
+@pytest.mark.parametrize("weights", [(2, 1), (1, 1), (1, 2)])
+def test_a_peak_of_0_leaves_the_partner_to_water_fill(peak, weights):
+    channel = Channel(Constant(0), Discrete([0.02, 0.08, 0.2]), Constant(0.5), "h12")
+    keys = {"peak_power": (0, peak), "weights": weights}
+    joint, alone = solve(channel, **keys), solve(channel, "power-control", **keys)
+    assert joint.certificate.converged
+    assert joint.analytical["power1"] == 0
+    assert joint.analytical["rate2"] == pytest.approx(alone.analytical["rate2"], rel=1e-7)
+
+
+def test_a_floor_at_the_most_that_a_user_can_have_leaves_its_partner_a_rate():
+    most = solve(FAR, "power-control", weights=(1, 0)).analytical["rate1"]
+    at, near = (solve(FAR, "power-control", weights=(0, 1), min_rate=(x * most, 0)) for x in (1, 0.9999))
+    assert at.certificate.converged
+    assert at.analytical["rate1"] == pytest.approx(most, rel=1e-6)
+    assert at.analytical["rate2"] == pytest.approx(near.analytical["rate2"], rel=2e-3)
+
+
+def test_the_max_min_rate_can_be_asked_of_both_users_as_floors():
+    fair = solve(FAR, objective="max-min").analytical["least_rate"]
+    certificate = solve(FAR, weights=(1, 2), min_rate=(fair, fair)).certificate
+    assert (certificate.converged, certificate.floor_share) == (True, 1)
+
+
+@pytest.mark.parametrize("keys", [{}, {"objective": "outage", "target_rate": (1, 1)}])
+@pytest.mark.parametrize("kind", ["f4", ">f8", "i8"])
+def test_a_rule_takes_arrays_of_any_type_and_order(keys, kind):
+    rule, links = solve(constant(9, 9, 20, 20), **keys).rule, np.arange(20.0, 44).reshape(4, 6)
+    odd, plain = LinkSnr(*np.asfortranarray(links, dtype=kind)), LinkSnr(*links)
+    np.testing.assert_array_equal(slots(rule.allocate(odd)), slots(rule.allocate(plain)))
 
 
 @pytest.mark.parametrize("seed", range(4))
