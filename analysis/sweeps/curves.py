@@ -80,6 +80,9 @@ class Curve:
         if not simulated:
             alone: dict[str, Any] = look | {"linestyle": ""} if not self.joined else look if marked else line
             panel.plot(self.x, theory, **alone, label=label)
+            known = np.pad(~np.isnan(theory), 1)
+            if self.joined and (lone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # No line shows these.
+                panel.plot(self.x[lone], theory[lone], ".", color=look["color"])
         else:
             if metric in ERGODIC:
                 panel.plot(self.x, theory, **line | FAINT if self.joined and not self.predicted else line)

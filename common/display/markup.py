@@ -13,6 +13,8 @@ from .report import Report, TextTable
 if TYPE_CHECKING:
     import pandas as pd
 
+#: About what fits across one of a page's two columns. A wider table spans both.
+_COLUMN_LETTERS = 54
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     # After the end of a row, LaTeX would take these for its options.
@@ -94,12 +96,14 @@ def _latex_table(table: TextTable) -> Iterator[str]:
     def row(names: Sequence[str], numbers: Sequence[str] = ()) -> str:
         return "    " + " & ".join([*map(_latex, names), *map(_latex_number, numbers)]) + r" \\"
 
-    yield "\\begin{table}\n  \\centering"
+    letters = sum(max(map(len, column)) + 2 for column in zip(table.header, *table.rows, strict=True))
+    kind = "table*" if letters > _COLUMN_LETTERS else "table"
+    yield f"\\begin{{{kind}}}\n  \\centering"
     yield f"  \\caption{{{_latex(' '.join([f'{table.title}.', *table.notes]))}}}"
     yield f"  \\begin{{tabular}}{{{('l' * table.left).ljust(len(table.header), 'r')}}}"
     yield from ("    \\toprule", row(table.header), "    \\midrule")
     yield from (row(cells[: table.left], cells[table.left :]) for cells in table.rows)
-    yield "    \\bottomrule\n  \\end{tabular}\n\\end{table}"
+    yield f"    \\bottomrule\n  \\end{{tabular}}\n\\end{{{kind}}}"
 
 
 def _markdown(text: str) -> str:
