@@ -33,22 +33,22 @@ def optimise(
         solve = partial(weighted_optimum, responder, target=target / 4, allowed=gap / 2)
         return pursue(solve, goal, responder.budgets, audible, gap)
 
-    optimum = pursued(problem.goal, overall)
-    if target < NEAR_ENOUGH and _at_the_edge(optimum, problem.goal, responder.budgets, overall):
-        return pursued(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
-    return optimum
+    optimum, doubt = pursued(problem.goal, overall), partial(_doubt, problem.goal, responder.budgets)
+    if target >= NEAR_ENOUGH or problem.goal.fair or doubt(optimum) <= 1.25 * overall:
+        return optimum
+    # At the region's edge the least error in one rate costs much of the other. That needs precision, and some room.
+    again = pursued(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
+    met = problem.goal.floor_share(again.region(responder.budgets)) == 1
+    return again if met and doubt(again) < doubt(optimum) else optimum
 
 
-def _at_the_edge(optimum: Optimum, goal: Goal, budgets: Pair, target: float) -> bool:
-    """Whether floors at the region's edge left the search in doubt: that they can be met, or of what is left.
-
-    There the least error in one rate costs much of the other, so the search needs precision, and a little room.
-    """
+def _doubt(goal: Goal, budgets: Pair, optimum: Optimum) -> float:
+    """The relative gap above the floors. If they are missed, it is 0 where that is proven, and otherwise endless."""
     region = optimum.region(budgets)
     if goal.floor_share(region) < 1:
-        return optimum.bound > 1 - NEAR_ENOUGH
+        return np.inf if optimum.bound > 1 - NEAR_ENOUGH else 0.0
     reached = float(np.dot(goal.weights, np.array(goal.operating_point(region))))
-    return not goal.fair and reached < optimum.bound * (1 - 1.25 * target)
+    return 1 - reached / optimum.bound if optimum.bound else 0.0
 
 
 def weighted_optimum(
