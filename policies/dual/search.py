@@ -36,7 +36,7 @@ def optimise(
     optimum, doubt = pursued(problem.goal, overall), partial(_doubt, problem.goal, responder.budgets)
     if target >= NEAR_ENOUGH or problem.goal.fair or doubt(optimum) <= 1.25 * overall:
         return optimum
-    # At the region's edge the least error in one rate costs much of the other. That needs precision, and some room.
+    # At the region's edge the least error in one rate costs much of the other. That needs precision, and room.
     again = pursued(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
     met = problem.goal.floor_share(again.region(responder.budgets)) == 1
     return again if met and doubt(again) < doubt(optimum) else optimum
