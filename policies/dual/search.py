@@ -43,7 +43,7 @@ def optimise(
 
 
 def _doubt(goal: Goal, budgets: Pair, optimum: Optimum) -> float:
-    """The relative gap above the floors. If they are missed, it is 0 where that is proven, and otherwise endless."""
+    """The relative gap above the floors. If they are missed, it is 0 where that is proven, or else endless."""
     region = optimum.region(budgets)
     if goal.floor_share(region) < 1:
         return np.inf if optimum.bound > 1 - NEAR_ENOUGH else 0.0
