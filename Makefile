@@ -7,7 +7,7 @@ PACKAGES := common traces policies sim analysis cli
 .PHONY: run test lint types bench floors
 
 run: $(VENV)/.installed
-	$(BIN)/coopmac compare rayleigh
+	$(BIN)/coopmac compare rayleigh --no-blocks
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest $(TESTS)

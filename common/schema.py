@@ -32,7 +32,8 @@ Speed = Annotated[float, BeforeValidator(lambda value: speed(value, "the value")
 Count = Annotated[int, BeforeValidator(lambda value: count(value, "the value", least=0))]
 PositiveCount = Annotated[int, BeforeValidator(lambda value: count(value, "the value"))]
 #: A number of blocks: longer than any run, and well within 64-bit arithmetic.
-Span = Annotated[PositiveCount, at_most(10**15)]
+LONGEST_RUN = 10**15
+Span = Annotated[PositiveCount, at_most(LONGEST_RUN)]
 
 
 class Table(BaseModel):

@@ -88,6 +88,14 @@ class Problem(Table):
             )
         return self
 
+    @field_validator("weights", "min_rate", "target_rate", mode="before")
+    @classmethod
+    def _one_for_each_user(cls, given: object) -> object:
+        """A single rate could be each user's or their sum, so it is not guessed at."""
+        if isinstance(given, int | float):
+            raise InputError(f"give a list with a value for each user, such as [{given}, {given}]")
+        return given
+
     @field_validator("target_rate")
     @classmethod
     def _within_reach(cls, rates: Pair | None) -> Pair | None:

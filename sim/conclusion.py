@@ -6,6 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..common.errors import roughly, warn
+from ..common.schema import LONGEST_RUN
 from ..policies.certification import unmet_floors
 from ..policies.solution import Solution
 from ..traces.trace import Trace
@@ -60,11 +61,17 @@ def conclude(
 def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
     notes = [
         f"the run is too short for honest intervals on the {metrics}, which may be too narrow; "
-        f"that takes about {roughly(needed)} blocks, and it has {blocks:,}"
+        + (
+            f"that takes about {roughly(needed)} blocks, and it has {blocks:,}"
+            if needed <= LONGEST_RUN
+            else "no run would be long enough"
+        )
         for metrics, needed in summary.blocks_needed.items()
     ]
     if summary.rarest:
         notes[0] += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
+        if plan.settings.objective == "outage" and not plan.settings.peak_power:
+            notes[0] += ". With no peak_power, the least outage takes vast powers in the deepest fades"
     notes += [
         unmet_floors(own.name, plan.settings.goal, own.floor_share)
         for own in plan.entries

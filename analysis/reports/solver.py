@@ -44,7 +44,7 @@ def certificates_table(certificates: Mapping[str, Mapping[str, Any] | None]) -> 
         [
             name,
             "yes" if own["converged"] else "NO",
-            "* " * (name in partial) + figure(own["gap"], ".0e"),
+            "* " * (name in partial) + figure(own["gap"], ".0e" if own["gap"] else ".0f"),
             figure(own["integration_error"], ".1g"),
         ]
         for name, own in solved.items()

@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 import pytest
 from typer.testing import CliRunner
 
+from coopmac.analysis.reports.solver import certificates_table
 from coopmac.cli.app import app
 from coopmac.sim.engine import recorder
 from coopmac.sim.workers import local
@@ -169,6 +170,19 @@ def test_inspect_shows_a_files_columns_as_plain_text_and_a_scenario_that_runs():
     Path("m.toml").write_text(scenario)
     assert "200 rows used" in coopmac("inspect m.toml --out look").stdout
     assert Path("look/inspect.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("command", ["", "compare", "sweep"])
+def test_help_shows_no_value_beside_a_flag(command):
+    shown = coopmac(f"{command} --help").stdout
+    assert "Show this message" in shown
+    assert "bool" not in shown
+
+
+def test_a_gap_of_nothing_is_a_plain_zero():
+    certificate = {"converged": True, "gap": 0.0, "integration_error": 0.0}
+    (table,) = certificates_table({"joint": certificate})
+    assert list(table.rows[0]) == ["joint", "yes", "0", "0"]
 
 
 def test_help_imports_nothing_heavy():

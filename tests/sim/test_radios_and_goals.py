@@ -94,3 +94,15 @@ def test_full_queues_drain_at_the_objectives_own_rates(keys):
     run = quietly(channel, none, blocks=20_000, batch=777, traffic=traffic, **UNIT_TIME)
     expected = (np.log2(2.5), 1) if "objective" in keys else (np.log2(5) - 0.75, 0.75)
     assert values(run)[["throughput1", "throughput2"]].tolist() == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("key", ["weights", "min_rate", "target_rate"])
+def test_one_number_for_both_users_is_refused_with_the_list_to_write(key):
+    with pytest.raises(InputError, match=rf"{key}: .* such as \[0.5, 0.5\]"):
+        solve(TIES, "none", **{key: 0.5})
+
+
+def test_inverting_every_fade_warns_that_only_a_peak_would_help():
+    policy = solve(PAPER, "power-control", objective="outage", target_rate=(0.5, 0.5), power="30 dB")
+    with pytest.warns(ResultWarning, match="no run would be long enough.* no peak_power"):
+        simulate(PAPER, policy, blocks=2000)
