@@ -136,11 +136,12 @@ def _balance(rule: OutageRule, states: States, start: float) -> tuple[list[Thres
         *(float(np.diff(ends[side].strain)[0]) if side in ends else math.nan for side in (True, False))
     )
     parts = [(ends[side], share) for side, share in ((True, 1 - high), (False, high)) if share]
-    return (
-        [each._replace(share=share * each.share) for end, share in parts for each in end.thresholds],
-        least,
-        ratio,
-    )
+    # The two ratios differ a little, so the blend can overspend by as much. Silence makes that good.
+    duty = 1 / max(float(np.max(sum(share * end.strain for end, share in parts))), 1.0)
+    chosen = [
+        each._replace(share=duty * share * each.share) for end, share in parts for each in end.thresholds
+    ]
+    return chosen + [Threshold(1 - duty, 1.0, 1.0, 0.0)] * (duty < 1 - 1e-12), least, ratio
 
 
 def _fill(rule: OutageRule, snr: LinkSnr, probability: Array, ratio: float) -> _Filled:

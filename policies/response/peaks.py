@@ -22,6 +22,7 @@ from .state import (
     Sent,
     State,
     blend,
+    received,
     scaled,
     send,
     sent_at,
@@ -46,7 +47,7 @@ def best_limited(s: State, m: Multipliers, peaks: Pair) -> Sent:
             _one_pinned(s, m, peaks, SPLIT, True, 0.0),
             _one_pinned(s, m, peaks, SPLIT, False, 0.0),
         )
-        both = SILENCE if within(first, peaks) else _priced_down(s, m, peaks, SPLIT)
+        both = SILENCE if within(first, peaks) else _priced_down(s, m, peaks)
         for candidate in (split(s, m), first, second, both):
             chosen = better(s, m, chosen, candidate) if within(candidate, peaks) else chosen
     return chosen
@@ -59,6 +60,10 @@ def limited(s: State, m: Multipliers, peaks: Pair, route: int, free: Sent, ratio
     The problem is concave, so if holding a user who is over its peak leaves the other within its own, that is the
     answer. If neither will do, both are at their peaks.
     """
+    both_over = totals(free)[0] > peaks[0] and totals(free)[1] > peaks[1]
+    corner = _at_both_peaks(s, m, peaks, route) if both_over else SILENCE
+    if both_over and _both_want_more(s, m, corner):
+        return corner
     first = _further_over(free, peaks)
     for _ in range(2):
         if totals(free)[1 - first] > peaks[1 - first]:
@@ -68,9 +73,42 @@ def limited(s: State, m: Multipliers, peaks: Pair, route: int, free: Sent, ratio
         first, ratio = not first, 0.0
     if within(free, peaks):
         return free
-    corner = _both_pinned(s, m, peaks, route)
-    layered = corner.p10 > 1e-13 * peaks[0] and corner.p20 > 1e-13 * peaks[1]
-    return _priced_down(s, m, peaks, route) if layered else corner
+    return corner if both_over else _at_both_peaks(s, m, peaks, route)
+
+
+@kernel
+def _both_want_more(s: State, m: Multipliers, p: Sent) -> bool:
+    """Whether more common power alone would pay each user. That spares the searches when the prices are near 0."""
+    t, common1, common2 = m.A / (1 + received(s, p)[4]), s.s10 * p.pu1, s.s20 * p.pu2
+    y = math.sqrt(common2 / common1) if common1 > 0 and common2 > 0 else 0.0
+    return t * s.s10 * (1 + y) >= m.l1 and t * s.s20 * (1 + (1 / y if y else 0.0)) >= m.l2
+
+
+@subroutine
+def _at_both_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
+    """The best powers when both users spend their peaks. Sending directly, one or both have fresh data."""
+    if route != DIRECT:
+        return _both_pinned(s, m, peaks, route)
+    only1 = _both_pinned(s, Multipliers(m.l1, m.l2, m.w1 + m.D, 0.0, m.A, 0.0), peaks, DIRECT)
+    only2 = _both_pinned(s, Multipliers(m.l1, m.l2, -m.D, 0.0, m.A, m.D), peaks, DIRECT)
+    return better(s, m, better(s, m, _both_layered(s, m, peaks), only1), only2)
+
+
+@kernel
+def _both_layered(s: State, m: Multipliers, peaks: Pair) -> Sent:
+    """Both users at their peaks, with direct layers. The received common powers are `c / y` and `c y`.
+
+    User 2's layer makes c linear in y, and user 1's extra weight fixes y, which is 1 at equal weights.
+    """
+    top1, top2 = s.s10 * peaks[0], s.s20 * peaks[1]
+    base, search, c, y = 1 + top1 + top2, begin(1.0), 0.0, 1.0
+    while not closed(search):
+        y = search.x
+        c = base * max(m.A - m.D * y, 0.0) / (2 * m.D * y + m.A * (y + 1 / y))
+        extra, cost = m.w1 * (base + 2 * c), m.A * (y - 1 / y) * (1 + max(top1 - c / y, 0.0))
+        search = advance(search, (extra - cost) / (extra + abs(cost) + m.A * base))
+    pu1, pu2 = min(c / (y * s.s10), peaks[0]), min(c * y / s.s20, peaks[1])
+    return Sent(peaks[0] - pu1, 0.0, pu1, peaks[1] - pu2, 0.0, pu2)
 
 
 @loop
@@ -200,9 +238,9 @@ def _best_direct(s: State, m: Multipliers, direct2: float) -> float:
     return max(m.w1 * e * direct2 / excess - 1, 0.0) / s.s10 if excess > 0 else math.inf
 
 
-@kernel
+@subroutine
 def _both_pinned(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
-    """The best powers when both users spend their peaks, unless both turn out to send directly, in layers.
+    """The best powers when both users spend their peaks, and their fresh signals do not interfere.
 
     With received common powers `b_i`, let `c = sqrt(b1 b2)`, so that `1 / t` is linear in c. Then
     `sqrt(b2 / b1)` is the larger of two lines in c, as is its reciprocal, and their product must be 1.
@@ -231,12 +269,12 @@ def _crossing(slope1: float, start1: float, slope2: float, start2: float, produc
 
 
 @subroutine
-def _priced_down(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
-    """Both users at their peaks, on a route with no closed form: raise user 2's price until it keeps to its own."""
+def _priced_down(s: State, m: Multipliers, peaks: Pair) -> Sent:
+    """The split with both users at their peaks: raise user 2's price until it keeps to its own."""
     low, high, at_low, at_high = SILENCE, SILENCE, math.nan, math.nan
-    search = begin(1.0)
+    search = begin(max((m.A + m.D) * s.s20 / (m.l2 * (1 + s.s10 * peaks[0] + s.s20 * peaks[1])), 1.0))
     while not closed(search):
-        p = _one_pinned(s, Multipliers(m.l1, m.l2 * search.x, m.w1, m.w2, m.A, m.D), peaks, route, True, 0.0)
+        p = _one_pinned(s, Multipliers(m.l1, m.l2 * search.x, m.w1, m.w2, m.A, m.D), peaks, SPLIT, True, 0.0)
         excess = totals(p)[1] - peaks[1]
         low, at_low, high, at_high = (p, excess, high, at_high) if excess > 0 else (low, at_low, p, excess)
         search = advance(search, excess / (totals(p)[1] + peaks[1]))
