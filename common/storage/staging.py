@@ -40,11 +40,19 @@ class Layout:
 class Stage:
     """The files that are to replace a result in `folder`. They wait in `scratch`, which `claimed` gave.
 
-    No file among `inputs` is replaced or removed. Add to them until the commit.
+    No file among `inputs` is replaced or removed. Add to them until the commit. Without `force`, none at all is.
     """
 
-    def __init__(self, folder: Path, scratch: Path, layout: Layout, inputs: Sources = frozenset()) -> None:
-        self.folder, self.inputs = folder, inputs
+    def __init__(
+        self,
+        folder: Path,
+        scratch: Path,
+        layout: Layout,
+        inputs: Sources = frozenset(),
+        *,
+        force: bool = True,
+    ) -> None:
+        self.folder, self.inputs, self._force = folder, inputs, force
         self._layout, self._files = layout, layout.files(folder)
         self._work, self._wanted = scratch / uuid.uuid4().hex[:8], dict[str, str]()
 
@@ -94,6 +102,8 @@ class Stage:
                 f"cannot write {path}: {path.parent} is a file, not a folder; choose another place"
             )
         _refuse_other(path, self._wanted[name], self.inputs, damaged)
+        if not self._force and path.exists():
+            raise _exists(path)
 
 
 @contextmanager
@@ -106,7 +116,7 @@ def staged(
     """
     folder, head = local_path(folder), next(iter(layout.tables))
     with writing(folder), claimed(folder, head, layout.writer) as scratch:
-        stage = Stage(folder, scratch, layout, inputs)
+        stage = Stage(folder, scratch, layout, inputs, force=force)
         stage.file(head)
         if not force and (earlier := stage.earlier()):
             raise _exists(folder / earlier[0])

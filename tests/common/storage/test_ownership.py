@@ -81,6 +81,15 @@ def test_a_users_file_in_the_way_is_refused_even_when_forced(line, name):
     assert contents("out") == before
 
 
+def test_a_policy_that_no_run_wrote_is_not_replaced_without_force():
+    scenario = load_scenario("s.toml")
+    scenario.solve("joint").save("out/policies/none.parquet")
+    before = contents("out")
+    with pytest.raises(InputError, match=r"none\.parquet exists.*--force"):
+        simulate(scenario.channel, scenario.solve("none"), blocks=100, out="out")
+    assert contents("out") == before
+
+
 def test_a_file_that_appears_during_the_run_is_spared():
     with pytest.raises(InputError, match="leaves it alone"):
         load_scenario("s.toml").simulate(out="out", force=True, progress=lambda _: own("out/blocks.parquet"))
