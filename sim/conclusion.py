@@ -72,6 +72,12 @@ def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
         notes[0] += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
         if plan.settings.objective == "outage" and not plan.settings.peak_power:
             notes[0] += ". With no peak_power, the least outage takes vast powers in the deepest fades"
+    length = blocks // plan.settings.replications
+    if plan.settings.replications > 1 and plan.settings.csi.unsettled(length) > summary.precision:
+        notes.append(
+            f"each replication starts with no channel report, and {length:,} blocks are too few against csi.delay "
+            "and csi.period to forget that, which the intervals do not allow for; use fewer and longer replications"
+        )
     notes += [
         unmet_floors(own.name, plan.settings.goal, own.floor_share)
         for own in plan.entries

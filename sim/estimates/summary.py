@@ -116,6 +116,7 @@ def _ergodic(
     goal, batching = entry.goal, choice.batching
     sums = batching.sums(segments, summed(goal))
     by_segment, blocks = segments[summed(goal)].to_numpy().T, sums[:, 0].sum()
+    unsettled = plan.settings.csi.unsettled(max(tally.blocks for tally in tallies))
     for metric, empirical in goal.metrics(sums[:, 1:].sum(axis=0) / blocks).items():
         form, analytical, error = forms(metric, goal), entry.analytical[metric], entry.errors[metric]
         spread = plan.outlook.metrics.get((entry.name, metric))
@@ -127,6 +128,7 @@ def _ergodic(
                 share_interval(float(empirical), seen, blocks, choice.memory, level) if share else seen
             )
         (low, high), strict = limits
+        peak = max(tally.peaks.get(metric, np.nan) for tally in tallies)
         slack = error + 1e-12 * entry.analytical["coherent"] * (metric in RATES or metric == LEAST_RATE)
         if low - slack <= analytical <= high + slack:
             verdict = "agrees"
@@ -135,10 +137,13 @@ def _ergodic(
         else:
             rare = (form @ by_segment).any(axis=(0, 1)).sum() < _FEWEST_EVENTS
             rare |= spread is not None and spread.blocks_needed > blocks
-            verdict = "inconclusive" if short or rare else "disagrees"
+            # Theory is for an endless run. Until the reports settle, a metric may be anywhere in its range.
+            largest = max(analytical, entry.analytical["coherent"], share) if np.isnan(peak) else peak
+            early = max(strict[0] - analytical, analytical - strict[1]) <= unsettled * largest
+            verdict = "inconclusive" if short or rare or early else "disagrees"
         row = {"metric": metric, "analytical": analytical, "empirical": float(empirical)}
         row |= {"ci_low": low, "ci_high": high, "verdict": basis(plan, entry) or verdict}
-        row |= {"integration_error": error, "peak": max(tally.peaks.get(metric, np.nan) for tally in tallies)}
+        row |= {"integration_error": error, "peak": peak}
         if entry.budgets and metric in ("power1", "power2"):
             budget = entry.budgets[metric == "power2"]
             if basis(plan, entry) is None and verdict != "disagrees":

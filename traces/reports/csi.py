@@ -22,6 +22,16 @@ class Csi(Table):
     def perfect(self) -> bool:
         return (self.delay, self.period, self.error, self.bits) == (0, 1, 0, None)
 
+    def unsettled(self, blocks: float) -> float:
+        """The share of so short a run in which the reports are not as in an endless one.
+
+        It waits for the first report, and ends within a period, before the last has grown old.
+
+        >>> Csi(delay=4).unsettled(100), Csi(period=30).unsettled(100), Csi(bits=1).unsettled(100)
+        (0.04, 0.1, 0.0)
+        """
+        return (self.delay + (blocks - self.delay) % self.period) / blocks
+
 
 class Reporting(Table):
     """The reports, and the length of a block in seconds, which sets how far the channel moves while they age."""

@@ -250,3 +250,16 @@ def test_a_sweep_solves_them_again_for_each_delay(tmp_path):
     summary = sweep(scenario, {"csi.delay": [0, 3, 9]}, out=tmp_path, workers=1).summary
     rates = summary.query("policy == 'joint-aware' and metric == 'sum_rate'")["analytical"].tolist()
     assert rates == pytest.approx([rate(solve(CHAINS, "joint-aware", csi={"delay": d})) for d in (0, 3, 9)])
+
+
+def test_replications_too_short_to_forget_the_wait_for_a_report_warn_and_never_disagree():
+    """Until its first report the policy takes the link for weak, and is silent: 4% of each replication."""
+    alternating = Markov([0.05, 4], [[0, 1], [1, 0]])
+    channel, csi = Channel(alternating, Constant(1), Constant(3), "h12"), {"delay": 40}
+    policy = solve(channel, "power-control-aware", csi=csi)
+    with pytest.warns(ResultWarning, match="each replication starts with no channel report"):
+        run = simulate(channel, policy, blocks=1000, replications=64, csi=csi)
+    power = run.summary.set_index("metric").loc["power1"]
+    assert (power["analytical"], power["empirical"]) == pytest.approx((1, 0.96))
+    assert power["verdict"] == "inconclusive"
+    assert "disagrees" not in set(run.summary["verdict"])
