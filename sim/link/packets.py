@@ -105,12 +105,13 @@ class PacketQueue:
             tally.add_at(arrival, {f"arrived{user}": 1, f"{fate}{user}": 1})
         if "packets" in self._ledger.logbook.wanted:
             times = {"arrival": arrival, "delivery": delivery, "delay": delay}
+            # Millions of rows may wait for the epoch's end, so those that are all alike take no room.
             self._ledger.log(
                 "packets",
                 {
-                    "user": np.full(len(packet), user),
+                    "user": np.broadcast_to(user, len(packet)),
                     "packet": packet.astype(np.int64),
-                    "fate": np.full(len(packet), fate),
+                    "fate": np.broadcast_to(fate, len(packet)),
                     **{name: blocks * self._block_duration for name, blocks in times.items()},
                 },
             )
