@@ -161,7 +161,7 @@ def test_a_solver_that_has_not_converged_says_so(monkeypatch):
         ({"weights": (0, 0)}, "weights"),
         ({"weights": (1, -1)}, r"weights\[1\]"),
         ({"power": (np.nan, 1)}, r"power\[0\]"),
-        ({"power": 1}, "power"),
+        ({"power": (1, 1, 1)}, "power"),
         ({"noise": (1, 0, 1)}, r"noise\[1\]"),
         ({"noise": (1, 1)}, "noise"),
     ],
