@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import Input, OutputGrid, loop, summing
 from ...common.errors import warn
 from ...common.logarithm import LN2
 from ...common.units import count, number
@@ -174,10 +175,34 @@ def project(powers: Array, probability: Array, budget: float) -> Array:
     array([[2.5, 0.5],
            [0. , 0. ]])
     """
-    kept, active = np.maximum(powers, 0), powers.size + 1
-    while (excess := (kept @ probability).sum() - budget) > 0 and np.count_nonzero(kept) < active:
-        active = int(np.count_nonzero(kept))
-        step = excess / ((kept > 0) @ np.square(probability)).sum()
-        kept = np.maximum(kept - step * probability, 0)
-    # Any excess that is left is rounding, which matters when a step dwarfs the budget.
-    return kept * (budget / (budget + excess)) if excess > 0 else kept
+    kept = np.maximum(powers, 0)
+    _lower_to_budget(kept, probability, budget)
+    return kept
+
+
+@loop
+def _lower_to_budget(kept: OutputGrid, probability: Input, budget: float) -> None:
+    (spent, slope, active), before = _lowered(kept, probability, 0.0), kept.size + 1.0
+    while spent > budget and active < before:
+        before = active
+        spent, slope, active = _lowered(kept, probability, (spent - budget) / slope)
+    if spent > budget:  # What is left is rounding, which matters when a step dwarfs the budget.
+        for row in range(len(kept)):
+            for state in range(len(probability)):
+                kept[row, state] *= budget / spent
+
+
+@summing
+def _lowered(kept: OutputGrid, probability: Input, price: float) -> tuple[float, float, float]:
+    """Charge a further price. Returns the spending, its slope in the price, and how many powers are above 0."""
+    spent = slope = active = 0.0
+    for row in range(len(kept)):
+        for state in range(len(probability)):
+            chance = probability[state]
+            kept[row, state] = power = max(kept[row, state] - price * chance, 0.0)
+            spent, slope, active = (
+                spent + chance * power,
+                slope + chance * chance * (power > 0),
+                active + (power > 0),
+            )
+    return spent, slope, active
