@@ -72,5 +72,7 @@ def _coopmac(
 def main() -> None:
     # Nothing here gains from BLAS threads, and their busy waiting slows a loaded machine severalfold.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator cannot reuse what NumPy has freed.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     with guarded_process():
         app(prog_name="coopmac")

@@ -1,4 +1,4 @@
-"""A hint to the C allocator, for loops that make and drop many arrays."""
+"""Hints to the allocators, for loops that make and drop many arrays."""
 
 import numpy as np
 
@@ -10,3 +10,11 @@ def keep_freed_memory() -> None:
     32 MB. This block is never touched, so it costs nothing, and other allocators ignore it.
     """
     np.empty(30 << 20, dtype=np.uint8)
+
+
+def return_freed_memory() -> None:
+    """Hand back what one stage of the work has freed, as the next may take its memory from another allocator."""
+    import pyarrow as pa
+
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+        pool.release_unused()

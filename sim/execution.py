@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from typing import Any
 
+from ..common.allocator import return_freed_memory
 from ..common.display.progress import watched
 from ..common.storage import PathLike, Sources, Stage, sources_of, staged
 from ..policies.files import renamed
@@ -54,11 +55,13 @@ def execute(
     wanted["deliveries"] = log_blocks and plan.entries[0].relaying is not None
     logs = [name for name, want in wanted.items() if want and settings.replications == 1]
     files = {name: stage.file(f"{name}.parquet") for name in logs}
+    return_freed_memory()
     with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed})) as logbook:
         run = simulated(logbook, logs)
     if findings:
         run = replace(run, info={**run.info, **findings, "notes": [*run.info["notes"], *findings["notes"]]})
     write_run(run, stage)
+    return_freed_memory()
     return replace(run, folder=stage.folder)
 
 

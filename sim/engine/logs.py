@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
@@ -51,7 +50,7 @@ class Logbook:
         self._open.close()
 
     def _write(self, log: str, policy: str, pieces: list[Rows]) -> None:
-        table = pa.table({name: np.concatenate([rows[name] for rows in pieces]) for name in pieces[0]})
+        table = pa.table({name: pa.chunked_array([rows[name] for rows in pieces]) for name in pieces[0]})
         table = table.add_column(0, "policy", pa.repeat(policy, table.num_rows))
         if LOGS[log]:
             table = table.sort_by([(column, "ascending") for column in LOGS[log]])
