@@ -45,7 +45,8 @@ def draw_regions(
         reach[:] = reach.max() or 1
     axes.set(xlim=(0, 1.05 * reach[0]), ylim=(0, 1.05 * reach[1]), box_aspect=1)
     axes.set(xlabel=f"Rate of user 1, R₁ ({RATE_UNIT})", ylabel=f"Rate of user 2, R₂ ({RATE_UNIT})")
-    axes.ticklabel_format(scilimits=(-3, 4), useMathText=True)
+    # Typesetting is slow, and only a power of ten beside an axis needs it.
+    axes.ticklabel_format(scilimits=(-3, 4), useMathText=bool(reach.min() < 0.02))
     meaning = _MEANINGS.get(points["verdict"].iloc[0], "Lines: analytical. Markers: simulated")
     add_legend(figure, keys, f"{meaning}, with 95% intervals.")
     return figure

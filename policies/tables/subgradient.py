@@ -4,14 +4,15 @@ Proposition 1 and direct sending in case 4 leave each user two powers in each st
 of its links, and common power. Arrays of them have the shape (user, fresh or common, state).
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.compiled import Input, OutputGrid, loop, summing
+from ...common.compiled import Input, InputGrid, OutputGrid, kernel, loop, summing
 from ...common.errors import warn
 from ...common.logarithm import LN2
 from ...common.units import count, number
@@ -20,8 +21,10 @@ from ...traces.states import States
 from ...traces.trace import Trace
 from ..certification import FINITE_TOLERANCE, Found, certified
 from ..dual.states import solve_dual
+from ..metrics import segment_sums
 from ..problem import Levels, Problem
-from ..rates import Bounds, LinkSnr, Powers, bounds, weighted_forms, weighted_rate
+from ..rates import Bounds, LinkSnr, Pair, Powers, weighted_forms, weighted_rate
+from ..response.state import Links, State, state_at
 from ..solution import Certificate, Solution
 from .table import TablePolicy, distinct_states
 
@@ -123,11 +126,8 @@ class Objective:
 
     def __init__(self, states: States, problem: Problem) -> None:
         self.snr, self.probability = LinkSnr.of(states.gains, problem.noise), states.probability
-        self.weights, self.budgets = problem.weights, np.array(problem.power)[:, None]
-        self.direct, partner = np.array(self.snr[:2]), np.array(self.snr[2:])
-        self.relays, self.better = partner > self.direct, np.maximum(partner, self.direct)
-        self.case4 = ~self.relays.any(axis=0)
-        self.cross = np.sqrt(self.direct.prod(axis=0)) * self.budgets.all()
+        self.weights, self.budgets = problem.weights, problem.power
+        self.relays = np.array(self.snr[2:]) > np.array(self.snr[:2])
         self.forms = weighted_forms(self.weights)
 
     def powers(self, point: Array) -> Powers:
@@ -137,32 +137,65 @@ class Objective:
         return Powers(direct[0], relayed[0], common[0], direct[1], relayed[1], common[1])
 
     def __call__(self, point: Array, floor: float) -> tuple[float, Array]:
-        """The weighted rate in bit/s/Hz, and a subgradient.
-
-        The coherent term `2 sqrt(pu1 pu2)` has no gradient where a common power is zero, but lies under the
-        plane `t pu1 + pu2 / t` for every t > 0, and touches it at `t = sqrt(pu2 / pu1)`. That t is used with
-        each power raised to `floor` times its budget. Where both are zero, the plane touches for any t, so the
-        subgradient is exact. Where only one is, no finite one exists, and this one's error shrinks with
-        `sqrt(floor)`.
-        """
-        means = np.array([self.probability @ bound for bound in bounds(self.snr, self.powers(point))])
-        *own, coherent, decode = self.forms[np.argmin(self.forms @ means)]
-        fresh, common = point[:, 0], point[:, 1]
-        slope = np.zeros(point.shape)
-        alone = self.better / (1 + self.better * fresh)
-        slope[:, 0] = np.array(own)[:, None] * alone
-        if decode:
-            together = self.direct / (1 + (self.direct * fresh).sum(axis=0))
-            slope[:, 0] += decode * np.where(self.case4, together, alone)
-        if coherent:
-            amplitude = np.sqrt(np.maximum(common, floor * np.where(self.budgets, self.budgets, 1)))
-            per_common = self.direct + self.cross * amplitude[::-1] / amplitude
-            worth = coherent / (1 + (self.direct * fresh + per_common * common).sum(axis=0))
-            slope[:, 0] += worth * self.direct
-            slope[:, 1] = worth * per_common
-        slope *= self.probability / LN2
-        slope[self.budgets[:, 0] == 0] = 0  # A user who cannot move must not use up the step.
+        """The weighted rate in bit/s/Hz, and a subgradient. `_fill_slopes` says what the `floor` is for."""
+        means = segment_sums(self.snr, self.powers(point), 0, len(self.probability), self.probability)[0, :4]
+        form, slope = Form(*self.forms[np.argmin(self.forms @ means)]), np.empty(point.shape)
+        rows = np.ascontiguousarray(point).reshape(4, -1)
+        _fill_slopes(tuple(self.snr), self.probability, rows, form, self.budgets, floor, slope.reshape(4, -1))
+        slope[np.equal(self.budgets, 0)] = 0  # A user who cannot move must not use up the step.
         return float(weighted_rate(Bounds(*means), self.weights)), slope
+
+
+class Form(NamedTuple):
+    """The weight on each bound."""
+
+    r1: float
+    r2: float
+    coherent: float
+    decode: float
+
+
+@kernel
+def _slopes(
+    s: State, fresh: Pair, common: Pair, form: Form, tilts: Pair
+) -> tuple[float, float, float, float]:
+    """A state's slopes in nats, along user 1's fresh and common power and then user 2's.
+
+    The coherent term `2 sqrt(pu1 pu2)` is taken as the plane whose slopes are the `tilts`.
+    """
+    gain1, gain2, cross = max(s.s10, s.s12), max(s.s20, s.s21), math.sqrt(s.s10 * s.s20)
+    alone1, alone2 = gain1 / (1 + gain1 * fresh[0]), gain2 / (1 + gain2 * fresh[1])
+    level, case4 = 1 + s.s10 * fresh[0] + s.s20 * fresh[1], (s.s12 <= s.s10) & (s.s21 <= s.s20)
+    decoded1, decoded2 = s.s10 / level if case4 else alone1, s.s20 / level if case4 else alone2
+    common1, common2 = s.s10 + cross * tilts[0], s.s20 + cross * tilts[1]
+    worth = form.coherent / (level + common1 * common[0] + common2 * common[1])
+    fresh1 = form.r1 * alone1 + form.decode * decoded1 + worth * s.s10
+    fresh2 = form.r2 * alone2 + form.decode * decoded2 + worth * s.s20
+    return fresh1, worth * common1, fresh2, worth * common2
+
+
+@loop
+def _fill_slopes(
+    snr: Links,
+    probability: Input,
+    point: InputGrid,
+    form: Form,
+    budgets: Pair,
+    floor: float,
+    slope: OutputGrid,
+) -> None:
+    """`2 sqrt(pu1 pu2)` has no gradient where a common power is zero, but lies under the plane `t pu1 + pu2 / t`.
+
+    That touches it at `t = sqrt(pu2 / pu1)`, which is used with each power raised to `floor` times its budget.
+    Where both are zero, the plane touches for any t, so the subgradient is exact. Where only one is, no finite
+    one exists, and this one's error shrinks with `sqrt(floor)`.
+    """
+    for i in range(len(probability)):
+        fresh, common = (point[0, i], point[2, i]), (point[1, i], point[3, i])
+        t = math.sqrt(max(common[1], floor * budgets[1]) / max(common[0], floor * budgets[0]))
+        tilts = (t, 1 / t) if min(budgets) > 0 else (0.0, 0.0)
+        for row, value in enumerate(_slopes(state_at(snr, i), fresh, common, form, tilts)):
+            slope[row, i] = value * (probability[i] / LN2)
 
 
 def project(powers: Array, probability: Array, budget: float) -> Array:
