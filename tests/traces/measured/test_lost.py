@@ -193,6 +193,16 @@ def test_a_pause_in_a_regular_clock_is_pointed_out():
         assert len(one_link("t", np.r_[0:10, 14:20] / 4, lost="zero")) == 16
 
 
+@pytest.mark.parametrize("step", [1, 4])
+def test_a_garbled_first_or_last_sequence_number_is_doubted(step):
+    heard = np.r_[100:150, 153:300]
+    for numbers, jump in (np.r_[heard, 330], (299, 330)), (np.r_[70, heard], (70, 100)):
+        with pytest.warns(ResultWarning, match=f"from {jump[0] * step} to {jump[1] * step}.*garbled"):
+            one_link("seq", numbers * step, lost="zero")
+    assert len(one_link("seq", np.r_[heard, 308] * step, lost="zero")) == 209
+    assert len(one_link("seq", np.r_[heard, 330:340] * step, lost="zero")) == 240
+
+
 def test_a_gap_cannot_pass_the_limit_on_rows(monkeypatch):
     for last in 10**12, 2**62 - 1, 1e15:
         with pytest.raises(InputError, match=r"jumps from 1 to .* over the limit of 50,000,000"):

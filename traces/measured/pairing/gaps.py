@@ -37,7 +37,7 @@ class Gaps:
                 f"{gap}, and with its lost packets the trace has {rows:,} rows, over the limit of "
                 f"{limits.MAX_ROWS:,}; {mend}"
             )
-        if self.count > max(rows / 3, _FEW):
+        if self.count > max(rows / 3, _FEW) or _ends_apart(steps // self.step - 1, rows):
             warn(f"{gap}, and in all {self.count:,} of {rows:,} packets count as lost on every link; {mend}")
         skipped = np.delete(np.arange(len(known) + self.count), ((known - known[0]) // self.step).astype(int))
         return np.concatenate([time, known[0] + self.step * skipped])
@@ -64,3 +64,11 @@ class Gaps:
                 f"{self._clock.column} has pauses with room for {skipped:,} packets, which make no blocks; "
                 "if every link lost them, choose sequence numbers for `time`"
             )
+
+
+def _ends_apart(skipped: Instants, rows: int) -> bool:
+    """Whether one packet alone, the first or the last, vouches for a gap unlike any other.
+
+    A number that is garbled anywhere else puts the rows out of order, which warns by itself.
+    """
+    return bool(skipped[[0, -1]].max() > max(3 * skipped[1:-1].max(initial=0), rows / 100, 5))
