@@ -26,9 +26,12 @@ def measure() -> Iterator[Figure]:
             programme = concave_programme(gains, chance * len(chance), [len(chance)] * 2, weights)
             return float(programme.solve(solver="CLARABEL")) / len(chance) / np.log(2)
 
+        def afresh(weights: tuple[int, int] = weights) -> None:
+            solve(replace(uniform), "joint", weights=weights)
+
         answers: list[float] = []
-        (theirs,) = fastest(lambda own=answers: own.append(peer()), repeats=2)
-        (ours,) = fastest(lambda own=weights: solve(replace(uniform), "joint", weights=own), repeats=100)
+        theirs, *turns = fastest(lambda answers=answers: answers.append(peer()), *[afresh] * 50, repeats=3)
+        ours = min(turns)
         certificate = solve(uniform, "joint", weights=weights).certificate
         error = abs(answers[-1] / certificate.upper_bound - 1)
         detail = f"{ours * 1e3:.1f} ms (gap {certificate.gap:.0e}) against {theirs:.2f} s (error {error:.0e})"
