@@ -51,7 +51,7 @@ def compare(keys: str, expected: int = 0) -> tuple[float, float]:
             preexec_fn=(lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))) if expected else None,
         )
     assert done.returncode == expected, done.stderr
-    return int(done.stdout.split()[-1]) / 1024, processor_time() - start
+    return int(done.stdout.split()[-1]) * 1024 / 1e6, processor_time() - start
 
 
 def measure() -> Iterator[Figure]:
@@ -61,6 +61,6 @@ def measure() -> Iterator[Figure]:
         "Memory of 10,000 replications, over 100", many / few, "<= 1.2", f"{many:.0f} and {few:.0f} MB"
     )
     for name, keys in AT_LIMIT.items():
-        yield Figure(f"Memory at the limit of {name}", compare(keys)[0] / 1024, "<= 2", "compare", " GB")
+        yield Figure(f"Memory at the limit of {name}", compare(keys)[0] / 1000, "<= 2", "compare", " GB")
     slowest = max(compare(keys, expected=2)[1] for keys in PAST_LIMIT)
     yield Figure("Slowest refusal of a size", slowest, "<= 5", "under a cap of 2 GB", " s")
