@@ -5,19 +5,15 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from commands import megabytes
 from timing import Figure
 
 CAP = 2 * 2**30
 CHANNEL = "[channel]\nh10 = { model = 'rayleigh', mean = 0.3 }\nh20 = 'h10'\nh21 = 'h12'\n"
 CHANNEL += "h12 = { model = 'rayleigh', mean = 0.6 }\n"
-#: Runs a command, then says how high its own memory rose. A child's `ru_maxrss` would start from its parent's.
-PROGRAM = """
-import atexit, runpy, sys
-atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
-runpy.run_module("coopmac", run_name="__main__")
-"""
 AT_LIMIT = {
     "csi.delay": "blocks = 2e6\ncsi.delay = 1e6",
     "protocol.frame": "protocol = { frame = 1e5, codeword = 1 }",
@@ -38,29 +34,41 @@ def processor_time() -> float:
     return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
 
 
-def compare(keys: str, expected: int = 0) -> tuple[float, float]:
-    """The megabytes and CPU seconds that `coopmac compare` takes, under the cap if it must refuse."""
+@contextmanager
+def scenario(keys: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "s.toml").write_text(f"{keys}\n{CHANNEL}")
+        file = Path(folder, "s.toml")
+        file.write_text(f"{keys}\n{CHANNEL}")
+        yield file
+
+
+def peak(keys: str) -> float:
+    with scenario(keys) as file:
+        return megabytes(f"compare {file} --no-blocks")
+
+
+def refusal(keys: str) -> float:
+    """The CPU seconds that `coopmac compare` takes to refuse, under the cap."""
+    with scenario(keys) as file:
         start = processor_time()
         done = subprocess.run(
-            [sys.executable, "-c", PROGRAM, "compare", "s.toml", "--no-blocks"],
-            cwd=folder,
+            [sys.executable, "-m", "coopmac", "compare", file, "--no-blocks"],
+            cwd=file.parent,
             capture_output=True,
             text=True,
-            preexec_fn=(lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))) if expected else None,
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
         )
-    assert done.returncode == expected, done.stderr
-    return int(done.stdout.split()[-1]) * 1024 / 1e6, processor_time() - start
+    assert done.returncode == 2, done.stderr
+    return processor_time() - start
 
 
 def measure() -> Iterator[Figure]:
-    compare("blocks = 1000")  # Compiling takes memory of its own, once.
-    few, many = (compare(f"blocks = 1000\nreplications = {count}")[0] for count in (100, 10_000))
+    peak("blocks = 1000")  # Compiling takes memory of its own, once.
+    few, many = (peak(f"blocks = 1000\nreplications = {count}") for count in (100, 10_000))
     yield Figure(
         "Memory of 10,000 replications, over 100", many / few, "<= 1.2", f"{many:.0f} and {few:.0f} MB"
     )
     for name, keys in AT_LIMIT.items():
-        yield Figure(f"Memory at the limit of {name}", compare(keys)[0] / 1000, "<= 2", "compare", " GB")
-    slowest = max(compare(keys, expected=2)[1] for keys in PAST_LIMIT)
+        yield Figure(f"Memory at the limit of {name}", peak(keys) / 1000, "<= 2", "compare", " GB")
+    slowest = max(map(refusal, PAST_LIMIT))
     yield Figure("Slowest refusal of a size", slowest, "<= 5", "under a cap of 2 GB", " s")
