@@ -151,3 +151,13 @@ def test_the_log_of_packets_is_written_even_if_none_came(tmp_path):
 def test_bad_settings_are_refused(traffic, message):
     with pytest.raises(InputError, match=message):
         simulate(PAPER, solved("none"), blocks=1000, traffic=traffic)
+
+
+@pytest.mark.parametrize("protocol", [None, {"codeword": 10}, {"scheme": "adaptive"}])
+@pytest.mark.parametrize("rate", [100, [100, 0]])
+def test_a_run_with_traffic_stops_at_its_precision_with_every_packet_booked(protocol, rate):
+    keys = {"traffic": {"rate": rate}, "protocol": protocol}
+    stopped = quietly(STILL, solved("none", STILL), blocks=200_000, precision=0.1, **keys)
+    assert stopped.info["blocks"] == 65_536
+    as_long = quietly(STILL, solved("none", STILL), blocks=65_536, **keys)
+    pd.testing.assert_frame_equal(stopped.summary, as_long.summary)
