@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
 from typing import Any
+from uuid import uuid4
 
 from ..common.allocator import return_freed_memory
 from ..common.display.progress import watched
@@ -56,8 +57,11 @@ def execute(
     logs = [name for name, want in wanted.items() if want and settings.replications == 1]
     files = {name: stage.file(f"{name}.parquet") for name in logs}
     return_freed_memory()
-    with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed})) as logbook:
+    # The logs stay on disk, where a later run may replace them. The id tells whose they are.
+    identity = {"run_id": uuid4().hex} if logs else {}
+    with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed, **identity})) as logbook:
         run = simulated(logbook, logs)
+    run = replace(run, info={**run.info, **identity})
     if findings:
         run = replace(run, info={**run.info, **findings, "notes": [*run.info["notes"], *findings["notes"]]})
     write_run(run, stage)

@@ -86,7 +86,10 @@ class Run:
         if name not in self.info["logs"]:
             raise InputError(f"the run in {self.folder} kept no log of {name}")
         table, about = read_table(self.folder / f"{name}.parquet", name)
-        if json.dumps(about["scenario"]) != json.dumps(self.info["scenario"]):
+        # Before 0.3.0 a run had no id, and only its scenario tells it from another.
+        if any(
+            json.dumps(about.get(key)) != json.dumps(self.info.get(key)) for key in ("run_id", "scenario")
+        ):
             raise InputError(
                 f"the log of {name} in {self.folder} is another run's, which has replaced this one"
             )

@@ -1,6 +1,7 @@
 """What the tests of saving share: a small scenario in the working folder, and the command."""
 
 from pathlib import Path
+from uuid import UUID
 
 import pytest
 from matplotlib.figure import Figure
@@ -24,7 +25,11 @@ h21 = "h12"
 
 @pytest.fixture(autouse=True)
 def workplace(tmp_path, monkeypatch):
-    """s.toml and grid.toml. Figures are blank, which is many times quicker."""
+    """s.toml and grid.toml. Figures are blank, which is many times quicker.
+
+    Every run has the same id, so that equal runs have equal bytes.
+    """
+    monkeypatch.setattr("coopmac.sim.execution.uuid4", lambda: UUID(int=0))
     monkeypatch.chdir(tmp_path)
     Path("s.toml").write_text(SCENARIO)
     Path("grid.toml").write_text(SCENARIO + '[sweep]\n"power.0" = [1, 2]')

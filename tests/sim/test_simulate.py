@@ -272,3 +272,14 @@ def test_chance_never_puts_a_policy_over_its_budget_when_theory_says_what_it_spe
     spent = spent[spent["budget"].notna()]
     assert (spent["empirical"] > 1.02 * spent["budget"]).any()
     assert not spent["over_budget"].any()
+
+
+def test_a_log_belongs_to_one_run_even_if_the_next_has_the_same_settings_and_names(four, tmp_path):
+    keys = {"blocks": 5000, "out": tmp_path, "force": True, "traffic": {"rate": 10}}
+    first, again, other = (simulate(RAYLEIGH, {"p": four[number]}, **keys) for number in (0, 0, 3))
+    for log in ("blocks", "packets"):
+        with pytest.raises(InputError, match=f"log of {log} .* is another run's"):
+            getattr(first, log)
+    assert other.blocks["p12"].any()
+    assert {key for key in first.info if first.info[key] != again.info[key]} == {"run_id"}
+    pd.testing.assert_frame_equal(first.summary, again.summary)
