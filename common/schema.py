@@ -77,6 +77,22 @@ def given(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
+def without_arrays(value: Any) -> Any:
+    """A copy of nested settings, with lists and Python numbers in place of NumPy's and pandas'.
+
+    >>> import numpy as np
+    >>> without_arrays({"transitions": np.eye(2), "seed": np.int64(7)})
+    {'transitions': [[1.0, 0.0], [0.0, 1.0]], 'seed': 7}
+    """
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: without_arrays(part) for key, part in value.items()}
+    if isinstance(value, list | range):
+        return [without_arrays(part) for part in value]
+    return tuple(map(without_arrays, value)) if isinstance(value, tuple) else value
+
+
 def check_extent(value: object, key: str = "", depth: int = 0) -> None:
     """Refuse nesting and whole numbers so vast that even copying or printing them would fail."""
     if depth > _DEEPEST:

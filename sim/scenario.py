@@ -18,7 +18,7 @@ from pydantic import field_validator, model_validator
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest
 from ..common.frozen import freeze
-from ..common.schema import check_extent
+from ..common.schema import check_extent, without_arrays
 from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
 from ..policies.dual.cut_set import cut_set_bound
@@ -109,7 +109,7 @@ class Scenario:
     def __init__(self, keys: Mapping[str, Any], folder: PathLike = ".", name: str = "scenario") -> None:
         try:
             check_extent(keys := dict(keys))
-            keys = copy.deepcopy(keys)
+            keys = without_arrays(keys)
             table = ScenarioTable(**keys)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -170,7 +170,7 @@ class Scenario:
         keys = copy.deepcopy(dict(self.keys))
         for dotted, value in changes.items():
             check_extent(value, dotted)
-            _set(keys, dotted, value, self.name)
+            _set(keys, dotted, without_arrays(value), self.name)
         changed = Scenario(keys, self.folder, self.name)
         if "channel" in vars(self) and all(
             keys.get(key) == self.keys.get(key) for key in ("channel", "trace")
@@ -274,7 +274,7 @@ def _set(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
             if isinstance(place[key], tuple):
                 place[key] = list(place[key])
             place = place[key]
-        place[int(last) if isinstance(place, list) else last] = copy.deepcopy(value)
+        place[int(last) if isinstance(place, list) else last] = value
     except (TypeError, ValueError, IndexError):
         raise InputError(f"{name}: cannot set {dotted!r}, because {place!r} has no such part") from None
 

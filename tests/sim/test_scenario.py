@@ -1,5 +1,8 @@
+import numpy as np
+import pandas as pd
 import pytest
 
+from coopmac.analysis import power_savings
 from coopmac.sim import Scenario, load_scenario
 from coopmac.traces import InputError
 
@@ -107,3 +110,20 @@ def test_misuse_from_python_is_refused():
         load_scenario({"blocks": 5})
     with pytest.raises(InputError, match="executor must be"):
         uniform.simulate([uniform.solve("none")], executor=2)
+
+
+@pytest.mark.parametrize("sequence", [np.array, pd.Series])
+def test_arrays_serve_wherever_lists_do(sequence):
+    def scenario(listed):
+        law = {"model": "discrete", "values": listed([0.5, 2]), "probabilities": listed([0.25, 0.75])}
+        chain = {"model": "markov", "values": listed([1, 4]), "transitions": [listed([0.5, 0.5])] * 2}
+        channel = {"h10": law, "h20": law, "h12": chain, "h21": "h12"}
+        return Scenario({"channel": channel, "power": listed([1, 2]), "policies": listed(["power-control"])})
+
+    arrays, lists = scenario(sequence), scenario(list)
+    assert arrays.channel is arrays.replace({"weights": sequence([2, 1]), "seed": np.int64(3)}).channel
+    changes = {"power.0": 3, "channel.h10.values": sequence([1, 2]), "channel.h10.values.1": 5}
+    assert arrays.replace(changes).keys == lists.replace(changes).keys
+    assert arrays.replace(changes).channel.h10.mean == 4
+    assert arrays.replace(changes).channel.h20.mean == 1.625
+    pd.testing.assert_frame_equal(power_savings(arrays), power_savings(lists))
