@@ -10,7 +10,7 @@ from ..common.allocator import keep_freed_memory
 from ..common.arrays import Array
 from ..common.compiled import contiguous
 from ..traces.states import States
-from .goal import TALLIED, Goal, split
+from .goal import OUTAGE, TALLIED, Goal, split
 from .protocol import Allocation, shared_slots
 from .rates import LinkSnr, Pair, Values
 from .response.outage import add_outages, needs
@@ -107,6 +107,9 @@ class Integrator:
             sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._weights])
         share = goal.floor_share(split(sums.sum(axis=1))[0])
         values = {name: float(value) for name, value in goal.lowered(share).metrics(sums.sum(axis=1)).items()}
+        if target:
+            # The states' probabilities add up to 1 only within rounding.
+            values[OUTAGE] = min(values[OUTAGE], 1.0)
         if self.parts == 1:
             return Expected(values, dict.fromkeys(values, 0.0), share)
         alone = goal.lowered(share).metrics(sums / weights)

@@ -14,7 +14,7 @@ from ..link.metrics import link_metrics
 from ..plan import Entry, Plan
 from .batching import Choice, choose_batching
 from .forms import forms, summed
-from .intervals import LEVEL, SHARES, Batching, share_interval
+from .intervals import LEVEL, ROUNDING, SHARES, Batching, share_interval
 from .tally import Tally, merged
 
 COLUMNS = ["policy", "metric", "analytical", "empirical", "ci_low", "ci_high", "verdict"]
@@ -129,7 +129,9 @@ def _ergodic(
             )
         (low, high), strict = limits
         peak = max(tally.peaks.get(metric, np.nan) for tally in tallies)
-        slack = error + 1e-12 * entry.analytical["coherent"] * (metric in RATES or metric == LEAST_RATE)
+        # Theory has its rounding too. A rate is a difference of bounds, so it has theirs.
+        size = entry.analytical["coherent"] if metric in (*RATES, LEAST_RATE) else 0.0
+        slack = error + ROUNDING * max(size, analytical)
         if low - slack <= analytical <= high + slack:
             verdict = "agrees"
         elif strict[0] - slack <= analytical <= strict[1] + slack:

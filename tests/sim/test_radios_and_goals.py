@@ -7,7 +7,7 @@ from link_runs import PAPER, UNIT_BAND, UNIT_TIME, Fixed, quietly, rows, solved,
 
 from coopmac.analysis import paired_gains
 from coopmac.policies import Powers, TimeShare, solve
-from coopmac.sim import Scenario, simulate
+from coopmac.sim import Scenario, load_scenario, simulate
 from coopmac.traces import InputError, ResultWarning, Trace
 
 
@@ -106,3 +106,9 @@ def test_inverting_every_fade_warns_that_only_a_peak_would_help():
     policy = solve(PAPER, "power-control", objective="outage", target_rate=(0.5, 0.5), power="30 dB")
     with pytest.warns(ResultWarning, match="no run would be long enough.* no peak_power"):
         simulate(PAPER, policy, blocks=2000)
+
+
+def test_a_certain_outage_is_no_more_than_1_and_agrees():
+    keys = {"target_rate": [1, 1], "blocks": 2000, "policies": ["none", "power-control"]}
+    outage = rows(load_scenario("uniform").replace(keys).simulate()).loc["block_outage"]
+    assert outage[["analytical", "empirical", "verdict"]].tolist() == [1, 1, "agrees"]
