@@ -44,7 +44,7 @@ _KEYS = {
     "peak_power": ("peak power", "linear"),
     "noise": ("noise power", "linear"),
     "figure": ("noise figure", "linear"),
-    "temperature": ("noise temperature", "K"),
+    "temperature": ("antenna temperature", "K"),
     "bandwidth": ("bandwidth", "Hz"),
     "weights": ("weight", ""),
     "min_rate": ("rate floor", RATE_UNIT),

@@ -11,11 +11,15 @@ from .quantities import Quantity, level, power_level
 from .schema import Frequency, PositiveNumber, Table
 
 BOLTZMANN = 1.380649e-23
+#: The temperature, in kelvin, at which a noise figure is defined.
+_STANDARD_TEMPERATURE = 290.0
 _POWER_KEYS = ("power", "peak_power", "noise")
 
 
 class ThermalNoise(Table):
-    """The noise k T B F of a receiver: its `bandwidth` in Hz, noise `figure`, and `temperature` in kelvin.
+    """The noise k (T + 290 (F - 1)) B of a receiver.
+
+    B is its `bandwidth` in Hz, F its noise `figure`, and T the `temperature` of its antenna in kelvin.
 
     >>> ThermalNoise(bandwidth="1 MHz", figure="10 dB").watts
     4.0038821e-14
@@ -23,11 +27,13 @@ class ThermalNoise(Table):
 
     bandwidth: Frequency
     figure: float = 1.0
-    temperature: PositiveNumber = 290.0
+    temperature: PositiveNumber = _STANDARD_TEMPERATURE
 
     @property
     def watts(self) -> float:
-        return BOLTZMANN * self.temperature * self.bandwidth * self.figure
+        # The receiver adds the same noise whatever the antenna sees.
+        added = _STANDARD_TEMPERATURE / self.temperature * (self.figure - 1)
+        return BOLTZMANN * self.temperature * self.bandwidth * (1 + added)
 
     @field_validator("figure", mode="before")
     @classmethod

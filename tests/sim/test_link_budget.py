@@ -47,6 +47,14 @@ def test_thermal_noise_is_minus_174_dbm_a_hertz_plus_the_figure():
     assert each == pytest.approx((1.380649e-21, 1, 2), rel=1e-12, abs=0)
 
 
+@pytest.mark.parametrize(
+    ("kelvin", "figure", "dbm"), [(50, 1, -117.63), (290, 1, -112.98), (1000, 10, -103.02)]
+)
+def test_a_noise_figure_is_defined_at_290_kelvin(kelvin, figure, dbm):
+    text = f'noise = {{ bandwidth = "1 MHz", figure = "{figure} dB", temperature = {kelvin} }}'
+    assert 10 * math.log10(scenario(text).noise[0]) + 30 == pytest.approx(dbm, abs=0.005)
+
+
 def test_one_part_of_a_shared_level_can_be_changed():
     base = scenario('power = "20 dBm"\nnoise = { bandwidth = 1e6 }')
     thermal = base.table.noise[0]
