@@ -130,7 +130,7 @@ def test_alignment_matches_a_brute_force_search(lead, other, tolerance):
     nearest = {time: min(other, key=lambda logged: (abs(logged - time), logged)) for time in lead}
     kept = [time for time in lead if abs(nearest[time] - time) <= tolerance]
     if not kept:
-        with pytest.raises(InputError, match="raise `tolerance`"):
+        with pytest.raises(InputError, match=r"raise `tolerance`|not measured at the same time"):
             pair(lead, other, tolerance=tolerance)
         return
     gains = np.arange(1, len(other) + 1) / 100

@@ -94,12 +94,15 @@ def from_python(values: Any, decimal: str | None) -> Cells:
         values = np.char.decode(values, "latin-1")
     try:
         return from_arrow(pa.array(values, from_pandas=True), decimal)
-    except (pa.ArrowException, TypeError, OverflowError):
+    except (pa.ArrowException, TypeError, OverflowError, UnicodeError):
         return as_text(values, decimal)
 
 
 def as_text(values: Iterable[Any], decimal: str | None) -> Cells:
-    texts = [None if value is None else spelt(value, decimal).encode(errors="replace") for value in values]
+    """Half of a surrogate pair, which JSON allows and UTF-8 does not, is kept as its escape."""
+    texts = [
+        None if value is None else spelt(value, decimal).encode(errors="backslashreplace") for value in values
+    ]
     return pa.array(texts, pa.binary()).cast(pa.string())
 
 

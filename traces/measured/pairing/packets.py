@@ -12,6 +12,7 @@ from ....common.errors import InputError, warn
 from ...gains import LINKS
 from .. import names
 from ..cells.times import LINES, in_seconds
+from .advice import for_distant_samples, for_repeated_times
 from .gaps import Gaps
 from .links import Link
 from .matching import Instants, distinct, nearest, nearest_line, unmatched
@@ -88,10 +89,7 @@ def _doubt_repeats(name: str, lead: Link, time: Instants, known: Instants, *, pa
         paired and repeats >= len(time) / 10 and not names.COUNTER.search(names.words(lead.clock.column.name))
     )
     if repeats and not coarse_clock:
-        warn(
-            f"{name} has several samples at one time, and each makes a block; if they are one packet, set "
-            'duplicates = "first", and if they are several links, narrow `where`'
-        )
+        warn(f"{name} has several samples at one time, and each makes a block; {for_repeated_times(lead)}")
 
 
 def _is_paired(lead: Link, link: Link, tolerance: float | None) -> bool:
@@ -121,9 +119,7 @@ def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps
     if (twice := np.flatnonzero((times[1:] == times[:-1]) & (gains[1:] != gains[:-1]))).size:
         raise InputError(
             f"{name} has two samples at time {times[twice[0]]}, the second at "
-            f"{link.column.at(rows[twice[0] + 1])}, and {len(twice):,} such in all; if a packet was logged twice, "
-            'set duplicates = "first", or else narrow `where` until one is left, or use a `time` that is finer '
-            "and does not wrap around"
+            f"{link.column.at(rows[twice[0] + 1])}, and {len(twice):,} such in all; {for_repeated_times(link)}"
         )
     timed = ~np.isnan(wanted)
     found = (nearest_line if link.clock.kind == LINES else nearest)(times, wanted[timed], tolerance)
@@ -158,10 +154,7 @@ def _check_meeting(
         distances = distances[missed & (3 * distances < (np.quantile(steps, 0.1) if steps.size else 0))]
         if len(distances) <= len(heard) / 20:
             return
-    typical = np.median(distances)
-    mend = (
-        f"the nearest are typically {typical:g} apart, so raise `tolerance` (in seconds, or as `time` counts)"
-    )
+    mend = for_distant_samples(link, heard, times, float(np.median(distances)))
     if not met and not (keeps and (tolerance or counted)):
         raise InputError(f"no sample of {name} is within {tolerance:g} of one of {first}; {mend}")
     if by_chance >= 2:

@@ -10,6 +10,7 @@ from ..sheet import Cells, NoSamplesError, Sheet
 from .doubts import doubt_comments, doubt_last_cell, doubt_split_decimals, doubt_thousands, refuse_reordered
 from .layout import Layout, find_layout
 from .lines import COMMENT, RULE, Line
+from .preamble import refuse_preamble_as_table
 from .rows import TextRows
 from .transposed import doubt_direction, transposed
 
@@ -39,7 +40,12 @@ def read_delimited(data: bytes, label: str, keys: FormatKeys, markers: Words) ->
         data = _SPACED_COMPLEX.sub(rb"\1", data)
     head = _head(data, keys)
     sideways = doubt_direction(head, data.count(b"\n"), keys, label) if keys.transpose is None else None
-    layout = find_layout(head, keys, markers, label)
+    try:
+        layout = find_layout(head, keys, markers, label)
+    except NoSamplesError:
+        refuse_preamble_as_table(data, None, keys, label)
+        raise
+    refuse_preamble_as_table(data, layout, keys, label)
     offset = sum(len(line.encode()) + 1 for line in head[: layout.start])
     below = sum(len(line.encode()) + 1 for line in head[: layout.heading.header])
     refuse_reordered(data, below or offset, layout, label)
