@@ -116,9 +116,10 @@ class TraceTable(SharedKeys):
         choice = f"one of: {names}" if any(sheet.names) else f"a number from 0 to {len(sheet.names) - 1}"
         key = f"{link}.column" if isinstance(getattr(self, link), LinkKeys) else link
         reciprocal = ', or to "h12" if the link is reciprocal' if key == "h21" else ""
-        raise InputError(
-            f"{sheet.label} has no column {link!r}; set {key} to {choice}{reciprocal}{sheet.note}"
-        )
+        message = f"{sheet.label} has no column {link!r}; set {key} to {choice}{reciprocal}{sheet.note}"
+        if all(getattr(self, name) is None for name in LINKS):
+            message += ". No link is chosen yet: `coopmac inspect` on that file lists the candidates"
+        raise InputError(message)
 
     def _source(self, link: str, sheet: Callable[[LinkKeys], Sheet], *, shared: bool) -> str:
         """The link whose keys to read by: another one after `h21 = "h12"`, unless that names a column."""

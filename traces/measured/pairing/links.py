@@ -170,8 +170,8 @@ def _unit(sheet: Sheet, keys: LinkKeys) -> Unit:
     if unit := keys.unit or sheet.unit:
         return unit
     raise InputError(
-        f'{sheet.label} does not record its unit; set unit = "dB" (gain or RSSI), "loss-dB" (path loss), '
-        '"power" or "amplitude"'
+        f'{sheet.label} does not record its unit; set unit = "dB" (gain or RSSI), "loss-dB" (path loss, '
+        'or RSSI without its minus sign), "power" or "amplitude"'
     )
 
 
