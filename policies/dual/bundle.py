@@ -1,8 +1,14 @@
-"""A level bundle method on the dual: slower than Newton's, but indifferent to kinks.
+"""Minimise the dual by a level bundle method: slower than Newton's, but indifferent to kinks.
 
-At a kink some states tie, and no single set of prices meets the budgets. Each probe gives a plane below the
-dual. The method steps to the nearest point where all the planes are under a target level. When there is no
-such point, the proof of that is a mixture of a few probes whose powers meet the budgets and reach the level.
+A point is `(l1, l2)` or `(l1, l2, A)`: the prices of the two users' powers and, if they cooperate, the weight on
+the coherent bound on their sum rate, which is at most `dual.ceiling`. A probe is one evaluation of the dual. Its
+`value` bounds the optimum from above. Its `means` are the mean rates and powers of the best response at that point,
+and `achieved` is the weighted rate that those give within the budgets, which bounds the optimum from below.
+
+At a kink some fading states tie, and no single set of prices meets the budgets. Each probe gives a cutting plane
+below the dual. From the `centre`, which is the probe of least value, the method steps to the nearest point where
+all the planes are under a target level. When there is no such point, the proof of that is a mixture of a few probes
+whose powers meet the budgets and reach the level.
 """
 
 import numpy as np
@@ -14,9 +20,18 @@ Mixture = list[tuple[float, Probe]]
 
 
 def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
-    """Probe the dual until a mixture comes within `target` of its bound, and return the best one found."""
-    first = max(dual.probes, key=lambda probe: probe.achieved)
-    mixture, lower = [(1.0, first)], first.achieved
+    """Evaluate the dual until a mixture of its probes' best responses is nearly optimal.
+
+    Args:
+        dual: The function to minimise, with at least one probe already made.
+        target: The relative duality gap at which to stop.
+        steps: The most steps to take. The default is 1,500.
+
+    Returns:
+        The best mixture found, as pairs of a share of the time and a probe.
+    """
+    best_probe = max(dual.probes, key=lambda probe: probe.achieved)
+    mixture, lower = [(1.0, best_probe)], best_probe.achieved
     for _ in range(steps):
         centre = dual.lowest
         gap = centre.value - lower
@@ -29,23 +44,22 @@ def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
                 mixture = [(float(shares[i]), dual.probes[i]) for i in np.flatnonzero(shares)]
                 lower = achieved
         if lower < centre.value - 0.75 * gap:
-            dual(_inside(dual, centre, point))
+            dual(_keep_positive(dual, centre, point))
     return mixture
 
 
 def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
-    """The nearest point at which every plane is `depth` below the centre, and each probe's share in it.
+    """Return the nearest point at which every plane is `depth` below the centre, and each probe's share.
 
-    This is a least-distance problem, solved as non-negative least squares (Lawson and Hanson, chapter 23).
+    The shares are the planes' Lagrange multipliers, scaled to add up to 1. This is a least-distance problem, solved
+    as non-negative least squares (Lawson and Hanson, chapter 23).
     """
     from scipy.optimize import nnls
 
     size = len(centre.point)
-    scale = np.maximum(centre.point, 1e-3 * _natural(dual, centre)) * np.sqrt(depth / centre.value)
+    scale = np.maximum(centre.point, 1e-3 * _typical_sizes(dual, centre)) * np.sqrt(depth / centre.value)
     gradients = np.array([probe.gradient for probe in dual.probes])
-    heights = [
-        probe.value - centre.value + probe.gradient @ (centre.point - probe.point) for probe in dual.probes
-    ]
+    heights = [cut.value - centre.value + cut.gradient @ (centre.point - cut.point) for cut in dual.probes]
 
     # Each row says: normal @ move + offset <= 0. The planes come first, then point >= 0 and A <= ceiling.
     normals = np.vstack([gradients, -np.eye(size), np.eye(size)[2:]]) * scale
@@ -59,18 +73,18 @@ def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
     return centre.point + scale * move, shares / (shares.sum() or 1)
 
 
-def _natural(dual: Dual, centre: Probe) -> Array:
-    """The size at which each unknown would account for the dual's whole value."""
+def _typical_sizes(dual: Dual, centre: Probe) -> Array:
+    """Return the size at which each unknown would account for the dual's whole value."""
     return np.array([*(centre.value / budget for budget in dual.budgets), dual.ceiling])[: len(centre.point)]
 
 
-def _inside(dual: Dual, centre: Probe, end: Array) -> Array:
-    """The way from the centre to `end`, cut short so that nothing falls more than tenfold.
+def _keep_positive(dual: Dual, centre: Probe, end: Array) -> Array:
+    """Go from the centre towards `end`, but stop before any unknown falls more than tenfold.
 
     An unknown that is as good as 0, or A near its ceiling, stops by itself and does not hold the others back.
     """
     start, move = centre.point, end - centre.point
-    move[(move < 0) & (start < 1e-14 * _natural(dual, centre))] = 0
+    move[(move < 0) & (start < 1e-14 * _typical_sizes(dual, centre))] = 0
     move[2:] = np.minimum(move[2:], 0.9 * (dual.ceiling - start[2:]))
     blocked = -move > 0.9 * start
     return start + move * np.min(0.9 * start[blocked] / -move[blocked], initial=1.0)

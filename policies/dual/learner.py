@@ -1,8 +1,23 @@
-"""Stochastic descent on the dual, one step for each period's blocks.
+"""The online policy: learn the dual's multipliers during the run, by stochastic gradient descent.
+
+The transmitters know each block's state, but not its law. They send the best response to their present multipliers,
+and take one step at the end of each period of a few blocks. There are three unknowns: the prices `l1` and `l2` of
+the users' powers, and the weight `A` on the coherent bound, which limits the sum rate by all that reaches the
+receiver.
 
 Each price is the user's recent marginal rate times a learnt factor, and steps are taken in the factors'
 logarithms and in the log-odds of A. All of these are pure numbers, so one step size suits any SNR. A price's
 steps add up to its user's overspending, which therefore averages out.
+
+Symbols:
+    snr, s: All the blocks' states, and one of them. `s_ij` is the SNR for a unit of power from node i to node j,
+        and node 0 is the receiver.
+    m: The multipliers that follow from the three unknowns.
+    learnt, accounts: The learner's state, as arrays that compiled code can change. Their rows are named below.
+    bound_sums: The four rate bounds (r1, r2, coherent, decode), in nats, summed over the present period.
+    clock, seen: How many blocks have been sent, and how many have been learnt from.
+    best: Whether a state in which each user's direct link is its better one (case 4 of Kaya and Ulukus) gets its
+        global optimum, rather than the paper's rule of sending directly.
 """
 
 import math
@@ -26,13 +41,26 @@ _LOWEST, _HIGHEST = (-18.0, -18.0, -7.0), (9.0, 9.0, 7.0)
 #: A user may spend ahead of its budget by this many times `memory` blocks' worth.
 _OVERDRAFT = 5
 
-#: The rows of what is learnt. Each has a column for each price, and one for A.
-_SCALE, _LOGARITHM, _GRADIENT, _TURNED = range(4)
-#: The rows of the accounts, with a column for each user. All but the credit are sums over the present period.
-_CREDIT, _WISHED, _SPENT, _MARGINAL = range(4)
+#: The rows of `learnt`, with a column for each price and one for A: the running mean that scales the unknown, the
+#: learnt logarithm, the last gradient, and the blocks in the periods at which the gradient changed sign.
+_SCALE, _LOG, _GRADIENT, _SIGN_CHANGES = range(4)
+#: The rows of `accounts`, with a column for each user: the energy that it may spend in this period, and the
+#: period's sums of the energy that the best response wanted, of the energy spent, and of the marginal rate.
+_CREDIT, _WANTED, _SPENT, _MARGINAL = range(4)
 
 
-class _Terms(NamedTuple):
+class _Settings(NamedTuple):
+    """What stays fixed in a run. The users are ordered so that user 1 has the larger weight.
+
+    Attributes:
+        weight1: The weight on user 1's rate.
+        weight2: The weight on user 2's rate.
+        budget1: User 1's budget of mean power.
+        budget2: User 2's budget of mean power.
+        period: The blocks between two steps.
+        memory: The blocks over which the learner averages, once it has settled.
+    """
+
     weight1: float
     weight2: float
     budget1: float
@@ -42,149 +70,146 @@ class _Terms(NamedTuple):
 
 
 class Learner:
-    """The transmitters of one run of the online policy. Unless `best`, case 4 follows the paper's rule."""
+    """The transmitters of one run of the online policy.
 
-    def __init__(self, problem: Problem, pace: Online, *, best: bool) -> None:
+    Args:
+        problem: The weights and the budgets.
+        options: The period and the memory, in blocks.
+        best: Whether case 4 gets its global optimum, rather than the paper's rule.
+    """
+
+    def __init__(self, problem: Problem, options: Online, *, best: bool) -> None:
         self._best, self._present = best, (problem.power[0] > 0, problem.power[1] > 0)
         self._swapped = problem.weights[1] > problem.weights[0]
         budget1, budget2 = reversed(problem.power) if self._swapped else problem.power
-        self._terms = _Terms(
-            max(problem.weights),
-            min(problem.weights),
-            budget1,
-            budget2,
-            float(pace.period),
-            float(pace.memory),
-        )
-        self._learnt, self._accounts, self._bounds = np.zeros((4, 3)), np.zeros((4, 2)), np.zeros(4)
-        self._accounts[_CREDIT] = np.multiply((budget1, budget2), _most_credit(self._terms) + pace.period)
-        self._now = self._seen = 0
+        weight1, weight2 = max(problem.weights), min(problem.weights)
+        period, memory = float(options.period), float(options.memory)
+        self._settings = _Settings(weight1, weight2, budget1, budget2, period, memory)
+        self._learnt, self._accounts, self._bound_sums = np.zeros((4, 3)), np.zeros((4, 2)), np.zeros(4)
+        self._accounts[_CREDIT] = np.multiply((budget1, budget2), _bucket_blocks(self._settings) + period)
+        self._clock = self._seen = 0
 
     def allocate(self, snr: LinkSnr) -> Powers:
-        """The powers in the run's next blocks."""
+        """Return the powers in the run's next blocks, whose states are `snr`, and learn from those blocks."""
         snr, out = snr.among(*self._present), np.empty((6, len(snr.s10)))
         links = tuple(snr.swapped() if self._swapped else snr)
-        self._seen = _transmit(
-            links,
-            self._terms,
-            self._best,
-            self._now,
-            self._seen,
-            self._learnt,
-            self._accounts,
-            self._bounds,
-            tuple(out),
-        )
-        self._now += len(snr.s10)
+        state = self._clock, self._seen, self._learnt, self._accounts, self._bound_sums
+        self._seen = _transmit(links, self._settings, self._best, *state, tuple(out))
+        self._clock += len(snr.s10)
         return Powers(*out).swapped() if self._swapped else Powers(*out)
 
 
 @loop
 def _transmit(
     snr: Links,
-    terms: _Terms,
+    settings: _Settings,
     best: bool,
-    now: int,
+    clock: int,
     seen: int,
     learnt: OutputGrid,
     accounts: OutputGrid,
-    bounds: Output,
+    bound_sums: Output,
     powers: PowersOut,
 ) -> int:
-    """Send block by block, and learn at each period's end. Returns how many blocks have been learnt from.
+    """Write each block's `powers`, learn at each period's end, and return the new value of `seen`.
 
-    Until there are any, the budgets are sent directly.
+    Until a period with a live link has been seen, each user sends its budget directly.
     """
-    m, period = _multipliers(learnt, terms), int(terms.period)
-    left = period - now % period
+    m, period = _multipliers(learnt, settings), int(settings.period)
+    blocks_left = period - clock % period
     for i in range(len(snr[0])):
         s = state_at(snr, i)
-        wish = (
-            best_response(live_state(snr, i), m, best)
-            if seen
-            else Sent(terms.budget1, 0.0, 0.0, terms.budget2, 0.0, 0.0)
-        )
-        paid1 = _afford(accounts, 0, wish.p10 + wish.p12 + wish.pu1)
-        paid2 = _afford(accounts, 1, wish.p20 + wish.p21 + wish.pu2)
-        send(powers, i, scaled(wish, (paid1, paid2)))
+        budgets_direct = Sent(settings.budget1, 0.0, 0.0, settings.budget2, 0.0, 0.0)
+        wanted = best_response(live_state(snr, i), m, best) if seen else budgets_direct
+        sends1 = _spend(accounts, 0, wanted.p10 + wanted.p12 + wanted.pu1)
+        sends2 = _spend(accounts, 1, wanted.p20 + wanted.p21 + wanted.pu2)
+        send(powers, i, scaled(wanted, (sends1, sends2)))
 
-        for row, snr_of_bound in enumerate(bounding_snrs(s, wish)):
-            bounds[row] += log1p(snr_of_bound)
-        accounts[_MARGINAL, 0] += marginal_rate(s.s10, s.s12, terms.budget1 or 1.0)
-        accounts[_MARGINAL, 1] += marginal_rate(s.s20, s.s21, terms.budget2 or 1.0)
-        left -= 1
-        if not left:
+        for row, snr_of_bound in enumerate(bounding_snrs(s, wanted)):
+            bound_sums[row] += log1p(snr_of_bound)
+        accounts[_MARGINAL, 0] += marginal_rate(s.s10, s.s12, settings.budget1 or 1.0)
+        accounts[_MARGINAL, 1] += marginal_rate(s.s20, s.s21, settings.budget2 or 1.0)
+        blocks_left -= 1
+        if not blocks_left:
             if seen or accounts[_MARGINAL, 0] or accounts[_MARGINAL, 1]:
-                _learn(learnt, accounts, bounds, m, terms, seen)
-                m, seen = _multipliers(learnt, terms), seen + period
-            _renew(accounts, bounds, terms)
-            left = period
+                _learn(learnt, accounts, bound_sums, m, settings, seen)
+                m, seen = _multipliers(learnt, settings), seen + period
+            _start_period(accounts, bound_sums, settings)
+            blocks_left = period
     return seen
 
 
 @kernel
-def _multipliers(learnt: OutputGrid, terms: _Terms) -> Multipliers:
-    top, odds = terms.weight1, math.exp(learnt[_LOGARITHM, 2])
-    l1 = (learnt[_SCALE, 0] + 1e-12 / (terms.budget1 or 1.0)) * math.exp(learnt[_LOGARITHM, 0])
-    l2 = (learnt[_SCALE, 1] + 1e-12 / (terms.budget2 or 1.0)) * math.exp(learnt[_LOGARITHM, 1])
-    return multipliers(top * l1, top * l2, top * (odds / (1 + odds)), terms.weight1, terms.weight2)
+def _multipliers(learnt: OutputGrid, settings: _Settings) -> Multipliers:
+    """Return the multipliers that the learnt scales and logarithms stand for."""
+    weight, odds = settings.weight1, math.exp(learnt[_LOG, 2])
+    l1 = (learnt[_SCALE, 0] + 1e-12 / (settings.budget1 or 1.0)) * math.exp(learnt[_LOG, 0])
+    l2 = (learnt[_SCALE, 1] + 1e-12 / (settings.budget2 or 1.0)) * math.exp(learnt[_LOG, 1])
+    return multipliers(weight * l1, weight * l2, weight * (odds / (1 + odds)), weight, settings.weight2)
 
 
 @subroutine
 def _learn(
-    learnt: OutputGrid, accounts: OutputGrid, bounds: Output, m: Multipliers, terms: _Terms, seen: int
+    learnt: OutputGrid,
+    accounts: OutputGrid,
+    bound_sums: Output,
+    m: Multipliers,
+    settings: _Settings,
+    seen: int,
 ) -> None:
     """Update each unknown's scale, and step along the dual's gradient in that scale.
 
-    By Kesten's rule, a step shortens only when its gradient changes sign, and never too far to track. Moving a
-    price costs the distance over the step in misspent energy, which is never made good. So the steps must stay
-    long for as long as a cold start is still far off.
+    A price's gradient is the unspent share of its budget. A's is the coherent bound less the bound that it competes
+    with. By Kesten's rule, a step shortens only when its gradient changes sign, and it stays long enough to track a
+    changing channel. Moving a price misspends energy, in proportion to the distance over the step, and that is
+    never made good. So the steps must stay long for as long as a cold start is still far off.
     """
-    blocks = terms.period
-    recent = blocks / min(seen + blocks, max(terms.memory, blocks))
-    for unknown, total in enumerate(
-        (accounts[_MARGINAL, 0], accounts[_MARGINAL, 1], (bounds[2] + bounds[3]) / 2)
-    ):
-        learnt[_SCALE, unknown] += recent * (total / blocks - learnt[_SCALE, unknown])
+    blocks = settings.period
+    smoothing = blocks / min(seen + blocks, max(settings.memory, blocks))
+    r1, r2, coherent, decode = bound_sums[0], bound_sums[1], bound_sums[2], bound_sums[3]
+    totals = accounts[_MARGINAL, 0], accounts[_MARGINAL, 1], (coherent + decode) / 2
+    for unknown, total in enumerate(totals):
+        learnt[_SCALE, unknown] += smoothing * (total / blocks - learnt[_SCALE, unknown])
     if not seen:
         return
-    slack = coherent_slack(m, terms.weight1, terms.weight2, (bounds[0], bounds[1], bounds[2], bounds[3]))
+    slack = coherent_slack(m, settings.weight1, settings.weight2, (r1, r2, coherent, decode))
     gradients = (
-        (terms.budget1 - accounts[_WISHED, 0] / blocks) / (terms.budget1 or 1.0),
-        (terms.budget2 - accounts[_WISHED, 1] / blocks) / (terms.budget2 or 1.0),
+        (settings.budget1 - accounts[_WANTED, 0] / blocks) / (settings.budget1 or 1.0),
+        (settings.budget2 - accounts[_WANTED, 1] / blocks) / (settings.budget2 or 1.0),
         slack / blocks / (math.tanh(learnt[_SCALE, 2]) or 1.0),
     )
     for unknown, gradient in enumerate(gradients):
-        learnt[_TURNED, unknown] += blocks * (gradient * learnt[_GRADIENT, unknown] < 0)
-        step = min(0.5, blocks / min(terms.memory, 200 + learnt[_TURNED, unknown]))
-        moved = learnt[_LOGARITHM, unknown] - min(max(step * gradient, -1.0), 1.0)
-        learnt[_LOGARITHM, unknown] = min(max(moved, _LOWEST[unknown]), _HIGHEST[unknown])
+        learnt[_SIGN_CHANGES, unknown] += blocks if gradient * learnt[_GRADIENT, unknown] < 0 else 0.0
+        step = min(0.5, blocks / min(settings.memory, 200 + learnt[_SIGN_CHANGES, unknown]))
+        moved = learnt[_LOG, unknown] - min(max(step * gradient, -1.0), 1.0)
+        learnt[_LOG, unknown] = min(max(moved, _LOWEST[unknown]), _HIGHEST[unknown])
         learnt[_GRADIENT, unknown] = gradient
 
 
 @kernel
-def _afford(accounts: OutputGrid, user: int, wish: float) -> float:
-    """1 if the user's account holds this energy, and else 0: it is then silent for the rest of the period.
+def _spend(accounts: OutputGrid, user: int, wanted: float) -> float:
+    """Charge the `wanted` energy to the user, and return the factor on its powers: 1, or 0 if its credit is out.
 
-    This token bucket bounds the overspending however wrong the prices are. When a dead link comes back, those
-    learnt meanwhile would spend the whole run's energy in a block.
+    It is then silent for the rest of the period. This token bucket bounds the overspending however wrong the prices
+    are. When a dead link comes back, the prices learnt meanwhile would spend the whole run's energy in a block.
     """
-    accounts[_WISHED, user] += wish
-    paid = 1.0 if accounts[_WISHED, user] <= accounts[_CREDIT, user] else 0.0
-    accounts[_SPENT, user] += paid * wish
-    return paid
+    accounts[_WANTED, user] += wanted
+    sends = 1.0 if accounts[_WANTED, user] <= accounts[_CREDIT, user] else 0.0
+    accounts[_SPENT, user] += sends * wanted
+    return sends
 
 
 @kernel
-def _renew(accounts: OutputGrid, bounds: Output, terms: _Terms) -> None:
-    """Start the next period."""
-    for user, budget in enumerate((terms.budget1, terms.budget2)):
-        saved = min(accounts[_CREDIT, user] - accounts[_SPENT, user], budget * _most_credit(terms))
-        accounts[_CREDIT, user] = saved + budget * terms.period
-        accounts[_WISHED, user] = accounts[_SPENT, user] = accounts[_MARGINAL, user] = 0.0
-    bounds[0] = bounds[1] = bounds[2] = bounds[3] = 0.0
+def _start_period(accounts: OutputGrid, bound_sums: Output, settings: _Settings) -> None:
+    """Carry each user's unspent credit over, add a period's budget to it, and clear the period's sums."""
+    for user, budget in enumerate((settings.budget1, settings.budget2)):
+        saved = min(accounts[_CREDIT, user] - accounts[_SPENT, user], budget * _bucket_blocks(settings))
+        accounts[_CREDIT, user] = saved + budget * settings.period
+        accounts[_WANTED, user] = accounts[_SPENT, user] = accounts[_MARGINAL, user] = 0.0
+    bound_sums[0] = bound_sums[1] = bound_sums[2] = bound_sums[3] = 0.0
 
 
 @kernel
-def _most_credit(terms: _Terms) -> float:
-    return _OVERDRAFT * max(terms.memory, terms.period)
+def _bucket_blocks(settings: _Settings) -> float:
+    """Return the size of the token bucket: how many blocks' budget a user may carry over."""
+    return _OVERDRAFT * max(settings.memory, settings.period)

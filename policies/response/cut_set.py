@@ -1,9 +1,22 @@
-"""The cut-set bound in one state. With a correlation `rho` between the users' signals, its three rates are
+"""The signals that maximise the cut-set bound's Lagrangian in one fading state.
+
+Users 1 and 2 send to receiver 0. With a correlation `rho` between their signals, and C(x) = log(1 + x), the three
+cuts bound user 1's rate, user 2's rate and their sum:
 
     r1 = C(g1 (1 - rho^2) p1)        r2 likewise        sum = C(s10 p1 + s20 p2 + 2 rho sqrt(s10 s20 p1 p2))
 
-where `g_i` is the SNR of all who hear user i. `r1 + r2` stands in for `decode`, so the policies' multipliers
-serve. The problem is concave in the signals' covariance. docs/methods/radios.md has the derivation.
+Each state maximises `W1 r1 + W2 r2 + A sum - l1 p1 - l2 p2`, which is concave in the signals' covariance.
+docs/methods/radios.md has the derivation.
+
+Symbols:
+    snr, s: All the blocks' states, and one of them. `s_ij` is the SNR for a unit of power from node i to node j.
+    g, g1, g2: For each user, the sum of those SNRs over all the nodes that hear it.
+    p1, p2: The users' powers. `peaks` are the most that they may be.
+    x1, x2: `(1 - rho^2) p_i`, the private part of each power, which the other user's signal does not predict.
+    m: The policies' multipliers: the prices `l1` and `l2`, the weight `A` on the sum, and `W_i = w_i + D`.
+    k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    t: What a unit more of SNR at the receiver adds to `A sum`.
+    cuts: An array with a row for each field of `Cut`, and a column for each block.
 """
 
 import math
@@ -12,8 +25,8 @@ from typing import NamedTuple
 from ...common.compiled import OutputGrid, kernel, loop, subroutine
 from ...common.compiled.roots import advance, begin, closed, share_of_high
 from ...common.logarithm import log1p
-from .half_duplex import alone
-from .multipliers import Multipliers, common_powers, live_state, reciprocals, yields
+from .half_duplex import powers_alone
+from .multipliers import Multipliers, common_powers, live_state, reciprocals, snr_per_cost
 from .state import Links, Pair, State
 
 #: The least weight on a user's own bound, as a share of A. With none, its signal would be wholly correlated.
@@ -21,55 +34,69 @@ _LEAST_WEIGHT = 1e-12
 
 
 class Cut(NamedTuple):
-    """The SNRs of the three rates, and the two powers."""
+    """One state's signals, as the bound sees them.
 
-    own1: float
-    own2: float
-    total: float
+    Attributes:
+        snr1: The SNR whose rate is `r1`.
+        snr2: The SNR whose rate is `r2`.
+        snr_sum: The SNR whose rate bounds the sum.
+        p1: User 1's power.
+        p2: User 2's power.
+    """
+
+    snr1: float
+    snr2: float
+    snr_sum: float
     p1: float
     p2: float
 
 
-_NOTHING = Cut(0.0, 0.0, 0.0, 0.0, 0.0)
+_SILENCE = Cut(0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @loop
 def fill_cuts(snr: Links, m: Multipliers, half_duplex: bool, cuts: OutputGrid) -> None:
-    """Each state's best `Cut` with both users sending, and no peaks, as five rows."""
+    """Write each state's best `Cut` with both users sending, and no peaks. Half-duplex senders hear nothing."""
     for i in range(len(snr[0])):
         s = live_state(snr, i)
-        _put(cuts, i, _unlimited(s, m, _heard(s, not half_duplex)))
+        _store(cuts, i, _unlimited(s, m, _broadcast_snrs(s, not half_duplex)))
 
 
 @loop
 def limit_cuts(snr: Links, m: Multipliers, peaks: Pair, half_duplex: bool, cuts: OutputGrid) -> None:
-    """If holding a user who is over its peak leaves the other under its own, that is the answer."""
+    """Bring the `cuts` within the peaks.
+
+    The problem is concave, so if holding a user who is over its peak leaves the other under its own, that is the
+    answer. User 2 is held by exchanging the users' roles.
+    """
     for i in range(len(snr[0])):
         s, cut = live_state(snr, i), _cut_at(cuts, i)
-        g, over1, over2 = _heard(s, not half_duplex), cut.p1 > peaks[0], cut.p2 > peaks[1]
+        g, over1, over2 = _broadcast_snrs(s, not half_duplex), cut.p1 > peaks[0], cut.p2 > peaks[1]
         if over1:
-            cut = _first_pinned(s, m, peaks, g)
+            cut = _user1_at_peak(s, m, peaks, g)
         if over2 and (not over1 or cut.p2 == peaks[1]):
-            mirror = Multipliers(m.l2, m.l1, m.w2, m.w1, m.A, m.D)
-            cut = _first_pinned(State(s.s20, s.s10, s.s21, s.s12), mirror, (peaks[1], peaks[0]), (g[1], g[0]))
-            cut = Cut(cut.own2, cut.own1, cut.total, cut.p2, cut.p1)
-        _put(cuts, i, cut)
+            swapped_s = State(s.s20, s.s10, s.s21, s.s12)
+            swapped_m = Multipliers(m.l2, m.l1, m.w2, m.w1, m.A, m.D)
+            cut = _user1_at_peak(swapped_s, swapped_m, (peaks[1], peaks[0]), (g[1], g[0]))
+            cut = Cut(cut.snr2, cut.snr1, cut.snr_sum, cut.p2, cut.p1)
+        _store(cuts, i, cut)
 
 
 @loop
 def try_alone(snr: Links, m: Multipliers, peaks: Pair, cuts: OutputGrid) -> None:
-    """Under half duplex, a user is heard by its partner only if that is silent."""
+    """Under half duplex, let one user send alone where that is better: its partner then hears it."""
     for i in range(len(snr[0])):
         s, cut = live_state(snr, i), _cut_at(cuts, i)
-        g1, g2 = _heard(s, True)
-        x1, x2 = alone(s, m, peaks, reciprocals(g1, g2))
+        g1, g2 = _broadcast_snrs(s, True)
+        x1, x2 = powers_alone(s, m, peaks, reciprocals(g1, g2))
         for other in (Cut(g1 * x1, 0.0, s.s10 * x1, x1, 0.0), Cut(0.0, g2 * x2, s.s20 * x2, 0.0, x2)):
-            cut = other if _worth(other, m) > _worth(cut, m) else cut
-        _put(cuts, i, cut)
+            cut = other if _lagrangian(other, m) > _lagrangian(cut, m) else cut
+        _store(cuts, i, cut)
 
 
 @kernel
-def _heard(s: State, listening: bool) -> Pair:
+def _broadcast_snrs(s: State, listening: bool) -> Pair:
+    """Return `g1` and `g2`, which count the partner's link only if the partner is `listening`."""
     return (s.s10 + s.s12, s.s20 + s.s21) if listening else (s.s10, s.s20)
 
 
@@ -79,70 +106,81 @@ def _cut_at(cuts: OutputGrid, i: int) -> Cut:
 
 
 @kernel
-def _put(cuts: OutputGrid, i: int, cut: Cut) -> None:
+def _store(cuts: OutputGrid, i: int, cut: Cut) -> None:
     cuts[0, i], cuts[1, i], cuts[2, i], cuts[3, i], cuts[4, i] = cut
 
 
 @kernel
-def _worth(cut: Cut, m: Multipliers) -> float:
-    rates = (m.w1 + m.D) * log1p(cut.own1) + (m.w2 + m.D) * log1p(cut.own2) + m.A * log1p(cut.total)
+def _lagrangian(cut: Cut, m: Multipliers) -> float:
+    """Return the cut's weighted rates, less the cost of its powers, in nats."""
+    rates = (m.w1 + m.D) * log1p(cut.snr1) + (m.w2 + m.D) * log1p(cut.snr2) + m.A * log1p(cut.snr_sum)
     return rates - m.l1 * cut.p1 - m.l2 * cut.p2
 
 
 @subroutine
 def _unlimited(s: State, m: Multipliers, g: Pair) -> Cut:
-    """Search for the worth t of received power, which is at most `1 / (k1 + k2)`, the cost of beamforming."""
-    k1, k2 = yields(s, m)
+    """Return the best cut with no peaks, by a search for the t at which `A / t = 1 + snr_sum`.
+
+    t is at most `1 / (k1 + k2)`, the cost of a unit of SNR when both users send the same signal. They do just that
+    if no private power is worth its price. Otherwise the unknown is the odds of `t (k1 + k2)`, and `slack` is
+    `1 - t (k1 + k2)`. The search keeps the last cut on either side of the root, and interpolates.
+    """
+    k1, k2 = snr_per_cost(s, m)
     weights = max(m.w1 + m.D, _LEAST_WEIGHT * m.A), max(m.w2 + m.D, _LEAST_WEIGHT * m.A)
     if (weights[0] * g[0] / (m.l1 * k2) + weights[1] * g[1] / (m.l2 * k1)) * (k1 + k2) <= 1:
         p1, p2 = common_powers(s, m, 1.0)
         return Cut(0.0, 0.0, max(m.A * (k1 + k2) - 1, 0.0), p1, p2)
-    low, high, at_low, at_high = _NOTHING, _NOTHING, math.nan, math.nan
-    search, balance = begin(2.0), 0.0
+    low, high, at_low, at_high = _SILENCE, _SILENCE, math.nan, math.nan
+    search, odds = begin(2.0), 0.0
     while not closed(search):
-        spare = 1 / (1 + search.x)
-        t = search.x * spare / (k1 + k2)
-        prices = m.l1 * (t * k2 + spare), m.l2 * (t * k1 + spare)
-        cut, balance = _at_net_prices(s, g, weights, prices, t * math.sqrt(k1 * k2 / spare), balance)
-        room = m.A / t - 1 - cut.total
+        slack = 1 / (1 + search.x)
+        t = search.x * slack / (k1 + k2)
+        prices = m.l1 * (t * k2 + slack), m.l2 * (t * k1 + slack)
+        cut, odds = _at_net_prices(s, g, weights, prices, t * math.sqrt(k1 * k2 / slack), odds)
+        room = m.A / t - 1 - cut.snr_sum
         low, at_low, high, at_high = (cut, room, high, at_high) if room > 0 else (low, at_low, cut, room)
-        search = advance(search, room / (m.A / t + 1 + cut.total))
+        search = advance(search, room / (m.A / t + 1 + cut.snr_sum))
     return _blend(low, high, share_of_high(at_low, at_high))
 
 
 @kernel
 def _at_net_prices(
-    s: State, g: Pair, weights: Pair, prices: Pair, T: float, balance: float
+    s: State, g: Pair, weights: Pair, prices: Pair, T: float, odds: float
 ) -> tuple[Cut, float]:
-    """The best signals when the sum rate is worth a fixed amount, which leaves a tangent T for the users to share.
+    """Return the best cut at a fixed t, and the `odds` from which the next call should start.
 
-    With tangents a and b of two angles that add up to T's, user 1 water-fills at its price over `1 + a^2`, user 2
-    likewise, and `rho^2 = a b`. The best a balances `x1 a / (1 + a^2)` against its like, each times its price.
-    The search is over `a / (T - a)`, the `balance`, and starts from the last one.
+    `prices` are the net prices `l_i - t s_i0`, and `T^2 = t^2 k1 k2 / (1 - t (k1 + k2))`. The optimum has two
+    angles, with tangents a and b, that add up to the angle whose tangent is T. User 1 water-fills its private power
+    at its net price over `1 + a^2`, user 2 likewise, and `rho^2 = a b`. At the best a,
+    `pull1 = price1 x1 a / (1 + a^2)` equals its like for user 2. The unknown is the `odds`, `a / (T - a)`.
     """
     (W1, W2), floor1, floor2 = weights, prices[0] / g[0], prices[1] / g[1]
     a, b = (0.0, T) if floor2 >= W2 * (1 + T * T) else (T, 0.0)
     if floor2 < W2 * (1 + T * T) and floor1 < W1 * (1 + T * T):
-        search = begin(balance if 1e-9 < balance < 1e9 else W2 / (W1 * math.sqrt(1 + T * T)))
+        search = begin(odds if 1e-9 < odds < 1e9 else W2 / (W1 * math.sqrt(1 + T * T)))
         while not closed(search):
             a, b = T * search.x / (1 + search.x), T / (1 + search.x * (1 + T * T))
             pull1, pull2 = max(W1 - floor1 / (1 + a * a), 0.0) * a, max(W2 - floor2 / (1 + b * b), 0.0) * b
             search = advance(search, (pull2 - pull1) / (W1 * a + W2 * b))
-        balance = search.x
+        odds = search.x
     x1, x2 = max(W1 * (1 + a * a) - floor1, 0.0) / prices[0], max(W2 * (1 + b * b) - floor2, 0.0) / prices[1]
     p1, p2 = x1 * T / (a + b), x2 * T / (a + b)
-    return Cut(g[0] * x1, g[1] * x2, _received(s, p1, p2, math.sqrt(a * b)), p1, p2), balance
+    return Cut(g[0] * x1, g[1] * x2, _sum_snr(s, p1, p2, math.sqrt(a * b)), p1, p2), odds
 
 
 @subroutine
-def _first_pinned(s: State, m: Multipliers, peaks: Pair, g: Pair) -> Cut:
-    """User 1 spends its peak. The worth of user 2's power falls as it grows, so search down from its peak."""
-    cut, search = _NOTHING, begin(1.0)
+def _user1_at_peak(s: State, m: Multipliers, peaks: Pair, g: Pair) -> Cut:
+    """Return the best cut in which user 1 spends its peak, and user 2 at most its own.
+
+    The marginal value of user 2's power falls as that grows, so search down from the most that it could send.
+    `earned` is that marginal value times `p2`, and `from_user2` is the derivative of `snr_sum` times `p2`.
+    """
+    cut, search = _SILENCE, begin(1.0)
     while not closed(search):
         p2 = min(peaks[1], (m.w2 + m.D + m.A) / m.l2) * search.x
-        cut, rho = _correlated(s, m, peaks[0], p2, g)
-        beamed = s.s20 * p2 + rho * math.sqrt(s.s10 * s.s20 * peaks[0] * p2)
-        earned = (m.w2 + m.D) * cut.own2 / (1 + cut.own2) + m.A * beamed / (1 + cut.total)
+        cut, rho = _best_correlation(s, m, peaks[0], p2, g)
+        from_user2 = s.s20 * p2 + rho * math.sqrt(s.s10 * s.s20 * peaks[0] * p2)
+        earned = (m.w2 + m.D) * cut.snr2 / (1 + cut.snr2) + m.A * from_user2 / (1 + cut.snr_sum)
         if search.x == 1 and earned >= m.l2 * p2:
             break
         search = advance(search, (earned - m.l2 * p2) / (earned + m.l2 * p2))
@@ -150,31 +188,38 @@ def _first_pinned(s: State, m: Multipliers, peaks: Pair, g: Pair) -> Cut:
 
 
 @kernel
-def _correlated(s: State, m: Multipliers, p1: float, p2: float, g: Pair) -> tuple[Cut, float]:
-    """The best correlation for these powers. The search is over `rho / (1 - rho)`."""
-    cross, top1, top2 = math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2), g[0] * p1, g[1] * p2
+def _best_correlation(s: State, m: Multipliers, p1: float, p2: float, g: Pair) -> tuple[Cut, float]:
+    """Return the best cut at these powers, and its `rho`.
+
+    More correlation has a `gain` in the sum rate and a `loss` in the users' own rates, and the search over
+    `rho / (1 - rho)` makes the two equal. `full_i` is user i's own SNR with no correlation, and `private` is
+    `1 - rho^2`.
+    """
+    cross, full1, full2 = math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2), g[0] * p1, g[1] * p2
     W1, W2, rho, private = m.w1 + m.D, m.w2 + m.D, 1.0, 0.0
-    gain = m.A * cross / (1 + _received(s, p1, p2, 1.0))
-    if gain < W1 * top1 + W2 * top2:
-        search = begin(gain / (W1 * top1 / (1 + top1) + W2 * top2 / (1 + top2)))
+    gain = m.A * cross / (1 + _sum_snr(s, p1, p2, 1.0))
+    if gain < W1 * full1 + W2 * full2:
+        search = begin(gain / (W1 * full1 / (1 + full1) + W2 * full2 / (1 + full2)))
         while not closed(search):
-            rest = 1 / (1 + search.x)
-            rho = search.x * rest
-            private, gain = rest * (1 + rho), m.A * cross / (1 + s.s10 * p1 + s.s20 * p2 + 2 * rho * cross)
-            loss = rho * (W1 * top1 / (1 + top1 * private) + W2 * top2 / (1 + top2 * private))
+            one_less_rho = 1 / (1 + search.x)
+            rho = search.x * one_less_rho
+            private = one_less_rho * (1 + rho)
+            gain = m.A * cross / (1 + s.s10 * p1 + s.s20 * p2 + 2 * rho * cross)
+            loss = rho * (W1 * full1 / (1 + full1 * private) + W2 * full2 / (1 + full2 * private))
             search = advance(search, (gain - loss) / (gain + loss))
-    return Cut(top1 * private, top2 * private, _received(s, p1, p2, rho), p1, p2), rho
+    return Cut(full1 * private, full2 * private, _sum_snr(s, p1, p2, rho), p1, p2), rho
 
 
 @kernel
-def _received(s: State, p1: float, p2: float, rho: float) -> float:
+def _sum_snr(s: State, p1: float, p2: float, rho: float) -> float:
+    """Return the SNR at the receiver of two signals with these powers and this correlation."""
     return s.s10 * p1 + s.s20 * p2 + 2 * rho * math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2)
 
 
 @kernel
 def _blend(a: Cut, b: Cut, share: float) -> Cut:
+    """Return the cut that lies this share of the way from a to b."""
     rest = 1 - share
-    own1, own2 = rest * a.own1 + share * b.own1, rest * a.own2 + share * b.own2
-    return Cut(
-        own1, own2, rest * a.total + share * b.total, rest * a.p1 + share * b.p1, rest * a.p2 + share * b.p2
-    )
+    snr1, snr2 = rest * a.snr1 + share * b.snr1, rest * a.snr2 + share * b.snr2
+    p1, p2 = rest * a.p1 + share * b.p1, rest * a.p2 + share * b.p2
+    return Cut(snr1, snr2, rest * a.snr_sum + share * b.snr_sum, p1, p2)

@@ -1,9 +1,23 @@
-"""What each state maximises, given the dual's multipliers. In natural logarithms, it is
+"""The Lagrangian that each fading state maximises, and the small formulas that its maximisers share.
+
+Users 1 and 2 send to receiver 0 and overhear each other. The dual's multipliers separate the power allocation into
+one problem for each state. In natural logarithms, that is to maximise
 
     w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2
 
-The formulas use `k_i = s_i0 / l_i`, the received power that user i can buy for one unit of price. Sent in
-common, one unit buys `k1 + k2`. docs/methods/model.md has the derivations.
+Symbols:
+    s, s_ij: The state. `s_ij` is the SNR for a unit of power on the link from node i to node j.
+    p, p1, p2: The six powers, and each user's total of them.
+    pu1, pu2: The common powers, with which both users send one codeword that they both know. The rest of a
+        user's power is fresh: it carries new data, to the receiver or to the partner.
+    r1, r2: The bounds on each user's rate.
+    coherent, decode: The two bounds on the sum rate: from all that reaches the receiver, and from decoding the
+        fresh signals.
+    m: The `Multipliers`.
+    k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost. Common signals add in
+        amplitude, so a unit that is spent on them buys `k1 + k2`.
+
+docs/methods/model.md has the derivations.
 """
 
 import math
@@ -17,11 +31,20 @@ from .state import Links, Sent, State, bounding_snrs, totals
 Real = TypeVar("Real", float, Array)
 
 #: Added to every gain, so that a dead link needs no formula of its own.
-FAINT = 1e-100
+TINY_GAIN = 1e-100
 
 
 class Multipliers(NamedTuple):
-    """Prices on the two powers, and weights on r1, r2, coherent (A) and decode (D). `w1 w2 = 0`."""
+    """The Lagrange multipliers of the two power budgets and the four rate bounds.
+
+    Attributes:
+        l1: The price of user 1's power, in nats for a unit of power.
+        l2: The price of user 2's power.
+        w1: The weight on `r1`, the bound on user 1's rate.
+        w2: The weight on `r2`. At most one of `w1` and `w2` is above 0.
+        A: The weight on `coherent`, the bound on the sum rate from all that reaches the receiver.
+        D: The weight on `decode`, the bound on the sum rate from decoding the fresh signals.
+    """
 
     l1: float
     l2: float
@@ -31,21 +54,24 @@ class Multipliers(NamedTuple):
     D: float
 
     def swapped(self) -> "Multipliers":
+        """Return the multipliers with the two users exchanged."""
         return Multipliers(self.l2, self.l1, self.w2, self.w1, self.A, self.D)
 
 
 @kernel
 def multipliers(l1: float, l2: float, A: float, weight1: float, weight2: float) -> Multipliers:
-    """All six, for these weights on the users' rates, with as little on `decode` as they allow.
+    """Complete the dual's three unknowns to all six multipliers, for these weights on the users' rates.
 
-    `decode` is never below `r1` or `r2`, so moving weight from it to the heavier user's bound lowers the dual.
+    The multipliers of the bounds that limit user i must add up to its weight: `w_i + A + D >= weight_i`. `decode`
+    is never below `r1` or `r2`, so the dual is least with as little weight on `decode` as that allows.
     """
-    shared = max(A, min(weight1, weight2))
-    return Multipliers(l1, l2, max(weight1 - shared, 0.0), max(weight2 - shared, 0.0), A, shared - A)
+    on_sum = max(A, min(weight1, weight2))
+    return Multipliers(l1, l2, max(weight1 - on_sum, 0.0), max(weight2 - on_sum, 0.0), A, on_sum - A)
 
 
 @kernel
 def lagrangian(s: State, p: Sent, m: Multipliers) -> float:
+    """Return the weighted rate bounds of the powers `p`, less their cost, in nats."""
     r1, r2, coherent, decode = bounding_snrs(s, p)
     rates = m.w1 * log1p(r1) + m.w2 * log1p(r2) + m.A * log1p(coherent) + m.D * log1p(decode)
     return rates - m.l1 * totals(p)[0] - m.l2 * totals(p)[1]
@@ -53,65 +79,76 @@ def lagrangian(s: State, p: Sent, m: Multipliers) -> float:
 
 @kernel
 def better(s: State, m: Multipliers, one: Sent, other: Sent) -> Sent:
-    """The powers with the larger Lagrangian. A tie goes to `one`."""
+    """Return the powers with the larger Lagrangian. A tie goes to `one`."""
     return other if lagrangian(s, other, m) > lagrangian(s, one, m) else one
 
 
 @kernel
 def live_state(snr: Links, i: int) -> State:
-    """Block i as the formulas take it, with no link quite dead."""
-    return State(snr[0][i] + FAINT, snr[1][i] + FAINT, snr[2][i] + FAINT, snr[3][i] + FAINT)
+    """Return block i's SNRs, each raised by `TINY_GAIN` so that the formulas may divide by it."""
+    return State(snr[0][i] + TINY_GAIN, snr[1][i] + TINY_GAIN, snr[2][i] + TINY_GAIN, snr[3][i] + TINY_GAIN)
 
 
 @kernel
 def reciprocals(first: float, second: float) -> tuple[float, float]:
-    """Both for one division, which is the slowest step in these formulas. The compiler shares repeated calls."""
-    both = 1 / (first * second)
-    return both * second, both * first
+    """Return `1 / first` and `1 / second` with one division, which is the slowest step in these formulas.
+
+    The compiler merges repeated calls with the same arguments.
+    """
+    inverse_product = 1 / (first * second)
+    return inverse_product * second, inverse_product * first
 
 
 @kernel
-def yields(s: State, m: Multipliers) -> tuple[float, float]:
-    """`k1` and `k2`."""
+def snr_per_cost(s: State, m: Multipliers) -> tuple[float, float]:
+    """Return `k1` and `k2`: the SNR at the receiver that each user buys for a unit of cost."""
     return s.s10 * (1 / m.l1), s.s20 * (1 / m.l2)
 
 
 @kernel
-def lifts(s: State, m: Multipliers) -> tuple[float, float]:
-    """How far each user's water level rises when its fresh power also stands in for common power."""
-    (k1, k2), (per1, per2) = yields(s, m), reciprocals(s.s10, s.s20)
-    return (k1 + k2) * (m.l2 * per2), (k1 + k2) * (m.l1 * per1)
+def level_factors(s: State, m: Multipliers) -> tuple[float, float]:
+    """Return the factor by which each user's water level rises in a state that has common power.
+
+    Fresh power also reaches the receiver, and so saves common power. That lowers user 1's price from `l1` to
+    `l1 - s10 / (k1 + k2)`, and user 2's likewise. The factor is the price over this net price.
+    """
+    (k1, k2), (inverse_s10, inverse_s20) = snr_per_cost(s, m), reciprocals(s.s10, s.s20)
+    return (k1 + k2) * (m.l2 * inverse_s20), (k1 + k2) * (m.l1 * inverse_s10)
 
 
 @kernel
 def common_powers(s: State, m: Multipliers, level: float) -> tuple[float, float]:
-    """The best `pu1` and `pu2`, when noise and fresh signals reach the receiver with this total power.
+    """Return the best `pu1` and `pu2`, given the `level`: 1 plus the SNR of the fresh signals at the receiver.
 
-    They fill up to `A (k1 + k2)`, at the cheapest split.
+    The common signal fills that level up to `A (k1 + k2)`, and is divided between the users at the least cost.
     """
-    k1, k2 = yields(s, m)
+    k1, k2 = snr_per_cost(s, m)
     scale = max(m.A * (k1 + k2) - level, 0.0) * (1 / (k1 + k2) ** 2)
     return scale * k1 * (1 / m.l1), scale * k2 * (1 / m.l2)
 
 
 @kernel
 def marginal_rate(direct: Real, partner: Real, budget: Real) -> Real:
-    """Roughly what more power would earn a user at its constant budget, given its two links: a price's scale."""
+    """Estimate the nats that a unit more of power would earn a user who always sends its `budget`.
+
+    `direct` and `partner` are the SNRs of its two links. The searches take this as the scale of the user's price.
+    """
     gain = (direct + partner) / 2
     return gain / (1 + gain * budget)
 
 
 @kernel
-def fill_twice(water1: float, floor1: float, water2: float, floor2: float) -> float:
-    """The x >= 0 that maximises `water1 log(floor1 + x) + water2 log(floor2 + x) - x`.
+def water_fill_two(water1: float, floor1: float, water2: float, floor2: float) -> float:
+    """Water-fill one power that earns two rates at once.
 
-    With `d = water - floor` for each term, it solves `(x - d1) (x - d2) = water1 water2`.
+    Return the x >= 0 that maximises `water1 log(floor1 + x) + water2 log(floor2 + x) - x`. Each `water` is a rate's
+    weight over the price, and each `floor` is the reciprocal of its link's SNR. With `depth = water - floor`, x
+    solves `(x - depth1) (x - depth2) = water1 water2`.
 
-    >>> fill_twice(2.0, 1.0, 2.0, 1.0)
+    >>> water_fill_two(2.0, 1.0, 2.0, 1.0)
     3.0
     """
     depth1, depth2, product = water1 - floor1, water2 - floor2, water1 * water2
     apart = abs(depth1 - depth2)
-    return max(
-        max(depth1, depth2) + 2 * product / (apart + math.sqrt(apart * apart + 4 * product) + 1e-300), 0.0
-    )
+    above_deeper = 2 * product / (apart + math.sqrt(apart * apart + 4 * product) + 1e-300)
+    return max(max(depth1, depth2) + above_deeper, 0.0)

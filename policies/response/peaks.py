@@ -1,18 +1,38 @@
-"""The best powers under peak limits. User 1 is the heavier.
+"""The joint policy's best powers in one fading state, when neither user may pass its peak power.
 
-In each state neither, one or both users are at their peak. A user at its peak has a price of its own, above the
-budget's. Given the worth `t` of received power to `coherent`, and the ratio `y` of the free user's common
-amplitude to the other's, the fresh powers have closed forms. With one user free, `t` follows from `y`, which
-leaves one equation. docs/methods/radios.md has the derivation.
+Neither user, one or both are at their peak. A user who is held at its peak has a price of its own, above its
+budget's, and the other is called free. Given t and y, the fresh powers have closed forms. With one user free, t
+follows from y, which leaves one equation in y. User 1 is the one with the larger weight. docs/methods/radios.md has
+the derivation.
+
+Each state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`, in nats.
+
+Symbols:
+    s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
+    p10, p12, pu1: User 1's powers: to the receiver, to its partner, and on the common codeword that both users
+        know. The first two carry new data, and are called fresh. `p1` is the total. User 2 has p20, p21 and pu2.
+    m: The multipliers. `l1` and `l2` are the prices of power. `w1` and `w2` weigh `r1` and `r2`, the bounds on each
+        user's rate. `A` and `D` weigh the two bounds on the sum rate: `coherent`, from all that reaches the
+        receiver, and `decode`, from decoding the fresh signals.
+    k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    x1, x2: Each user's fresh power.
+    t, tau: What a unit more of SNR at the receiver adds to `A coherent`, and its reciprocal.
+    y: The free user's common amplitude at the receiver, over the held user's.
+    level: 1 for the noise, plus the SNR of all that reaches the receiver. At the optimum it is `A tau`.
+    route: Which links carry the fresh powers: one of the five constants below.
+    unlimited: The powers that are best with no peaks.
+
+Case 4 is a state in which the receiver hears each user better than its partner does. Any route but `BOTH_RELAY` can
+be best there. The searches for roots keep the last powers on either side, as `low` and `high`, and interpolate.
 """
 
 import math
 
 from ...common.compiled import OutputGrid, kernel, loop, subroutine
 from ...common.compiled.roots import advance, begin, closed, share_of_high
-from .case4 import contested, split
+from .case4 import relaying_may_win, split
 from .direct import both_direct, capped_layers
-from .multipliers import Multipliers, better, live_state, reciprocals, yields
+from .multipliers import Multipliers, better, live_state, reciprocals, snr_per_cost
 from .relayed import floors, routed, separate_links
 from .state import (
     SILENCE,
@@ -30,251 +50,282 @@ from .state import (
     within,
 )
 
-#: How the fresh powers are sent. In the first four, bit 1 is set if user 1 relays, and bit 2 if user 2 does.
+#: The routes. A user who relays sends its new data to its partner, and any other sends directly. In the first four,
+#: bit 1 is set if user 1 relays, and bit 2 if user 2 does. In the split, user 1 uses both of its links.
 DIRECT, FIRST_RELAYS, SECOND_RELAYS, BOTH_RELAY, SPLIT = range(5)
 
 
 @subroutine
-def best_limited(s: State, m: Multipliers, peaks: Pair) -> Sent:
-    """The best of case 4's four candidates, of which only the split is not sure to be at its own best."""
-    chosen = limited(s, m, peaks, DIRECT, both_direct(s, m), 0.0)
+def best_within_peaks(s: State, m: Multipliers, peaks: Pair) -> Sent:
+    """Return the best powers over the four routes of case 4.
+
+    Three are concave problems, and are solved exactly. The split is not, so a few of its local maxima are tried.
+    """
+    chosen = route_within_peaks(s, m, peaks, DIRECT, both_direct(s, m), 0.0)
     for route in (FIRST_RELAYS, SECOND_RELAYS):
-        free = separate_links(s, m, route == FIRST_RELAYS, route == SECOND_RELAYS)
-        if better(s, m, chosen, free) != chosen:
-            chosen = better(s, m, chosen, limited(s, m, peaks, route, free, 0.0))
-    if m.w1 > 0 and s.s12 < s.s10 and _best_direct(s, m, s.s20 * peaks[1]) < peaks[0]:
-        first, second = (
-            _one_pinned(s, m, peaks, SPLIT, True, 0.0),
-            _one_pinned(s, m, peaks, SPLIT, False, 0.0),
-        )
-        both = SILENCE if within(first, peaks) else _priced_down(s, m, peaks)
-        for candidate in (split(s, m), first, second, both):
+        unlimited = separate_links(s, m, route == FIRST_RELAYS, route == SECOND_RELAYS)
+        if better(s, m, chosen, unlimited) != chosen:
+            chosen = better(s, m, chosen, route_within_peaks(s, m, peaks, route, unlimited, 0.0))
+    if m.w1 > 0 and s.s12 < s.s10 and _most_direct_power(s, m, s.s20 * peaks[1]) < peaks[0]:
+        held1 = _one_at_peak(s, m, peaks, SPLIT, True, 0.0)
+        held2 = _one_at_peak(s, m, peaks, SPLIT, False, 0.0)
+        both_held = SILENCE if within(held1, peaks) else _split_at_peaks(s, m, peaks)
+        for candidate in (split(s, m), held1, held2, both_held):
             chosen = better(s, m, chosen, candidate) if within(candidate, peaks) else chosen
     return chosen
 
 
 @subroutine
-def limited(s: State, m: Multipliers, peaks: Pair, route: int, free: Sent, ratio: float) -> Sent:
-    """The best powers for a route, given those that are best with no peaks, and a guess at y or else 0.
+def route_within_peaks(s: State, m: Multipliers, peaks: Pair, route: int, unlimited: Sent, y: float) -> Sent:
+    """Return the best powers for one route. `y` is a guess to start from, or 0 for none.
 
     The problem is concave, so if holding a user who is over its peak leaves the other within its own, that is the
     answer. If neither will do, both are at their peaks.
     """
-    both_over = totals(free)[0] > peaks[0] and totals(free)[1] > peaks[1]
-    corner = _at_both_peaks(s, m, peaks, route) if both_over else SILENCE
-    if both_over and _both_want_more(s, m, corner):
-        return corner
-    first = _further_over(free, peaks)
+    both_over = totals(unlimited)[0] > peaks[0] and totals(unlimited)[1] > peaks[1]
+    both_held = _both_at_peaks(s, m, peaks, route) if both_over else SILENCE
+    if both_over and _both_want_more(s, m, both_held):
+        return both_held
+    hold1 = _user1_further_over(unlimited, peaks)
     for _ in range(2):
-        if totals(free)[1 - first] > peaks[1 - first]:
-            powers = _one_pinned(s, m, peaks, route, first, ratio)
+        if totals(unlimited)[0 if hold1 else 1] > peaks[0 if hold1 else 1]:
+            powers = _one_at_peak(s, m, peaks, route, hold1, y)
             if within(powers, peaks):
                 return powers
-        first, ratio = not first, 0.0
-    if within(free, peaks):
-        return free
-    return corner if both_over else _at_both_peaks(s, m, peaks, route)
+        hold1, y = not hold1, 0.0
+    if within(unlimited, peaks):
+        return unlimited
+    return both_held if both_over else _both_at_peaks(s, m, peaks, route)
 
 
 @kernel
 def _both_want_more(s: State, m: Multipliers, p: Sent) -> bool:
-    """Whether more common power alone would pay each user. That spares the searches when the prices are near 0."""
+    """Return whether more common power would earn each user more than its price, so that both peaks bind.
+
+    This test saves the searches when the prices are near 0.
+    """
     t, common1, common2 = m.A / (1 + received(s, p)[4]), s.s10 * p.pu1, s.s20 * p.pu2
     y = math.sqrt(common2 / common1) if common1 > 0 and common2 > 0 else 0.0
     return t * s.s10 * (1 + y) >= m.l1 and t * s.s20 * (1 + (1 / y if y else 0.0)) >= m.l2
 
 
 @subroutine
-def _at_both_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
-    """The best powers when both users spend their peaks. Sending directly, one or both have fresh data."""
+def _both_at_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
+    """Return the best powers for one route, when both users spend their peaks.
+
+    On the direct route, both users have fresh data or only one does. A lone fresh signal meets no interference, so
+    the formula for separate links serves, with multipliers that give the other user's fresh rate no weight.
+    """
     if route != DIRECT:
-        return _both_pinned(s, m, peaks, route)
-    only1 = _both_pinned(s, Multipliers(m.l1, m.l2, m.w1 + m.D, 0.0, m.A, 0.0), peaks, DIRECT)
-    only2 = _both_pinned(s, Multipliers(m.l1, m.l2, -m.D, 0.0, m.A, m.D), peaks, DIRECT)
-    return better(s, m, better(s, m, _both_layered(s, m, peaks), only1), only2)
+        return _separate_at_peaks(s, m, peaks, route)
+    only1 = _separate_at_peaks(s, Multipliers(m.l1, m.l2, m.w1 + m.D, 0.0, m.A, 0.0), peaks, DIRECT)
+    only2 = _separate_at_peaks(s, Multipliers(m.l1, m.l2, -m.D, 0.0, m.A, m.D), peaks, DIRECT)
+    return better(s, m, better(s, m, _layers_at_peaks(s, m, peaks), only1), only2)
 
 
 @kernel
-def _both_layered(s: State, m: Multipliers, peaks: Pair) -> Sent:
-    """Both users at their peaks, with direct layers. The received common powers are `c / y` and `c y`.
+def _layers_at_peaks(s: State, m: Multipliers, peaks: Pair) -> Sent:
+    """Return the best powers when both users spend their peaks, and both send fresh data directly.
 
-    User 2's layer makes c linear in y, and user 1's extra weight fixes y, which is 1 at equal weights.
+    The common SNRs of users 1 and 2 are `cross / y` and `cross y`. The condition for user 2's fresh power gives
+    `cross` from y. The search finds the y at which the `gain` from user 1's extra weight equals its `loss` in
+    `coherent`. That y is 1 at equal weights.
     """
-    top1, top2 = s.s10 * peaks[0], s.s20 * peaks[1]
-    base, search, c, y = 1 + top1 + top2, begin(1.0), 0.0, 1.0
+    peak_snr1, peak_snr2 = s.s10 * peaks[0], s.s20 * peaks[1]
+    incoherent, search, cross, y = 1 + peak_snr1 + peak_snr2, begin(1.0), 0.0, 1.0
     while not closed(search):
         y = search.x
-        c = base * max(m.A - m.D * y, 0.0) / (2 * m.D * y + m.A * (y + 1 / y))
-        extra, cost = m.w1 * (base + 2 * c), m.A * (y - 1 / y) * (1 + max(top1 - c / y, 0.0))
-        search = advance(search, (extra - cost) / (extra + abs(cost) + m.A * base))
-    pu1, pu2 = min(c / (y * s.s10), peaks[0]), min(c * y / s.s20, peaks[1])
+        cross = incoherent * max(m.A - m.D * y, 0.0) / (2 * m.D * y + m.A * (y + 1 / y))
+        gain = m.w1 * (incoherent + 2 * cross)
+        loss = m.A * (y - 1 / y) * (1 + max(peak_snr1 - cross / y, 0.0))
+        search = advance(search, (gain - loss) / (gain + abs(loss) + m.A * incoherent))
+    pu1, pu2 = min(cross / (y * s.s10), peaks[0]), min(cross * y / s.s20, peaks[1])
     return Sent(peaks[0] - pu1, 0.0, pu1, peaks[1] - pu2, 0.0, pu2)
 
 
 @loop
 def limit_most(
-    snr: Links, m: Multipliers, peaks: Pair, relaying: bool, best: bool, powers: PowersOut, work: OutputGrid
+    snr: Links,
+    m: Multipliers,
+    peaks: Pair,
+    relaying: bool,
+    case4: bool,
+    powers: PowersOut,
+    work: OutputGrid,
 ) -> None:
-    """What `limited` does, for the states that a few secant steps settle, taken by all the states at once.
+    """Bring most blocks' unlimited `powers` within the peaks, by six secant steps in y on all the blocks at once.
 
-    That is several times as fast as state by state. The others keep their powers, and the first of the four rows
-    of `work` has a guess at their ratios.
+    That is vectorised, and several times as fast as `route_within_peaks`. Blocks that it does not solve keep their
+    powers, and the first of the four rows of `work` is left with a guess at their y. Without `relaying`, every
+    route is direct. With `case4`, the blocks that need a search over the routes of case 4 are left alone.
     """
-    ratio, last, last_room, leader = work[0], work[1], work[2], work[3]
-    for i in range(len(ratio)):
-        first = _further_over(sent_at(powers, i), peaks)
-        ratio[i], last[i], last_room[i], leader[i] = (
-            _unlimited_ratio(live_state(snr, i), m, first),
-            0.0,
-            1.0,
-            first,
-        )
+    ratios, last_ratios, last_residuals, hold1 = work[0], work[1], work[2], work[3]
+    for i in range(len(ratios)):
+        hold1[i], last_ratios[i], last_residuals[i] = _user1_further_over(sent_at(powers, i), peaks), 0.0, 1.0
+        ratios[i] = _unlimited_ratio(live_state(snr, i), m, hold1[i] > 0)
     for _ in range(6):
-        for i in range(len(ratio)):
-            s, y, before, room_before = live_state(snr, i), ratio[i], last[i], last_room[i]
-            room = _attempt(s, m, peaks, route_of(s) * relaying, leader[i] > 0, y, False)[2]
-            moved = min(max(y - room * (y - before) / (room - room_before), y * 0.3), y * 3)
-            ratio[i], last[i], last_room[i] = moved if abs(room) > 1e-12 else y, y, room
-    for i in range(len(ratio)):
-        s, free = live_state(snr, i), sent_at(powers, i)
-        p, _, room = _attempt(s, m, peaks, route_of(s) * relaying, leader[i] > 0, ratio[i], False)
-        settled = (abs(room) < 1e-9) & within(p, peaks) & (not (best & in_doubt(s, m, peaks)))
-        send(powers, i, p if settled & (not within(free, peaks)) else free)
+        for i in range(len(ratios)):
+            s, y, last_y, last_residual = live_state(snr, i), ratios[i], last_ratios[i], last_residuals[i]
+            residual = _at_ratio(s, m, peaks, route_of(s) if relaying else DIRECT, hold1[i] > 0, y, False)[2]
+            secant = min(max(y - residual * (y - last_y) / (residual - last_residual), y * 0.3), y * 3)
+            ratios[i], last_ratios[i], last_residuals[i] = secant if abs(residual) > 1e-12 else y, y, residual
+    for i in range(len(ratios)):
+        s, unlimited, y = live_state(snr, i), sent_at(powers, i), ratios[i]
+        p, _, residual = _at_ratio(s, m, peaks, route_of(s) if relaying else DIRECT, hold1[i] > 0, y, False)
+        solved = (abs(residual) < 1e-9) & within(p, peaks) & (not (case4 & needs_case4_search(s, m, peaks)))
+        send(powers, i, p if solved & (not within(unlimited, peaks)) else unlimited)
 
 
 @kernel
-def in_doubt(s: State, m: Multipliers, peaks: Pair) -> bool:
-    """Whether relaying might win in case 4. A peak on one user can raise the level to which the other fills."""
-    (k1, k2), tops = yields(s, m), (1 + s.s10 * peaks[0], 1 + s.s20 * peaks[1])
-    return (route_of(s) == DIRECT) & contested(s, ((m.w1 + m.A + m.D) * k1, (m.A + m.D) * k2), tops)
+def needs_case4_search(s: State, m: Multipliers, peaks: Pair) -> bool:
+    """Return whether the state is in case 4, and relaying might beat sending directly.
+
+    A peak on one user can raise the level to which the other fills, so this allows for the highest such level.
+    """
+    (k1, k2), peak_levels = snr_per_cost(s, m), (1 + s.s10 * peaks[0], 1 + s.s20 * peaks[1])
+    levels = (m.w1 + m.A + m.D) * k1, (m.A + m.D) * k2
+    return (route_of(s) == DIRECT) & relaying_may_win(s, levels, peak_levels)
 
 
 @kernel
 def route_of(s: State) -> int:
-    """Each user on the better of its links."""
-    return (s.s12 > s.s10) + 2 * (s.s21 > s.s20)
+    """Return the route that puts each user on the better of its two links."""
+    return (FIRST_RELAYS if s.s12 > s.s10 else 0) + (SECOND_RELAYS if s.s21 > s.s20 else 0)
 
 
 @kernel
-def _further_over(p: Sent, peaks: Pair) -> bool:
-    """Whether user 1 is further over its peak than user 2."""
+def _user1_further_over(p: Sent, peaks: Pair) -> bool:
+    """Return whether user 1's power is a larger multiple of its peak than user 2's is."""
     return totals(p)[0] * peaks[1] >= totals(p)[1] * peaks[0]
 
 
 @kernel
-def _unlimited_ratio(s: State, m: Multipliers, first: bool) -> float:
-    k1, k2 = yields(s, m)
-    return (k2 if first else k1) / (k1 if first else k2)
+def _unlimited_ratio(s: State, m: Multipliers, hold1: bool) -> float:
+    """Return the y that is best with no peaks, from which the searches start."""
+    k1, k2 = snr_per_cost(s, m)
+    return (k2 if hold1 else k1) / (k1 if hold1 else k2)
 
 
 @subroutine
-def _one_pinned(s: State, m: Multipliers, peaks: Pair, route: int, first: bool, ratio: float) -> Sent:
-    """The best powers when one user, the `first` or else the second, spends its peak, and the other has none.
+def _one_at_peak(s: State, m: Multipliers, peaks: Pair, route: int, hold1: bool, y: float) -> Sent:
+    """Return the best powers when user 1 if `hold1`, and else user 2, spends its peak, and the other has no limit.
 
-    Where two layers tie, the equation jumps across 0, and the answer is a blend of the two sides.
+    `y` is a guess, or 0 for none. Where the two users' direct signals tie, the equation jumps across 0, and the
+    answer is a blend of the two sides.
     """
     low, high, at_low, at_high = SILENCE, SILENCE, math.nan, math.nan
-    search = begin(ratio if ratio > 0 else _unlimited_ratio(s, m, first))
+    search = begin(y if y > 0 else _unlimited_ratio(s, m, hold1))
     while not closed(search):
-        p, room, relative = _attempt(s, m, peaks, route, first, search.x, route == SPLIT)
+        p, room, residual = _at_ratio(s, m, peaks, route, hold1, search.x, route == SPLIT)
         low, at_low, high, at_high = (p, room, high, at_high) if room > 0 else (low, at_low, p, room)
-        search = advance(search, relative)
+        search = advance(search, residual)
     return blend(low, high, share_of_high(at_low, at_high))
 
 
 @kernel
-def _attempt(
-    s: State, m: Multipliers, peaks: Pair, route: int, first: bool, y: float, divided: bool
+def _at_ratio(
+    s: State, m: Multipliers, peaks: Pair, route: int, hold1: bool, y: float, splitting: bool
 ) -> tuple[Sent, float, float]:
-    """The powers at a ratio y, and how far they leave the receiver under the level `A / t`, also relatively."""
-    (k1, k2), (per1, per2), per_y = yields(s, m), reciprocals(s.s10, s.s20), 1 / y
-    tau = (k2 if first else k1) * (1 + per_y)
-    k, caps = (
-        ((tau * per_y, tau * y), (peaks[0], math.inf))
-        if first
-        else ((tau * y, tau * per_y), (math.inf, peaks[1]))
-    )
-    p = _divided(s, m, k, caps) if divided else _fresh(s, m, route, k, caps)
+    """Return the powers at a trial y, the room `A tau - level` that they leave, and that room scaled to (-1, 1).
+
+    The room is 0 at the optimum. `splitting` says that the route is the split: a constant False there lets the
+    compiler vectorise the caller's loop.
+    """
+    (k1, k2), (inverse_s10, inverse_s20), inverse_y = snr_per_cost(s, m), reciprocals(s.s10, s.s20), 1 / y
+    tau = (k2 if hold1 else k1) * (1 + inverse_y)
+    net_k = (tau * inverse_y, tau * y) if hold1 else (tau * y, tau * inverse_y)
+    caps = (peaks[0], math.inf) if hold1 else (math.inf, peaks[1])
+    p = _split_powers(s, m, net_k, caps) if splitting else _fresh_powers(s, m, route, net_k, caps)
     x1, x2 = totals(p)
-    rest = max(peaks[0] - x1 if first else peaks[1] - x2, 0.0)
-    own = (s.s10 if first else s.s20) * rest
-    other = min(own * y * y, 1e200)
-    pu1, pu2 = (rest, other * per2) if first else (other * per1, rest)
-    level = 1 + s.s10 * x1 + s.s20 * x2 + other + own * (1 + 2 * y)
-    return (
-        Sent(p.p10, p.p12, pu1, p.p20, p.p21, pu2),
-        m.A * tau - level,
-        (m.A * tau - level) / (m.A * tau + level),
-    )
+    held_common = max(peaks[0] - x1 if hold1 else peaks[1] - x2, 0.0)
+    held_snr = (s.s10 if hold1 else s.s20) * held_common
+    free_snr = min(held_snr * y * y, 1e200)
+    pu1, pu2 = (held_common, free_snr * inverse_s20) if hold1 else (free_snr * inverse_s10, held_common)
+    level = 1 + s.s10 * x1 + s.s20 * x2 + free_snr + held_snr * (1 + 2 * y)
+    room = m.A * tau - level
+    return Sent(p.p10, p.p12, pu1, p.p20, p.p21, pu2), room, room / (m.A * tau + level)
 
 
 @kernel
-def _fresh(s: State, m: Multipliers, route: int, k: Pair, caps: Pair) -> Sent:
-    """The best fresh powers, when a unit of price, net of the worth to `coherent`, buys the received powers k."""
+def _fresh_powers(s: State, m: Multipliers, route: int, net_k: Pair, caps: Pair) -> Sent:
+    """Return the best fresh powers, each at most its cap.
+
+    `net_k` is like `k1` and `k2`, at prices from which the power's value to `coherent` has been taken off.
+    """
     relays1, relays2 = route != SECOND_RELAYS, route != FIRST_RELAYS
-    (per1, per2), (floor1, floor2) = reciprocals(s.s10, s.s20), floors(s, relays1, relays2)
-    x1 = min(max((m.w1 + m.D) * k[0] * per1 - floor1, 0.0), caps[0])
-    x2 = min(max(m.D * k[1] * per2 - floor2, 0.0), caps[1])
-    return capped_layers(s, m, k, caps) if route == DIRECT else routed(x1, x2, 0.0, 0.0, relays1, relays2)
+    (inverse_s10, inverse_s20), (floor1, floor2) = reciprocals(s.s10, s.s20), floors(s, relays1, relays2)
+    x1 = min(max((m.w1 + m.D) * net_k[0] * inverse_s10 - floor1, 0.0), caps[0])
+    x2 = min(max(m.D * net_k[1] * inverse_s20 - floor2, 0.0), caps[1])
+    relayed = routed(x1, x2, 0.0, 0.0, relays1, relays2)
+    return capped_layers(s, m, net_k, caps) if route == DIRECT else relayed
 
 
 @subroutine
-def _divided(s: State, m: Multipliers, k: Pair, caps: Pair) -> Sent:
-    """The split's fresh powers. User 2's worth is concave only beyond an inflection, where it is kept."""
-    x1, k2, cap2 = _fresh(s, m, FIRST_RELAYS, k, caps).p12, k[1], caps[1]
+def _split_powers(s: State, m: Multipliers, net_k: Pair, caps: Pair) -> Sent:
+    """Return the split's fresh powers, as `_fresh_powers` does the other routes'.
+
+    `W` is the whole weight on user 1's fresh rate, and `e` is by how much its direct link is the better of its two.
+    User 2's SNR at the receiver, `direct2`, is the larger root of a quadratic. The Lagrangian is concave in it only
+    beyond an inflection, so it is kept at or above that.
+    """
+    x1, k2, cap2 = _fresh_powers(s, m, FIRST_RELAYS, net_k, caps).p12, net_k[1], caps[1]
     e, W = s.s10 / s.s12 - 1, m.w1 + m.D
     half = (m.D * k2 + e) / 2
     root = half + math.sqrt(half * half - W * k2 * e) if half * half > W * k2 * e else 0.0
     direct2 = min(max(root, e / (1 - math.sqrt(m.w1 / W))), s.s20 * cap2)
-    p10 = min(_best_direct(s, m, direct2), x1)
+    p10 = min(_most_direct_power(s, m, direct2), x1)
     return Sent(p10, x1 - p10, 0.0, direct2 / s.s20, 0.0, 0.0)
 
 
 @kernel
-def _best_direct(s: State, m: Multipliers, direct2: float) -> float:
-    """The most that user 1 would send directly, rather than relay. It falls as user 2's received power rises."""
+def _most_direct_power(s: State, m: Multipliers, direct2: float) -> float:
+    """Return the most that user 1 would send directly, rather than relay, given user 2's SNR `direct2`."""
     e = s.s10 / s.s12 - 1
     excess = m.D * direct2 - (m.w1 + m.D) * e
     return max(m.w1 * e * direct2 / excess - 1, 0.0) / s.s10 if excess > 0 else math.inf
 
 
 @subroutine
-def _both_pinned(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
-    """The best powers when both users spend their peaks, and their fresh signals do not interfere.
+def _separate_at_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sent:
+    """Return the best powers when both users spend their peaks, and their fresh signals do not interfere.
 
-    With received common powers `b_i`, let `c = sqrt(b1 b2)`, so that `1 / t` is linear in c. Then
-    `sqrt(b2 / b1)` is the larger of two lines in c, as is its reciprocal, and their product must be 1.
+    With common SNRs `b1` and `b2` at the receiver, let `cross = sqrt(b1 b2)`, so that the level is linear in it.
+    Then `ratio1 = sqrt(b2 / b1)` is the larger of two lines in `cross`: one where user 1 sends no fresh power, and
+    one where it sends some. So is its reciprocal `ratio2`, for user 2, and their product must be 1. `v_i` is the
+    weight on user i's fresh rate over A, and `span_i` its peak plus its water-filling floor, as an SNR.
     """
     relays1, relays2 = bool(route & FIRST_RELAYS), bool(route & SECOND_RELAYS)
-    floor1, floor2 = floors(s, relays1, relays2)
-    top1, top2, v1, v2 = s.s10 * peaks[0], s.s20 * peaks[1], (m.w1 + m.D) * (1 / m.A), m.D * (1 / m.A)
-    base, wide1, wide2 = 1 + top1 + top2, top1 + s.s10 * floor1, top2 + s.s20 * floor2
-    c = min(
-        math.sqrt(top1 * top2),
-        _crossing(1 + 2 * v1, v1 * base, 1.0, 0.0, wide1 * top2),
-        _crossing(1.0, 0.0, 1 + 2 * v2, v2 * base, top1 * wide2),
-        _crossing(1 + 2 * v1, v1 * base, 1 + 2 * v2, v2 * base, wide1 * wide2),
+    (floor1, floor2), v1, v2 = floors(s, relays1, relays2), (m.w1 + m.D) * (1 / m.A), m.D * (1 / m.A)
+    peak_snr1, peak_snr2 = s.s10 * peaks[0], s.s20 * peaks[1]
+    span1, span2 = peak_snr1 + s.s10 * floor1, peak_snr2 + s.s20 * floor2
+    incoherent = 1 + peak_snr1 + peak_snr2
+    cross = min(
+        math.sqrt(peak_snr1 * peak_snr2),
+        _quadratic_root(1 + 2 * v1, v1 * incoherent, 1.0, 0.0, span1 * peak_snr2),
+        _quadratic_root(1.0, 0.0, 1 + 2 * v2, v2 * incoherent, peak_snr1 * span2),
+        _quadratic_root(1 + 2 * v1, v1 * incoherent, 1 + 2 * v2, v2 * incoherent, span1 * span2),
     )
-    level = base + 2 * c
-    ratio1, ratio2 = max(c / top1, (c + v1 * level) / wide1), max(c / top2, (c + v2 * level) / wide2)
-    pu1, pu2 = min(c * ratio2 / s.s10, peaks[0]), min(c * ratio1 / s.s20, peaks[1])
+    level = incoherent + 2 * cross
+    ratio1 = max(cross / peak_snr1, (cross + v1 * level) / span1)
+    ratio2 = max(cross / peak_snr2, (cross + v2 * level) / span2)
+    pu1, pu2 = min(cross * ratio2 / s.s10, peaks[0]), min(cross * ratio1 / s.s20, peaks[1])
     return routed(peaks[0] - pu1, peaks[1] - pu2, pu1, pu2, relays1, relays2)
 
 
 @kernel
-def _crossing(slope1: float, start1: float, slope2: float, start2: float, product: float) -> float:
-    """The c >= 0 at which `(slope1 c + start1) (slope2 c + start2)` reaches `product`, or 0 if it starts above."""
-    middle, lack = (slope1 * start2 + slope2 * start1) / 2, max(product - start1 * start2, 0.0)
-    return lack / (middle + math.sqrt(middle * middle + slope1 * slope2 * lack) + 1e-300)
+def _quadratic_root(slope1: float, start1: float, slope2: float, start2: float, product: float) -> float:
+    """Return the least x >= 0 at which `(slope1 x + start1) (slope2 x + start2)` is at least `product`."""
+    middle, shortfall = (slope1 * start2 + slope2 * start1) / 2, max(product - start1 * start2, 0.0)
+    return shortfall / (middle + math.sqrt(middle * middle + slope1 * slope2 * shortfall) + 1e-300)
 
 
 @subroutine
-def _priced_down(s: State, m: Multipliers, peaks: Pair) -> Sent:
-    """The split with both users at their peaks: raise user 2's price until it keeps to its own."""
+def _split_at_peaks(s: State, m: Multipliers, peaks: Pair) -> Sent:
+    """Return the split with both users at their peaks: hold user 1, and raise user 2's price until it fits."""
     low, high, at_low, at_high = SILENCE, SILENCE, math.nan, math.nan
     search = begin(max((m.A + m.D) * s.s20 / (m.l2 * (1 + s.s10 * peaks[0] + s.s20 * peaks[1])), 1.0))
     while not closed(search):
-        p = _one_pinned(s, Multipliers(m.l1, m.l2 * search.x, m.w1, m.w2, m.A, m.D), peaks, SPLIT, True, 0.0)
+        p = _one_at_peak(s, Multipliers(m.l1, m.l2 * search.x, m.w1, m.w2, m.A, m.D), peaks, SPLIT, True, 0.0)
         excess = totals(p)[1] - peaks[1]
         low, at_low, high, at_high = (p, excess, high, at_high) if excess > 0 else (low, at_low, p, excess)
         search = advance(search, excess / (totals(p)[1] + peaks[1]))
