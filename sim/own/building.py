@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, Union
 
@@ -131,9 +132,12 @@ def blaming(what: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not is_installed(frame.filename)]
-        where = f" ({Path(theirs[-1].filename).name}, line {theirs[-1].lineno})" if theirs else ""
+        where = ""
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            file = frame.f_code.co_filename
+            # Generated code, such as a dataclass's __init__, is in no file. Its caller says more.
+            if not is_installed(file) and not (where and file == "<string>"):
+                where = f" ({Path(file).name}, line {line})"
         raise InputError(f"{what} raised {type(error).__name__}: {error}{where}") from error
 
 
@@ -143,7 +147,9 @@ def _is_policy(source: object) -> bool:
 
 def _parameters(builder: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
-        return list(inspect.signature(builder).parameters.values())
+        # After update_wrapper, a partial would seem to need the arguments that it has bound.
+        signature = inspect.signature(builder, follow_wrapped=not isinstance(builder, partial))
+        return list(signature.parameters.values())
     except ValueError:
         return []
 

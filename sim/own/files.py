@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from importlib import invalidate_caches
+from importlib.machinery import SourceFileLoader
+from importlib.util import module_from_spec, spec_from_loader
 from pathlib import Path
 from types import ModuleType
 
@@ -13,6 +15,8 @@ from ...common.errors import InputError, suggest
 from ...common.paths import local_path
 from .building import Recipe, blaming, recipe
 from .modules import own_modules
+
+_MODULE = "__policy__"
 
 
 def names_code(argument: str) -> bool:
@@ -48,8 +52,9 @@ def _run(path: Path, shown: str) -> tuple[ModuleType, bytes]:
         code = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {shown}: {error.strerror}") from None
-    module = ModuleType("__policy__")
-    module.__file__ = str(path)
+    spec = spec_from_loader(_MODULE, SourceFileLoader(_MODULE, str(path)))
+    assert spec is not None
+    module = module_from_spec(spec)
     with _as_script(module, path.parent), blaming(shown):
         exec(compile(code, path, "exec", dont_inherit=True), vars(module))
     return module, code

@@ -1,115 +1,92 @@
-"""A hash of an object and all of the user's code that it reaches, which is the same in every process.
+"""Identify a user's policy by what it does, so that a sweep reuses a saved point only for the same policy.
 
-A pickle will not do: it holds file names, line numbers and random ids, and orders sets by chance.
+A policy is a function of each block's state. So two that give the same answers on the states of a scenario have
+the same results there, however their code is written, and whatever objects they hold.
 """
 
 import hashlib
-import sys
-from collections.abc import Iterator
-from functools import cached_property
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from itertools import chain
 
-import cloudpickle
 import numpy as np
 
-from .modules import own_modules
+from ...common.errors import InputError
+from ...policies.metrics import CHUNK
+from ...policies.protocol import Policy
+from ...policies.rates import LinkSnr
+from ...policies.solution import Solution
+from ...policies.tables.table import TablePolicy
+from ...traces.channel import generator
+from ...traces.gains import Gains
+from ...traces.reports import ESTIMATION, Reports
+from ...traces.trace import Trace
+from ..scenario import Scenario
 
-#: What Python notes of a class or module by itself, some of it only once an instance has been pickled.
-_BOOKKEEPING = {
-    *("__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "__firstlineno__", "_abc_impl"),
-    *("__annotations__", "__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
-    "__warningregistry__",
-}
-
-
-def fingerprint(value: object) -> str:
-    return _Walk().digest(value).hex()
-
-
-class _Walk:
-    def __init__(self) -> None:
-        self._own = {"__main__", *own_modules()}
-        # Each object is kept, so that no other can take its id.
-        self._seen: dict[int, tuple[bytes, object]] = {}
-        self._depth = 0
-
-    def digest(self, value: Any) -> bytes:
-        if value is None or value is Ellipsis or type(value) in (bool, int, float, complex, str):
-            return hashlib.sha256(ascii(value).encode()).digest()
-        if type(value) is bytes:
-            return hashlib.sha256(b"bytes" + value).digest()
-        if id(value) not in self._seen:
-            self._seen[id(value)] = f"circle {self._depth}".encode(), value
-            self._depth += 1
-            parts = [self.digest(part) for part in self._parts(value)]
-            self._depth -= 1
-            content = b"".join(sorted(parts) if isinstance(value, set | frozenset) else parts)
-            self._seen[id(value)] = hashlib.sha256(type(value).__name__.encode() + content).digest(), value
-        return self._seen[id(value)][0]
-
-    def _parts(self, value: Any) -> Any:
-        if type(value) in (list, tuple) or isinstance(value, set | frozenset):
-            return value
-        if type(value) in (dict, MappingProxyType):
-            return value.items()
-        if type(value) is np.ndarray and not value.dtype.hasobject:
-            return str(value.dtype), value.shape, value.tobytes()
-        if isinstance(value, CodeType):
-            names = value.co_names, value.co_varnames, value.co_freevars, value.co_argcount
-            return value.co_code, value.co_consts, value.co_exceptiontable, names
-        if isinstance(value, ModuleType):
-            return [value.__name__] if self._is_library(value.__name__) else _members(value)
-        if isinstance(value, type):
-            if self._is_library(value.__module__):
-                return value.__module__, value.__qualname__
-            return value.__name__, value.__bases__, type(value), _members(value)
-        if isinstance(value, FunctionType):
-            return self._function(value)
-        if isinstance(value, cached_property):
-            return [value.func]
-        if callable(value) and "__wrapped__" in getattr(
-            value, "__dict__", ()
-        ):  # Cached, or compiled by Numba.
-            return [value.__wrapped__]
-        return _reduced(value)
-
-    def _function(self, function: FunctionType) -> Iterator[object]:
-        yield function.__qualname__
-        yield [_content(cell) for cell in function.__closure__ or ()]
-        if self._is_library(home := function.__globals__.get("__name__")):
-            yield home
-            return
-        yield from (function.__code__, function.__defaults__, function.__kwdefaults__, vars(function))
-        used = sorted(set(_names(function.__code__)) & function.__globals__.keys())
-        yield {name: function.__globals__[name] for name in used}
-
-    def _is_library(self, module: str | None) -> bool:
-        return module in sys.modules and module not in self._own
+#: A policy is tried on this many of the blocks that are drawn from a fading law.
+_TRIED_BLOCKS = 2**16
 
 
-def _members(holder: object) -> list[tuple[str, object]]:
-    return [(name, member) for name, member in sorted(vars(holder).items()) if name not in _BOOKKEEPING]
+def fingerprint(policy: Policy, scenario: Scenario, *, simulated: bool) -> str:
+    """Hash the policy's name, budgets and answers in this scenario. This may use up a policy that has a memory."""
+    digest = hashlib.sha256()
+    for value in chain([policy.name, getattr(policy, "power", None)], _answers(policy, scenario, simulated)):
+        for part in _as_bytes(value):
+            digest.update(part)
+    return digest.hexdigest()
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _answers(policy: Policy, scenario: Scenario, simulated: bool) -> Iterator[object]:
+    """Yield everything that the policy contributes to a run of the scenario."""
+    if isinstance(policy, TablePolicy):
+        yield policy.stored()
+    elif isinstance(policy, Solution):
+        # A solved policy may learn, or allow for stale reports. Its stored form describes it in full.
+        yield policy.rule.form, policy.rule.stored(), policy.problem.model_dump(), policy.certificate
+    else:
+        yield from map(policy.allocate, _batches([scenario.channel.states.gains], scenario))
+        for snr in _batches(_further_states(scenario, simulated), scenario):
+            try:
+                yield policy.allocate(snr)
+            except InputError:
+                # The run may never meet these states. If it does, it reports the fault itself.
+                yield None
 
 
-def _content(cell: Any) -> object:
-    try:
-        return cell.cell_contents
-    except ValueError:
-        return None
+def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:
+    """Yield the law's deep fades, and then the simulation's blocks as the transmitters know them."""
+    channel, settings = scenario.channel, scenario.table
+    if channel.states.fades is not channel.states:
+        yield channel.states.fades.gains
+    if not simulated:
+        return
+    if isinstance(channel, Trace):
+        gains = channel.replay()(channel.blocks)
+    else:
+        gains = channel.stream(settings.seed, settings.block_duration)(min(settings.blocks, _TRIED_BLOCKS))
+    yield gains
+    if not settings.csi.perfect:
+        yield Reports(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION)).known(0, gains)
 
 
-def _reduced(value: Any) -> list[object]:
-    """The parts that pickle would make it of."""
-    reducer = cloudpickle.Pickler.dispatch_table.get(type(value))
-    reduced = reducer(value) if reducer else value.__reduce_ex__(4)
-    if isinstance(reduced, str):
-        return [reduced]
-    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+def _batches(parts: Iterable[Gains], scenario: Scenario) -> Iterator[LinkSnr]:
+    for gains in parts:
+        for first in range(0, gains.blocks, CHUNK):
+            yield LinkSnr.of(gains.take(slice(first, first + CHUNK)), scenario.noise)
+
+
+def _as_bytes(value: object) -> Iterator[bytes]:
+    """Encode numbers, text and arrays, in any nesting of tuples, lists, dicts and dataclasses, with their types."""
+    yield type(value).__name__.encode()
+    if is_dataclass(value):
+        value = [getattr(value, field.name) for field in fields(value)]
+    elif isinstance(value, Mapping):
+        value = list(value.items())
+    if isinstance(value, tuple | list):
+        yield f"[{len(value)}]".encode()
+        for item in value:
+            yield from _as_bytes(item)
+    else:
+        array = np.asarray(value)
+        yield f"{array.dtype}{array.shape}".encode()
+        yield ascii(array.tolist()).encode() if array.dtype.hasobject else array.tobytes()

@@ -1,11 +1,13 @@
 """An object with all of the user's code that it needs, as bytes for a worker. These are never stored."""
 
 import io
+import marshal
 import sys
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -59,6 +61,9 @@ class Parcel:
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, CodeType):
+            # cloudpickle would drop the name of the code's file, which an error message needs.
+            return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, _CACHED) and not _is_library(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, cached_property):

@@ -1,7 +1,7 @@
 """Handing a sweep's tasks to any executor, and putting their outcomes together into runs."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -13,7 +13,7 @@ from ..replications import pools, run_pool
 from ..run import Run
 from ..workers.remote import UnfitWorker
 from .points import Point
-from .tasks import Failure, Outcome, attempt, begin, merge
+from .tasks import Failure, Outcome, attempt, begin, identify, merge
 
 #: Tasks in the executor's hands at once: enough for a large cluster, but not gigabytes of copied traces.
 _MOST_TASKS, _FEWEST_TASKS, _MOST_TRACE_ROWS = 2048, 16, 2**25
@@ -30,30 +30,38 @@ class _Job:
 
 @dataclass(frozen=True)
 class _Task:
-    """The beginning of a job, or else one pool of its replications."""
+    """One call on a worker: a `function` of the job's point, or else one pool of its `replications`."""
 
     job: _Job
+    function: Callable[[Point], object] | None = None
     replications: range | None = None
     retried: bool = False
 
     def call(self) -> Callable[[], Outcome]:
         point = self.job.point
-        if self.replications is None:
-            return partial(attempt, point.version, begin, point)
+        if self.function is not None:
+            return partial(attempt, point.version, self.function, point)
         return partial(attempt, point.version, run_pool, self.job.outcomes[None].result, self.replications)
+
+
+def fingerprints(
+    points: Iterable[Point], executor: Executor | None
+) -> Generator[tuple[Point, list[str] | Failure]]:
+    """Yield each point with the fingerprints of the user's own policies there, as soon as they are known."""
+    for task, outcome in _outcomes(deque(_Task(_Job(point), identify) for point in points), executor):
+        yield task.job.point, outcome.result
 
 
 def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tuple[Point, Run | Failure]]:
     """Yield each point as soon as it ends. With no executor, the tasks run in this thread."""
-    waiting = deque(_Task(_Job(point)) for point in points)
-    rows = max((len(point.trace) for point in points if point.trace is not None), default=1)
-    room = max(_FEWEST_TASKS, min(_MOST_TASKS, _MOST_TRACE_ROWS // rows))
-    outcomes = _in_turn(waiting) if executor is None else _spread(waiting, executor, room)
-    for task, outcome in outcomes:
+    waiting = deque(_Task(_Job(point), begin) for point in points)
+    for task, outcome in _outcomes(waiting, executor):
         job = task.job
         job.outcomes[task.replications] = outcome
         if isinstance(outcome.result, Plan):
-            waiting.extendleft(_Task(job, numbers) for numbers in reversed(pools(outcome.result)))
+            waiting.extendleft(
+                _Task(job, replications=numbers) for numbers in reversed(pools(outcome.result))
+            )
         elif not job.failed and (ending := _ending(job, outcome)) is not None:
             job.failed = isinstance(ending, Failure)
             yield job.point, ending
@@ -77,6 +85,15 @@ def _ending(job: _Job, latest: Outcome) -> Run | Failure | None:
     return replace(run, info={**run.info, "notes": list(dict.fromkeys(notes))})
 
 
+def _outcomes(waiting: deque[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Outcome]]:
+    """Run tasks until none waits. The caller may add more between outcomes."""
+    if executor is None:
+        return _in_turn(waiting)
+    traces = (task.job.point.trace for task in waiting)
+    rows = max((len(trace) for trace in traces if trace is not None), default=1)
+    return _spread(waiting, executor, max(_FEWEST_TASKS, min(_MOST_TASKS, _MOST_TRACE_ROWS // rows)))
+
+
 def _in_turn(waiting: deque[_Task]) -> Iterator[tuple[_Task, Outcome]]:
     while waiting:
         if not (task := waiting.popleft()).job.failed:
@@ -84,7 +101,7 @@ def _in_turn(waiting: deque[_Task]) -> Iterator[tuple[_Task, Outcome]]:
 
 
 def _spread(waiting: deque[_Task], executor: Executor, room: int) -> Iterator[tuple[_Task, Outcome]]:
-    """Run tasks until none waits. The caller may add more between outcomes.
+    """Run the tasks on the executor, with at most `room` of them in its hands at once.
 
     Tasks report their own faults, so an exception means that a worker was lost. Its task runs once more at the
     end, alone: it then has all the memory, and is not blamed for what another task did.

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ... import __version__
@@ -14,7 +14,6 @@ from ...common.thread_warnings import collected
 from ...policies.problem import Problem
 from ...traces.trace import Trace
 from ..own.building import Recipe
-from ..own.fingerprint import fingerprint
 from ..own.parcel import Parcel
 from ..scenario import Scenario
 from ..settings import Settings
@@ -27,20 +26,22 @@ _AFTER_SOLVING = {"policies", *(Settings.model_fields.keys() - Problem.model_fie
 
 @dataclass(frozen=True)
 class Method:
-    """What is done at every point: the recipes for the user's `own` policies, and whether nothing is simulated.
+    """What is done at every point: which of the user's own policies run, and whether anything is simulated."""
 
-    `facts` are what a point's name must hold of these.
-    """
-
-    own: tuple[Parcel, ...] = ()
+    recipes: tuple[Parcel, ...] = ()
+    labels: tuple[str, ...] = ()
     theory_only: bool = False
-    facts: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, own: Sequence[Recipe], theory_only: bool) -> "Method":
-        parcels = tuple(Parcel.of(recipe, recipe.label) for recipe in own)
-        facts = {"own_policies": list(map(fingerprint, own)), "theory_only": theory_only}
-        return cls(parcels, theory_only, {key: value for key, value in facts.items() if value})
+    def of(cls, recipes: Sequence[Recipe], theory_only: bool) -> "Method":
+        parcels = tuple(Parcel.of(recipe, recipe.label) for recipe in recipes)
+        return cls(parcels, tuple(recipe.label for recipe in recipes), theory_only)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """What the sweep's files record of it, and each point's name depends on."""
+        facts = {"own_policies": list(self.labels), "theory_only": self.theory_only}
+        return {key: value for key, value in facts.items() if value}
 
 
 PLAIN = Method()
@@ -63,6 +64,10 @@ class Point:
         if self.trace is not None:
             freeze(scenario, channel=self.trace)
         return scenario
+
+    def with_fingerprints(self, fingerprints: Sequence[str]) -> "Point":
+        """Complete the name of a point at which the user's own policies run."""
+        return replace(self, name=_digest({"point": self.name, "own_policies": fingerprints}))
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -17,7 +18,7 @@ from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
 from ..workers.local import check_executor, local_pool
 from ..workers.remote import checked_executor
-from .dispatch import dispatch
+from .dispatch import dispatch, fingerprints
 from .folder import saved_point, sweep_folder
 from .grid import LARGE_GRID, Grid, Place
 from .points import Method, Point, Survey, survey
@@ -130,30 +131,31 @@ def run_sweep(
         if not found.points:
             raise InputError(next(iter(found.unreadable.values())))
         folder.inputs = found.sources
-        places = _distinct(grid, found)
         failures = {place: Failure(error, bad_input=True) for place, error in found.unreadable.items()}
-        missing = [
-            point
-            for point in watcher.tracked("Looking for", places)
-            if force or saved_point(out, point.name) is None
-        ]
-        with workers if missing else nullcontext() as executor:
+        with routing(), ExitStack() as stack:
+            # The workers start only if there is work for them.
+            executor = cache(lambda: stack.enter_context(workers))
+            if method.recipes:
+                failures |= _complete_names(found, executor(), watcher)
+            places = _distinct(grid, {at: point for at, point in found.points.items() if at not in failures})
+            missing = [
+                point
+                for point in watcher.tracked("Looking for", places)
+                if force or saved_point(out, point.name) is None
+            ]
+            endings = stack.enter_context(closing(dispatch(missing, executor() if missing else None)))
             folder.record_grid(_request(scenario, grid, found, failures), stale=bool(missing))
-            watcher.started(
-                len(found.points) - sum(len(places[point]) for point in missing), len(grid.places)
-            )
+            unsaved = len(failures) + sum(len(places[point]) for point in missing)
+            watcher.started(len(grid.places) - unsaved, len(grid.places))
             for place, failure in failures.items():
                 watcher.ended(grid.label(place), failure.message)
-            with routing(), closing(dispatch(missing, executor)) as endings:
-                for point, ending in endings:
-                    if isinstance(ending, Failure):
-                        failures |= dict.fromkeys(places[point], ending)
-                    else:
-                        folder.save_point(point.name, ending)
-                    for place in places[point]:
-                        watcher.ended(
-                            grid.label(place), ending.message if isinstance(ending, Failure) else None
-                        )
+            for point, ending in endings:
+                if isinstance(ending, Failure):
+                    failures |= dict.fromkeys(places[point], ending)
+                else:
+                    folder.save_point(point.name, ending)
+                for place in places[point]:
+                    watcher.ended(grid.label(place), ending.message if isinstance(ending, Failure) else None)
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
             raise InputError(failures[grid.places[0]].message)
         result = gather(out, _request(scenario, grid, found, failures), watcher.tracked)
@@ -162,15 +164,29 @@ def run_sweep(
     return result
 
 
-def _distinct(grid: Grid, found: Survey) -> dict[Point, list[Place]]:
+def _complete_names(found: Survey, executor: Executor | None, watcher: Watcher) -> dict[Place, Failure]:
+    """Add to each point's name what the user's own policies do there. Returns the places at which they fail."""
+    place_of, failures = {point: place for place, point in found.points.items()}, {}
+    with closing(fingerprints(place_of, executor)) as results:
+        for _, (point, result) in zip(
+            watcher.tracked("Trying your policies at", place_of), results, strict=True
+        ):
+            if isinstance(result, Failure):
+                failures[place_of[point]] = result
+            else:
+                found.points[place_of[point]] = point.with_fingerprints(result)
+    return failures
+
+
+def _distinct(grid: Grid, points: Mapping[Place, Point]) -> dict[Point, list[Place]]:
     """Each point to run, and the places that share its result."""
     named: dict[str, list[Place]] = {}
-    for place, point in found.points.items():
+    for place, point in points.items():
         named.setdefault(point.name, []).append(place)
     if twins := next((places for places in named.values() if len(places) > 1), None):
         first, second = map(grid.label, twins[:2])
         warn(f"{first} and {second} differ in nothing that affects a result, so they share one run")
-    return {found.points[places[0]]: places for places in named.values()}
+    return {points[places[0]]: places for places in named.values()}
 
 
 def _request(

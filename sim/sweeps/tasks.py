@@ -1,5 +1,6 @@
 """What a sweep's workers do: solve a point, run its replications, and report rather than raise."""
 
+import hashlib
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from ..conclusion import conclude
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
 from ..own.building import build_all
+from ..own.fingerprint import fingerprint
 from ..plan import Plan
 from ..run import Run
 from ..scenario import Scenario, plan_of, resolved
@@ -55,15 +57,24 @@ def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) ->
         except InputError as error:
             return Outcome(Failure(str(error), bad_input=True))
         except Exception as error:
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            where = f"{Path(frame.filename).name}, line {frame.lineno}"
+            *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+            where = f"{Path(frame.f_code.co_filename).name}, line {line}"
             return Outcome(Failure(f"{type(error).__name__}: {error} ({where})"))
+
+
+def identify(point: Point) -> list[str]:
+    """Build the user's own policies for the point, and hash the text of their files and what they do there."""
+    scenario, recipes = point.scenario(), [parcel.open() for parcel in point.method.recipes]
+    policies = build_all(recipes, scenario, scenario.table.policies)
+    return [hashlib.sha256(recipe.code).hexdigest() for recipe in recipes] + [
+        fingerprint(policy, scenario, simulated=not point.method.theory_only) for policy in policies
+    ]
 
 
 def begin(point: Point) -> Run | Plan:
     """The whole run if it has one replication, or else the plan that its replications share."""
     scenario = point.scenario()
-    own = build_all([parcel.open() for parcel in point.method.own], scenario, scenario.table.policies)
+    own = build_all([parcel.open() for parcel in point.method.recipes], scenario, scenario.table.policies)
     plan = plan_of(scenario, [*(_solve(point, scenario, name) for name in scenario.table.policies), *own])
     if point.method.theory_only:
         return _bounded(point, scenario, predict(plan, resolved(scenario, 0)))

@@ -2,18 +2,20 @@ import math
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial, update_wrapper
 from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 from typer.testing import CliRunner
 
 from coopmac.analysis import load_run, load_sweep
 from coopmac.cli.app import app
+from coopmac.policies import Powers, TimeShare
 from coopmac.sim import Scenario, load_scenario, sweep
-from coopmac.sim.own.building import recipe
 from coopmac.sim.own.files import read_recipes
-from coopmac.sim.own.fingerprint import fingerprint
 from coopmac.sim.own.parcel import Parcel
 from coopmac.traces import InputError, ResultWarning
 
@@ -171,31 +173,109 @@ def test_a_notebooks_policy_follows_its_variables_and_not_its_cell_numbers():
     assert rate() == (capacity(0.5), 8)
 
 
-@pytest.mark.parametrize(
-    "template",
-    [
-        "def f(scenario, a=X): return a",
-        "def f(scenario): return [lambda: X]",
-        "f = (lambda a: lambda scenario: a)(X)",
-        "import functools\nf = functools.partial(lambda scenario, a: a, a=X)",
-        "import numpy as np\nT = np.zeros(5000)\nT[2500] = X\ndef f(scenario): return T",
-        "import pandas as pd\nT = pd.DataFrame({'a': [X], 'b': 'c'})\ndef f(scenario): return T",
-        "class B:\n  @property\n  def a(self): return X\nclass f(B): pass",
-        "class f:\n  @staticmethod\n  def a(): return f, X",
-        "import enum\nclass E(enum.Enum): A = X\ndef f(scenario): return E.A",
-        "import typing\nclass N(typing.NamedTuple): a: int = X\ndef f(scenario): return N()",
-        "import numba\n@numba.njit\ndef g(): return X\ndef f(scenario): return g()",
-        "import contextlib\n@contextlib.contextmanager\ndef g(): yield X\ndef f(scenario): return g()",
-        "from scipy.interpolate import CubicSpline\ng = CubicSpline([0, 1], [0, X])\ndef f(scenario): return g",
-    ],
-)
-def test_the_fingerprint_changes_with_the_code_and_with_nothing_else(template):
-    def of(value):
-        exec(template.replace("X", value), cell := {"__name__": "__main__"})
-        Parcel.of(cell["f"], "f").open()
-        return fingerprint(recipe(cell["f"]))
+def notebook_policy(cell):
+    exec(cell, notebook := {"__name__": "__main__", "np": np, "Powers": Powers, "TimeShare": TimeShare})
+    return notebook["f"]
 
-    assert of("1") == of("1") != of("2")
+
+def point_names(policy, scenario="one.toml"):
+    result = sweep(scenario, policies={"mine": policy}, out="out")
+    return [point["name"] for point in result.info["points"]]
+
+
+def test_a_wrapped_partial_runs_again_with_another_argument():
+    def build(scenario, share):
+        return SimpleNamespace(allocate=lambda snr: Powers(p10=share))
+
+    for share in (0.5, 0.25):
+        policy = update_wrapper(partial(build, share=share), build)
+        assert rates(sweep("one.toml", policies=policy, out="out").summary, "build") == [capacity(share)]
+
+
+RAYLEIGH = {"channel.h10": {"model": "rayleigh", "mean": 1}}
+
+
+@pytest.mark.filterwarnings("ignore::coopmac.traces.ResultWarning")
+@pytest.mark.parametrize(
+    ("answer", "changes"),
+    [
+        ("Powers(p10=1 - X * 1e-15)", {}),
+        ("Powers(p10=1 / 2)\n  power = (X, X)", {}),
+        ("TimeShare((X / 4, 1 - X / 4), (Powers(p10=1), Powers()))", {}),
+        ("Powers(p10=np.where(snr.s10 == 0, 1 / X, 1))", {"csi.delay": 1}),
+        ("Powers(p10=np.where(np.isin(snr.s10, [0.5, 2]), 1, 1 / X))", {"csi.error": 0.1}),
+        ("Powers(p10=np.where(snr.s10 < 1e-9, 1 / X, 1))", RAYLEIGH),
+    ],
+    ids=["last digits", "budgets", "shares", "before any report", "noisy reports", "deep fades"],
+)
+def test_a_point_is_reused_only_for_a_policy_that_acts_the_same(answer, changes):
+    def names(value):
+        cell = f"class f:\n  def allocate(self, snr): return {answer}".replace("X", value)
+        return point_names(notebook_policy(cell), load_scenario("one.toml").replace(changes))
+
+    assert names("1") == names("1") != names("2")
+
+
+@pytest.mark.filterwarnings("ignore::coopmac.traces.ResultWarning")
+def test_a_change_on_the_held_out_rows_of_a_trace_counts():
+    Path("walk.csv").write_text("h10,h20,h12,h21\n" + "1,1,1,1\n" * 500 + "2,1,1,1\n" * 500)
+    walk = Scenario({"policies": ["none"], "trace": {"file": "walk.csv", "unit": "power", "fit": 0.5}})
+    cell = "class f:\n  def allocate(self, snr): return Powers(p10=snr.s10 ** -{})"
+    assert point_names(notebook_policy(cell.format(1)), walk) != point_names(
+        notebook_policy(cell.format(2)), walk
+    )
+
+
+def test_a_solved_policy_is_known_by_its_numbers():
+    def names(power):
+        return point_names(load_scenario("one.toml").replace({"power": power}).solve("power-control"))
+
+    assert names(1) == names(1) != names(0.5)
+
+
+def test_an_edit_of_the_policy_file_reruns_its_points():
+    before = point_names(*read_recipes(["code/mine.py:build"]))
+    Path("code/mine.py").write_text(MINE + "# edited")
+    assert point_names(*read_recipes(["code/mine.py:build"])) != before
+
+
+ORDINARY = """
+import abc, typing, pydantic, scipy.stats
+from coopmac.policies import Powers
+
+class Base(abc.ABC):
+    name: str = "mine"
+    @abc.abstractmethod
+    def allocate(self, snr): ...
+
+class Options(pydantic.BaseModel):
+    level: float = 0.5
+
+class f(Base, typing.Generic[typing.TypeVar("T")]):
+    law, options = scipy.stats.expon(), Options()
+    def allocate(self, snr):
+        return Powers(p10=self.options.level * self.law.cdf(snr.s10))
+"""
+
+
+def test_an_ordinary_policy_resumes_in_another_process():
+    sweep("one.toml", policies=notebook_policy(ORDINARY), out="out")
+    (file,) = Path("out/points").glob("*/summary.parquet")
+    before = file.stat()
+    sweep("one.toml", policies=notebook_policy(ORDINARY), out="out", workers=1)
+    assert list(Path("out/points").iterdir()) == [file.parent]
+    assert file.stat().st_mtime_ns == before.st_mtime_ns
+
+
+def test_a_fault_in_a_sweep_names_its_file_and_fails_only_its_point():
+    Path("bad.py").write_text(
+        "from coopmac import Powers\nassert __spec__.loader is __loader__\nclass f:\n"
+        " def __init__(self, scenario): self.gap = 2 - scenario.power[0]\n"
+        " def allocate(self, snr): return Powers(p10=1 / self.gap)"
+    )
+    with pytest.warns(ResultWarning, match=r"at power = 2: .*ZeroDivisionError.*\(bad.py, line 5\)"):
+        result = sweep("one.toml", {"power": [1, 2]}, policies=read_recipes(["bad.py:f"]), out="out")
+    assert rates(result.summary, "f") == [capacity(1)]
 
 
 @pytest.mark.parametrize(
