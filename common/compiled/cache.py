@@ -1,14 +1,17 @@
 """Where compiled code, and the like, is kept between runs. The installation itself is never written to."""
 
+import atexit
 import hashlib
 import logging
 import os
+import re
 import shutil
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -17,23 +20,29 @@ import numpy as np
 
 from ... import __version__
 from ..arrays import Array
+from ..locks import take_lock
+
+#: Seconds after its last use at which an entry is removed. Other versions may be sharing the folder meanwhile.
+_LIFETIME = 30 * 24 * 3600
+_ENTRY = re.compile(r"\w+-[0-9a-f]{16}(\.lock)?|.+\.npz")
+#: Seconds to wait for another process that is compiling the same function, and may have been suspended.
+_LOCK_TIMEOUT = 60
 
 
 def cached(function: Callable[..., Any], build: Callable[..., Any], ingredients: str) -> Any:
-    """`function` as the decorator `build(cache=...)` compiles it, taken from the cache if it is there.
+    """Compile `function` with the decorator `build(cache=...)`, or load it from the cache if it is there.
 
-    Of processes that start together, one compiles while the others wait. With nowhere to write, each compiles.
+    `ingredients` describes all the code that goes into it. Of processes that start together, one compiles while
+    the others wait. With no locks, or nowhere to write, each compiles.
     """
-    import numba
-    from filelock import FileLock
-    from llvmlite import binding
-
-    processor = numba.config.CPU_NAME, numba.config.CPU_FEATURES, binding.get_host_cpu_features().flatten()
-    facts = __version__, sys.version, numba.__version__, processor, function.__code__.co_filename, ingredients
+    facts = __version__, sys.version, _compiler_settings(), function.__code__.co_filename, ingredients
     name = f"{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
     for home in _homes():
-        with suppress(OSError), FileLock(home / f"{name}.lock"):
-            return _through(home / name, function, build)
+        with suppress(OSError), ExitStack() as stack:
+            (entry := home / name).mkdir(exist_ok=True)
+            os.utime(entry)
+            take_lock(entry / "lock", stack, _LOCK_TIMEOUT)
+            return _load_or_compile(entry, function, build)
     _announce("no folder can take the result, so every run does this; set NUMBA_CACHE_DIR to one that can")
     return build(cache=False)(function)
 
@@ -43,6 +52,7 @@ def cached_array(name: str, make: Callable[[], Array]) -> Array:
     for home in _homes():
         file, scratch = home / f"{name}.npz", home / f"{name}-{uuid.uuid4().hex}.npz"
         with suppress(Exception), np.load(file) as stored:
+            os.utime(file)
             return np.asarray(stored["table"])
         table = make()
         with suppress(OSError):
@@ -61,6 +71,7 @@ def _homes() -> Iterator[Path]:
         except OSError:
             continue
         if ours and os.access(home, os.W_OK):
+            _prune_at_exit(home)
             yield home
 
 
@@ -73,19 +84,63 @@ def _places() -> Iterator[Path]:
         yield Path(tempfile.gettempdir(), "coopmac" if sys.platform == "win32" else f"coopmac-{os.getuid()}")
 
 
-def _through(folder: Path, function: Callable[..., Any], build: Callable[..., Any]) -> Any:
+def _compiler_settings() -> object:
+    """List what the machine code depends on, apart from its source. Numba's own cache ignores most of this."""
+    import numba
+    from llvmlite import binding
+
+    numba.config.reload_config()
+    settings = {
+        name: value
+        for name, value in sorted(vars(numba.config).items())
+        if name.isupper() and isinstance(value, int | str) and not re.search("CACHE|THREAD|CUDA", name)
+    }
+    return numba.__version__, binding.get_host_cpu_name(), binding.get_host_cpu_features().flatten(), settings
+
+
+def _load_or_compile(entry: Path, function: Callable[..., Any], build: Callable[..., Any]) -> Any:
+    """Let Numba use the folder `entry` as its cache. It runs damaged machine code unawares, so check that first."""
     from numba import config
 
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+    for file, checksum in _checksum_files(entry).items():
+        if not checksum.exists():
+            file.unlink(missing_ok=True)
+    if not (any(entry.glob("*/*.nbi")) and any(entry.glob("*/*.nbc"))):
+        _announce(f"later runs find the result in {entry.parent}")
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(entry)
     try:
-        if any(folder.glob("*/*.nbc")):
-            with suppress(Exception):  # A damaged file can raise anything as it is unpickled.
-                return build(cache=True)(function)
-            shutil.rmtree(folder)
-        _announce(f"later runs find the result in {folder.parent}")
-        return build(cache=True)(function)
+        compiled = build(cache=True)(function)
     finally:
         config.CACHE_DIR = usual
+    for checksum in _checksum_files(entry).values():
+        checksum.touch()
+    return compiled
+
+
+def _checksum_files(entry: Path) -> dict[Path, Path]:
+    """Map each of Numba's files to the empty file that vouches for it, whose name is its checksum."""
+    checksums = {}
+    for file in entry.glob("*/*.nb[ic]"):
+        with suppress(FileNotFoundError):
+            checksums[file] = entry / hashlib.sha256(os.fsencode(file.name) + file.read_bytes()).hexdigest()
+    return checksums
+
+
+@cache
+def _prune_at_exit(home: Path) -> None:
+    """By then, this process has marked as used the entries that it needs."""
+    atexit.register(_prune, home)
+
+
+def _prune(home: Path) -> None:
+    """Remove the entries that no process has used for a long time."""
+    for entry in home.glob("*"):
+        with suppress(OSError):
+            if _ENTRY.fullmatch(entry.name) and time.time() - entry.stat().st_mtime > _LIFETIME:
+                if entry.is_dir():
+                    shutil.rmtree(entry)
+                else:
+                    entry.unlink()
 
 
 @cache

@@ -15,6 +15,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ..errors import InputError
+from ..locks import take_lock
 from .swap import JOURNAL, finish
 
 _NAME = re.compile(r"\.coopmac-(?P<writer>[a-z]+)-(?P<claim>[0-9a-f]{8})-[0-9a-f]{12}\.partial")
@@ -44,7 +45,9 @@ def claimed(folder: Path, name: str, writer: str) -> Iterator[Path]:
                 scratch.mkdir(parents=True)
                 stack.callback(_remove, scratch)
                 # Until it is locked it looks like a leftover, and someone may have cleared it.
-                if (locked := _lock(scratch, stack)) is False or (locked and not (scratch / LOCK).exists()):
+                if (locked := take_lock(scratch / LOCK, stack)) is False or (
+                    locked and not (scratch / LOCK).exists()
+                ):
                     continue
                 rivals = [other["writer"] for other in _tidy(folder, scratch) if other["claim"] == claim]
                 if not rivals:
@@ -85,7 +88,7 @@ def _tidy(folder: Path, own: Path | None = None) -> list[re.Match[str]]:
                 if all(time.time() - part.lstat().st_mtime > _STILL for part in (path, *path.rglob("*"))):
                     shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
             elif (name := _NAME.fullmatch(path.name)) and path.is_dir() and not path.is_symlink():
-                if (locked := _lock(path, stack)) is False:
+                if (locked := take_lock(path / LOCK, stack)) is False:
                     living.append(name)
                 elif locked and _is_ours(path, own):
                     _recover(folder, path)
@@ -106,19 +109,6 @@ def _recover(folder: Path, scratch: Path) -> None:
                     f"saving in {folder} was cut short, and cannot be finished: {error}. The results that it "
                     f"lacks are in {journal.parent}; move out what you need, and remove {scratch}"
                 ) from None
-
-
-def _lock(scratch: Path, stack: ExitStack) -> bool | None:
-    """Take the lock until `stack` closes. False if another holds it, and None where there are no locks to have."""
-    from filelock import FileLock, Timeout
-
-    try:
-        stack.enter_context(FileLock(scratch / LOCK, timeout=0))
-    except (Timeout, FileNotFoundError):
-        return False
-    except (OSError, NotImplementedError):
-        return None
-    return True
 
 
 def _is_ours(path: Path, own: Path | None) -> bool:

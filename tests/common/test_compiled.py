@@ -1,12 +1,16 @@
 """The compiled helpers, and the cache of compiled code."""
 
+import errno
 import os
 import subprocess
 import sys
+from unittest.mock import Mock
 
+import numba
 import numpy as np
 import pytest
 
+from coopmac.common.compiled import loop
 from coopmac.common.compiled.roots import advance, begin, closed
 from coopmac.policies import LinkSnr, Powers, bounds
 
@@ -63,13 +67,57 @@ def test_the_cache_is_filled_once_and_follows_every_kernel(tmp_path):
         return subprocess.Popen([sys.executable, "-B", tmp_path / "main.py"], env=os.environ | homes, **pipes)
 
     def results(*processes):
-        return sorted(
-            (out.strip(), "is compiling" in err) for out, err in (own.communicate() for own in processes)
-        )
+        outputs = (process.communicate() for process in processes)
+        return sorted((out.strip(), "is compiling" in err) for out, err in outputs)
 
     (tmp_path / "main.py").write_text(SCRIPT)
     assert results(start(1), start(1)) == [("3.0", False), ("3.0", True)]
-    for file in tmp_path.rglob("*.nbc"):
-        file.write_bytes(b"damaged")
+    (code,) = tmp_path.rglob("*.nbc")
+    code.write_bytes((data := code.read_bytes())[:100] + bytes(512) + data[612:])
+    home = tmp_path / "cache" / "coopmac"
+    for name in ("old-0123456789abcdef", "notes"):
+        (home / name).mkdir()
+    for entry in home.iterdir():
+        os.utime(entry, (0, 0))
+    (home / "recent-0123456789abcdef").mkdir()
     assert results(start(1)) == [("3.0", True)]
+    assert {entry.name.split("-")[0] for entry in home.iterdir()} == {"twice", "recent", "notes"}
     assert results(start(2)) == [("5.0", True)]
+
+
+def halve(x: float) -> float:
+    return x / 2
+
+
+@pytest.fixture
+def entries(tmp_path, monkeypatch):
+    """A function that uses a loop afresh, and counts the entries that the cache then has."""
+
+    def use():
+        assert loop(halve)(3.0) == 1.5
+        return len(list(tmp_path.glob("coopmac/*/*/*.nbc")))
+
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    yield use
+    monkeypatch.undo()
+    numba.config.reload_config()
+
+
+@pytest.mark.parametrize(
+    ("setting", "value", "count"),
+    [("OPT", "0", 2), ("LOOP_VECTORIZE", "0", 2), ("BOUNDSCHECK", "1", 2), ("THREADING_LAYER", "omp", 1)],
+)
+def test_code_from_other_compiler_settings_is_kept_apart(entries, monkeypatch, setting, value, count):
+    assert entries() == 1
+    monkeypatch.setenv(f"NUMBA_{setting}", value)
+    assert entries() == count
+
+
+def test_the_cache_works_without_locks_and_past_a_stale_marker(entries, tmp_path, monkeypatch):
+    entries()
+    (lock,) = tmp_path.rglob("*lock")
+    lock.write_text("12345\nanother-host\n")
+    for file in tmp_path.rglob("*.nbc"):
+        file.unlink()
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", Mock(side_effect=OSError(errno.ENOSYS, "no")))
+    assert entries() == 1
