@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -19,6 +19,8 @@ from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
 
 FIGURES = ("comparison", "convergence", "power", "learning")
+#: No file on Windows can have one of these stems.
+_WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,12 +137,12 @@ def load_run(folder: PathLike) -> Run:
     return Run(summary.to_pandas(), tallies.to_pandas(), info, folder)
 
 
-def policy_files(names: Iterable[str]) -> dict[str, str]:
+def policy_files(names: Iterable[str], reserved: Container[str] = _WINDOWS_DEVICES) -> dict[str, str]:
     """A distinct file for each policy, safe on any file system, relative to the run's folder."""
     files: dict[str, str] = {}
     for name in names:
         stem = re.sub(r"[^a-z0-9_-]+", "-", name.lower()).strip("-")[:60] or "policy"
-        while (file := f"policies/{stem}.parquet") in files.values():
+        while (file := f"policies/{stem}.parquet") in files.values() or stem in reserved:
             stem += "_"
         files[name] = file
     return files
@@ -150,9 +152,11 @@ def _saved_policies(folder: Path) -> dict[str, str]:
     if is_sweep(folder):
         raise InputError(f"{folder} holds a sweep; give the run a folder of its own")
     info = details(folder / SUMMARY, "summary") or details(folder / TALLIES, "tallies") or {}
-    return dict.fromkeys(
-        policy_files(policy["name"] for policy in info.get("policies", ())).values(), "policy"
-    )
+    names = [policy["name"] for policy in info.get("policies", ())]
+    files = list(policy_files(names).values())
+    if info.get("package_version") in ("0.1.0", "0.2.0"):
+        files += policy_files(names, reserved=()).values()
+    return dict.fromkeys(files, "policy")
 
 
 RUN: Layout = Layout(

@@ -37,9 +37,13 @@ def sealed(data: bytes, suffix: str) -> bytes:
 
 
 def is_sealed(data: bytes, suffix: str) -> bool:
+    """Whether the content is as `sealed` left it, but for the line endings that git may give it on Windows."""
     comment, closing = _COMMENTS[suffix]
     seals = re.findall(rb"coopmac [0-9a-f]{12}", data[-256:])
     if not seals:
         return False
-    bare = data.replace(comment(seals[-1]), b"")
-    return closing in bare and sealed(bare, suffix) == data
+    for content in (data, data.replace(b"\r\n", b"\n")):
+        bare = content.replace(comment(seals[-1]), b"")
+        if closing in bare and sealed(bare, suffix) == content:
+            return True
+    return False

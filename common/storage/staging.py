@@ -14,7 +14,7 @@ from ..paths import PathLike, local_path
 from .ownership import FIGURE, Sources, is_broken, is_empty, kind_of, sources_of
 from .scratch import LOCK, claimed, in_scratch, tidy
 from .seals import FIGURE_FORMATS
-from .swap import NEW, flush, swap
+from .swap import NEW, flush, swap, sync_folder
 
 
 @dataclass(frozen=True)
@@ -148,6 +148,7 @@ def atomic(
             if path.exists():
                 flush(draft)
             draft.replace(path)
+            sync_folder(path.parent)
 
 
 @contextmanager

@@ -26,6 +26,8 @@ def swap(folder: Path, work: Path, old: Sequence[str], new: Sequence[str]) -> No
         for path in (draft, *(work / NEW / name for name in new)):
             flush(path)
     draft.replace(work / JOURNAL)
+    if old:
+        sync_folder(work)
     finish(folder, work)
 
 
@@ -40,6 +42,8 @@ def finish(folder: Path, work: Path) -> None:
                 _move(name, folder, work / OLD)
         for name in reversed(new):
             _move(name, work / NEW, folder)
+        for changed in {folder, *((folder / name).parent for name in (*old, *new))}:
+            sync_folder(changed)
         (work / JOURNAL).unlink()
     except BaseException:
         if (work / JOURNAL).exists():
@@ -60,6 +64,16 @@ def flush(path: Path) -> None:
     """Have the file on the disk itself, or a power cut could take it along with the one that it replaces."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the renames in a folder outlast a power cut. Windows and some file systems cannot, which is no fault."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _listed(journal: Path) -> tuple[dict[str, int], list[str]]:

@@ -184,6 +184,17 @@ def test_a_figure_is_ours_in_any_format_until_it_is_edited(form):
     assert Path(f"run/learning.{form}").exists() == (form == "png")
 
 
+@pytest.mark.parametrize(
+    ("line", "name"), [("compare s.toml --figures svg", "power.svg"), ("inspect m.csv", "scenario.toml")]
+)
+def test_the_line_endings_of_a_checkout_on_windows_are_no_edit(line, name):
+    Path("m.csv").write_text("a,b\n1,2\n3,4\n")
+    coopmac(f"{line} --out out")
+    (path := Path("out", name)).write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    coopmac(f"{line} --out out --force")
+    assert b"\r" not in path.read_bytes()
+
+
 def test_a_figure_that_cannot_be_drawn_does_not_cost_the_run(monkeypatch):
     monkeypatch.setattr(figures, "plot_power", lambda run, width: 1 / 0)
     assert "'power' could not be drawn" in coopmac("compare s.toml --out run").stderr

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 from saving import contents, coopmac, workplace  # noqa: F401
@@ -114,6 +115,38 @@ def test_a_file_system_without_locks_can_be_written_to(monkeypatch):
     monkeypatch.setattr("filelock.FileLock.acquire", refuse)
     coopmac("compare s.toml --out out")
     assert contents("out") == contents("locked")
+
+
+def test_a_job_killed_on_another_host_blocks_nothing_where_flock_is_missing(monkeypatch):
+    with claimed(Path("out"), "summary.parquet", "sweep") as scratch:
+        pass
+    scratch.mkdir(parents=True)
+    (scratch / "lock").write_text("12345\nanother-host\n")
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", Mock(side_effect=OSError(errno.ENOSYS, "no")))
+    assert sweep("s.toml", out="out").failures.empty
+    assert list(Path("out").rglob(".*")) == [scratch]
+
+
+def test_no_policy_gets_a_file_name_that_windows_reserves():
+    scenario = load_scenario("s.toml")
+    scenario.simulate(
+        dict.fromkeys(["aux", "AUX", "Nul", "com1", "auxiliary"], scenario.solve("none")), out="out"
+    )
+    stems = {path.stem for path in Path("out/policies").iterdir()}
+    assert stems == {"aux_", "aux__", "nul_", "com1_", "auxiliary"}
+    scenario.simulate(out="out", force=True)
+    assert [path.stem for path in Path("out/policies").iterdir()] == ["none"]
+
+
+def test_a_released_run_with_a_reserved_name_is_replaced_whole(monkeypatch):
+    scenario = load_scenario("s.toml")
+    with monkeypatch.context() as released:
+        released.setattr("coopmac.common.storage.stamps.__version__", "0.2.0")
+        scenario.simulate({"aux": scenario.solve("none")}, out="out")
+    Path("out/policies/aux_.parquet").rename("out/policies/aux.parquet")
+    assert load_run("out").policies == ["aux"]
+    scenario.simulate(out="out", force=True)
+    assert [path.stem for path in Path("out/policies").iterdir()] == ["none"]
 
 
 def test_the_first_releases_leftovers_go_once_they_lie_still():

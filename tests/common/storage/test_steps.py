@@ -105,6 +105,24 @@ def test_a_failed_step_leaves_the_old_or_the_new(commands, kind):
     assert number > 0
 
 
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot sync a folder")
+@pytest.mark.parametrize("commands", [(RUNS[0], f"{RUNS[0]} --force"), POLICIES], ids=["run", "policy"])
+def test_a_folder_is_synced_after_the_last_rename_into_it(commands, monkeypatch):
+    def replace(source, target, real=os.replace):
+        real(source, target)
+        if ".partial" not in str(target):
+            renamed.append(Path(target).parent.stat().st_ino)
+            unsynced.add(renamed[-1])
+
+    renamed, unsynced = [], set()
+    monkeypatch.setattr(os, "replace", replace)
+    monkeypatch.setattr(os, "fsync", lambda descriptor: unsynced.discard(os.fstat(descriptor).st_ino))
+    for command in commands:
+        coopmac(command)
+        assert renamed
+        assert not unsynced
+
+
 def test_a_disk_that_fails_for_good_loses_nothing_either():
     old, new = old_and_new(*RUNS)
     for number in count():
