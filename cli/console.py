@@ -25,6 +25,13 @@ def show_text(text: str) -> None:
     typer.echo("\n".join(map(printable, text.split("\n"))))
 
 
+def show_document(text: str) -> None:
+    """Print LaTeX, Markdown or CSV. A file or a pipe gets UTF-8, whatever the locale."""
+    if not sys.stdout.isatty() and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    show_text(text)
+
+
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
     """Print a table whose first `left` columns are names. It is never cut short to fit."""
     from rich import box
@@ -47,7 +54,7 @@ def show_report(report: Report, markup: str = "text") -> None:
     if markup != "text":
         from ..common.display.markup import as_latex, as_markdown
 
-        return show_text({"latex": as_latex, "markdown": as_markdown}[markup](report))
+        return show_document({"latex": as_latex, "markdown": as_markdown}[markup](report))
     for part in report:
         if isinstance(part, str):
             say(part)

@@ -1,5 +1,6 @@
 """What the outside can do to a command: close its output, fill the disk under it, or tell it to end."""
 
+import errno
 import io
 import os
 import signal
@@ -24,10 +25,15 @@ def guarded_process() -> Iterator[None]:
         yield
     except SystemExit as end:
         output.flush()
-        if end.code or output.fault is None or isinstance(output.fault, BrokenPipeError):
+        if end.code or output.fault is None or _is_closed_pipe(output.fault):
             raise
         print(f"error: cannot print: {output.fault.strerror}; every file was written", file=sys.stderr)
         sys.exit(1)
+
+
+def _is_closed_pipe(fault: OSError) -> bool:
+    """Windows reports a pipe whose reader has left as an invalid argument."""
+    return isinstance(fault, BrokenPipeError) or (fault.errno, sys.platform) == (errno.EINVAL, "win32")
 
 
 class _Forgiving:

@@ -12,7 +12,7 @@ import typer
 from ..common.display.report import Report
 from ..common.errors import warn
 from ..common.paths import local_path
-from .console import plain_messages, say, show_report, show_text, tell
+from .console import plain_messages, say, show_document, show_report, tell
 from .options import Figures, FigureWidth, Overlay
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class Showing:
         from ..common.display.markup import as_csv
 
         if self.markup == Markup.csv:
-            show_text(as_csv(tidy()))
+            show_document(as_csv(tidy()))
         else:
             show_report(report, self.markup)
 

@@ -1,5 +1,7 @@
 """The command as a real process: with signals, and with output that is closed, full or not UTF-8."""
 
+import errno
+import io
 import os
 import signal
 import subprocess
@@ -14,6 +16,8 @@ from typer.testing import CliRunner
 
 from coopmac.analysis.style import plain
 from coopmac.cli.app import app
+from coopmac.cli.process import guarded_process
+from coopmac.sim import load_scenario
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs signals and /dev/full")
 COMMAND = [sys.executable, "-m", "coopmac"]
@@ -61,6 +65,31 @@ def test_a_reader_that_leaves_does_not_stop_a_sweep():
     os.close(writing)
     assert status == 0
     assert {"summary.parquet", "sweep.png"} < contents("out").keys()
+
+
+@pytest.mark.parametrize(("platform", "status"), [("win32", 0), ("linux", 1)])
+def test_an_invalid_argument_is_a_closed_pipe_on_windows_alone(platform, status):
+    class Closed(io.StringIO):
+        def flush(self):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in {"platform": platform, "stdout": Closed(), "stderr": io.StringIO()}.items():
+            patch.setattr(sys, name, value)
+        patch.setattr(signal, "signal", lambda number, handler: None)
+        with pytest.raises(SystemExit) as ended, guarded_process():
+            sys.exit(0)
+    assert ended.value.code == status
+
+
+@pytest.mark.parametrize("markup", ["latex", "csv", "markdown"])
+def test_tables_for_a_document_are_utf8_in_any_locale(markup):
+    scenario = load_scenario("s.toml")
+    scenario.simulate({"é ś": scenario.solve("none")}, out="out")
+    line = ["report", "out", "--format", markup]
+    printed = CliRunner(charset="cp1252").invoke(app, line).stdout_bytes
+    assert printed == CliRunner().invoke(app, line).stdout_bytes
+    assert "é ś" in printed.decode()
 
 
 def test_a_usage_error_shows_no_control_characters():
