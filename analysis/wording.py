@@ -9,6 +9,7 @@ from ..policies.problem import Problem
 RATE_UNIT = "bit/s/Hz"
 RATE_SYMBOLS = ("R₁", "R₂")
 BOUND = "cut-set bound"
+FITTED_BOUND = f"{BOUND} of the fitted part"
 
 _SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
 _USER = "of user {1}"

@@ -7,16 +7,28 @@ from contextlib import contextmanager
 from typing import Any
 
 from ..common.thread_warnings import collected, routing
+from ..policies.dual.cut_set import cut_set_bound
+from ..traces.trace import Trace
 from .scenario import Scenario
 
 
-def bound_findings(scenario: Scenario) -> dict[str, Any]:
-    """The `outer_bound`, where the objective has one and some scheme meets the floors, and any `notes` on it."""
+def bound_findings(scenario: Scenario, *, simulated: bool = True) -> dict[str, Any]:
+    """The `outer_bound`, where the objective has one and some scheme meets the floors, and any `notes` on it.
+
+    For a trace with `fit`, that bounds the analytical values, which belong to the fitted rows. If the other rows
+    are `simulated`, they get their own `held_out_bound`, which is None if no scheme meets the floors on them.
+    """
     if scenario.table.objective == "outage":
         return {"notes": []}
     with collected() as notes:
         bound = scenario.outer_bound()
-    return {"notes": notes} | ({} if math.isnan(bound) else {"outer_bound": bound})
+    findings: dict[str, Any] = {} if math.isnan(bound) else {"outer_bound": bound}
+    if simulated and isinstance(trace := scenario.channel, Trace) and trace.fit:
+        with collected() as doubts:
+            bound = cut_set_bound(Trace(*trace.replay()(trace.blocks)), scenario.table.problem)
+        findings["held_out_bound"] = None if math.isnan(bound) else bound
+        notes = [*notes, *(f"on the rows that were run, {doubt}" for doubt in doubts if doubt not in notes)]
+    return findings | {"notes": notes}
 
 
 @contextmanager

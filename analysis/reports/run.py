@@ -10,7 +10,7 @@ from ...common.display.report import Report, TextTable
 from ...policies.goal import OUTAGE
 from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
-from ..runs.comparisons import goal_of, metric_rows, paired_gains, problem_of, verdict
+from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
 from ..wording import BOUND, RATE_UNIT, metric_words, problem_words, titled
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
@@ -20,7 +20,9 @@ def run_report(run: Run) -> Report:
     goal = goal_of(run)
     yield "\n".join([_heading(run), problem_words(problem_of(run)), *_features(run)]) + "\n"
     yield _values(run, goal.headline)
-    if "outer_bound" in run.info:
+    if run.info.get("held_out_bound"):
+        yield _distance_to_held_out_bound(run) + "\n"
+    elif "outer_bound" in run.info:
         yield _distance_to_bound(run) + "\n"
     yield from floors_table(goal, floor_shares(run))
     if goal.target and goal.headline != OUTAGE:
@@ -49,10 +51,13 @@ def run_report(run: Run) -> Report:
 def tidy_run(run: Run) -> pd.DataFrame:
     """The summary, with further rows for the bound, the power saved, and the share of any floors that is met."""
     goal = goal_of(run)
-    rows = [(BOUND, goal.headline, run.info["outer_bound"])] if "outer_bound" in run.info else []
-    rows += [(row["policy"], "saving_db", float(row["saving_db"])) for row in run.info.get("savings", ())]
-    rows += [(policy, "floor_share", met) for policy, met in floor_shares(run).items() if any(goal.floors)]
-    further = pd.DataFrame(rows, columns=["policy", "metric", "analytical"])
+    bounds = run.info.get("outer_bound"), run.info.get("held_out_bound")
+    rows = [] if bounds == (None, None) else [(BOUND, goal.headline, *bounds)]
+    rows += [(row["policy"], "saving_db", row["saving_db"], None) for row in run.info.get("savings", ())]
+    if any(goal.floors):
+        rows += [(policy, "floor_share", met, None) for policy, met in floor_shares(run).items()]
+    further = pd.DataFrame(rows, columns=["policy", "metric", "analytical", "empirical"])
+    further = further.astype({"analytical": float, "empirical": float})
     return pd.concat([run.summary, further], ignore_index=True) if rows else run.summary
 
 
@@ -103,13 +108,31 @@ def _values(run: Run, metric: str) -> TextTable:
 def _distance_to_bound(run: Run) -> str:
     """The share that joint reaches or, without it, the best policy that keeps to the budgets and the floors."""
     bound, rows = run.info["outer_bound"], metric_rows(run, goal_of(run).headline)
-    start, fair = f"The cut-set bound is {bound:#.4g} {RATE_UNIT}", rows.drop(list(unfair(run)))
+    # What a policy overspends on the held-out rows of a trace is no fault of its values on the fitted ones.
+    fair = rows.drop(list(unfair(run, budgets=not is_fitted(run))))
+    start = f"The cut-set bound is {bound:#.4g} {RATE_UNIT}"
     if fair.empty or not bound:
         return f"{start}."
     best = "joint" if "joint" in fair.index else str(fair["analytical"].idxmax())
     basis = {"reference": ", with perfect knowledge", "held out": ", on the fitted part"}
     reached = share(fair["analytical"][best] / bound)
     return f"{start}, and {best} reaches {reached} of it{basis.get(fair['verdict'][best], '')}."
+
+
+def _distance_to_held_out_bound(run: Run) -> str:
+    """The share that the best policy reached and, if it did so unfairly, the best share that was reached fairly."""
+    bound, faults = run.info["held_out_bound"], unfair(run)
+    reached = metric_rows(run, goal_of(run).headline)["empirical"] / bound
+    best, fair = str(reached.idxmax()), reached.drop(list(faults))
+    text = (
+        f"The cut-set bound is {bound:#.4g} {RATE_UNIT}, and {best} reaches {share(reached[best])} of it, "
+        "both on the rows that were run."
+    )
+    if best in faults:
+        text += f" That is no fair comparison ({faults[best]})."
+        if not fair.empty:
+            text += f" The best fair one is that of the policy {fair.idxmax()}, with {share(fair.max())}."
+    return text
 
 
 def _gains(run: Run) -> TextTable:

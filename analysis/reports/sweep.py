@@ -13,6 +13,7 @@ from ...sim.sweeps.grid import Grid, Place, written
 from ...sim.sweeps.result import Sweep, grid_of
 from ..sweeps.scales import subjects
 from ..sweeps.tables import (
+    bound_label,
     bounds,
     fixed_noise,
     headline_metrics,
@@ -58,10 +59,10 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
             (tuple(row[key] for key in grid.keys), row["policy"]): _cell(row)
             for row in own.to_dict("records")
         }
-        most = dict(zip(limit["place"], limit["analytical"], strict=True))
+        most = dict(zip(limit["place"], limit["shown"], strict=True))
         yield TextTable(
             f"{metric_label(sweep, metric)}, {basis}",
-            [*(name for name, _ in names), *policies, *[BOUND] * bool(most)],
+            [*(name for name, _ in names), *policies, *([bound_label(sweep)] if most else [])],
             (
                 [typed[key][row] for _, key in names]
                 + [cells.get((point, policy), "-") for policy in policies]
@@ -81,7 +82,10 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
 def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
     """The summary and the bound, with the swept values as they were typed."""
     grid, limits = grid_of(sweep), bounds(sweep)
-    parts = [sweep.summary, *[limits.drop(columns="place").assign(policy=BOUND)] * bool(len(limits))]
+    parts = [
+        sweep.summary,
+        *[limits.drop(columns=["place", "shown"]).assign(policy=BOUND)] * bool(len(limits)),
+    ]
     table = pd.concat(parts, ignore_index=True)
     typed, stored = _typed(grid, grid.places), grid.columns(grid.places)
     for axis in grid.axes:

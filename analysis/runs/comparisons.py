@@ -33,6 +33,12 @@ def metric_rows(run: Run, metric: str) -> pd.DataFrame:
     return run.summary[run.summary["metric"] == metric].set_index("policy")
 
 
+def is_fitted(run: Run) -> bool:
+    """Whether the policies were solved on one part of a trace, and run on the rest."""
+    trace = run.info.get("trace") or run.info["scenario"].get("trace")
+    return bool(trace and trace.get("fit"))
+
+
 def paired_gains(run: Run, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
     """What each policy gains over `baseline`, or over every policy before it, by default in the objective.
 

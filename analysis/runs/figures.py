@@ -25,8 +25,8 @@ from ..style import (
     plain,
     styles,
 )
-from ..wording import BOUND, metric_words, titled
-from .comparisons import goal_of, metric_rows, running_averages
+from ..wording import BOUND, FITTED_BOUND, metric_words, titled
+from .comparisons import goal_of, is_fitted, metric_rows, running_averages
 from .learning import plot_learning
 
 if TYPE_CHECKING:
@@ -69,7 +69,9 @@ def _rates(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
     axes.plot(rows["analytical"], place, **_THEORY)
     axes.hlines(place, rows["ci_low"], rows["ci_high"], color="k", linewidth=1)
     axes.plot(simulated, place, **_SIMULATED)
-    bound, faults = run.info.get("outer_bound"), unfair(run)
+    bound, label, faults = run.info.get("held_out_bound"), BOUND, unfair(run)
+    if bound is None:
+        bound, label = run.info.get("outer_bound"), FITTED_BOUND if is_fitted(run) else BOUND
     end = max(np.nanmax(rows[["analytical", "empirical", "ci_high"]].to_numpy()), bound or 0)
     base = 0 if rows.index[0] in faults else simulated[0]
     gains = [
@@ -78,7 +80,7 @@ def _rates(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
     ]
     _write_values(axes, [f"{value:#.4g}{gain}" for value, gain in zip(simulated, gains, strict=True)])
     axes.set_xlim(0, 1.03 * end or 1)
-    return [] if bound is None else [axes.axvline(bound, **BOUND_LOOK, linestyle="--", label=BOUND)]
+    return [] if bound is None else [axes.axvline(bound, **BOUND_LOOK, linestyle="--", label=label)]
 
 
 def _outages(axes: "Axes", rows: pd.DataFrame) -> list[Any]:

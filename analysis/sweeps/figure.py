@@ -26,10 +26,10 @@ from ..style import (
     plain,
     styles,
 )
-from ..wording import BOUND, titled
+from ..wording import BOUND, FITTED_BOUND, titled
 from .curves import ERGODIC, FAINT, SIGNS, Curve, predicts, steps_of
 from .scales import scale_of, step_words
-from .tables import bounds, fixed_noise, headline_metrics, marked, metric_label
+from .tables import bound_label, bounds, fixed_noise, headline_metrics, marked, metric_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,11 +86,13 @@ def plot_sweep(
                 curve = Curve.of(own[own["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
                 curve.draw(panel, plain(policy), look | layer, name, marked=bool(shared))
             if len(limit):
-                curve = Curve.of(limit, scale)
+                curve = Curve.of(limit.assign(analytical=limit["shown"]), scale)
                 alone: dict[str, Any] = (
                     {} if curve.joined else {"marker": "_", "markersize": 30, "linestyle": ""}
                 )
-                panel.plot(curve.x, curve.rows["analytical"], **BOUND_LOOK | layer | alone, label=BOUND)
+                panel.plot(
+                    curve.x, curve.rows["analytical"], **BOUND_LOOK | layer | alone, label=bound_label(sweep)
+                )
         scale.apply(panel, letters)
         if "delay" in name:
             _widen_for_delays(panel, everywhere["empirical"])
@@ -180,7 +182,7 @@ def _add_legend(
     )
     only = {"linestyle": ""} if values or not joined else {} if simulated else {"marker": ""}
     entries = [key(plain(policy), **look | only) for policy, look in looks.items()]
-    entries += [key(BOUND, **BOUND_LOOK)] * (BOUND in drawn)
+    entries += [key(bound, **BOUND_LOOK) for bound in (BOUND, FITTED_BOUND) if bound in drawn]
     entries += [
         key(value, color="0.55", linewidth=1.6, linestyle=line) for value, line in zip(values, cycle(_LINES))
     ]

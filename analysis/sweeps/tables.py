@@ -8,7 +8,7 @@ import pandas as pd
 from ...policies.goal import HEADLINES, OUTAGE
 from ...policies.problem import Problem
 from ...sim.sweeps.result import Sweep, grid_of
-from ..wording import metric_words, titled
+from ..wording import BOUND, FITTED_BOUND, metric_words, titled
 
 #: The keys that a report's heading states.
 _STATED = ("weights", "duplex", "peak_power", "objective", "min_rate", "target_rate")
@@ -64,17 +64,30 @@ def marked(sweep: Sweep) -> pd.DataFrame:
 
 
 def bounds(sweep: Sweep) -> pd.DataFrame:
-    """A row for each point that has a cut-set bound: its keys, its `place`, the `metric` and its `analytical`."""
-    points = [point for point in _finished(sweep) if "outer_bound" in point]
+    """A row for each point that has a cut-set bound: its keys, its `place`, the `metric` and the bound.
+
+    `analytical` is the bound on the law or the fitted rows, and `empirical` the one on any held-out rows. `shown`
+    is the one that belongs beside the sweep's results.
+    """
+    points = [point for point in _finished(sweep) if "outer_bound" in point or point.get("held_out_bound")]
     places = [tuple(point["place"]) for point in points]
     return pd.DataFrame(
         grid_of(sweep).columns(places)
         | {
             "place": places,
             "metric": list(map(_headline, points)),
-            "analytical": [point["outer_bound"] for point in points],
+            "analytical": [point.get("outer_bound") for point in points],
+            "empirical": [point.get("held_out_bound") for point in points],
+            "shown": [point.get("held_out_bound", point.get("outer_bound")) for point in points],
         }
-    )
+    ).astype(dict.fromkeys(["analytical", "empirical", "shown"], float))
+
+
+def bound_label(sweep: Sweep) -> str:
+    """Release 0.2.0 found no bound on the held-out rows of a trace, so its sweeps can only show the other."""
+    fitted = "trace.fit" in sweep.keys or (sweep.info["scenario"].get("trace") or {}).get("fit")
+    lacking = not any("held_out_bound" in point for point in _finished(sweep))
+    return FITTED_BOUND if fitted and lacking and not sweep.theory_only else BOUND
 
 
 def metric_label(sweep: Sweep, metric: str) -> str:

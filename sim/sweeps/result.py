@@ -77,15 +77,19 @@ class Sweep:
     def points(self) -> pd.DataFrame:
         """A row per point: its keys, the `blocks_run`, the `precision_reached`, and its `error` or `folder`.
 
-        `outer_bound` is the cut-set bound on its objective. `load_run` reads a point's folder.
+        `outer_bound` is the cut-set bound on its objective. For a trace with `fit` it is that of the fitted rows,
+        and `held_out_bound` is that of the rows that were run. `load_run` reads a point's folder.
         """
         points = self.info["points"]
+        bounds = ["outer_bound"]
+        if any("held_out_bound" in point for point in points):
+            bounds.append("held_out_bound")
         return pd.DataFrame(
             grid_of(self).columns([point["place"] for point in points])
             | {
                 "blocks_run": [point.get("blocks", 0) for point in points],
                 "precision_reached": pd.Series([point.get("precision") for point in points], dtype=float),
-                "outer_bound": pd.Series([point.get("outer_bound") for point in points], dtype=float),
+                **{name: pd.Series([point.get(name) for point in points], dtype=float) for name in bounds},
                 "error": [point["error"] for point in points],
                 "folder": [None if point["error"] else self.folder / point["folder"] for point in points],
             }
@@ -158,7 +162,8 @@ def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
             own["name"] for own in policies if not (own["certificate"] or {}).get("complete", True)
         ],
     }
-    return {key: value for key, value in found.items() if value not in (None, [])}
+    held_out = {"held_out_bound": info["held_out_bound"]} if "held_out_bound" in info else {}
+    return {key: value for key, value in found.items() if value not in (None, [])} | held_out
 
 
 def warning_messages(sweep: Sweep) -> list[str]:

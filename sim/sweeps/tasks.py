@@ -31,7 +31,7 @@ from .points import Point
 #: Points that differ only in what follows solving, such as the seed, share their policies. The reports follow
 #: solving too, except for the aware policies, whose tables are large.
 _solved: dict[tuple[str, str, Reporting | None], tuple[Solution, list[str]]] = {}
-_bounds: dict[str, dict[str, Any]] = {}
+_bounds: dict[tuple[str, bool], dict[str, Any]] = {}
 _MOST_SOLVED, _MOST_AWARE = 1024, 4
 
 
@@ -92,10 +92,11 @@ def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
 
 
 def _bounded(point: Point, scenario: Scenario, run: Run) -> Run:
-    if (findings := _bounds.get(point.problem)) is None:
+    simulated = not point.method.theory_only
+    if (findings := _bounds.get((point.problem, simulated))) is None:
         if len(_bounds) >= _MOST_SOLVED:
             _bounds.clear()
-        findings = _bounds[point.problem] = bound_findings(scenario)
+        findings = _bounds[point.problem, simulated] = bound_findings(scenario, simulated=simulated)
     for note in findings["notes"]:
         warn(note)
     return replace(run, info={**findings, **run.info})

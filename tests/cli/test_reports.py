@@ -4,11 +4,12 @@ import io
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from saving import coopmac, workplace  # noqa: F401
 
-from coopmac.analysis import load_run, load_sweep
+from coopmac.analysis import load_run, load_sweep, plot_comparison, plot_sweep
 from coopmac.sim import load_scenario
 
 STORED = Path(__file__).parents[1] / "stored" / "v1"
@@ -93,6 +94,39 @@ def test_a_sweep_has_each_points_bound_and_marks(flags):
         pytest.approx(bounds, rel=1e-13),
     )
     assert "| Transmit SNR | none | joint |" in coopmac("report out --format markdown").stdout
+
+
+def bound_drawn(figure):
+    [line] = [line for line in figure.axes[0].lines if line.get_label().startswith("cut-set bound")]
+    return line
+
+
+@pytest.mark.parametrize("objective", ["max-min", "weighted"])
+def test_a_fitted_trace_is_set_against_the_bound_on_the_rows_that_were_run(objective):
+    """The later rows are stronger, so joint spends more on them than it may."""
+    gains = np.random.default_rng(1).exponential([0.3, 0.1, 0.6, 0.6], (400, 4))
+    gains[200:] *= 1.5
+    for name, rows in (("all", gains), ("later", gains[200:])):
+        pd.DataFrame(rows, columns=["h10", "h20", "h12", "h21"]).to_csv(f"{name}.csv", index=False)
+        keys = f'{TWO}objective = "{objective}"\n[trace]\nfile = "{name}.csv"\nunit = "power"\n'
+        Path(f"{name}.toml").write_text(
+            keys + ("fit = 0.5\n[sweep]\npower = [1, 2]" if name == "all" else "")
+        )
+    fitted, bound = (load_scenario(f"{name}.toml").outer_bound() for name in ("all", "later"))
+
+    text, run = coopmac("compare all.toml --out out").stdout, load_run("out")
+    metric = "least_rate" if objective == "max-min" else "weighted_rate"
+    reached = run.summary.query("metric == @metric").set_index("policy")["empirical"] / bound
+    stated = re.search(rf"is {bound:#.4g} .* joint reaches (.*)% of it.*over budget.* none, with (.*)%", text)
+    assert list(map(float, stated.groups())) == pytest.approx(list(100 * reached[["joint", "none"]]), abs=0.1)
+    assert bound_drawn(plot_comparison(run)).get_xdata()[0] == pytest.approx(bound)
+    row = tidy().query("policy == 'cut-set bound'")
+    assert [row["analytical"].item(), row["empirical"].item()] == pytest.approx([fitted, bound])
+
+    for flags, shown in (("", bound), ("--theory-only", fitted)):
+        text = coopmac(f"sweep all.toml --out grid --workers 1 {flags}").stdout
+        assert re.search(rf"\n1 .* {shown:#.4g}\n", text)
+        assert bound_drawn(plot_sweep(load_sweep("grid"))).get_ydata()[0] == pytest.approx(shown)
 
 
 def test_a_swept_objective_gets_a_table_for_each():
