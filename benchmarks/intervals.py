@@ -86,7 +86,7 @@ class Cell(NamedTuple):
 
 def true_outage(plan: Plan) -> float:
     """Of `none`, which sends unit powers over unit noise."""
-    states, (first, second) = plan.channel.states, plan.entries[0].code.direct
+    states, (first, second) = plan.channel.states, plan.entries[0].link.code.direct
     h10, h20 = states.gains[:2]
     lost = (
         (np.log2(1 + h10) < first) | (np.log2(1 + h20) < second) | (np.log2(1 + h10 + h20) < first + second)

@@ -52,9 +52,8 @@ def execute(
     stage.inputs |= _inputs(plan)
     stage.reserve(SUMMARY, TALLIES)
     _write_policies(plan, stage)
-    wanted = {"blocks": log_blocks, "frames": settings.framed, "packets": settings.traffic}
-    wanted["deliveries"] = log_blocks and plan.entries[0].relaying is not None
-    logs = [name for name, want in wanted.items() if want and settings.replications == 1]
+    logs = (["blocks"] if log_blocks else []) + plan.link.logs(log_blocks)
+    logs = logs if settings.replications == 1 else []
     files = {name: stage.file(f"{name}.parquet") for name in logs}
     return_freed_memory()
     # The logs stay on disk, where a later run may replace them. The id tells whose they are.

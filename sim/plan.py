@@ -24,9 +24,8 @@ from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .engine.events import EPOCH, Transmit
 from .estimates.outlook import Outlook, Subject, foresee
-from .link.adaptive.design import Relaying
-from .link.codes import Code
-from .link.pilot import term_statistics
+from .link.registry import link_scheme
+from .link.scheme import DesignInputs, LinkScheme
 from .settings import Settings
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
@@ -55,8 +54,7 @@ class Entry:
     errors: dict[str, float]
     goal: Goal
     floor_share: float
-    code: Code | None
-    relaying: Relaying | None
+    link: LinkScheme
     reference: bool
 
     @property
@@ -77,8 +75,9 @@ class Plan:
     outlook: Outlook
 
     @property
-    def link_layer(self) -> bool:
-        return bool(self.settings.protocol or self.settings.traffic)
+    def link(self) -> LinkScheme:
+        """The first policy's link layer, which answers for all where they are alike, as in their logs."""
+        return self.entries[0].link
 
     @property
     def memoryless(self) -> bool:
@@ -114,7 +113,7 @@ def make_plan(
     if isinstance(channel, Trace):
         settings = settings.replace(blocks=channel.blocks, precision=None)
     check_range(states, settings.noise)
-    _check_delay(channel, settings)
+    _check_delay(settings)
     _check_traffic(settings)
     integrator = Integrator(states, settings.noise)
     budgets = _budgets(named, settings.power if "power" in keys else None)
@@ -127,16 +126,12 @@ def make_plan(
         reported = _under_reports(name, solved[name], channel, settings) if name in solved else None
         analytical, errors, share = reported or informed
         goal = settings.goal.lowered(share)
-        code = relaying = None
-        if settings.protocol and not settings.framed:
-            relaying = Relaying.design(settings.protocol.backoff, goal, allocate, integrator)
-        elif settings.protocol:
-            code = _code(name, goal, allocate, channel, integrator, settings)
+        link = link_scheme(settings)(
+            settings, DesignInputs(name, allocate, goal, analytical, channel, integrator)
+        )
         predicted = settings.csi.perfect and not (name in solved and solved[name].rule.learning_period)
         reference = not (predicted or reported)
-        entries.append(
-            Entry(name, policy, budgets[name], analytical, errors, goal, share, code, relaying, reference)
-        )
+        entries.append(Entry(name, policy, budgets[name], analytical, errors, goal, share, link, reference))
         subjects[name] = Subject(partial(_tallied, allocate, goal), informed.values, predicted)
     outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
     return Plan(channel, tuple(entries), settings, outlook)
@@ -188,14 +183,11 @@ def _features(channel: Channel | Trace, solved: Iterable[Solution], settings: Se
     return features
 
 
-def _check_delay(channel: Channel | Trace, settings: Settings) -> None:
-    blocks, part = settings.blocks, "the run"
-    if isinstance(channel, Trace) and settings.protocol and len(channel.states) < blocks:
-        blocks, part = len(channel.states), "the fitted part of the trace, on which the code rates are set,"
-    if settings.csi.delay >= blocks:
+def _check_delay(settings: Settings) -> None:
+    if settings.csi.delay >= settings.blocks:
         raise InputError(
             f"csi.delay: no report would ever arrive, because the delay is {settings.csi.delay:,} blocks and "
-            f"{part} has only {blocks:,}; shorten the delay"
+            f"the run has only {settings.blocks:,}; shorten the delay"
         )
 
 
@@ -260,23 +252,3 @@ def _tallied(allocate: Allocate, goal: Goal, snr: LinkSnr) -> Array:
     allocation = allocate(snr)
     lost = [outages(snr, allocation, goal.target)] if goal.target else []
     return np.array([*mean_bounds(snr, allocation), *mean_powers(allocation), *lost])
-
-
-def _code(
-    name: str,
-    goal: Goal,
-    allocate: Allocate,
-    channel: Channel | Trace,
-    integrator: Integrator,
-    settings: Settings,
-) -> Code:
-    assert settings.protocol is not None
-    statistics = term_statistics(allocate, channel, integrator, settings)
-    code = Code.design(settings.protocol, goal, *statistics)
-    if code.blocks > settings.blocks:
-        more = "" if isinstance(channel, Trace) else ", or raise blocks"
-        raise InputError(
-            f"protocol: a frame of {name!r} takes {code.codewords:,} x {code.length:,} = {code.blocks:,} "
-            f"blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
-        )
-    return code

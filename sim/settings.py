@@ -104,10 +104,6 @@ class Settings(Reporting, Problem):
         return super().features | scheme | {name for name, present in used.items() if present}
 
     @property
-    def framed(self) -> bool:
-        return self.protocol is not None and self.protocol.scheme == "frames"
-
-    @property
     def packet(self) -> float:
         """A packet's size in the simulator's unit of data: what 1 bit/s/Hz carries in one block."""
         assert self.traffic is not None

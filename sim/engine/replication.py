@@ -13,14 +13,10 @@ from ...traces.reports import ESTIMATION, Reports
 from ...traces.trace import Trace
 from ..estimates.checkpoints import Checkpoints
 from ..estimates.tally import Tallies
-from ..link.adaptive.processes import capacities, relay
 from ..link.arrivals import arrivals
-from ..link.frames import decoders
 from ..link.packets import PacketQueue
-from ..link.senders import queued_senders, saturated_senders
-from ..link.unframed import ergodic_servers
+from ..link.scheme import Wiring
 from ..plan import Entry, Plan
-from ..settings import Settings
 from . import processes
 from .clock import Clock
 from .epochs import epochs
@@ -29,8 +25,6 @@ from .recorder import Ledger, recorder
 
 #: The two users' random streams, which follow the four links' and the estimator's.
 _ARRIVALS = (ESTIMATION + 1, ESTIMATION + 2)
-#: Each policy's link layer holds arrays as long as a batch. These limits on it keep them to about 10 MB.
-_MOST_QUEUED, _MOST_RELAYED = 16_384, 8192
 
 
 def replicate(
@@ -57,8 +51,8 @@ def replicate(
         gains = epochs(draw, settings.blocks, ahead=spare_core)
     known, offered = _sources(env, plan, replication, gains)
     received = [
-        _link_layer(
-            env, entry, settings, ledger, pair, packets, _physical_layer(env, entry, settings.radio, fading)
+        entry.link.wire(
+            Wiring(env, _physical_layer(env, entry, settings.radio, fading), packets, pair, ledger)
         )
         for entry, ledger, pair, fading, packets in zip(
             plan.entries, ledgers, queues, known, offered, strict=True
@@ -89,15 +83,10 @@ def _sources(
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))
         env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], offered))
-    env.process(processes.channel(env, gains, _batched(settings), fading))
+    batched = settings.replace(batch=min(settings.batch, plan.link.max_batch))
+    env.process(processes.channel(env, gains, batched, fading))
     env.process(processes.feedback(reports, settings, fading, listeners))
     return known, offered
-
-
-def _batched(settings: Settings) -> Settings:
-    if settings.protocol and not settings.framed:
-        return settings.replace(batch=min(settings.batch, _MOST_RELAYED))
-    return settings.replace(batch=min(settings.batch, _MOST_QUEUED)) if settings.traffic else settings
 
 
 def _physical_layer(env: simpy.Environment, entry: Entry, radio: Radio, known: simpy.Store) -> simpy.Store:
@@ -105,29 +94,3 @@ def _physical_layer(env: simpy.Environment, entry: Entry, radio: Radio, known: s
     env.process(processes.transmitters(env, entry.start(radio), known, sent))
     env.process(processes.receiver(sent, received))
     return received
-
-
-def _link_layer(
-    env: simpy.Environment,
-    entry: Entry,
-    settings: Settings,
-    ledger: Ledger,
-    queues: list[PacketQueue],
-    packets: simpy.Store,
-    received: simpy.Store,
-) -> simpy.Store:
-    judged, settled, seconds = simpy.Store(env), simpy.Store(env), settings.block_duration
-    if entry.relaying:
-        env.process(capacities(received, judged))
-        env.process(relay(entry.relaying, queues, ledger, seconds, packets, judged, settled))
-    elif entry.code:
-        env.process(decoders(entry.code, received, judged))
-        if queues:
-            env.process(queued_senders(entry.code, queues, ledger, seconds, packets, judged, settled))
-        else:
-            env.process(saturated_senders(entry.code, ledger, seconds, judged, settled))
-    elif queues:
-        env.process(ergodic_servers(entry.goal, queues, packets, received, settled))
-    else:
-        return received
-    return settled

@@ -1,7 +1,6 @@
 """How many batches a run can honestly be cut into."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from ...traces.channel import Channel
 from ...traces.correlation import integrated_time
 from ..plan import Plan
-from .intervals import Batching
+from .intervals import BatchChoice, Batching
 
 _FEWEST, _MOST = 8, 32
 #: A batch should last `_AMPLE` correlation times. Under `_SCANT`, the run is too short for its intervals.
@@ -17,15 +16,7 @@ _AMPLE, _SCANT = 40, 8
 _RATES, _QUEUES = ["coherent", "decode"], ["waited1", "waited2", "backlog"]
 
 
-class Choice(NamedTuple):
-    """A run's batching and its correlation time in blocks. If it is too short for them, the blocks `needed`."""
-
-    batching: Batching
-    memory: float
-    needed: float | None = None
-
-
-def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer: bool = False) -> Choice:
+def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer: bool = False) -> BatchChoice:
     """The batching for each policy's segments.
 
     Frames and queues have a memory of their own, which counts only for the metrics of the `link_layer`.
@@ -33,19 +24,19 @@ def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer:
     tables = list(policies)
     segments, blocks = len(tables[0]), int(tables[0]["blocks"].sum())
     if plan.memoryless and not link_layer:
-        return Choice(Batching(segments), 1.0, _FEWEST * _SCANT if blocks < _FEWEST * _SCANT else None)
+        return BatchChoice(Batching(segments), 1.0, _FEWEST * _SCANT if blocks < _FEWEST * _SCANT else None)
     watched = _RATES + _QUEUES * link_layer
     memory = max(_known_memory(plan), *(_seen_memory(table, watched) for table in tables))
     pools = tables[0]["replication"].nunique()
     if pools >= _FEWEST and (blocks < pools * _AMPLE * memory or pools < plan.settings.replications):
-        return Choice(Batching(pools), min(memory, plan.settings.blocks))
+        return BatchChoice(Batching(pools), min(memory, plan.settings.blocks))
     batches = min(int(np.clip(blocks / (_AMPLE * memory), _FEWEST, _MOST)), segments)
     needed = _FEWEST * _SCANT * memory
     # J0 squared dies away so slowly that a batch of L correlation times shows about 1 / (1 + 4 / L) of the
     # variance, and the skew of so few batches calls for half as much again. Most other correlations are
     # shorter, and get intervals a few percent wider than they need.
     inflation = 1 + min(6 * (memory - 1) * batches / blocks, 1.0)
-    return Choice(Batching(batches, inflation), memory, needed if blocks < needed else None)
+    return BatchChoice(Batching(batches, inflation), memory, needed if blocks < needed else None)
 
 
 def _known_memory(plan: Plan) -> float:

@@ -1,6 +1,5 @@
 """When a run that asks for a `precision` may stop."""
 
-from ..link.metrics import FEWEST_FRAMES
 from ..plan import Plan
 from .summary import precise_enough
 from .tally import Tallies
@@ -11,8 +10,7 @@ class Checkpoints:
 
     def __init__(self, plan: Plan, tallies: Tallies) -> None:
         self._plan, self._tallies = plan, tallies
-        longest = max(entry.code.blocks if entry.code else 0 for entry in plan.entries)
-        self._next: float = FEWEST_FRAMES * longest
+        self._next: float = max(entry.link.min_blocks for entry in plan.entries)
 
     def __call__(self) -> bool:
         settings, blocks = self._plan.settings, next(iter(self._tallies.values())).blocks
@@ -21,7 +19,7 @@ class Checkpoints:
         self._next = 1.2 * blocks
         # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width, which
         # is large when correlation leaves only a few batches.
-        margin = 0.9 if self._plan.memoryless and not self._plan.link_layer else 0.75
+        margin = 0.9 if self._plan.memoryless and not self._plan.link.has_memory else 0.75
         allowed = settings.precision * (
             1 if settings.replications == 1 else margin * settings.replications**0.5
         )

@@ -7,6 +7,7 @@ lower limit misses less often, so the level is exact although the estimate is bi
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -77,6 +78,20 @@ class Batching:
             for limit in self.limits(differences, sums[:, 0], spread=spread)
         )
         return low, high
+
+
+class BatchChoice(NamedTuple):
+    """The batches that a run was cut into, and why.
+
+    Attributes:
+        batching: The batches.
+        correlation_time: Blocks for each independent sample.
+        blocks_needed: The length that honest intervals need, if the run is shorter than that, or else None.
+    """
+
+    batching: Batching
+    correlation_time: float
+    blocks_needed: float | None = None
 
 
 def share_interval(share: float, seen: Pair, trials: float, burst: float, level: float = LEVEL) -> Pair:

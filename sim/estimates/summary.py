@@ -10,11 +10,11 @@ import pandas as pd
 from ...policies.goal import LEAST_RATE, RATES
 from ...policies.rates import Pair, Powers
 from ...traces.trace import Trace
-from ..link.metrics import link_metrics
+from ..link.metrics import LinkSums
 from ..plan import Entry, Plan
-from .batching import Choice, choose_batching
+from .batching import choose_batching
 from .forms import forms, summed
-from .intervals import LEVEL, ROUNDING, SHARES, Batching, share_interval
+from .intervals import LEVEL, ROUNDING, SHARES, BatchChoice, Batching, share_interval
 from .tally import Tally, merged
 
 COLUMNS = ["policy", "metric", "analytical", "empirical", "ci_low", "ci_high", "verdict"]
@@ -56,19 +56,20 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     segments = {name: merged(own) for name, own in tallies.items()}
     blocks = sum(tally.total for tally in tallies[plan.entries[0].name])
     choice = slower = choose_batching(plan, segments.values())
-    if plan.link_layer:
+    if plan.link.has_memory:
         slower = choose_batching(plan, segments.values(), link_layer=True)
     rarest, foreseen = _law_needs(plan)
-    ergodic = max(choice.needed or 0.0, foreseen)
+    ergodic = max(choice.blocks_needed or 0.0, foreseen)
     needed = {"rates and powers": ergodic} if ergodic > blocks else {}
-    if slower.needed and slower.needed > ergodic:
-        needed["frames and packets"] = slower.needed
+    if slower.blocks_needed and slower.blocks_needed > ergodic:
+        needed["frames and packets"] = slower.blocks_needed
     rows: list[dict[str, Any]] = []
     for entry in plan.entries:
         own = (segments[entry.name], tallies[entry.name])
+        skew = plan.outlook.rate_skew(entry.name) / blocks
         for row in (
             *_ergodic(plan, entry, *own, choice, "rates and powers" in needed),
-            *link_metrics(entry, plan.settings, *own, slower, plan.outlook.rate_skew(entry.name) / blocks),
+            *entry.link.metrics(LinkSums(*own, slower, skew, plan.settings.block_duration)),
         ):
             default = "" if np.isnan(row.get("analytical", np.nan)) else "reference"
             rows.append({"policy": entry.name, "verdict": default, "over_budget": False, **row})
@@ -110,7 +111,7 @@ def _ergodic(
     entry: Entry,
     segments: pd.DataFrame,
     tallies: Sequence[Tally],
-    choice: Choice,
+    choice: BatchChoice,
     short: bool,
 ) -> Iterator[dict[str, Any]]:
     goal, batching = entry.goal, choice.batching
@@ -125,7 +126,9 @@ def _ergodic(
             seen = batching.interval(form, sums, level, spread)
             share = metric in SHARES
             limits.append(
-                share_interval(float(empirical), seen, blocks, choice.memory, level) if share else seen
+                share_interval(float(empirical), seen, blocks, choice.correlation_time, level)
+                if share
+                else seen
             )
         (low, high), strict = limits
         peak = max(tally.peaks.get(metric, np.nan) for tally in tallies)

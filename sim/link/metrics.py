@@ -1,65 +1,54 @@
-"""The metrics of frames and packets. Most are ratios of two tallied sums."""
+"""Estimates and confidence intervals for the link layer's metrics. Most are ratios of two tallied sums."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..estimates.batching import Choice
-from ..estimates.intervals import share_interval
+from ..estimates.intervals import BatchChoice, share_interval
 from ..estimates.spread import skew_allowance
 from ..estimates.tally import PERCENTILES, Tally, percentile
-from ..plan import Entry
-from ..settings import Settings
-from .adaptive.metrics import relaying_metrics
-from .codes import Code
 
+#: A row of a run's summary, by column. Columns that it leaves out are empty.
 Row: TypeAlias = dict[str, Any]
+#: One policy's value of each metric, by the metric's name.
+Metrics: TypeAlias = Mapping[str, float]
 
-#: With fewer frames than this, goodput and outage are rough.
-FEWEST_FRAMES = 20
-#: The waiting that a blockage causes grows as the square of its length, and so is this much more skewed.
-_WAITS, _WAITING_SKEW = ("waited", "data_waited", "backlog"), 8
-
-
-def link_metrics(
-    entry: Entry,
-    settings: Settings,
-    segments: pd.DataFrame,
-    tallies: Sequence[Tally],
-    choice: Choice,
-    skew: float,
-) -> Iterator[Row]:
-    """Summary rows. An analytical value here is what perfect knowledge and no lost frame or packet would give.
-
-    `skew` is the squared skewness that the law gives the policy's rates over this run.
-    """
-    sums = _Sums(segments, choice, skew)
-    if entry.code:
-        yield from _frames(entry, entry.code, settings, sums)
-    if entry.relaying:
-        ideal = _ideal(entry, 1, settings), _ideal(entry, 2, settings)
-        yield from relaying_metrics(entry.relaying, ideal, settings, sums.ratio, tallies)
-    if settings.traffic:
-        for user in (1, 2):
-            yield from _packets(entry, user, settings, sums, tallies)
+#: The tallied sums of time spent waiting start with these names. The waiting that a long fade causes grows as the
+#: square of its length, so their squared skewness is taken as `_WAITING_SKEW` times that of the rates.
+_WAITING_SUMS = ("waited", "data_waited", "backlog")
+_WAITING_SKEW = 8
 
 
 @dataclass(frozen=True)
-class _Sums:
+class LinkSums:
+    """What one policy's link layer tallied over a run, with methods that turn it into rows of the summary.
+
+    Attributes:
+        segments: A row for each stretch of consecutive blocks, with a column for each tallied sum.
+        tallies: The tally of each replication, which holds the histograms of its delays.
+        choice: How the segments are grouped into nearly independent batches, for the intervals.
+        skew: The squared skewness that the channel's law predicts for the policy's mean rates over this run.
+        block_duration: Seconds a block.
+    """
+
     segments: pd.DataFrame
-    choice: Choice
+    tallies: Sequence[Tally]
+    choice: BatchChoice
     skew: float
+    block_duration: float
 
     def total(self, name: str) -> float:
+        """One tallied sum, over the whole run."""
         return float(self.segments[name].sum())
 
-    def ratio(self, metric: str, top: str, bottom: str, scale: float = 1.0) -> Row:
-        sums, sizes = self.choice.batching.sums(self.segments, [top, bottom]).T
+    def ratio(self, metric: str, numerator: str, denominator: str, scale: float = 1.0) -> Row:
+        """The row of a metric that is `scale` times the ratio of two sums. Its interval allows for skewness."""
+        sums, sizes = self.choice.batching.sums(self.segments, [numerator, denominator]).T
         low, high = self.choice.batching.limits(sums, sizes)
-        skew = min(self.skew * (_WAITING_SKEW if top.startswith(_WAITS) else 1), 1.0)
+        skew = min(self.skew * (_WAITING_SKEW if numerator.startswith(_WAITING_SUMS) else 1), 1.0)
         extra = (skew_allowance(skew) - 1) * (high - low) / 2
         low, high = low - extra, high + extra
         return {
@@ -69,75 +58,33 @@ class _Sums:
             "ci_high": scale * float(high),
         }
 
-    def share(self, metric: str, events: str, trials: str) -> Row:
-        return self.bounded(self.ratio(metric, events, trials), self.total(trials), most=1.0)
+    def proportion(self, metric: str, events: str, trials: str) -> Row:
+        """The row of a metric that is a count of `events` over a count of `trials`, such as a loss rate."""
+        return self.with_bounded_interval(self.ratio(metric, events, trials), self.total(trials), largest=1.0)
 
-    def bounded(self, row: Row, trials: float, most: float) -> Row:
-        """With the interval of a mean of `trials` values from 0 to `most`, of which either end may be rare.
+    def with_bounded_interval(self, row: Row, trials: float, largest: float) -> Row:
+        """The row, with the interval of a mean of `trials` values that each lie between 0 and `largest`.
 
-        The trials within one correlation time may all fail together.
+        Either extreme may be too rare for the run to have met it, and the trials within one correlation time may
+        all fail together. The interval allows for both.
         """
-        if not (trials and most):
+        if not (trials and largest):
             return row
-        burst = 1 + (self.choice.memory - 1) * trials / self.total("blocks")
-        value, low, high = (row[key] / most for key in ("empirical", "ci_low", "ci_high"))
+        burst = 1 + (self.choice.correlation_time - 1) * trials / self.total("blocks")
+        value, low, high = (row[key] / largest for key in ("empirical", "ci_low", "ci_high"))
         low, high = share_interval(min(value, 1.0), (low, high), trials, burst)
         return row | {
-            "ci_low": min(most * low, row["empirical"]),
-            "ci_high": max(most * high, row["empirical"]),
+            "ci_low": min(largest * low, row["empirical"]),
+            "ci_high": max(largest * high, row["empirical"]),
         }
 
+    def decoding_delay(self, user: int) -> Row:
+        """The row of the mean delay of the bits delivered for user 1 or 2, in seconds."""
+        return self.ratio(f"decoding_delay{user}", f"data_waited{user}", f"data{user}", self.block_duration)
 
-def _frames(entry: Entry, code: Code, settings: Settings, sums: _Sums) -> Iterator[Row]:
-    frames = sums.total("frames")
-    for user in (1, 2):
-        row = sums.ratio(f"goodput{user}", f"data{user}", "framed")
-        if not settings.traffic:
-            row = sums.bounded(row, frames, most=code.nominal(user - 1))
-        yield row | {"analytical": _ideal(entry, user, settings)}
-    yield {"metric": "frames", "empirical": frames}
-    for cause in ("", "_partner", "_receiver"):
-        yield sums.share(f"outage{cause}", f"lost{cause}", "frames")
-    for user in (1, 2):
-        yield sums.ratio(
-            f"decoding_delay{user}", f"data_waited{user}", f"data{user}", settings.block_duration
-        )
-
-
-def _packets(
-    entry: Entry, user: int, settings: Settings, sums: _Sums, tallies: Sequence[Tally]
-) -> Iterator[Row]:
-    seconds, elapsed = settings.block_duration, "framed" if entry.code else "blocks"
-    throughput = sums.ratio(f"throughput{user}", f"delivered{user}", elapsed, settings.packet)
-    yield throughput | {"analytical": _ideal(entry, user, settings)}
-    offered, capacity = _offered(user, settings), _capacity(entry, user, settings, sums)
-    yield {"metric": f"load{user}", "empirical": offered and (offered / capacity if capacity else np.inf)}
-    yield sums.share(f"drop_rate{user}", f"dropped{user}", f"arrived{user}")
-    yield sums.ratio(f"delay{user}", f"waited{user}", f"delivered{user}", seconds)
-    delays = [tally.delays[f"delay{user}"] for tally in tallies]
-    for percent in PERCENTILES:
-        yield {"metric": f"delay{user}_p{percent}", "empirical": seconds * percentile(delays, percent)}
-    for fate in ("arrived", "delivered", "dropped", "held"):
-        yield {"metric": f"{fate}{user}", "empirical": sums.total(f"{fate}{user}")}
-
-
-def _offered(user: int, settings: Settings) -> float:
-    """The traffic offered to a user, in bit/s/Hz."""
-    traffic = settings.traffic
-    return traffic.rate[user - 1] * traffic.size / traffic.bandwidth if traffic else np.inf
-
-
-def _capacity(entry: Entry, user: int, settings: Settings, sums: _Sums) -> float:
-    """What this run would have carried for a user whose queue was always full."""
-    if settings.protocol:
-        return sums.total(f"room{user}") / sums.total("framed" if entry.code else "blocks")
-    means = np.array([sums.total(name) for name in entry.goal.tallied]) / sums.total("blocks")
-    return float(entry.goal.metrics(means)[f"rate{user}"])
-
-
-def _ideal(entry: Entry, user: int, settings: Settings) -> float:
-    rate = entry.relaying.goodput[user - 1] if entry.relaying else entry.analytical[f"rate{user}"]
-    if entry.code and settings.protocol:
-        rate = settings.target_rate[user - 1] if settings.target_rate else rate * settings.protocol.backoff
-        rate *= entry.code.fresh / entry.code.codewords
-    return min(rate, _offered(user, settings))
+    def percentiles(self, delay: str) -> Iterator[Row]:
+        """The rows of the percentiles of a delay metric, such as "delay1", in seconds."""
+        histograms = [tally.delays[delay] for tally in self.tallies]
+        for percent in PERCENTILES:
+            seconds = self.block_duration * percentile(histograms, percent)
+            yield {"metric": f"{delay}_p{percent}", "empirical": seconds}

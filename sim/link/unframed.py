@@ -1,7 +1,7 @@
 """Queues without frames: packets drain at the rates of the ergodic run, as those rise and fall."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import simpy
@@ -11,8 +11,12 @@ from ...common.compiled import Input, InputGrid, Output, OutputGrid, kernel, loo
 from ...policies.goal import Goal
 from ...policies.rates import Bounds
 from ..engine.events import Process, Reception
+from ..settings import Settings
 from .lines import first, leave, length
+from .metrics import LinkSums, Row
 from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
+from .scheme import DesignInputs, LinkScheme, Wiring
+from .traffic import packet_metrics
 
 #: The server's column of a waiting packet: the total of service at which the packet is through.
 _THROUGH = 3
@@ -20,7 +24,27 @@ _THROUGH = 3
 _ROUNDING = 1e-6
 
 
-def ergodic_servers(
+class UnframedQueues(LinkScheme):
+    """A run with `[traffic]` and no `[protocol]`. Packets queue, but decoding adds no delay and no loss."""
+
+    def __init__(self, settings: Settings, inputs: DesignInputs) -> None:
+        super().__init__(settings, inputs)
+        self._goal, self._ideal = inputs.goal, (inputs.analytical["rate1"], inputs.analytical["rate2"])
+
+    def wire(self, wiring: Wiring) -> simpy.Store:
+        out = simpy.Store(wiring.env)
+        wiring.env.process(_servers(self._goal, wiring.queues, wiring.arrivals, wiring.received, out))
+        return out
+
+    def metrics(self, sums: LinkSums) -> Iterator[Row]:
+        """Full queues would have been served at the run's simulated ergodic rates."""
+        means = np.array([sums.total(name) for name in self._goal.tallied]) / sums.total("blocks")
+        ergodic = self._goal.metrics(means)
+        capacity = float(ergodic["rate1"]), float(ergodic["rate2"])
+        return packet_metrics(self.settings, sums, self._ideal, capacity=capacity)
+
+
+def _servers(
     goal: Goal, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
     """Serve both queues, block by block."""

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...policies.metrics import Integrator
-from ...policies.protocol import Allocation, mean_terms
-from ...policies.rates import LinkSnr
-from ...traces.channel import Channel, generator
-from ...traces.reports import ESTIMATION, Reports
-from ...traces.trace import Trace
-from ..settings import Settings
+from ....common.arrays import Array
+from ....common.errors import InputError
+from ....policies.metrics import Integrator
+from ....policies.protocol import Allocation, mean_terms
+from ....policies.rates import LinkSnr
+from ....traces.channel import Channel, generator
+from ....traces.reports import ESTIMATION, Reports
+from ....traces.trace import Trace
+from ...settings import Settings
 
 #: A pilot lasts this many correlation times, within these limits in blocks.
 _SAMPLES, _SHORTEST, _LONGEST = 4000, 2**17, 2**21
@@ -59,6 +60,11 @@ def _pilot(channel: Channel | Trace, settings: Settings) -> Iterator[tuple[LinkS
         draw = channel.stream(_SEED, settings.block_duration, _REPLICATION)
         memory = max(channel.correlation_time(settings.block_duration), settings.csi.period)
         blocks = delay + int(np.clip(_SAMPLES * memory, _SHORTEST, _LONGEST))
+    if delay >= blocks:
+        raise InputError(
+            f"csi.delay: no report would ever arrive, because the delay is {delay:,} blocks and the fitted part of "
+            f"the trace, on which the code rates are set, has only {blocks:,}; shorten the delay"
+        )
     reports = Reports(settings.csi, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
     for start in range(0, blocks, _BATCH):
         gains = draw(min(_BATCH, blocks - start))

@@ -7,14 +7,14 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from ...common.arrays import Array
-from ...common.compiled import Input, InputGrid, InputIndices, OutputGrid, kernel, loop
-from ..engine.events import Process
-from ..engine.recorder import Ledger
+from ....common.arrays import Array
+from ....common.compiled import Input, InputGrid, InputIndices, OutputGrid, kernel, loop
+from ...engine.events import Process
+from ...engine.recorder import Ledger
+from ..lines import Line, first, join, last, leave, length, rejoin, slot
+from ..packets import AMOUNT, ARRIVAL, PACKET, PacketQueue, Queue, admit, deliver
 from .codes import Code
-from .frames import DECODED, OUTCOMES, PARTNER, RECEIVER, Verdicts
-from .lines import Line, first, join, last, leave, length, rejoin, slot
-from .packets import AMOUNT, ARRIVAL, PACKET, PacketQueue, Queue, admit, deliver
+from .decoders import DECODED, OUTCOMES, PARTNER, RECEIVER, Verdicts
 
 #: The sender's column of a piece of a packet: when it was first sent.
 _SENT, _NEVER = 3, np.inf

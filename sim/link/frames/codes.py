@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from ...common.arrays import Array
-from ...policies.goal import Goal
-from ...policies.rates import Bounds, Pair, Terms
-from ..settings import Framing
+from ....common.arrays import Array
+from ....policies.goal import Goal
+from ....policies.rates import Bounds, Pair, Terms
+from ...settings import Framing
 
 #: A rate this small, as a share of the sum rate, is rounding.
 _ROUNDING = 1e-9

@@ -6,9 +6,9 @@ import numpy as np
 import simpy
 from numpy.typing import NDArray
 
-from ...common.arrays import Array
-from ...policies.protocol import mean_terms
-from ..engine.events import Process, Reception
+from ....common.arrays import Array
+from ....policies.protocol import mean_terms
+from ...engine.events import Process, Reception
 from .codes import Code
 
 OUTCOMES = np.array(["decoded", "partner", "receiver"])

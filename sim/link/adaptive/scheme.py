@@ -1,0 +1,82 @@
+"""The link scheme `protocol.scheme = "adaptive"`: its design, its processes, its metrics and its warnings."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+import simpy
+
+from ...settings import Settings
+from ..metrics import LinkSums, Metrics, Row
+from ..scheme import DesignInputs, LinkScheme, Wiring
+from ..traffic import offered_rate, packet_metrics
+from .backlog import MOST_WAITING
+from .design import Relaying
+from .processes import capacities, relay
+
+#: From this load on, the receiver's backlog never settles.
+_CRITICAL_LOAD = 0.9999
+
+
+class AdaptiveRelaying(LinkScheme):
+    """Each block's rates follow the channel, so no data is lost.
+
+    A block that the receiver cannot decode at once joins a backlog. The bits that it lacks are its "need", and the
+    bits that the users' common signal brings in a later block are that block's "service".
+
+    Attributes:
+        relaying: How each block's rates are set, and the goodput and the load that this should give.
+    """
+
+    transient_delays = ("delay", "decoding_delay")
+
+    def __init__(self, settings: Settings, inputs: DesignInputs) -> None:
+        super().__init__(settings, inputs)
+        assert settings.protocol is not None
+        backoff = settings.protocol.backoff
+        self.relaying = Relaying.design(backoff, inputs.goal, inputs.allocate, inputs.integrator)
+
+    @property
+    def max_batch(self) -> int:
+        """Each block has a row of 19 capacities, so this keeps a policy's arrays to about 10 MB."""
+        return 8192
+
+    def wire(self, wiring: Wiring) -> simpy.Store:
+        env, received, arrivals, queues, ledger = wiring
+        measured, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
+        env.process(capacities(received, measured))
+        env.process(relay(self.relaying, queues, ledger, seconds, arrivals, measured, out))
+        return out
+
+    def logs(self, log_blocks: bool) -> list[str]:
+        return super().logs(log_blocks) + (["deliveries"] if log_blocks else [])
+
+    def metrics(self, sums: LinkSums) -> Iterator[Row]:
+        for user, goodput in enumerate(self.relaying.goodput, 1):
+            expected = min(goodput, offered_rate(self.settings, user))
+            yield sums.ratio(f"goodput{user}", f"data{user}", "blocks") | {"analytical": expected}
+        for user in (1, 2):
+            yield sums.decoding_delay(user)
+            yield from sums.percentiles(f"decoding_delay{user}")
+        load = sums.ratio("relay_load", "need", "service")
+        yield load if self.settings.traffic else load | {"analytical": self.relaying.load}
+        for name in ("backlog", "backlog_full"):
+            yield sums.ratio(name, name, "blocks")
+        yield from packet_metrics(self.settings, sums, self.relaying.goodput)
+
+    def policy_notes(self, name: str, simulated: Metrics) -> Iterator[str]:
+        loads = [simulated["relay_load"]] + ([] if self.settings.traffic else [self.relaying.load])
+        if simulated["backlog_full"]:
+            yield (
+                f"{name} had {MOST_WAITING:,} blocks awaiting decoding in {simulated['backlog_full']:.1%} of the "
+                "run, and relayed less then, so that limit shapes its goodput and delay; lower protocol.backoff"
+            )
+        # Without fading, a critical queue holds one block. With no service at all, the load is NaN.
+        elif simulated["backlog"] > 1 and not all(load < _CRITICAL_LOAD for load in loads):
+            yield (
+                f"under {name}, the receiver needs at least as many bits as the common signal brings, so the "
+                "decoding delay mostly reflects the length of the run; lower protocol.backoff"
+            )
+
+    def record(self) -> dict[str, Any]:
+        return {"relaying": asdict(self.relaying)}

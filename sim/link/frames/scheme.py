@@ -1,0 +1,111 @@
+"""The link scheme `protocol.scheme = "frames"`: its design, its processes, its metrics and its warnings."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import simpy
+
+from ....common.errors import InputError, roughly
+from ....policies.combinations import ADAPTIVE
+from ....traces.channel import Channel
+from ...settings import Settings
+from ..metrics import LinkSums, Metrics, Row
+from ..scheme import DesignInputs, LinkScheme, Wiring
+from ..traffic import offered_rate, packet_metrics
+from .codes import Code
+from .decoders import decoders
+from .pilot import term_statistics
+from .senders import queued_senders, saturated_senders
+
+#: With fewer frames than this, goodput and outage are rough.
+_FEWEST_FRAMES = 20
+#: A codeword fails about once in 2,000 when its mean is this many of its standard deviations from failing.
+_SAFE_MARGIN = 3.3
+
+
+class Frames(LinkScheme):
+    """Data travels in block Markov frames at fixed rates, and what fails to decode is sent again.
+
+    Attributes:
+        code: The frames' shape and rates.
+        ideal: Each user's goodput in bit/s/Hz with perfect channel knowledge, full queues and no lost frame.
+    """
+
+    def __init__(self, settings: Settings, inputs: DesignInputs) -> None:
+        super().__init__(settings, inputs)
+        assert settings.protocol is not None
+        channel = inputs.channel
+        statistics = term_statistics(inputs.allocate, channel, inputs.integrator, settings)
+        self.code = code = Code.design(settings.protocol, inputs.goal, *statistics)
+        if code.blocks > settings.blocks:
+            more = ", or raise blocks" if isinstance(channel, Channel) else ""
+            raise InputError(
+                f"protocol: a frame of {inputs.name!r} takes {code.codewords:,} x {code.length:,} = "
+                f"{code.blocks:,} blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
+            )
+        backed_off = [inputs.analytical[rate] * settings.protocol.backoff for rate in ("rate1", "rate2")]
+        self.ideal = [rate * (code.fresh / code.codewords) for rate in settings.target_rate or backed_off]
+        self.min_blocks = _FEWEST_FRAMES * code.blocks
+        self._correlation_time = (
+            channel.correlation_time(settings.block_duration) if isinstance(channel, Channel) else None
+        )
+
+    def wire(self, wiring: Wiring) -> simpy.Store:
+        """The decoders judge each frame, and then the senders learn its fate."""
+        env, received, arrivals, queues, ledger = wiring
+        judged, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
+        env.process(decoders(self.code, received, judged))
+        if queues:
+            env.process(queued_senders(self.code, queues, ledger, seconds, arrivals, judged, out))
+        else:
+            env.process(saturated_senders(self.code, ledger, seconds, judged, out))
+        return out
+
+    def logs(self, log_blocks: bool) -> list[str]:
+        return ["frames", *super().logs(log_blocks)]
+
+    def metrics(self, sums: LinkSums) -> Iterator[Row]:
+        """Rates are taken over the tallied sum "framed", which counts the blocks of whole frames."""
+        frames = sums.total("frames")
+        for user in (1, 2):
+            row = sums.ratio(f"goodput{user}", f"data{user}", "framed")
+            if not self.settings.traffic:
+                row = sums.with_bounded_interval(row, frames, largest=self.code.nominal(user - 1))
+            yield row | {"analytical": min(self.ideal[user - 1], offered_rate(self.settings, user))}
+        yield {"metric": "frames", "empirical": frames}
+        for cause in ("", "_partner", "_receiver"):
+            yield sums.proportion(f"outage{cause}", f"lost{cause}", "frames")
+        yield from map(sums.decoding_delay, (1, 2))
+        yield from packet_metrics(self.settings, sums, self.ideal, elapsed="framed")
+
+    def run_notes(self, simulated: Mapping[str, Metrics]) -> Iterator[str]:
+        if few := [name for name in simulated if simulated[name]["frames"] < _FEWEST_FRAMES]:
+            counts = ", ".join(f"{name} {simulated[name]['frames']:.0f}" for name in few)
+            yield (
+                f"the run holds few whole frames ({counts}), so goodput and outage are rough; "
+                f"{_FEWEST_FRAMES} or more need a longer run, or a shorter codeword or frame"
+            )
+
+    def policy_notes(self, name: str, simulated: Metrics) -> Iterator[str]:
+        if simulated["outage"] > 0.5:
+            at_partner = simulated["outage_partner"] > simulated["outage_receiver"]
+            place = "a partner" if at_partner else "the receiver"
+            yield (
+                f"{name} lost {simulated['outage']:.0%} of its frames, most at {place}; with perfect reports, "
+                f"try {ADAPTIVE}, which loses none; with frames, {self._how_to_lose_fewer()}"
+            )
+
+    def record(self) -> dict[str, Any]:
+        return {"code": asdict(self.code)}
+
+    def _how_to_lose_fewer(self) -> str:
+        """Advice to lower the rates, or to lengthen the codewords where that would help."""
+        lower = "lower target_rate" if self.settings.target_rate else "lower protocol.backoff"
+        if self.code.margin < 1e-6:
+            return f"its rates leave no margin below what the channel carries on average, so {lower}"
+        if self._correlation_time:
+            memory = max(self._correlation_time, self.settings.csi.period)
+            if (enough := memory * (_SAFE_MARGIN / self.code.margin) ** 2) > self.code.length:
+                return f"{lower}, or average the fading over codewords of about {roughly(enough)} blocks"
+        return f"{lower}, or average the fading over longer codewords"

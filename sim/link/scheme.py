@@ -1,0 +1,117 @@
+"""What a link scheme must do, and the simplest one, which has no link layer at all.
+
+A link scheme is a way to carry data over the blocks that a policy sends: in frames, for example. A run uses one
+scheme, and makes one instance of it for each policy. The rest of the simulator asks that instance, and never tests
+which scheme it is.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
+
+import simpy
+
+from ...policies.goal import Goal
+from ...policies.metrics import Integrator
+from ...policies.rule import Allocate
+from ...traces.channel import Channel
+from ...traces.trace import Trace
+from ..engine.events import EPOCH
+from ..engine.recorder import Ledger
+from ..settings import Settings
+from .metrics import LinkSums, Metrics, Row
+from .packets import PacketQueue
+
+#: Packet queues hold arrays as long as a batch. This many blocks keep them to about 10 MB for each policy.
+_MAX_BATCH_WITH_PACKETS = 16_384
+
+
+class DesignInputs(NamedTuple):
+    """What is known of one policy before the first block, from which its link layer is designed.
+
+    Attributes:
+        name: The policy's name.
+        allocate: Its powers in any channel states.
+        goal: The objective, which chooses a pair of rates from those that the policy can achieve.
+        analytical: The expectation of each of its ergodic metrics, such as "rate1".
+        channel: The source of the run's gains.
+        integrator: Takes expectations over the channel's states.
+    """
+
+    name: str
+    allocate: Allocate
+    goal: Goal
+    analytical: Metrics
+    channel: Channel | Trace
+    integrator: Integrator
+
+
+class Wiring(NamedTuple):
+    """What one policy's link layer is connected to, in one replication.
+
+    Attributes:
+        env: The SimPy environment in which its processes run.
+        received: Gives a `Reception` for each batch of blocks.
+        arrivals: Gives both users' packet arrival times for each batch, if the run has traffic.
+        queues: The two users' packet queues, or none if the users always have data to send.
+        ledger: The policy's tally and logs.
+    """
+
+    env: simpy.Environment
+    received: simpy.Store
+    arrivals: simpy.Store
+    queues: list[PacketQueue]
+    ledger: Ledger
+
+
+class LinkScheme:
+    """One policy's link layer. Every method's default adds nothing to the run.
+
+    The constructor does the design, such as choosing code rates. The instance is then shared by all the
+    replications and is sent to workers, so it must not keep `inputs`, and whatever changes during a run belongs
+    to the processes that `wire` starts.
+    """
+
+    #: Whether its metrics depend on earlier blocks, as a queue's do, even where the channel has no memory.
+    has_memory: ClassVar[bool] = True
+    #: The delay metrics, less the user's number, that start low because every replication starts with empty queues.
+    transient_delays: ClassVar[tuple[str, ...]] = ("delay",)
+    #: The fewest blocks after which a run may stop for having reached its `precision`.
+    min_blocks = 0
+
+    def __init__(self, settings: Settings, inputs: DesignInputs) -> None:
+        self.settings = settings
+
+    @property
+    def max_batch(self) -> int:
+        """The most blocks that one SimPy event may carry, which bounds the memory that the processes use."""
+        return _MAX_BATCH_WITH_PACKETS if self.settings.traffic else EPOCH
+
+    def wire(self, wiring: Wiring) -> simpy.Store:
+        """Start the scheme's processes. Return the store in which each `Reception` comes out, for the recorder."""
+        return wiring.received
+
+    def logs(self, log_blocks: bool) -> list[str]:
+        """The names of the logs that it writes. Without `log_blocks`, none may have a row for each block."""
+        return ["packets"] if self.settings.traffic else []
+
+    def metrics(self, sums: LinkSums) -> Iterator[Row]:
+        """Its rows of the summary, from what its processes tallied."""
+        yield from ()
+
+    def run_notes(self, simulated: Mapping[str, Metrics]) -> Iterator[str]:
+        """Warnings about the whole run, given every policy's simulated metrics. Only one instance is asked."""
+        yield from ()
+
+    def policy_notes(self, name: str, simulated: Metrics) -> Iterator[str]:
+        """Warnings about this policy, given its name and its simulated metrics."""
+        yield from ()
+
+    def record(self) -> dict[str, Any]:
+        """Its design, as keys to add to the policy's record in `Run.info`."""
+        return {}
+
+
+class NoLinkLayer(LinkScheme):
+    """Codewords are endless and the users always have data, so the run measures only ergodic rates."""
+
+    has_memory = False
