@@ -126,10 +126,13 @@ def _report_run(folder: Path, showing: Showing) -> None:
     for note in run.info["notes"]:
         warn(note)
     try:
-        showing.draw(folder, run_plots(run, showing.width), DEFAULT_FORMATS)
+        if run.info["blocks"]:
+            showing.draw(folder, run_plots(run, showing.width), DEFAULT_FORMATS)
+        elif showing.formats or showing.redraw:
+            warn("a point of a theory-only sweep has no figures; report the sweep's folder for its figure")
     finally:
         showing.print(run_report(run), partial(tidy_run, run))
-    showing.close(f"Tables and figures are in {folder}")
+    showing.close(f"{'Tables and figures' if run.info['blocks'] else 'The tables'} are in {folder}")
 
 
 def _report_regions(folder: Path, showing: Showing) -> None:

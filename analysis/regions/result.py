@@ -83,6 +83,10 @@ def reach_table(regions: Regions) -> TextTable:
 
 def plot_regions(regions: Regions, *, width: Width = None) -> "Figure":
     """Each policy's boundary, with its simulated points and their 95% intervals, and any cut-set bound."""
+    if not isinstance(regions, Regions):
+        raise InputError(
+            f"plot_regions takes regions, from rate_regions or load_regions, not {regions!r:.60}"
+        )
     return draw_regions(regions.boundary, regions.points, regions.outer_bound, width)
 
 

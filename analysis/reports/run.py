@@ -27,22 +27,19 @@ def run_report(run: Run) -> Report:
     yield from floors_table(goal, floor_shares(run))
     if goal.target and goal.headline != OUTAGE:
         yield _values(run, OUTAGE)
-    if len(run.policies) > 1:
+    if len(run.policies) > 1 and run.info["blocks"]:
         yield _gains(run)
     if "savings" in run.info:
         yield _savings(run)
     yield _use(run)
     yield from link_tables(run)
     yield from certificates_table(
-        {own["name"] + " (its reference)" * own["learns"]: own["certificate"] for own in run.info["policies"]}
+        {
+            policy["name"] + (" (its reference)" if policy.get("learns") else ""): policy["certificate"]
+            for policy in run.info["policies"]
+        }
     )
-    for row in run.summary[run.summary["over_budget"]].to_dict("records"):
-        yield (
-            f"Over budget: {row['policy']} spent {row['empirical']:.4g} of user {row['metric'][-1]}'s budget of "
-            f"{row['budget']:.4g}, so its rates are no fair comparison."
-            + " That may be chance: its 95% interval reaches the budget."
-            * (row["ci_low"] <= row["budget"])
-        )
+    yield from _overspending(run)
     yield verdict(run)
     if run.info["scenario"].get("protocol"):
         yield goodput_remark(run)
@@ -62,6 +59,8 @@ def tidy_run(run: Run) -> pd.DataFrame:
 
 
 def _heading(run: Run) -> str:
+    if not run.info["blocks"]:
+        return "Theory alone, with no block simulated."
     blocks, trace, scenario = run.info["blocks"], run.info["trace"], run.info["scenario"]
     if trace:
         fitted = f", after {trace['rows'] - blocks:,} to fit the policies" if trace["fit"] else ""
@@ -171,9 +170,10 @@ def _savings(run: Run) -> TextTable:
 
 def _use(run: Run) -> TextTable:
     table, names = run.summary.set_index(["policy", "metric"]), labels(run)
-    mean, peak = table["empirical"].to_dict(), table["peak"].to_dict()
+    basis, column = ("simulated", "empirical") if run.info["blocks"] else ("analytical", "analytical")
+    mean, peak = table[column].to_dict(), table["peak"].to_dict()
     return TextTable(
-        "Each user's simulated rate and power",
+        f"Each user's {basis} rate and power",
         ["policy", "user", "rate", "power", "direct", "partner", "common", "peak"],
         (
             [
@@ -187,3 +187,13 @@ def _use(run: Run) -> TextTable:
             for user, components in ((1, ("p10", "p12", "pu1")), (2, ("p20", "p21", "pu2")))
         ),
     )
+
+
+def _overspending(run: Run) -> Iterator[str]:
+    for row in run.summary[run.summary["over_budget"]].to_dict("records"):
+        spent = row["empirical" if run.info["blocks"] else "analytical"]
+        chance = " That may be chance: its 95% interval reaches the budget."
+        yield (
+            f"Over budget: {row['policy']} spent {spent:.4g} of user {row['metric'][-1]}'s budget of "
+            f"{row['budget']:.4g}, so its rates are no fair comparison."
+        ) + (chance if row["ci_low"] <= row["budget"] else "")

@@ -3,16 +3,34 @@
 import numpy as np
 import pandas as pd
 
+from ...common.errors import InputError, suggest
 from ...policies.goal import LEAST_RATE, OUTAGE, RATES, TALLIED, Goal
 from ...policies.problem import Problem
 from ...sim.estimates.forms import forms, summed
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
-from ...sim.run import Run, floor_shares, overspenders
-from ...common.errors import InputError, suggest
+from ...sim.run import Run, floor_shares, load_run, overspenders
+from ...sim.sweeps.result import Sweep
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
 _JUDGED = (*RATES, LEAST_RATE, OUTAGE, "power1", "power2", *TALLIED[:4])
+_GAINS = ["policy", "baseline", "analytical", "empirical", "ci_low", "ci_high", "relative", "over_budget"]
+
+
+def check_run(run: object, function: str, *, simulated: bool = True) -> None:
+    """Refuse what is no run, or a run of theory alone if the function needs one that was `simulated`."""
+    if isinstance(run, Sweep):
+        raise InputError(
+            f"{function} takes a run, not a sweep; draw a sweep with plot_sweep, or read one of its points "
+            'with load_run(sweep.points["folder"][0])'
+        )
+    if not isinstance(run, Run):
+        raise InputError(f"{function} takes a run, from simulate or load_run, not {run!r:.60}")
+    if simulated and not run.info["blocks"]:
+        raise InputError(
+            f"{function} needs a simulation, but this run is a point of a theory-only sweep; "
+            "its analytical values are in its summary"
+        )
 
 
 def problem_of(run: Run) -> Problem:
@@ -39,57 +57,80 @@ def is_fitted(run: Run) -> bool:
     return bool(trace and trace.get("fit"))
 
 
-def paired_gains(run: Run, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
-    """What each policy gains over `baseline`, or over every policy before it, by default in the objective.
+def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
+    """What each policy gains over another that met the same blocks.
 
-    The policies met the same blocks, so `ci_low` and `ci_high` are paired 95% limits, far closer than their
-    own intervals suggest. `relative` is the empirical gain as a share of the baseline's value. `over_budget`
-    marks a comparison in which either side overspent.
+    Args:
+        run: A run, or a sweep, each of whose finished points is read from its folder.
+        metric: An ergodic metric, such as "rate1". By default, the objective.
+        baseline: The policy that the others are compared with. By default, each is compared with all before it.
+
+    Returns:
+        A row for each `policy` and `baseline`, after a sweep's keys. The `analytical` and the `empirical` gain are
+        in the metric's unit. `ci_low` and `ci_high` are paired 95% limits, far closer than the policies' own
+        intervals suggest. `relative` is the empirical gain as a share of the baseline's value. `over_budget` marks
+        a comparison in which either side overspent. Where nothing was simulated, the simulated columns are NaN.
     """
+    if isinstance(run, Sweep):
+        return _gains_at_each_point(run, metric, baseline)
+    check_run(run, "paired_gains", simulated=False)
     goal = goal_of(run)
     if (metric := metric or goal.headline) not in goal.names:
         raise InputError(f"there are no paired gains for {metric!r}; {suggest(metric, goal.names)}")
     if baseline is not None and baseline not in run.policies:
         raise InputError(f"this run has no policy {baseline!r}; {suggest(baseline, run.policies)}")
-    batching = Batching(**run.info["batching"])
-    form = {name: forms(metric, goal_of(run, name)) for name in run.policies}
-    sums = {name: batching.sums(own, summed(goal)) for name, own in run.tallies.groupby("policy")}
+    pairs = [
+        (policy, other)
+        for number, policy in enumerate(run.policies)
+        for other in (run.policies[:number] if baseline is None else [baseline])
+        if other != policy
+    ]
     values, overspent = metric_rows(run, metric), overspenders(run)
     analytical, empirical = values["analytical"], values["empirical"]
-    spreads = {
-        frozenset(own["policies"]): Spread(*(own[key] for key in Spread._fields))
-        for own in run.info.get("gain_spreads", ())
-        if metric == goal.headline
-    }
+    intervals = _paired_intervals(run, metric, pairs) if run.info["blocks"] else [(np.nan, np.nan)] * len(pairs)
     rows = [
         (
             policy,
             other,
             analytical[policy] - analytical[other],
             empirical[policy] - empirical[other],
-            *batching.paired(form[policy], sums[policy], form[other], sums[other], spreads.get(frozenset((policy, other)))),
+            *interval,
             empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan,
             policy in overspent or other in overspent,
         )
-        for number, policy in enumerate(run.policies)
-        for other in (run.policies[:number] if baseline is None else [baseline])
-        if other != policy
+        for (policy, other), interval in zip(pairs, intervals, strict=True)
     ]
-    columns = [
-        "policy",
-        "baseline",
-        "analytical",
-        "empirical",
-        "ci_low",
-        "ci_high",
-        "relative",
-        "over_budget",
+    return pd.DataFrame(rows, columns=_GAINS)
+
+
+def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> list[tuple[float, float]]:
+    goal, batching = goal_of(run), Batching(**run.info["batching"])
+    form = {name: forms(metric, goal_of(run, name)) for name in run.policies}
+    sums = {name: batching.sums(segments, summed(goal)) for name, segments in run.tallies.groupby("policy")}
+    spreads = {
+        frozenset(record["policies"]): Spread(*(record[key] for key in Spread._fields))
+        for record in run.info.get("gain_spreads", ())
+        if metric == goal.headline
+    }
+    return [
+        batching.paired(form[one], sums[one], form[other], sums[other], spreads.get(frozenset((one, other))))
+        for one, other in pairs
     ]
-    return pd.DataFrame(rows, columns=columns)
+
+
+def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None) -> pd.DataFrame:
+    tables = [
+        paired_gains(load_run(point["folder"]), metric, baseline).assign(**{key: point[key] for key in sweep.keys})
+        for point in sweep.points.dropna(subset="folder").to_dict("records")
+    ]
+    if not tables:
+        raise InputError(f"the sweep in {sweep.folder} has no finished point to compare")
+    return pd.concat(tables, ignore_index=True)[[*sweep.keys, *_GAINS]]
 
 
 def running_averages(run: Run) -> pd.DataFrame:
     """Every ergodic metric as it stood after each segment: a row per policy and number of `blocks` so far."""
+    check_run(run, "running_averages")
     frames = []
     for policy, own in run.tallies.groupby("policy", sort=False):
         blocks = own["blocks"].to_numpy().cumsum()
@@ -101,6 +142,9 @@ def running_averages(run: Run) -> pd.DataFrame:
 
 def verdict(run: Run) -> str:
     """In plain words: does the simulation agree with theory, and what kind of check is that?"""
+    check_run(run, "verdict", simulated=False)
+    if not run.info["blocks"]:
+        return "Nothing was simulated, so there is no verdict on the analytical values."
     rows = run.summary[run.summary["metric"].isin(_JUDGED)]
     kinds = set(rows["verdict"])
     sentences = [text for kind, text in _NO_CHECK.items() if kind in kinds]

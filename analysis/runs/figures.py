@@ -26,7 +26,7 @@ from ..style import (
     styles,
 )
 from ..wording import BOUND, FITTED_BOUND, metric_words, titled
-from .comparisons import goal_of, is_fitted, metric_rows, running_averages
+from .comparisons import check_run, goal_of, is_fitted, metric_rows, running_averages
 from .learning import plot_learning
 
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
 
     Where target rates only measure the policies, their outage has a second panel.
     """
+    check_run(run, "plot_comparison")
     goal = goal_of(run)
     metrics = list(dict.fromkeys([goal.headline, *[OUTAGE] * bool(goal.target)]))
     height = len(metrics) * (0.5 + 0.32 * len(run.policies))
@@ -116,6 +117,7 @@ def _name_rows(axes: "Axes", run: Run) -> None:
 @house_style
 def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
     """Running averages of the objective, closing on the analytical lines."""
+    check_run(run, "plot_convergence")
     figure, (axes,) = new_figure(size := inches(width), 0.6 * size)
     metric, names = goal_of(run).headline, labels(run)
     averages, rows = running_averages(run), metric_rows(run, metric)
@@ -140,6 +142,7 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
 @house_style
 def plot_power(run: Run, *, width: Width = None) -> "Figure":
     """Each user's mean power by component, with its budget and its peak."""
+    check_run(run, "plot_power")
     columns = columns_within((size := inches(width, 6.0)) - 1, 2)
     height = 2 // columns * (0.5 + 0.32 * len(run.policies))
     figure, panels = new_figure(size, height, 2 // columns, columns, sharey=True)

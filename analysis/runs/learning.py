@@ -10,7 +10,7 @@ from ...sim.run import Run, labels
 from ...common.units import count
 from ..style import Width, add_legend, but, house_style, inches, new_figure, plain, styles
 from ..wording import metric_words, titled
-from .comparisons import goal_of, metric_rows
+from .comparisons import check_run, goal_of, metric_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,6 +39,7 @@ def plot_learning(run: Run, windows: int = 50, *, width: Width = None) -> "Figur
 
     Replications are averaged window by window, so many short ones show a cold start clearly.
     """
+    check_run(run, "plot_learning")
     table, names, goal = _windows(run, count(windows, "windows")), labels(run), goal_of(run)
     figure, panels = new_figure(inches(width), 3.8, rows=3, sharex=True)
     for axes, metric in zip(panels, (goal.headline, "power1", "power2"), strict=True):

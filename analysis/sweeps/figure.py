@@ -29,7 +29,7 @@ from ..style import (
 from ..wording import BOUND, FITTED_BOUND, titled
 from .curves import ERGODIC, FAINT, SIGNS, Curve, predicts, steps_of
 from .scales import scale_of, step_words
-from .tables import bound_label, bounds, fixed_noise, headline_metrics, marked, metric_label
+from .tables import bound_label, bounds, check_sweep, fixed_noise, headline_metrics, marked, metric_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -55,6 +55,7 @@ def plot_sweep(
     throughput if there is one, against the numeric key that has the most values. The values of the key
     `overlay` share a panel, and those of any other key each have their own.
     """
+    check_sweep(sweep, "plot_sweep")
     metrics, axes = _chosen_metrics(sweep, metric), list(grid_of(sweep).axes)
     shared = overlaid_axis(axes, overlay, x)
     noise = fixed_noise(sweep)

@@ -20,6 +20,7 @@ from ..style import (
     styles,
 )
 from ..wording import RATE_UNIT
+from .tables import check_sweep
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +45,7 @@ def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
     """
     found: defaultdict[tuple[str, str], list[_Point]] = defaultdict(list)
     for sweep in sweeps:
+        check_sweep(sweep, "plot_goodput_delay")
         for scheme, policy, point in _points(sweep):
             found[scheme, policy].append(point)
     if not found:

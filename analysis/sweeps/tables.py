@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...common.errors import InputError
 from ...policies.goal import HEADLINES, OUTAGE
 from ...policies.problem import Problem
 from ...sim.sweeps.result import Sweep, grid_of
@@ -12,6 +13,11 @@ from ..wording import BOUND, FITTED_BOUND, metric_words, titled
 
 #: The keys that a report's heading states.
 _STATED = ("weights", "duplex", "peak_power", "objective", "min_rate", "target_rate")
+
+
+def check_sweep(sweep: object, function: str) -> None:
+    if not isinstance(sweep, Sweep):
+        raise InputError(f"{function} takes a sweep, from sweep or load_sweep, not {sweep!r:.60}")
 
 
 def objectives(sweep: Sweep) -> list[str]:

@@ -1,4 +1,5 @@
 import io
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -6,9 +7,11 @@ from channels import TIES
 
 from coopmac import analysis
 from coopmac.policies import solve
-from coopmac.sim import simulate
+from coopmac.sim import load_scenario, simulate
+from coopmac.sim import sweep as run_sweep
 from coopmac.traces import InputError
 
+STORED = Path(__file__).parents[1] / "stored" / "v1"
 ODD_NAME = r"_[bold]$\oops$ ../x"
 
 
@@ -68,3 +71,32 @@ def test_unknown_names_get_suggestions(run):
         analysis.paired_gains(run, baseline="non")
     with pytest.raises(InputError, match="no log of frames"):
         _ = run.frames
+
+
+@pytest.mark.parametrize("theory_only", [False, True])
+def test_a_sweeps_gains_are_those_of_each_point(theory_only, tmp_path):
+    scenario = load_scenario("uniform").replace({"policies": ["none", "power-control"], "blocks": 2000})
+    sweep = run_sweep(scenario, {"power": [1, 2]}, out=tmp_path, theory_only=theory_only)
+    gains = analysis.paired_gains(sweep, "sum_rate", "none").set_index([*sweep.keys, "policy"])
+    values = sweep.summary.query("metric == 'sum_rate'").set_index([*sweep.keys, "policy"])
+    for column in ("analytical", "empirical"):
+        excess = (values[column] - values[column].xs("none", level="policy")).drop("none", level="policy")
+        assert gains[column].to_dict() == pytest.approx(excess.to_dict(), nan_ok=True)
+    assert gains["ci_low"].isna().all() == sweep.theory_only
+
+
+@pytest.mark.parametrize(
+    "name", ["running_averages", "plot_comparison", "plot_convergence", "plot_power", "plot_learning"]
+)
+def test_what_needs_a_simulated_run_says_so(name):
+    sweep = analysis.load_sweep(STORED / "theory")
+    point = analysis.load_run(sweep.points["folder"][0])
+    for given, message in ((point, "needs a simulation"), (sweep, "not a sweep"), ("runs/a", "load_run")):
+        with pytest.raises(InputError, match=f"{name} .*{message}"):
+            getattr(analysis, name)(given)
+
+
+@pytest.mark.parametrize("name", ["plot_sweep", "plot_goodput_delay", "plot_regions"])
+def test_the_figures_of_other_results_refuse_a_run(run, name):
+    with pytest.raises(InputError, match=f"{name} takes .* not <Run"):
+        getattr(analysis, name)(run)

@@ -129,6 +129,17 @@ def test_a_fitted_trace_is_set_against_the_bound_on_the_rows_that_were_run(objec
         assert bound_drawn(plot_sweep(load_sweep("grid"))).get_ydata()[0] == pytest.approx(shown)
 
 
+def test_a_point_of_theory_alone_is_reported():
+    printed("sweep", TWO + "target_rate = [0.3, 0.3]", "--workers 1 --theory-only", "power = [2]")
+    for folder in (load_sweep("out").points["folder"][0], next((STORED / "theory" / "points").iterdir())):
+        values = load_run(folder).summary.set_index(["policy", "metric"])["analytical"]
+        text = coopmac(["report", str(folder)]).stdout
+        assert f"{values['joint', 'weighted_rate']:#.7g}" in text
+        assert re.search(rf"joint +1 +{values['joint', 'rate1']:#.4g}", text)
+        assert "Nothing was simulated" in text
+        assert "joint,rate1," in coopmac(["report", str(folder), "--format", "csv"]).stdout
+
+
 def test_a_swept_objective_gets_a_table_for_each():
     text = printed("sweep", TWO, "--workers 1", 'objective = ["weighted", "max-min"]')
     assert re.findall(r"^(.*) \(bit/s/Hz\), simulated", text, re.MULTILINE) == [
