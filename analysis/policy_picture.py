@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest
 from ..common.quantities import level
+from ..policies.allocation import mean_powers
 from ..policies.problem import Levels
-from ..policies.protocol import Policy, checked_allocation, mean_powers
+from ..policies.protocol import Policy, checked_allocation
 from ..policies.rates import LinkSnr, Powers, case
 from ..policies.tables.table import noise_for
 from ..traces.gains import LINKS, Gains

@@ -12,7 +12,7 @@ from ..common.errors import InputError, suggest, warn
 from ..common.storage import PathLike
 from ..common.thread_warnings import collected
 from ..common.units import from_db
-from ..policies.goal import OUTAGE
+from ..policies.formulas.meter import OUTAGE
 from ..policies.kinds import KINDS
 from ..policies.protocol import Policy
 from ..policies.solution import Solution

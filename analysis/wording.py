@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from ..policies.goal import LEAST_RATE, OUTAGE
+from ..policies.formulas.meter import OUTAGE
+from ..policies.goal import LEAST_RATE
 from ..policies.problem import Problem
 
 RATE_UNIT = "bit/s/Hz"

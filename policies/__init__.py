@@ -1,7 +1,8 @@
 """What the transmitters do: rate formulas, policies, their solvers and their files."""
 
+from .allocation import Lottery, TimeShare
 from .files import load_policy
-from .protocol import Policy, TimeShare
+from .protocol import Policy
 from .rates import LinkSnr, Powers, bounds, case
 from .solution import Certificate, Solution
 from .solver import solve
@@ -11,6 +12,7 @@ from .tables.table import TablePolicy, policy_table
 __all__ = [
     "Certificate",
     "LinkSnr",
+    "Lottery",
     "Policy",
     "Powers",
     "Solution",

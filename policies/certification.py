@@ -40,7 +40,7 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
     """Evaluate the finished rule afresh, so that the certificate rests on nothing that the search believed."""
     goal, bound, converged, gap = problem.goal, found.upper_bound, found.converged, None
     analytical, errors, floor_share = found.expected or Integrator(states, problem.noise).expectations(
-        found.rule.allocate, goal
+        found.rule.allocate, problem.meter, goal
     )
     if bound is not None:
         reached, tolerance = (

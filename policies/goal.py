@@ -8,16 +8,14 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..common.arrays import Array
+from .formulas.meter import OUTAGE, TALLIED
 from .rates import Bounds, Pair, Powers, Values, operating_point
 
 Objective: TypeAlias = Literal["weighted", "max-min", "outage"]
 
-#: What every run averages over blocks. Every metric is a function of these ten means, and of `OUTAGE`.
-TALLIED = (*Bounds._fields, *Powers._fields)
 RATES = ("rate1", "rate2", "sum_rate", "weighted_rate")
 METRICS = (*RATES, "power1", "power2", *TALLIED)
 LEAST_RATE = "least_rate"
-OUTAGE = "block_outage"
 HEADLINES: Mapping[Objective, str] = {"weighted": "weighted_rate", "max-min": LEAST_RATE, "outage": OUTAGE}
 
 #: Floors count as met within this share, which is the solvers' accuracy.

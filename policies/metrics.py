@@ -5,21 +5,23 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..common.allocator import keep_freed_memory
 from ..common.arrays import Array
-from ..common.compiled import contiguous
+from ..common.errors import warn
 from ..traces.states import States
-from .goal import OUTAGE, TALLIED, Goal, split
-from .protocol import Allocation, shared_slots
-from .rates import LinkSnr, Pair, Values
-from .response.outage import add_outages, needs
-from .response.state import add_sums
+from .formulas.meter import OUTAGE, TALLIED, Meter
+from .goal import Goal, split
+from .problem import Problem
+from .protocol import Allocate
+from .rates import LinkSnr, Values
 
 #: States per call: few enough for the temporaries to stay in the processor's cache.
 CHUNK = 10_000
-_TILE = 512
-_UNWEIGHTED: Array = np.empty(0)
+#: Relative integration errors. Beyond the first, a mean is tried on the other tail's rule. Beyond the second
+#: it is tried on the fine rule, and beyond the third it earns a warning.
+_ACCURATE, _ADEQUATE, _ROUGH = 3e-3, 0.02, 0.2
 
 
 class Expected(NamedTuple):
@@ -28,28 +30,6 @@ class Expected(NamedTuple):
     values: dict[str, float]
     errors: dict[str, float]
     floor_share: float
-
-
-def segment_sums(
-    snr: LinkSnr, allocation: Allocation, offset: int, width: int, weights: Array = _UNWEIGHTED
-) -> Array:
-    """The sums of `TALLIED` over each segment of `width` blocks. The first block is `offset` into its own."""
-    blocks = len(snr.s10)
-    sums, tile = np.zeros(((offset + blocks - 1) // width + 1, len(TALLIED))), np.empty((4, _TILE))
-    for share, slot in shared_slots(allocation):
-        powers = tuple(contiguous(power, blocks) for power in slot)
-        add_sums(tuple(snr), powers, weights, share, offset, width, tile, sums)
-    return sums
-
-
-def outages(snr: LinkSnr, allocation: Allocation, target: Pair) -> Array:
-    """The share of each block's time in which its own four bounds do not hold the `target` rates."""
-    lost = np.zeros(len(snr.s10))
-    for share, slot in shared_slots(allocation):
-        add_outages(
-            tuple(snr), tuple(contiguous(power, len(lost)) for power in slot), needs(target), share, lost
-        )
-    return lost
 
 
 class Integrator:
@@ -81,33 +61,32 @@ class Integrator:
             )
         return np.stack(sums, axis=-1)
 
-    def means(self, allocate: Callable[[LinkSnr], Allocation]) -> Array:
+    def means(self, allocate: Allocate, meter: Meter) -> Array:
         """The means of `TALLIED`."""
-        parts = self._tallied(allocate)
-        return parts[0] if self.parts == 1 else parts.sum(axis=0)  # type: ignore[no-any-return]
+        return np.asarray(self._tallied(allocate, meter).sum(axis=0))
 
-    def _tallied(self, allocate: Callable[[LinkSnr], Allocation]) -> Array:
+    def _tallied(self, allocate: Allocate, meter: Meter) -> Array:
         """Each part's contribution to the means of `TALLIED`, with shape (parts, quantities)."""
         sums = np.zeros((self.parts, len(TALLIED)))
         for part, snr, probability in self._chunks:
-            sums[part] += segment_sums(snr, allocate(snr), 0, len(probability), probability)[0]
+            sums[part] += meter.sums(snr, allocate(snr), 0, len(probability), probability)[0]
         return sums
 
-    def expectations(self, allocate: Callable[[LinkSnr], Allocation], goal: Goal) -> Expected:
+    def expectations(self, allocate: Allocate, meter: Meter, goal: Goal) -> Expected:
         """Each metric's expectation, at as much of the goal's floors as the policy can meet.
 
         The integration error is twice the standard error of the parts' results, and 0 for a finite law. The whole
         rule is more even than that many independent parts would be, so this errs on the large side.
         """
-        fades = Integrator(self._states.fades, self._noise) if (target := goal.target) else self
+        fades = Integrator(self._states.fades, self._noise) if goal.target else self
         main = fades if goal.objective == "outage" else self
-        sums, weights = main._tallied(allocate).T, np.tile(main._weights, (len(TALLIED), 1))
-        if target:
-            lost = fades.by_part(lambda snr: [outages(snr, allocate(snr), target)])
+        sums, weights = main._tallied(allocate, meter).T, np.tile(main._weights, (len(TALLIED), 1))
+        if goal.target:
+            lost = fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])
             sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._weights])
         share = goal.floor_share(split(sums.sum(axis=1))[0])
         values = {name: float(value) for name, value in goal.lowered(share).metrics(sums.sum(axis=1)).items()}
-        if target:
+        if goal.target:
             # The states' probabilities add up to 1 only within rounding.
             values[OUTAGE] = min(values[OUTAGE], 1.0)
         if self.parts == 1:
@@ -120,3 +99,37 @@ class Integrator:
     @property
     def _weights(self) -> Array:
         return np.asarray(self.probability.reshape(self.parts, -1).sum(axis=1))
+
+
+def expectation(function: Callable[[LinkSnr], ArrayLike], states: States, problem: Problem) -> Array:
+    """The mean of each quantity that `function` gives, on the states that the problem's policies are judged on.
+
+    A continuous law has two rules of integration, whose nodes crowd into the peaks or into the fades. A quantity
+    that lives in the other tail, such as the chance of a rare event, is taken from the other rule.
+    """
+
+    def integrated(rule: States) -> tuple[Array, Array]:
+        """The means, and their integration errors relative to the mean magnitudes: infinite if nothing was met."""
+        integrator = Integrator(rule, problem.noise)
+        parts, sizes = integrator.by_part(
+            lambda snr: [values := np.asarray(function(snr), float), abs(values)]
+        )
+        size, error = sizes.sum(axis=-1), 2 * (parts / integrator._weights).std(axis=-1) / rule.parts**0.5
+        return parts.sum(axis=-1), np.divide(error, size, out=np.full_like(error, np.inf), where=size > 0)
+
+    def improved(rule: States) -> tuple[Array, Array]:
+        new_mean, new_error = integrated(rule)
+        better = (error > _ACCURATE) & (new_error < error / 2)
+        return np.where(better, new_mean, mean), np.where(better, new_error, error)
+
+    usual = states.fades if problem.objective == "outage" else states
+    mean, error = integrated(usual)
+    if not states.exact and np.any(error > _ACCURATE):
+        mean, error = improved(states.fades if usual is states else states)
+        if np.any(np.isfinite(error) & (error > _ADEQUATE)):
+            mean, error = improved(states.fine_fades)
+        if np.any(np.isfinite(error) & (error > _ROUGH)):
+            warn(
+                "a mean rests on states too rare for the rules of integration, and may be wrong by 20% or more"
+            )
+    return mean[()]

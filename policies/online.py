@@ -12,10 +12,11 @@ from .combinations import policy_feature
 from .dual.learner import Learner
 from .dual.states import solve_dual
 from .problem import Noise, Problem
+from .protocol import Allocate
 from .rates import LinkSnr, Powers
 from .request import Online
 from .response.rule import Scheme, known_scheme
-from .rule import Allocate, Columns, Rule
+from .rule import Columns, Rule
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from ..common.link_budget import NoisePowers, UserPowers
 from ..common.schema import Number, Table
 from ..traces.states import States
 from .combinations import HALF_DUPLEX, objective_feature
+from .formulas.meter import Meter
 from .goal import Goal, Objective
 from .rates import LinkSnr, Pair
 from .response.radio import IDEAL, Radio
@@ -61,6 +62,11 @@ class Problem(Table):
     @property
     def radio(self) -> Radio:
         return Radio(self.duplex == "half", self.peak_power or IDEAL.peaks)
+
+    @property
+    def meter(self) -> Meter:
+        """What scores a policy under this problem, unless that policy brings a rate formula of its own."""
+        return Meter(self.radio, self.target_rate)
 
     @property
     def spendable(self) -> Pair:

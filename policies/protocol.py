@@ -1,88 +1,74 @@
-"""What the simulator asks of a policy, and what its answer yields on the channel."""
+"""What the simulator asks of a policy, and the checks that each of its answers must pass."""
 
-import math
-from collections.abc import Callable, Iterable
-from typing import NamedTuple, Protocol, TypeAlias, runtime_checkable
+from collections.abc import Callable
+from typing import Protocol, TypeAlias, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..common.arrays import Array
-from ..common.compiled import contiguous
+from ..common.compiled import contiguous, kernel, loop
 from ..common.errors import InputError
-from .rates import Bounds, LinkSnr, Powers, Terms, Values, bounds, terms
+from .allocation import Allocation, Lottery, TimeShare, check_shares, slots
+from .rates import LinkSnr, Powers
 from .response.radio import IDEAL, Radio
-from .response.state import largest
+from .response.state import PowersIn, sent_at, totals
 
+Allocate: TypeAlias = Callable[[LinkSnr], Allocation]
 
-class TimeShare(NamedTuple):
-    """Each block cut into slots with powers of their own. The shares of the block's time sum to 1."""
-
-    shares: tuple[float, ...]
-    slots: tuple[Powers, ...]
-
-
-Allocation: TypeAlias = Powers | TimeShare
+#: The metrics whose largest value a run records, in the order in which `_largest` finds them.
 _PEAKED = ("power1", "power2", *Powers._fields)
+#: Rates multiply three received SNRs, and intervals cube the powers. Beyond these limits, those would overflow.
+_MOST_POWER, _MOST_RECEIVED = 1e75, 1e102
+#: Up to this power, no SNR that a problem may have comes near that limit.
+_SAFE_POWER = 1e50
 
 
 @runtime_checkable
 class Policy(Protocol):
     """A named rule from channel states to powers.
 
-    `allocate` gets many blocks at once, and each block's powers must depend on that block's state alone. A
-    policy may also carry `power`, its pair of average budgets, which it is held to if the run has none.
+    A policy may also carry `power`, its pair of average budgets, which it is held to if the run has none.
+
+    Attributes:
+        name: What tables and figures call it.
     """
 
     @property
     def name(self) -> str: ...
 
-    def allocate(self, snr: LinkSnr) -> Allocation: ...
+    def allocate(self, snr: LinkSnr) -> Allocation:
+        """Choose the powers for many blocks at once. Each block's must depend on that block's state alone.
+
+        Args:
+            snr: The four links' gains over noise, as read-only arrays with an entry for each block.
+
+        Returns:
+            `Powers`, or a `TimeShare` of several.
+        """
 
 
-def slots(allocation: Allocation) -> tuple[Powers, ...]:
-    return allocation.slots if isinstance(allocation, TimeShare) else (allocation,)
-
-
-def shared_slots(allocation: Allocation) -> Iterable[tuple[float, Powers]]:
-    """Each slot's share of the block, and its powers."""
-    return zip(*allocation, strict=True) if isinstance(allocation, TimeShare) else ((1.0, allocation),)
-
-
-def time_average(allocation: Allocation, formula: Callable[[Powers], Iterable[Values]]) -> list[Values]:
-    """Each block's mean, over its slots, of the quantities that `formula` makes of the powers."""
-    if not isinstance(allocation, TimeShare):
-        return list(formula(allocation))
-    return [
-        sum(share * value for share, value in zip(allocation.shares, values, strict=True))
-        for values in zip(*map(formula, allocation.slots), strict=True)
-    ]
-
-
-def mean_powers(allocation: Allocation) -> Powers:
-    return Powers(*time_average(allocation, tuple))
-
-
-def mean_bounds(snr: LinkSnr, allocation: Allocation) -> Bounds:
-    return Bounds(*time_average(allocation, lambda powers: bounds(snr, powers)))
-
-
-def mean_terms(snr: LinkSnr, allocation: Allocation) -> Terms:
-    return Terms(*time_average(allocation, lambda powers: terms(snr, powers)))
-
-
-def checked_allocation(
-    name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr, radio: Radio = IDEAL
-) -> Allocation:
+def checked_allocation(name: str, allocate: Allocate, snr: LinkSnr, radio: Radio = IDEAL) -> Allocation:
     """The policy's answer with every power as an array of shape (blocks,), refused unless the radio can send it."""
     return allocation_and_peaks(name, allocate, snr, radio)[0]
 
 
 def allocation_and_peaks(
-    name: str, allocate: Callable[[LinkSnr], Allocation], snr: LinkSnr, radio: Radio
+    name: str, allocate: Allocate, snr: LinkSnr, radio: Radio
 ) -> tuple[Allocation, dict[str, float]]:
-    """The same, with the largest of each power in any slot, which the check finds on its way."""
-    allocation = _shaped(name, allocate(snr), snr)
-    peaks = _checked_peaks(name, allocation)
+    """The checked answer, and the largest value of each power in any slot, which the check finds on its way."""
+    answer = allocate(snr)
+    try:
+        allocation = _as_arrays(answer, len(snr.s10))
+    except InputError as error:
+        raise InputError(f"policy {name!r}: {error}") from None
+    largest = np.max([_largest(tuple(map(np.asarray, slot))) for slot in slots(allocation)], axis=0)
+    peaks = dict(zip(_PEAKED, largest.tolist(), strict=True))
+    for power, peak in reversed(peaks.items()):
+        if not peak < np.inf:
+            raise InputError(f"policy {name!r} gave a negative, infinite or NaN power for {power}")
+        if peak > _MOST_POWER or (peak > _SAFE_POWER and peak * np.max(snr) > _MOST_RECEIVED):
+            raise InputError(f"policy {name!r} gave {power} = {peak:.3g}, which is too large to compute with")
     for user, limit in enumerate(radio.peaks, 1):
         if (peak := peaks[f"power{user}"]) > limit * (1 + 1e-9):
             raise InputError(
@@ -97,31 +83,54 @@ def allocation_and_peaks(
     return allocation, peaks
 
 
-def _shaped(name: str, allocation: Allocation, snr: LinkSnr) -> Allocation:
-    if isinstance(allocation, Powers):
-        return _checked_powers(name, allocation, len(snr.s10))
-    if not isinstance(allocation, TimeShare):
-        raise InputError(f"policy {name!r}: allocate must return Powers, not {type(allocation).__name__}")
-    shares = allocation.shares
-    if len(shares) != len(allocation.slots) or not (abs(sum(shares) - 1) < 1e-9 and min(shares) > 0):
-        raise InputError(f"policy {name!r}: each slot needs a positive share, and they must sum to 1")
-    return TimeShare(shares, tuple(_checked_powers(name, slot, len(snr.s10)) for slot in allocation.slots))
+def _as_arrays(
+    answer: object, blocks: int, used: NDArray[np.bool_] | bool = True, outermost: bool = True
+) -> Allocation:
+    """Check an answer's form. A slot is `used` in the blocks where it has time, and is silenced in the rest."""
+    if isinstance(answer, Powers):
+        powers = (_numbers(name, power, blocks) for name, power in answer._asdict().items())
+        return Powers(*(contiguous(p if np.all(used) else np.where(used, p, 0), blocks) for p in powers))
+    if not isinstance(answer, TimeShare):
+        subject = "allocate must return" if outermost else "each slot must be"
+        raise InputError(f"{subject} Powers, not {type(answer).__name__}")
+    if isinstance(answer, Lottery) and not outermost:
+        raise InputError("a Lottery decides a whole block, so it cannot be part of another allocation")
+    listed = all(isinstance(part, tuple | list) or np.ndim(part) > 0 for part in answer)
+    if not listed or isinstance(answer.slots, Powers) or len(answer.shares) != len(answer.slots):
+        raise InputError("give a sequence of shares and a sequence of slots, with one share for each slot")
+    shares = tuple(_numbers("a share", share, blocks) for share in answer.shares)
+    check_shares(shares)
+    parts = zip(shares, answer.slots, strict=True)
+    return type(answer)(shares, tuple(_as_arrays(part, blocks, used & (s > 0), False) for s, part in parts))
 
 
-def _checked_powers(policy: str, powers: Powers, blocks: int) -> Powers:
-    def checked(name: str, given: Values) -> Array:
-        power = np.asarray(given)
-        if power.dtype.kind not in "biuf" or power.shape not in ((), (blocks,)):
-            raise InputError(f"policy {policy!r}: {name} must be a real number, or one for each block")
-        return contiguous(power, blocks)
-
-    return Powers(*map(checked, Powers._fields, powers))
+def _numbers(name: str, given: object, blocks: int) -> Array:
+    values = np.asarray(given)
+    if values.dtype.kind not in "biuf" or values.shape not in ((), (blocks,)):
+        raise InputError(f"{name} must be a real number, or one for each block")
+    return values.astype(np.float64, copy=False)
 
 
-def _checked_peaks(name: str, allocation: Allocation) -> dict[str, float]:
-    found = [largest(tuple(map(np.asarray, slot))) for slot in slots(allocation)]
-    for slot in found:
-        for power, peak in reversed(list(zip(_PEAKED, slot, strict=True))):
-            if not 0 <= peak < math.inf:
-                raise InputError(f"policy {name!r} gave a negative, infinite or NaN power for {power}")
-    return dict(zip(_PEAKED, map(max, zip(*found, strict=True)), strict=True))
+@loop
+def _largest(powers: PowersIn) -> tuple[float, ...]:
+    """The largest of each user's total, and of each of the six powers. Any negative power or NaN gives NaN."""
+    user1 = user2 = p10 = p12 = pu1 = p20 = p21 = pu2 = np.uint64(0)
+    for i in range(len(powers[0])):
+        p = sent_at(powers, i)
+        user1, user2 = max(user1, _bits(totals(p)[0])), max(user2, _bits(totals(p)[1]))
+        p10, p12, pu1 = max(p10, _bits(p.p10)), max(p12, _bits(p.p12)), max(pu1, _bits(p.pu1))
+        p20, p21, pu2 = max(p20, _bits(p.p20)), max(p21, _bits(p.p21)), max(pu2, _bits(p.pu2))
+    first, second = (_power(p10), _power(p12), _power(pu1)), (_power(p20), _power(p21), _power(pu2))
+    return _power(user1), _power(user2), *first, *second
+
+
+@kernel
+def _bits(power: float) -> np.uint64:
+    """As unsigned integers, valid powers keep their order, and all else lies above them. Adding 0 clears -0."""
+    return np.float64(power + 0.0).view(np.uint64)
+
+
+@kernel
+def _power(bits: np.uint64) -> float:
+    power = float(np.uint64(bits).view(np.float64))
+    return power if power >= 0 else np.nan

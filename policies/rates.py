@@ -13,8 +13,8 @@ from ..common.arrays import Array, are_levels
 from ..common.compiled import contiguous
 from ..common.errors import InputError
 from ..traces.gains import Gains
+from .formulas.kernels import fill_bounds, fill_terms
 from .response.state import Pair as Pair
-from .response.state import fill_bounds, fill_terms
 
 Values: TypeAlias = Array | float
 
@@ -128,6 +128,13 @@ class Terms(NamedTuple):
     direct2: Values
     direct: Values
     coherent: Values
+
+    @property
+    def bounds(self) -> Bounds:
+        """The four bounds that these terms add up to."""
+        return Bounds(
+            self.a + self.direct1, self.b + self.direct2, self.coherent, self.a + self.b + self.direct
+        )
 
 
 def bounds(snr: LinkSnr, powers: Powers) -> Bounds:

@@ -1,7 +1,7 @@
 """What every solved policy's rule can do: choose powers, and be stored."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self, TypeAlias
 
 from ..common.arrays import Array
@@ -10,12 +10,12 @@ from ..traces.channel import Channel
 from ..traces.reports import Reporting
 from ..traces.states import States
 from ..traces.trace import Trace
+from .allocation import Allocation
 from .metrics import Expected
 from .problem import Noise, Problem
-from .protocol import Allocation
+from .protocol import Allocate
 from .rates import LinkSnr
 
-Allocate: TypeAlias = Callable[[LinkSnr], Allocation]
 Columns: TypeAlias = Mapping[str, Array]
 
 

@@ -8,9 +8,9 @@ from ..common.display.cells import figure, share
 from ..common.display.markup import as_html
 from ..common.display.report import TextTable
 from ..common.storage import PathLike, Sources
-from .goal import OUTAGE
+from .allocation import Allocation
+from .formulas.meter import OUTAGE
 from .problem import Problem
-from .protocol import Allocation
 from .rates import LinkSnr, Pair
 from .rule import Rule
 

@@ -2,23 +2,22 @@
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
-
-import numpy as np
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..common.link_budget import warn_of_mixed_units
 from ..policies.combinations import TRACE, check_combination
+from ..policies.formulas.formula import formula_of
+from ..policies.formulas.meter import Meter
 from ..policies.goal import Goal
-from ..policies.metrics import Expected, Integrator, outages
+from ..policies.metrics import Expected, Integrator
 from ..policies.problem import Problem, check_range
-from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation, mean_bounds, mean_powers
+from ..policies.protocol import Allocate, Policy, allocation_and_peaks, checked_allocation
 from ..policies.rates import LinkSnr, Pair
 from ..policies.response.radio import Radio
-from ..policies.rule import Allocate
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
@@ -49,6 +48,7 @@ class Entry:
 
     name: str
     policy: Policy
+    meter: Meter
     budgets: Pair | None
     analytical: dict[str, float]
     errors: dict[str, float]
@@ -121,8 +121,9 @@ def make_plan(
     for name, policy in named.items():
         ideal = policy.rule.ideal(states, settings.noise) if isinstance(policy, Solution) else policy
         allocate = partial(checked_allocation, name, ideal.allocate, radio=settings.radio)
+        meter = replace(settings.meter, formula=formula_of(policy))
         # Expectations are always taken afresh, because a policy may have been solved for another channel.
-        informed = integrator.expectations(allocate, settings.goal)
+        informed = integrator.expectations(allocate, meter, settings.goal)
         reported = _under_reports(name, solved[name], channel, settings) if name in solved else None
         analytical, errors, share = reported or informed
         goal = settings.goal.lowered(share)
@@ -131,8 +132,10 @@ def make_plan(
         )
         predicted = settings.csi.perfect and not (name in solved and solved[name].rule.learning_period)
         reference = not (predicted or reported)
-        entries.append(Entry(name, policy, budgets[name], analytical, errors, goal, share, link, reference))
-        subjects[name] = Subject(partial(_tallied, allocate, goal), informed.values, predicted)
+        entries.append(
+            Entry(name, policy, meter, budgets[name], analytical, errors, goal, share, link, reference)
+        )
+        subjects[name] = Subject(partial(_tallied, allocate, meter), informed.values, predicted)
     outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
     return Plan(channel, tuple(entries), settings, outlook)
 
@@ -247,8 +250,5 @@ def _under_reports(
     return expected
 
 
-def _tallied(allocate: Allocate, goal: Goal, snr: LinkSnr) -> Array:
-    """Each state's values of the goal's `tallied`."""
-    allocation = allocate(snr)
-    lost = [outages(snr, allocation, goal.target)] if goal.target else []
-    return np.array([*mean_bounds(snr, allocation), *mean_powers(allocation), *lost])
+def _tallied(allocate: Allocate, meter: Meter, snr: LinkSnr) -> Array:
+    return meter.values(snr, allocate(snr))

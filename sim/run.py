@@ -14,7 +14,8 @@ from ..common.display.markup import as_html
 from ..common.display.report import TextTable
 from ..common.errors import InputError
 from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
-from ..policies.goal import HEADLINES, OUTAGE
+from ..policies.formulas.meter import OUTAGE
+from ..policies.goal import HEADLINES
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
 

@@ -11,7 +11,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, cast
 
-import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import field_validator, model_validator
 
@@ -23,7 +22,7 @@ from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
 from ..policies.dual.cut_set import cut_set_bound
 from ..policies.kinds import AWARE, STANDARD, kind_named
-from ..policies.metrics import Integrator
+from ..policies.metrics import expectation
 from ..policies.problem import Noise, Problem
 from ..policies.rates import LinkSnr, Pair
 from ..policies.request import Request
@@ -160,10 +159,7 @@ class Scenario:
         >>> print(load_scenario("uniform").mean(lambda snr: [snr.s10, snr.s10 > 0.2]).round(4))
         [0.1375 0.2   ]
         """
-        states = self.channel.states
-        integrator = Integrator(states.fades if self.table.objective == "outage" else states, self.noise)
-        parts = integrator.by_part(lambda snr: [np.asarray(function(snr), dtype=np.float64)])
-        return cast(Array, parts.sum(axis=-1)[0])
+        return expectation(function, self.channel.states, self.table)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A copy with some keys changed. They are dotted, such as "csi.delay" or "power.0"."""

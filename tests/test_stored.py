@@ -12,7 +12,7 @@ from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains
 from coopmac.cli.app import app
 from coopmac.common.storage import FORMAT_VERSION
 from coopmac.policies import LinkSnr, Powers, load_policy
-from coopmac.policies.protocol import mean_powers
+from coopmac.policies.allocation import mean_powers
 from coopmac.sim import load_scenario, simulate
 from coopmac.traces import read_trace
 

@@ -47,8 +47,8 @@ class Channel:
         """Every state of a finite law, or a fixed quadrature rule for a continuous one."""
         return self._states(fades=False)
 
-    def _states(self, *, fades: bool) -> States:
-        columns, probability, parts = joint_rule(self.laws, fades=fades)
+    def _states(self, *, fades: bool, fine: bool = False) -> States:
+        columns, probability, parts = joint_rule(self.laws, fades=fades, fine=fine)
         in_fades = None if fades or parts == 1 else partial(replace(self)._states, fades=True)
         return States(self._spread(columns, len(probability)), probability, parts, in_fades)
 

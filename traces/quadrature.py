@@ -13,7 +13,7 @@ from .laws.protocol import Law, support
 
 MAX_STATES = 20_000_000
 
-_POINTS_LOG2, _BITS = 17, 30
+_POINTS_LOG2, _FINE_POINTS_LOG2, _BITS = 17, 20, 30
 _PARTS = 8
 #: Beside a continuous link, finite links are still summed exactly while they have this few joint values.
 _MOST_STRATA = 256
@@ -26,10 +26,12 @@ _FADE = 3
 Rule = tuple[dict[str, Array], Array]
 
 
-def joint_rule(laws: Mapping[str, Law], *, fades: bool = False) -> tuple[dict[str, Array], Array, int]:
+def joint_rule(
+    laws: Mapping[str, Law], *, fades: bool = False, fine: bool = False
+) -> tuple[dict[str, Array], Array, int]:
     """Each link's gains, the probability of each row, and the number of parts (see `States`).
 
-    With `fades`, the nodes crowd into the lower tails instead of the upper.
+    With `fades`, the nodes crowd into the lower tails instead of the upper. A `fine` rule has more nodes.
     """
     finite = {link: pair for link, law in laws.items() if (pair := support(law)) is not None}
     strata = math.prod(len(values) for values, _ in finite.values())
@@ -43,7 +45,8 @@ def joint_rule(laws: Mapping[str, Law], *, fades: bool = False) -> tuple[dict[st
     if strata > _MOST_STRATA:
         finite, strata = {}, 1
     values, chance = _product([({}, np.ones(1)), *(_exact(link, *pair) for link, pair in finite.items())])
-    gains, weights = _sobol({link: laws[link] for link in laws if link not in finite}, len(chance), fades)
+    sampled = {link: laws[link] for link in laws if link not in finite}
+    gains, weights = _sobol(sampled, len(chance), fades, _FINE_POINTS_LOG2 if fine else _POINTS_LOG2)
     gains |= {link: np.tile(column, len(weights)) for link, column in values.items()}
     return gains, (weights * chance).ravel(), _PARTS
 
@@ -57,13 +60,13 @@ def _exact(link: str, values: Array, probabilities: Array) -> Rule:
     return {link: values[possible]}, probabilities[possible] / probabilities.sum()
 
 
-def _sobol(laws: Mapping[str, Law], strata: int, fades: bool) -> Rule:
+def _sobol(laws: Mapping[str, Law], strata: int, fades: bool, points_log2: int) -> Rule:
     """Gains, and weights of shape (points, strata) whose columns sum to 1.
 
     Each stratum takes its own run of the sequence, so that their errors cancel rather than add. It takes them in
     its own order within each part, so that even the first rows are well spread.
     """
-    exponent = max(_POINTS_LOG2 - int(math.log2(strata)), 12)
+    exponent = max(points_log2 - int(math.log2(strata)), 12)
     cells = _sequence(len(laws), exponent + math.ceil(math.log2(strata)))
     stratum, points = np.arange(strata), 2**exponent
     cells = cells[

@@ -23,7 +23,7 @@ class States:
     gains: Gains
     probability: Array
     parts: int = 1
-    in_fades: "Callable[[], States] | None" = None
+    in_fades: "Callable[..., States] | None" = None
 
     def __len__(self) -> int:
         return len(self.probability)
@@ -36,6 +36,11 @@ class States:
     def fades(self) -> "States":
         """The same law, with any nodes crowded into the deep fades, where small outages live."""
         return self.in_fades() if self.in_fades else self
+
+    @cached_property
+    def fine_fades(self) -> "States":
+        """As `fades`, with eight times the nodes, for events that need several links to fade at once."""
+        return self.in_fades(fine=True) if self.in_fades else self
 
     @cached_property
     def strongest(self) -> Gains:

@@ -7,9 +7,9 @@ from typing import SupportsFloat
 import numpy as np
 import pandas as pd
 
+from ...policies.allocation import mean_powers
 from ...policies.dual.states import solve_dual
 from ...policies.problem import Problem
-from ...policies.protocol import mean_powers
 from ...policies.rates import LinkSnr, Powers, bounds, case
 from ...policies.response.rule import PricedRule
 from ...policies.solver import solve

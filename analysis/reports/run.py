@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...common.display.cells import figure, interval, share
 from ...common.display.report import Report, TextTable
-from ...policies.goal import OUTAGE
+from ...policies.formulas.meter import OUTAGE
 from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict

@@ -6,7 +6,8 @@ from typing import Any
 
 from ...common.display.cells import figure, share
 from ...common.display.report import Report, TextTable
-from ...policies.goal import OUTAGE, Goal
+from ...policies.formulas.meter import OUTAGE
+from ...policies.goal import Goal
 from ...policies.solution import Solution
 from ..wording import RATE_UNIT, problem_words
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.display.cells import figure
 from ...common.display.report import Report, TextTable
-from ...policies.goal import OUTAGE
+from ...policies.formulas.meter import OUTAGE
 from ...sim.sweeps.grid import Grid, Place, written
 from ...sim.sweeps.result import Sweep, grid_of
 from ..sweeps.scales import subjects

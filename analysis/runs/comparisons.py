@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.errors import InputError, suggest
-from ...policies.goal import LEAST_RATE, OUTAGE, RATES, TALLIED, Goal
+from ...policies.formulas.meter import OUTAGE, TALLIED
+from ...policies.goal import LEAST_RATE, RATES, Goal
 from ...policies.problem import Problem
 from ...sim.estimates.forms import forms, summed
 from ...sim.estimates.intervals import Batching

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...policies.goal import OUTAGE
+from ...policies.formulas.meter import OUTAGE
 from ...sim.run import FIGURES, Run, labels, unfair
 from ..figure_files import Plots
 from ..outage_axis import NONE_SEEN, arrow, outage_limits

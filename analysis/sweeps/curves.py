@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...policies.goal import LEAST_RATE, METRICS, OUTAGE
+from ...policies.formulas.meter import OUTAGE
+from ...policies.goal import LEAST_RATE, METRICS
 from ...sim.sweeps.grid import Axis, column
 from ..outage_axis import NONE_SEEN, arrow
 from ..style import but

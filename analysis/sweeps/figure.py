@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...common.errors import InputError, suggest, warn
-from ...policies.goal import OUTAGE
+from ...policies.formulas.meter import OUTAGE
 from ...sim.sweeps.grid import Axis, steps
 from ...sim.sweeps.result import Sweep, grid_of
 from ..outage_axis import NONE_SEEN, arrow, outage_limits

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ...common.errors import InputError
-from ...policies.goal import HEADLINES, OUTAGE
+from ...policies.formulas.meter import OUTAGE
+from ...policies.goal import HEADLINES
 from ...policies.problem import Problem
 from ...sim.sweeps.result import Sweep, grid_of
 from ..wording import BOUND, FITTED_BOUND, metric_words, titled

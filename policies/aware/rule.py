@@ -18,10 +18,10 @@ from ...traces.reports.learnt import reported_rows
 from ...traces.reports.modelled import ModelledFeedback
 from ...traces.reports.quantiser import cells_of
 from ...traces.trace import Trace
+from ..allocation import Allocation, TimeShare, check_shares, mixture
 from ..goal import split
-from ..metrics import Expected, outages
+from ..metrics import Expected
 from ..problem import Problem
-from ..protocol import Allocation, TimeShare, mean_bounds, mean_powers
 from ..rates import LinkSnr, Powers
 from ..rule import Columns, Rule
 from .response import Averager, snr_per_gain
@@ -53,7 +53,7 @@ class ReportRule(Rule):
 
     def _sent(self, rows: NDArray[np.int64]) -> Allocation:
         slots = tuple(Powers(*table.take(rows, axis=0).T.copy()) for table in self.powers)
-        return slots[0] if len(slots) == 1 else TimeShare(self.shares, slots)
+        return mixture(TimeShare, self.shares, slots)
 
     def under_reports(self, channel: Channel | Trace, reporting: Reporting, problem: Problem) -> Expected:
         """On a law, the error is twice the most that two other rules of integration differ by."""
@@ -70,9 +70,7 @@ class ReportRule(Rule):
 
     def _on_rows(self, trace: Trace, reporting: Reporting, problem: Problem) -> Array:
         known, true = (LinkSnr.of(gains, problem.noise) for gains in reported_rows(trace, reporting.csi))
-        sent = self.allocate(known)
-        lost = [outages(true, sent, problem.target_rate)] if problem.target_rate else []
-        return np.array([np.mean(each) for each in (*mean_bounds(true, sent), *mean_powers(sent), *lost)])
+        return np.asarray(problem.meter.values(true, self.allocate(known)).mean(axis=1))
 
     def _on_law(self, channel: Channel, reporting: Reporting, problem: Problem, opinion: int) -> Array:
         edges = tuple(own / scale for own, scale in zip(self.edges, snr_per_gain(problem.noise), strict=True))
@@ -83,7 +81,7 @@ class ReportRule(Rule):
             return np.asarray(means)
         rows, true = law.sample(opinion)  # Outage is a step in the gains, which no Gauss rule can follow.
         return np.append(
-            means, outages(LinkSnr.of(true, problem.noise), self._sent(rows), problem.target_rate).mean()
+            means, problem.meter.outages(LinkSnr.of(true, problem.noise), self._sent(rows)).mean()
         )
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
@@ -101,8 +99,7 @@ class ReportRule(Rule):
         if not all(own.ndim == 1 and are_levels(own) and np.all(np.diff(own) >= 0) for own in edges):
             raise InputError("each link's edges must be a rising list of SNRs")
         shares = tuple(map(float, details["shares"]))
-        if not (abs(sum(shares) - 1) <= 1e-9 and min(shares) > 0):
-            raise InputError("its shares must be above 0, and sum to 1")
+        check_shares(shares)
         powers = np.column_stack([columns[name] for name in Powers._fields])
         if len(powers) != len(shares) * math.prod(shape_of(edges)):
             raise InputError("it must have a row for each slot and each combination of cells")

@@ -13,12 +13,12 @@ from ...traces.reports.law import Feedback, ReportLaw, shape_of
 from ...traces.reports.learnt import LearntFeedback
 from ...traces.reports.modelled import ModelledFeedback
 from ...traces.trace import Trace
+from ..allocation import shared_slots
 from ..certification import FINITE_TOLERANCE, Found
 from ..dual.boundary import Optimum
 from ..dual.search import optimise
 from ..goal import split
 from ..problem import audible, hopeless
-from ..protocol import shared_slots
 from ..rates import LinkSnr
 from ..request import Request
 from .response import ReportResponder, snr_per_gain

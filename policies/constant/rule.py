@@ -6,9 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...common.errors import InputError
+from ..allocation import Allocation, TimeShare, check_shares, mixture, shared_slots
 from ..problem import Problem
-from ..protocol import Allocation, TimeShare, shared_slots
 from ..rates import LinkSnr, Powers
 from ..rule import Columns, Rule
 
@@ -33,11 +32,8 @@ class ConstantRule(Rule):
         slots = tuple(
             Powers(*row) for row in np.column_stack([columns[name] for name in Powers._fields]).tolist()
         )
-        if len(slots) == 1:
-            return cls(slots[0])
-        if abs(columns["share"].sum() - 1) > 1e-9:
-            raise InputError("its shares must sum to 1")
-        return cls(TimeShare(tuple(columns["share"].tolist()), slots))
+        check_shares(shares := columns["share"].tolist() if len(slots) > 1 else [1.0])
+        return cls(mixture(TimeShare, shares, slots))
 
 
 def without_cooperation(problem: Problem) -> ConstantRule:

@@ -13,10 +13,11 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import Input, InputGrid, OutputGrid, loop, summing
 from ...traces.states import States
+from ..formulas.kernels import bounding_snrs, capacity
 from ..goal import Goal
 from ..problem import Problem, hopeless
 from ..rates import Bounds, LinkSnr, weighted_forms
-from ..response.state import Links, Sent, bounding_snrs, capacity, state_at
+from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
 from .shapes import FullDuplex, shape_for
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...traces.states import States
+from ..allocation import TimeShare, mixture
 from ..problem import Problem
-from ..protocol import TimeShare
 from ..rates import LinkSnr, Powers
 from .rule import ConstantRule
 
@@ -54,7 +54,7 @@ class FullDuplex:
             self.peaks, totals, out=np.ones_like(totals), where=totals > self.peaks
         ).repeat(3, axis=1)
         slots = tuple(Powers(*slot) for slot in powers[shares > 0].tolist())
-        return ConstantRule(TimeShare(tuple(shares[shares > 0].tolist()), slots) if slots[1:] else slots[0])
+        return ConstantRule(mixture(TimeShare, shares[shares > 0].tolist(), slots))
 
     def _divided(self, power: Array, common: Array, direct: Array) -> Array:
         """Both users' three powers, from their totals and coordinates, each with the users along the last axis."""

@@ -27,12 +27,13 @@ import numpy as np
 
 from ...common.compiled import Output, OutputGrid, kernel, loop, subroutine
 from ...common.logarithm import log1p
+from ..formulas.kernels import bounding_snrs
 from ..problem import Problem
 from ..rates import LinkSnr, Powers
 from ..request import Online
 from ..response.joint import best_response
 from ..response.multipliers import Multipliers, live_state, marginal_rate, multipliers
-from ..response.state import Links, PowersOut, Sent, bounding_snrs, scaled, send, state_at
+from ..response.state import Links, PowersOut, Sent, scaled, send, state_at
 from .function import coherent_slack
 
 #: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again. The prices

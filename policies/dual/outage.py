@@ -15,9 +15,9 @@ from ...common.arrays import Array
 from ...common.compiled.roots import advance, begin, closed, share_of_high
 from ...common.errors import InputError
 from ...traces.states import States
+from ..allocation import Allocation, Lottery, check_shares, mixture
 from ..certification import OUTAGE_TOLERANCE
 from ..problem import Problem
-from ..protocol import Allocation, TimeShare
 from ..rates import LinkSnr, Pair, Powers
 from ..response.outage import fill_cheapest, needs
 from ..response.rule import Scheme, known_scheme
@@ -30,7 +30,7 @@ _TIE, _FREE = 1e-12, 1e13
 
 
 class Threshold(NamedTuple):
-    """For a `share` of each block, serve it if that costs at most `threshold` at the prices `l1` and `l2`."""
+    """With the chance `share`, serve a block if that costs at most `threshold` at the prices `l1` and `l2`."""
 
     share: float
     l1: float
@@ -40,7 +40,7 @@ class Threshold(NamedTuple):
 
 @dataclass(frozen=True)
 class OutageRule(Rule):
-    """One threshold or, where states tie, a few that share each block's time."""
+    """One threshold or, where states tie, a lottery among a few."""
 
     form = "outage"
     scheme: Scheme
@@ -53,9 +53,7 @@ class OutageRule(Rule):
             powers, cost = self.cheapest(snr, (l1, l2))
             np.copyto(powers, 0.0, where=cost > threshold)
             slots.append(Powers(*powers))
-        return (
-            TimeShare(tuple(each.share for each in self.thresholds), tuple(slots)) if slots[1:] else slots[0]
-        )
+        return mixture(Lottery, [each.share for each in self.thresholds], slots)
 
     def cheapest(self, snr: LinkSnr, prices: Pair) -> tuple[Array, Array]:
         """The six powers that serve each block most cheaply, and their cost."""
@@ -84,8 +82,9 @@ class OutageRule(Rule):
     @classmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
         rows = np.column_stack([columns[name] for name in Threshold._fields])
-        if abs(columns["share"].sum() - 1) > 1e-9 or rows[:, :3].min() == 0 or not problem.target_rate:
-            raise InputError("it needs target rates, prices above 0, and shares that sum to 1")
+        check_shares(columns["share"])
+        if rows[:, :3].min() == 0 or not problem.target_rate:
+            raise InputError("it needs target rates, and prices and shares above 0")
         return cls(known_scheme(details["scheme"]), problem, tuple(Threshold(*row) for row in rows.tolist()))
 
 

@@ -44,11 +44,11 @@ class StateResponder:
             audible(states, problem, self.cooperative),
             hopeless(states, problem, self.cooperative),
         )
-        self._radio = problem.radio.for_formulas
+        self._radio, self._meter = problem.radio.for_formulas, problem.meter
 
     def means(self, m: Multipliers) -> Array:
         return self._integrator.means(
-            lambda snr: respond(self._scheme, snr.among(*self.present), m, self._radio)
+            lambda snr: respond(self._scheme, snr.among(*self.present), m, self._radio), self._meter
         )
 
     def marginal_rates(self) -> Array:

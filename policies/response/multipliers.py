@@ -26,7 +26,8 @@ from typing import NamedTuple, TypeVar
 from ...common.arrays import Array
 from ...common.compiled import kernel
 from ...common.logarithm import log1p
-from .state import Links, Sent, State, bounding_snrs, totals
+from ..formulas.kernels import bounding_snrs
+from .state import Links, Sent, State, totals
 
 Real = TypeVar("Real", float, Array)
 

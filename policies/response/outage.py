@@ -7,22 +7,10 @@ import math
 from typing import NamedTuple
 
 from ...common.compiled import Output, kernel, loop, subroutine
+from ..formulas.kernels import bounding_snrs
 from .multipliers import live_state
 from .relayed import floors, routed
-from .state import (
-    Links,
-    Pair,
-    PowersIn,
-    PowersOut,
-    Sent,
-    State,
-    bounding_snrs,
-    send,
-    sent_at,
-    state_at,
-    totals,
-    within,
-)
+from .state import Links, Pair, PowersOut, Sent, State, send, totals, within
 
 #: A served state sits exactly on its bounds, and rounding must not put it in outage.
 _ROUNDING = 1e-9
@@ -48,12 +36,6 @@ def margin(s: State, p: Sent, need: Needs) -> float:
     r1, r2, coherent, decode = bounding_snrs(s, p)
     own = min(r1 * (1 / need.n1) if need.n1 else math.inf, r2 * (1 / need.n2) if need.n2 else math.inf)
     return min(own, min(coherent, decode) * (1 / need.n)) * (1 + _ROUNDING)
-
-
-@loop
-def add_outages(snr: Links, powers: PowersIn, need: Needs, share: float, lost: Output) -> None:
-    for i in range(len(lost)):
-        lost[i] += 0.0 if margin(state_at(snr, i), sent_at(powers, i), need) >= 1 else share
 
 
 @loop

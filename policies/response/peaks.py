@@ -30,25 +30,12 @@ import math
 
 from ...common.compiled import OutputGrid, kernel, loop, subroutine
 from ...common.compiled.roots import advance, begin, closed, share_of_high
+from ..formulas.kernels import received
 from .case4 import relaying_may_win, split
 from .direct import both_direct, capped_layers
 from .multipliers import Multipliers, better, live_state, reciprocals, snr_per_cost
 from .relayed import floors, routed, separate_links
-from .state import (
-    SILENCE,
-    Links,
-    Pair,
-    PowersOut,
-    Sent,
-    State,
-    blend,
-    received,
-    scaled,
-    send,
-    sent_at,
-    totals,
-    within,
-)
+from .state import SILENCE, Links, Pair, PowersOut, Sent, State, blend, scaled, send, sent_at, totals, within
 
 #: The routes. A user who relays sends its new data to its partner, and any other sends directly. In the first four,
 #: bit 1 is set if user 1 relays, and bit 2 if user 2 does. In the split, user 1 uses both of its links.

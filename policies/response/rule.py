@@ -9,9 +9,10 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.errors import InputError
 from ...common.units import number
+from ..allocation import Allocation, TimeShare, check_shares, mean_powers, slots
+from ..formulas.meter import Meter
 from ..problem import Problem
-from ..protocol import Allocation, TimeShare, mean_bounds, mean_powers
-from ..rates import LinkSnr, Pair, Powers, bounds
+from ..rates import LinkSnr, Pair, Powers
 from ..rule import Columns, Rule
 from .half_duplex import choose_modes, fill_both_sending, limit_both_sending
 from .joint import fill_joint, fill_power_control, limit_joint
@@ -31,9 +32,8 @@ def respond(
     """The powers that maximise each block's Lagrangian, with each user's scaled by its `trim`."""
     if m.w2 > 0:
         return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
-    *rows, spare = np.empty((7, len(snr.s10) + 24))[
-        :, :-24
-    ]  # Rows 2^n apart would evict each other from the cache.
+    # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
+    *rows, spare = np.empty((7, len(snr.s10) + 24))[:, :-24]
     links, powers, best = tuple(snr), tuple(rows), scheme == "best"
     if scheme == "power-control":
         fill_power_control(links, m, radio.peaks, trim, powers)
@@ -76,10 +76,10 @@ class PricedRule(Rule):
     def allocate(self, snr: LinkSnr) -> Allocation:
         heard = snr.packed().among(self.trim[0] > 0, self.trim[1] > 0)
         radio = self.radio.for_formulas
-        slots = tuple(respond(self.scheme, heard, m, radio, self.trim) for m in self.multipliers)
-        if len(slots) == 1:
-            return slots[0]
-        shared = TimeShare(self.shares, slots)
+        responses = tuple(respond(self.scheme, heard, m, radio, self.trim) for m in self.multipliers)
+        if len(responses) == 1:
+            return responses[0]
+        shared = TimeShare(self.shares, responses)
         concave = self.scheme == "power-control" or (self.scheme == "direct" and not self.radio.half_duplex)
         return mean_powers(shared) if concave else _averaged_where_concave(snr, shared, self.radio)
 
@@ -90,8 +90,9 @@ class PricedRule(Rule):
     @classmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
         rows = np.column_stack([columns[name] for name in Multipliers._fields]).tolist()
-        if abs(columns["share"].sum() - 1) > 1e-9 or min(columns["l1"].min(), columns["l2"].min()) == 0:
-            raise InputError("its shares must sum to 1, and its prices be above 0")
+        check_shares(columns["share"])
+        if min(columns["l1"].min(), columns["l2"].min()) == 0:
+            raise InputError("its prices must be above 0")
         trim1, trim2 = (number(trim, "its trim") for trim in details["trim"])
         multipliers, shares = tuple(Multipliers(*row) for row in rows), tuple(columns["share"].tolist())
         return cls(known_scheme(details["scheme"]), multipliers, shares, (trim1, trim2), problem.radio)
@@ -115,12 +116,12 @@ def _averaged_where_concave(snr: LinkSnr, shared: TimeShare, radio: Radio) -> Al
     def there(powers: Powers) -> Powers:
         return Powers(*(np.asarray(power)[rows] for power in powers))
 
-    own = mean_bounds(snr.take(rows), TimeShare(shared.shares, tuple(map(there, shared.slots))))
-    apart[rows] = np.any(np.array(bounds(snr.take(rows), there(mean))) < np.array(own) * (1 - 1e-10), axis=0)
+    in_slots = TimeShare(shared.shares, tuple(map(there, slots(shared))))
+    averaged, kept = (np.array(Meter(radio).bounds(snr.take(rows), sent)) for sent in (there(mean), in_slots))
+    apart[rows] = np.any(averaged < kept * (1 - 1e-10), axis=0)
     if not apart.any():
         return mean
-    slots = (
-        Powers(*(np.where(apart, own, even) for even, own in zip(mean, slot, strict=True)))
-        for slot in shared.slots
+    parts = (
+        Powers(*(np.where(apart, *pair) for pair in zip(slot, mean, strict=True))) for slot in slots(shared)
     )
-    return TimeShare(shared.shares, tuple(slots))
+    return TimeShare(shared.shares, tuple(parts))

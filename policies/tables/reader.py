@@ -22,7 +22,7 @@ from .table import TablePolicy
 if TYPE_CHECKING:
     import pandas as pd
 
-_KNOWN = (*Powers._fields, "share", *LinkSnr._fields, *LINKS, "case", "probability")
+_KNOWN = (*Powers._fields, "share", "draw", *LinkSnr._fields, *LINKS, "case", "probability")
 
 
 def read_own_table(
@@ -46,7 +46,7 @@ def read_own_table(
     if len(given) < len(Powers._fields):
         _refuse_unknown_columns(sheet)
     timed = bool(sheet.matches("share"))
-    names = [*keys, *given, *["share"] * timed]
+    names = [*keys, *given, *filter(sheet.matches, ("share", "draw"))]
     numbers = [_numbers(sheet, key) for key in names]
     if len({len(column) for column in numbers}) > 1 or not len(numbers[0]):
         raise InputError(f"{sheet.label} needs at least one row, and columns of the same length")
@@ -56,7 +56,7 @@ def read_own_table(
     snr = LinkSnr.of(Gains(*states), noise) if keys == LINKS else LinkSnr(*states)
     powers = Powers(*(columns.get(key, zero) for key in Powers._fields))
     try:
-        return TablePolicy(name, snr, columns.get("share", zero + 1), powers, power)
+        return TablePolicy(name, snr, columns.get("share", zero + 1), powers, power, columns.get("draw"))
     except InputError as error:
         raise InputError(f"{sheet.label}: {error}") from None
 

@@ -21,7 +21,6 @@ from ...traces.states import States
 from ...traces.trace import Trace
 from ..certification import FINITE_TOLERANCE, Found, certified
 from ..dual.states import solve_dual
-from ..metrics import segment_sums
 from ..problem import Levels, Problem
 from ..rates import Bounds, LinkSnr, Pair, Powers, weighted_forms, weighted_rate
 from ..response.state import Links, State, state_at
@@ -126,7 +125,7 @@ class Objective:
 
     def __init__(self, states: States, problem: Problem) -> None:
         self.snr, self.probability = LinkSnr.of(states.gains, problem.noise), states.probability
-        self.weights, self.budgets = problem.weights, problem.power
+        self.weights, self.budgets, self.meter = problem.weights, problem.power, problem.meter
         self.relays = np.array(self.snr[2:]) > np.array(self.snr[:2])
         self.forms = weighted_forms(self.weights)
 
@@ -138,7 +137,9 @@ class Objective:
 
     def __call__(self, point: Array, floor: float) -> tuple[float, Array]:
         """The weighted rate in bit/s/Hz, and a subgradient. `_fill_slopes` says what the `floor` is for."""
-        means = segment_sums(self.snr, self.powers(point), 0, len(self.probability), self.probability)[0, :4]
+        means = self.meter.sums(self.snr, self.powers(point), 0, len(self.probability), self.probability)[
+            0, :4
+        ]
         form, slope = Form(*self.forms[np.argmin(self.forms @ means)]), np.empty(point.shape)
         rows = np.ascontiguousarray(point).reshape(4, -1)
         _fill_slopes(tuple(self.snr), self.probability, rows, form, self.budgets, floor, slope.reshape(4, -1))

@@ -11,37 +11,54 @@ from ...common.storage import PathLike, Sources
 from ...traces.channel import Channel, states_of
 from ...traces.states import States
 from ...traces.trace import Trace
+from ..allocation import Allocation, Lottery, TimeShare, mixture, outcomes, shared_slots
+from ..formulas.formula import BLOCK_MARKOV, formula_of
 from ..problem import Levels, Problem
-from ..protocol import Allocation, Policy, TimeShare, checked_allocation, slots
+from ..protocol import Policy, checked_allocation
 from ..rates import LinkSnr, Pair, Powers, case
 from ..rule import Columns, Rule
-from .lookup import Rows, StateIndex
+from .lookup import StateIndex
 
 if TYPE_CHECKING:
     import pandas as pd
 
-#: Every block is cut at each point where any state changes its powers, and each slot costs a full evaluation.
+#: Every block is evaluated in as many slots as the state with the most rows has.
 MOST_SLOTS = 256
 
 
 class TablePolicy(Rule):
     """Powers looked up by state. `load_policy` makes one from a DataFrame or a file.
 
-    A state with several rows shares its blocks' time between them. `power` holds the budgets that reports
-    check the policy against, if it has any.
+    A state with several rows cuts its blocks into slots. If its rows differ in `draw`, each block takes the rows
+    of just one draw, by lot.
+
+    Args:
+        name: What tables and figures call the policy.
+        snr: Each row's state, as gains over noise.
+        share: The share of its state's time for which each row is sent.
+        powers: Each row's six powers.
+        power: The two average budgets that reports check the policy against. By default it has none.
+        draw: For a lottery, a number for each row that names the outcome it belongs to. By default there is none.
     """
 
     form = "table"
     #: The file that it was read from, which no run may replace.
     sources: Sources = frozenset()
 
-    def __init__(self, name: str, snr: LinkSnr, share: Array, powers: Powers, power: Pair | None = None):
+    def __init__(
+        self,
+        name: str,
+        snr: LinkSnr,
+        share: Array,
+        powers: Powers,
+        power: Pair | None = None,
+        draw: Array | None = None,
+    ):
         self.name, self.power = name, power
         self.columns: dict[str, Array] = {**snr._asdict(), "share": share, **powers._asdict()}
+        self.columns |= {} if draw is None else {"draw": draw}
         self._index = StateIndex(snr)
-        self._shares, rows = _common_slots(snr, self._index, share)
-        # One more state, which is silent, stands last: where the index's -1 points.
-        self._powers = np.pad(np.array(powers)[:, rows].swapaxes(0, 1), [(0, 0), (0, 0), (0, 1)])
+        self._draws = _by_state(snr, self._index, share, powers, 0 * share if draw is None else draw)
 
     def __repr__(self) -> str:
         return f"<TablePolicy {self.name!r}: {len(self._index):,} states>"
@@ -50,6 +67,7 @@ class TablePolicy(Rule):
         return (
             isinstance(other, TablePolicy)
             and (self.name, self.power) == (other.name, other.power)
+            and self.columns.keys() == other.columns.keys()
             and all(np.array_equal(column, other.columns[name]) for name, column in self.columns.items())
         )
 
@@ -66,8 +84,15 @@ class TablePolicy(Rule):
                 f"the table of policy {self.name!r} has no row for the state {_state(snr, outside[0])}; add "
                 "one, or run it on the finite law and the noise that it was made for, with no csi.error"
             )
-        found = tuple(Powers(*slot.take(numbers, axis=1)) for slot in self._powers)
-        return found[0] if len(found) == 1 else TimeShare(self._shares, found)
+        chances, results = [], []
+        for table in self._draws:
+            rows = table.take(numbers, axis=2)
+            chances.append(chance := rows[:, 0].sum(axis=0))
+            shares = np.divide(
+                rows[:, 0], chance, out=np.full(rows[:, 0].shape, 1 / len(rows)), where=chance > 0
+            )
+            results.append(mixture(TimeShare, list(shares), [Powers(*slot[1:]) for slot in rows]))
+        return mixture(Lottery, chances, results)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
         """Write a Parquet file from which `load_policy` restores this policy exactly."""
@@ -81,11 +106,14 @@ class TablePolicy(Rule):
         snr = LinkSnr(*(columns[link] for link in LinkSnr._fields))
         powers = Powers(*(columns[power] for power in Powers._fields))
         budgets = None if details["power"] is None else Problem(power=details["power"]).power
-        return cls(details["name"], snr, columns["share"], powers, budgets)
+        return cls(details["name"], snr, columns["share"], powers, budgets, columns.get("draw"))
 
 
-def _common_slots(snr: LinkSnr, index: StateIndex, share: Array) -> tuple[tuple[float, ...], Rows]:
-    """One division of the block that suits every state, and each slot's rows with shape (slots, states)."""
+def _by_state(snr: LinkSnr, index: StateIndex, share: Array, powers: Powers, draw: Array) -> list[Array]:
+    """For each draw, the share and the six powers of each slot in each state, with shape (slots, 7, states + 1).
+
+    The extra state stands last, where the index's -1 points, and is silent.
+    """
     import pandas as pd
 
     totals = np.bincount(index.numbers, share)
@@ -94,18 +122,17 @@ def _common_slots(snr: LinkSnr, index: StateIndex, share: Array) -> tuple[tuple[
             f"the shares of the state {_state(snr, index.first[wrong[0]])} sum to {totals[wrong[0]]:.7g}, not "
             "1; give each state one row, or a `share` column with each row's part of the block"
         )
-    order = np.argsort(index.numbers, kind="stable")
-    states = index.numbers[order]
-    ends = (pd.Series(share[order]).groupby(states).cumsum().to_numpy() / totals[states]).round(13)
-    cuts = np.unique(ends[ends > 0])
-    if len(cuts) > MOST_SLOTS:
-        raise InputError(
-            f"its shares cut a block into {len(cuts):,} slots, and the limit is {MOST_SLOTS}; "
-            "round them to two decimals"
-        )
-    starts = np.searchsorted(states, np.arange(len(index)))
-    rows = [order[starts + np.add.reduceat(ends < cut, starts, dtype=np.intp)] for cut in cuts]
-    return tuple(np.diff(cuts, prepend=0).tolist()), np.array(rows)
+    rows = pd.DataFrame({"state": index.numbers, "draw": draw})[share > 0]
+    rows["draw"] = rows.groupby("state")["draw"].rank(method="dense")
+    rows["slot"] = rows.groupby(["state", "draw"]).cumcount()
+    if (slots := (rows.groupby("draw")["slot"].max() + 1).sum()) > MOST_SLOTS:
+        raise InputError(f"its rows cut a block into {slots:,} slots, and the limit is {MOST_SLOTS}")
+    values, tables = np.array([share / totals[index.numbers], *powers]), []
+    for _, drawn in rows.groupby("draw"):
+        tables.append(table := np.zeros((drawn["slot"].max() + 1, 7, len(index) + 1)))
+        table[drawn["slot"], :, drawn["state"]] = values[:, drawn.index].T
+    tables[0][0, 0, -1] = 1
+    return tables
 
 
 def _state(snr: LinkSnr, row: int) -> str:
@@ -135,7 +162,16 @@ def policy_table(policy: Policy, channel: Channel | Trace, *, noise: Levels | No
 
     The columns are the four gains, the four SNRs, the state's `case` and `probability`, a `share` of the
     block, and the six powers. A state that shares its time between several sets of powers has a row for each,
-    so an expectation weighs the rows by `probability * share`. `load_policy` turns the table into a policy.
+    so an expectation weighs the rows by `probability * share`. A lottery adds the column `draw`, which numbers its
+    outcomes. `load_policy` turns the table into a policy.
+
+    Args:
+        policy: Any policy that block Markov coding scores.
+        channel: A channel whose links all have finite laws, or a measured trace.
+        noise: The noise powers at the receiver, user 1 and user 2. By default the policy's own, or else 1.
+
+    Returns:
+        A pandas DataFrame with a row for each state and set of powers.
 
     >>> from coopmac.policies import solve
     >>> from coopmac.traces import Discrete
@@ -150,20 +186,29 @@ def policy_table(policy: Policy, channel: Channel | Trace, *, noise: Levels | No
 
     if not isinstance(policy, Policy):
         raise InputError(f"policy_table takes a policy and then a channel, not {policy!r:.60} first")
+    if formula_of(policy) is not BLOCK_MARKOV:
+        raise InputError(f"a table of powers cannot hold the rate formula that policy {policy.name!r} brings")
     states = distinct_states(channel, "a policy's table")
     snr = LinkSnr.of(states.gains, noise_for(policy, noise))
     allocation = checked_allocation(policy.name, policy.allocate, snr)
-    powers = np.array(slots(allocation))
-    shared = (powers != powers[0]).any(axis=(0, 1))
-    state, slot = np.nonzero(shared[:, None] | (np.arange(len(powers)) == 0))
-    shares = np.array(allocation.shares if isinstance(allocation, TimeShare) else [1.0])
+    listed = [
+        (np.broadcast_to(share, len(states)), slot, draw)
+        for draw, (chance, outcome) in enumerate(outcomes(allocation))
+        for share, slot in shared_slots(outcome, chance)
+    ]
+    shares, powers, draws = map(np.array, zip(*listed, strict=True))
+    # A state whose slots all send the same gets a single row.
+    main = shares.argmax(axis=0)
+    divided = ((powers != powers[main, :, np.arange(len(states))].T).any(axis=1) & (shares > 0)).any(axis=0)
+    state, slot = np.nonzero(np.where(divided, shares > 0, np.arange(len(shares))[:, None] == main).T)
     return pd.DataFrame(
         {
             **states.gains.take(state)._asdict(),
             **snr.take(state)._asdict(),
             "case": case(snr)[state],
             "probability": states.probability[state],
-            "share": np.where(shared[state], shares[slot], 1.0),
+            "share": np.where(divided[state], shares[slot, state], 1.0),
+            **({"draw": draws[slot]} if draws.any() else {}),
             **Powers(*powers[slot, :, state].T)._asdict(),
         }
     )

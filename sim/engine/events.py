@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import simpy
 
-from ...policies.protocol import Allocation, mean_bounds
+from ...policies.allocation import Allocation
+from ...policies.formulas.meter import Meter
 from ...policies.rates import Bounds, LinkSnr
 from ...traces.gains import Gains
 
@@ -42,7 +43,9 @@ class Transmission:
 class Reception(Transmission):
     """A transmission that has ended. What it earned follows the true state, whatever the transmitters knew."""
 
+    meter: Meter
+
     @cached_property
     def bounds(self) -> Bounds:
         """Each block's own. A run that needs only their sums never asks."""
-        return mean_bounds(self.fading.snr, self.allocation)
+        return self.meter.bounds(self.fading.snr, self.allocation)

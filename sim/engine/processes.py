@@ -12,6 +12,7 @@ import numpy as np
 import simpy
 
 from ...common.errors import InputError
+from ...policies.formulas.meter import Meter
 from ...policies.rates import LinkSnr
 from ...traces.gains import Gains
 from ...traces.reports import Reports
@@ -58,8 +59,8 @@ def transmitters(env: simpy.Environment, transmit: Transmit, inbox: simpy.Store,
         yield out.put(Transmission(fading, allocation, peaks))
 
 
-def receiver(inbox: simpy.Store, out: simpy.Store) -> Process:
+def receiver(meter: Meter, inbox: simpy.Store, out: simpy.Store) -> Process:
     """Take each transmission off the air."""
     while True:
         sent: Transmission = yield inbox.get()
-        yield out.put(Reception(sent.fading, sent.allocation, sent.peaks))
+        yield out.put(Reception(sent.fading, sent.allocation, sent.peaks, meter))

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from ...policies.goal import OUTAGE
-from ...policies.metrics import outages
-from ...policies.protocol import mean_powers
+from ...policies.allocation import mean_powers
+from ...policies.formulas.meter import OUTAGE
 from ..estimates.tally import Tally
 from ..settings import Settings
 from .events import EPOCH, Process, Reception
@@ -49,11 +48,11 @@ def recorder(
 
 def _book(reception: Reception, ledger: Ledger, settings: Settings) -> None:
     fading = reception.fading
-    ledger.tally.add_sent(fading.start, fading.snr, reception.allocation)
+    ledger.tally.add_sent(fading.start, fading.snr, reception.allocation, reception.meter)
     ledger.tally.raise_peaks(reception.peaks)
     columns = {}
     if settings.target_rate:
-        columns[OUTAGE] = outages(fading.snr, reception.allocation, settings.target_rate)
+        columns[OUTAGE] = reception.meter.outages(fading.snr, reception.allocation)
         ledger.tally.add(fading.start, fading.stop, columns)
     if "blocks" in ledger.logbook.wanted:
         block = np.arange(fading.start, fading.stop)

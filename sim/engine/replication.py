@@ -23,8 +23,8 @@ from .epochs import epochs
 from .logs import Logbook
 from .recorder import Ledger, recorder
 
-#: The two users' random streams, which follow the four links' and the estimator's.
-_ARRIVALS = (ESTIMATION + 1, ESTIMATION + 2)
+#: The random streams of the two users' packets and of lotteries, which follow the four links' and the estimator's.
+_ARRIVALS, _LOTTERIES = (ESTIMATION + 1, ESTIMATION + 2), ESTIMATION + 3
 
 
 def replicate(
@@ -52,7 +52,14 @@ def replicate(
     known, offered = _sources(env, plan, replication, gains)
     received = [
         entry.link.wire(
-            Wiring(env, _physical_layer(env, entry, settings.radio, fading), packets, pair, ledger)
+            Wiring(
+                env,
+                _physical_layer(env, entry, settings.radio, fading),
+                packets,
+                pair,
+                ledger,
+                generator(settings.seed, replication, _LOTTERIES),
+            )
         )
         for entry, ledger, pair, fading, packets in zip(
             plan.entries, ledgers, queues, known, offered, strict=True
@@ -92,5 +99,5 @@ def _sources(
 def _physical_layer(env: simpy.Environment, entry: Entry, radio: Radio, known: simpy.Store) -> simpy.Store:
     sent, received = simpy.Store(env), simpy.Store(env)
     env.process(processes.transmitters(env, entry.start(radio), known, sent))
-    env.process(processes.receiver(sent, received))
+    env.process(processes.receiver(entry.meter, sent, received))
     return received

@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 
 from ...common.arrays import Array
-from ...policies.goal import LEAST_RATE, TALLIED, Goal
+from ...policies.formulas.meter import TALLIED
+from ...policies.goal import LEAST_RATE, Goal
 from ...policies.rates import weighted_forms
 
 #: The maximum, over the outer list, of the least of each inner one.

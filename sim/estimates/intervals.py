@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ...common.arrays import Array
-from ...policies.goal import OUTAGE
+from ...policies.formulas.meter import OUTAGE
 from ...policies.rates import Pair
 from .spread import Spread
 

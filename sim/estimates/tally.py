@@ -9,9 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
-from ...policies.goal import TALLIED
-from ...policies.metrics import segment_sums
-from ...policies.protocol import Allocation
+from ...policies.allocation import Allocation
+from ...policies.formulas.meter import TALLIED, Meter
 from ...policies.rates import LinkSnr
 
 SEGMENTS = 1024
@@ -42,12 +41,12 @@ class Tally:
             self._sums[name][first : first + len(edges)] += np.add.reduceat(values, edges)
         self.blocks = stop
 
-    def add_sent(self, start: int, snr: LinkSnr, allocation: Allocation) -> None:
+    def add_sent(self, start: int, snr: LinkSnr, allocation: Allocation, meter: Meter) -> None:
         """Add the bounds and the powers of the blocks from `start` on."""
         self.blocks = start + len(snr.s10)
         self._reach(self.blocks)
         first, offset = divmod(start, self._width)
-        for name, sums in zip(TALLIED, segment_sums(snr, allocation, offset, self._width).T, strict=True):
+        for name, sums in zip(TALLIED, meter.sums(snr, allocation, offset, self._width).T, strict=True):
             self._sums[name][first : first + len(sums)] += sums
 
     def add_at(self, blocks: ArrayLike, columns: Mapping[str, ArrayLike]) -> None:

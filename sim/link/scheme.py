@@ -8,11 +8,12 @@ which scheme it is.
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 import simpy
 
 from ...policies.goal import Goal
 from ...policies.metrics import Integrator
-from ...policies.rule import Allocate
+from ...policies.protocol import Allocate
 from ...traces.channel import Channel
 from ...traces.trace import Trace
 from ..engine.events import EPOCH
@@ -54,6 +55,7 @@ class Wiring(NamedTuple):
         arrivals: Gives both users' packet arrival times for each batch, if the run has traffic.
         queues: The two users' packet queues, or none if the users always have data to send.
         ledger: The policy's tally and logs.
+        rng: The random numbers that decide a policy's lotteries.
     """
 
     env: simpy.Environment
@@ -61,6 +63,7 @@ class Wiring(NamedTuple):
     arrivals: simpy.Store
     queues: list[PacketQueue]
     ledger: Ledger
+    rng: np.random.Generator
 
 
 class LinkScheme:

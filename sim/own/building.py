@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, TypeAlias, Union
 
 from ...common.errors import InputError
+from ...policies.allocation import Allocation
 from ...policies.files import renamed
-from ...policies.protocol import Allocation, Policy
+from ...policies.formulas.formula import RateFormula, formula_of
+from ...policies.protocol import Policy
 from ...policies.rates import LinkSnr
 from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
@@ -71,6 +73,10 @@ class OwnPolicy:
     @property
     def power(self) -> object:
         return getattr(self.policy, "power", None)
+
+    @property
+    def rate_formula(self) -> RateFormula:
+        return formula_of(self.policy)
 
     def allocate(self, snr: LinkSnr) -> Allocation:
         with blaming(f"policy {self.name!r}"):

@@ -7,13 +7,16 @@ the same results there, however their code is written, and whatever objects they
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
+from functools import partial
 from itertools import chain
 
 import numpy as np
 
 from ...common.errors import InputError
+from ...policies.formulas.formula import BLOCK_MARKOV, formula_of
+from ...policies.formulas.meter import Meter
 from ...policies.metrics import CHUNK
-from ...policies.protocol import Policy
+from ...policies.protocol import Policy, checked_allocation
 from ...policies.rates import LinkSnr
 from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
@@ -44,13 +47,24 @@ def _answers(policy: Policy, scenario: Scenario, simulated: bool) -> Iterator[ob
         # A solved policy may learn, or allow for stale reports. Its stored form describes it in full.
         yield policy.rule.form, policy.rule.stored(), policy.problem.model_dump(), policy.certificate
     else:
-        yield from map(policy.allocate, _batches([scenario.channel.states.gains], scenario))
+        yield from map(
+            partial(_answer, policy, scenario), _batches([scenario.channel.states.gains], scenario)
+        )
         for snr in _batches(_further_states(scenario, simulated), scenario):
             try:
-                yield policy.allocate(snr)
+                yield _answer(policy, scenario, snr)
             except InputError:
                 # The run may never meet these states. If it does, it reports the fault itself.
                 yield None
+
+
+def _answer(policy: Policy, scenario: Scenario, snr: LinkSnr) -> object:
+    """The policy's allocation and, if it brings a rate formula of its own, the bounds which that gives."""
+    if (formula := formula_of(policy)) is BLOCK_MARKOV:
+        return policy.allocate(snr)
+    meter = Meter(scenario.table.radio, formula=formula)
+    allocation = checked_allocation(policy.name, policy.allocate, snr, meter.radio)
+    return allocation, meter.bounds(snr, allocation)
 
 
 def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:

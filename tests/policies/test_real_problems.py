@@ -8,10 +8,10 @@ from channels import RAYLEIGH, TIES, WEIGHTS, channel_of, constant, random_laws,
 from programmes import ergodic_optimum, least_outage
 
 from coopmac.policies import LinkSnr, load_policy, solve
+from coopmac.policies.allocation import slots
 from coopmac.policies.dual import cut_set
 from coopmac.policies.dual.cut_set import cut_set_bound
 from coopmac.policies.problem import Problem
-from coopmac.policies.protocol import slots
 from coopmac.traces import Channel, Constant, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
 OBJECTIVES = ("weighted", "max-min", "floors", "outage")

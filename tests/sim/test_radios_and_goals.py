@@ -41,12 +41,6 @@ def test_taking_turns_suits_half_duplex():
     assert values(run)["sum_rate"] == pytest.approx(np.log2(3))
 
 
-def test_a_time_shared_block_counts_each_slot_in_outage_by_its_share():
-    policy = Fixed(TimeShare((0.3, 0.7), (Powers(p10=1), Powers(p10=0.99))))
-    row = rows(simulate(constant(1, 1, 1, 1), policy, blocks=100, target_rate=(1, 0))).loc["block_outage"]
-    assert (row["analytical"], row["empirical"]) == pytest.approx((0.7, 0.7))
-
-
 def test_an_outage_too_rare_to_meet_keeps_an_honest_interval():
     with pytest.warns(ResultWarning, match="block_outage of none"):
         run = simulate(PAPER, solve(PAPER, "none", power=(1e6, 1e6)), blocks=2000, target_rate=(1, 1))

@@ -10,9 +10,12 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....common.compiled import Input, Output, OutputGrid, contiguous, kernel, loop
-from ....policies.protocol import Allocation, time_average
+from ....common.errors import InputError
+from ....policies.allocation import Allocation, Lottery, time_average
+from ....policies.combinations import ADAPTIVE
+from ....policies.formulas.kernels import capacity, common_snr, received
 from ....policies.rates import LinkSnr, Powers
-from ....policies.response.state import Links, PowersIn, capacity, common_snr, received, sent_at, state_at
+from ....policies.response.state import Links, PowersIn, sent_at, state_at
 
 #: A block's capacities start with the receiver's for each set of the four messages. These are a set's bits.
 DIRECT1, DIRECT2, RELAYED1, RELAYED2 = 1, 2, 4, 8
@@ -35,6 +38,8 @@ class Rates(NamedTuple):
 
 def capacities_of(snr: LinkSnr, allocation: Allocation) -> Array:
     """A row for each block. A message is coded across all of its block's slots, so their capacities add."""
+    if isinstance(allocation, Lottery):
+        raise InputError(f'a policy that draws a Lottery cannot go with {ADAPTIVE}; use the scheme "frames"')
 
     def of_slot(powers: Powers) -> list[Array]:
         blocks = len(snr.s10)

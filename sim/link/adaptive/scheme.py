@@ -42,7 +42,7 @@ class AdaptiveRelaying(LinkScheme):
         return 8192
 
     def wire(self, wiring: Wiring) -> simpy.Store:
-        env, received, arrivals, queues, ledger = wiring
+        env, received, arrivals, queues, ledger, _ = wiring
         measured, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
         env.process(capacities(received, measured))
         env.process(relay(self.relaying, queues, ledger, seconds, arrivals, measured, out))

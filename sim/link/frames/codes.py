@@ -8,7 +8,7 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....policies.goal import Goal
-from ....policies.rates import Bounds, Pair, Terms
+from ....policies.rates import Pair, Terms
 from ...settings import Framing
 
 #: A rate this small, as a share of the sum rate, is rounding.
@@ -41,9 +41,7 @@ class Code:
         >>> round(code.direct[0], 9), round(code.relayed[0], 9), code.codewords
         (0.5, 1.5, 11)
         """
-        a, b, direct1, direct2, direct, coherent = Terms(*mean)
-        region = Bounds(a + direct1, b + direct2, coherent, a + b + direct)
-        ergodic = np.array(goal.operating_point(region))
+        ergodic = np.array(goal.operating_point(Terms(*mean).bounds))
         rates = np.array(goal.target or framing.backoff * ergodic * (ergodic > _ROUNDING * ergodic.sum()))
         spread = spread + _LEAST_SPREAD * mean
         excess = max(framing.backoff, rates.sum() / (ergodic.sum() or 1), 1)

@@ -7,7 +7,7 @@ import simpy
 from numpy.typing import NDArray
 
 from ....common.arrays import Array
-from ....policies.protocol import mean_terms
+from ....policies.allocation import drawn
 from ...engine.events import Process, Reception
 from .codes import Code
 
@@ -35,13 +35,14 @@ class Verdicts:
         return np.arange(2 * code.fresh) >= lost[:, None]
 
 
-def decoders(code: Code, inbox: simpy.Store, out: simpy.Store) -> Process:
+def decoders(code: Code, rng: np.random.Generator, inbox: simpy.Store, out: simpy.Store) -> Process:
     """The partners and the receiver: gather each codeword's information, and judge every frame as it ends."""
     gathered, judged = np.zeros((6, 0)), 0
     while True:
         reception: Reception = yield inbox.get()
         start, stop = reception.fading.start, reception.fading.stop
-        per_block = np.array(mean_terms(reception.fading.snr, reception.allocation))
+        sent = drawn(reception.allocation, rng, stop - start)
+        per_block = np.array(reception.meter.terms(reception.fading.snr, sent))
         edges = np.maximum(np.arange(start - start % code.length, stop, code.length) - start, 0)
         sums = np.add.reduceat(per_block, edges, axis=1)
         if start % code.length:

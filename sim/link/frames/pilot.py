@@ -6,8 +6,8 @@ import numpy as np
 
 from ....common.arrays import Array
 from ....common.errors import InputError
+from ....policies.allocation import Allocation
 from ....policies.metrics import Integrator
-from ....policies.protocol import Allocation, mean_terms
 from ....policies.rates import LinkSnr
 from ....traces.channel import Channel, generator
 from ....traces.reports import ESTIMATION, Reports
@@ -34,7 +34,7 @@ def term_statistics(
     """
 
     def moments(snr: LinkSnr, known: LinkSnr) -> Array:
-        terms = np.array(mean_terms(snr, allocate(known)))
+        terms = np.array(settings.meter.terms(snr, allocate(known)))
         return np.vstack([terms, np.square(terms)])
 
     expected = integrator.by_part(lambda snr: moments(snr, snr)).sum(axis=1)

@@ -53,9 +53,9 @@ class Frames(LinkScheme):
 
     def wire(self, wiring: Wiring) -> simpy.Store:
         """The decoders judge each frame, and then the senders learn its fate."""
-        env, received, arrivals, queues, ledger = wiring
+        env, received, arrivals, queues, ledger, rng = wiring
         judged, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
-        env.process(decoders(self.code, received, judged))
+        env.process(decoders(self.code, rng, received, judged))
         if queues:
             env.process(queued_senders(self.code, queues, ledger, seconds, arrivals, judged, out))
         else:

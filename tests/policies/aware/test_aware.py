@@ -13,7 +13,7 @@ from link_runs import MEANS, PAPER, covers, quietly, rows, solved
 
 from coopmac.common.storage import read_table, write_table
 from coopmac.policies import LinkSnr, load_policy, solve
-from coopmac.policies.protocol import slots
+from coopmac.policies.allocation import slots
 from coopmac.sim import Scenario, load_scenario, simulate, sweep
 from coopmac.traces import (
     Channel,

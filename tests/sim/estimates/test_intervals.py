@@ -6,7 +6,8 @@ from scipy.stats import ttest_1samp
 
 from coopmac.analysis import paired_gains
 from coopmac.policies import solve
-from coopmac.policies.goal import TALLIED, Goal
+from coopmac.policies.formulas.meter import TALLIED
+from coopmac.policies.goal import Goal
 from coopmac.sim import simulate
 from coopmac.sim.engine.replication import replicate
 from coopmac.sim.estimates.batching import choose_batching

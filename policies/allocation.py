@@ -1,0 +1,93 @@
+"""What a policy sends in a block: one set of powers, several in slots, or one of several by lot.
+
+Ergodic rates and mean powers are the same for slots as for a lottery. Outage is not: one code spans all the slots
+of a block, so their rates add up, whereas each outcome of a lottery must carry the target by itself.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..common.errors import InputError
+from .rates import Powers, Values
+
+
+class TimeShare(NamedTuple):
+    """Each block cut into slots with powers of their own. One code spans them, so their rates add up.
+
+    Attributes:
+        shares: Each slot's share of the block's time: a number, or an array with one for each block. In every
+            block they are at least 0, and sum to 1.
+        slots: The `Powers` that are sent during each slot.
+    """
+
+    shares: tuple[Values, ...]
+    slots: "tuple[Allocation, ...]"
+
+
+class Lottery(TimeShare):
+    """Each block takes just one of several allocations, at random. The outage policies settle ties this way.
+
+    Attributes:
+        shares: The chance of each allocation, given as the shares of a `TimeShare` are.
+        slots: The allocations, each `Powers` or a `TimeShare`.
+    """
+
+    __slots__ = ()
+
+
+Allocation: TypeAlias = Powers | TimeShare
+
+
+def mixture(form: type[TimeShare], shares: Sequence[Values], parts: Sequence[Allocation]) -> Allocation:
+    """The parts as a `TimeShare` or a `Lottery`. A single part stands for itself."""
+    return parts[0] if len(parts) == 1 else form(tuple(shares), tuple(parts))
+
+
+def check_shares(shares: Iterable[Values]) -> None:
+    """Refuse the shares of slots, or the chances of a lottery, unless they are at least 0 and sum to 1."""
+    listed = list(shares)
+    if not (all(np.all(share >= 0) for share in listed) and np.all(np.abs(sum(listed) - 1) <= 1e-9)):
+        raise InputError("its shares must be at least 0, and sum to 1")
+
+
+def outcomes(allocation: Allocation) -> Iterable[tuple[Values, Allocation]]:
+    """The chance of each outcome of a lottery, and that outcome. Any other allocation is certain."""
+    return zip(*allocation, strict=True) if isinstance(allocation, Lottery) else [(1.0, allocation)]
+
+
+def shared_slots(allocation: Allocation, share: Values = 1.0) -> Iterator[tuple[Values, Powers]]:
+    """Each set of powers, after the share of the block's time for which it is expected to be sent."""
+    if isinstance(allocation, TimeShare):
+        for part_share, part in zip(*allocation, strict=True):
+            yield from shared_slots(part, share * part_share)
+    else:
+        yield share, allocation
+
+
+def slots(allocation: Allocation) -> tuple[Powers, ...]:
+    """Every set of powers that may be sent."""
+    return tuple(powers for _, powers in shared_slots(allocation))
+
+
+def time_average(allocation: Allocation, quantities: Callable[[Powers], Iterable[Values]]) -> list[Values]:
+    """Each block's expected mean, over its slots, of some `quantities` that depend on the powers."""
+    if not isinstance(allocation, TimeShare):
+        return list(quantities(allocation))
+    weighted = ([share * value for value in quantities(slot)] for share, slot in shared_slots(allocation))
+    return [sum(values) for values in zip(*weighted, strict=True)]
+
+
+def mean_powers(allocation: Allocation) -> Powers:
+    """What each block is expected to radiate."""
+    return Powers(*time_average(allocation, tuple))
+
+
+def drawn(allocation: Allocation, rng: np.random.Generator, blocks: int) -> Allocation:
+    """The allocation with any lottery decided, afresh for each of so many blocks."""
+    if not isinstance(allocation, Lottery):
+        return allocation
+    ends = np.cumsum([np.broadcast_to(chance, blocks) for chance in allocation.shares], axis=0)
+    winner = (rng.random(blocks) * ends[-1] >= ends).sum(axis=0)
+    return TimeShare(tuple(1.0 * (winner == number) for number in range(len(ends))), allocation.slots)

@@ -1,0 +1,96 @@
+"""The interface between a policy's signals and everything that scores them, and the built-in coding scheme."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ...common.arrays import Array, are_levels
+from ...common.compiled import contiguous
+from ...common.errors import InputError
+from ..rates import Bounds, LinkSnr, Powers, Values, bounds
+from ..response.radio import Radio
+from .kernels import add_sums
+
+#: The weights of blocks that all count once.
+_UNWEIGHTED: Array = np.empty(0)
+#: The compiled sums work out the bounds of this many blocks at a time.
+_TILE = 512
+
+
+class RateFormula(ABC):
+    """How the signals of one slot become rates. A policy brings one as its attribute `rate_formula`.
+
+    A subclass needs only `bounds`. Expectations, tallies, outage, logs and intervals all follow from that.
+    """
+
+    @abstractmethod
+    def bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
+        """The four bounds in each block, in bit/s/Hz, if these powers were sent for the whole of it.
+
+        `decode` must lie between the larger of `r1` and `r2`, and their sum. A scheme that simply gives each
+        user a rate returns `Bounds(r1, r2, r1 + r2, r1 + r2)`.
+        """
+
+    def checked_bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
+        """The `bounds` as arrays, refused unless they describe a rate region in every block."""
+        name, answer, blocks = type(self).__name__, self.bounds(snr, powers, radio), len(snr.s10)
+        if not (isinstance(answer, Bounds) and all(np.shape(bound) in ((), (blocks,)) for bound in answer)):
+            raise InputError(f"the rate formula {name} must return Bounds, with a value for each block")
+        r1, r2, _, decode = arrays = [contiguous(bound, blocks) for bound in answer]
+        if not all(map(are_levels, arrays)):
+            raise InputError(f"the rate formula {name} gave a negative, infinite or NaN rate")
+        if np.any((np.maximum(r1, r2) > decode * (1 + 1e-9)) | (decode > (r1 + r2) * (1 + 1e-9))):
+            raise InputError(f"the rate formula {name} gave a decode bound under r1 or r2, or over their sum")
+        return Bounds(*arrays)
+
+    def add_sums(
+        self,
+        snr: LinkSnr,
+        powers: Powers,
+        radio: Radio,
+        weights: Values,
+        offset: int,
+        width: int,
+        sums: Array,
+    ) -> None:
+        """Add the four bounds and the six powers of each block, times its weight, to its segment's row of `sums`.
+
+        Each segment has `width` blocks, and the first block is `offset` into its segment.
+        """
+        starts = np.maximum(np.arange(len(sums)) * width - offset, 0)
+        values = np.broadcast_arrays(*self.checked_bounds(snr, powers, radio), *powers)
+        sums += np.add.reduceat(np.multiply(values, weights), starts, axis=1).T
+
+
+class BlockMarkov(RateFormula):
+    """Block Markov superposition coding, which scores every policy that brings no formula of its own."""
+
+    def bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
+        return bounds(snr, powers)
+
+    def checked_bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
+        return self.bounds(snr, powers, radio)
+
+    def add_sums(
+        self,
+        snr: LinkSnr,
+        powers: Powers,
+        radio: Radio,
+        weights: Values,
+        offset: int,
+        width: int,
+        sums: Array,
+    ) -> None:
+        """In one compiled pass, which never stores the bounds of all the blocks."""
+        arrays = tuple(contiguous(power, len(snr.s10)) for power in powers)
+        each, common = (np.asarray(weights), 1.0) if np.ndim(weights) else (_UNWEIGHTED, float(weights))
+        add_sums(tuple(snr), arrays, each, common, offset, width, np.empty((4, _TILE)), sums)
+
+
+BLOCK_MARKOV: RateFormula = BlockMarkov()
+
+
+def formula_of(policy: object) -> RateFormula:
+    """The formula that scores a policy."""
+    formula = getattr(policy, "rate_formula", None)
+    return formula if isinstance(formula, RateFormula) else BLOCK_MARKOV
