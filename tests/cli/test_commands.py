@@ -162,12 +162,14 @@ def test_dropped_rows_and_a_short_trace_are_reported():
     assert "too short" in result.stderr
 
 
-def test_inspect_shows_a_files_columns_as_plain_text_and_a_scenario_that_runs():
+def test_inspect_shows_a_files_columns_as_plain_text_and_a_scenario_to_complete():
     rows = np.random.default_rng(0).normal(-3, 4, (200, 4)).round(1)
     pd.DataFrame(rows, columns=["[red]a[/x]", "$b$", ":smile:", "d"]).to_csv("m.csv", index=False)
     columns, scenario = coopmac("inspect m.csv").stdout.split("A scenario to start from:")
     assert all(name in columns for name in ("[red]a[/x]", "$b$", ":smile:"))
-    Path("m.toml").write_text(scenario)
+    Path("m.toml").write_text(
+        scenario + 'unit = "dB"\nh10 = "[red]a[/x]"\nh20 = "$b$"\nh12 = "d"\nh21 = "h12"'
+    )
     assert "200 rows used" in coopmac("inspect m.toml --out look").stdout
     assert Path("look/inspect.png").stat().st_size > 10_000
 

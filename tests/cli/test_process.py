@@ -109,7 +109,8 @@ def test_names_reach_the_terminal_as_text(charset):
 
     Path("m.csv").write_text(f"{HOSTILE},é,c,d\n" + "-60,-70,-50,-51\n-61,-72,-53,-52\n" * 20, "utf-8")
     suggestion = shown("inspect", "m.csv").stdout.split("to start from:")[1]
-    assert {HOSTILE, "é"} < set(tomllib.loads(suggestion)["trace"].values())
+    candidates = [line[1:] for line in suggestion.split("\n") if line.startswith("#   ")]
+    assert {HOSTILE, "é"} < set(tomllib.loads(f"links = [{','.join(candidates)}]")["links"])
     Path("bad.toml").write_text('[trace]\nfile = "m.csv"\nunit = "dB"\nh10 = "absent"')
     assert "\\u001b" in shown("compare", "bad.toml", status=2).stderr
     if sys.platform != "win32":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from coopmac.traces import ResultWarning
+from coopmac.traces import InputError, ResultWarning
 from coopmac.traces.measured import TraceTable, describe_file, read_trace
 
 SAME = {"h20": "h10", "h12": "h10", "h21": "h10"}
@@ -96,7 +96,10 @@ def test_links_logged_apart_align_as_in_pandas(measured):
 
 
 @pytest.mark.parametrize("file", sorted({row[0] for row in STATISTICS}))
-def test_the_suggested_scenario_reads_the_file(measured, file):
-    table = tomllib.loads(describe_file(measured / file).scenario)["trace"]
-    assert table["unit"] == "dB"
-    assert 0.7 < TraceTable(**{"h12": "h10"} | table).load(Path()).gains.h10.mean() < 10
+def test_the_suggested_scenario_reads_the_file_once_its_links_are_chosen(measured, file):
+    text = describe_file(measured / file).scenario
+    keys = tomllib.loads(text)["trace"]
+    with pytest.raises(InputError, match="No link is chosen"):
+        TraceTable(**keys).load(Path())
+    link = tomllib.loads("h10 = " + text.partition("\n#   ")[2].partition("\n")[0])
+    assert len(TraceTable(**keys | link | SAME, unit="dB").load(Path())) > 300

@@ -1,5 +1,6 @@
 """Invented files in the layouts of real loggers, in logs/: what each reads as, and what `inspect` suggests."""
 
+import re
 import shutil
 import struct
 import subprocess
@@ -27,13 +28,18 @@ def load(folder, **changes):
     return TraceTable(**keys | changes).load(LOGS / folder)
 
 
-def assert_means(trace, rows, *means, offset=0):
-    found = [10 * np.log10(link).mean() - offset for link in trace.gains[: len(means)]]
+def assert_means(trace, rows, *means):
+    found = [10 * np.log10(link).mean() for link in trace.gains[: len(means)]]
     assert (len(trace), found) == (rows, pytest.approx(means, abs=0.005))
 
 
-def suggested(file):
-    return tomllib.loads(describe_file(LOGS / file).scenario)["trace"]
+def chosen(file, *picks, **keys):
+    """The suggested scenario's trace, with the first unit on offer and these candidates as its links."""
+    text = describe_file(LOGS / file).scenario
+    candidates = re.findall(r"(?m)^#   (.*)", text)
+    links = [f"{link} = {candidates[pick]}" for link, pick in zip(("h10", "h20", "h12"), picks, strict=True)]
+    text = "\n".join([text.replace("# unit", "unit", 1).replace("# h21", "h21"), *links])
+    return TraceTable(**tomllib.loads(text)["trace"] | keys).load(Path())
 
 
 def test_lost_packets():
@@ -109,8 +115,7 @@ def test_hex_addresses():
 
 @pytest.mark.parametrize("file", ["uplinks.ndjson.gz", "uplinks.txt"])
 def test_json_lines(file):
-    table = suggested(f"json-lines/{file}")
-    assert_means(TraceTable(**table, h12="h10").load(Path()), 3, -101, -111, offset=table["offset_db"])
+    assert_means(chosen(f"json-lines/{file}", 0, 1, 0), 3, -101, -111)
     with pytest.warns(ResultWarning, match="several rows in one record.*`where`"):
         load("json-lines", file=file)
 
@@ -187,27 +192,17 @@ def test_the_recipe_for_captures(tmp_path):
     (tmp_path / "capture.pcap").write_bytes(capture)
     command = GUIDE.partition("### Captures")[2].partition("```sh")[2].partition("```")[0]
     subprocess.run(["sh", "-c", command], cwd=tmp_path, check=True)
-    table = suggested(tmp_path / "packets.tsv")
-    assert_means(TraceTable(**table, h12="h10").load(Path()), 3, -62, -63, offset=table["offset_db"])
+    assert_means(chosen(tmp_path / "packets.tsv", 0, 1, 0, tolerance=0.5), 3, -62, -63)
 
 
-def test_two_gateways_are_two_links_and_the_third_is_left_open():
-    table = suggested("two-gateways/rx.csv")
-    with pytest.raises(InputError, match="set h12 to"):
-        TraceTable(**table).load(Path())
-    assert_means(TraceTable(**table, h12="h10").load(Path()), 4, -111.5, -116.5, offset=table["offset_db"])
+def test_two_gateways_are_two_candidates():
+    assert_means(chosen("two-gateways/rx.csv", 0, 1, 0), 4, -111.5, -116.5)
     printed = CliRunner().invoke(app, ["inspect", str(LOGS / "two-gateways" / "rx.csv")]).stdout
     assert "Gateway has 2 values: left, right" in printed
     assert ["Gateway", "=", "right", "4", "-116.5"] in [line.split() for line in printed.splitlines()]
 
 
-def test_a_counter_is_no_link():
-    table = suggested("csi-in-a-cell/esp.csv")
-    assert (table["h10"], "h20" in table) == ("rssi", False)
-
-
-def test_small_whole_numbers_leave_the_unit_open():
-    assert "unit" not in suggested("small-rssi/sdec")
+def test_small_whole_numbers_read_as_power_are_doubted():
     with pytest.warns(ResultWarning, match="look like decibels"):
         load("small-rssi")
 
@@ -218,12 +213,6 @@ def test_touchstone_gives_one_amplitude(tmp_path):
     )
     (tmp_path / "ma.s2p").write_text("# hz s r 50\n1 .3 9 .1 80 .1 80 .4 7\n2 .4 8 .1 70 .1 70 .5 6\n")
     for file, rows in ("touchstone-2/a.s2p", 4), (tmp_path / "db.s2p", 2), (tmp_path / "ma.s2p", 2):
-        table = suggested(file)
-        assert "h20" not in table
-        assert_means(TraceTable(**table | SAME).load(Path()), rows, -20, offset=table["offset_db"])
+        assert_means(chosen(file, 0, 0, 0), rows, -20)
     with pytest.warns(ResultWarning, match="one part of a complex amplitude"):
         load("touchstone-2")
-
-
-def test_a_floor_does_not_drag_the_offset():
-    assert suggested("no-path-floor/a.p2m")["offset_db"] == 94

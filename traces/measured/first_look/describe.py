@@ -12,7 +12,7 @@ from ..bad_lines import BadLines
 from ..formats.detect import open_file
 from ..keys import FormatKeys
 from ..sheet import AmbiguityError, Sheet
-from .candidates import Candidate, find_links
+from .candidates import Candidate, find_candidates
 from .columns import Profile, profile
 from .suggestion import suggested_scenario
 
@@ -27,7 +27,7 @@ class FileReport:
     `columns` has a row per column: number, name, kind, valid, min, mean and max. The last three are NaN
     where they do not apply, and describe magnitudes in a complex column. `rows` counts the longest column.
     `labels` has the values of each column that names nodes or channels, with their counts. `links` has a row
-    for each link that the file seems to hold: its name, its count of samples and their mean in the file's unit.
+    for each series that could be a link: its name, its count of samples and their mean in the file's unit.
     """
 
     path: Path
@@ -43,14 +43,14 @@ class FileReport:
 def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> FileReport:
     """Look into a measured file. `keys` are those of `[trace]` that settle its layout, such as `sheet`.
 
-    Where the layout is in doubt, the likelier reading is shown, and the scenario marks it as a guess. It is
-    written to be saved in `folder`.
+    Where the layout is in doubt, the likelier reading is shown. The scenario offers that reading in comments,
+    as it does the links and the unit unless the file settles them. It is written to be saved in `folder`.
     """
     import pandas as pd
 
     path = local_path(path)
     given = FormatKeys(**keys).model_dump(exclude_unset=True, exclude_none=True)
-    sheet, profiles, guesses = _survey(path, given)
+    sheet, profiles, layout = _survey(path, given)
     facts = [
         (each.number, each.name, each.kind, each.valid, each.low, each.mean, each.high) for each in profiles
     ]
@@ -58,14 +58,14 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
     file = path
     if not path.is_absolute():
         file = Path(os.path.relpath(path.parent.resolve(), Path(folder).resolve()), path.name)
-    links = find_links(sheet, profiles, FormatKeys(**given | guesses))
+    links = find_candidates(sheet, profiles, FormatKeys(**given | layout))
     heard = [(_name(link, profiles), link.count, link.mean) for link in links]
     return FileReport(
         path,
         sheet.format,
         max(each.rows for each in profiles),
         columns,
-        suggested_scenario(file, sheet, profiles, links, given, guesses),
+        suggested_scenario(file, sheet, profiles, links, given, layout),
         {_title(each): each.values for each in profiles if each.values},
         pd.DataFrame(heard, columns=["link", "count", "mean"]),
     )
@@ -96,9 +96,9 @@ def _too_large(sheet: Sheet) -> set[int]:
 
 
 def _survey(path: Path, given: dict[str, Any]) -> tuple[Sheet, list[Profile], dict[str, Any]]:
-    guesses: dict[str, Any] = {}
+    layout: dict[str, Any] = {}
     while True:
-        keys = FormatKeys(**given | guesses)
+        keys = FormatKeys(**given | layout)
         try:
             sheet = open_file(path, keys)
             bad = sheet.bad
@@ -111,11 +111,15 @@ def _survey(path: Path, given: dict[str, Any]) -> tuple[Sheet, list[Profile], di
                 Profile(index, name, "too large") if index in large else profile(sheet, index, keys)
                 for index, name in enumerate(sheet.names[: sheet.listed])
             ]
+            # `transpose` turns every array, so it is tried only if no series can be read without it.
+            series = [each for each in profiles if each.could_be_gain]
+            if series and all(each.likelier for each in series):
+                raise AmbiguityError(f"{sheet.label}: time may run either way", **series[0].likelier)
             BadLines(sheet).settle(drop=True)
             if sheet.doubt:
                 warn(sheet.doubt)
-            return sheet, profiles, guesses
+            return sheet, profiles, layout
         except AmbiguityError as doubt:
             if doubt.likelier.keys() <= keys.model_fields_set:
                 raise
-            guesses |= doubt.likelier
+            layout |= doubt.likelier
