@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest
+from ..common.link_budget import has_absolute_power
 from ..common.quantities import level
 from ..policies.allocation import mean_powers
 from ..policies.problem import Levels
@@ -16,7 +17,7 @@ from ..policies.rates import LinkSnr, Powers, case
 from ..policies.tables.table import noise_for
 from ..traces.gains import LINKS, Gains
 from .style import WIDTHS, Width, house_style, inches, new_figure, plain
-from .wording import symbol
+from .wording import MILLIWATTS, symbol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -53,6 +54,9 @@ def plot_policy(
     swept, grid = _grid(gains)
     snr = LinkSnr.of(grid, noise_for(policy, noise))
     powers = np.array(mean_powers(checked_allocation(policy.name, policy.allocate, snr)))
+    unit = "linear"
+    if getattr(policy, "in_watts", False) or has_absolute_power({"noise": noise}):
+        powers, unit = MILLIWATTS * powers, "mW"
 
     upright = (size := inches(width, WIDTHS["page"])) < 6
     shape = (2.0 * size, 4, 2) if upright else (0.52 * size, 2, 4)
@@ -69,7 +73,7 @@ def plot_policy(
         figure.colorbar(
             mesh,
             ax=row,
-            label=f"Power of user {user + 1} (linear)",
+            label=f"Power of user {user + 1} ({unit})",
             pad=0.02,
             location="top" if upright else "right",
             aspect=12 if upright else 20,

@@ -1,16 +1,23 @@
 """Metrics and scenario keys in words, with their units, for titles and axes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, TypeAlias
 
+from ..common.display.cells import power
 from ..policies.formulas.meter import OUTAGE
-from ..policies.goal import LEAST_RATE
+from ..policies.goal import LEAST_RATE, POWERS
 from ..policies.problem import Problem
 
 RATE_UNIT = "bit/s/Hz"
 RATE_SYMBOLS = ("R₁", "R₂")
 BOUND = "cut-set bound"
 FITTED_BOUND = f"{BOUND} of the fitted part"
+#: Milliwatts in a watt. Axes show absolute powers in mW, because powers add up along them.
+MILLIWATTS = 1000
+
+#: What a bare number means as a power: watts, multiples of the noise, or the user's own unit.
+PowerUnit: TypeAlias = Literal["W", "noise", "linear"]
 
 _SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
 _USER = "of user {1}"
@@ -92,6 +99,21 @@ _PER_USER = ("power", "peak_power", "weights", "min_rate", "target_rate", "traff
 _LINK_GROUPS = {("h10", "h20"): "the direct links", ("h12", "h21"): "the links between the users"}
 
 
+def in_watts(info: Mapping[str, Any]) -> bool:
+    """Whether a result's powers are known to be watts. Results from before 0.3.0 do not say."""
+    return bool(info.get("in_watts"))
+
+
+def axis_scale(info: Mapping[str, Any], metric: str) -> float:
+    """What a metric's stored values are multiplied by, to be in the unit that `axis_label` names."""
+    return MILLIWATTS if in_watts(info) and metric in POWERS else 1
+
+
+def axis_label(info: Mapping[str, Any], metric: str, weights: Sequence[float] | None) -> str:
+    words, unit = metric_words(metric, weights)
+    return titled(words, "mW" if in_watts(info) and metric in POWERS else unit)
+
+
 def symbol(name: str) -> str:
     """A gain's or a power's name as the paper prints it.
 
@@ -122,10 +144,10 @@ def metric_words(
     return metric.replace("_", " "), ""
 
 
-def key_words(keys: Sequence[str], noise: Sequence[float] | None = None) -> tuple[str, str]:
+def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[str, str]:
     """A name for keys that take the same values, and the unit that a bare number has.
 
-    Over a `noise` of 1, a budget is a transmit SNR.
+    In multiples of the noise, a budget is a transmit SNR.
 
     >>> key_words(["power.0", "power.1"]), key_words(["min_rate.1"])
     (('transmit power', 'linear'), ('rate floor of user 2', 'bit/s/Hz'))
@@ -141,8 +163,10 @@ def key_words(keys: Sequence[str], noise: Sequence[float] | None = None) -> tupl
         subject = ".".join(rest[-2:]) if ".".join(rest[-2:]) in _KEYS else rest[-1]
         owners.setdefault(subject, []).extend(links or indices[:1])
     named = {subject: _KEYS.get(subject, (subject.replace("_", " "), "")) for subject in owners}
-    if "power" in named and noise and set(noise) == {1}:
+    if "power" in named and power_unit == "noise":
         named["power"] = "transmit SNR", "linear"
+    if power_unit == "W":
+        named |= {key: (named[key][0], "W") for key in named.keys() & {"power", "peak_power", "noise"}}
     units = {unit for _, unit in named.values()}
     words = " and ".join(named[subject][0] + _whose(subject, sorted(own)) for subject, own in owners.items())
     return words, units.pop() if len(units) == 1 else ""
@@ -169,8 +193,8 @@ def _listed(links: Sequence[str]) -> str:
     return ", ".join(map(symbol, links))
 
 
-def problem_words(problem: Problem) -> str:
-    """The radio and the goal.
+def problem_words(problem: Problem, watts: bool = False) -> str:
+    """The radio and the goal. Powers that are `watts` are given in dBm.
 
     >>> problem_words(Problem(duplex="half", min_rate=(0, 0.5)))
     'Radio: half duplex, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5 bit/s/Hz.'
@@ -182,12 +206,12 @@ def problem_words(problem: Problem) -> str:
     if any(problem.min_rate):
         goal += f", with floors of {_both(problem.min_rate)} {RATE_UNIT}"
     target = f" Target rates: {_both(problem.target_rate)} {RATE_UNIT}." if problem.target_rate else ""
-    return f"{radio_words(problem)} Goal: {goal}.{target}"
+    return f"{radio_words(problem, watts)} Goal: {goal}.{target}"
 
 
-def radio_words(problem: Problem) -> str:
-    peaks = f"peak powers of {_both(problem.peak_power)}" if problem.peak_power else "no peak limit"
-    return f"Radio: {problem.duplex} duplex, {peaks}."
+def radio_words(problem: Problem, watts: bool) -> str:
+    peaks = " and ".join(power(peak, watts, ".4g") for peak in problem.peak_power or ())
+    return f"Radio: {problem.duplex} duplex, {f'peak powers of {peaks}' if peaks else 'no peak limit'}."
 
 
 def _both(pair: Sequence[float]) -> str:

@@ -69,6 +69,11 @@ NoisePowers = Annotated[
 ]
 
 
+def has_absolute_power(keys: Mapping[str, Any]) -> bool:
+    """Whether a problem's `keys`, as the user wrote them, hold an absolute level. All its powers are then watts."""
+    return any("power" in _dimensions(keys.get(key)) for key in _POWER_KEYS)
+
+
 def warn_of_mixed_units(keys: Mapping[str, Any]) -> None:
     """`keys` are a problem's, as the user wrote them."""
     dimensions = {key: set(_dimensions(keys.get(key))) for key in _POWER_KEYS}

@@ -76,6 +76,7 @@ def _load_saved(path: Path) -> Solution | TablePolicy:
             problem,
             {metric: float(details["analytical"][metric]) for metric in problem.goal.names},
             Certificate(**details["certificate"]),
+            in_watts=bool(details.get("in_watts")),
         )
         if "history" in details:
             return SubgradientSolution(**vars(solution), rates=tuple(map(float, details["history"])))

@@ -14,6 +14,7 @@ from .rates import Bounds, Pair, Powers, Values, operating_point
 Objective: TypeAlias = Literal["weighted", "max-min", "outage"]
 
 RATES = ("rate1", "rate2", "sum_rate", "weighted_rate")
+POWERS = ("power1", "power2", *Powers._fields)
 METRICS = (*RATES, "power1", "power2", *TALLIED)
 LEAST_RATE = "least_rate"
 HEADLINES: Mapping[Objective, str] = {"weighted": "weighted_rate", "max-min": LEAST_RATE, "outage": OUTAGE}

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from ..common.display.cells import figure, share
+from ..common.display.cells import figure, power, share
 from ..common.display.markup import as_html
 from ..common.display.report import TextTable
 from ..common.storage import PathLike, Sources
 from .allocation import Allocation
 from .formulas.meter import OUTAGE
+from .goal import POWERS
 from .problem import Problem
 from .rates import LinkSnr, Pair
 from .rule import Rule
@@ -47,6 +48,8 @@ class Solution:
     certificate: Certificate
     #: The file that it was read from, which no run may replace.
     sources: Sources = field(default=frozenset(), compare=False, kw_only=True)
+    #: Whether its powers were asked for in an absolute unit, such as dBm, and so are known to be watts.
+    in_watts: bool = field(default=False, compare=False, kw_only=True)
 
     def __repr__(self) -> str:
         metric = self.problem.goal.headline
@@ -58,7 +61,7 @@ class Solution:
         shown = dict.fromkeys(
             [goal.headline, *[OUTAGE] * bool(goal.target), "rate1", "rate2", "power1", "power2"]
         )
-        rows = [[metric, figure(self.analytical[metric], "#.7g")] for metric in shown]
+        rows = [[metric, self._shown(metric)] for metric in shown]
         rows += [
             ["converged", "yes" if self.certificate.converged else "NO"],
             ["relative gap", figure(gap, ".0e")],
@@ -87,10 +90,14 @@ class Solution:
         """Write a Parquet file from which `load_policy` restores this policy exactly."""
         self.rule.write(path, self._about(), force)
 
+    def _shown(self, metric: str) -> str:
+        return power(self.analytical[metric], self.in_watts and metric in POWERS, "#.7g")
+
     def _about(self) -> dict[str, Any]:
         return {
             "name": self.name,
             "problem": self.problem.model_dump(),
             "analytical": dict(self.analytical),
             "certificate": asdict(self.certificate),
+            "in_watts": self.in_watts,
         }

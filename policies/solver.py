@@ -1,8 +1,10 @@
 """`solve`: from a channel and a policy's name to a solution."""
 
+from dataclasses import replace
 from typing import Unpack
 
 from ..common.errors import warn
+from ..common.link_budget import has_absolute_power
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .certification import certified
@@ -41,7 +43,7 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
         warn(
             f"the {policy} policy ignores [csi]: only {' and '.join(AWARE)} are solved for imperfect reports"
         )
-    return solve_request(channel, policy, request)
+    return replace(solve_request(channel, policy, request), in_watts=has_absolute_power(keys))
 
 
 def solve_request(channel: Channel | Trace, policy: str, request: Request) -> Solution:

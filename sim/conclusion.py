@@ -29,6 +29,7 @@ def conclude(
         "scenario": dict(scenario),
         "seed": plan.settings.seed,
         "blocks": blocks,
+        "in_watts": plan.in_watts,
         "trace": trace
         and {"rows": len(trace), "dropped": trace.dropped, "fit": trace.fit, "losses": trace.losses},
         "policies": [

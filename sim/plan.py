@@ -8,7 +8,7 @@ from typing import Any
 
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
-from ..common.link_budget import warn_of_mixed_units
+from ..common.link_budget import has_absolute_power, warn_of_mixed_units
 from ..policies.combinations import TRACE, check_combination
 from ..policies.formulas.formula import formula_of
 from ..policies.formulas.meter import Meter
@@ -73,6 +73,8 @@ class Plan:
     entries: tuple[Entry, ...]
     settings: Settings
     outlook: Outlook
+    #: Whether the powers were given in an absolute unit, such as dBm.
+    in_watts: bool = False
 
     @property
     def link(self) -> LinkScheme:
@@ -137,7 +139,8 @@ def make_plan(
         )
         subjects[name] = Subject(partial(_tallied, allocate, meter), informed.values, predicted)
     outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
-    return Plan(channel, tuple(entries), settings, outlook)
+    absolute = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
+    return Plan(channel, tuple(entries), settings, outlook, absolute)
 
 
 def _named(policies: Policies) -> dict[str, Policy]:

@@ -5,7 +5,7 @@ import os
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +17,7 @@ from pydantic import field_validator, model_validator
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest
 from ..common.frozen import freeze
+from ..common.link_budget import has_absolute_power
 from ..common.schema import check_extent, without_arrays
 from ..common.storage import PathLike, Stage, local_path
 from ..common.text import read_text
@@ -176,7 +177,9 @@ class Scenario:
 
     def solve(self, policy: str) -> Solution:
         """One policy, solved for this scenario's channel, weights, budgets and noise."""
-        return solve_request(self.channel, policy, self.table)
+        return replace(
+            solve_request(self.channel, policy, self.table), in_watts=has_absolute_power(self.keys)
+        )
 
     def outer_bound(self) -> float:
         """The cut-set bound on the objective, in bit/s/Hz: no scheme of any kind passes it on this radio.
@@ -248,7 +251,8 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
     if policies is None:
         policies = [scenario.solve(name) for name in table.policies]
     given = Problem.model_fields.keys() | (table.model_fields_set & Settings.model_fields.keys())
-    return make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given}, table.features)
+    plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given}, table.features)
+    return replace(plan, in_watts=has_absolute_power(scenario.keys))
 
 
 def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:

@@ -44,7 +44,11 @@ def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
     ]
     info = {"scenario": dict(scenario), "blocks": 0, "precision": None, "policies": policies}
     tallies = pd.DataFrame({"policy": [entry.name for entry in plan.entries], "blocks": 0})
-    return Run(pd.DataFrame(rows, columns=COLUMNS), tallies, info | {"logs": [], "notes": []})
+    return Run(
+        pd.DataFrame(rows, columns=COLUMNS),
+        tallies,
+        info | {"in_watts": plan.in_watts, "logs": [], "notes": []},
+    )
 
 
 def warn_of_limits(plan: Plan) -> None:

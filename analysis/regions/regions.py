@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ...common.display.progress import watched
 from ...common.errors import InputError, suggest, warn
+from ...common.link_budget import has_absolute_power
 from ...common.schema import given
 from ...common.units import number
 from ...policies.combinations import REGIONS, check_combination, policy_feature
@@ -58,7 +60,11 @@ def rate_regions(
         source, given({"blocks": blocks, "seed": seed, "case4": case4, **problem})
     )
     with watched(progress, "Solutions") as advance:
-        return _regions(channel, settings, record, tolerance, bound, advance)
+        regions = _regions(channel, settings, record, tolerance, bound, advance)
+    absolute = has_absolute_power(problem) or (
+        isinstance(source, Scenario) and has_absolute_power(source.keys)
+    )
+    return replace(regions, info={**regions.info, "in_watts": absolute})
 
 
 def _regions(

@@ -6,12 +6,13 @@ from ...common.display.cells import figure
 from ...common.display.report import Report, TextTable
 from ...policies.problem import Problem
 from ..regions.result import Regions, reach_table
-from ..wording import BOUND, radio_words
+from ..wording import BOUND, in_watts, radio_words
 
 
 def regions_report(regions: Regions) -> Report:
     keys = regions.info["scenario"]
-    yield radio_words(Problem.of(duplex=keys.get("duplex"), peak_power=keys.get("peak_power"))) + "\n"
+    radio = Problem.of(duplex=keys.get("duplex"), peak_power=keys.get("peak_power"))
+    yield radio_words(radio, in_watts(regions.info)) + "\n"
     yield reach_table(regions)
     yield TextTable(
         "Distance to the true boundary, at most",

@@ -5,20 +5,22 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...common.display.cells import figure, interval, share
+from ...common.display.cells import figure, interval, power, share
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
-from ..wording import BOUND, RATE_UNIT, metric_words, problem_words, titled
+from ..wording import BOUND, RATE_UNIT, in_watts, metric_words, problem_words, titled
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
 
 
 def run_report(run: Run) -> Report:
     goal = goal_of(run)
-    yield "\n".join([_heading(run), problem_words(problem_of(run)), *_features(run)]) + "\n"
+    yield (
+        "\n".join([_heading(run), problem_words(problem_of(run), in_watts(run.info)), *_features(run)]) + "\n"
+    )
     yield _values(run, goal.headline)
     if run.info.get("held_out_bound"):
         yield _distance_to_held_out_bound(run) + "\n"
@@ -171,7 +173,7 @@ def _savings(run: Run) -> TextTable:
 def _use(run: Run) -> TextTable:
     table, names = run.summary.set_index(["policy", "metric"]), labels(run)
     basis, column = ("simulated", "empirical") if run.info["blocks"] else ("analytical", "analytical")
-    mean, peak = table[column].to_dict(), table["peak"].to_dict()
+    mean, peak, watts = table[column].to_dict(), table["peak"].to_dict(), in_watts(run.info)
     return TextTable(
         f"Each user's {basis} rate and power",
         ["policy", "user", "rate", "power", "direct", "partner", "common", "peak"],
@@ -179,9 +181,10 @@ def _use(run: Run) -> TextTable:
             [
                 names[policy] if user == 1 else "",
                 user,
-                *(figure(mean[policy, metric], "#.4g") for metric in (f"rate{user}", f"power{user}")),
-                *(figure(mean[policy, metric], ".3g") for metric in components),
-                figure(peak[policy, f"power{user}"], ".3g"),
+                figure(mean[policy, f"rate{user}"], "#.4g"),
+                power(mean[policy, f"power{user}"], watts),
+                *(power(mean[policy, metric], watts, ".3g") for metric in components),
+                power(peak[policy, f"power{user}"], watts, ".3g"),
             ]
             for policy in run.policies
             for user, components in ((1, ("p10", "p12", "pu1")), (2, ("p20", "p21", "pu2")))
@@ -191,9 +194,10 @@ def _use(run: Run) -> TextTable:
 
 def _overspending(run: Run) -> Iterator[str]:
     for row in run.summary[run.summary["over_budget"]].to_dict("records"):
-        spent = row["empirical" if run.info["blocks"] else "analytical"]
+        columns = ("empirical" if run.info["blocks"] else "analytical", "budget")
+        spent, budget = (power(row[column], in_watts(run.info), ".4g") for column in columns)
         chance = " That may be chance: its 95% interval reaches the budget."
         yield (
-            f"Over budget: {row['policy']} spent {spent:.4g} of user {row['metric'][-1]}'s budget of "
-            f"{row['budget']:.4g}, so its rates are no fair comparison."
+            f"Over budget: {row['policy']} spent {spent} of user {row['metric'][-1]}'s budget of "
+            f"{budget}, so its rates are no fair comparison."
         ) + (chance if row["ci_low"] <= row["budget"] else "")

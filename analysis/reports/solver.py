@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from ...common.display.cells import figure, share
+from ...common.display.cells import figure, power, share
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
-from ...policies.goal import Goal
+from ...policies.goal import POWERS, Goal
 from ...policies.solution import Solution
 from ..wording import RATE_UNIT, problem_words
 
@@ -16,11 +16,14 @@ def solution_report(solution: Solution) -> Report:
     goal, values = solution.problem.goal, solution.analytical
     label = "joint, which online learns" if solution.name == "online" else solution.name
     metrics = sorted(values, key=lambda metric: (metric != goal.headline, metric != OUTAGE))
-    yield problem_words(solution.problem) + "\n"
+    yield problem_words(solution.problem, solution.in_watts) + "\n"
     yield TextTable(
         f"Analytical expectations, with rates in {RATE_UNIT}",
         ["metric", label],
-        ([metric, figure(values[metric], "#.7g")] for metric in metrics),
+        (
+            [metric, power(values[metric], solution.in_watts and metric in POWERS, "#.7g")]
+            for metric in metrics
+        ),
     )
     yield from floors_table(goal, {label: solution.certificate.floor_share})
     yield from certificates_table({label: asdict(solution.certificate)})

@@ -15,14 +15,14 @@ from ..sweeps.scales import subjects
 from ..sweeps.tables import (
     bound_label,
     bounds,
-    fixed_noise,
     headline_metrics,
     marked,
     metric_label,
     objectives,
+    power_unit_of,
     shared_problem,
 )
-from ..wording import BOUND, problem_words, titled
+from ..wording import BOUND, in_watts, problem_words, titled
 
 _MARKS = {
     "over_budget": (
@@ -47,11 +47,11 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
         names = [
             (titled(*words), key)
             for axis in grid.axes
-            for key, words in subjects(axis, fixed_noise(sweep)).items()
+            for key, words in subjects(axis, power_unit_of(sweep)).items()
         ]
     points = list(zip(*grid.columns(places).values(), strict=True)) or [()]
     if problem := shared_problem(sweep):
-        yield problem_words(problem) + "\n"
+        yield problem_words(problem, in_watts(sweep.info)) + "\n"
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
     for metric in headline_metrics(sweep):
         own, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...policies.formulas.meter import OUTAGE
+from ...common.display.cells import power
 from ...sim.run import FIGURES, Run, labels, unfair
 from ..figure_files import Plots
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
@@ -25,7 +26,7 @@ from ..style import (
     plain,
     styles,
 )
-from ..wording import BOUND, FITTED_BOUND, metric_words, titled
+from ..wording import BOUND, FITTED_BOUND, axis_label, axis_scale, in_watts
 from .comparisons import check_run, goal_of, is_fitted, metric_rows, running_averages
 from .learning import plot_learning
 
@@ -146,18 +147,19 @@ def plot_power(run: Run, *, width: Width = None) -> "Figure":
     columns = columns_within((size := inches(width, 6.0)) - 1, 2)
     height = 2 // columns * (0.5 + 0.32 * len(run.policies))
     figure, panels = new_figure(size, height, 2 // columns, columns, sharey=True)
-    place = np.arange(len(run.policies))
+    place, scale = np.arange(len(run.policies)), axis_scale(run.info, "power1")
     for user, axes, names in zip((1, 2), panels, (("p10", "p12", "pu1"), ("p20", "p21", "pu2")), strict=True):
         total, left = metric_rows(run, f"power{user}"), np.zeros(len(place))
         for name, (label, colour, hatch) in zip(names, _COMPONENTS, strict=True):
-            mean = metric_rows(run, name)["empirical"].to_numpy()
+            mean = scale * metric_rows(run, name)["empirical"].to_numpy()
             axes.barh(
                 place, mean, 0.6, left, color=colour, hatch=hatch, edgecolor="0.25", lw=0.5, label=label
             )
             left = left + mean
-        axes.vlines(total["budget"], place - 0.42, place + 0.42, color="black", linewidth=1.5, label="budget")
-        _write_values(axes, [f"peak {peak:.3g}" for peak in total["peak"]])
-        end = np.fmax(left, total["budget"].to_numpy()).max()
+        budget = scale * total["budget"].to_numpy()
+        axes.vlines(budget, place - 0.42, place + 0.42, color="black", linewidth=1.5, label="budget")
+        _write_values(axes, [f"peak {power(peak, in_watts(run.info), '.3g')}" for peak in total["peak"]])
+        end = np.fmax(left, budget).max()
         axes.set(xlabel=_label(run, f"power{user}"), xlim=(0, 1.05 * end or 1))
         _name_rows(axes, run)
     add_legend(figure, handlelength=1.8)
@@ -185,4 +187,4 @@ def _theory(run: Run) -> str:
 
 
 def _label(run: Run, metric: str, gap: str = " ") -> str:
-    return titled(*metric_words(metric, goal_of(run).weights)).replace(" (", f"{gap}(")
+    return axis_label(run.info, metric, goal_of(run).weights).replace(" (", f"{gap}(")

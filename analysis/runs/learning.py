@@ -9,7 +9,7 @@ import pandas as pd
 from ...sim.run import Run, labels
 from ...common.units import count
 from ..style import Width, add_legend, but, house_style, inches, new_figure, plain, styles
-from ..wording import metric_words, titled
+from ..wording import axis_label, axis_scale
 from .comparisons import check_run, goal_of, metric_rows
 
 if TYPE_CHECKING:
@@ -43,12 +43,13 @@ def plot_learning(run: Run, windows: int = 50, *, width: Width = None) -> "Figur
     table, names, goal = _windows(run, count(windows, "windows")), labels(run), goal_of(run)
     figure, panels = new_figure(inches(width), 3.8, rows=3, sharex=True)
     for axes, metric in zip(panels, (goal.headline, "power1", "power2"), strict=True):
+        scale = axis_scale(run.info, metric)
         for policy, look in styles(run.policies).items():
-            own = table[table["policy"] == policy]
-            axes.plot(own["block"], own[metric], **but(look, markersize=2.5), label=plain(names[policy]))
+            rows = table[table["policy"] == policy]
+            axes.plot(rows["block"], scale * rows[metric], **but(look, markersize=2.5), label=plain(names[policy]))
         for number, budget in enumerate(np.unique(metric_rows(run, metric)["budget"].dropna())):
-            axes.axhline(budget, color="black", linewidth=0.7, zorder=1, label=None if number else "budget")
-        axes.set_ylabel(fill(titled(*metric_words(metric, goal.weights)), 17))
+            axes.axhline(scale * budget, color="black", linewidth=0.7, zorder=1, label=None if number else "budget")
+        axes.set_ylabel(fill(axis_label(run.info, metric, goal.weights), 17))
     panels[-1].set(xlabel="Blocks since the start", xlim=(0, None))
     panels[-1].xaxis.set_major_formatter("{x:,.0f}")
     panels[-1].locator_params(axis="x", nbins=int(figure.get_figwidth()))

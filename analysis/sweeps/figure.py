@@ -26,16 +26,17 @@ from ..style import (
     plain,
     styles,
 )
-from ..wording import BOUND, FITTED_BOUND, titled
+from ..wording import BOUND, FITTED_BOUND, axis_scale, titled
 from .curves import ERGODIC, FAINT, SIGNS, Curve, predicts, steps_of
 from .scales import scale_of, step_words
-from .tables import bound_label, bounds, check_sweep, fixed_noise, headline_metrics, marked, metric_label
+from .tables import bound_label, bounds, check_sweep, headline_metrics, marked, metric_label, power_unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MOST_PANELS = 24
+_VALUES = ("analytical", "empirical", "ci_low", "ci_high")
 #: For the values of a key that shares a panel.
 _LINES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (6, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 3)))
 
@@ -58,8 +59,8 @@ def plot_sweep(
     check_sweep(sweep, "plot_sweep")
     metrics, axes = _chosen_metrics(sweep, metric), list(grid_of(sweep).axes)
     shared = overlaid_axis(axes, overlay, x)
-    noise = fixed_noise(sweep)
-    scale = scale_of(*_chosen_axis([axis for axis in axes if axis is not shared], x), noise)
+    power_unit = power_unit_of(sweep)
+    scale = scale_of(*_chosen_axis([axis for axis in axes if axis is not shared], x), power_unit)
     others = [axis for axis in axes if axis is not scale.axis and axis is not shared]
     facets = list(product(*(range(steps(axis)) for axis in others)))
     if len(facets) > (most := max(MOST_PANELS // len(metrics), 1)):
@@ -69,6 +70,8 @@ def plot_sweep(
 
     table, limits = marked(sweep), bounds(sweep)
     table = table[table["metric"].isin(metrics)]
+    factors = [axis_scale(sweep.info, name) for name in table["metric"]]
+    table = table.assign(**{name: table[name] * factors for name in _VALUES})
     looks = styles(list(table["policy"].unique()))
     layers: list[dict[str, Any]] = (
         [{"linestyle": line} for line in _LINES[: steps(shared)]] if shared else [{}]
@@ -99,9 +102,11 @@ def plot_sweep(
             _widen_for_delays(panel, everywhere["empirical"])
         panel.set_ylabel(fill(metric_label(sweep, name), int(0.8 * letters) + 2))
         panel.tick_params(labelleft=True)
-        title = ", ".join(step_words(axis, step, noise) for axis, step in zip(others, facet, strict=True))
+        title = ", ".join(
+            step_words(axis, step, power_unit) for axis, step in zip(others, facet, strict=True)
+        )
         panel.set_title(fill(plain(titled(title)), letters))
-    values = [plain(step_words(shared, step, noise)) for step in range(len(layers))] if shared else []
+    values = [plain(step_words(shared, step, power_unit)) for step in range(len(layers))] if shared else []
     _add_legend(figure, looks, table, values, scale.numeric and len(scale.positions) > 1)
     return figure
 

@@ -1,6 +1,5 @@
 """How a swept key's values lie along a figure's horizontal axis."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import PureWindowsPath
 from textwrap import fill
@@ -11,7 +10,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...sim.sweeps.grid import Axis, in_own_unit, written
 from ..style import plain
-from ..wording import key_words, titled
+from ..wording import PowerUnit, key_words, titled
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +59,7 @@ class Scale:
             panel.autoscale(axis="x")
 
 
-def scale_of(axis: Axis, key: str | None, noise: Sequence[float] | None = None) -> Scale:
+def scale_of(axis: Axis, key: str | None, power_unit: PowerUnit = "linear") -> Scale:
     """Decibels stay decibels, numbers that grow by factors get a log scale, and the rest are listed.
 
     >>> scale_of({"power.0": ["0 dB", 10]}, "power.0").positions
@@ -70,7 +69,7 @@ def scale_of(axis: Axis, key: str | None, noise: Sequence[float] | None = None) 
     """
     if key is None:
         return Scale(axis, "", np.zeros(1), names=[""])
-    words, unit = key_words([other for other in axis if axis[other] == axis[key]], noise)
+    words, unit = key_words([other for other in axis if axis[other] == axis[key]], power_unit)
     label, last = titled(words, "" if unit == "linear" else unit), key.rpartition(".")[2]
     values = [_single(value) for value in axis[key]]
     if last in _NAMES or (typed := in_own_unit(values)) is None:
@@ -80,7 +79,7 @@ def scale_of(axis: Axis, key: str | None, noise: Sequence[float] | None = None) 
     if len(set(numbers)) < len(numbers):
         return _listed(
             axis,
-            titled(key_words(list(axis), noise)[0]),
+            titled(key_words(list(axis), power_unit)[0]),
             [list(step) for step in zip(*axis.values(), strict=True)],
         )
     if own_unit.startswith("dB"):
@@ -91,24 +90,24 @@ def scale_of(axis: Axis, key: str | None, noise: Sequence[float] | None = None) 
     return Scale(axis, titled(words, own_unit or unit), x, kind)
 
 
-def subjects(axis: Axis, noise: Sequence[float] | None = None) -> dict[str, tuple[str, str]]:
+def subjects(axis: Axis, power_unit: PowerUnit = "linear") -> dict[str, tuple[str, str]]:
     """The first of each group of keys that take the same values, with their words and any unit that they lack."""
     found = {}
     for key, values in axis.items():
         if (alike := [other for other in axis if axis[other] == values])[0] == key:
-            words, unit = key_words(alike, noise)
+            words, unit = key_words(alike, power_unit)
             bare = all(isinstance(_single(value), int | float) for value in values)
             found[key] = words, unit if bare and unit != "linear" else ""
     return found
 
 
-def step_words(axis: Axis, step: int, noise: Sequence[float] | None = None) -> str:
+def step_words(axis: Axis, step: int, power_unit: PowerUnit = "linear") -> str:
     """>>> step_words({"csi.delay": [0, 5]}, 1)
     'feedback delay: 5 blocks'
     """
     return ", ".join(
         f"{words}: {written(_single(axis[key][step]))} {unit}".strip()
-        for key, (words, unit) in subjects(axis, noise).items()
+        for key, (words, unit) in subjects(axis, power_unit).items()
     )
 
 

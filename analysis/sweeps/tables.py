@@ -10,7 +10,7 @@ from ...policies.formulas.meter import OUTAGE
 from ...policies.goal import HEADLINES
 from ...policies.problem import Problem
 from ...sim.sweeps.result import Sweep, grid_of
-from ..wording import BOUND, FITTED_BOUND, metric_words, titled
+from ..wording import BOUND, FITTED_BOUND, PowerUnit, axis_label, in_watts
 
 #: The keys that a report's heading states.
 _STATED = ("weights", "duplex", "peak_power", "objective", "min_rate", "target_rate")
@@ -43,10 +43,11 @@ def shared_problem(sweep: Sweep) -> Problem | None:
     return Problem.of(**{key: sweep.info["scenario"].get(key) for key in _STATED})
 
 
-def fixed_noise(sweep: Sweep) -> list[float] | None:
-    return (
-        None if any(key.startswith("noise") for key in sweep.keys) else list(sweep.info["scenario"]["noise"])
-    )
+def power_unit_of(sweep: Sweep) -> PowerUnit:
+    if in_watts(sweep.info):
+        return "W"
+    swept = any(key.startswith("noise") for key in sweep.keys)
+    return "noise" if not swept and set(sweep.info["scenario"]["noise"]) == {1} else "linear"
 
 
 def marked(sweep: Sweep) -> pd.DataFrame:
@@ -99,7 +100,7 @@ def bound_label(sweep: Sweep) -> str:
 
 def metric_label(sweep: Sweep, metric: str) -> str:
     weights = {tuple(point["weights"]) for point in _finished(sweep)}
-    return titled(*metric_words(metric, (1, 1) if weights == {(1, 1)} else None))
+    return axis_label(sweep.info, metric, (1, 1) if weights == {(1, 1)} else None)
 
 
 def _finished(sweep: Sweep) -> list[Mapping[str, Any]]:

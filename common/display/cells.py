@@ -8,6 +8,17 @@ def figure(value: float | None, form: str = "#.6g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form).removesuffix(".")
 
 
+def power(value: float, in_watts: bool, form: str = "#.4g") -> str:
+    """A power that is `in_watts` as dBm, and any other as a plain number in this `form`.
+
+    >>> power(1e-4, True), power(0, True), power(1e-4, False)
+    ('-10.00 dBm', '0', '0.0001000')
+    """
+    if not in_watts or not value > 0:
+        return figure(value, "g" if in_watts else form)
+    return f"{10 * math.log10(value) + 30:z.2f} dBm"
+
+
 def interval(row: Any, form: str = "#.5g") -> str:
     return "-" if math.isnan(row.ci_low) else f"{figure(row.ci_low, form)} to {figure(row.ci_high, form)}"
 

@@ -14,6 +14,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import Input, InputGrid, OutputGrid, kernel, loop, summing
 from ...common.errors import warn
+from ...common.link_budget import has_absolute_power
 from ...common.logarithm import LN2
 from ...common.units import count, number
 from ...traces.channel import Channel
@@ -82,7 +83,7 @@ def solve_subgradient(
             f"the subgradient method is still {gap:.1%} short of the optimum after {steps:,} steps; take more, "
             f"or try a from {scale / 2:.3g} to {5 * scale:.3g}, which suits these budgets and states"
         )
-    return solution
+    return replace(solution, in_watts=has_absolute_power({"power": power, "noise": noise}))
 
 
 def ascend(

@@ -10,6 +10,7 @@ from typing import Any, Protocol, TypeVar
 
 from ...common.display.progress import watched
 from ...common.errors import InputError, warn
+from ...common.link_budget import has_absolute_power
 from ...common.storage import PathLike, local_path
 from ...common.thread_warnings import routing
 from ...common.units import count
@@ -201,6 +202,7 @@ def _request(
         **next(iter(found.points.values())).method.facts,
         "scenario": base,
         "seed": scenario.table.seed,
+        "in_watts": any(has_absolute_power(point.keys) for point in found.points.values()),
         "axes": grid.axes,
         "trace_notes": found.notes,
         "points": [

@@ -9,8 +9,17 @@ import pandas as pd
 import pytest
 from saving import coopmac, workplace  # noqa: F401
 
-from coopmac.analysis import load_run, load_sweep, plot_comparison, plot_sweep
-from coopmac.sim import load_scenario
+from coopmac.analysis import (
+    load_run,
+    load_sweep,
+    plot_comparison,
+    plot_learning,
+    plot_policy,
+    plot_power,
+    plot_sweep,
+)
+from coopmac.policies import load_policy, solve
+from coopmac.sim import load_scenario, simulate
 
 STORED = Path(__file__).parents[1] / "stored" / "v1"
 CHANNEL = """
@@ -116,7 +125,7 @@ def test_a_fitted_trace_is_set_against_the_bound_on_the_rows_that_were_run(objec
 
     text, run = coopmac("compare all.toml --out out").stdout, load_run("out")
     metric = "least_rate" if objective == "max-min" else "weighted_rate"
-    reached = run.summary.query("metric == @metric").set_index("policy")["empirical"] / bound
+    reached = run.summary.query(f"metric == {metric!r}").set_index("policy")["empirical"] / bound
     stated = re.search(rf"is {bound:#.4g} .* joint reaches (.*)% of it.*over budget.* none, with (.*)%", text)
     assert list(map(float, stated.groups())) == pytest.approx(list(100 * reached[["joint", "none"]]), abs=0.1)
     assert bound_drawn(plot_comparison(run)).get_xdata()[0] == pytest.approx(bound)
@@ -138,6 +147,45 @@ def test_a_point_of_theory_alone_is_reported():
         assert re.search(rf"joint +1 +{values['joint', 'rate1']:#.4g}", text)
         assert "Nothing was simulated" in text
         assert "joint,rate1," in coopmac(["report", str(folder), "--format", "csv"]).stdout
+
+
+WATTS = 'policies = ["none"]\npower = "-10 dBm"\nnoise = "0.1 mW"\npeak_power = "1 mW"\n'
+PEAKS = "peak powers of 0.00 dBm and 0.00 dBm"
+
+
+def test_a_run_gives_absolute_powers_in_dbm_and_draws_them_in_mw():
+    text, run = printed("compare", WATTS), load_run("out")
+    assert PEAKS in text
+    assert re.search(r"none +1 +\S+ +-10.00 dBm +-10.00 dBm +0 +0 +-10.00 dBm", text)
+    assert coopmac("report out").stdout == text
+    assert tidy().query("metric == 'power1'")["empirical"].item() == pytest.approx(1e-4)
+    bars, curves = plot_power(run).axes[0], plot_learning(run).axes[1]
+    assert bars.get_xlabel().endswith("(mW)")
+    assert curves.get_ylabel().endswith("(mW)")
+    drawn = [bars.patches[0].get_width(), *(line.get_ydata()[0] for line in curves.lines)]
+    assert drawn == pytest.approx([0.1] * 3)
+
+
+def test_a_saved_policy_remembers_that_its_powers_are_absolute():
+    text = printed("solve", WATTS, "--policy none --out p.parquet")
+    assert PEAKS in text
+    assert re.search("power2 +-10.00 dBm", text)
+    channel = load_scenario("q.toml").channel
+    for policy in (load_policy("p.parquet"), solve(channel, "none", power="-10 dBm", noise="0.1 mW")):
+        assert "-10.00 dBm" in policy._repr_html_()
+        assert plot_power(simulate(channel, policy, blocks=4000)).axes[0].get_xlabel().endswith("(mW)")
+    picture = plot_policy(policy, h10=[1, 2], h20=[1, 2], h12=1, h21=1)
+    assert picture.axes[-1].get_ylabel() == "Power of user 2 (mW)"
+    assert picture.axes[-1].get_ylim() == pytest.approx((0, 0.1))
+
+
+def test_sweeps_and_regions_know_that_their_powers_are_absolute():
+    assert PEAKS in printed("sweep", WATTS, "--workers 1", "power = [1e-4, 2e-4]")
+    [panel] = plot_sweep(load_sweep("out"), "power1").axes
+    assert (panel.get_xlabel(), panel.get_ylabel()) == ("Transmit power (W)", "Mean power of user 1 (mW)")
+    assert list(panel.lines[-1].get_ydata()) == pytest.approx([0.1, 0.2])
+    coopmac("region q.toml --out regions --tolerance 0.1")
+    assert PEAKS in coopmac("report regions").stdout
 
 
 def test_a_swept_objective_gets_a_table_for_each():
