@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Container, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -52,6 +52,13 @@ class UnreadableError(InputError):
     """One variable of a file is of no use, though the others may be."""
 
 
+class Packing(NamedTuple):
+    """A column that is stored as the numbers n has the values n * scale + offset."""
+
+    scale: float
+    offset: float
+
+
 @dataclass(frozen=True)
 class Sheet:
     """The columns of a file or of Python data. They need not be of one length."""
@@ -76,6 +83,7 @@ class Sheet:
     in_list: Container[int] = ()  # and the columns that lie in that list
     sizes: Sequence[int] = ()  # each column's bytes, if only those that are read count towards the limit
     sideways: AmbiguityError | None = None  # why each line might be a link
+    packings: Mapping[int, Packing] = field(default_factory=dict)  # of the columns that were stored packed
 
     def matches(self, name: str) -> list[int]:
         """The columns called `name`: exactly, or else in any case, or else but for a unit in brackets."""

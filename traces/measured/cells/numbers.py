@@ -45,6 +45,9 @@ def read_numbers(column: Column, decimal: str | None = None, missing: Sequence[V
     else:
         kind = column.cells.dtype if isinstance(column.cells, np.ndarray) else column.cells.type
         raise InputError(f"{column} holds {kind}, not numbers; choose another column")
+    if packing := column.sheet.packings.get(column.index):  # a marker may be given as stored, or unpacked
+        for marker in [*markers, *(marker * packing.scale + packing.offset for marker in markers)]:
+            values = np.where(np.isclose(values, marker, rtol=1e-9, atol=0), np.nan, values)
     return np.where(np.isin(values, markers), np.nan, values) if markers else values
 
 

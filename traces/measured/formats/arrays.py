@@ -11,10 +11,11 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from ....common.errors import InputError
+from ....common.errors import InputError, warn
+from ...gains import LINKS
 from .. import limits
 from ..keys import FormatKeys, refuse_unused
-from ..sheet import AmbiguityError, Cells, Sheet, UnreadableError, parsing
+from ..sheet import AmbiguityError, Cells, Packing, Sheet, UnreadableError, parsing
 from .dataframes import from_python
 
 
@@ -24,6 +25,16 @@ class Variable(NamedTuple):
     load: Callable[[], NDArray[Any]]
     by_packet: bool = False  # its first axis is known to be time
     listed: bool = True  # false for another name for part of a variable; these come last
+    packing: Packing | None = None  # how it was stored; `load` has unpacked it
+
+    @property
+    def is_matrix(self) -> bool:
+        return self.shape.count(1) < len(self.shape) - 1 and 0 not in self.shape
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether time may not be its first axis. A few long rows are far more often links than blocks."""
+        return self.is_matrix and not self.by_packet and max(self.shape) > max(self.shape[0], len(LINKS))
 
 
 class Unreadable(NamedTuple):
@@ -40,22 +51,47 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
     readers: list[Callable[[], Cells]] = []
     latest = lru_cache(maxsize=1)(lambda load: load())  # a look at every column holds one array at a time
     listed = None
-    for variable in sorted(variables, key=lambda each: isinstance(each, Variable) and not each.listed):
+    packings: dict[int, Packing] = {}
+    variables = sorted(variables, key=lambda each: isinstance(each, Variable) and not each.listed)
+    wide = next(
+        (each.name for each in variables if isinstance(each, Variable) and each.listed and each.is_wide), None
+    )
+    for variable in variables:
         if isinstance(variable, Variable):
             listed = listed or (None if variable.listed else len(names))
             variable = variable._replace(load=partial(latest, variable.load))
-        for name, reader in _columns(variable, label, keys, room=limits.MAX_COLUMNS - len(names)):
+        for name, reader in _columns(variable, label, keys, wide, room=limits.MAX_COLUMNS - len(names)):
+            if isinstance(variable, Variable) and variable.packing:
+                packings[len(names)] = variable.packing
             names.append(name)
             readers.append(reader)
     if not names:
         raise InputError(f"{label} holds no arrays of numbers")
     bare = all(name.startswith("[") for name in names)
-    return Sheet(label, kind, names, lambda index: readers[index](), bare_matrix=bare, listed=listed)
+    return Sheet(
+        label, kind, names, lambda index: readers[index](), bare_matrix=bare, listed=listed, packings=packings
+    )
+
+
+def _time_axis(variable: Variable, transpose: bool | int | None, *, others_need_it: bool) -> int:
+    """`transpose` is one key for a whole file, so it passes over a matrix whose rows are known to be packets.
+
+    Only a stack of a few long members may be one of links instead, and the key is then taken at its word.
+    """
+    shape = variable.shape
+    if transpose is None:
+        return shape.index(max(shape)) if variable.is_wide else 0
+    axis = len(shape) - 1 if transpose is True else int(transpose)
+    if not variable.by_packet:
+        return axis
+    is_longer = axis < len(shape) and shape[axis] > shape[0]
+    return axis if is_longer and (shape[0] <= len(LINKS) or not others_need_it) else 0
 
 
 def _columns(
-    variable: Variable | Unreadable, label: str, keys: FormatKeys, room: int
+    variable: Variable | Unreadable, label: str, keys: FormatKeys, wide: str | None, room: int
 ) -> Iterator[tuple[str, Callable[[], Cells]]]:
+    """Each column's name and reader. `wide` names a matrix of the file that `transpose` may be meant for."""
     title = f"{label}: {variable.name!r}" if variable.name else label
 
     def refuse(cause: str) -> Cells:
@@ -65,17 +101,15 @@ def _columns(
         yield variable.name, partial(refuse, variable.cause)
         return
     load, shape, transpose = variable.load, variable.shape, keys.transpose
-    if shape.count(1) >= len(shape) - 1 or 0 in shape:
+    if not variable.is_matrix:
         limits.check_size(title, rows=math.prod(shape))
         yield (
             variable.name,
             lambda: from_python(load().reshape(-1) if len(shape) != 1 else load(), keys.decimal),
         )
         return
-    # A few long rows are far more often links than blocks, but only the user knows.
-    longest = shape.index(max(shape))
-    doubtful = transpose is None and not variable.by_packet and longest > 0 and shape[longest] > 4
-    axis = longest if doubtful else len(shape) - 1 if transpose is True else transpose or 0
+    doubtful = transpose is None and variable.is_wide
+    axis = _time_axis(variable, transpose, others_need_it=wide is not None)
     if axis >= len(shape):
         yield variable.name, partial(refuse, f"has shape {shape}, and no axis {axis}; correct `transpose`")
         return
@@ -93,6 +127,11 @@ def _columns(
                 f"{title} has shape {shape}, so time may run either way; set transpose = {str(key).lower()} "
                 f"if it has {shape[axis]:,} blocks, or transpose = false if it has {shape[0]:,}",
                 transpose=shape[axis] > 2 * shape[0] and key,
+            )
+        if wide not in (None, variable.name) and shape[axis] < shape[0]:
+            warn(
+                f"{title} has shape {shape}, and `transpose` leaves it {shape[axis]:,} blocks; if that key is "
+                f"meant for {wide!r}, set it only in the tables of the links that need it"
             )
         return from_python(np.moveaxis(load(), axis, -1)[position], keys.decimal)
 

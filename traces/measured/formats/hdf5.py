@@ -13,6 +13,7 @@ from ....common.errors import InputError
 from .. import limits
 from ..keys import FormatKeys
 from ..sheet import Sheet, parsing
+from . import netcdf
 from .arrays import Unreadable, Variable, sheet_of
 from .matlab import OBJECT
 
@@ -42,6 +43,7 @@ def read_hdf5(data: bytes, label: str, keys: FormatKeys) -> Sheet:
             values = np.asarray(
                 dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
             )
+            values = netcdf.decoded(values, dataset)
         if field:
             values = values[field]
         elif values.dtype.names:
@@ -67,7 +69,8 @@ def read_hdf5(data: bytes, label: str, keys: FormatKeys) -> Sheet:
             for field in fields:
                 full = f"{name}.{field}" if field else name
                 inner = dataset.dtype[field].shape if field else ()
-                variables.append(Variable(full, shape + inner, partial(load, dataset, field)))
+                reader, packing = partial(load, dataset, field), netcdf.packing_of(dataset)
+                variables.append(Variable(full, shape + inner, reader, packing=packing))
 
     with parsing(label, "an HDF5 file"):
         file = h5py.File(io.BytesIO(data), "r")
@@ -134,4 +137,4 @@ def _unreadable(dataset: Any, parent: Any) -> str | None:
         return "is text, not numbers"
     if parent and "MATLAB_sparse" in parent.attrs:
         return "is part of a sparse matrix; save it with full()"
-    return None
+    return netcdf.unreadable(dataset)
