@@ -51,6 +51,18 @@ def _time(value: object) -> object:
     return tuple(map(column_key, value))
 
 
+def _columns(value: object) -> tuple[str | int, ...]:
+    return tuple(map(column_key, value if isinstance(value, list | tuple) else [value]))
+
+
+def _wraps_at(value: object) -> object:
+    if value is False or (isinstance(value, Integral) and 2 <= int(value) <= 2**48):
+        return value if value is False else int(value)
+    raise InputError(
+        f"give a whole number from 2 to 2^48, such as 65536 for 16 bits, or false, not {value!r}"
+    )
+
+
 def _file(value: object) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise InputError(f"give the name of a file, not {value!r}")
@@ -134,6 +146,7 @@ class FormatKeys(Table):
     transpose: Annotated[bool | int | None, _optional(_transpose)] = None
     date_order: Annotated[str, _one_of("DMY", "MDY", "YMD")] | None = None
     bad_lines: Annotated[str, _one_of("refuse", "drop")] = "refuse"
+    omitted: Annotated[str, _one_of("lost", "zero", "skip")] | None = None
 
 
 def refuse_unused(keys: FormatKeys, label: str, *names: str) -> None:
@@ -154,6 +167,8 @@ class SharedKeys(FormatKeys):
     time: Annotated[str | int | tuple[str | int, str | int] | None, _optional(_time)] = None
     lost: Annotated[str | float, BeforeValidator(_lost)] = "drop"
     duplicates: Annotated[str, _one_of("refuse", "first")] = "refuse"
+    match: Annotated[tuple[str | int, ...] | None, _optional(_columns)] = None
+    wraps_at: Annotated[bool | int | None, _optional(_wraps_at)] = None
 
 
 class LinkKeys(SharedKeys):

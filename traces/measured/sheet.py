@@ -84,6 +84,7 @@ class Sheet:
     sizes: Sequence[int] = ()  # each column's bytes, if only those that are read count towards the limit
     sideways: AmbiguityError | None = None  # why each line might be a link
     packings: Mapping[int, Packing] = field(default_factory=dict)  # of the columns that were stored packed
+    omitted: Callable[[int], NDArray[np.bool_]] | None = None  # the JSON rows that leave a column out
 
     def matches(self, name: str) -> list[int]:
         """The columns called `name`: exactly, or else in any case, or else but for a unit in brackets."""
@@ -169,6 +170,12 @@ class Column:
     def numbers(self) -> Rows:
         """The row of the sheet that each cell is in."""
         return np.arange(len(self)) if self.rows is None else self.rows
+
+    @property
+    def omitted(self) -> NDArray[np.bool_]:
+        """Which cells are empty because a JSON record leaves their field out."""
+        omitted = self.sheet.omitted
+        return np.zeros(len(self), bool) if omitted is None else omitted(self.index)[self.numbers]
 
     @property
     def packets(self) -> Rows:

@@ -54,6 +54,8 @@ class TraceTable(SharedKeys):
             raise InputError("tolerance needs `time`, the column that the links are aligned by")
         if untimed and any(each.duplicates == "first" for each in keys):
             raise InputError("duplicates needs `time`, the column that shows which rows are one packet")
+        if untimed and any(each.match or each.wraps_at for each in keys):
+            raise InputError("match and wraps_at need `time`, the column that the links are paired by")
         return self
 
     def files(self, folder: Path) -> list[Path]:

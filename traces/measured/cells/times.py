@@ -41,6 +41,7 @@ _SYSLOG = r"^([a-z]{3}) +(\d\d?) (\d\d:[\d:.,]+)$"
 _NAMED_ZONE = re.compile(r":[\d.,]+(?: ?[ap]m)? (?!utc|gmt)([a-z]{3,4})$")
 _NAMED_MONTHS = [f"{day} {year}" for day in ("%d %b", "%d %B", "%b %d", "%B %d") for year in ("%Y", "%y")]
 _ORDERS = {"DMY": ["%d %m %Y", "%d %m %y"], "MDY": ["%m %d %Y", "%m %d %y"], "YMD": ["%y %m %d"]}
+_UNIX_TIME = re.compile(r"1\d{9}(?:\d{3}){0,3}(?:\.\d+)?")
 _DAY = 86_400
 _EXAMPLE = "write it like 2024-01-31 14:05:09.25"
 
@@ -107,6 +108,11 @@ def is_time(cell: str) -> bool:
     for spelling, plain in _RESPELLINGS.items():
         cell = re.sub(spelling, plain, cell)
     return bool(LOOKS_LIKE_TIME.fullmatch(cell) or re.search(_SYSLOG, cell))
+
+
+def is_instant(name: str) -> bool:
+    """Whether a name or a key is a time, or a Unix time in seconds or a finer unit."""
+    return bool(_UNIX_TIME.fullmatch(name)) or is_time(name)
 
 
 def in_seconds(spans: NDArray[Any]) -> NDArray[Any]:

@@ -1,17 +1,90 @@
-"""What to advise when links cannot be paired by their times."""
+"""Telling when links cannot be paired by their times, and what to advise then."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow.compute as pc
 
-from ....common.errors import InputError
+from ....common.arrays import Array
+from ....common.errors import InputError, warn
 from ..cells.numbers import read_integers
-from ..cells.times import in_seconds
-from ..sheet import SHOWN
+from ..cells.times import LINES, in_seconds
+from ..sheet import SHOWN, Rows
+from .groups import by_group
 from .links import Link
-from .matching import Instants, distinct
+from .matching import Instants, distinct, nearest
 
 #: If more than this share of a link's samples repeat a time, they are hardly packets that were logged twice.
 _MOST_DUPLICATES = 1 / 3
+
+
+def check_meeting(
+    gains: Mapping[str, Array],
+    time: Instants,
+    groups: Rows | None,
+    name: str,
+    link: Link,
+    tolerance: float,
+    *,
+    keeps: bool,
+    counted: bool,
+) -> None:
+    """Links that seldom meet, or only just miss each other, are more likely mispaired than lost."""
+    first = next(iter(gains))
+    ours, theirs = (~np.isnan(gains[each]) & ~np.isnan(time) for each in (first, name))
+    met, by_chance = np.sum(ours & theirs), ours.mean() * theirs.sum()
+    seldom = met <= by_chance / 4
+    if (
+        not (seldom or (keeps and not counted and link.clock.kind != LINES))
+        or not ours.any()
+        or np.isnan(link.gains).all()
+    ):
+        return
+    heard, times = distinct(time[ours]), distinct(link.instants[link.usable])
+    distances = in_seconds(np.abs(times[nearest(times, heard)] - heard))
+    if seldom and groups is not None:
+        distances = _distances_within_groups(time[ours], groups[ours], link)
+        if not distances.size:
+            raise InputError(
+                f"no sample of {name} has the same values as one of {first} in the columns of `match`"
+            )
+    if (
+        not seldom
+    ):  # two samples far closer than any two packets are one, and would count as two that were lost
+        steps = in_seconds(np.concatenate([np.diff(heard), np.diff(times)]))
+        missed = nearest(times, heard, tolerance) < 0
+        distances = distances[missed & (3 * distances < (np.quantile(steps, 0.1) if steps.size else 0))]
+        if len(distances) <= len(heard) / 20:
+            return
+    mend = for_distant_samples(link, heard, times, float(np.median(distances)))
+    if not met and not (keeps and (tolerance or counted)):
+        raise InputError(f"no sample of {name} is within {tolerance:g} of one of {first}; {mend}")
+    if by_chance >= 2:
+        warn(f"only {met:,} samples of {name} are within {tolerance:g} of one of {first}; {mend}")
+
+
+def _distances_within_groups(time: Instants, groups: Rows, link: Link) -> Array:
+    """How far each time is from the link's nearest sample in its group, for the groups that have one."""
+    distances, usable = [np.empty(0)], link.usable
+    for _, packets, members in by_group(groups, link):
+        if (times := distinct(link.instants[members[usable[members]]])).size:
+            distances.append(in_seconds(np.abs(times[nearest(times, time[packets])] - time[packets])))
+    return np.concatenate(distances)
+
+
+def doubt_tolerance(times: Instants, tolerance: float, lead: Link, *, keeps: bool) -> None:
+    if len(times) < 2 or lead.clock.kind == LINES:
+        return
+    period = np.median(in_seconds(np.diff(times)))
+    # Spreadsheets count days from 1900, and a tolerance meant as seconds would then match anything.
+    days = times.dtype.kind == "f" and 30_000 < times[0] < times[-1] < 60_000
+    if days and tolerance >= 1 and tolerance > min(1000 * period, np.ptp(times)):
+        warn(
+            f"the times in {lead.column.sheet.label} look like a spreadsheet's day numbers; "
+            f"if so, `tolerance` is in days too, and {tolerance:g} s is {tolerance / 86400:.3g}"
+        )
+    elif keeps and tolerance >= period:
+        warn(f"packets are typically {period:g} apart, so tolerance = {tolerance:g} hides losses; lower it")
 
 
 def for_repeated_times(link: Link) -> str:
@@ -26,12 +99,12 @@ def for_repeated_times(link: Link) -> str:
         )
     if share > _MOST_DUPLICATES:
         return (
-            "if they are several links, narrow `where`, and if the clock is too coarse or wraps around, "
-            f'choose a finer `time`, or time = "line"; {cost}'
+            "if they are several links, narrow `where` or set `match`; if a counter wraps around, set "
+            f'`wraps_at`; and if the clock is too coarse, choose a finer `time`, or time = "line"; {cost}'
         )
     return (
         'if a packet was logged twice, set duplicates = "first", or else narrow `where` until one is left, '
-        "or use a `time` that is finer and does not wrap around"
+        "or use a `time` that is finer; if it wraps around, set `wraps_at`"
     )
 
 

@@ -93,7 +93,10 @@ def _in_order(rows: Rows, packets: Packets, lead: Link) -> Rows:
     """Sort rows whose time runs backwards, unless it goes over the same ground as a counter that wraps does."""
     assert packets.time is not None
     time = packets.time[rows[rows < packets.logged]]
-    if (backwards := time[1:] < time[:-1]).any():
+    if (backwards := time[1:] < time[:-1]).any() and packets.runs is not None:
+        _, firsts, runs = np.unique(packets.runs[rows], return_index=True, return_inverse=True)
+        return rows[np.lexsort((packets.time[rows], firsts[runs]))]  # each run in turn, as in the file
+    if backwards.any():
         back = int(backwards.argmax()) + 1
         earlier = np.flatnonzero(lead.instants == time[back - 1])[0]
         position = earlier + np.argmax(lead.instants[earlier:] == time[back])
@@ -101,10 +104,11 @@ def _in_order(rows: Rows, packets: Packets, lead: Link) -> Rows:
         if np.isin(time[back:][:100], time[:back]).mean() > 0.5:
             warn(
                 f"{fault} and repeats itself, as if it wrapped around, so the rows were left in the file's order; "
-                "such a time cannot show which packets were lost"
+                "such a time cannot show which packets were lost, unless `wraps_at` says where it wraps"
             )
             return rows
         warn(
-            f"{fault}, so the rows were sorted by time; that is wrong if the clock or the counter wraps around"
+            f"{fault}, so the rows were sorted by time; that is wrong if the clock or the counter wraps around, "
+            "and `wraps_at` then says where"
         )
     return rows[np.argsort(packets.time[rows], kind="stable")]

@@ -32,7 +32,14 @@ class Gaps:
             "if the counter was reset or garbled, or also counts packets that `where` leaves out, "
             "choose a clock for `time`"
         )
-        if (rows := len(time) + self.count) > limits.MAX_ROWS:
+        rows = len(time) + self.count
+        if self.count > max(rows / 3, _FEW) and (fall := self._fall_across(known[widest])) is not None:
+            raise InputError(
+                f"{self._clock.column.at(fall)}: the counter starts over here, so the {self.count:,} numbers that "
+                "it skips are no lost packets; set `wraps_at` if it wraps around, or else choose a clock for "
+                "`time`, or keep one run with `where`"
+            )
+        if rows > limits.MAX_ROWS:
             raise InputError(
                 f"{gap}, and with its lost packets the trace has {rows:,} rows, over the limit of "
                 f"{limits.MAX_ROWS:,}; {mend}"
@@ -41,6 +48,14 @@ class Gaps:
             warn(f"{gap}, and in all {self.count:,} of {rows:,} packets count as lost on every link; {mend}")
         skipped = np.delete(np.arange(len(known) + self.count), ((known - known[0]) // self.step).astype(int))
         return np.concatenate([time, known[0] + self.step * skipped])
+
+    def _fall_across(self, number: float) -> int | None:
+        """The row where a rising counter falls from above this number, and goes on below it."""
+        rows = np.flatnonzero(~np.isnan(self._clock.values))
+        times = self._clock.values[rows]
+        above = int(np.sum(times > number))
+        is_two_runs = min(above, len(times) - above) >= 2 and np.all(times[:above] > number)
+        return int(rows[above]) if is_two_runs and np.mean(np.diff(times) >= 0) > 0.5 else None
 
     def _counter_step(self) -> int:
         known, name = self._known, names.words(self._clock.column.name)

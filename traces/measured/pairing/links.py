@@ -13,7 +13,7 @@ from ..bad_lines import BadLines
 from ..cells.numbers import read_numbers
 from ..cells.times import LINES, is_date_before_clock, joined, read_times
 from ..keys import LinkKeys, Unit
-from ..sheet import Column, NoSamplesError, Sheet
+from ..sheet import Column, NoSamplesError, Rows, Sheet
 from .plausibility import doubt_edges, doubt_markers, doubt_unit
 from .where import absent_rows, select_rows
 
@@ -30,6 +30,12 @@ class Link:
     gains: Array  # NaN where the sample is missing
     bad: NDArray[np.bool_]  # the rows that are bad lines
     timing: Clock | None = None
+    omitted: Rows = field(
+        default_factory=lambda: np.empty(0, np.intp)
+    )  # the sheet's rows that lack its field
+    has_markers: bool = False  # a warning has named values that look like marks for lost samples
+    groups: Rows | None = None  # under `match`, a number for each row; only rows with the same are paired
+    radio_channel: Column | None = None  # without `match`, the column that seems to hold each row's
 
     @property
     def clock(self) -> Clock:
@@ -45,11 +51,19 @@ class Link:
         return np.asarray(~np.isnan(self.gains) & ~np.isnan(self.instants))
 
     def without(self, flags: NDArray[np.bool_]) -> "Link":
-        if not flags.any():
-            return self
-        rows = np.flatnonzero(~flags)
-        clock = Clock(self.clock.column.take(rows), self.instants[rows], self.clock.kind)
-        return Link(self.column.take(rows), self.gains[rows], self.bad[rows], clock)
+        return self.take(np.flatnonzero(~flags)) if flags.any() else self
+
+    def take(self, rows: Rows) -> "Link":
+        clock = self.timing
+        return replace(
+            self,
+            column=self.column.take(rows),
+            gains=self.gains[rows],
+            bad=self.bad[rows],
+            timing=None if clock is None else Clock(clock.column.take(rows), clock.values[rows], clock.kind),
+            groups=None if self.groups is None else self.groups[rows],
+            radio_channel=None if self.radio_channel is None else self.radio_channel.take(rows),
+        )
 
     def shares_rows(self, other: "Link") -> bool:
         one, two = self.column, other.column
@@ -71,6 +85,9 @@ class LinkReader:
         if not len(whole):
             raise NoSamplesError(f"{whole} has no rows", sure=True)
         rows = select_rows(sheet, keys.where, len(whole)) if keys.where else None
+        omitted = (
+            whole.take(rows).numbers[whole.take(rows).omitted] if sheet.omitted else np.empty(0, np.intp)
+        )
         absent = None if rows is None else absent_rows(sheet, keys.where or {}, rows)
         if rows is not None and absent is not None:
             whole, rows = whole.emptied(absent), np.sort(np.concatenate([rows, absent]), kind="stable")
@@ -97,14 +114,14 @@ class LinkReader:
             return values, _power_gains(values, unit, keys.offset_db, cells)
 
         values, gains = self.bad.read(column, samples, f"{name}: ")
+        has_markers = False
         if np.isnan(gains).all():
             if keys.lost == "drop":
                 raise NoSamplesError(
                     f"{column} has no usable value: all {len(gains):,} are empty or listed in `missing`"
                 )
         elif sheet.unit is None and not np.iscomplexobj(values):
-            if keys.missing != ():
-                doubt_markers(values, unit, column)
+            has_markers = keys.missing != () and doubt_markers(values, unit, column)
             doubt_unit(values, unit, column)
             if sheet.is_text:
                 doubt_edges(values, column)
@@ -114,7 +131,7 @@ class LinkReader:
             warn(
                 f"{column} has several rows in one record, and each makes a block; pick one receiver with `where`"
             )
-        link = Link(column, gains, np.zeros(len(gains), bool))
+        link = Link(column, gains, np.zeros(len(gains), bool), omitted=omitted, has_markers=has_markers)
         if keys.time is None:
             return link
         if keys.time == "line" and not sheet.matches("line"):

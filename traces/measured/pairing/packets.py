@@ -11,9 +11,11 @@ from ....common.arrays import Array
 from ....common.errors import InputError, warn
 from ...gains import LINKS
 from .. import names
-from ..cells.times import LINES, in_seconds
-from .advice import for_distant_samples, for_repeated_times
+from ..cells.times import LINES
+from ..sheet import Rows
+from .advice import check_meeting, doubt_tolerance, for_repeated_times
 from .gaps import Gaps
+from .groups import by_group, doubt_mixed_channels, rows_by_group
 from .links import Link
 from .matching import Instants, distinct, nearest, nearest_line, unmatched
 
@@ -23,6 +25,7 @@ class Packets(NamedTuple):
     time: Instants | None
     logged: int  # how many of them, from the first, are rows of the first link
     unheard: int = 0  # further packets, which no link heard and none keeps
+    runs: Rows | None = None  # each packet's group of `match`, if the groups use the same times over again
 
 
 def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: float | None) -> Packets:
@@ -47,44 +50,101 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
     logged, known = len(time), distinct(time[~np.isnan(time)])
     if not known.size:
         raise InputError(f"{lead.column} has no sample with a time; check `time`")
-    _doubt_repeats(first, lead, time, known, paired=not apart)
+    groups = None if lead.groups is None else lead.groups[own]
+    _doubt_repeats(first, lead, time, _count_distinct(time, groups, known), paired=not apart)
     for link in dict.fromkeys(apart.values()):
-        if (new := _shown_by(link, lead, known, tolerance)).size:
-            time, known = np.concatenate([time, new]), distinct(np.concatenate([known, new]))
-    gaps = Gaps(lead.clock, known, tolerance)
-    if filled := len(keeping) == len(LINKS):
-        time = gaps.added_to(time)
+        time, groups = _with_packets_of(link, lead, time, groups, tolerance)
+    if len(time) > logged:
+        known = distinct(time[~np.isnan(time)])
+    # A counter may run on from one group to the next, or count each group's packets anew.
+    runs = groups if _count_distinct(time, groups, known) > 1.2 * len(known) else None
+    filled = len(keeping) == len(LINKS)
+    time, runs, gaps = _with_skipped(lead, time, known, runs, tolerance, filled=filled)
+    if groups is not None:  # a packet that no link heard is in no group
+        groups = np.r_[groups, np.full(len(time) - len(groups), -1)]
 
     @cache
     def samples(link: Link) -> Array:
         name = next(name for name in links if links[name] is link)
-        if name in apart:
-            return _samples(name, link, time, tolerance, keeps=name in keeping)
         spare = len(time) - logged
-        return np.concatenate([link.gains[own], np.full(spare, np.nan)]) if spare else link.gains[own]
+        if name not in apart:
+            if link.radio_channel is not None and not lead.shares_rows(link):
+                both = np.flatnonzero(lead.usable & link.usable)
+                doubt_mixed_channels((first, name), (lead, link), (both, both))
+            return np.concatenate([link.gains[own], np.full(spare, np.nan)]) if spare else link.gains[own]
+        rows, usable = np.full(len(time), -1), link.usable
+        if not usable.any() and not np.isnan(link.gains).all():
+            raise InputError(f"{link.column} has no sample with a time; check `time`")
+        for _, packets, members in by_group(groups, link):
+            rows[packets] = _sample_rows(name, link, members[usable[members]], time[packets], tolerance)
+        if name in keeping and tolerance and (reused := np.bincount(rows[rows >= 0], minlength=1).max()) > 1:
+            warn(
+                f"one sample of {name} serves up to {reused} blocks; if it lost the others, lower `tolerance`"
+            )
+        both = np.flatnonzero(rows[:logged] >= 0)
+        doubt_mixed_channels((first, name), (lead, link), (np.arange(len(lead.gains))[own][both], rows[both]))
+        return np.append(link.gains, np.nan).take(rows)  # -1 takes the NaN
 
-    packets = Packets(
-        {name: samples(link) for name, link in links.items()}, time, logged, gaps.count * (not filled)
-    )
+    unheard = 0 if filled else sum(each.count for each in gaps)
+    packets = Packets({name: samples(link) for name, link in links.items()}, time, logged, unheard, runs)
+    counted = any(each.step for each in gaps)
     for name, link in apart.items():
-        _check_meeting(packets, name, link, tolerance, keeps=bool(keeping), counted=bool(gaps.step))
+        check_meeting(
+            packets.gains, time, groups, name, link, tolerance, keeps=bool(keeping), counted=counted
+        )
     if apart:
-        _doubt_tolerance(known, tolerance, lead, keeps=bool(keeping))
+        doubt_tolerance(known, tolerance, lead, keeps=bool(keeping))
     return packets
 
 
-def _shown_by(link: Link, lead: Link, known: Instants, tolerance: float) -> Instants:
-    """The times of the packets that this link adds to the known ones."""
-    others = lead.shares_rows(link) & np.isnan(link.gains)
-    sent = distinct(link.instants[~np.isnan(link.instants) & ~others])
-    if link.clock.kind != LINES:
-        return unmatched(sent, known, tolerance)
-    taken = nearest_line(sent, known, tolerance)
-    return np.delete(sent, taken[taken >= 0])
+def _count_distinct(time: Instants, groups: Rows | None, known: Instants) -> int:
+    """How many different times there are, where a time counts once in each group that has it."""
+    if groups is None:
+        return len(known)
+    timed = ~np.isnan(time)
+    return len(distinct(groups[timed] * len(known) + np.searchsorted(known, time[timed])))
 
 
-def _doubt_repeats(name: str, lead: Link, time: Instants, known: Instants, *, paired: bool) -> None:
-    repeats = np.sum(~np.isnan(time)) - len(known)
+def _with_packets_of(
+    link: Link, lead: Link, time: Instants, groups: Rows | None, tolerance: float
+) -> tuple[Instants, Rows | None]:
+    """The times and the groups of the packets so far, followed by those of the ones that this link adds."""
+    shown = ~np.isnan(link.instants) & ~(lead.shares_rows(link) & np.isnan(link.gains))
+    times, added = [time], []
+    for group, packets, members in by_group(groups, link):
+        new = distinct(link.instants[members[shown[members]]])
+        known = distinct(time[packets][~np.isnan(time[packets])])
+        if known.size and link.clock.kind == LINES:
+            taken = nearest_line(new, known, tolerance)
+            new = np.delete(new, taken[taken >= 0])
+        elif known.size:
+            new = unmatched(new, known, tolerance)
+        if new.size:
+            times.append(new)
+            added.append(np.full(len(new), group))
+    return np.concatenate(times), None if groups is None else np.concatenate([groups, *added])
+
+
+def _with_skipped(
+    lead: Link, time: Instants, known: Instants, runs: Rows | None, tolerance: float, *, filled: bool
+) -> tuple[Instants, Rows | None, list[Gaps]]:
+    """The gaps of the counter in each run. If `filled`, the packets that it skips join the times and runs."""
+    if runs is None or lead.groups is None:
+        gaps = [Gaps(lead.clock, known, tolerance)]
+        return gaps[0].added_to(time) if filled else time, None, gaps
+    gaps, times, added = [], [time], [runs]
+    members = rows_by_group(lead.groups)
+    for run, packets in rows_by_group(runs).items():
+        heard = distinct(time[packets][~np.isnan(time[packets])])
+        gaps.append(Gaps(lead.take(members.get(run, packets[:0])).clock, heard, tolerance))
+        if filled:
+            times.append(gaps[-1].added_to(heard)[len(heard) :])
+            added.append(np.full(len(times[-1]), run))
+    return np.concatenate(times), np.concatenate(added), gaps
+
+
+def _doubt_repeats(name: str, lead: Link, time: Instants, different: int, *, paired: bool) -> None:
+    repeats = np.sum(~np.isnan(time)) - different
     coarse_clock = (
         paired and repeats >= len(time) / 10 and not names.COUNTER.search(names.words(lead.clock.column.name))
     )
@@ -100,19 +160,18 @@ def _is_paired(lead: Link, link: Link, tolerance: float | None) -> bool:
     """
     if link.clock is not lead.clock and not np.array_equal(link.instants, lead.instants, equal_nan=True):
         return False
+    if link.groups is not None and lead.groups is not None and np.any(link.groups != lead.groups):
+        return False
     ours, theirs = ~np.isnan(lead.gains), ~np.isnan(link.gains)
     if tolerance is None or theirs[ours].all() or not theirs.any():
         return True
     return lead.shares_rows(link) and bool(theirs[ours].mean() > theirs.mean() / 2)
 
 
-def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps: bool) -> Array:
-    """The link's gain at each wanted time, or NaN if it has no sample near enough."""
-    result = np.full(len(wanted), np.nan)
-    rows = np.flatnonzero(link.usable)
-    if not rows.size:
-        if not np.isnan(link.gains).all():
-            raise InputError(f"{link.column} has no sample with a time; check `time`")
+def _sample_rows(name: str, link: Link, rows: Rows, wanted: Instants, tolerance: float) -> Rows:
+    """Which of these rows of the link serves each wanted time, or -1 if none is near enough."""
+    result = np.full(len(wanted), -1)
+    if not rows.size or not wanted.size:
         return result
     rows = rows[np.argsort(link.instants[rows], kind="stable")]
     times, gains = link.instants[rows], link.gains[rows]
@@ -123,54 +182,5 @@ def _samples(name: str, link: Link, wanted: Instants, tolerance: float, *, keeps
         )
     timed = ~np.isnan(wanted)
     found = (nearest_line if link.clock.kind == LINES else nearest)(times, wanted[timed], tolerance)
-    result[timed] = np.where(found >= 0, gains[found], np.nan)
-    if keeps and tolerance and (reused := np.bincount(found[found >= 0], minlength=1).max()) > 1:
-        warn(f"one sample of {name} serves up to {reused} blocks; if it lost the others, lower `tolerance`")
+    result[timed] = np.where(found >= 0, rows[found], -1)
     return result
-
-
-def _check_meeting(
-    packets: Packets, name: str, link: Link, tolerance: float, *, keeps: bool, counted: bool
-) -> None:
-    """Links that seldom meet, or only just miss each other, are more likely mispaired than lost."""
-    assert packets.time is not None
-    first = next(iter(packets.gains))
-    ours, theirs = (~np.isnan(packets.gains[each]) & ~np.isnan(packets.time) for each in (first, name))
-    met, by_chance = np.sum(ours & theirs), ours.mean() * theirs.sum()
-    seldom = met <= by_chance / 4
-    if (
-        not (seldom or (keeps and not counted and link.clock.kind != LINES))
-        or not ours.any()
-        or np.isnan(link.gains).all()
-    ):
-        return
-    heard, times = distinct(packets.time[ours]), distinct(link.instants[link.usable])
-    distances = in_seconds(np.abs(times[nearest(times, heard)] - heard))
-    if (
-        not seldom
-    ):  # two samples far closer than any two packets are one, and would count as two that were lost
-        steps = in_seconds(np.concatenate([np.diff(heard), np.diff(times)]))
-        missed = nearest(times, heard, tolerance) < 0
-        distances = distances[missed & (3 * distances < (np.quantile(steps, 0.1) if steps.size else 0))]
-        if len(distances) <= len(heard) / 20:
-            return
-    mend = for_distant_samples(link, heard, times, float(np.median(distances)))
-    if not met and not (keeps and (tolerance or counted)):
-        raise InputError(f"no sample of {name} is within {tolerance:g} of one of {first}; {mend}")
-    if by_chance >= 2:
-        warn(f"only {met:,} samples of {name} are within {tolerance:g} of one of {first}; {mend}")
-
-
-def _doubt_tolerance(times: Instants, tolerance: float, lead: Link, *, keeps: bool) -> None:
-    if len(times) < 2 or lead.clock.kind == LINES:
-        return
-    period = np.median(in_seconds(np.diff(times)))
-    # Spreadsheets count days from 1900, and a tolerance meant as seconds would then match anything.
-    days = times.dtype.kind == "f" and 30_000 < times[0] < times[-1] < 60_000
-    if days and tolerance >= 1 and tolerance > min(1000 * period, np.ptp(times)):
-        warn(
-            f"the times in {lead.column.sheet.label} look like a spreadsheet's day numbers; "
-            f"if so, `tolerance` is in days too, and {tolerance:g} s is {tolerance / 86400:.3g}"
-        )
-    elif keeps and tolerance >= period:
-        warn(f"packets are typically {period:g} apart, so tolerance = {tolerance:g} hides losses; lower it")

@@ -10,6 +10,7 @@ from ....common.arrays import Array
 from ....common.errors import warn
 from ....common.units import to_db
 from ..cells.numbers import read_integers
+from ..cells.times import is_instant
 from ..keys import Unit
 from ..names import COUNTER, DECIBELS, imaginary_part, real_part, words
 from ..sheet import Column, Rows
@@ -53,7 +54,8 @@ def _are_markers(apart: Array, rest: Array, gap: float) -> bool:
     return few and gap >= (_ROUND_GAP if apart[0] in _ROUND_MARKERS else _ANY_GAP)
 
 
-def doubt_markers(values: Array, unit: Unit, column: Column) -> None:
+def doubt_markers(values: Array, unit: Unit, column: Column) -> bool:
+    """Warn of values that look like marks for lost samples, and return whether there were any."""
     if (apart := find_markers(values, unit)) is not None:
         listed = ", ".join(f"{value:.10g}" for value in apart.values[:4])
         warn(
@@ -63,6 +65,25 @@ def doubt_markers(values: Array, unit: Unit, column: Column) -> None:
         )
     elif (only := np.nanmin(values)) in _MARKERS and only == np.nanmax(values):
         warn(f"{column} holds only {only:g}; if that marks a lost sample, this link has no data")
+    else:
+        return False
+    return True
+
+
+def doubt_times_as_links(links: Mapping[str, Column]) -> None:
+    """Warn if links are columns that are named after different times, which are more likely blocks."""
+    times = {
+        name: tuple(filter(is_instant, column.name.partition("[")[0].split(".")))
+        for name, column in links.items()
+    }
+    (first, ours), *others = times.items()
+    for name, theirs in others:
+        if ours and theirs and ours != theirs and links[name].sheet.label == links[first].sheet.label:
+            warn(
+                f"{links[name]}: {name} and {first} are named after different times, so a block joins gains "
+                "that never occurred together; if each time is a block, save a row or a record for each"
+            )
+            return
 
 
 def doubt_edges(values: Array, column: Column) -> None:

@@ -11,8 +11,13 @@ from ..bad_lines import BadLines
 from ..keys import LinkKeys
 from ..sheet import NoSamplesError, Sheet
 from ..text.transposed import settle_direction
+from .counters import unwrapped
 from .duplicates import first_of_each
+from .floors import doubt_floors
+from .groups import grouped
 from .links import Link, LinkReader, lost_gain
+from .omitted import settle_omitted
+from .plausibility import doubt_times_as_links
 
 
 class Reading:
@@ -63,31 +68,52 @@ class Reading:
             sheet = reader.bad.sheet
             settle_direction(sheet, [each.index for each in columns if each.sheet is sheet])
             reader.bad.settle(drop=reader.drops)
-        links, fills, ready = {}, {}, {}
+        names: dict[Link, str] = {}  # the first name of each distinct link
         for name, keys in self._keys.items():
-            with self.about(name):
-                if (link := self._links[repr(keys)]) is not None:
-                    if link not in ready:
-                        ready[link] = self._cleaned(link, keys)
-                    links[name] = ready[link]
-                if keys.lost != "drop":
+            if (link := self._links[repr(keys)]) is not None:
+                names.setdefault(link, name)
+        ready = dict(zip(names, self._cleaned(names), strict=True))
+        links, fills = {}, {}
+        for name, keys in self._keys.items():
+            if (link := self._links[repr(keys)]) is not None:
+                links[name] = ready[link]
+            if keys.lost != "drop":
+                with self.about(name):
                     fills[name] = lost_gain(name, keys, link)
         return links, fills
 
     def _reader(self, sheet: Sheet, keys: LinkKeys) -> LinkReader:
         return self._readers.setdefault(id(sheet), LinkReader(BadLines(sheet), keys.bad_lines == "drop"))
 
-    def _cleaned(self, link: Link, keys: LinkKeys) -> Link:
+    def _cleaned(self, names: dict[Link, str]) -> list[Link]:
+        """The links without the rows that are no samples, and with the times and groups to pair them by."""
+        keys = [self._keys[name] for name in names.values()]
+        links = [self._with_samples_only(link, self._keys[name], list(names)) for link, name in names.items()]
+        if links:
+            doubt_times_as_links({name: link.column for link, name in names.items()})
+        doubt_floors(dict(zip(links, keys, strict=True)))
+        if any(link.timing is None for link in links):
+            return links
+        for step in unwrapped, grouped:
+            changed = step(dict(zip(links, keys, strict=True)))
+            links = [changed.get(link, link) for link in links]
+        for number, name in enumerate(names.values()):
+            if keys[number].duplicates == "first":
+                with self.about(name):
+                    links[number] = first_of_each(links[number])
+        return links
+
+    def _with_samples_only(self, link: Link, keys: LinkKeys, links: list[Link]) -> Link:
         reader = self._readers[id(link.column.sheet)]
         if reader.bad.faults:
             link = replace(link, bad=np.isin(link.column.numbers, reader.bad.rows))
         if link.timing is None:
-            return link
-        link = link.without(link.bad)
+            return settle_omitted(link, keys, links)
+        link = settle_omitted(link.without(link.bad), keys, links)
         untimed = np.flatnonzero(np.isnan(link.instants) & ~np.isnan(link.gains))
         if untimed.size and keys.lost != "drop":
             warn(
                 f"{link.column.at(untimed[0])}: a sample with no time was left out ({untimed.size:,} in all), "
                 "and its packet may count as lost; correct it, or choose another column for `time`"
             )
-        return first_of_each(link) if keys.duplicates == "first" else link
+        return link

@@ -23,6 +23,8 @@ def select_rows(sheet: Sheet, where: Mapping[str, Value | tuple[Value, ...]], le
         if len(column) != length:
             raise InputError(f"{column} has {len(column)} rows, but the link's column has {length}")
         matching = kept & _matches(column, wanted if isinstance(wanted, tuple) else (wanted,))
+        if 0 in (wanted if isinstance(wanted, tuple) else (wanted,)) and (kept & column.omitted).any():
+            warn(f'{column} is left out of some records; if it is 0 there, set omitted = "zero"')
         if not matching.any():
             earlier = " and ".join(f"{name} = {where[name]!r}" for name in list(where)[:count])
             present = pc.unique(pa.chunked_array([column.cells]).filter(kept)).drop_null().to_pylist()
