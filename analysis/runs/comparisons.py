@@ -88,7 +88,9 @@ def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | No
     ]
     values, overspent = metric_rows(run, metric), overspenders(run)
     analytical, empirical = values["analytical"], values["empirical"]
-    intervals = _paired_intervals(run, metric, pairs) if run.info["blocks"] else [(np.nan, np.nan)] * len(pairs)
+    intervals = (
+        _paired_intervals(run, metric, pairs) if run.info["blocks"] else [(np.nan, np.nan)] * len(pairs)
+    )
     rows = [
         (
             policy,
@@ -121,7 +123,9 @@ def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> li
 
 def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None) -> pd.DataFrame:
     tables = [
-        paired_gains(load_run(point["folder"]), metric, baseline).assign(**{key: point[key] for key in sweep.keys})
+        paired_gains(load_run(point["folder"]), metric, baseline).assign(
+            **{key: point[key] for key in sweep.keys}
+        )
         for point in sweep.points.dropna(subset="folder").to_dict("records")
     ]
     if not tables:

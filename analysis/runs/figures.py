@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ...policies.formulas.meter import OUTAGE
 from ...common.display.cells import power
+from ...policies.formulas.meter import OUTAGE
 from ...sim.run import FIGURES, Run, labels, unfair
 from ..figure_files import Plots
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
@@ -66,7 +66,10 @@ def _rates(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
     from matplotlib.colors import to_rgba
 
     place, simulated = np.arange(len(rows)), rows["empirical"].to_numpy()
-    colours = [to_rgba(look["color"], 1 if name == LEADER else 0.35) for name, look in styles(list(rows.index)).items()]
+    colours = [
+        to_rgba(look["color"], 1 if name == LEADER else 0.35)
+        for name, look in styles(list(rows.index)).items()
+    ]
     axes.barh(place, simulated, 0.6, color=colours)
     axes.plot(rows["analytical"], place, **_THEORY)
     axes.hlines(place, rows["ci_low"], rows["ci_high"], color="k", linewidth=1)
@@ -90,7 +93,9 @@ def _outages(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
     place, seen = np.arange(len(rows)), rows["empirical"].to_numpy() > 0
     axes.set(xscale="log", xlim=outage_limits(rows))
     axes.plot(rows["analytical"], place, **_THEORY)
-    for row, (look, own) in enumerate(zip(styles(list(rows.index)).values(), rows.to_dict("records"), strict=True)):
+    for row, (look, own) in enumerate(
+        zip(styles(list(rows.index)).values(), rows.to_dict("records"), strict=True)
+    ):
         if seen[row]:
             axes.hlines(row, own["ci_low"], own["ci_high"], color=look["color"], linewidth=look["linewidth"])
             axes.plot(own["empirical"], row, **but(look, markersize=1.4 * look["markersize"], linestyle=""))
@@ -109,7 +114,9 @@ def _write_values(axes: "Axes", texts: list[str]) -> None:
 
 def _name_rows(axes: "Axes", run: Run) -> None:
     faults = unfair(run)
-    names = [fill(plain(name), 22) + (f"\n({faults[name]})" if name in faults else "") for name in run.policies]
+    names = [
+        fill(plain(name), 22) + (f"\n({faults[name]})" if name in faults else "") for name in run.policies
+    ]
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(axis="y", visible=False)
