@@ -54,16 +54,41 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
                 1 - reached,
                 tolerance + (not states.exact) * OUTAGE_TOLERANCE * reached / (bound or 1),
             )
-        gap = 1 - reached / bound if bound > 1e-15 * (goal.objective == "outage") else 0.0
-        converged, gap = abs(gap) <= tolerance, max(gap, 0.0)
+        if floor_share < 1 or goal.objective == "outage":
+            gap = _gap(reached, bound, scale=1.0)
+        else:
+            gap = _gap(reached, bound, scale=analytical["sum_rate"] * (1 if goal.fair else max(goal.weights)))
+        converged = abs(gap) <= tolerance
     if not converged:
-        distance = "" if gap is None else f" (relative duality gap {gap:.1e})"
-        warn(f"the solver for {name!r} did not converge{distance}: the policy may fall short of the optimum")
+        warn(_unconverged(name, gap))
     if floor_share < 1:
         warn(unmet_floors(name, goal, floor_share))
         bound = None
     certificate = Certificate(converged, bound, gap, errors[goal.headline], found.complete, floor_share)
     return Solution(name, found.learner or found.rule, problem, analytical, certificate)
+
+
+def _gap(reached: float, bound: float, scale: float) -> float:
+    """The relative distance up to the bound. It is negative if the bound is passed by more than rounding.
+
+    `scale` is the size of the terms that the two were computed from.
+
+    >>> _gap(3, 4, scale=4), _gap(4, 3, scale=4), _gap(1e-17, 0, scale=1)
+    (0.25, -0.25, 0.0)
+    """
+    if -1e-12 * scale <= bound - reached <= 1e-15 * scale:
+        return 0.0
+    return (bound - reached) / max(bound, reached)
+
+
+def _unconverged(name: str, gap: float | None) -> str:
+    if gap is None:
+        detail = ""
+    elif gap < 0:
+        detail = f" (its value passes its upper_bound by a share of {-gap:.1e}, so that is no bound)"
+    else:
+        detail = f" (relative duality gap {gap:.1e})"
+    return f"the solver for {name!r} did not converge{detail}: the policy may fall short of the optimum"
 
 
 def unmet_floors(name: str, goal: Goal, share: float) -> str:
