@@ -14,10 +14,12 @@ from ...common.compiled import Input, Output, OutputGrid, OutputIndices, kernel,
 from ..rates import Pair
 from ..response.multipliers import Multipliers
 from .beliefs import Beliefs, Cells
-from .lagrangian import BOTH, LEFT1, LEFT2, PU1, PU2, survey
+from .lagrangian import BOTH, LEFT1, LEFT2, P10, P12, P20, P21, PU1, PU2, survey
 
 #: From silence, a step only doubles the SNR, and that may have to reach 1e100.
 _MOST_STEPS = 400
+#: Changes under this share of the Lagrangian's terms are rounding.
+_ROUNDING = 1e-14
 
 
 class _Desk(NamedTuple):
@@ -104,15 +106,21 @@ def _climb(
     for _ in range(_MOST_STEPS):
         value = survey(beliefs, cells, i, m, usable, p, desk.slope, desk.bend)
         scale = abs(value) + m.l1 + m.l2
-        if not value >= height - 1e-14 * scale:
+        if not value >= height - _ROUNDING * scale:
             length /= 4
-            _move(last, step, length, p)
+            _move(last, step, length, usable, p)
+            continue
+        if p[PU1] > 0 and desk.slope[BOTH] * math.sqrt(p[PU1] * p[PU2]) <= _ROUNDING * scale:
+            # The users gain nothing by adding in phase, as where a direct link is blocked. A common power would
+            # then approach 0 for ever, in steps so short that they hold all the other powers back.
+            _end_common(usable, p)
+            height = -math.inf
             continue
         height, promise = value, _newton(m, usable, desk)
         for k in range(8):
             last[k] = p[k]
         length = _longest(m, desk)
-        _move(last, step, length, p)
+        _move(last, step, length, usable, p)
         if promise <= tolerance * scale and (length == 1 or promise <= tolerance**2 * scale):
             height += promise * length / 2
             if not (usable[PU1] and _start_common(tolerance * scale, desk)):
@@ -205,12 +213,20 @@ def _longest(m: Multipliers, desk: _Desk) -> float:
 
 
 @kernel
-def _move(start: Output, step: Output, length: float, p: Output) -> None:
+def _move(start: Output, step: Output, length: float, usable: Input, p: Output) -> None:
     for k in range(8):
         moved = start[k] + length * step[k]
         p[k] = 0.0 if moved < 1e-13 * start[k] else moved
     if p[PU1] * p[PU2] == 0:
-        p[LEFT1], p[LEFT2], p[PU1], p[PU2] = p[LEFT1] + p[PU1], p[LEFT2] + p[PU2], 0.0, 0.0
+        _end_common(usable, p)
+
+
+@kernel
+def _end_common(usable: Input, p: Output) -> None:
+    """Send fresh data with the common powers. That loses their gain from adding in phase, and nothing else."""
+    for common, relayed, direct in ((PU1, P12, P10), (PU2, P21, P20)):
+        p[relayed if usable[relayed] else direct] += p[common]
+        p[common] = 0.0
 
 
 @subroutine

@@ -100,10 +100,9 @@ def _tabulated(optimum: Optimum, responder: ReportResponder, request: Request) -
     for own, trim, peak in zip(
         np.split(powers, 2, axis=2), optimum.trim(responder.budgets), request.radio.peaks, strict=True
     ):
-        total = own.sum(axis=2, keepdims=True)
-        own *= np.minimum(
-            trim, np.divide(peak * (1 - 1e-15), total, out=np.ones_like(total), where=total > 0)
-        )
+        own *= trim
+        total, most = own.sum(axis=2, keepdims=True), peak * (1 - 1e-15)
+        own *= np.divide(most, total, out=np.ones_like(total), where=total > most)
     scales = snr_per_gain(request.noise)
     edges = tuple(own * scale for own, scale in zip(averager.law.edges, scales, strict=True))
     return ReportRule(request.reporting, edges, shares, powers)
