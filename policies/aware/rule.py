@@ -56,9 +56,10 @@ class ReportRule(Rule):
         return mixture(TimeShare, self.shares, slots)
 
     def under_reports(self, channel: Channel | Trace, reporting: Reporting, problem: Problem) -> Expected:
-        """On a law, the error is twice the most that two other rules of integration differ by."""
+        """The error is twice the most that two other rules of integration, or draws of the noise, differ by."""
         if isinstance(channel, Trace):
-            opinions = [self._on_rows(channel, reporting, problem)]
+            draws = 3 if reporting.csi.error else 1
+            opinions = [self._on_rows(channel, reporting, problem, opinion) for opinion in range(draws)]
         else:
             opinions = [self._on_law(channel, reporting, problem, opinion) for opinion in range(3)]
         share = problem.goal.floor_share(split(opinions[0])[0])
@@ -68,8 +69,9 @@ class ReportRule(Rule):
             values, {name: 2 * float(np.abs(found[name] - values[name]).max()) for name in found}, share
         )
 
-    def _on_rows(self, trace: Trace, reporting: Reporting, problem: Problem) -> Array:
-        known, true = (LinkSnr.of(gains, problem.noise) for gains in reported_rows(trace, reporting.csi))
+    def _on_rows(self, trace: Trace, reporting: Reporting, problem: Problem, opinion: int) -> Array:
+        rows = reported_rows(trace, reporting.csi, opinion)
+        known, true = (LinkSnr.of(gains, problem.noise) for gains in rows)
         return np.asarray(problem.meter.values(true, self.allocate(known)).mean(axis=1))
 
     def _on_law(self, channel: Channel, reporting: Reporting, problem: Problem, opinion: int) -> Array:

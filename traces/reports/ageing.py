@@ -1,9 +1,9 @@
-"""How a link's gain moves on while a report of it ages: weighted pairs of the gain then, and the gain now."""
+"""How a link's gain moves on while a report of it ages: the joint law of the gain then and the gain now."""
 
 import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from ...common.arrays import Array
 from ..laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, protocol
 from ..laws.doppler import autocorrelation, normalised
 from ..laws.nakagami import MOST_PARTS
+from .quantiser import cells_of
 
 #: The points for each group of ages, when there are few groups and when there are many.
 _POINTS_LOG2 = 17, 15
@@ -18,15 +19,11 @@ _POINTS_LOG2 = 17, 15
 _SAMPLES, _SHORTEST, _LONGEST = 40_000, 2**20, 2**22
 #: No run has a stream with this key.
 _PILOT = 2**31
+#: Smaller chances count as 0. Their products would be subnormal numbers, on which processors are very slow.
+_NEGLIGIBLE = 1e-100
 
 #: From the ages and the fresh Gaussians to the gains now.
 _Advance: TypeAlias = Callable[[Array, Array], Array]
-
-
-class Pairs(NamedTuple):
-    then: Array
-    now: Array
-    weight: Array
 
 
 def age_groups(delay: int, period: int) -> list[range]:
@@ -58,14 +55,16 @@ class Ageing:
         self._law, self._seconds, self._ages, self._opinion = law, block_duration, ages, opinion
         self.samples = math.inf
 
-    def pairs(self, ages: range) -> Pairs:
-        """For an age that is equally likely to be any of these."""
+    def joint(self, edges: Array) -> Array:
+        """The joint law of the intervals between these `edges`, with shape (age groups, then, now)."""
         if type(law := self._law) is Markov:
-            values, stationary, rates = law.recurrent()
-            joint = stationary[:, None] * _mean_power(np.maximum(np.eye(len(values)) + rates, 0), ages)
-            return Pairs(np.repeat(values, len(values)), np.tile(values, len(values)), joint.ravel())
-        then, now = self._sampler(ages)
-        return Pairs(then, now, np.full(len(then), 1 / len(then)))
+            return _chain_joint(law, tuple(edges.tolist()), tuple(self._ages))
+        size, joint = len(edges) + 1, []
+        for ages in self._ages:
+            then, now = self._sampler(ages)
+            pair = cells_of(then, edges) * size + cells_of(now, edges)
+            joint.append(np.bincount(pair, minlength=size * size).reshape(size, size) / len(pair))
+        return np.array(joint)
 
     @cached_property
     def _sampler(self) -> Callable[[range], tuple[Array, Array]]:
@@ -173,18 +172,28 @@ def _points(opinion: int, log2: int, parts: int) -> tuple[Array, Array, Array]:
     return ndtri(other[[2, 0, 1, *range(3, len(other))]]), normals[:, order], points[4, order]
 
 
-def _mean_power(transitions: Array, ages: range) -> Array:
-    """The mean of the matrix's powers over the ages, by doubling."""
+@lru_cache(maxsize=8)
+def _chain_joint(chain: Markov, edges: tuple[float, ...], groups: tuple[range, ...]) -> Array:
+    """`Ageing.joint` for a chain, from the binary digits of the ages.
 
-    def stochastic(matrix: Array) -> Array:
-        return np.asarray(matrix / matrix.sum(axis=1, keepdims=True))
-
-    def power_and_sum(count: int) -> tuple[Array, Array]:
-        power, total = np.eye(len(transitions)), np.zeros_like(transitions)
-        for bit in f"{count:b}":
-            power, total = stochastic(power @ power), total + power @ total
-            if bit == "1":
-                power, total = power @ stochastic(transitions), total + power
-        return power, total
-
-    return power_and_sum(ages.start)[0] @ power_and_sum(len(ages))[1] / len(ages)
+    Only the transition matrix is squared whole. Every other product has a row or a column for each interval, of
+    which a long chain has far fewer than states.
+    """
+    values, stationary, rates = chain.recurrent()
+    power = np.maximum(np.eye(len(values)) + rates, 0)
+    now = np.eye(len(edges) + 1)[cells_of(values, np.array(edges))]
+    delay = groups[0].start
+    ends = [ages.stop - delay for ages in groups]
+    # sums[n] is the law then, times the sum of the first n powers of P. At digit k, `power` is P^(2^k).
+    sums = {1: now.T * stationary}
+    for digit in range(max(delay, ends[-1]).bit_length()):
+        power = power @ power if digit else power
+        power[power < _NEGLIGIBLE] = 0
+        power /= power.sum(axis=1, keepdims=True)
+        if delay >> digit & 1:
+            now = power @ now
+        step = 2**digit
+        wanted = {2 * step, *(end % (2 * step) for end in ends)} - {0}
+        sums = {n: sums[n] if n <= step else sums[step] + sums[n - step] @ power for n in wanted}
+    totals = np.diff([sums[end] @ now for end in ends], axis=0, prepend=0)
+    return np.asarray(np.maximum(totals, 0) / np.array([float(len(ages)) for ages in groups])[:, None, None])

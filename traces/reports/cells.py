@@ -75,20 +75,29 @@ class Merger:
 def share_out(losses: Sequence[Array], fits: Callable[[list[int]], bool], enough: float) -> list[int]:
     """Each link's number of cells: more where they save most, while that `fits` and the loss is above `enough`.
 
-    A link that has hardly more than that to tell keeps one cell.
+    A link that has hardly more than that to tell keeps one cell. Links that would save the same grow together or
+    not at all, so that their order plays no part.
 
     >>> share_out([np.array([9.0, 4, 1, 0]), np.array([0.5, 0])], lambda counts: math.prod(counts) <= 6, 0)
     [4, 1]
+    >>> share_out([np.array([9.0, 4, 1, 0])] * 2, lambda counts: math.prod(counts) <= 6, 0)
+    [2, 2]
     """
     counts, losses = [1] * len(losses), [loss - loss[-1] for loss in losses]
     while sum(loss[count - 1] for loss, count in zip(losses, counts, strict=True)) > enough:
-        savings = {
-            link: (loss[count - 1] - loss[count]) / math.log1p(1 / count)
-            for link, (loss, count) in enumerate(zip(losses, counts, strict=True))
-            if count < len(loss) and loss[count - 1] > enough / 8 and loss[0] > 5 * enough
-            if fits([each + (other == link) for other, each in enumerate(counts)])
-        }
-        if not savings:
+        savings = np.array([_saving(loss, count, enough) for loss, count in zip(losses, counts, strict=True)])
+        options = (
+            (counts + np.isclose(savings, saving, rtol=1e-6, atol=0)).tolist()
+            for saving in sorted(savings[~np.isnan(savings)], reverse=True)
+        )
+        if (grown := next(filter(fits, options), None)) is None:
             break
-        counts[max(savings, key=savings.__getitem__)] += 1
+        counts = grown
     return counts
+
+
+def _saving(losses: Array, count: int, enough: float) -> float:
+    """What one more cell saves, for its share of the table's growth. NaN if the link is to have no more."""
+    if count < len(losses) and losses[count - 1] > enough / 8 and losses[0] > 5 * enough:
+        return float(losses[count - 1] - losses[count]) / math.log1p(1 / count)
+    return math.nan

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ..gains import Gains
+from ..states import States
 from ..trace import Trace
 from .cells import Edges, Merger, fine_edges, share_out, worth
 from .csi import Csi
@@ -20,14 +21,26 @@ _FOLDS = 8
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 48)
 #: With estimation noise, a short trace is reported over and over, up to about this many rows.
 _NOISY_ROWS = 2**16
+#: The links as they are, and with the users exchanged. Each order is its own inverse.
+_LINK_ORDERS = [0, 1, 2, 3], [1, 0, 3, 2]
 
 
-def reported_rows(trace: Trace, csi: Csi) -> tuple[Gains, Gains]:
-    """The known and the true gains of the fitted rows, as a run over them would meet them."""
-    states, rng = trace.states, np.random.default_rng(0)
+def reported_rows(trace: Trace, csi: Csi, opinion: int = 0) -> tuple[Gains, Gains]:
+    """The known and the true gains of the fitted rows, as a run over them would meet them.
+
+    Each `opinion` has other estimation noise. A link meets the same noise whichever user is called the first.
+    """
+    states, rng = trace.states, np.random.default_rng(opinion)
     repeats = int(np.clip(_NOISY_ROWS // len(states), 1, 256)) if csi.error else 1
-    known = np.hstack([Reports(csi, states, rng).known(0, states.gains) for _ in range(repeats)])
-    return Gains(*known), Gains(*np.tile(states.gains, repeats))
+    order = min(_LINK_ORDERS, key=lambda order: [_ranks(states.gains[link]) for link in order])
+    ordered = States(Gains(*(states.gains[link] for link in order)), states.probability)
+    known = np.hstack([Reports(csi, ordered, rng).known(0, ordered.gains) for _ in range(repeats)])
+    return Gains(*known[order]), Gains(*np.tile(states.gains, repeats))
+
+
+def _ranks(gains: Array) -> list[int]:
+    """What tells a link from the others, in any unit: the order of its first gains."""
+    return [int(gains.any()), *np.argsort(gains[:1000], kind="stable").tolist()]
 
 
 class LearntFeedback:

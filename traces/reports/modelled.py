@@ -5,18 +5,16 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ..channel import Channel
-from ..gains import LINKS, Gains
+from ..gains import LINKS
 from ..laws import Law, protocol
-from .ageing import Ageing, Pairs, age_groups, memoryless
+from .ageing import Ageing, age_groups, memoryless
 from .cells import FINEST, Edges, Merger, fine_edges, fine_levels, share_out, worth
 from .csi import Reporting
 from .law import Posterior, ReportLaw, shape_of
-from .quantiser import cells_of
-from .stream import Reports
+from .stream import Reports, estimate
 
 _ATOMS = 256
 #: The most cells of one process. Only reciprocal links with estimates of their own come near it.
@@ -90,7 +88,9 @@ class ModelledFeedback:
         """For each link, its merger and the losses of the numbers of cells that would not just fit noise."""
         found = {}
         for links, process in zip(self._groups, self._processes, strict=True):
-            target = worth(process.gains, float(process.chance @ process.gains))
+            # A few values are all told apart, however far some lie below the mean.
+            weakest = process.gains.min(where=process.gains > 0, initial=np.inf) if self.discrete else np.inf
+            target = worth(process.gains, float(min(process.chance @ process.gains, 1e3 * weakest)))
             ahead = self._shares @ (process.joint @ target)
             for link in links:
                 likelihood = self._likelihood(link, process.gains, self._fine[link])
@@ -106,12 +106,20 @@ class ModelledFeedback:
                 own if len(own) < FINEST else own[np.unique((fine_levels() * len(own)).astype(int))]
                 for own, _ in self._reports.quantisers
             )
-        ranks = (np.arange(2**15) + 0.5) / 2**15
-        sample = self._reports.report(Gains(*(law.quantile(ranks) for law in self._laws)))
         return tuple(
-            fine_edges(reports if self._csi.error or (finite := _finite(law)) is None else finite[0])
-            for law, reports in zip(self._laws, sample, strict=True)
+            fine_edges(self._estimates(law, spread))
+            for law, spread in zip(self._laws, self._reports.spreads, strict=True)
         )
+
+    def _estimates(self, law: Law, spread: float) -> Array:
+        """A sample of a link's estimates. All links share one noise, so cells follow from the law alone."""
+        if not self._csi.error and (finite := _finite(law)) is not None:
+            return finite[0]
+        gains = law.quantile((np.arange(2**15) + 0.5) / 2**15)
+        if not self._csi.error:
+            return gains
+        real, imaginary = spread * np.random.default_rng(0).standard_normal((2, len(gains)))
+        return np.asarray(estimate(gains, 1 - self._csi.error, real, imaginary))
 
     def _thresholds(self, link: int, edges: Array) -> Array:
         """The estimates at which the report passes these edges."""
@@ -136,24 +144,21 @@ class _Process:
     """A law as atoms, none of which straddles a cut. `joint[a, j, k]` is the chance of j then and k now."""
 
     def __init__(self, law: Law, cuts: Array, ages: list[range], ageing: Ageing, opinion: int) -> None:
-        self.gains, self.chance, self._between = _atoms(law, cuts, _ATOMS + 61 * opinion)
-        self.joint = np.array([self._aged(law, group, ageing) for group in ages])
+        self.gains, self.chance, between = _atoms(law, cuts, _ATOMS + 61 * opinion)
+        if ages == [range(1)] or len(self.gains) == 1:
+            self.joint = np.array([np.diag(self.chance)] * len(ages))
+        elif memoryless(law):
+            self.joint = np.array([np.outer(self.chance, self.chance)] * len(ages))
+        else:
+            self.joint = np.array([self._onto_the_law(joint) for joint in ageing.joint(between)])
+        if ages[0] == range(1):
+            self.joint[0] = np.diag(self.chance)
         self.samples = ageing.samples
 
-    def _aged(self, law: Law, ages: range, ageing: Ageing) -> Array:
-        if ages == range(1) or len(self.gains) == 1:
-            return np.diag(self.chance)
-        return np.outer(self.chance, self.chance) if memoryless(law) else self._counted(ageing.pairs(ages))
-
-    def _counted(self, pairs: Pairs) -> Array:
-        """The pairs by atom, moved rank for rank onto the law, so that only their dependence is estimated."""
-        size = len(self.gains)
-        index: NDArray[np.int64] = cells_of(pairs.then, self._between) * size + cells_of(
-            pairs.now, self._between
-        )
-        counts = np.bincount(index, pairs.weight, size * size).reshape(size, size)
-        then, now = (_by_rank(counts.sum(axis=axis), self.chance) for axis in (1, 0))
-        return np.asarray(then.T @ counts @ now)
+    def _onto_the_law(self, joint: Array) -> Array:
+        """An estimated joint law, moved rank for rank onto the true one, so that only its dependence is kept."""
+        then, now = (_by_rank(joint.sum(axis=axis), self.chance) for axis in (1, 0))
+        return np.asarray(then.T @ joint @ now)
 
 
 def _finite(law: Law) -> tuple[Array, Array] | None:

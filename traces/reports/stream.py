@@ -1,12 +1,12 @@
 """The reports of one run, from the true gains to what the transmitters know in each block."""
 
-import math
 from collections import deque
+from typing import TypeVar
 
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.compiled import Input, Output, OutputGrid, loop
+from ...common.compiled import Input, Output, OutputGrid, kernel, loop
 from ..gains import Gains
 from ..states import States
 from .csi import Csi
@@ -14,6 +14,8 @@ from .quantiser import Quantiser, cells_of
 
 #: The number of the estimation noise's random stream, which follows the four links'.
 ESTIMATION = 4
+
+Real = TypeVar("Real", float, Array)
 
 
 class Reports:
@@ -50,7 +52,7 @@ class Reports:
         """What is sent back of these gains, with shape (4, blocks)."""
         reports = np.array(gains)
         if self._csi.error:
-            _estimate(self._rng, 1 - self._csi.error, self.spreads, np.empty(8), reports)
+            _estimate_each(self._rng, 1 - self._csi.error, self.spreads, np.empty(8), reports)
         for link, (edges, levels) in enumerate(self.quantisers):
             levels.take(cells_of(reports[link], edges), out=reports[link], mode="clip")
         return reports
@@ -66,17 +68,23 @@ class Reports:
         return collected
 
 
+@kernel
+def estimate(gain: Real, kept: float, real: Real, imaginary: Real) -> Real:
+    """|sqrt(1 - e) g + sqrt(e E[h]) w|^2, given the share 1 - e that is `kept`, and the two parts of the noise.
+
+    e is the error, g is the true amplitude and w is unit complex Gaussian noise. The estimate keeps the mean gain
+    and, on a Rayleigh link, the whole law.
+    """
+    return (np.sqrt(kept * gain) + real) ** 2 + imaginary**2
+
+
 @loop
-def _estimate(
+def _estimate_each(
     rng: np.random.Generator, kept: float, spreads: Input, noise: Output, gains: OutputGrid
 ) -> None:
-    """Replace each gain by |sqrt(1 - e) g + sqrt(e E[h]) w|^2, where e is the error.
-
-    g is the true amplitude and w is unit complex Gaussian noise. The estimate keeps the mean gain and, on a
-    Rayleigh link, the whole law. Each block has eight noises: the four links' real parts, then the imaginary.
-    """
+    """Replace each gain by its estimate. A block has eight noises: the four real parts, then the imaginary."""
     for i in range(gains.shape[1]):
         for part in range(8):
             noise[part] = spreads[part % 4] * rng.standard_normal()
         for link in range(4):
-            gains[link, i] = (math.sqrt(kept * gains[link, i]) + noise[link]) ** 2 + noise[link + 4] ** 2
+            gains[link, i] = estimate(gains[link, i], kept, noise[link], noise[link + 4])
