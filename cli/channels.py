@@ -14,15 +14,14 @@ def trace(
     with plain_messages():
         from ..common.errors import warn
         from ..sim.scenario import resolved
-        from ..traces import Trace
         from ..traces.export import export
 
         opened = open_scenario(scenario, blocks=blocks, seed=seed)
         check_suffix(out)
         table, channel = opened.table, opened.channel
         total, dropped = table.blocks, ""
-        if isinstance(channel, Trace):
-            total, dropped = len(channel), f"; {channel.dropped:,} rows dropped for a missing link"
+        if trace := channel.record():
+            total, dropped = trace["rows"], f"; {trace['dropped']:,} rows dropped for a missing link"
             if blocks not in (None, total):
                 warn("a measured trace is written whole: --blocks has no effect")
         with progress_bar("Writing", total) as advance:

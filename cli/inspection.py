@@ -109,7 +109,6 @@ def _inspect_scenario(
     from ..analysis.inspection import inspect_scenario, plot_inspection
     from ..analysis.reports.run import losses
     from ..common.storage import FIGURE, atomic
-    from ..traces import Trace
 
     scenario = open_scenario(name)
     pictures = [folder / f"inspect.{form}" for form in figure_formats(figures, width) or DEFAULT_FORMATS]
@@ -119,9 +118,9 @@ def _inspect_scenario(
         drawn = plot_inspection(inspection, width=width)
         for draft in drafts:
             save_figure(drawn, draft)
-    if isinstance(channel := scenario.channel, Trace):
-        counts = f"{len(channel):,} rows used; {channel.dropped:,} rows dropped for a missing link."
-        say(f"{counts}{losses(channel.losses)}\n")
+    if trace := scenario.channel.record():
+        counts = f"{trace['rows']:,} rows used; {trace['dropped']:,} rows dropped for a missing link."
+        say(f"{counts}{losses(trace['losses'])}\n")
     show_report(_channel_report(inspection))
     say(f"The figure is {' and '.join(map(str, pictures))}")
 

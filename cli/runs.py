@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
     from ..policies import Policy
     from ..sim import Scenario
+    from ..sim.info import Findings
     from ..sim.own.building import Recipe
 
 NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
@@ -131,7 +132,7 @@ def simulate(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
         given = _given(policy, opened)
-        _run(opened, lambda: (given, {}), _Output(out, force, not no_blocks, figures, width), workers)
+        _run(opened, lambda: (given, None), _Output(out, force, not no_blocks, figures, width), workers)
 
 
 class _Output(NamedTuple):
@@ -144,7 +145,7 @@ class _Output(NamedTuple):
 
 def _run(
     scenario: "Scenario",
-    prepare: "Callable[[], tuple[Sequence[Policy], dict[str, Any]]]",
+    prepare: "Callable[[], tuple[Sequence[Policy], Findings | None]]",
     output: _Output,
     workers: int,
 ) -> None:
@@ -155,10 +156,9 @@ def _run(
     from ..common.storage import staged
     from ..sim.run import RUN
     from ..sim.scenario import run_scenario
-    from ..traces import Trace
 
     table, channel = scenario.table, scenario.channel
-    total = channel.blocks if isinstance(channel, Trace) else table.blocks * table.replications
+    total = channel.blocks or table.blocks * table.replications
     formats = figure_formats(output.figures, output.width) or DEFAULT_FORMATS
     with folder_for(output.folder, scenario.name) as folder, staged(folder, RUN, force=output.force) as stage:
         policies, found = prepare()
@@ -175,22 +175,22 @@ def _run(
 
 
 def _compared(
-    scenario: "Scenario", own: "Sequence[Policy]", savings: Callable[[], dict[str, Any]] | None
-) -> "tuple[list[Policy], dict[str, Any]]":
+    scenario: "Scenario", own: "Sequence[Policy]", savings: "Callable[[], Findings] | None"
+) -> "tuple[list[Policy], Findings]":
     """The scenario's policies and the user's, with the cut-set bound and any savings."""
     from ..common.errors import warn
     from ..sim.bound import bounding
 
     with bounding(scenario) as finish:
-        saved = savings() if savings else {"notes": []}
+        saved: Findings = savings() if savings else {"notes": []}
         policies = [*_solved(scenario, scenario.table.policies), *own]
         bound = finish()
     for note in bound["notes"]:
         warn(note)
-    return policies, saved | bound | {"notes": saved["notes"] + bound["notes"]}
+    return policies, {**saved, **bound, "notes": saved["notes"] + bound["notes"]}
 
 
-def _savings(scenario: "Scenario", baseline: str, own: "Sequence[Recipe]") -> dict[str, Any]:
+def _savings(scenario: "Scenario", baseline: str, own: "Sequence[Recipe]") -> "Findings":
     from ..analysis.savings import power_savings
     from ..common.errors import warn
     from ..common.thread_warnings import collected

@@ -4,15 +4,15 @@ import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
 
 from ..common.thread_warnings import collected, routing
 from ..policies.dual.cut_set import cut_set_bound
 from ..traces.trace import Trace
+from .info import Findings
 from .scenario import Scenario
 
 
-def bound_findings(scenario: Scenario, *, simulated: bool = True) -> dict[str, Any]:
+def bound_findings(scenario: Scenario, *, simulated: bool = True) -> Findings:
     """The `outer_bound`, where the objective has one and some scheme meets the floors, and any `notes` on it.
 
     For a trace with `fit`, that bounds the analytical values, which belong to the fitted rows. If the other rows
@@ -22,17 +22,19 @@ def bound_findings(scenario: Scenario, *, simulated: bool = True) -> dict[str, A
         return {"notes": []}
     with collected() as notes:
         bound = scenario.outer_bound()
-    findings: dict[str, Any] = {} if math.isnan(bound) else {"outer_bound": bound}
-    if simulated and isinstance(trace := scenario.channel, Trace) and trace.fit:
+    findings = Findings(notes=notes) if math.isnan(bound) else Findings(notes=notes, outer_bound=bound)
+    if simulated and (trace := scenario.channel).fit and trace.blocks:
         with collected() as doubts:
-            bound = cut_set_bound(Trace(*trace.replay()(trace.blocks)), scenario.table.problem)
+            bound = cut_set_bound(
+                Trace(*trace.stream(0, scenario.table.block_duration)(trace.blocks)), scenario.table.problem
+            )
         findings["held_out_bound"] = None if math.isnan(bound) else bound
-        notes = [*notes, *(f"on the rows that were run, {doubt}" for doubt in doubts if doubt not in notes)]
-    return findings | {"notes": notes}
+        notes += [f"on the rows that were run, {doubt}" for doubt in doubts if doubt not in notes]
+    return findings
 
 
 @contextmanager
-def bounding(scenario: Scenario) -> Iterator[Callable[[], dict[str, Any]]]:
+def bounding(scenario: Scenario) -> Iterator[Callable[[], Findings]]:
     """Find the bound on a spare core. This yields a function that waits for its findings."""
     _ = scenario.channel.states  # Made once, here, and not by both threads.
     with routing(), ThreadPoolExecutor(1) as spare:

@@ -19,14 +19,14 @@ _MOST_WITHOUT_FEEDBACK = 0.05
 _SETTLED = 1000
 
 
-def run_notes(plan: Plan, summary: Summary, blocks: int) -> Iterator[str]:
-    """Every warning about a simulated run. `blocks` counts all its replications."""
-    length = blocks // plan.settings.replications
+def run_notes(plan: Plan, summary: Summary) -> Iterator[str]:
+    """Every warning about a simulated run."""
+    length = summary.blocks // plan.settings.replications
     simulated: dict[str, Metrics] = {
         str(name): dict(zip(rows["metric"], rows["empirical"], strict=True))
         for name, rows in summary.table.groupby("policy")
     }
-    yield from _notes(plan, summary, blocks)
+    yield from _notes(plan, summary, summary.blocks)
     yield from _budget_notes(plan)
     yield from _start_notes(plan, simulated, length)
     yield from plan.link.run_notes(simulated)

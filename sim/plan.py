@@ -20,6 +20,7 @@ from ..policies.rates import LinkSnr, Pair
 from ..policies.response.radio import Radio
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
+from ..traces.source import GainSource
 from ..traces.trace import Trace
 from .engine.events import EPOCH, Transmit
 from .estimates.outlook import Outlook, Subject, foresee
@@ -69,7 +70,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Plan:
-    channel: Channel | Trace
+    channel: GainSource
     entries: tuple[Entry, ...]
     settings: Settings
     outlook: Outlook
@@ -86,8 +87,7 @@ class Plan:
         """Whether one block's rates and powers are known to be independent of all the others'."""
         csi = self.settings.csi
         return (
-            isinstance(self.channel, Channel)
-            and self.channel.correlation_time(self.settings.block_duration) == 1
+            self.channel.correlation_time(self.settings.block_duration) == 1
             and (csi.delay, csi.period) == (0, 1)
             and not any(entry.learning_period for entry in self.entries)
         )
@@ -112,7 +112,7 @@ def make_plan(
                     f"but this run uses {json.dumps(ours)}"
                 )
     check_combination({*features, *_features(channel, solved.values(), settings)})
-    if isinstance(channel, Trace):
+    if channel.blocks:
         settings = settings.replace(blocks=channel.blocks, precision=None)
     check_range(states, settings.noise)
     _check_delay(settings)
@@ -138,7 +138,7 @@ def make_plan(
             Entry(name, policy, meter, budgets[name], analytical, errors, goal, share, link, reference)
         )
         subjects[name] = Subject(partial(_tallied, allocate, meter), informed.values, predicted)
-    outlook = foresee(channel, subjects, settings) if isinstance(channel, Channel) else Outlook()
+    outlook = foresee(channel, subjects, settings) if channel.laws else Outlook()
     absolute = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
     return Plan(channel, tuple(entries), settings, outlook, absolute)
 
@@ -183,7 +183,7 @@ def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[
 
 def _features(channel: Channel | Trace, solved: Iterable[Solution], settings: Settings) -> set[str]:
     features = settings.features.union(*(policy.rule.features for policy in solved))
-    if isinstance(channel, Trace):
+    if channel.blocks:
         resized = "blocks" in settings.model_fields_set and settings.blocks != channel.blocks
         features |= {TRACE, "blocks"} if resized else {TRACE}
     return features
@@ -238,14 +238,14 @@ def _under_reports(
     """The analytical values of a policy that was solved for imperfect reports, under those of this run."""
     if (theirs := policy.rule.solved_for) is None:
         return None
-    for key in ("csi",) if isinstance(channel, Trace) else ("csi", "block_duration"):
+    for key in ("csi", "block_duration") if channel.laws else ("csi",):
         solved, used = (
             json.dumps(own.model_dump(exclude_none=True)[key]) for own in (theirs, settings.reporting)
         )
         if solved != used:
             warn(f"policy {name!r} was solved for {key} {solved}, but this run uses {used}")
     expected = policy.rule.under_reports(channel, settings.reporting, settings)
-    if isinstance(channel, Trace) and not channel.fit and expected and expected.values == policy.analytical:
+    if not (channel.laws or channel.fit) and expected and expected.values == policy.analytical:
         warn(
             f"the result of {name!r} is in-sample: it learnt what a report implies from the very rows that it "
             "runs on, which flatters it; set fit = 0.5 in [trace] to run it on rows that it has not seen"

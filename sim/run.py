@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
@@ -18,6 +18,7 @@ from ..policies.formulas.meter import OUTAGE
 from ..policies.goal import HEADLINES
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
+from .info import RunInfo
 
 FIGURES = ("comparison", "convergence", "power", "learning")
 #: No file on Windows can have one of these stems.
@@ -34,7 +35,7 @@ class Run:
 
     summary: pd.DataFrame
     tallies: pd.DataFrame
-    info: Mapping[str, Any]
+    info: RunInfo
     folder: Path | None = None
 
     def __repr__(self) -> str:
@@ -135,7 +136,7 @@ def load_run(folder: PathLike) -> Run:
     tallies, beside = read_table(folder / TALLIES, "tallies")
     if beside != info | {"kind": "tallies"}:
         raise InputError(f"{folder}: summary.parquet and tallies.parquet come from different runs")
-    return Run(summary.to_pandas(), tallies.to_pandas(), info, folder)
+    return Run(summary.to_pandas(), tallies.to_pandas(), cast(RunInfo, info), folder)
 
 
 def policy_files(names: Iterable[str], reserved: Container[str] = _WINDOWS_DEVICES) -> dict[str, str]:

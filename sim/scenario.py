@@ -34,6 +34,7 @@ from ..traces.channel_table import ChannelTable
 from ..traces.measured import TraceTable
 from ..traces.trace import Trace
 from .execution import execute, run_stage
+from .info import Findings
 from .plan import Plan, Policies, make_plan
 from .replications import Progress
 from .run import Run
@@ -237,7 +238,7 @@ def run_scenario(
     stage: Stage | None,
     log_blocks: bool,
     progress: Progress | None,
-    findings: Mapping[str, Any] | None = None,
+    findings: Findings | None = None,
 ) -> Run:
     """`Scenario.simulate`, for a caller that has more to put on the stage."""
     plan = plan_of(scenario, policies)

@@ -1,7 +1,6 @@
 """A run of theory alone: a summary of analytical values, with no block simulated."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -9,8 +8,8 @@ import pandas as pd
 from ..common.errors import warn
 from ..policies.certification import unmet_floors
 from ..policies.combinations import THEORY, check_combination
-from ..policies.solution import Solution
 from .estimates.summary import COLUMNS, basis
+from .info import run_info
 from .plan import Entry, Plan
 from .run import Run
 from .scenario import Scenario
@@ -34,21 +33,8 @@ def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
         if entry.floor_share < 1:
             warn(unmet_floors(entry.name, plan.settings.goal, entry.floor_share))
     rows = [row for entry in plan.entries for row in _rows(plan, entry)]
-    policies = [
-        {
-            "name": entry.name,
-            "certificate": asdict(entry.policy.certificate) if isinstance(entry.policy, Solution) else None,
-            "floor_share": entry.floor_share,
-        }
-        for entry in plan.entries
-    ]
-    info = {"scenario": dict(scenario), "blocks": 0, "precision": None, "policies": policies}
     tallies = pd.DataFrame({"policy": [entry.name for entry in plan.entries], "blocks": 0})
-    return Run(
-        pd.DataFrame(rows, columns=COLUMNS),
-        tallies,
-        info | {"in_watts": plan.in_watts, "logs": [], "notes": []},
-    )
+    return Run(pd.DataFrame(rows, columns=COLUMNS), tallies, run_info(plan, scenario))
 
 
 def warn_of_limits(plan: Plan) -> None:

@@ -1,6 +1,5 @@
 """The joint law of the four links, for the solver, and its stream of blocks, for the simulator."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -8,10 +7,13 @@ import numpy as np
 
 from ..common.arrays import Array, are_levels
 from ..common.errors import InputError, suggest
+from ..common.storage import Sources
+from ..common.units import count
 from .gains import LINKS, Gains
 from .laws import protocol
 from .laws.protocol import Law
 from .quadrature import joint_rule
+from .source import Stream
 from .states import States
 from .trace import Trace
 
@@ -28,6 +30,10 @@ class Channel:
     h20: Law | str
     h12: Law | str
     h21: Law | str
+
+    # As a `GainSource`, laws suit a run of any length, hold no rows out, and come from no file.
+    blocks = fit = None
+    sources = Sources()
 
     def __post_init__(self) -> None:
         for link in LINKS:
@@ -52,7 +58,7 @@ class Channel:
         in_fades = None if fades or parts == 1 else partial(replace(self)._states, fades=True)
         return States(self._spread(columns, len(probability)), probability, parts, in_fades)
 
-    def stream(self, seed: int, block_duration: float, replication: int = 0) -> Callable[[int], Gains]:
+    def stream(self, seed: int, block_duration: float, replication: int = 0) -> Stream:
         """A function whose calls return the next so many blocks.
 
         Each link has a generator of its own, fixed by the seed, the replication and the link's name.
@@ -62,6 +68,15 @@ class Channel:
             for link, law in self.laws.items()
         }
         return lambda blocks: self._spread({link: draw(blocks) for link, draw in draws.items()}, blocks)
+
+    def sample(
+        self, blocks: int, seed: int, block_duration: float, replication: int = 0
+    ) -> tuple[Stream, int]:
+        """The `stream` for the other arguments, and the number of `blocks` to take from it."""
+        return self.stream(seed, block_duration, replication), count(blocks, "blocks")
+
+    def record(self) -> None:
+        """Laws need no record in a run, since its scenario describes them."""
 
     def correlation_time(self, block_duration: float) -> float:
         """Blocks per independent sample, on the slowest link."""

@@ -10,6 +10,7 @@ from ..common.storage import PathLike, atomic, table_writer
 from ..common.units import count, number
 from .channel import Channel
 from .gains import LINKS
+from .source import GainSource
 from .trace import Trace
 
 _ROW_GROUP = 262_144
@@ -31,7 +32,7 @@ def write_trace(
 
 
 def export(
-    channel: Channel | Trace,
+    channel: GainSource,
     path: PathLike,
     blocks: int,
     seed: int,
@@ -41,13 +42,10 @@ def export(
     progress: Callable[[int], None] | None,
 ) -> int:
     """`write_trace`, with `details` added to the file's metadata."""
-    if isinstance(channel, Trace):
-        blocks, draw, inputs = len(channel), channel.replay(whole=True), channel.sources
-    else:
-        blocks, draw, inputs = count(blocks, "blocks"), channel.stream(seed, block_duration), frozenset()
+    draw, blocks = channel.sample(blocks, seed, block_duration)
     schema = pa.schema([("block", pa.int64()), *((name, pa.float64()) for name in ("time", *LINKS))])
     with (
-        atomic(path, "trace", force=force, inputs=inputs) as draft,
+        atomic(path, "trace", force=force, inputs=channel.sources) as draft,
         table_writer(draft, schema, "trace", {**details, "seed": seed}, use_dictionary=False) as writer,
     ):
         for start in range(0, blocks, _ROW_GROUP):

@@ -1,6 +1,6 @@
 """A recorded sequence of gains, which is both a channel to replay and its own empirical law."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,8 @@ from ..common.errors import InputError
 from ..common.storage import Sources
 from ..common.units import number
 from .gains import LINKS, Gains
+from .laws.protocol import Law
+from .source import Stream, TraceRecord
 from .states import States
 
 
@@ -70,7 +72,29 @@ class Trace:
         fitted = self.gains.take(slice(self._first_replayed or None))
         return States(fitted, np.full(fitted.blocks, 1 / fitted.blocks))
 
-    def replay(self, *, whole: bool = False) -> Callable[[int], Gains]:
+    @property
+    def laws(self) -> dict[str, Law]:
+        """Measured links have no fading laws."""
+        return {}
+
+    def stream(self, seed: int, block_duration: float, replication: int = 0) -> Stream:
+        """The rows that a run replays, which are the same whatever the arguments."""
+        return self.replay()
+
+    def sample(
+        self, blocks: int, seed: int, block_duration: float, replication: int = 0
+    ) -> tuple[Stream, int]:
+        """All the rows, the fitted ones included, and their number, whatever the arguments."""
+        return self.replay(whole=True), len(self)
+
+    def correlation_time(self, block_duration: float) -> None:
+        """No law tells it, so a run estimates it from the blocks themselves."""
+
+    def record(self) -> TraceRecord:
+        """What a run records of the trace."""
+        return TraceRecord(rows=len(self), dropped=self.dropped, fit=self.fit, losses=self.losses)
+
+    def replay(self, *, whole: bool = False) -> Stream:
         """A function whose calls return the next so many blocks of the run, or of the `whole` trace."""
         position = 0 if whole else self._first_replayed
 

@@ -124,7 +124,7 @@ def _setting(
     table, channel = scenario.table, scenario.channel
     check_combination({REGIONS, *table.features, *map(policy_feature, table.policies)}, scenario.name)
     settings = _Setting(**{key: getattr(table, key) for key in _USED if key in table.model_fields_set})
-    record = resolved(scenario, channel.blocks if isinstance(channel, Trace) else settings.blocks)
+    record = resolved(scenario, channel.blocks or settings.blocks)
     return (
         channel,
         settings,

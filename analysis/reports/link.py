@@ -59,7 +59,7 @@ def goodput_remark(run: Run) -> str:
 
 
 def _frames(run: Run, cells: _Cells) -> Report:
-    codes = {policy["name"]: policy["code"] for policy in run.info["policies"]}
+    codes = {policy["name"]: policy["code"] or {} for policy in run.info["policies"]}
     yield TextTable(
         "Frames, and the share that failed to decode",
         ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],

@@ -123,6 +123,7 @@ def _distance_to_bound(run: Run) -> str:
 def _distance_to_held_out_bound(run: Run) -> str:
     """The share that the best policy reached and, if it did so unfairly, the best share that was reached fairly."""
     bound, faults = run.info["held_out_bound"], unfair(run)
+    assert bound is not None
     reached = metric_rows(run, goal_of(run).headline)["empirical"] / bound
     best, fair = str(reached.idxmax()), reached.drop(list(faults))
     text = (

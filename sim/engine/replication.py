@@ -10,7 +10,6 @@ from ...policies.response.radio import Radio
 from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, Reports
-from ...traces.trace import Trace
 from ..estimates.checkpoints import Checkpoints
 from ..estimates.tally import Tallies
 from ..link.arrivals import arrivals
@@ -44,11 +43,8 @@ def replicate(
         [PacketQueue(user, settings, ledger) for user in (0, 1) if settings.traffic] for ledger in ledgers
     ]
 
-    if isinstance(plan.channel, Trace):
-        gains = epochs(plan.channel.replay(), settings.blocks, ahead=False)
-    else:
-        draw = plan.channel.stream(settings.seed, settings.block_duration, replication)
-        gains = epochs(draw, settings.blocks, ahead=spare_core)
+    stream = plan.channel.stream(settings.seed, settings.block_duration, replication)
+    gains = epochs(stream, settings.blocks, ahead=spare_core and bool(plan.channel.laws))
     known, offered = _sources(env, plan, replication, gains)
     received = [
         entry.link.wire(

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from ...traces.channel import Channel
 from ...traces.correlation import integrated_time
 from ..plan import Plan
 from .intervals import BatchChoice, Batching
@@ -26,7 +25,8 @@ def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer:
     if plan.memoryless and not link_layer:
         return BatchChoice(Batching(segments), 1.0, _FEWEST * _SCANT if blocks < _FEWEST * _SCANT else None)
     watched = _RATES + _QUEUES * link_layer
-    memory = max(_known_memory(plan), *(_seen_memory(table, watched) for table in tables))
+    fading = plan.channel.correlation_time(plan.settings.block_duration) or 1
+    memory = max(fading, plan.settings.csi.period, *(_seen_memory(table, watched) for table in tables))
     pools = tables[0]["replication"].nunique()
     if pools >= _FEWEST and (blocks < pools * _AMPLE * memory or pools < plan.settings.replications):
         return BatchChoice(Batching(pools), min(memory, plan.settings.blocks))
@@ -37,14 +37,6 @@ def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer:
     # shorter, and get intervals a few percent wider than they need.
     inflation = 1 + min(6 * (memory - 1) * batches / blocks, 1.0)
     return BatchChoice(Batching(batches, inflation), memory, needed if blocks < needed else None)
-
-
-def _known_memory(plan: Plan) -> float:
-    settings = plan.settings
-    fading = (
-        plan.channel.correlation_time(settings.block_duration) if isinstance(plan.channel, Channel) else 1
-    )
-    return max(fading, settings.csi.period)
 
 
 def _seen_memory(segments: pd.DataFrame, watched: list[str]) -> float:

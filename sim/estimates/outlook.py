@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ...policies.rates import LinkSnr
-from ...traces.channel import Channel
+from ...traces.source import GainSource
 from ..settings import Settings
 from .forms import forms, summed
 from .intervals import ROUNDING
@@ -45,7 +45,7 @@ class Outlook:
         return max((float(spread.skew.max()) for spread in spreads if spread), default=0.0)
 
 
-def foresee(channel: Channel, subjects: Mapping[str, Subject], settings: Settings) -> Outlook:
+def foresee(channel: GainSource, subjects: Mapping[str, Subject], settings: Settings) -> Outlook:
     goal = settings.goal
     states = channel.states.fades if goal.target else channel.states
     every = {metric: forms(metric, goal) for metric in goal.names}

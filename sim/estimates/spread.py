@@ -14,8 +14,8 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...policies.rates import Values
-from ...traces.channel import Channel
 from ...traces.laws.factors import Factor, cell_edges, factors
+from ...traces.source import GainSource
 from ...traces.states import States
 
 #: A run is too short until the square of its mean's skewness is under 1 / this. That takes this many meetings
@@ -79,7 +79,7 @@ class _Excess(NamedTuple):
 
 
 def spread_of(
-    channel: Channel,
+    channel: GainSource,
     states: States,
     deviations: Callable[[slice], Array],
     rounding: Array,
@@ -140,7 +140,7 @@ def _moments(values: Array, probabilities: Array) -> Array:
 class _Table:
     """Each quantity's mean in each cell of some links' gains."""
 
-    def __init__(self, channel: Channel, states: States, links: Sequence[str], quantities: int) -> None:
+    def __init__(self, channel: GainSource, states: States, links: Sequence[str], quantities: int) -> None:
         most = round(_JOINT_CELLS ** (1 / len(links))) if len(links) > 1 else None
         self._states, self._links = states, links
         self.edges = [cell_edges(channel.laws[link], most) for link in links]

@@ -9,7 +9,6 @@ import pandas as pd
 
 from ...policies.goal import LEAST_RATE, RATES
 from ...policies.rates import Pair, Powers
-from ...traces.trace import Trace
 from ..link.metrics import LinkSums
 from ..plan import Entry, Plan
 from .batching import choose_batching
@@ -37,6 +36,7 @@ class Summary:
 
     table: pd.DataFrame
     segments: pd.DataFrame
+    blocks: int
     batching: Batching
     blocks_needed: dict[str, float]
     rarest: str | None
@@ -76,7 +76,7 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     together = pd.concat(segments, names=["policy"]).reset_index(0).reset_index(drop=True)
     cause = rarest if foreseen == ergodic > blocks else None
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return Summary(table, together, choice.batching, needed, cause, plan.settings.goal.headline)
+    return Summary(table, together, blocks, choice.batching, needed, cause, plan.settings.goal.headline)
 
 
 def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> bool:
@@ -101,9 +101,9 @@ def basis(plan: Plan, entry: Entry) -> str | None:
     """Why a policy's analytical values are no independent prediction of this run, if they are not."""
     if entry.reference:
         return "reference"
-    if isinstance(plan.channel, Trace):
-        return "by construction" if plan.channel.fit is None else "held out"
-    return None
+    if plan.channel.fit:
+        return "held out"
+    return None if plan.channel.laws else "by construction"
 
 
 def _ergodic(

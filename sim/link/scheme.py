@@ -6,7 +6,7 @@ which scheme it is.
 """
 
 from collections.abc import Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypedDict
 
 import numpy as np
 import simpy
@@ -14,8 +14,7 @@ import simpy
 from ...policies.goal import Goal
 from ...policies.metrics import Integrator
 from ...policies.protocol import Allocate
-from ...traces.channel import Channel
-from ...traces.trace import Trace
+from ...traces.source import GainSource
 from ..engine.events import EPOCH
 from ..engine.recorder import Ledger
 from ..settings import Settings
@@ -42,7 +41,7 @@ class DesignInputs(NamedTuple):
     allocate: Allocate
     goal: Goal
     analytical: Metrics
-    channel: Channel | Trace
+    channel: GainSource
     integrator: Integrator
 
 
@@ -64,6 +63,18 @@ class Wiring(NamedTuple):
     queues: list[PacketQueue]
     ledger: Ledger
     rng: np.random.Generator
+
+
+class LinkRecord(TypedDict, total=False):
+    """The keys that link schemes add to a policy's record in `Run.info`. Each is None under the other schemes.
+
+    Attributes:
+        code: With frames, the fields of their `Code`.
+        relaying: With adaptive relaying, the fields of its `Relaying`.
+    """
+
+    code: dict[str, Any] | None
+    relaying: dict[str, Any] | None
 
 
 class LinkScheme:
@@ -109,7 +120,7 @@ class LinkScheme:
         """Warnings about this policy, given its name and its simulated metrics."""
         yield from ()
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> LinkRecord:
         """Its design, as keys to add to the policy's record in `Run.info`."""
         return {}
 

@@ -23,7 +23,6 @@ from ...policies.tables.table import TablePolicy
 from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, Reports
-from ...traces.trace import Trace
 from ..scenario import Scenario
 
 #: A policy is tried on this many of the blocks that are drawn from a fading law.
@@ -74,10 +73,8 @@ def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:
         yield channel.states.fades.gains
     if not simulated:
         return
-    if isinstance(channel, Trace):
-        gains = channel.replay()(channel.blocks)
-    else:
-        gains = channel.stream(settings.seed, settings.block_duration)(min(settings.blocks, _TRIED_BLOCKS))
+    blocks = channel.blocks or min(settings.blocks, _TRIED_BLOCKS)
+    gains = channel.stream(settings.seed, settings.block_duration)(blocks)
     yield gains
     if not settings.csi.perfect:
         yield Reports(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION)).known(0, gains)

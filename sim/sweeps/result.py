@@ -139,7 +139,7 @@ def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracke
         places += [point["place"]] * len(run.summary)
         points.append(
             point
-            | {key: run.info[key] for key in ("blocks", "precision", "notes")}
+            | {"blocks": run.info["blocks"], "precision": run.info["precision"], "notes": run.info["notes"]}
             | {
                 "weights": run.info["scenario"]["weights"],
                 "folder": run.folder.relative_to(folder).as_posix(),

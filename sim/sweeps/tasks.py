@@ -19,6 +19,7 @@ from ..bound import bound_findings
 from ..conclusion import conclude
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
+from ..info import Findings
 from ..own.building import build_all
 from ..own.fingerprint import fingerprint
 from ..plan import Plan
@@ -31,7 +32,7 @@ from .points import Point
 #: Points that differ only in what follows solving, such as the seed, share their policies. The reports follow
 #: solving too, except for the aware policies, whose tables are large.
 _solved: dict[tuple[str, str, Reporting | None], tuple[Solution, list[str]]] = {}
-_bounds: dict[tuple[str, bool], dict[str, Any]] = {}
+_bounds: dict[tuple[str, bool], Findings] = {}
 _MOST_SOLVED, _MOST_AWARE = 1024, 4
 
 

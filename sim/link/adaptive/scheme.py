@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import Any
 
 import simpy
 
 from ...settings import Settings
 from ..metrics import LinkSums, Metrics, Row
-from ..scheme import DesignInputs, LinkScheme, Wiring
+from ..scheme import DesignInputs, LinkRecord, LinkScheme, Wiring
 from ..traffic import offered_rate, packet_metrics
 from .backlog import MOST_WAITING
 from .design import Relaying
@@ -78,5 +77,5 @@ class AdaptiveRelaying(LinkScheme):
                 "decoding delay mostly reflects the length of the run; lower protocol.backoff"
             )
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> LinkRecord:
         return {"relaying": asdict(self.relaying)}

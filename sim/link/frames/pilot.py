@@ -9,9 +9,9 @@ from ....common.errors import InputError
 from ....policies.allocation import Allocation
 from ....policies.metrics import Integrator
 from ....policies.rates import LinkSnr
-from ....traces.channel import Channel, generator
+from ....traces.channel import generator
 from ....traces.reports import ESTIMATION, Reports
-from ....traces.trace import Trace
+from ....traces.source import GainSource
 from ...settings import Settings
 
 #: A pilot lasts this many correlation times, within these limits in blocks.
@@ -23,7 +23,7 @@ _SEED, _REPLICATION = 0, 2**31
 
 def term_statistics(
     allocate: Callable[[LinkSnr], Allocation],
-    channel: Channel | Trace,
+    channel: GainSource,
     integrator: Integrator,
     settings: Settings,
 ) -> tuple[Array, Array]:
@@ -51,15 +51,13 @@ def term_statistics(
     return mean, np.sqrt(np.where(variance > 1e-12 * square, variance, 0))
 
 
-def _pilot(channel: Channel | Trace, settings: Settings) -> Iterator[tuple[LinkSnr, LinkSnr]]:
+def _pilot(channel: GainSource, settings: Settings) -> Iterator[tuple[LinkSnr, LinkSnr]]:
     """Batches of true and known states, from the first report's arrival on."""
     delay = settings.csi.delay
-    if isinstance(channel, Trace):
-        draw, blocks = channel.replay(whole=True), len(channel.states)
-    else:
-        draw = channel.stream(_SEED, settings.block_duration, _REPLICATION)
-        memory = max(channel.correlation_time(settings.block_duration), settings.csi.period)
-        blocks = delay + int(np.clip(_SAMPLES * memory, _SHORTEST, _LONGEST))
+    memory = max(channel.correlation_time(settings.block_duration) or 1, settings.csi.period)
+    wanted = delay + int(np.clip(_SAMPLES * memory, _SHORTEST, _LONGEST))
+    draw, blocks = channel.sample(wanted, _SEED, settings.block_duration, _REPLICATION)
+    blocks = len(channel.states) if channel.fit else blocks
     if delay >= blocks:
         raise InputError(
             f"csi.delay: no report would ever arrive, because the delay is {delay:,} blocks and the fitted part of "

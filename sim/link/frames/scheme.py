@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any
 
 import simpy
 
 from ....common.errors import InputError, roughly
 from ....policies.combinations import ADAPTIVE
-from ....traces.channel import Channel
 from ...settings import Settings
 from ..metrics import LinkSums, Metrics, Row
-from ..scheme import DesignInputs, LinkScheme, Wiring
+from ..scheme import DesignInputs, LinkRecord, LinkScheme, Wiring
 from ..traffic import offered_rate, packet_metrics
 from .codes import Code
 from .decoders import decoders
@@ -39,7 +37,7 @@ class Frames(LinkScheme):
         statistics = term_statistics(inputs.allocate, channel, inputs.integrator, settings)
         self.code = code = Code.design(settings.protocol, inputs.goal, *statistics)
         if code.blocks > settings.blocks:
-            more = ", or raise blocks" if isinstance(channel, Channel) else ""
+            more = "" if channel.blocks else ", or raise blocks"
             raise InputError(
                 f"protocol: a frame of {inputs.name!r} takes {code.codewords:,} x {code.length:,} = "
                 f"{code.blocks:,} blocks, but the run has only {settings.blocks:,}; shorten codeword or frame{more}"
@@ -47,9 +45,7 @@ class Frames(LinkScheme):
         backed_off = [inputs.analytical[rate] * settings.protocol.backoff for rate in ("rate1", "rate2")]
         self.ideal = [rate * (code.fresh / code.codewords) for rate in settings.target_rate or backed_off]
         self.min_blocks = _FEWEST_FRAMES * code.blocks
-        self._correlation_time = (
-            channel.correlation_time(settings.block_duration) if isinstance(channel, Channel) else None
-        )
+        self._correlation_time = channel.correlation_time(settings.block_duration)
 
     def wire(self, wiring: Wiring) -> simpy.Store:
         """The decoders judge each frame, and then the senders learn its fate."""
@@ -96,7 +92,7 @@ class Frames(LinkScheme):
                 f"try {ADAPTIVE}, which loses none; with frames, {self._how_to_lose_fewer()}"
             )
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> LinkRecord:
         return {"code": asdict(self.code)}
 
     def _how_to_lose_fewer(self) -> str:

@@ -1,0 +1,112 @@
+"""What a run records about itself: `Run.info`, which is also the JSON metadata of its Parquet files."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any, NotRequired, TypedDict
+
+from ..policies.solution import Solution
+from ..traces.source import TraceRecord
+from .estimates.summary import Summary
+from .link.scheme import LinkRecord
+from .plan import Entry, Plan
+
+
+class PolicyInfo(LinkRecord):
+    """One policy's record, which includes the design of its link layer.
+
+    Attributes:
+        name: Its name in the run.
+        certificate: The fields of its solver's `Certificate`, or None if it was not solved.
+        learns: Whether it learns as it runs.
+        floor_share: The share of `min_rate` that it can meet, up to 1. Files of version 0.1.0 lack it.
+    """
+
+    name: str
+    certificate: dict[str, Any] | None
+    learns: bool
+    floor_share: float
+
+
+class Findings(TypedDict):
+    """Results about the scenario that a command works out beside the run, and stores with it.
+
+    Attributes:
+        notes: The warnings that were raised.
+        outer_bound: The cut-set bound on the objective, in bit/s/Hz. For a trace with `fit`, on the fitted rows.
+        held_out_bound: That bound on the rows that were run, or None if no scheme meets `min_rate` on them.
+        savings: The rows of `power_savings`.
+    """
+
+    notes: list[str]
+    outer_bound: NotRequired[float]
+    held_out_bound: NotRequired[float | None]
+    savings: NotRequired[list[dict[Any, Any]]]
+
+
+class RunInfo(Findings):
+    """A run's record. It is a plain dict, and one that was read from a file also has the keys of the file's stamp.
+
+    Attributes:
+        scenario: The scenario's keys, with every default filled in.
+        blocks: The blocks simulated, over all replications. It is 0 for a run of theory alone.
+        in_watts: Whether the powers are in watts, and not in a unit of the user's choice. Older files lack it.
+        trace: The size and the losses of the measured trace, or None for fading laws.
+        policies: A record for each policy, in the run's order.
+        precision: The widest relative half-width among the intervals that `precision` watches, or None.
+        logs: The names of the logs in the run's folder, such as "blocks".
+        seed: The seed of a simulated run.
+        batching: The fields of the `Batching` behind a simulated run's intervals.
+        gain_spreads: For each pair of `policies`, the fields of the `Spread` that the fading laws predict for the
+            difference in their objectives.
+        run_id: A random id that the logs carry too, which tells them from those of a later run in the same folder.
+        point: The name of the sweep's point that this run is.
+    """
+
+    scenario: dict[str, Any]
+    blocks: int
+    in_watts: bool
+    trace: TraceRecord | None
+    policies: list[PolicyInfo]
+    precision: float | None
+    logs: list[str]
+    seed: NotRequired[int]
+    batching: NotRequired[dict[str, Any]]
+    gain_spreads: NotRequired[list[dict[str, Any]]]
+    run_id: NotRequired[str]
+    point: NotRequired[str]
+
+
+def run_info(
+    plan: Plan, scenario: Mapping[str, Any], summary: Summary | None = None, notes: Sequence[str] = ()
+) -> RunInfo:
+    """The record of a run that is not yet saved. Without a `summary`, it is a run of theory alone."""
+    info = RunInfo(
+        scenario=dict(scenario),
+        blocks=summary.blocks if summary else 0,
+        in_watts=plan.in_watts,
+        trace=plan.channel.record(),
+        policies=list(map(_policy_info, plan.entries)),
+        precision=summary.precision if summary and math.isfinite(summary.precision) else None,
+        logs=[],
+        notes=list(notes),
+    )
+    if summary:
+        info["seed"], info["batching"] = plan.settings.seed, asdict(summary.batching)
+        info["gain_spreads"] = [
+            {"policies": list(pair), **{key: float(value) for key, value in spread._asdict().items()}}
+            for pair, spread in plan.outlook.gains.items()
+        ]
+    return info
+
+
+def _policy_info(entry: Entry) -> PolicyInfo:
+    return {
+        "name": entry.name,
+        "certificate": asdict(entry.policy.certificate) if isinstance(entry.policy, Solution) else None,
+        "learns": entry.learning_period is not None,
+        "floor_share": entry.floor_share,
+        "code": None,
+        "relaying": None,
+        **entry.link.record(),
+    }
