@@ -39,6 +39,23 @@ def test_every_name_takes_its_arguments_in_their_order(released):
             assert set(listed.replace("=", "").split()) <= keywords, name
 
 
+def test_every_argument_keeps_its_default(released):
+    for name, then in released.get("argument_defaults", {}).items():
+        parameters = inspect.signature(resolve_name(f"coopmac.{name}")).parameters
+        assert (
+            json.loads(json.dumps({argument: parameters[argument].default for argument in then})) == then
+        ), name
+
+
+def test_every_object_keeps_its_attributes(released):
+    names = {"stored": Path(__file__).parent / "stored" / "v1"}
+    for package in (coopmac.traces, coopmac.policies, coopmac.sim, coopmac.analysis):
+        names |= {name: getattr(package, name) for name in package.__all__}
+    for expression, attributes in released.get("attributes", {}).items():
+        made = eval(expression, names)
+        assert not [name for name in attributes.split() if not hasattr(made, name)], expression
+
+
 def test_every_command_takes_its_flags(released):
     commands = typer.main.get_command(app).commands
     for name, flags in released["flags"].items():

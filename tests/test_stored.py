@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains
+from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains, plot_comparison
 from coopmac.cli.app import app
-from coopmac.common.storage import FORMAT_VERSION
+from coopmac.common.storage import FORMAT_VERSION, kind_of
 from coopmac.policies import LinkSnr, Powers, load_policy
 from coopmac.policies.allocation import mean_powers
 from coopmac.sim import load_scenario, simulate
@@ -103,3 +103,72 @@ def test_real_radios_and_goals_keep_their_powers_and_their_report(name, tmp_path
             np.testing.assert_allclose(then[power], sent, rtol=1e-9, atol=1e-12, err_msg=policy)
     assert len(paired_gains(run)) == 6
     assert CliRunner().invoke(app, ["report", str(folder)], catch_exceptions=False).exit_code == 0
+
+
+@pytest.fixture
+def second(tmp_path):
+    """What release 0.2.0 stored. Its figures are blank, to be small."""
+    return shutil.copytree(Path(__file__).parent / "stored" / "v1-0.2.0", tmp_path / "stored")
+
+
+def test_every_table_of_the_second_release_opens_whole(second):
+    results = {name: load_run(second / name) for name in ("ties", "fitted", "link")}
+    results["sweep"] = load_sweep(second / "sweep")
+    results |= {folder: load_run(folder) for folder in results["sweep"].points["folder"]}
+    for folder, result in results.items():
+        for file in (second / folder).glob("*.parquet"):
+            if file.stem != "grid":
+                assert_holds(getattr(result, file.stem), file)
+    regions = load_regions(second / "regions")
+    assert_holds(regions.boundary, second / "regions" / "region.parquet")
+    assert_holds(regions.points, second / "regions" / "points.parquet")
+    gains = pd.DataFrame(read_trace(second / "trace.parquet").gains._asdict())
+    pd.testing.assert_frame_equal(gains, pd.read_parquet(second / "trace.parquet")[gains.columns])
+    assert len(load_policy(second / "subgradient.parquet").history) == 21
+    assert load_policy(second / "link" / "policies" / "online.parquet").name == "online"
+    sent = mean_powers(
+        load_policy(second / "table.parquet").allocate(LinkSnr.checked(LinkSnr([1, 2], [1, 0], 0, 0)))
+    )
+    assert (list(sent.p10), list(sent.p20)) == ([0.5, 1.5], [0.75, 0])
+
+
+def test_the_second_releases_files_are_all_known_as_coopmacs(second):
+    assert not [file for file in second.glob("*/**/*.*") if kind_of(file) is None]
+
+
+@pytest.mark.parametrize(
+    ("folder", "shown"),
+    [
+        ("ties", "Outage probability"),
+        ("fitted", "of it, on the fitted part"),
+        ("link", "still held"),
+        ("sweep", "turns | cut-set bound of the fitted part"),
+        ("regions", "cut-set bound"),
+    ],
+)
+def test_the_second_releases_results_can_be_reported_again(second, folder, shown):
+    result = CliRunner().invoke(app, ["report", str(second / folder), "--format", "markdown"])
+    assert shown in result.stdout
+
+
+def test_a_stored_bound_on_the_fitted_rows_is_drawn_as_such(second):
+    labels = [line.get_label() for line in plot_comparison(load_run(second / "fitted")).axes[0].lines]
+    assert "cut-set bound of the fitted part" in labels
+
+
+@pytest.mark.parametrize("name", ["ties", "fitted"])
+def test_outage_policies_with_ties_and_half_duplex_policies_keep_their_values(second, name):
+    policies = [load_policy(file) for file in (second / name / "policies").iterdir()]
+    now = load_scenario(second / f"{name}.toml").simulate(policies).summary.set_index(["policy", "metric"])
+    then = load_run(second / name).summary.query("policy != 'turns'").set_index(["policy", "metric"])
+    columns = ["analytical", "empirical"]
+    np.testing.assert_allclose(now.loc[then.index, columns], then[columns], rtol=1e-9, atol=1e-12)
+
+
+def test_a_sweep_of_an_earlier_release_runs_again(second):
+    before = set(load_sweep(second / "sweep").points["folder"])
+    line = ["sweep", f"{second}/fitted.toml", "--out", f"{second}/sweep", "--workers", "1"]
+    assert CliRunner().invoke(app, [*line, "--policy", f"{second}/mine.py:Turns"]).exit_code == 0
+    points = load_sweep(second / "sweep").points
+    assert not before & set(points["folder"])
+    assert points["held_out_bound"].notna().all()
