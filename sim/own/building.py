@@ -1,9 +1,9 @@
-"""From what a user gives, a policy or something that builds one from a scenario, to a policy."""
+"""Turn what a user gives, a policy or something that builds one from a scenario, into a policy."""
 
 import inspect
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -27,45 +27,48 @@ Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 @dataclass(frozen=True)
 class Recipe:
-    """A policy that has no name of its own goes by the `label`. It does so in any case if `renamed`."""
+    """How to get a user's policy for any scenario.
+
+    Attributes:
+        source: The policy itself, or a class or function that builds it.
+        label: What messages call it, and its name if it has none of its own.
+        renamed: Whether the label replaces its own name too.
+        code: The text of the file that it was read from, if any.
+    """
 
     source: Any
     label: str
     renamed: bool = False
-    #: The text of the file that it was read from.
     code: bytes = b""
 
     @property
     def follows_scenario(self) -> bool:
         """Whether it is built from the scenario, and so can be built again for other budgets."""
-        if _is_policy(self.source):
-            return False
-        parameters = _parameters(self.source)
-        return any(own.name == "scenario" or _required(own) for own in parameters)
+        return "scenario" in _parameters(self.source) or bool(_required(self.source))
 
     def build(self, scenario: object) -> Policy:
+        """Return the policy for this scenario, under its final name."""
         policy = self.source
         if not _is_policy(policy):
-            named = [
-                own
-                for own in _parameters(policy)
-                if own.name == "scenario" and own.kind != own.POSITIONAL_ONLY
-            ]
-            with blaming(f"building the policy {self.label} from the scenario"):
-                policy = policy(scenario=scenario) if named else policy(*[scenario] * self.follows_scenario)
+            parameter = _parameters(policy).get("scenario")
+            with locating_faults(f"building the policy {self.label} from the scenario"):
+                if parameter and parameter.kind != parameter.POSITIONAL_ONLY:
+                    policy = policy(scenario=scenario)
+                else:
+                    policy = policy(scenario) if self.follows_scenario else policy()
         if not _is_policy(policy):
             raise InputError(f"{self.label} must return a policy, which has `allocate`, not {policy!r:.60}")
         name = self.label if self.renamed else getattr(policy, "name", self.label)
         if not (isinstance(name, str) and name):
             raise InputError(f"the name of the policy {self.label} must be text, not {name!r:.60}")
-        return (
-            renamed(policy, name) if isinstance(policy, Solution | TablePolicy) else OwnPolicy(name, policy)
-        )
+        if isinstance(policy, Solution | TablePolicy):
+            return renamed(policy, name)
+        return OwnPolicy(name, policy)
 
 
 @dataclass(frozen=True)
 class OwnPolicy:
-    """A user's policy, whose faults name their line, and which plain pickle can send to any worker."""
+    """Wraps a user's policy, so that its faults name their line and plain pickle can send it to any worker."""
 
     name: str
     policy: Any
@@ -79,37 +82,39 @@ class OwnPolicy:
         return formula_of(self.policy)
 
     def allocate(self, snr: LinkSnr) -> Allocation:
-        with blaming(f"policy {self.name!r}"):
+        with locating_faults(f"policy {self.name!r}"):
             allocation: Allocation = self.policy.allocate(snr)
         return allocation
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _unpacked, (self.name, Parcel.of(self.policy, self.name))
+        return _unpickle_policy, (self.name, Parcel.of(self.policy, self.name))
 
 
-def _unpacked(name: str, parcel: Parcel) -> OwnPolicy:
+def _unpickle_policy(name: str, parcel: Parcel) -> OwnPolicy:
     return OwnPolicy(name, parcel.open())
 
 
 def recipes(sources: Sources | None) -> list[Recipe]:
-    """One source, a list of them, or a dict that names them."""
+    """Make recipes of one source, a list of them, or a dict that names them."""
     if isinstance(sources, Mapping):
         return [replace(recipe(source), label=name, renamed=True) for name, source in sources.items()]
-    listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
-    return [recipe(source) for source in listed]
+    if isinstance(sources, list | tuple):
+        return [recipe(source) for source in sources]
+    return [] if sources is None else [recipe(sources)]
 
 
-def build_all(own: Sequence[Recipe], scenario: object, taken: Sequence[str] = ()) -> list[Policy]:
-    """The policies, under names that differ from each other and from those `taken`."""
-    policies, names = [each.build(scenario) for each in own], list(taken)
-    for each, policy in zip(own, policies, strict=True):
+def build_all(recipes: Sequence[Recipe], scenario: object, taken: Sequence[str] = ()) -> list[Policy]:
+    """Build the policies, and refuse a name that two of them share or that is already `taken`."""
+    policies, names = [recipe.build(scenario) for recipe in recipes], list(taken)
+    for recipe, policy in zip(recipes, policies, strict=True):
         if policy.name in names:
-            raise InputError(f"two policies are named {policy.name!r}; give {each.label} another `name`")
+            raise InputError(f"two policies are named {policy.name!r}; give {recipe.label} another `name`")
         names.append(policy.name)
     return policies
 
 
 def recipe(source: Any, label: str | None = None) -> Recipe:
+    """Check that `source` is a policy or can build one from a scenario alone, and make its recipe."""
     if isinstance(source, Recipe):
         return source
     if isinstance(source, str):
@@ -122,7 +127,7 @@ def recipe(source: Any, label: str | None = None) -> Recipe:
             "or is built by a class or function that takes the scenario"
         )
     label = label or getattr(source, "__name__", None) or str(getattr(source, "name", type(source).__name__))
-    needs = [] if _is_policy(source) else [own.name for own in _parameters(source) if _required(own)]
+    needs = _required(source)
     if needs == ["snr"]:
         raise InputError(f"{label} takes snr; make it the `allocate` method of a class, and give that class")
     if len(needs) > 1:
@@ -133,7 +138,7 @@ def recipe(source: Any, label: str | None = None) -> Recipe:
 
 
 @contextmanager
-def blaming(what: str) -> Iterator[None]:
+def locating_faults(what: str) -> Iterator[None]:
     """Turn a fault in a user's code into an `InputError` that names the last of their lines to be reached."""
     try:
         yield
@@ -151,15 +156,20 @@ def _is_policy(source: object) -> bool:
     return hasattr(source, "allocate") and not inspect.isclass(source)
 
 
-def _parameters(builder: Callable[..., Any]) -> list[inspect.Parameter]:
-    try:
-        # After update_wrapper, a partial would seem to need the arguments that it has bound.
-        signature = inspect.signature(builder, follow_wrapped=not isinstance(builder, partial))
-        return list(signature.parameters.values())
-    except ValueError:
-        return []
+def _parameters(source: Any) -> Mapping[str, inspect.Parameter]:
+    """Return the parameters of what builds a policy. A policy itself has none."""
+    if not _is_policy(source):
+        with suppress(ValueError):
+            # After update_wrapper, a partial would seem to need the arguments that it has bound.
+            return inspect.signature(source, follow_wrapped=not isinstance(source, partial)).parameters
+    return {}
 
 
-def _required(parameter: inspect.Parameter) -> bool:
-    many = parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-    return parameter.default is parameter.empty and not many
+def _required(source: Any) -> list[str]:
+    """Name the arguments without which a policy cannot be built."""
+    variadic = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
+    return [
+        name
+        for name, parameter in _parameters(source).items()
+        if parameter.default is parameter.empty and parameter.kind not in variadic
+    ]

@@ -1,4 +1,4 @@
-"""Reading FILE.py:NAME, which runs the file. Only a command's argument leads here, never a file's content."""
+"""Load a policy given as FILE.py:NAME. This runs the file, so only a command's argument may ever name one."""
 
 import inspect
 import sys
@@ -13,18 +13,19 @@ from types import ModuleType
 
 from ...common.errors import InputError, suggest
 from ...common.paths import local_path
-from .building import Recipe, blaming, recipe
+from .building import Recipe, locating_faults, recipe
 from .modules import own_modules
 
 _MODULE = "__policy__"
 
 
 def names_code(argument: str) -> bool:
+    """Whether a --policy argument names a Python file, rather than a saved policy."""
     return any(part.lower().endswith(".py") for part in (argument, argument.rpartition(":")[0]))
 
 
 def read_recipes(arguments: Sequence[str]) -> list[Recipe]:
-    """Each file is run once, however many of its names are asked for."""
+    """Load each FILE.py:NAME. A file is run once, however many of its names are asked for."""
     modules: dict[Path, tuple[ModuleType, bytes]] = {}
     found = []
     for argument in arguments:
@@ -48,6 +49,7 @@ def read_recipes(arguments: Sequence[str]) -> list[Recipe]:
 
 
 def _run(path: Path, shown: str) -> tuple[ModuleType, bytes]:
+    """Run the file, and return its module and its text. Messages call it `shown`."""
     try:
         code = path.read_bytes()
     except OSError as error:
@@ -55,14 +57,14 @@ def _run(path: Path, shown: str) -> tuple[ModuleType, bytes]:
     spec = spec_from_loader(_MODULE, SourceFileLoader(_MODULE, str(path)))
     assert spec is not None
     module = module_from_spec(spec)
-    with _as_script(module, path.parent), blaming(shown):
+    with _as_script(module, path.parent), locating_faults(shown):
         exec(compile(code, path, "exec", dont_inherit=True), vars(module))
     return module, code
 
 
 @contextmanager
 def _as_script(module: ModuleType, folder: Path) -> Iterator[None]:
-    """Let the module import its neighbours, and then forget them all, so that the next reading is afresh."""
+    """Let the module import its neighbours, and then forget them all, so that the next run sees any edits."""
     before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
     # Cached bytecode misses an edit of the same size within the same second.
     sys.modules[module.__name__], sys.dont_write_bytecode = module, True
@@ -78,6 +80,7 @@ def _as_script(module: ModuleType, folder: Path) -> Iterator[None]:
 
 
 def _offered(module: ModuleType) -> list[str]:
+    """List the module's own names that might be policies, or build one."""
     return [
         name
         for name, value in vars(module).items()

@@ -1,4 +1,4 @@
-"""Which code is the user's own, and so cannot be expected on a worker."""
+"""Tell the user's own code, which a worker may lack, from installed code."""
 
 import sys
 import sysconfig
@@ -19,20 +19,17 @@ def is_installed(file: str) -> bool:
 
 
 def own_modules() -> dict[str, ModuleType]:
-    """The imported modules that are not installed. A package with compiled parts counts as installed."""
-    own, libraries = {}, {"coopmac"}
-    for name, module in sys.modules.copy().items():
+    """Find the imported modules that are not installed. A package with compiled parts counts as installed."""
+    modules = {name: module for name, module in sys.modules.copy().items() if module}
+    users, libraries = set(), {"coopmac"}
+    for name, module in modules.items():
+        # Asking a lazy module for an attribute could import more.
         attributes = vars(module) if type(module) is ModuleType else {}
         if isinstance(file := attributes.get("__file__"), str):
             if is_installed(file) or not file.endswith(".py"):
                 libraries.add(name.partition(".")[0])
             elif attributes.get("__name__") == name:
-                own[name] = module
-    own = {name: module for name, module in own.items() if name.partition(".")[0] not in libraries}
-    # A folder without an __init__.py is a package too.
-    tops = {name.partition(".")[0] for name in own}
-    return {
-        name: module
-        for name, module in sys.modules.copy().items()
-        if module and name.partition(".")[0] in tops
-    }
+                users.add(name.partition(".")[0])
+    users -= libraries
+    # Whole packages count, which takes in the folders that have no __init__.py.
+    return {name: module for name, module in modules.items() if name.partition(".")[0] in users}

@@ -1,10 +1,11 @@
-"""An object with all of the user's code that it needs, as bytes for a worker. These are never stored."""
+"""Pickle an object together with the user's code that it needs, for a worker. These bytes are never stored."""
 
 import io
 import marshal
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 from types import CodeType
@@ -16,41 +17,38 @@ from ...common.errors import InputError
 from .modules import own_modules
 
 _PYTHON = "{}.{}".format(*sys.version_info)
-_CACHED = type(cache(int))
-#: cloudpickle has one list of the modules that it sends whole, for all threads.
-_registry = threading.RLock()
+_LRU_CACHE_WRAPPER = type(cache(int))
+#: cloudpickle has one list of the modules that it pickles by value, for all threads.
+_registry_lock = threading.RLock()
 
 
 @dataclass(frozen=True)
 class Parcel:
+    """A pickled object, and the version of `python` that its code was compiled for."""
+
     content: bytes
     python: str
 
     @classmethod
     def of(cls, value: object, name: str) -> "Parcel":
-        with _registry:
+        """Pickle `value` with the user's modules that it needs. Messages call it the policy `name`."""
+        with _registry_lock, ExitStack() as registered:
             listed = cloudpickle.list_registry_pickle_by_value()
-            added = [
-                module
-                for key, module in own_modules().items()
-                if key == module.__name__ and key not in listed
-            ]
             try:
-                for module in added:
-                    cloudpickle.register_pickle_by_value(module)
+                for key, module in own_modules().items():
+                    if key == module.__name__ and key not in listed:
+                        cloudpickle.register_pickle_by_value(module)
+                        registered.callback(cloudpickle.unregister_pickle_by_value, module)
                 _Pickler(content := io.BytesIO()).dump(value)
             except Exception as error:
                 raise InputError(
                     f"policy {name!r} cannot be copied for each point or worker ({error}); "
                     "make that part inside the class or function that builds the policy"
                 ) from error
-            finally:
-                for module in added:
-                    cloudpickle.unregister_pickle_by_value(module)
         return cls(content.getvalue(), _PYTHON)
 
     def open(self) -> Any:
-        """A fresh copy."""
+        """Unpickle a fresh copy."""
         if self.python != _PYTHON:
             raise InputError(f"your policy is code for Python {self.python}, but a worker runs {_PYTHON}")
         try:
@@ -60,19 +58,21 @@ class Parcel:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """Adds to cloudpickle what users' policies need of it."""
+
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
             # cloudpickle would drop the name of the code's file, which an error message needs.
             return marshal.loads, (marshal.dumps(value),)
-        if isinstance(value, _CACHED) and not _is_library(value.__module__):
-            return _cached, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, _LRU_CACHE_WRAPPER) and not _is_library(value.__module__):
+            return _with_lru_cache, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, cached_property):
             return cached_property, (value.func,), {"attrname": value.attrname}
         reduced = super().reducer_override(value)
-        if isinstance(value, type) and getattr(reduced, "__len__", int)() == 6:
-            # With its tracking id, a class that came back would overwrite the methods of the user's original,
-            # which would then never again see a change to a notebook's variables.
-            make, (*parts, _, extra), *rest = reduced
+        if isinstance(value, type) and isinstance(reduced, tuple) and len(reduced) == 6:
+            # The class is pickled by value. With its tracking id, unpickling it here would overwrite the methods
+            # of the user's original, which would then never again see a change to a notebook's variables.
+            make, (*parts, _tracking_id, extra), *rest = reduced
             return make, (*parts, None, extra), *rest
         return reduced
 
@@ -81,5 +81,5 @@ def _is_library(module: str) -> bool:
     return module in sys.modules and module not in {"__main__", *cloudpickle.list_registry_pickle_by_value()}
 
 
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+def _with_lru_cache(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)

@@ -17,8 +17,8 @@ from ...common.units import count
 from ..own.building import Sources, recipes
 from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
-from ..workers.local import check_executor, local_pool
-from ..workers.remote import checked_executor
+from ..workers.local import local_pool
+from ..workers.remote import check_executor_type, checked_executor
 from .dispatch import dispatch, fingerprints
 from .folder import saved_point, sweep_folder
 from .grid import LARGE_GRID, Grid, Place
@@ -110,7 +110,7 @@ def choose_workers(workers: int | None, scheduler: str | None, executor: Executo
     """Nothing starts or connects until the result is entered."""
     if sum(given is not None for given in (workers, scheduler, executor)) > 1:
         raise InputError("give only one of workers, scheduler and executor")
-    check_executor(executor)
+    check_executor_type(executor)
     if scheduler is not None:
         return dask_cluster(scheduler)
     return _given(executor) if workers is None else local_pool(count(workers, "workers"))

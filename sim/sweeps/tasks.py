@@ -26,7 +26,7 @@ from ..plan import Plan
 from ..run import Run
 from ..scenario import Scenario, plan_of, resolved
 from ..theory import predict
-from ..workers.versions import refuse_other_version
+from ..workers.remote import refuse_other_version
 from .points import Point
 
 #: Points that differ only in what follows solving, such as the seed, share their policies. The reports follow

@@ -9,20 +9,19 @@ from importlib.metadata import PackageNotFoundError, version
 from typing import Any, TypeVar
 
 from ...common.errors import InputError, warn
-from .remote import Answer, Remote, answer, judge, trial
-from .versions import refuse_other_version
+from .remote import Answer, Remote, answer, check_handshake, handshake, refuse_other_version
 
 T = TypeVar("T")
 
 #: Seconds to wait for a scheduler, unless Dask's own configuration sets another time than its default.
-_PATIENCE = 10
+_CONNECT_TIMEOUT = 10
 _DASK_DEFAULT = "30s"
 _LOST = "the Dask scheduler no longer answers"
 
 
 @contextmanager
 def dask_cluster(address: str) -> Iterator[Executor]:
-    """The workers of the scheduler at `address`, once they are seen to run this coopmac, and be understood."""
+    """Connect to the scheduler at `address`, check its workers, and yield an executor that runs on them."""
     try:
         import dask.config
         import distributed
@@ -37,7 +36,7 @@ def dask_cluster(address: str) -> Iterator[Executor]:
         # A client that is given a malformed address takes many seconds to fail, and noisily.
         get_address_host_port(address)
         client = connect(
-            address, timeout=_PATIENCE if timeout == _DASK_DEFAULT else timeout, set_as_default=False
+            address, timeout=_CONNECT_TIMEOUT if timeout == _DASK_DEFAULT else timeout, set_as_default=False
         )
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
@@ -47,17 +46,17 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     try:
         # A measured trace travels inside its tasks on purpose: scattered data would die with its worker.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"}):
-            _check_versions(client, address)
-            _check_exchange(client)
+            _check_cluster(client, address)
             yield Remote(_Cluster(client))
     finally:
         client.close()
 
 
 class _Cluster(Executor):
-    """Dask's own executor goes on taking tasks after its scheduler is lost, and never finishes them.
+    """An executor whose tasks fail when the scheduler is lost.
 
-    Nor does it finish one whose result it was just fetching, so a thread fails those once the client has closed.
+    Dask's own goes on taking tasks then, and never finishes them. Nor does it finish one whose result it was just
+    fetching, so a thread fails those once the client has closed.
     """
 
     def __init__(self, client: Any) -> None:
@@ -65,7 +64,7 @@ class _Cluster(Executor):
         self._executor: Executor = client.get_executor(pure=False)
         self._pending: set[Future[Any]] = set()
         self._lock = threading.Lock()
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._fail_pending_on_close, daemon=True).start()
 
     def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
         while self._client.status == "connecting":
@@ -77,7 +76,7 @@ class _Cluster(Executor):
         future.add_done_callback(self._pending.discard)
         return future
 
-    def _watch(self) -> None:
+    def _fail_pending_on_close(self) -> None:
         while self._client.status != "closed":
             time.sleep(0.25)
         with self._lock:
@@ -86,26 +85,23 @@ class _Cluster(Executor):
                     future.set_exception(ConnectionError(_LOST))
 
 
-def _check_exchange(client: Any) -> None:
-    """Workers that join later are judged by their first task."""
-    for worker, answered in client.run(answer, trial(), on_error="return").items():
-        if isinstance(answered, list | tuple):  # not a worker that is just leaving
-            judge(Answer(*answered), f"the Dask worker at {worker}")
+def _check_cluster(client: Any, address: str) -> None:
+    """Refuse a cluster with another coopmac, or with libraries whose pickles do not agree with ours.
 
-
-def _check_versions(client: Any, address: str) -> None:
-    """The scheduler counts too, because it unpacks the tasks."""
-    workers = client.run(version, "coopmac", on_error="return")
-    found: dict[str, object] = {
-        f"the Dask worker at {worker}": theirs
-        for worker, theirs in workers.items()
-        if isinstance(theirs, str | PackageNotFoundError)  # not a worker that is just leaving
-    }
+    A worker that is just leaving returns some other error, and is passed over. One that joins later is checked by
+    its first task. The scheduler counts too, because it unpickles the tasks.
+    """
+    ours, versions = version("coopmac"), client.run(version, "coopmac", on_error="return")
+    for worker, theirs in versions.items():
+        if isinstance(theirs, str | PackageNotFoundError):
+            refuse_other_version(f"the Dask worker at {worker}", theirs, ours)
     try:
-        found["the Dask scheduler"] = client.run_on_scheduler(version, "coopmac")
+        theirs = client.run_on_scheduler(version, "coopmac")
     except PackageNotFoundError:
-        found["the Dask scheduler"] = None
-    for who, theirs in found.items():
-        refuse_other_version(who, theirs if isinstance(theirs, str) else None, version("coopmac"))
-    if not workers:
+        theirs = None
+    refuse_other_version("the Dask scheduler", theirs, ours)
+    if not versions:
         warn(f"the scheduler has no workers yet, so the sweep waits; start some with `dask worker {address}`")
+    for worker, answered in client.run(answer, handshake(), on_error="return").items():
+        if isinstance(answered, list | tuple):
+            check_handshake(Answer(*answered), f"the Dask worker at {worker}")
