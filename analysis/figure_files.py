@@ -62,7 +62,8 @@ def add_figures(
         paths = []
         for form in FIGURE_FORMATS:
             if kind_of(path := folder / f"{stem}.{form}") == FIGURE:
-                paths += [path] * redraw
+                if redraw:
+                    paths.append(path)
             elif form in formats and os.path.lexists(path) and not is_empty(path):
                 warn(f"{path} is not as coopmac drew it, so it is left alone; remove it to have it drawn")
             elif form in formats:

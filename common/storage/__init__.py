@@ -1,6 +1,6 @@
 """The one way to put results on disk: `atomic` for a file, and `staged` for a folder.
 
-Both replace only what coopmac wrote, never an input, and only once the new is complete.
+Both replace only what coopmac wrote, never an input, and only once the new result is complete.
 """
 
 from ..paths import PathLike, local_path

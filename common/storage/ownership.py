@@ -1,4 +1,4 @@
-"""Whose a file is. Its content tells, because anyone may choose the same name."""
+"""Tell coopmac's result files from the user's files, by their content: anyone may choose the same name."""
 
 import os
 from contextlib import suppress
@@ -9,7 +9,7 @@ from .seals import SUFFIXES, is_sealed
 from .stamps import stamp_of
 from .unsealed import drawn_by_first_release
 
-#: The files that something was read from, as they were then, and under whatever name or link they are met.
+#: The files that something was read from. Each is its device, inode, size and time, which hold under any name.
 Sources: TypeAlias = frozenset[tuple[int, ...]]
 
 FIGURE = "figure"
@@ -17,6 +17,7 @@ _LARGEST_FIGURE = 2**28
 
 
 def sources_of(*paths: Path) -> Sources:
+    """Identify those of the files that exist, as they are now."""
     found = set()
     for path in paths:
         with suppress(OSError):
@@ -26,7 +27,7 @@ def sources_of(*paths: Path) -> Sources:
 
 
 def kind_of(path: Path) -> str | None:
-    """The kind of result that coopmac wrote at `path`, or None for any other file."""
+    """Return the kind of result that coopmac wrote at `path`, or None for any other file."""
     if (details := stamp_of(path)) is not None:
         return details.get("kind")
     with suppress(OSError):

@@ -1,4 +1,4 @@
-"""A checksum within a figure or a suggested scenario, which shows that coopmac wrote it and nobody edited it."""
+"""Seal a figure or a suggested scenario with a checksum, which shows that coopmac wrote it and nobody edited it."""
 
 import hashlib
 import re
@@ -10,6 +10,7 @@ FIGURE_FORMATS = ("png", "pdf", "svg")
 
 
 def _png_text(seal: bytes) -> bytes:
+    """Make a PNG text chunk: its length, its type and content, and their CRC."""
     chunk = b"tEXtComment\0" + seal
     return struct.pack(">I", len(chunk) - 4) + chunk + struct.pack(">I", zlib.crc32(chunk))
 
@@ -25,7 +26,7 @@ SUFFIXES = frozenset(_COMMENTS)
 
 
 def sealed(data: bytes, suffix: str) -> bytes:
-    """A file's content, with its checksum in a comment near the end.
+    """Return a file's content, with its checksum in a comment near the end.
 
     >>> data = sealed(b"<svg></svg>", ".svg")
     >>> is_sealed(data, ".svg"), is_sealed(data.replace(b"<svg>", b"<svg><g/>"), ".svg")

@@ -1,4 +1,4 @@
-"""Writing a result out of sight, and then putting it in the place of the earlier one."""
+"""Write a result in a scratch folder, and then put it in the place of the earlier one."""
 
 import os
 import shutil
@@ -14,16 +14,19 @@ from ..paths import PathLike, local_path
 from .ownership import FIGURE, Sources, is_broken, is_empty, kind_of, sources_of
 from .scratch import LOCK, claimed, in_scratch, tidy
 from .seals import FIGURE_FORMATS
-from .swap import NEW, flush, swap, sync_folder
+from .swap import NEW, remove_empty, swap, sync_file, sync_folder
 
 
 @dataclass(frozen=True)
 class Layout:
     """Every file that one sort of result may have in its folder.
 
-    `tables` gives each name's kind, and starts with the one that readers look for. `figures` are stems, for
-    any format. `listed` gives the further files that the result now in a folder names as its own. A file
-    with an `expendable` name is replaced whatever it holds.
+    Attributes:
+        writer: What another writer is told is using the folder, such as "run".
+        tables: The kind of each table, by its file's name. The one that readers look for comes first.
+        figures: The stems of the figures, which may have any format.
+        listed: Gives the further files, with their kinds, that the result now in a folder names as its own.
+        expendable: The names of files that are replaced whatever they hold.
     """
 
     writer: str
@@ -57,7 +60,7 @@ class Stage:
         self._work, self._wanted = scratch / uuid.uuid4().hex[:8], dict[str, str]()
 
     def file(self, name: str, kind: str | None = None) -> Path:
-        """Where to write the file `name`. One that the layout lacks needs its `kind`."""
+        """Return where to write the file `name`. One that the layout lacks needs its `kind`."""
         self._wanted[name] = kind or self._files[name]
         self._refuse_obstacle(name)
         path = self._work / NEW / name
@@ -70,7 +73,7 @@ class Stage:
             self.file(name)
 
     def earlier(self) -> list[str]:
-        """The files of the result that is there now."""
+        """List the files of the result that is in the folder now, apart from any inputs."""
         return [
             name
             for name, kind in self._files.items()
@@ -79,31 +82,27 @@ class Stage:
 
     def commit(self, stale: Iterable[str]) -> None:
         """Put in what was written, and take out the `stale` files: all of it, or else none."""
-        new = [name for name in self._files | self._wanted if (self._work / NEW / name).exists()]
+        names = self._files | self._wanted
+        new = [name for name in names if (self._work / NEW / name).exists()]
         for name in new:
             self._refuse_obstacle(name)
-        going = {*stale, *(name for name in new if os.path.lexists(self.folder / name))}
-        if not (going or new):
-            return
-        self._work.mkdir(exist_ok=True)
-        swap(self.folder, self._work, [name for name in self._files | self._wanted if name in going], new)
-        shutil.rmtree(self._work, ignore_errors=True)
+        outgoing = {*stale, *(name for name in new if os.path.lexists(self.folder / name))}
+        if outgoing or new:
+            self._work.mkdir(exist_ok=True)
+            swap(self.folder, self._work, [name for name in names if name in outgoing], new)
+            shutil.rmtree(self._work, ignore_errors=True)
 
     def _refuse_obstacle(self, name: str) -> None:
-        def damaged(path: Path) -> bool:
-            if name in self._layout.expendable:
-                return True
-            # A broken file no longer says whose it is, but the rest of an earlier result speaks for it.
-            return name in self._files and is_broken(path) and bool(self.earlier())
-
+        """Refuse if the folder has something in the place of `name` that must not be replaced."""
         path = self.folder / name
         if os.path.lexists(path.parent) and not path.parent.is_dir():
             raise InputError(
                 f"cannot write {path}: {path.parent} is a file, not a folder; choose another place"
             )
-        _refuse_other(path, self._wanted[name], self.inputs, damaged)
-        if not self._force and path.exists():
-            raise _exists(path)
+        # A broken file no longer shows who wrote it. It counts as ours if it lies within an earlier result.
+        damaged = name in self._files and is_broken(path) and bool(self.earlier())
+        expendable = damaged or name in self._layout.expendable
+        _check_replaceable(path, self._wanted[name], self.inputs, self._force, expendable)
 
 
 @contextmanager
@@ -119,7 +118,7 @@ def staged(
         stage = Stage(folder, scratch, layout, inputs, force=force)
         stage.file(head)
         if not force and (earlier := stage.earlier()):
-            raise _exists(folder / earlier[0])
+            raise _already_exists(folder / earlier[0])
         yield stage
         stage.commit(stage.earlier() if force else ())
 
@@ -130,30 +129,25 @@ def atomic(
 ) -> Iterator[Path]:
     """Yield a place to write a file of this kind, which becomes `path` if the block ends without an error."""
     path = local_path(path)
-    if in_scratch(path):  # Whoever gave out this place guards the real one.
+    if in_scratch(path):
+        # A stage gave out this path, and checks the final one itself.
         yield path
         return
-
-    def refuse() -> None:
-        _refuse_other(path, kind, inputs, is_empty)
-        if not force and path.exists():
-            raise _exists(path)
-
     with writing(path):
-        refuse()
+        _check_replaceable(path, kind, inputs, force, is_empty(path))
         with claimed(path.parent, path.name, "command") as scratch:
             (draft := scratch / NEW / path.name).parent.mkdir()
             yield draft
-            refuse()
+            _check_replaceable(path, kind, inputs, force, is_empty(path))
             if path.exists():
-                flush(draft)
+                sync_file(draft)
             draft.replace(path)
             sync_folder(path.parent)
 
 
 @contextmanager
 def new_folder(parent: Path, stem: str) -> Iterator[Path]:
-    """Yield a folder that nobody else has, named `stem` or `stem`-2 and so on. If it stays empty, it goes again.
+    """Yield a new folder, named `stem` or `stem`-2 and so on. It is removed again if it stays empty.
 
     No run ever returns to such a folder, so this also clears what killed runs left in the others.
     """
@@ -169,13 +163,10 @@ def new_folder(parent: Path, stem: str) -> Iterator[Path]:
         with suppress(OSError):
             for used in {stage.parents[1] for stage in parent.glob("*/.*.partial/*") if stage.name != LOCK}:
                 tidy(used)
-                with suppress(OSError):
-                    used.rmdir()
+                remove_empty([used])
         yield folder
     finally:
-        for place in (folder, *made):
-            with suppress(OSError):
-                place.rmdir()
+        remove_empty([folder, *made])
 
 
 @contextmanager
@@ -188,18 +179,20 @@ def writing(path: Path) -> Iterator[None]:
         raise InputError(f"cannot write {path}: {cause}; choose another place") from None
 
 
-def _refuse_other(path: Path, kind: str, inputs: Sources, worthless: Callable[[Path], bool]) -> None:
-    """Refuse to write over anything but an earlier file of this kind, or a `worthless` one."""
+def _check_replaceable(path: Path, kind: str, inputs: Sources, force: bool, expendable: bool) -> None:
+    """Refuse to write over any file without `force`, and with it, over one of another kind unless `expendable`."""
     if path.is_dir():
         raise InputError(f"{path} is a folder, but a file must go there; choose another name")
     if sources_of(path) & inputs:
         raise InputError(f"{path} exists, and is an input, which is never replaced; choose another place")
-    if os.path.lexists(path) and (found := kind_of(path)) != kind and not worthless(path):
+    if os.path.lexists(path) and not expendable and (found := kind_of(path)) != kind:
         what = f"is a {found} file, not a {kind} file" if found else "coopmac did not write it as it is now"
         raise InputError(
             f"{path} exists, and {what}, so even --force leaves it alone; move it, or choose another place"
         )
+    if not force and path.exists():
+        raise _already_exists(path)
 
 
-def _exists(path: Path) -> InputError:
+def _already_exists(path: Path) -> InputError:
     return InputError(f"{path} exists; choose another name, or overwrite it with --force (force=True)")

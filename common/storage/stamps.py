@@ -1,4 +1,4 @@
-"""The metadata by which a Parquet file says what it is, and what wrote it."""
+"""Write and read the stamp: the metadata by which a Parquet file says what it is, and what wrote it."""
 
 import json
 import os
@@ -27,7 +27,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "simpy", "pandas", "pyarrow")
 
 
 def stamp(kind: str, details: Mapping[str, Any] | None = None) -> dict[bytes, bytes]:
-    """The Parquet metadata of a file of this kind: one JSON object under the key `coopmac`.
+    """Make the Parquet metadata of a file of this kind: one JSON object under the key `coopmac`.
 
     Results that are saved again keep the `libraries` that computed them.
     """
@@ -36,7 +36,7 @@ def stamp(kind: str, details: Mapping[str, Any] | None = None) -> dict[bytes, by
 
 
 def read_stamp(schema: pa.Schema, path: Path) -> dict[str, Any] | None:
-    """What `stamp` recorded, or None for a file from elsewhere. A newer format is refused."""
+    """Return what `stamp` recorded, or None for a file from elsewhere. A newer format is refused."""
     recorded = (schema.metadata or {}).get(_KEY)
     if recorded is None:
         return None
@@ -54,7 +54,7 @@ def read_stamp(schema: pa.Schema, path: Path) -> dict[str, Any] | None:
 
 
 def stamp_of(path: Path) -> dict[str, Any] | None:
-    """A Parquet file's stamp, which is empty if it has none that can be used. Anything else gives None."""
+    """Return a Parquet file's stamp, which is empty if it has no usable one. Any other file gives None."""
     try:
         if not path.is_file():
             return None
@@ -67,13 +67,13 @@ def stamp_of(path: Path) -> dict[str, Any] | None:
 
 
 def arrow_file(path: Path, mode: str = "rb") -> pa.NativeFile:
-    """Given a path itself, pyarrow takes a colon for a URI's, and refuses a name that is not UTF-8."""
+    """Open a local file. Given the path itself, pyarrow would take a colon for a URI's, and need a UTF-8 name."""
     return pa.OSFile(os.fsencode(path), mode)
 
 
 @cache
 def library_versions() -> dict[str, str | None]:
-    """The versions of all that a result's digits depend on."""
+    """Return the versions of Python and of the libraries that a result's digits depend on."""
 
     def installed(name: str) -> str | None:
         try:

@@ -1,13 +1,13 @@
-"""Exchanging several files of a folder as one step.
+"""Exchange several files of a folder as one step.
 
 A folder may hold anything else, so it cannot be renamed whole. Its old files move aside and the new ones in, one
 at a time, after a journal has listed them. An error takes every move back, and after a kill the journal lets the
-next process finish them.
+next process finish_swap them.
 """
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path, PurePath
 
@@ -24,16 +24,17 @@ def swap(folder: Path, work: Path, old: Sequence[str], new: Sequence[str]) -> No
     draft.write_text(json.dumps({OLD: sizes, NEW: list(new)}), encoding="ascii")
     if old:
         for path in (draft, *(work / NEW / name for name in new)):
-            flush(path)
+            sync_file(path)
     draft.replace(work / JOURNAL)
     if old:
         sync_folder(work)
-    finish(folder, work)
+    finish_swap(folder, work)
 
 
-def finish(folder: Path, work: Path) -> None:
+def finish_swap(folder: Path, work: Path) -> None:
     """Make the moves that the journal in `work` lists. If one fails, take all back and raise its error."""
-    old, new = _listed(work / JOURNAL)
+    old, new = _read_journal(work / JOURNAL)
+    subfolders = {(folder / name).parent for name in (*old, *new)} - {folder}
     try:
         for name, size in old.items():
             moved = os.path.lexists(work / OLD / name) or (name in new and not (work / NEW / name).exists())
@@ -42,7 +43,7 @@ def finish(folder: Path, work: Path) -> None:
                 _move(name, folder, work / OLD)
         for name in reversed(new):
             _move(name, work / NEW, folder)
-        for changed in {folder, *((folder / name).parent for name in (*old, *new))}:
+        for changed in (*subfolders, folder):
             sync_folder(changed)
         (work / JOURNAL).unlink()
     except BaseException:
@@ -55,13 +56,18 @@ def finish(folder: Path, work: Path) -> None:
             (work / JOURNAL).unlink()
         raise
     finally:
-        for emptied in {PurePath(name).parent for name in (*old, *new)} - {PurePath()}:
-            with suppress(OSError):
-                (folder / emptied).rmdir()
+        remove_empty(subfolders)
 
 
-def flush(path: Path) -> None:
-    """Have the file on the disk itself, or a power cut could take it along with the one that it replaces."""
+def remove_empty(folders: Iterable[Path]) -> None:
+    """Remove, in order, those of the folders that are empty."""
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+def sync_file(path: Path) -> None:
+    """Force the file onto the disk. Otherwise a power cut could lose both it and the one that it replaces."""
     with path.open("r+b") as file:
         os.fsync(file.fileno())
 
@@ -76,7 +82,8 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
-def _listed(journal: Path) -> tuple[dict[str, int], list[str]]:
+def _read_journal(journal: Path) -> tuple[dict[str, int], list[str]]:
+    """Return the old files with their sizes, and the new files. No name may lead out of the folder."""
     try:
         listed = json.loads(journal.read_bytes())
         old, new = dict(listed[OLD]), list(listed[NEW])
@@ -88,6 +95,7 @@ def _listed(journal: Path) -> tuple[dict[str, int], list[str]]:
 
 
 def _move(name: str, source: Path, target: Path) -> None:
+    """Move the file between the two folders, unless it has gone already. Nothing is overwritten."""
     if os.path.lexists(source / name):
         if os.path.lexists(target / name):
             raise FileExistsError(f"{target / name} is in the way")

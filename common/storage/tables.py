@@ -1,4 +1,4 @@
-"""Plain Parquet files that carry a stamp, and appear only when complete."""
+"""Write and read plain Parquet files that carry a stamp, and appear only when complete."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -18,10 +18,10 @@ def write_table(
     table: Any, path: PathLike, kind: str, details: Mapping[str, Any] | None = None, *, force: bool = False
 ) -> None:
     """Write an Arrow table, a DataFrame or a dict of columns, stamped as `kind`."""
-    if not isinstance(table, pa.Table):
-        table = (
-            pa.table(table) if isinstance(table, dict) else pa.Table.from_pandas(table, preserve_index=False)
-        )
+    if isinstance(table, dict):
+        table = pa.table(table)
+    elif not isinstance(table, pa.Table):
+        table = pa.Table.from_pandas(table, preserve_index=False)
     with (
         atomic(path, kind, force=force) as draft,
         table_writer(draft, table.schema, kind, details, write_page_checksum=True) as writer,
