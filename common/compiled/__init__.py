@@ -42,13 +42,13 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def subroutine(function: Callable[P, T]) -> Callable[P, T]:
-    """A kernel that is too long, or iterates too much, to be worth merging into each of its callers."""
+    """Mark a kernel that is too long, or iterates too much, to be worth merging into each of its callers."""
     _unregistered.append((function, {}))
     return function
 
 
 def summing(function: Callable[P, T]) -> Callable[P, T]:
-    """A kernel whose sums may be taken in any order, which lets them use vector instructions."""
+    """Mark a kernel whose sums may be taken in any order, which lets them use vector instructions."""
     _unregistered.append((function, {"fastmath": {"contract", "reassoc"}}))
     return function
 
@@ -68,12 +68,14 @@ def loop(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def contiguous(values: Any, size: int) -> Array:
-    """A number or an array as an `Input` of this size."""
+    """Convert a number or an array to an `Input` of this size."""
     array = np.asarray(values, dtype=np.float64)
     return array if array.shape == (size,) and array.flags.c_contiguous else np.full(size, array)
 
 
 class _Lazy:
+    """Compiles a loop when it is first called."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
@@ -88,16 +90,15 @@ class _Lazy:
             while _unregistered:
                 function, options = _unregistered.pop()
                 register_jitable(**_OPTIONS | options)(function)
-            counted = np.random.Generator in hints.values()  # Only a generator needs its references counted.
-            build = partial(numba.njit, [signature], nogil=True, **_OPTIONS | {"_nrt": counted})
-            return cached(
-                self._function,
-                build,
-                Path(__file__).read_text() + "".join(_ingredients(self._function, set())),
-            )
+            # Only a generator needs Numba's runtime, which counts references.
+            needs_runtime = np.random.Generator in hints.values()
+            build = partial(numba.njit, [signature], nogil=True, **_OPTIONS | {"_nrt": needs_runtime})
+            dependencies = Path(__file__).read_text() + "".join(_dependencies(self._function, set()))
+            return cached(self._function, build, dependencies)
 
 
 def _numba_type(hint: Any) -> Any:
+    """Translate an argument's annotation into Numba's type."""
     from numba import typeof, types
 
     if get_origin(hint) is Annotated and get_origin(get_args(hint)[0]) is tuple:
@@ -115,13 +116,13 @@ def _numba_type(hint: Any) -> Any:
     return typeof(hint())
 
 
-def _ingredients(thing: Any, seen: set[int]) -> Iterator[str]:
-    """All that goes into a loop's machine code. Numba's own cache notices changes to the loop's file alone."""
-    if not isinstance(thing, FunctionType):
-        yield repr(thing) if isinstance(thing, int | float | tuple) else repr(getattr(thing, "_fields", ""))
-    elif id(thing) not in seen:
-        seen.add(id(thing))
-        code = thing.__code__
-        yield repr((code.co_code, code.co_consts, code.co_names, thing.__defaults__))
+def _dependencies(value: Any, seen: set[int]) -> Iterator[str]:
+    """Describe the kernels and constants that a loop uses. Numba's own cache watches the loop's file alone."""
+    if not isinstance(value, FunctionType):
+        yield repr(value) if isinstance(value, int | float | tuple) else repr(getattr(value, "_fields", ""))
+    elif id(value) not in seen:
+        seen.add(id(value))
+        code = value.__code__
+        yield repr((code.co_code, code.co_consts, code.co_names, value.__defaults__))
         for name in code.co_names:
-            yield from _ingredients(thing.__globals__.get(name), seen)
+            yield from _dependencies(value.__globals__.get(name), seen)

@@ -1,4 +1,4 @@
-"""Where compiled code, and the like, is kept between runs. The installation itself is never written to."""
+"""Keep compiled code and fixed tables between runs. The installation itself is never written to."""
 
 import atexit
 import hashlib
@@ -29,17 +29,17 @@ _ENTRY = re.compile(r"\w+-[0-9a-f]{16}(\.lock)?|.+\.npz")
 _LOCK_TIMEOUT = 60
 
 
-def cached(function: Callable[..., Any], build: Callable[..., Any], ingredients: str) -> Any:
+def cached(function: Callable[..., Any], build: Callable[..., Any], dependencies: str) -> Any:
     """Compile `function` with the decorator `build(cache=...)`, or load it from the cache if it is there.
 
-    `ingredients` describes all the code that goes into it. Of processes that start together, one compiles while
+    `dependencies` describes all the code that goes into it. Of processes that start together, one compiles while
     the others wait. With no locks, or nowhere to write, each compiles.
     """
-    facts = __version__, sys.version, _compiler_settings(), function.__code__.co_filename, ingredients
+    facts = __version__, sys.version, _compiler_settings(), function.__code__.co_filename, dependencies
     name = f"{function.__name__}-{hashlib.sha256(repr(facts).encode()).hexdigest()[:16]}"
-    for home in _homes():
+    for folder in _cache_folders():
         with suppress(OSError), ExitStack() as stack:
-            (entry := home / name).mkdir(exist_ok=True)
+            (entry := folder / name).mkdir(exist_ok=True)
             os.utime(entry)
             take_lock(entry / "lock", stack, _LOCK_TIMEOUT)
             return _load_or_compile(entry, function, build)
@@ -48,9 +48,9 @@ def cached(function: Callable[..., Any], build: Callable[..., Any], ingredients:
 
 
 def cached_array(name: str, make: Callable[[], Array]) -> Array:
-    """A fixed table that is slow to make. `name` must say all that it depends on. Its checksum guards it."""
-    for home in _homes():
-        file, scratch = home / f"{name}.npz", home / f"{name}-{uuid.uuid4().hex}.npz"
+    """Load a fixed table that is slow to `make`. `name` must say all that it depends on. Damage fails its CRC."""
+    for folder in _cache_folders():
+        file, scratch = folder / f"{name}.npz", folder / f"{name}-{uuid.uuid4().hex}.npz"
         with suppress(Exception), np.load(file) as stored:
             os.utime(file)
             return np.asarray(stored["table"])
@@ -62,23 +62,24 @@ def cached_array(name: str, make: Callable[[], Array]) -> Array:
     return make()
 
 
-def _homes() -> Iterator[Path]:
-    """The folders that can be written to. The cache holds code, so none that someone else has prepared will do."""
-    for home in _places():
+def _cache_folders() -> Iterator[Path]:
+    """Yield the cache folders that can be written to. They hold code, so each must belong to this user."""
+    for folder in _candidate_folders():
         try:
-            home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            ours = sys.platform == "win32" or home.stat().st_uid == os.getuid()
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            ours = sys.platform == "win32" or folder.stat().st_uid == os.getuid()
         except OSError:
             continue
-        if ours and os.access(home, os.W_OK):
-            _prune_at_exit(home)
-            yield home
+        if ours and os.access(folder, os.W_OK):
+            _prune_at_exit(folder)
+            yield folder
 
 
-def _places() -> Iterator[Path]:
+def _candidate_folders() -> Iterator[Path]:
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         yield Path(chosen, "coopmac")
-    with suppress(RuntimeError):  # There may be no home directory.
+    # There may be no home directory.
+    with suppress(RuntimeError):
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "coopmac")
     with suppress(OSError):
         yield Path(tempfile.gettempdir(), "coopmac" if sys.platform == "win32" else f"coopmac-{os.getuid()}")
@@ -127,14 +128,14 @@ def _checksum_files(entry: Path) -> dict[Path, Path]:
 
 
 @cache
-def _prune_at_exit(home: Path) -> None:
+def _prune_at_exit(folder: Path) -> None:
     """By then, this process has marked as used the entries that it needs."""
-    atexit.register(_prune, home)
+    atexit.register(_prune, folder)
 
 
-def _prune(home: Path) -> None:
+def _prune(folder: Path) -> None:
     """Remove the entries that no process has used for a long time."""
-    for entry in home.glob("*"):
+    for entry in folder.glob("*"):
         with suppress(OSError):
             if _ENTRY.fullmatch(entry.name) and time.time() - entry.stat().st_mtime > _LIFETIME:
                 if entry.is_dir():
@@ -144,5 +145,8 @@ def _prune(home: Path) -> None:
 
 
 @cache
-def _announce(outlook: str) -> None:
-    logging.getLogger("coopmac").warning(f"coopmac is compiling its formulas, for some seconds; {outlook}")
+def _announce(consequence: str) -> None:
+    """Explain the wait, once in each process."""
+    logging.getLogger("coopmac").warning(
+        f"coopmac is compiling its formulas, for some seconds; {consequence}"
+    )
