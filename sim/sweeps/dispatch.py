@@ -1,4 +1,4 @@
-"""Handing a sweep's tasks to any executor, and putting their outcomes together into runs."""
+"""Hand a sweep's tasks to any executor, and put their outcomes together into runs."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
@@ -48,27 +48,27 @@ def fingerprints(
     points: Iterable[Point], executor: Executor | None
 ) -> Generator[tuple[Point, list[str] | Failure]]:
     """Yield each point with the fingerprints of the user's own policies there, as soon as they are known."""
-    for task, outcome in _outcomes(deque(_Task(_Job(point), identify) for point in points), executor):
+    for task, outcome in _run_tasks(deque(_Task(_Job(point), identify) for point in points), executor):
         yield task.job.point, outcome.result
 
 
 def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tuple[Point, Run | Failure]]:
     """Yield each point as soon as it ends. With no executor, the tasks run in this thread."""
     waiting = deque(_Task(_Job(point), begin) for point in points)
-    for task, outcome in _outcomes(waiting, executor):
+    for task, outcome in _run_tasks(waiting, executor):
         job = task.job
         job.outcomes[task.replications] = outcome
         if isinstance(outcome.result, Plan):
             waiting.extendleft(
                 _Task(job, replications=numbers) for numbers in reversed(pools(outcome.result))
             )
-        elif not job.failed and (ending := _ending(job, outcome)) is not None:
-            job.failed = isinstance(ending, Failure)
-            yield job.point, ending
+        elif not job.failed and (result := _final_result(job, outcome)) is not None:
+            job.failed = isinstance(result, Failure)
+            yield job.point, result
 
 
-def _ending(job: _Job, latest: Outcome) -> Run | Failure | None:
-    """How the job has ended, if it has. Replications merge in their own order, not in that of arrival."""
+def _final_result(job: _Job, latest: Outcome) -> Run | Failure | None:
+    """Return the job's run or failure, if it has ended. Replications merge by number, not by time of arrival."""
     if isinstance(latest.result, Failure):
         return latest.result
     outcomes = [job.outcomes[None]]
@@ -85,41 +85,44 @@ def _ending(job: _Job, latest: Outcome) -> Run | Failure | None:
     return replace(run, info={**run.info, "notes": list(dict.fromkeys(notes))})
 
 
-def _outcomes(waiting: deque[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Outcome]]:
+def _run_tasks(waiting: deque[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Outcome]]:
     """Run tasks until none waits. The caller may add more between outcomes."""
     if executor is None:
-        return _in_turn(waiting)
+        return _run_here(waiting)
     traces = (task.job.point.trace for task in waiting)
     rows = max((len(trace) for trace in traces if trace is not None), default=1)
-    return _spread(waiting, executor, max(_FEWEST_TASKS, min(_MOST_TASKS, _MOST_TRACE_ROWS // rows)))
+    return _run_on_executor(waiting, executor, max(_FEWEST_TASKS, min(_MOST_TASKS, _MOST_TRACE_ROWS // rows)))
 
 
-def _in_turn(waiting: deque[_Task]) -> Iterator[tuple[_Task, Outcome]]:
+def _run_here(waiting: deque[_Task]) -> Iterator[tuple[_Task, Outcome]]:
     while waiting:
         if not (task := waiting.popleft()).job.failed:
             yield task, task.call()()
 
 
-def _spread(waiting: deque[_Task], executor: Executor, room: int) -> Iterator[tuple[_Task, Outcome]]:
-    """Run the tasks on the executor, with at most `room` of them in its hands at once.
+def _run_on_executor(
+    waiting: deque[_Task], executor: Executor, capacity: int
+) -> Iterator[tuple[_Task, Outcome]]:
+    """Run the tasks on the executor, with at most `capacity` of them in its hands at once.
 
     Tasks report their own faults, so an exception means that a worker was lost. Its task runs once more at the
     end, alone: it then has all the memory, and is not blamed for what another task did.
     """
     running: dict[Future[Outcome], _Task] = {}
     finished: SimpleQueue[Future[Outcome]] = SimpleQueue()
-    suspects: deque[_Task] = deque()
+    retries: deque[_Task] = deque()
     try:
-        while waiting or running or suspects:
+        while waiting or running or retries:
             if not (waiting or running):
-                waiting.append(suspects.popleft())
-            if waiting and len(running) < room and finished.empty():
+                waiting.append(retries.popleft())
+            if waiting and len(running) < capacity and finished.empty():
                 if not (task := waiting.popleft()).job.failed:
                     running[future := _submit(executor, task)] = task
                     future.add_done_callback(finished.put)
                 continue
             try:
-                future = finished.get(timeout=0.25)  # on Windows an endless wait ignores Ctrl-C
+                # On Windows, an endless wait would ignore Ctrl-C.
+                future = finished.get(timeout=0.25)
             except Empty:
                 continue
             task = running.pop(future)
@@ -130,13 +133,14 @@ def _spread(waiting: deque[_Task], executor: Executor, room: int) -> Iterator[tu
             elif task.retried:
                 yield task, Outcome(Failure(f"its worker was lost twice ({_reason(error)})"))
             else:
-                suspects.append(replace(task, retried=True))
+                retries.append(replace(task, retried=True))
     finally:
         for future in running:
             future.cancel()
 
 
 def _submit(executor: Executor, task: _Task) -> Future[Outcome]:
+    """Submit the task. If the executor refuses it, the future holds that failure."""
     try:
         return executor.submit(task.call())
     except Exception as error:

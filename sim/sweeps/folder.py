@@ -40,40 +40,46 @@ class SweepFolder:
     path: Path
     scratch: Path
     inputs: Sources = frozenset()
-    _retired: tuple[Path, set[str]] | None = None
+    #: The copy in earlier/ of the summary that this sweep replaces, and the names of its points.
+    _earlier_summary: tuple[Path, set[str]] | None = None
 
     def save_point(self, name: str, run: Run) -> None:
+        """Write the point's folder, in place of any earlier one."""
         with staged(self.path / POINTS / name, _POINT, force=True, inputs=self.inputs) as stage:
             write_run(replace(run, info={**run.info, "point": name}), stage)
 
     def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
         """Record what is asked for, and set aside a summary that is `stale` or answers another request."""
         with self.stage() as stage:
-            going = []
-            if stale or not _answers(details(self.path / SUMMARY, "sweep"), info):
-                going = [name for name in stage.earlier() if name != GRID] + self._set_aside(stage, SUMMARY)
-            if not _records(self.path / GRID, "grid", info):
+            outgoing = []
+            if stale or not _same_request(details(self.path / SUMMARY, "sweep"), info):
+                outgoing = [name for name in stage.earlier() if name != GRID] + self._set_aside(
+                    stage, SUMMARY
+                )
+            if not _has_metadata(self.path / GRID, "grid", info):
                 if stamp_of(self.path / GRID) is None:
-                    going += self._set_aside(stage, GRID)
+                    outgoing += self._set_aside(stage, GRID)
                 columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
                 names = [point["name"] for point in info["points"]]
                 write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
-            stage.commit(going)
+            stage.commit(outgoing)
 
     def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
         """Write the summary unless the very same one is there. Any figure of another is out of date."""
-        if not _records(self.path / SUMMARY, "sweep", info):
+        if not _has_metadata(self.path / SUMMARY, "sweep", info):
             with self.stage() as stage:
                 write_table(summary, stage.file(SUMMARY), "sweep", info)
                 stage.commit(name for name in stage.earlier() if name != GRID)
-        if self._retired and self._retired[1] <= _finished(info):
-            with suppress(OSError):
-                self._retired[0].unlink()
-                self._retired[0].parent.rmdir()
+        if self._earlier_summary:
+            copy, points = self._earlier_summary
+            if points <= _finished_points(info):
+                with suppress(OSError):
+                    copy.unlink()
+                    copy.parent.rmdir()
 
     @contextmanager
     def stage(self) -> Iterator[Stage]:
-        """A stage for the sweep's own two tables, once it is sure that no other's file has their names."""
+        """Yield a stage for the summary and the grid. A user's file under one of their names is refused."""
         with writing(self.path):
             begun = is_sweep(self.path) or any((self.path / POINTS).glob("[0-9a-f]" * 20))
             # What is no Parquet file any more is set aside, not lost.
@@ -91,7 +97,7 @@ class SweepFolder:
         if not (self.path / copy).exists():
             stage.file(copy, _SWEEP.tables[name]).write_bytes(content)
             if recorded := details(path, "sweep"):
-                self._retired = self.path / copy, _finished(recorded)
+                self._earlier_summary = self.path / copy, _finished_points(recorded)
         return [name]
 
 
@@ -110,7 +116,7 @@ def sweep_folder(path: Path) -> Iterator[SweepFolder]:
 
 
 def saved_point(folder: Path, name: str) -> Run | None:
-    """The point's run, unless it is absent, damaged, or another point's."""
+    """Load the point's run, or return None if it is absent, damaged, or another point's."""
     try:
         run = load_run(folder / POINTS / name)
     except (ValueError, KeyError, OSError):
@@ -118,12 +124,15 @@ def saved_point(folder: Path, name: str) -> Run | None:
     return run if run.info.get("point") == name and list(run.summary.columns) == COLUMNS else None
 
 
-def _records(path: Path, kind: str, info: Mapping[str, Any]) -> bool:
+def _has_metadata(path: Path, kind: str, info: Mapping[str, Any]) -> bool:
+    """Whether the file is of this kind, and records all of `info`."""
     recorded = details(path, kind) or {}
     return all(json.dumps(recorded.get(key)) == json.dumps(value) for key, value in info.items())
 
 
-def _answers(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> bool:
+def _same_request(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> bool:
+    """Whether both describe the same grid of the same points."""
+
     def request(info: Mapping[str, Any]) -> str:
         points = [point["name"] or point["error"] for point in info["points"]]
         return repr((info["axes"], points, info["trace_notes"]))
@@ -131,5 +140,5 @@ def _answers(recorded: Mapping[str, Any] | None, info: Mapping[str, Any]) -> boo
     return recorded is not None and request(recorded) == request(info)
 
 
-def _finished(info: Mapping[str, Any]) -> set[str]:
+def _finished_points(info: Mapping[str, Any]) -> set[str]:
     return {point["name"] for point in info["points"] if not point["error"]}

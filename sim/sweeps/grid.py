@@ -17,15 +17,15 @@ from .ranges import EXAMPLE, MOST_POINTS, expanded, is_range
 #: From this many points on, merely going through them takes long enough to show progress.
 LARGE_GRID = 1000
 
-#: A step along each axis.
+#: A position on the grid: the index of a step along each axis.
 Place: TypeAlias = Sequence[int]
 #: Dotted keys that move together, each with its value at every step.
 Axis: TypeAlias = Mapping[str, Sequence[Any]]
-#: Yields the points that it is given, and shows that something is being done to them.
+#: Takes the name of an activity and the points, and yields them while it shows the progress.
 Tracker: TypeAlias = Callable[[str, Collection[Any]], Iterable[Any]]
 
 
-def untracked(doing: str, points: Collection[Any]) -> Iterable[Any]:
+def untracked(activity: str, points: Collection[Any]) -> Iterable[Any]:
     return points
 
 
@@ -42,6 +42,7 @@ class Grid:
 
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> "Grid":
+        """Check a `[sweep]` table, and make its grid."""
         grid = cls([axis for name, given in table.items() for axis in _axes(str(name), given)])
         for key, times in Counter(key for axis in grid.axes for key in axis).items():
             if times > 1:
@@ -61,10 +62,11 @@ class Grid:
         return list(product(*(range(steps(axis)) for axis in self.axes)))
 
     def label(self, place: Place) -> str:
+        """Write the swept keys and their values at this place, for people to read."""
         return ", ".join(step_label(axis, step) for axis, step in zip(self.axes, place, strict=True))
 
     def columns(self, places: Sequence[Place]) -> dict[str, list[Any]]:
-        """Each key's value at these places, as a table holds it."""
+        """Return each key's value at these places, as a table holds it."""
         return {
             key: [cells[place[number]] for place in places]
             for number, axis in enumerate(self.axes)
@@ -72,12 +74,11 @@ class Grid:
         }
 
     def scenario(self, base: Scenario, place: Place) -> Scenario:
-        """`base` with this place's values. A table is set before any key inside it."""
+        """Copy `base` with this place's values. A table is set before any key inside it."""
         changes = {key: axis[key][step] for axis, step in zip(self.axes, place, strict=True) for key in axis}
+        outermost_first = sorted(changes, key=lambda key: key.count("."))
         try:
-            return base.replace(
-                {key: changes[key] for key in sorted(changes, key=lambda key: key.count("."))}
-            )
+            return base.replace({key: changes[key] for key in outermost_first})
         except InputError as error:
             raise InputError(f"{error} (in [sweep], at {self.label(place)}{_hint(changes)})") from None
 
@@ -87,6 +88,7 @@ def steps(axis: Axis) -> int:
 
 
 def step_label(axis: Axis, step: int) -> str:
+    """Write one step of an axis. Keys with the same value share it, as in "power.0 = power.1 = 10 dB"."""
     alike: dict[str, list[str]] = {}
     for key, values in axis.items():
         alike.setdefault(written(values[step]), []).append(key)
@@ -94,7 +96,7 @@ def step_label(axis: Axis, step: int) -> str:
 
 
 def written(value: Any) -> str:
-    """A value for people to read, much as they wrote it.
+    """Write a value for people to read, much as they wrote it.
 
     >>> written({"model": "rician", "k": [0.1 + 0.2, "3 dB"]})
     '{model = rician, k = [0.3, 3 dB]}'
@@ -109,7 +111,7 @@ def written(value: Any) -> str:
 
 
 def column(values: Sequence[Any]) -> list[Any]:
-    """One key's values in one type: numbers made `linear`, or else text, with JSON for the rest.
+    """Convert one key's values to one type: numbers made `linear`, or else text, with JSON for the rest.
 
     >>> column([1, "10 dB"]), column(["h12", {"mean": 2}])
     ([1.0, 10.0], ['h12', '{"mean": 2}'])
@@ -125,7 +127,7 @@ def column(values: Sequence[Any]) -> list[Any]:
 
 
 def linear(value: Any) -> Any:
-    """`value`, with every quantity as the number that it stands for: a ratio, or in watts, hertz or m/s."""
+    """Replace every quantity in `value` by the number that it stands for: a ratio, or watts, hertz or m/s."""
     if isinstance(value, dict):
         return {key: linear(part) for key, part in value.items()}
     if isinstance(value, list):
@@ -135,7 +137,7 @@ def linear(value: Any) -> Any:
 
 
 def in_own_unit(values: Sequence[Any]) -> tuple[list[float], str] | None:
-    """One key's values in the unit that they were typed in, and its name. None unless they are all numbers.
+    """Return one key's values in the unit that they were typed in, and its name, or None if any is no number.
 
     Of several units, the first in decibels is taken, or else the first. Bare numbers have the unit "".
 
@@ -154,7 +156,7 @@ def in_own_unit(values: Sequence[Any]) -> tuple[list[float], str] | None:
 
 
 def _axes(name: str, given: Any) -> Iterator[Axis]:
-    """The axes of one entry of the table. Each list is one, except that a `together` table is one in all."""
+    """Yield the axes of one entry of the table. Each list is one, except that a `together` table is one in all."""
     if name != "together":
         yield from (_axis([entry]) for entry in _lists(name, given))
         return
@@ -165,16 +167,16 @@ def _axes(name: str, given: Any) -> Iterator[Axis]:
 
 
 def _lists(name: str, given: Any) -> Iterator[tuple[str, list[Any]]]:
-    """Each list of values under its dotted name. TOML reads a dotted key without quotes as nested tables."""
+    """Yield each list of values under its dotted name. TOML reads a dotted key without quotes as nested tables."""
     if is_range(given):
         try:
-            yield name, expanded(_plain(given))
+            yield name, expanded(_as_json_types(given))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     elif isinstance(given, Mapping) and given:
         for part, inner in given.items():
             yield from _lists(", ".join(f"{a}.{b}" for a in _split(name) for b in _split(str(part))), inner)
-    elif not isinstance(values := _plain(given), list):
+    elif not isinstance(values := _as_json_types(given), list):
         raise InputError(f"{name} needs a list of values in [ ], or a range such as {EXAMPLE}, not {given!r}")
     elif not values:
         raise InputError(f"{name} has an empty list; give at least one value")
@@ -187,6 +189,7 @@ def _split(names: str) -> list[str]:
 
 
 def _axis(entries: Sequence[tuple[str, list[Any]]]) -> Axis:
+    """Make one axis of keys that move together."""
     axis: dict[str, list[Any]] = {}
     for names, values in entries:
         for key in _split(names):
@@ -202,8 +205,9 @@ def _axis(entries: Sequence[tuple[str, list[Any]]]) -> Axis:
 
 
 def _refuse_repeats(axis: Axis) -> None:
+    """Refuse two steps that mean the same, or that the summary's columns could not tell apart."""
     cells = list(zip(*map(column, axis.values()), strict=True))
-    meanings = [_meaning(list(values)) for values in zip(*axis.values(), strict=True)]
+    meanings = [_canonical(list(values)) for values in zip(*axis.values(), strict=True)]
     for forms in (meanings, cells):
         first: dict[object, int] = {}
         for step, form in enumerate(forms):
@@ -214,27 +218,28 @@ def _refuse_repeats(axis: Axis) -> None:
                 )
 
 
-def _meaning(value: Any) -> object:
-    """Something hashable that is equal for values that mean the same."""
+def _canonical(value: Any) -> object:
+    """Return something hashable that is equal for values that mean the same."""
     if isinstance(value, dict):
-        return frozenset((key, _meaning(part)) for key, part in value.items())
-    return tuple(map(_meaning, value)) if isinstance(value, list) else linear(value)
+        return frozenset((key, _canonical(part)) for key, part in value.items())
+    return tuple(map(_canonical, value)) if isinstance(value, list) else linear(value)
 
 
-def _plain(value: Any) -> Any:
-    """Arrays, ranges, paths and dates in the types that JSON keeps."""
+def _as_json_types(value: Any) -> Any:
+    """Convert arrays, ranges, paths and dates to the types that JSON keeps."""
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(part) for key, part in value.items()}
+        return {str(key): _as_json_types(part) for key, part in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(part) for part in value]
+        return [_as_json_types(part) for part in value]
     if isinstance(value, os.PathLike):
         return os.fsdecode(value)
     return value if value is None or isinstance(value, bool | int | float | str) else str(value)
 
 
 def _hint(changes: Mapping[str, Any]) -> str:
+    """Advise on the common mistake of giving one value to a key that takes a pair."""
     for key in ("weights", "min_rate", "target_rate"):
         if key in changes and not isinstance(changes[key], list):
             return f'; to give each part the same value, sweep "{key}.0, {key}.1"'

@@ -44,12 +44,21 @@ class Method:
         return {key: value for key, value in facts.items() if value}
 
 
-PLAIN = Method()
+_BUILT_IN_ONLY = Method()
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """All that a worker needs, with no file to open. Points with the same `problem` have the same policies."""
+    """All that a worker needs to run one point, with no file to open.
+
+    Attributes:
+        name: A hash of all that determines the result, which names the point's folder.
+        problem: A hash of what the built-in policies depend on. Points that share it share their solutions.
+        keys: The scenario's keys.
+        trace: The measured gains, if the scenario has any.
+        version: The version of coopmac that the worker must have.
+        method: What is done at the point.
+    """
 
     name: str
     problem: str
@@ -59,7 +68,9 @@ class Point:
     method: Method
 
     def scenario(self) -> Scenario:
-        with collected():  # The survey has warned of the keys.
+        """Rebuild the point's scenario, around the trace that was read for it."""
+        # The keys were warned of when the grid was checked.
+        with collected():
             scenario = Scenario(self.keys)
         if self.trace is not None:
             freeze(scenario, channel=self.trace)
@@ -71,8 +82,8 @@ class Point:
 
 
 @dataclass(frozen=True)
-class Survey:
-    """The point at each place, or else why its trace cannot be read, and the doubts that reading raised."""
+class GridPoints:
+    """The point at each place, or else why its trace cannot be read, and the warnings that checking raised."""
 
     points: dict[Place, Point]
     unreadable: dict[Place, str]
@@ -85,7 +96,9 @@ class Survey:
         return frozenset().union(*(trace.sources for trace in traces if trace is not None))
 
 
-def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked, method: Method = PLAIN) -> Survey:
+def prepare_points(
+    scenario: Scenario, grid: Grid, tracked: Tracker = untracked, method: Method = _BUILT_IN_ONLY
+) -> GridPoints:
     """Check the scenario at every place, and then read each distinct trace once."""
     keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
     with collected():
@@ -93,21 +106,20 @@ def survey(scenario: Scenario, grid: Grid, tracked: Tracker = untracked, method:
     traces: dict[str, tuple[Trace | None, str | None] | InputError] = {}
     with collected() as notes:
         scenarios = {place: grid.scenario(base, place) for place in tracked("Checking", grid.places)}
-        found = Survey({}, {}, notes)
-        for place, own in tracked("Preparing", scenarios.items()):
-            if (source := repr(own.table.trace)) not in traces:
-                traces[source] = _read(own)
+        prepared = GridPoints({}, {}, notes)
+        for place, varied in tracked("Preparing", scenarios.items()):
+            if (source := repr(varied.table.trace)) not in traces:
+                traces[source] = _read_trace(varied)
             if isinstance(read := traces[source], InputError):
-                found.unreadable[place] = str(read)
+                prepared.unreadable[place] = str(read)
             else:
-                found.points[place] = _point(
-                    without_simulation(own) if method.theory_only else own, *read, method
-                )
-    return found
+                to_run = without_simulation(varied) if method.theory_only else varied
+                prepared.points[place] = _point(to_run, *read, method)
+    return prepared
 
 
-def _read(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
-    """The trace, and a hash of the very gains that will be run, whatever happens to its files meanwhile."""
+def _read_trace(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
+    """Read the trace, if there is one, and hash its gains. Its files may then change without effect."""
     try:
         trace = scenario.channel
     except InputError as error:
@@ -124,9 +136,8 @@ def _point(scenario: Scenario, trace: Trace | None, content: str | None, method:
     facts = scenario.table.model_dump(mode="json", exclude={"batch", "trace"}, exclude_none=True)
     facts |= {"trace": content, "package_version": __version__, "format_version": FORMAT_VERSION}
     problem = {key: value for key, value in facts.items() if key not in _AFTER_SOLVING}
-    return Point(
-        _digest({**facts, **method.facts}), _digest(problem), scenario.keys, trace, __version__, method
-    )
+    name = _digest({**facts, **method.facts})
+    return Point(name, _digest(problem), scenario.keys, trace, __version__, method)
 
 
 def _digest(facts: Mapping[str, Any]) -> str:

@@ -1,4 +1,4 @@
-"""A swept key's values as a range, such as { from = "0 dBm", to = "30 dBm", step = "5 dB" }."""
+"""Expand a swept key's range of values, such as { from = "0 dBm", to = "30 dBm", step = "5 dB" }."""
 
 import math
 from collections.abc import Mapping
@@ -18,12 +18,12 @@ _KEYS = ("from", "to", "step", "points", "spacing")
 
 
 def is_range(given: object) -> bool:
-    """No scenario has such keys. Other tools' words for them count too, so that they get the right message."""
+    """Whether the table is meant as a range. Other tools' `start` and `stop` count, to get the right message."""
     return isinstance(given, Mapping) and bool({*_KEYS, "start", "stop"} & given.keys())
 
 
 def expanded(given: Mapping[str, Any]) -> list[Any]:
-    """The values, as they would be typed in the unit of `from`.
+    """List the values, as they would be typed in the unit of `from`.
 
     >>> expanded({"from": "0 dBm", "to": "10 dBm", "step": "5 dB"})
     ['0 dBm', '5 dBm', '10 dBm']
@@ -47,11 +47,11 @@ def expanded(given: Mapping[str, Any]) -> list[Any]:
     if "step" in given:
         amounts = _stepped(first, last, _step(given["step"], unit))
     else:
-        points = _few_enough(count(given["points"], "points", least=2))
+        points = _checked_count(count(given["points"], "points", least=2))
         spaced = np.geomspace if spacing == "log" else np.linspace
         amounts = [float(amount) for amount in spaced(first, last, points)]
     # Rounding leaves 1e-17 where a range crosses zero.
-    tiny = 1e-13 * abs(last - first) * (spacing == "even")
+    tiny = 1e-13 * abs(last - first) if spacing == "even" else 0
     amounts = [float(f"{amount:.12g}") if amount % 1 > 0 else amount for amount in amounts]
     amounts = [amount if abs(amount) > tiny else 0.0 for amount in amounts]
     if unit:
@@ -60,7 +60,7 @@ def expanded(given: Mapping[str, Any]) -> list[Any]:
 
 
 def _amount(value: object, key: str, unit: Unit | None) -> float:
-    """`value` in `unit`, where None is that of a bare number."""
+    """Convert `value` to `unit`, which is None for a range of bare numbers."""
     quantity = Quantity.read(value)
     if quantity and unit and quantity.unit.dimension == unit.dimension:
         amount = quantity.amount if quantity.unit == unit else unit.amount_of(quantity.si)
@@ -69,15 +69,15 @@ def _amount(value: object, key: str, unit: Unit | None) -> float:
     elif key == "from":
         raise InputError(f'from must be a number, or one with a unit such as "0 dBm", not {value!r}')
     else:
-        raise InputError(
-            f"{key} must be {f'in {unit.name}' if unit else 'a number'}, as from is, not {value!r}"
-        )
+        expected = f"in {unit.name}" if unit else "a number"
+        raise InputError(f"{key} must be {expected}, as from is, not {value!r}")
     if not abs(amount) < 2**53:
         raise InputError(f"{key} = {value} is too far out for a range; list the values")
     return amount
 
 
 def _step(value: object, unit: Unit | None) -> float:
+    """Convert a step to the `unit` of the ends. Between levels in decibels, such as dBm, it is in dB."""
     quantity = Quantity.read(value)
     if quantity and unit and unit.decibels:
         if not quantity.unit.decibels:
@@ -89,14 +89,15 @@ def _step(value: object, unit: Unit | None) -> float:
 
 
 def _stepped(first: float, last: float, step: float) -> list[float]:
+    """Step from `first` to `last` in decimal arithmetic, so that three steps of 0.1 reach 0.3."""
     if step == 0 or (step < 0 and first < last):
         raise InputError(f"a step of {step:g} never leads from {first:g} to {last:g}")
     start, span, stride = (Decimal(repr(x)) for x in (first, last - first, math.copysign(step, last - first)))
-    points = _few_enough(math.floor(span / stride + Decimal("1e-9")) + 1)
+    points = _checked_count(math.floor(span / stride + Decimal("1e-9")) + 1)
     return [float(start + number * stride) for number in range(points)]
 
 
-def _few_enough(points: int) -> int:
+def _checked_count(points: int) -> int:
     if points > MOST_POINTS:
         raise InputError(f"the range has more than {MOST_POINTS:,} values; take larger steps")
     return points

@@ -27,8 +27,11 @@ UNFINISHED = "it has not been run yet, or its files are damaged"
 class Sweep:
     """What `sweep` returns and `load_sweep` reads back.
 
-    `summary` has a run's summary columns and one for each swept key, with a row per point, policy and metric.
-    `info` holds the resolved scenario, the axes, and each point's warnings.
+    Attributes:
+        summary: A row per point, policy and metric, with a column for each swept key and then a run's summary
+            columns. Rates are in bit/s/Hz, and swept levels are linear: "20 dBm" is 0.1.
+        info: The resolved scenario, the axes as they were written, and each point's hash, warnings and error.
+        folder: Where the sweep is saved.
     """
 
     summary: pd.DataFrame
@@ -38,7 +41,8 @@ class Sweep:
     def __repr__(self) -> str:
         points, failed = len(self.info["points"]), len(self.failures)
         over = f" over {', '.join(self.keys)}" if self.keys else ""
-        return f"<Sweep of {points} point{'s' * (points != 1)}{over}{f'; {failed} missing' * bool(failed)}>"
+        missing = f"; {failed} missing" if failed else ""
+        return f"<Sweep of {points} {'point' if points == 1 else 'points'}{over}{missing}>"
 
     def _repr_html_(self) -> str:
         grid, column = grid_of(self), "analytical" if self.theory_only else "empirical"
@@ -47,7 +51,7 @@ class Sweep:
         rows = []
         for point in points:
             metric = HEADLINES[point.get("objective", "weighted")]
-            cells = [own[0] for own in grid.columns([point["place"]]).values()]
+            cells = [cell for (cell,) in grid.columns([point["place"]]).values()]
             steps = zip(grid.axes, point["place"], strict=True)
             rows.append(
                 [written(typed[step]) for axis, step in steps for typed in axis.values()]
@@ -107,7 +111,17 @@ def grid_of(sweep: Sweep) -> Grid:
 
 
 def load_sweep(folder: PathLike) -> Sweep:
-    """Read the sweep in `folder`. One that has not ended gives the points so far, and a warning."""
+    """Read a saved sweep.
+
+    Args:
+        folder: The folder that `sweep` or `coopmac sweep` wrote.
+
+    Returns:
+        The `Sweep`. One that has not ended has the points so far, and the others are warned of.
+
+    Raises:
+        InputError: If the folder holds no sweep.
+    """
     sweep = read_sweep(local_path(folder))
     for message in failure_messages(sweep):
         warn(message)
@@ -115,6 +129,7 @@ def load_sweep(folder: PathLike) -> Sweep:
 
 
 def read_sweep(folder: Path) -> Sweep:
+    """Read a saved sweep, with no warning of the points that it lacks."""
     settle(folder)
     if holds_run(folder):
         raise InputError(f"{folder} holds an ordinary run, not a sweep; read it with load_run")
@@ -152,14 +167,14 @@ def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracke
 
 
 def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
-    """What else a point's report needs. Only what departs from the plain case is recorded."""
+    """Pick what else the report needs from a point's run. Only what departs from the plain case is recorded."""
     policies, objective = info["policies"], info["scenario"].get("objective", "weighted")
     found = {
         "objective": objective if objective != "weighted" else None,
         "outer_bound": info.get("outer_bound"),
-        "misses_floors": [own["name"] for own in policies if own.get("floor_share", 1) < 1],
+        "misses_floors": [policy["name"] for policy in policies if policy.get("floor_share", 1) < 1],
         "incomplete": [
-            own["name"] for own in policies if not (own["certificate"] or {}).get("complete", True)
+            policy["name"] for policy in policies if not (policy["certificate"] or {}).get("complete", True)
         ],
     }
     held_out = {"held_out_bound": info["held_out_bound"]} if "held_out_bound" in info else {}
@@ -167,7 +182,7 @@ def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def warning_messages(sweep: Sweep) -> list[str]:
-    """The warnings that the points raised, each once, with where."""
+    """List the warnings that the points raised, each once, with the places that raised it."""
     raised = ((point["place"], note) for point in sweep.info["points"] for note in point.get("notes", ()))
     messages = [f"at {where}: {note}" if where else note for note, where in _grouped(sweep, raised)]
     if len(set(sweep.summary["policy"]) - KINDS.keys()) > len(sweep.info.get("own_policies", ())):
@@ -178,12 +193,16 @@ def warning_messages(sweep: Sweep) -> list[str]:
 
 
 def failure_messages(sweep: Sweep) -> list[str]:
+    """List the errors of the points that have no result, each once, with the places that it failed."""
     errors = ((point["place"], point["error"]) for point in sweep.info["points"] if point["error"])
-    return [f"no result{f' at {where}' * bool(where)}: {error}" for error, where in _grouped(sweep, errors)]
+    return [
+        f"no result at {where}: {error}" if where else f"no result: {error}"
+        for error, where in _grouped(sweep, errors)
+    ]
 
 
 def _grouped(sweep: Sweep, messages: Iterable[tuple[Place, str]]) -> Iterable[tuple[str, str]]:
-    """Each distinct message, and its places in words."""
+    """Yield each distinct message, and its places in words."""
     grid, found = grid_of(sweep), dict[str, list[Place]]()
     for place, message in messages:
         found.setdefault(message, []).append(place)

@@ -1,4 +1,4 @@
-"""`sweep`: from a scenario and a grid to a folder of results, resuming where an earlier call stopped."""
+"""Run a scenario over a grid into a folder of results, resuming where an earlier call stopped."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
@@ -22,7 +22,7 @@ from ..workers.remote import check_executor_type, checked_executor
 from .dispatch import dispatch, fingerprints
 from .folder import saved_point, sweep_folder
 from .grid import LARGE_GRID, Grid, Place
-from .points import Method, Point, Survey, survey
+from .points import GridPoints, Method, Point, prepare_points
 from .result import Sweep, failure_messages, gather, warning_messages
 from .tasks import Failure
 
@@ -31,10 +31,10 @@ Workers = AbstractContextManager[Executor | None]
 
 
 class Watcher(Protocol):
-    """Hears how a sweep goes."""
+    """Is told of a sweep's progress."""
 
-    def tracked(self, doing: str, points: Collection[T]) -> Iterable[T]:
-        """The sweep goes through all its points, to do something other than run them. This yields them."""
+    def tracked(self, activity: str, points: Collection[T]) -> Iterable[T]:
+        """Yield the points, while the sweep goes through them for an `activity` such as "Checking"."""
 
     def started(self, saved: int, total: int) -> None:
         """The folder already holds `saved` of the grid's points."""
@@ -44,10 +44,12 @@ class Watcher(Protocol):
 
 
 @dataclass(frozen=True)
-class _Counter:
+class _ProgressCallback:
+    """The `Watcher` that calls the `progress` argument of `sweep`."""
+
     progress: Callable[[int], None]
 
-    def tracked(self, doing: str, points: Collection[T]) -> Iterator[T]:
+    def tracked(self, activity: str, points: Collection[T]) -> Iterator[T]:
         for number, point in enumerate(points):
             if len(points) >= LARGE_GRID and number % LARGE_GRID == 0:
                 self.progress(0)
@@ -76,28 +78,46 @@ def sweep(
 ) -> Sweep:
     """Solve and simulate the scenario at every point of a grid, and save each in the folder `out` as it ends.
 
-    `grid` takes the place of the scenario's `[sweep]` table, such as `{"csi.delay": [0, 5, 20]}`. Points that
-    `out` already holds are not run again, unless with `force`. The work is done in this process, or else by
-    one of: so many local `workers`, the Dask cluster of a `scheduler`'s address, or any `executor`.
-    `progress` is called with each further number of points done, and with 0 while a large grid is checked.
+    The work is done in this process, unless one of `workers`, `scheduler` and `executor` is given. Call it again
+    with the same `out` to resume.
 
-    `policies` are your own, which join the scenario's: each is a policy, or a class or function that builds one
-    from a point's `Scenario`. A dict names them. With `theory_only`, nothing is simulated.
+    Args:
+        scenario: A `Scenario`, its TOML file, or the name of a built-in one.
+        grid: The values of each dotted key, in that key's units, such as `{"csi.delay": [0, 5, 20]}`. By default
+            the scenario's `[sweep]` table, or one point if it has none.
+        out: The sweep's folder. The points that it already holds are not run again.
+        policies: Your own, which join the scenario's. Each is a policy, or a class or function that builds one
+            from a point's `Scenario`. Give one, a list, or a dict that names them. By default none.
+        theory_only: Whether to give the analytical values alone, and simulate nothing. By default False.
+        workers: The number of local processes to run on. By default none are started.
+        scheduler: The address of a Dask scheduler whose workers to run on. By default none.
+        executor: Any `concurrent.futures` executor to run on. By default none.
+        force: Whether to run the saved points again too. By default False.
+        progress: Is called with each further number of points done, and with 0 while a large grid is checked. By
+            default a notebook shows a bar.
 
-    A point that fails is warned of, and listed in the result's `failures`.
+    Returns:
+        The `Sweep`, whose `summary` has rates in bit/s/Hz. A point that fails is warned of, and listed in its
+        `failures`.
+
+    Raises:
+        InputError: If the scenario or the grid is bad, `out` cannot be used, or bad input fails every point.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
     where = choose_workers(workers, scheduler, executor)
     method, points = Method.of(recipes(policies), theory_only), grid_for(scenario, grid)
     with watched(progress, "Points", len(points.places)) as advance:
-        result = run_sweep(scenario, points, method, local_path(out), where, force, _Counter(advance))
+        result = run_sweep(
+            scenario, points, method, local_path(out), where, force, _ProgressCallback(advance)
+        )
     for message in (*warning_messages(result), *failure_messages(result)):
         warn(message)
     return result
 
 
 def grid_for(scenario: Scenario, table: Mapping[str, Any] | None = None) -> Grid:
+    """Read the grid from `table`, or else from the scenario's `[sweep]` table."""
     if not isinstance(table, Mapping | None):
         raise InputError(f'the grid must be a dict such as {{"csi.delay": [0, 5]}}, not {table!r}')
     try:
@@ -107,17 +127,17 @@ def grid_for(scenario: Scenario, table: Mapping[str, Any] | None = None) -> Grid
 
 
 def choose_workers(workers: int | None, scheduler: str | None, executor: Executor | None = None) -> Workers:
-    """Nothing starts or connects until the result is entered."""
+    """Choose where tasks run. Nothing starts or connects until the returned context is entered."""
     if sum(given is not None for given in (workers, scheduler, executor)) > 1:
         raise InputError("give only one of workers, scheduler and executor")
     check_executor_type(executor)
     if scheduler is not None:
         return dask_cluster(scheduler)
-    return _given(executor) if workers is None else local_pool(count(workers, "workers"))
+    return _users_executor(executor) if workers is None else local_pool(count(workers, "workers"))
 
 
 @contextmanager
-def _given(executor: Executor | None) -> Iterator[Executor | None]:
+def _users_executor(executor: Executor | None) -> Iterator[Executor | None]:
     yield checked_executor(executor)
 
 
@@ -126,48 +146,51 @@ def run_sweep(
 ) -> Sweep:
     """Run the points that the folder `out` lacks. If bad input fails every point, that is an `InputError`."""
     with sweep_folder(out) as folder:
-        found = survey(scenario, grid, watcher.tracked, method)
-        for note in found.notes:
+        prepared = prepare_points(scenario, grid, watcher.tracked, method)
+        for note in prepared.notes:
             warn(note)
-        if not found.points:
-            raise InputError(next(iter(found.unreadable.values())))
-        folder.inputs = found.sources
-        failures = {place: Failure(error, bad_input=True) for place, error in found.unreadable.items()}
+        if not prepared.points:
+            raise InputError(next(iter(prepared.unreadable.values())))
+        folder.inputs = prepared.sources
+        failures = {place: Failure(error, bad_input=True) for place, error in prepared.unreadable.items()}
         with routing(), ExitStack() as stack:
             # The workers start only if there is work for them.
             executor = cache(lambda: stack.enter_context(workers))
             if method.recipes:
-                failures |= _complete_names(found, executor(), watcher)
-            places = _distinct(grid, {at: point for at, point in found.points.items() if at not in failures})
+                failures |= _complete_names(prepared, executor(), watcher)
+            runnable = {place: point for place, point in prepared.points.items() if place not in failures}
+            places = _distinct_points(grid, runnable)
             missing = [
                 point
                 for point in watcher.tracked("Looking for", places)
                 if force or saved_point(out, point.name) is None
             ]
-            endings = stack.enter_context(closing(dispatch(missing, executor() if missing else None)))
-            folder.record_grid(_request(scenario, grid, found, failures), stale=bool(missing))
+            results = stack.enter_context(closing(dispatch(missing, executor() if missing else None)))
+            folder.record_grid(_request(scenario, grid, prepared, failures), stale=bool(missing))
             unsaved = len(failures) + sum(len(places[point]) for point in missing)
             watcher.started(len(grid.places) - unsaved, len(grid.places))
             for place, failure in failures.items():
                 watcher.ended(grid.label(place), failure.message)
-            for point, ending in endings:
-                if isinstance(ending, Failure):
-                    failures |= dict.fromkeys(places[point], ending)
+            for point, run in results:
+                if isinstance(run, Failure):
+                    failures |= dict.fromkeys(places[point], run)
                 else:
-                    folder.save_point(point.name, ending)
+                    folder.save_point(point.name, run)
                 for place in places[point]:
-                    watcher.ended(grid.label(place), ending.message if isinstance(ending, Failure) else None)
+                    watcher.ended(grid.label(place), run.message if isinstance(run, Failure) else None)
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
             raise InputError(failures[grid.places[0]].message)
-        result = gather(out, _request(scenario, grid, found, failures), watcher.tracked)
+        result = gather(out, _request(scenario, grid, prepared, failures), watcher.tracked)
         if len(result.summary):
             folder.save_summary(result.summary, result.info)
     return result
 
 
-def _complete_names(found: Survey, executor: Executor | None, watcher: Watcher) -> dict[Place, Failure]:
+def _complete_names(
+    prepared: GridPoints, executor: Executor | None, watcher: Watcher
+) -> dict[Place, Failure]:
     """Add to each point's name what the user's own policies do there. Returns the places at which they fail."""
-    place_of, failures = {point: place for place, point in found.points.items()}, {}
+    place_of, failures = {point: place for place, point in prepared.points.items()}, {}
     with closing(fingerprints(place_of, executor)) as results:
         for _, (point, result) in zip(
             watcher.tracked("Trying your policies at", place_of), results, strict=True
@@ -175,12 +198,12 @@ def _complete_names(found: Survey, executor: Executor | None, watcher: Watcher) 
             if isinstance(result, Failure):
                 failures[place_of[point]] = result
             else:
-                found.points[place_of[point]] = point.with_fingerprints(result)
+                prepared.points[place_of[point]] = point.with_fingerprints(result)
     return failures
 
 
-def _distinct(grid: Grid, points: Mapping[Place, Point]) -> dict[Point, list[Place]]:
-    """Each point to run, and the places that share its result."""
+def _distinct_points(grid: Grid, points: Mapping[Place, Point]) -> dict[Point, list[Place]]:
+    """Map each point that differs from the others to the places that share its result."""
     named: dict[str, list[Place]] = {}
     for place, point in points.items():
         named.setdefault(point.name, []).append(place)
@@ -191,24 +214,24 @@ def _distinct(grid: Grid, points: Mapping[Place, Point]) -> dict[Point, list[Pla
 
 
 def _request(
-    scenario: Scenario, grid: Grid, found: Survey, failures: Mapping[Place, Failure]
+    scenario: Scenario, grid: Grid, prepared: GridPoints, failures: Mapping[Place, Failure]
 ) -> dict[str, Any]:
-    """What the sweep's own files record."""
+    """Describe the sweep that was asked for, as its grid and its summary record it."""
     base = resolved(scenario, scenario.table.blocks)
     del base["batch"]
     if scenario.table.trace is not None:
         del base["blocks"]
     return {
-        **next(iter(found.points.values())).method.facts,
+        **next(iter(prepared.points.values())).method.facts,
         "scenario": base,
         "seed": scenario.table.seed,
-        "in_watts": any(has_absolute_power(point.keys) for point in found.points.values()),
+        "in_watts": any(has_absolute_power(point.keys) for point in prepared.points.values()),
         "axes": grid.axes,
-        "trace_notes": found.notes,
+        "trace_notes": prepared.notes,
         "points": [
             {
                 "place": list(place),
-                "name": found.points[place].name if place in found.points else None,
+                "name": prepared.points[place].name if place in prepared.points else None,
                 "error": failures[place].message if place in failures else None,
             }
             for place in grid.places

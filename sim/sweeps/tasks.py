@@ -38,6 +38,8 @@ _MOST_SOLVED, _MOST_AWARE = 1024, 4
 
 @dataclass(frozen=True)
 class Failure:
+    """Why a point has no result, and whether the cause is the user's input."""
+
     message: str
     bad_input: bool = False
 
@@ -51,6 +53,7 @@ class Outcome:
 
 
 def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) -> Outcome:
+    """Call the task and collect its warnings. Any error becomes a `Failure`."""
     with collected() as notes:
         try:
             refuse_other_version("a worker", __version__, expected_version)
@@ -73,12 +76,13 @@ def identify(point: Point) -> list[str]:
 
 
 def begin(point: Point) -> Run | Plan:
-    """The whole run if it has one replication, or else the plan that its replications share."""
+    """Solve the point. Return its whole run, or the plan that its replications share if it has several."""
     scenario = point.scenario()
-    own = build_all([parcel.open() for parcel in point.method.recipes], scenario, scenario.table.policies)
-    plan = plan_of(scenario, [*(_solve(point, scenario, name) for name in scenario.table.policies), *own])
+    names = scenario.table.policies
+    own_policies = build_all([parcel.open() for parcel in point.method.recipes], scenario, names)
+    plan = plan_of(scenario, [*(_solve(point, scenario, name) for name in names), *own_policies])
     if point.method.theory_only:
-        return _bounded(point, scenario, predict(plan, resolved(scenario, 0)))
+        return _with_bound(point, scenario, predict(plan, resolved(scenario, 0)))
     if plan.settings.replications == 1:
         return merge(point, plan, [replicate(plan, 0)])
     assert isinstance(plan.channel, Channel)
@@ -87,12 +91,16 @@ def begin(point: Point) -> Run | Plan:
 
 
 def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
+    """Make the point's run from the tallies of its replications."""
     scenario = point.scenario()
     freeze(scenario, channel=plan.channel)
-    return _bounded(point, scenario, conclude(plan, resolved(scenario, plan.settings.blocks), replications))
+    return _with_bound(
+        point, scenario, conclude(plan, resolved(scenario, plan.settings.blocks), replications)
+    )
 
 
-def _bounded(point: Point, scenario: Scenario, run: Run) -> Run:
+def _with_bound(point: Point, scenario: Scenario, run: Run) -> Run:
+    """Add the cut-set bound to the run. It is found once for each problem."""
     simulated = not point.method.theory_only
     if (findings := _bounds.get((point.problem, simulated))) is None:
         if len(_bounds) >= _MOST_SOLVED:
@@ -104,16 +112,18 @@ def _bounded(point: Point, scenario: Scenario, run: Run) -> Run:
 
 
 def _solve(point: Point, scenario: Scenario, policy: str) -> Solution:
+    """Solve a built-in policy, or reuse another point's solution and repeat its warnings."""
     key = point.problem, policy, scenario.table.reporting if policy in AWARE else None
-    known = _solved.get(key)
-    if known is None:
+    if (cached := _solved.get(key)) is None:
         with collected() as notes:
-            known = scenario.solve(policy), notes
+            cached = scenario.solve(policy), notes
         if len(_solved) >= _MOST_SOLVED:
             _solved.clear()
-        _solved[key] = known
-        for old in [each for each in _solved if each[2]][:-_MOST_AWARE]:
-            _solved.pop(old, None)
-    for note in known[1]:
+        _solved[key] = cached
+        aware = [(problem, name, reporting) for problem, name, reporting in list(_solved) if reporting]
+        for oldest in aware[:-_MOST_AWARE]:
+            _solved.pop(oldest, None)
+    solution, notes = cached
+    for note in notes:
         warn(note)
-    return known[0]
+    return solution

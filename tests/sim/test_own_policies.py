@@ -1,5 +1,4 @@
 import math
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial, update_wrapper
@@ -107,10 +106,7 @@ def test_a_sweep_is_the_same_here_on_workers_and_on_dask_and_resumes(tmp_path):
     assert_frame_equal(load_sweep("workers").summary, here, check_exact=True)
 
     next(Path("workers/points").glob("*/summary.parquet")).unlink()
-    again = subprocess.run(
-        [sys.executable, "-m", "coopmac", *command.split()], capture_output=True, text=True
-    )
-    assert "3 already saved, 1 to run" in again.stderr
+    assert "3 already saved, 1 to run" in run(command.replace("--workers 2", "--workers 1"))
     assert_frame_equal(load_sweep("workers").summary, here, check_exact=True)
 
     Path("code").rename("gone")

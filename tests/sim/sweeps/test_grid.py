@@ -7,7 +7,7 @@ import pytest
 from coopmac.common.errors import InputError
 from coopmac.sim import Scenario, load_scenario, sweep
 from coopmac.sim.sweeps.grid import Grid, column
-from coopmac.sim.sweeps.points import survey
+from coopmac.sim.sweeps.points import prepare_points
 
 LINK = {"model": "rayleigh", "mean": 1}
 BASE = Scenario({"channel": {"h10": LINK, "h20": LINK, "h12": LINK, "h21": "h12"}})
@@ -19,7 +19,7 @@ def tables(text):
 
 
 def name(changes):
-    return survey(BASE.replace(changes), Grid([])).points[()].name
+    return prepare_points(BASE.replace(changes), Grid([])).points[()].name
 
 
 @pytest.mark.parametrize("key", ['"csi.delay"', "csi.delay", "[csi]\ndelay"])
@@ -119,5 +119,5 @@ def test_everything_that_matters_changes_the_name(monkeypatch):
 @pytest.mark.parametrize("example", ["snr", "inter_user", "delay"])
 def test_the_examples_are_valid_at_every_point(example):
     scenario = load_scenario(Path(__file__).parents[3] / "examples" / f"sweep_{example}.toml")
-    points = survey(scenario, Grid.read(scenario.table.sweep)).points
+    points = prepare_points(scenario, Grid.read(scenario.table.sweep)).points
     assert len({point.name for point in points.values()}) == len(points) > 5
