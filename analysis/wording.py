@@ -6,7 +6,8 @@ from typing import Any, Literal, TypeAlias
 
 from ..common.display.cells import power
 from ..policies.formulas.meter import OUTAGE
-from ..policies.goal import LEAST_RATE, POWERS
+from ..policies.objectives.goal import POWERS
+from ..policies.objectives.max_min import LEAST_RATE
 from ..policies.problem import Problem
 
 RATE_UNIT = "bit/s/Hz"
@@ -199,7 +200,7 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
     >>> problem_words(Problem(duplex="half", min_rate=(0, 0.5)))
     'Radio: half duplex, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5 bit/s/Hz.'
     """
-    if problem.objective == "outage":
+    if not problem.goal.ergodic:
         goal = "the least outage"
     else:
         goal = "the largest " + metric_words(problem.goal.headline, problem.weights, ("R1", "R2"))[0]

@@ -63,12 +63,13 @@ Overlay = Annotated[
 
 def open_scenario(name: str, **overrides: object) -> "Scenario":
     """Load a scenario for a single run, with the flags that were given in place of its keys."""
+    from ..common.errors import warn
     from ..common.schema import given
-    from ..policies.combinations import SINGLE_RUN, check_combination
     from ..sim import load_scenario
 
     scenario = load_scenario(name).replace(given(overrides))
-    check_combination({"[sweep]", SINGLE_RUN} if scenario.table.sweep else (), name)
+    if scenario.table.sweep:
+        warn(f"{name}: a single run ignores [sweep]: only `coopmac sweep` uses that table")
     return scenario
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ..common.errors import warn
 from ..traces.states import States
-from .goal import Goal
 from .metrics import Expected, Integrator
+from .objectives.goal import Goal
 from .problem import Problem
 from .rule import Rule
 from .solution import Certificate, Solution
@@ -49,15 +49,17 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
         )
         if floor_share < 1:
             reached = floor_share
-        elif goal.objective == "outage":
+        elif not goal.ergodic:
             reached, tolerance = (
                 1 - reached,
                 tolerance + (not states.exact) * OUTAGE_TOLERANCE * reached / (bound or 1),
             )
-        if floor_share < 1 or goal.objective == "outage":
+        if floor_share < 1 or not goal.ergodic:
             gap = _gap(reached, bound, scale=1.0)
         else:
-            gap = _gap(reached, bound, scale=analytical["sum_rate"] * (1 if goal.fair else max(goal.weights)))
+            gap = _gap(
+                reached, bound, scale=analytical["sum_rate"] * (1 if goal.direction else max(goal.weights))
+            )
         converged = abs(gap) <= tolerance
     if not converged:
         warn(_unconverged(name, gap))

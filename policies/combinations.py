@@ -1,112 +1,74 @@
-"""The one table of what works together. Any pair of features that it does not name combines freely.
+"""What works together. Each policy, objective, link scheme and command declares the features that it supports.
 
-A feature is named as users write it, and each table of settings lists its own in `features`.
+A feature is a key that a scenario sets to something other than its default, named as users write it. Whatever a
+declaration does not list is refused, so a new key can never be ignored in silence.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 
 from ..common.errors import InputError, warn
+from ..common.schema import Table
 
-TRACE, REGIONS, SINGLE_RUN = "a measured trace", "a rate region", "a single run"
-THEORY = "theory alone"
+#: These keys mean the same to everything that takes them, so nothing needs to declare them.
+BASIC_KEYS = ("power", "noise", "case4", "blocks", "seed", "batch", "block_duration")
+
+HALF_DUPLEX = 'duplex = "half"'
+MAX_MIN, LEAST_OUTAGE = 'objective = "max-min"', 'objective = "outage"'
 ADAPTIVE = 'protocol.scheme = "adaptive"'
-HALF_DUPLEX, CUT_SET = 'duplex = "half"', "the cut-set bound"
+OWN_FORMULA = "a rate formula of the policy's own"
+
+#: Features that are often declared together. One joins a group only when all who name that group support it.
+RADIOS = (HALF_DUPLEX, "peak_power")
+ERGODIC_GOALS = ("weights", "min_rate", "target_rate", MAX_MIN)
+RUN_LENGTHS = ("precision", "replications")
 
 
-def objective_feature(objective: str) -> str:
-    return f'objective = "{objective}"'
+@dataclass(frozen=True)
+class Support:
+    """What one part of coopmac can go with.
 
+    Attributes:
+        name: What messages call that part.
+        takes: The features that it honours.
+        ignores: Groups of features that leave its result right but have no effect, each with the reason. They warn.
+        refuses: Groups of features with the reason why it refuses them. One that is listed nowhere is refused too.
 
-MAX_MIN, LEAST_OUTAGE = objective_feature("max-min"), objective_feature("outage")
-
-
-def policy_feature(kind: str) -> str:
-    return f"the {kind} policy"
-
-
-class Clash(NamedTuple):
-    """`feature` cannot honour any of the `others`."""
-
-    feature: str
-    others: tuple[str, ...]
-    why: str
-
-
-#: These would give a wrong answer, and are refused.
-REFUSED = (
-    Clash(
-        "min_rate", (MAX_MIN, LEAST_OUTAGE), 'floors belong to objective = "weighted"; remove one of the two'
-    ),
-    Clash(
-        LEAST_OUTAGE, (HALF_DUPLEX,), "outage is solved for full-duplex radios alone; remove one of the two"
-    ),
-    Clash(LEAST_OUTAGE, (CUT_SET,), "the bound is on ergodic rates; choose another objective"),
-    Clash(
-        policy_feature("online"),
-        (HALF_DUPLEX, "peak_power", "min_rate", MAX_MIN, LEAST_OUTAGE),
-        "it learns the weighted rate for an ideal radio alone; leave it out of the policies",
-    ),
-    Clash(
-        LEAST_OUTAGE,
-        (policy_feature("power-control-aware"), policy_feature("joint-aware")),
-        "outage is solved for perfect reports alone; choose an ergodic objective, or another policy",
-    ),
-    Clash(ADAPTIVE, (LEAST_OUTAGE, "target_rate"), 'it sets its own rates; use the scheme "frames"'),
-    Clash(TRACE, ("replications",), "it would only repeat itself; leave replications at 1"),
-    Clash(
-        ADAPTIVE,
-        ("protocol.codeword", "protocol.frame"),
-        "it has no frames, and each block is a codeword; keep only protocol.backoff",
-    ),
-    Clash(
-        ADAPTIVE,
-        ("[csi]",),
-        'it sets each block\'s rates from perfect reports; remove [csi], or use the scheme "frames"',
-    ),
-)
-
-#: These give a right answer without the others, and a warning.
-IGNORED = (
-    Clash("target_rate", ("protocol.backoff",), "it fixes the codes' rates itself"),
-    Clash(MAX_MIN, ("weights",), "they only scale the metric weighted_rate"),
-    Clash(LEAST_OUTAGE, ("weights",), "they only choose the ergodic rates that are reported"),
-    Clash(
-        REGIONS, (MAX_MIN, LEAST_OUTAGE, "min_rate", "target_rate"), "it shows every pair of ergodic rates"
-    ),
-    Clash(TRACE, ("blocks", "precision"), "it runs whole, once"),
-    Clash(THEORY, ("[protocol]", "[traffic]"), "only a simulation has frames and packets"),
-    Clash(SINGLE_RUN, ("[sweep]",), "only `coopmac sweep` uses that table"),
-    Clash(
-        REGIONS,
-        ("[csi]", "[protocol]", "[traffic]", policy_feature("online"), "precision", "replications"),
-        "it is ergodic, with perfect knowledge of the channel and its law, and each simulated point is one run",
-    ),
-)
-
-#: Each of these tables does nothing without its policy.
-IDLE_WITHOUT = {"[online]": policy_feature("online")}
-
-
-def check_combination(features: Iterable[str], source: str = "") -> None:
-    """Refuse features that clash, and warn of those that will have no effect. `source` starts each message.
-
-    >>> check_combination({TRACE, "replications"})
+    >>> Support("a toy", takes=["weights"]).check({"weights", "peak_power"})
     Traceback (most recent call last):
-    coopmac.common.errors.InputError: replications cannot go with a measured trace: it would only repeat itself;
-    leave replications at 1
+    coopmac.common.errors.InputError: peak_power cannot go with a toy: it is not supported; remove one of the two
     """
-    used, start = set(features), f"{source}: " * bool(source)
 
-    def met(clashes: Iterable[Clash]) -> Iterable[tuple[str, str, str]]:
-        for feature, others, why in clashes:
-            if feature in used and (found := [other for other in others if other in used]):
-                yield feature, ", ".join(found), why
+    name: str
+    takes: Iterable[str]
+    ignores: Mapping[tuple[str, ...], str] = field(default_factory=dict)
+    refuses: Mapping[tuple[str, ...], str] = field(default_factory=dict)
 
-    for feature, others, why in met(REFUSED):
-        raise InputError(f"{start}{others} cannot go with {feature}: {why}")
-    for feature, others, why in met(IGNORED):
-        warn(f"{start}{feature} ignores {others}: {why}")
-    for table, policy in IDLE_WITHOUT.items():
-        if table in used and policy not in used:
-            warn(f"{start}the {table} table has no effect without {policy}")
+    def refused(self, features: Iterable[str]) -> list[str]:
+        """Those of the features that it neither honours nor may ignore."""
+        return sorted(set(features).difference(self.takes, *self.ignores))
+
+    def check(self, features: set[str], source: str = "") -> None:
+        """Refuse the features that it does not support, and warn of those it ignores. `source` starts a message."""
+        start = f"{source}: " if source else ""
+        if refused := self.refused(features):
+            unexplained = (refused, "it is not supported; remove one of the two")
+            group, why = next(
+                (item for item in self.refuses.items() if set(refused) & set(item[0])), unexplained
+            )
+            named = ", ".join(feature for feature in group if feature in refused)
+            raise InputError(f"{start}{named} cannot go with {self.name}: {why}")
+        for group, why in self.ignores.items():
+            if named := ", ".join(feature for feature in group if feature in features):
+                warn(f"{start}{self.name} ignores {named}: {why}")
+
+
+def features_of(table: Table, keys: Iterable[str]) -> set[str]:
+    """The features among these keys of a table: `key`, `key = "choice"` or `[table]`. Equal weights are none."""
+    features = set()
+    for key in set(keys).difference(BASIC_KEYS):
+        value = getattr(table, key)
+        if value != type(table).model_fields[key].default and not (key == "weights" and value[0] == value[1]):
+            name = f"[{key}]" if isinstance(value, Table) else key
+            features.add(f'{key} = "{value}"' if isinstance(value, str) else name)
+    return features

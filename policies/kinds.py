@@ -10,6 +10,7 @@ from ..traces.trace import Trace
 from .aware.rule import ReportRule
 from .aware.search import solve_aware
 from .certification import Found
+from .combinations import ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
 from .constant.outage import least_outage
 from .constant.rule import ConstantRule, without_cooperation
 from .constant.search import with_cooperation
@@ -32,18 +33,36 @@ class Look(NamedTuple):
 
 @dataclass(frozen=True)
 class Kind:
-    """A scenario that names no policies runs the `standard` kinds, and with a `[csi]` table the `aware` ones too.
+    """One kind of policy.
 
-    A kind `contains` those whose policies are all among its own, so that its rate region holds theirs.
+    Attributes:
+        name: What scenarios call it.
+        search: Finds the best policy of the kind for a channel and a request.
+        support: The features of a problem that the search honours.
+        rules: The classes of rule that the search may return, which a policy file is read back into.
+        look: Its style in figures.
+        contains: The kinds whose policies are all among its own, so that its rate region holds theirs.
+        standard: Whether a scenario that names no policies runs it.
+        aware: Whether it is solved for imperfect channel feedback. Such a scenario runs it if it has `[csi]`.
     """
 
     name: str
     search: Callable[[Channel | Trace, Request], Found]
+    support: Support
     rules: tuple[type[Rule], ...]
     look: Look
     contains: tuple[str, ...] = ()
     standard: bool = True
     aware: bool = False
+
+
+def _standard_support(name: str) -> Support:
+    return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS, LEAST_OUTAGE))
+
+
+def _aware_support(name: str) -> Support:
+    why = "outage is solved for perfect reports alone; choose an ergodic objective, or another policy"
+    return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS), refuses={(LEAST_OUTAGE,): why})
 
 
 def _none(channel: Channel | Trace, request: Request) -> Found:
@@ -55,26 +74,29 @@ def _power_control(channel: Channel | Trace, request: Request) -> Found:
 
 
 def _cooperation(channel: Channel | Trace, request: Request) -> Found:
-    if request.objective == "outage":
+    if not request.goal.ergodic:
         return Found(least_outage(channel.states, request))
     rule, converged = with_cooperation(channel.states, request)
     return Found(rule, converged=converged)
 
 
 def _joint(channel: Channel | Trace, request: Request) -> Found:
-    """Under peaks, a user who divides its fresh power in case 4 is searched for, and not proven best."""
-    divides = (
-        request.objective != "weighted" or request.weights[0] != request.weights[1] or any(request.min_rate)
-    )
-    searched = divides and request.case4 == "best" and request.radio.limited and not request.radio.half_duplex
-    searched = searched and bool((case(LinkSnr.of(channel.states.gains, request.noise)) == 4).any())
-    return Found(*_following_the_state(channel, request, request.case4), complete=not searched)
+    """The certificate is not complete if a user may split its fresh power between both of its links under a peak.
+
+    That can pay only in case 4, and only when the two rates have unequal weights. The solver then searches for the
+    split, and cannot prove it best.
+    """
+    equal_weights = request.goal.fixed_weights and request.weights[0] == request.weights[1]
+    radio = request.radio
+    may_split = not equal_weights and request.case4 == "best" and radio.limited and not radio.half_duplex
+    complete = not (may_split and (case(LinkSnr.of(channel.states.gains, request.noise)) == 4).any())
+    return Found(*_following_the_state(channel, request, request.case4), complete=complete)
 
 
 def _following_the_state(channel: Channel | Trace, request: Request, scheme: Scheme) -> tuple[Rule, float]:
-    return (solve_outage if request.objective == "outage" else solve_dual)(
-        channel.states, request.problem, scheme
-    )
+    """The best rule that chooses powers from each block's state, and a bound on the objective for any such rule."""
+    solver = solve_dual if request.goal.ergodic else solve_outage
+    return solver(channel.states, request.problem, scheme)
 
 
 def _online(channel: Channel | Trace, request: Request) -> Found:
@@ -94,10 +116,11 @@ def _joint_aware(channel: Channel | Trace, request: Request) -> Found:
 KINDS = {
     kind.name: kind
     for kind in (
-        Kind("none", _none, (ConstantRule,), Look("#777777", (0, (1, 1.5)), "s")),
+        Kind("none", _none, _standard_support("none"), (ConstantRule,), Look("#777777", (0, (1, 1.5)), "s")),
         Kind(
             "power-control",
             _power_control,
+            _standard_support("power-control"),
             (PricedRule, OutageRule),
             Look("#0072B2", (0, (5, 2)), "^"),
             ("none",),
@@ -105,6 +128,7 @@ KINDS = {
         Kind(
             "cooperation",
             _cooperation,
+            _standard_support("cooperation"),
             (ConstantRule,),
             Look("#E69F00", (0, (6, 1.5, 1.5, 1.5)), "D"),
             ("none",),
@@ -112,14 +136,23 @@ KINDS = {
         Kind(
             "joint",
             _joint,
+            _standard_support("joint"),
             (PricedRule, OutageRule),
             Look("#A50F15", "-", "o"),
             ("power-control", "cooperation"),
         ),
-        Kind("online", _online, (OnlineRule,), Look("#009E73", (0, (2.5, 1.2)), "v"), standard=False),
+        Kind(
+            "online",
+            _online,
+            OnlineRule.support,
+            (OnlineRule,),
+            Look("#009E73", (0, (2.5, 1.2)), "v"),
+            standard=False,
+        ),
         Kind(
             "power-control-aware",
             _power_control_aware,
+            _aware_support("power-control-aware"),
             (ReportRule,),
             Look("#56B4E9", (0, (8, 1.5)), "P"),
             standard=False,
@@ -128,6 +161,7 @@ KINDS = {
         Kind(
             "joint-aware",
             _joint_aware,
+            _aware_support("joint-aware"),
             (ReportRule,),
             Look("#D55E00", (0, (10, 1, 1, 1, 1, 1)), "X"),
             standard=False,

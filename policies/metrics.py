@@ -12,7 +12,7 @@ from ..common.arrays import Array
 from ..common.errors import warn
 from ..traces.states import States
 from .formulas.meter import OUTAGE, TALLIED, Meter
-from .goal import Goal, split
+from .objectives.goal import Goal, split
 from .problem import Problem
 from .protocol import Allocate
 from .rates import LinkSnr, Values
@@ -79,7 +79,7 @@ class Integrator:
         rule is more even than that many independent parts would be, so this errs on the large side.
         """
         fades = Integrator(self._states.fades, self._noise) if goal.target else self
-        main = fades if goal.objective == "outage" else self
+        main = self if goal.states(self._states) is self._states else fades
         sums, weights = main._tallied(allocate, meter).T, np.tile(main._weights, (len(TALLIED), 1))
         if goal.target:
             lost = fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])
@@ -122,7 +122,7 @@ def expectation(function: Callable[[LinkSnr], ArrayLike], states: States, proble
         better = (error > _ACCURATE) & (new_error < error / 2)
         return np.where(better, new_mean, mean), np.where(better, new_error, error)
 
-    usual = states.fades if problem.objective == "outage" else states
+    usual = problem.goal.states(states)
     mean, error = integrated(usual)
     if not states.exact and np.any(error > _ACCURATE):
         mean, error = improved(states.fades if usual is states else states)

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..common.errors import InputError
 from ..traces.states import States
-from .combinations import policy_feature
+from .combinations import LEAST_OUTAGE, MAX_MIN, RADIOS, Support
 from .dual.learner import Learner
 from .dual.states import solve_dual
 from .problem import Noise, Problem
@@ -24,6 +24,15 @@ class OnlineRule(Rule):
     """What a learner starts from. It holds nothing about the channel."""
 
     form = "online"
+    support: ClassVar[Support] = Support(
+        "the online policy",
+        takes=("weights", "target_rate"),
+        refuses={
+            (*RADIOS, "min_rate", MAX_MIN, LEAST_OUTAGE): (
+                "it learns the weighted rate for an ideal radio alone; leave it out of the policies"
+            )
+        },
+    )
     scheme: Scheme
     problem: Problem
     pace: Online
@@ -42,10 +51,6 @@ class OnlineRule(Rule):
     @property
     def learning_period(self) -> int:
         return self.pace.period
-
-    @property
-    def features(self) -> set[str]:
-        return {policy_feature("online")}
 
     def start(self) -> Allocate:
         return Learner(self.problem, self.pace, best=self.scheme == "best").allocate

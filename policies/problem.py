@@ -10,9 +10,10 @@ from ..common.errors import InputError
 from ..common.link_budget import NoisePowers, UserPowers
 from ..common.schema import Number, Table
 from ..traces.states import States
-from .combinations import HALF_DUPLEX, objective_feature
+from .combinations import features_of
 from .formulas.meter import Meter
-from .goal import Goal, Objective
+from .objectives import OBJECTIVES
+from .objectives.goal import Goal
 from .rates import LinkSnr, Pair
 from .response.radio import IDEAL, Radio
 
@@ -46,7 +47,7 @@ class Problem(Table):
     noise: NoisePowers = (1.0, 1.0, 1.0)
     duplex: Literal["full", "half"] = "full"
     peak_power: UserPowers | None = None
-    objective: Objective = "weighted"
+    objective: Literal["weighted", "max-min", "outage"] = "weighted"
     min_rate: tuple[Number, Number] = (0.0, 0.0)
     target_rate: tuple[Number, Number] | None = None
 
@@ -57,7 +58,7 @@ class Problem(Table):
 
     @property
     def goal(self) -> Goal:
-        return Goal(self.weights, self.objective, self.min_rate, self.target_rate)
+        return OBJECTIVES[self.objective](self.weights, self.min_rate, self.target_rate)
 
     @property
     def radio(self) -> Radio:
@@ -75,20 +76,12 @@ class Problem(Table):
 
     @property
     def features(self) -> set[str]:
-        """What is in use, by the names that `combinations` knows."""
-        used = {
-            "weights": self.weights[0] != self.weights[1],
-            HALF_DUPLEX: self.duplex == "half",
-            "peak_power": self.peak_power,
-            objective_feature(self.objective): self.objective != "weighted",
-            "min_rate": any(self.min_rate),
-            "target_rate": self.target_rate,
-        }
-        return {name for name, present in used.items() if present}
+        """The features of the problem that are in use, which a solver has to support."""
+        return features_of(self, Problem.model_fields)
 
     @model_validator(mode="after")
     def _outage_of_something(self) -> Self:
-        if self.objective == "outage" and not self.target_rate:
+        if not (self.goal.ergodic or self.target_rate):
             raise InputError(
                 'objective = "outage" needs target_rate, the two rates that each block must carry'
             )
@@ -137,19 +130,13 @@ def check_range(states: States, noise: Noise) -> None:
 
 def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:
     """Whether dead links and empty budgets leave no rate at all that the goal wants, whatever the policy."""
-    wanted = (
-        (True, True) if problem.objective != "weighted" else np.add(problem.weights, problem.min_rate) > 0
-    )
-    return not np.logical_and(wanted, audible(states, problem, cooperative)).any()
+    return not np.logical_and(problem.goal.wanted, audible(states, problem, cooperative)).any()
 
 
 def audible(states: States, problem: Problem, cooperative: bool) -> tuple[bool, bool]:
     """Whether each user's data can reach the receiver at all: directly, or through its partner."""
-    (s10, s20, s12, s21), powered1, powered2 = (
-        states.alive,
-        problem.spendable[0] > 0,
-        problem.spendable[1] > 0,
-    )
+    s10, s20, s12, s21 = states.alive
+    powered1, powered2 = (budget > 0 for budget in problem.spendable)
     direct1, direct2 = powered1 and s10, powered2 and s20
     return (
         direct1 or (cooperative and powered1 and s12 and direct2),

@@ -33,10 +33,6 @@ class Request(Reporting, Problem):
     case4: Literal["best", "direct"] = "best"
     online: Online = Online()
 
-    @property
-    def features(self) -> set[str]:
-        return super().features | ({"[online]"} if self.online != Online() else set())
-
     @model_validator(mode="wrap")
     @classmethod
     def _units_agree(cls, keys: Any, validate: Callable[[Any], Self]) -> Self:

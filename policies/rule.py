@@ -11,6 +11,7 @@ from ..traces.reports import Reporting
 from ..traces.states import States
 from ..traces.trace import Trace
 from .allocation import Allocation
+from .combinations import Support
 from .metrics import Expected
 from .problem import Noise, Problem
 from .protocol import Allocate
@@ -23,6 +24,8 @@ class Rule(ABC):
     """A way to choose powers. `form` names it in a policy file."""
 
     form: ClassVar[str]
+    #: The problems under which it can run, if the simulator's checks of its answers are not enough.
+    support: ClassVar[Support | None] = None
 
     @abstractmethod
     def allocate(self, snr: LinkSnr) -> Allocation:
@@ -43,11 +46,6 @@ class Rule(ABC):
         write_table(
             dict(columns), path, "policy", {**about, "rule": {"kind": self.form, **details}}, force=force
         )
-
-    @property
-    def features(self) -> set[str]:
-        """What it brings to a run, by the names that `combinations` knows."""
-        return set()
 
     @property
     def learning_period(self) -> int | None:

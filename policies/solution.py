@@ -10,7 +10,7 @@ from ..common.display.report import TextTable
 from ..common.storage import PathLike, Sources
 from .allocation import Allocation
 from .formulas.meter import OUTAGE
-from .goal import POWERS
+from .objectives.goal import POWERS
 from .problem import Problem
 from .rates import LinkSnr, Pair
 from .rule import Rule

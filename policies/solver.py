@@ -8,7 +8,6 @@ from ..common.link_budget import has_absolute_power
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .certification import certified
-from .combinations import check_combination, policy_feature
 from .kinds import AWARE, kind_named
 from .problem import check_range
 from .request import Request, RequestKeys
@@ -48,6 +47,7 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
 
 def solve_request(channel: Channel | Trace, policy: str, request: Request) -> Solution:
     kind, states = kind_named(policy), states_of(channel)
-    check_combination({policy_feature(policy), *request.problem.features})
+    kind.support.check(request.features)
+    request.goal.support.check(request.features)
     check_range(states, request.noise)
     return certified(policy, kind.search(channel, request), states, request.problem)

@@ -18,7 +18,7 @@ def bound_findings(scenario: Scenario, *, simulated: bool = True) -> Findings:
     For a trace with `fit`, that bounds the analytical values, which belong to the fitted rows. If the other rows
     are `simulated`, they get their own `held_out_bound`, which is None if no scheme meets the floors on them.
     """
-    if scenario.table.objective == "outage":
+    if not scenario.table.goal.ergodic:
         return {"notes": []}
     with collected() as notes:
         bound = scenario.outer_bound()

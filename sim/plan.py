@@ -1,7 +1,7 @@
 """Everything that is settled before the first block: the checked inputs, and what theory expects of them."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,11 +9,11 @@ from typing import Any
 from ..common.arrays import Array
 from ..common.errors import InputError, warn
 from ..common.link_budget import has_absolute_power, warn_of_mixed_units
-from ..policies.combinations import TRACE, check_combination
-from ..policies.formulas.formula import formula_of
+from ..policies.combinations import OWN_FORMULA, RUN_LENGTHS, Support
+from ..policies.formulas.formula import BLOCK_MARKOV, formula_of
 from ..policies.formulas.meter import Meter
-from ..policies.goal import Goal
 from ..policies.metrics import Expected, Integrator
+from ..policies.objectives.goal import Goal
 from ..policies.problem import Problem, check_range
 from ..policies.protocol import Allocate, Policy, allocation_and_peaks, checked_allocation
 from ..policies.rates import LinkSnr, Pair
@@ -29,6 +29,14 @@ from .link.scheme import DesignInputs, LinkScheme
 from .settings import Settings
 
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
+
+#: What a measured trace makes of the keys that set a run's length.
+TRACE = Support(
+    "a measured trace",
+    takes=(),
+    ignores={("blocks", "precision"): "it runs whole, once"},
+    refuses={("replications",): "it would only repeat itself; leave replications at 1"},
+)
 
 #: The keys of a problem that all the policies in a run are judged by. A solved one keeps its own budgets.
 _SHARED = tuple(key for key in Problem.model_fields if key != "power")
@@ -93,13 +101,8 @@ class Plan:
         )
 
 
-def make_plan(
-    channel: Channel | Trace, policies: Policies, keys: Mapping[str, Any], features: Iterable[str] = ()
-) -> Plan:
-    """`keys` are those of `Settings`. Those of `_SHARED` that it lacks are taken from the solved policies.
-
-    `features` are any further ones that are in use.
-    """
+def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, Any]) -> Plan:
+    """`keys` are those of `Settings`. Those of `_SHARED` that it lacks are taken from the solved policies."""
     named, states = _named(policies), states_of(channel)
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
     settings = Settings(**(written := {**_inherited(solved, keys), **keys}))
@@ -111,7 +114,7 @@ def make_plan(
                     f"policy {name!r} was solved for {key} {json.dumps(theirs)}, "
                     f"but this run uses {json.dumps(ours)}"
                 )
-    check_combination({*features, *_features(channel, solved.values(), settings)})
+    _check_support(channel, named.values(), settings)
     if channel.blocks:
         settings = settings.replace(blocks=channel.blocks, precision=None)
     check_range(states, settings.noise)
@@ -165,7 +168,7 @@ def _named(policies: Policies) -> dict[str, Policy]:
 
 def _solved_for(solution: Solution) -> list[str]:
     """The shared keys that shaped the policy. Unless outage is the objective, target rates only measure it."""
-    return [key for key in _SHARED if key != "target_rate" or solution.problem.objective == "outage"]
+    return [key for key in _SHARED if key != "target_rate" or not solution.problem.goal.ergodic]
 
 
 def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -181,12 +184,17 @@ def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[
     return inherited
 
 
-def _features(channel: Channel | Trace, solved: Iterable[Solution], settings: Settings) -> set[str]:
-    features = settings.features.union(*(policy.rule.features for policy in solved))
+def _check_support(channel: Channel | Trace, policies: Collection[Policy], settings: Settings) -> None:
+    """Refuse what the link scheme, the objective, a policy or the source of the gains cannot honour."""
+    own_formula = {OWN_FORMULA for policy in policies if formula_of(policy) is not BLOCK_MARKOV}
+    link_scheme(settings).support.check(settings.run_features | own_formula)
+    settings.goal.support.check(settings.features)
+    for policy in policies:
+        if isinstance(policy, Solution) and policy.rule.support:
+            policy.rule.support.check(settings.features)
     if channel.blocks:
         resized = "blocks" in settings.model_fields_set and settings.blocks != channel.blocks
-        features |= {TRACE, "blocks"} if resized else {TRACE}
-    return features
+        TRACE.check(settings.run_features.intersection(RUN_LENGTHS) | ({"blocks"} if resized else set()))
 
 
 def _check_delay(settings: Settings) -> None:

@@ -15,7 +15,7 @@ from ..common.display.report import TextTable
 from ..common.errors import InputError
 from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from ..policies.formulas.meter import OUTAGE
-from ..policies.goal import HEADLINES
+from ..policies.objectives import OBJECTIVES
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
 from .info import RunInfo
@@ -42,7 +42,7 @@ class Run:
         return f"<Run of {self.info['blocks']:,} blocks: {', '.join(self.policies)}>"
 
     def _repr_html_(self) -> str:
-        metric, table = HEADLINES[self.info["scenario"].get("objective", "weighted")], self.summary
+        metric, table = OBJECTIVES[self.info["scenario"].get("objective", "weighted")].headline, self.summary
         names = labels(self)
         rows = (
             [

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from pydantic import field_validator, model_validator
 
 from ..common.arrays import Array
-from ..common.errors import InputError, suggest
+from ..common.errors import InputError, suggest, warn
 from ..common.frozen import freeze
 from ..common.link_budget import has_absolute_power
 from ..common.schema import check_extent, without_arrays
@@ -26,7 +26,7 @@ from ..policies.kinds import AWARE, STANDARD, kind_named
 from ..policies.metrics import expectation
 from ..policies.problem import Noise, Problem
 from ..policies.rates import LinkSnr, Pair
-from ..policies.request import Request
+from ..policies.request import Online, Request
 from ..policies.solution import Solution
 from ..policies.solver import solve_request
 from ..traces.channel import Channel
@@ -87,9 +87,9 @@ class ScenarioTable(Settings, Request):
     def _aware_by_default(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
         swept = ",".join(map(str, keys["sweep"])) if isinstance(keys.get("sweep"), Mapping) else ""
         reported = "csi" in keys or any(name.strip().split(".")[0] == "csi" for name in swept.split(","))
-        return (
-            {"policies": STANDARD + AWARE, **keys} if reported and keys.get("objective") != "outage" else keys
-        )
+        objective = f'objective = "{keys.get("objective")}"'
+        refused = any(objective in group for name in AWARE for group in kind_named(name).support.refuses)
+        return {"policies": STANDARD + AWARE, **keys} if reported and not refused else keys
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -252,7 +252,9 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
     if policies is None:
         policies = [scenario.solve(name) for name in table.policies]
     given = Problem.model_fields.keys() | (table.model_fields_set & Settings.model_fields.keys())
-    plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given}, table.features)
+    plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
+    if table.online != Online() and not any(entry.learning_period for entry in plan.entries):
+        warn("the [online] table has no effect without the online policy")
     return replace(plan, in_watts=has_absolute_power(scenario.keys))
 
 

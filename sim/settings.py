@@ -7,7 +7,7 @@ from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_valida
 
 from ..common.errors import InputError
 from ..common.schema import Count, Frequency, Number, PositiveCount, PositiveNumber, Span, Table, at_most
-from ..policies.combinations import ADAPTIVE
+from ..policies.combinations import features_of
 from ..policies.problem import Problem
 from ..traces.reports import Csi, Reporting
 from .engine.events import EPOCH
@@ -41,12 +41,6 @@ class Framing(Table):
         """A run's record of its scenario must be one that can be run again."""
         idle = {"codeword", "frame"} - self.model_fields_set if self.scheme == "adaptive" else set()
         return {key: value for key, value in dump(self).items() if key not in idle}
-
-    @property
-    def features(self) -> set[str]:
-        return {f"protocol.{key}" for key in self.model_fields_set} | (
-            {ADAPTIVE} if self.scheme == "adaptive" else set()
-        )
 
 
 class Traffic(Table):
@@ -92,16 +86,10 @@ class Settings(Reporting, Problem):
         return csi
 
     @property
-    def features(self) -> set[str]:
-        used = {
-            "[csi]": not self.csi.perfect,
-            "[protocol]": self.protocol,
-            "[traffic]": self.traffic,
-            "precision": self.precision,
-            "replications": self.replications > 1,
-        }
-        scheme = self.protocol.features if self.protocol else set()
-        return super().features | scheme | {name for name, present in used.items() if present}
+    def run_features(self) -> set[str]:
+        """The features that are in use, those of the problem included, which a link scheme has to support."""
+        given = self.protocol.model_fields_set - {"scheme"} if self.protocol else set()
+        return features_of(self, Settings.model_fields) | {f"protocol.{key}" for key in given}
 
     @property
     def packet(self) -> float:

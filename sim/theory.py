@@ -7,7 +7,6 @@ import pandas as pd
 
 from ..common.errors import warn
 from ..policies.certification import unmet_floors
-from ..policies.combinations import THEORY, check_combination
 from .estimates.summary import COLUMNS, basis
 from .info import run_info
 from .plan import Entry, Plan
@@ -22,7 +21,8 @@ _SIMULATION_KEYS = ("blocks", "seed", "batch", "replications", "precision", "pro
 def without_simulation(scenario: Scenario) -> Scenario:
     """The scenario less the keys that only a simulation heeds."""
     keys = {key: value for key, value in scenario.keys.items() if key not in _SIMULATION_KEYS}
-    check_combination({THEORY, *scenario.table.features & {"[protocol]", "[traffic]"}})
+    if tables := sorted(scenario.table.run_features & {"[protocol]", "[traffic]"}):
+        warn(f"theory alone ignores {', '.join(tables)}: only a simulation has frames and packets")
     return Scenario(keys, scenario.folder, scenario.name)
 
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...policies.dual.cut_set import cut_set_optimum
-from ...policies.goal import split
+from ...policies.objectives.goal import split
+from ...policies.objectives.region import operating_point
 from ...policies.problem import Problem
-from ...policies.rates import Pair, operating_point
+from ...policies.rates import Pair
 from ...traces.channel import Channel
 from ...traces.trace import Trace
 from .geometry import enclosure, hull, widest_gap

@@ -14,7 +14,7 @@ from ...common.errors import InputError, suggest, warn
 from ...common.link_budget import has_absolute_power
 from ...common.schema import given
 from ...common.units import number
-from ...policies.combinations import REGIONS, check_combination, policy_feature
+from ...policies.combinations import LEAST_OUTAGE, MAX_MIN, RADIOS, RUN_LENGTHS, Support, features_of
 from ...policies.kinds import KINDS, STANDARD
 from ...policies.problem import ProblemKeys
 from ...policies.rates import LinkSnr, Pair, case
@@ -31,7 +31,19 @@ from .bound import cut_set_polygon
 from .result import Regions
 from .search import ANCHORS, Sandwich, users_alike
 
-_USED = ("power", "noise", "duplex", "peak_power", "case4", "blocks", "seed", "block_duration")
+REGIONS = Support(
+    "a rate region",
+    takes=(*RADIOS, "weights"),
+    ignores={
+        (MAX_MIN, LEAST_OUTAGE, "min_rate", "target_rate"): "it shows every pair of ergodic rates",
+        ("[csi]", "[protocol]", "[traffic]", "[online]", *RUN_LENGTHS): (
+            "it is ergodic, with perfect knowledge of the channel and its law, and each simulated point is one run"
+        ),
+    },
+)
+#: The keys that shape a region. It covers all the weights, so it needs none.
+_USED: tuple[str, ...] = ("power", "noise", "case4", "blocks", "seed", "block_duration")
+_USED += tuple(feature.split()[0].strip("[]") for feature in REGIONS.takes if feature != "weights")
 _FINEST, _COARSEST = 1e-5, 0.1
 
 
@@ -122,7 +134,9 @@ def _setting(
         )
     scenario = source.replace(keys)
     table, channel = scenario.table, scenario.channel
-    check_combination({REGIONS, *table.features, *map(policy_feature, table.policies)}, scenario.name)
+    REGIONS.check(features_of(table, _Setting.model_fields), scenario.name)
+    if "online" in table.policies:
+        warn(f"{scenario.name}: a rate region ignores the online policy: it assumes that the law is known")
     settings = _Setting(**{key: getattr(table, key) for key in _USED if key in table.model_fields_set})
     record = resolved(scenario, channel.blocks or settings.blocks)
     return (

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
+from ...policies.objectives.region import operating_point
 from ...policies.problem import Problem
-from ...policies.rates import Bounds, Pair, operating_point
+from ...policies.rates import Bounds, Pair
 from ...policies.solution import Solution
 from ...traces.channel import Channel
 from ...traces.gains import LINKS

@@ -7,7 +7,7 @@ from typing import Any
 from ...common.display.cells import figure, power, share
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
-from ...policies.goal import POWERS, Goal
+from ...policies.objectives.goal import POWERS, Goal
 from ...policies.solution import Solution
 from ..wording import RATE_UNIT, problem_words
 

@@ -5,9 +5,9 @@ import pandas as pd
 
 from ...common.errors import InputError, suggest
 from ...policies.formulas.meter import OUTAGE, TALLIED
-from ...policies.goal import LEAST_RATE, RATES, Goal
+from ...policies.objectives.goal import RATES, Goal
+from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
-from ...sim.estimates.forms import forms, summed
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
 from ...sim.run import Run, floor_shares, load_run, overspenders
@@ -108,8 +108,11 @@ def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | No
 
 def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> list[tuple[float, float]]:
     goal, batching = goal_of(run), Batching(**run.info["batching"])
-    form = {name: forms(metric, goal_of(run, name)) for name in run.policies}
-    sums = {name: batching.sums(segments, summed(goal)) for name, segments in run.tallies.groupby("policy")}
+    form = {name: goal_of(run, name).forms[metric] for name in run.policies}
+    sums = {
+        name: batching.sums(segments, ["blocks", *goal.tallied])
+        for name, segments in run.tallies.groupby("policy")
+    }
     spreads = {
         frozenset(record["policies"]): Spread(*(record[key] for key in Spread._fields))
         for record in run.info.get("gain_spreads", ())

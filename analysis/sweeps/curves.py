@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...policies.formulas.meter import OUTAGE
-from ...policies.goal import LEAST_RATE, METRICS
+from ...policies.objectives.goal import METRICS
+from ...policies.objectives.max_min import LEAST_RATE
 from ...sim.sweeps.grid import Axis, column
 from ..outage_axis import NONE_SEEN, arrow
 from ..style import but

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...common.errors import InputError
 from ...policies.formulas.meter import OUTAGE
-from ...policies.goal import HEADLINES
+from ...policies.objectives import OBJECTIVES
 from ...policies.problem import Problem
 from ...sim.sweeps.result import Sweep, grid_of
 from ..wording import BOUND, FITTED_BOUND, PowerUnit, axis_label, in_watts
@@ -108,4 +108,4 @@ def _finished(sweep: Sweep) -> list[Mapping[str, Any]]:
 
 
 def _headline(point: Mapping[str, Any]) -> str:
-    return HEADLINES[point.get("objective", "weighted")]
+    return OBJECTIVES[point.get("objective", "weighted")].headline

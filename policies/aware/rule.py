@@ -19,8 +19,8 @@ from ...traces.reports.modelled import ModelledFeedback
 from ...traces.reports.quantiser import cells_of
 from ...traces.trace import Trace
 from ..allocation import Allocation, TimeShare, check_shares, mixture
-from ..goal import split
 from ..metrics import Expected
+from ..objectives.goal import split
 from ..problem import Problem
 from ..rates import LinkSnr, Powers
 from ..rule import Columns, Rule

@@ -17,7 +17,7 @@ from ..allocation import shared_slots
 from ..certification import FINITE_TOLERANCE, Found
 from ..dual.boundary import Optimum
 from ..dual.search import optimise
-from ..goal import split
+from ..objectives.goal import split
 from ..problem import audible, hopeless
 from ..rates import LinkSnr
 from ..request import Request

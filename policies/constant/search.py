@@ -14,9 +14,9 @@ from ...common.arrays import Array
 from ...common.compiled import Input, InputGrid, OutputGrid, loop, summing
 from ...traces.states import States
 from ..formulas.kernels import bounding_snrs, capacity
-from ..goal import Goal
+from ..objectives.goal import Goal
 from ..problem import Problem, hopeless
-from ..rates import Bounds, LinkSnr, weighted_forms
+from ..rates import Bounds, LinkSnr
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
 from .shapes import FullDuplex, shape_for
@@ -42,10 +42,12 @@ def with_cooperation(states: States, problem: Problem) -> tuple[ConstantRule, bo
     if hopeless(states, problem, cooperative=True):
         return without_cooperation(problem), True
     goal, shape, starts = problem.goal, shape_for(states, problem), []
-    if goal.fair or any(goal.floors):
-        land, top = _summit(states, problem, shape, _along((1.0, 1.0) if goal.fair else goal.floors), [])
+    if not goal.fixed_weights:
+        land, top = _summit(states, problem, shape, _along(goal.direction or goal.floors), [])
         starts = [top.position]
-    if not (goal.fair or (starts and goal.floor_share(Bounds(*land.bounds(top.position[None])[0][0])) < 1)):
+    if not (
+        goal.direction or (starts and goal.floor_share(Bounds(*land.bounds(top.position[None])[0][0])) < 1)
+    ):
         land, top = _summit(states, problem, shape, _weighted(goal), starts)
     if land.height(shape.all_direct) >= (1 - 1e-9) * top.height:
         return without_cooperation(
@@ -61,14 +63,8 @@ def _along(rates: tuple[float, float]) -> _Aim:
 
 
 def _weighted(goal: Goal) -> _Aim:
-    """The lighter user's floor leaves the heavier only the rest of the sum."""
-    forms = np.pad(weighted_forms(goal.weights), [(0, 0), (1, 0)])
-    if not any(goal.floors):
-        return _Aim(forms)
-    heavy, light = max(goal.weights), min(goal.weights)
-    given_up = (heavy - light) * goal.floors[goal.weights[0] > goal.weights[1]]
-    capped = np.array([[-given_up, 0, 0, heavy, 0], [-given_up, 0, 0, 0, heavy]])
-    return _Aim(np.vstack([forms, capped]), _along(goal.floors).forms - np.eye(1, 5))
+    """Where the floors are met, the objective is the first branch of its forms."""
+    return _Aim(goal.forms[goal.headline][0, :, :5], _along(goal.floors).forms - np.eye(1, 5))
 
 
 @dataclass(frozen=True, eq=False)

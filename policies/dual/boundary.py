@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..goal import Goal, split
-from ..rates import Bounds, Pair, operating_point
+from ..objectives.goal import Goal, split
+from ..objectives.region import operating_point
+from ..rates import Bounds, Pair
 from ..response.multipliers import Multipliers
 
 _MOST_SOLUTIONS = 40
@@ -56,13 +57,13 @@ def pursue(
 ) -> Optimum:
     """The optimum to a relative gap of `target`, given a solver for weighted rates, and who can have any rate."""
     goal = replace(goal, weights=(goal.weights[0] * audible[0], goal.weights[1] * audible[1]))
-    wanted = np.array((1.0, 1.0) if goal.fair else goal.floors)
-    first = solve((1.0, 1.0) if goal.fair or not any(goal.weights) else goal.weights)
+    wanted = np.array(goal.direction or goal.floors)
+    first = solve((1.0, 1.0) if goal.direction or not any(goal.weights) else goal.weights)
     if (wanted > 0)[~np.array(audible)].any():
         return first._replace(bound=0.0)
 
     boundary = _Boundary(solve, first, budgets, target)
-    if goal.fair:
+    if goal.direction:
         return boundary.on_the_ray(wanted)
     if goal.floor_share(first.region(budgets)) < 1:
         nearest = boundary.on_the_ray(wanted)

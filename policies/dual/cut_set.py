@@ -9,8 +9,8 @@ from ...common.errors import warn
 from ...common.logarithm import LN2
 from ...traces.channel import Channel, states_of
 from ...traces.trace import Trace
-from ..combinations import CUT_SET, check_combination
-from ..goal import split
+from ..combinations import ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
+from ..objectives.goal import split
 from ..problem import Problem, check_range
 from ..rates import LinkSnr
 from ..response.cut_set import fill_cuts, limit_cuts, try_alone
@@ -20,6 +20,12 @@ from .function import Dual
 from .newton import descend
 from .search import optimise
 from .states import StateResponder
+
+CUT_SET = Support(
+    "the cut-set bound",
+    takes=(*RADIOS, *ERGODIC_GOALS),
+    refuses={(LEAST_OUTAGE,): "the bound is on ergodic rates; choose another objective"},
+)
 
 #: With more states than this, the multipliers come from a sample. The dual's value there is still a bound.
 _MOST_STATES, _SAMPLE = 16_384, 4096
@@ -36,7 +42,8 @@ def cut_set_bound(channel: Channel | Trace, problem: Problem) -> float:
 
 def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
     states = states_of(channel)
-    check_combination({CUT_SET, *problem.problem.features - {"weights"}})
+    CUT_SET.check(problem.features)
+    problem.goal.support.check(problem.features - {"weights"})
     check_range(states, problem.noise)
     whole = _Cuts(states, problem, "best")
     sample = _Cuts(states.thinned(_SAMPLE), problem, "best") if len(states) > _MOST_STATES else whole

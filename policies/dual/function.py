@@ -12,7 +12,8 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import kernel
 from ...common.logarithm import LN2
-from ..rates import Pair, weighted_forms
+from ..objectives.region import weighted_rate
+from ..rates import Bounds, Pair
 from ..response.multipliers import Multipliers, multipliers
 
 
@@ -70,7 +71,6 @@ class Dual:
     def __init__(self, responder: Responder, weights: Pair) -> None:
         self.responder, self.weights, self.budgets = responder, weights, responder.budgets
         self.ceiling = max(weights)
-        self._forms = weighted_forms(weights)
         self.probes: list[Probe] = []
 
     def __call__(self, point: Array) -> Probe:
@@ -104,6 +104,6 @@ class Dual:
 
         An allocation that overspends can always stay silent for part of the time.
         """
-        powers = means[4:].tolist()
+        r1, r2, coherent, decode, *powers = means.tolist()
         strain = max(sum(powers[:3]) / self.budgets[0], sum(powers[3:]) / self.budgets[1], 1.0)
-        return LN2 * float(min((self._forms @ means[:4]).tolist())) / strain
+        return LN2 * float(weighted_rate(Bounds(r1, r2, coherent, decode), self.weights)) / strain

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...common.logarithm import LN2
 from ..certification import CONTINUOUS_TOLERANCE
-from ..goal import NEAR_ENOUGH, Goal
+from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..problem import Problem
 from ..rates import Pair
 from .boundary import Optimum, pursue
@@ -25,7 +25,7 @@ def optimise(
     The search ends at a relative gap of `target`, which a responder with dear passes may widen. `audible` says
     which users can have any rate at all.
     """
-    if not (problem.goal.fair or any(problem.min_rate)):
+    if problem.goal.fixed_weights:
         return weighted_optimum(responder, problem.weights, target)
     overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * CONTINUOUS_TOLERANCE)
 
@@ -34,7 +34,7 @@ def optimise(
         return pursue(solve, goal, responder.budgets, audible, gap)
 
     optimum, doubt = pursued(problem.goal, overall), partial(_doubt, problem.goal, responder.budgets)
-    if target >= NEAR_ENOUGH or problem.goal.fair or doubt(optimum) <= 1.25 * overall:
+    if target >= NEAR_ENOUGH or problem.goal.direction or doubt(optimum) <= 1.25 * overall:
         return optimum
     # At the region's edge the least error in one rate costs much of the other. That needs precision, and room.
     again = pursued(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))

@@ -22,8 +22,9 @@ from ...traces.states import States
 from ...traces.trace import Trace
 from ..certification import FINITE_TOLERANCE, Found, certified
 from ..dual.states import solve_dual
+from ..objectives.region import weighted_rate
 from ..problem import Levels, Problem
-from ..rates import Bounds, LinkSnr, Pair, Powers, weighted_forms, weighted_rate
+from ..rates import Bounds, LinkSnr, Pair, Powers
 from ..response.state import Links, State, state_at
 from ..solution import Certificate, Solution
 from .table import TablePolicy, distinct_states
@@ -128,7 +129,7 @@ class Objective:
         self.snr, self.probability = LinkSnr.of(states.gains, problem.noise), states.probability
         self.weights, self.budgets, self.meter = problem.weights, problem.power, problem.meter
         self.relays = np.array(self.snr[2:]) > np.array(self.snr[:2])
-        self.forms = weighted_forms(self.weights)
+        self.forms = problem.goal.forms["weighted_rate"][0, :, 1:5]
 
     def powers(self, point: Array) -> Powers:
         fresh, common = point[:, 0], point[:, 1]

@@ -13,7 +13,6 @@ from ...common.arrays import Array
 from ...policies.rates import LinkSnr
 from ...traces.source import GainSource
 from ..settings import Settings
-from .forms import forms, summed
 from .intervals import ROUNDING
 from .spread import Spread, spread_of
 
@@ -48,8 +47,8 @@ class Outlook:
 def foresee(channel: GainSource, subjects: Mapping[str, Subject], settings: Settings) -> Outlook:
     goal = settings.goal
     states = channel.states.fades if goal.target else channel.states
-    every = {metric: forms(metric, goal) for metric in goal.names}
-    stacked = np.vstack([form.reshape(-1, len(summed(goal))) for form in every.values()])
+    every = goal.forms
+    stacked = np.vstack([form.reshape(-1, 1 + len(goal.tallied)) for form in every.values()])
     distinct, inverse = np.unique(stacked, axis=0, return_inverse=True)
     pieces = np.split(inverse.ravel(), np.cumsum([form[..., 0].size for form in every.values()]))
     places = {name: own.reshape(every[name].shape[:2]) for name, own in zip(every, pieces, strict=False)}

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...policies.goal import LEAST_RATE, RATES
+from ...policies.objectives.goal import RATES
+from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.rates import Pair, Powers
 from ..link.metrics import LinkSums
 from ..plan import Entry, Plan
 from .batching import choose_batching
-from .forms import forms, summed
 from .intervals import LEVEL, ROUNDING, SHARES, BatchChoice, Batching, share_interval
 from .tally import Tally, merged
 
@@ -115,11 +115,11 @@ def _ergodic(
     short: bool,
 ) -> Iterator[dict[str, Any]]:
     goal, batching = entry.goal, choice.batching
-    sums = batching.sums(segments, summed(goal))
-    by_segment, blocks = segments[summed(goal)].to_numpy().T, sums[:, 0].sum()
+    sums = batching.sums(segments, ["blocks", *goal.tallied])
+    by_segment, blocks = segments[["blocks", *goal.tallied]].to_numpy().T, sums[:, 0].sum()
     unsettled = plan.settings.csi.unsettled(max(tally.blocks for tally in tallies))
     for metric, empirical in goal.metrics(sums[:, 1:].sum(axis=0) / blocks).items():
-        form, analytical, error = forms(metric, goal), entry.analytical[metric], entry.errors[metric]
+        form, analytical, error = goal.forms[metric], entry.analytical[metric], entry.errors[metric]
         spread = plan.outlook.metrics.get((entry.name, metric))
         limits: list[Pair] = []
         for level in (LEVEL, STRICT_LEVEL):

@@ -11,8 +11,9 @@ from typing import Any, ClassVar, NamedTuple, TypedDict
 import numpy as np
 import simpy
 
-from ...policies.goal import Goal
+from ...policies.combinations import ERGODIC_GOALS, LEAST_OUTAGE, OWN_FORMULA, RADIOS, RUN_LENGTHS, Support
 from ...policies.metrics import Integrator
+from ...policies.objectives.goal import Goal
 from ...policies.protocol import Allocate
 from ...traces.source import GainSource
 from ..engine.events import EPOCH
@@ -85,6 +86,8 @@ class LinkScheme:
     to the processes that `wire` starts.
     """
 
+    #: The features of a run that it can go with.
+    support: ClassVar[Support]
     #: Whether its metrics depend on earlier blocks, as a queue's do, even where the channel has no memory.
     has_memory: ClassVar[bool] = True
     #: The delay metrics, less the user's number, that start low because every replication starts with empty queues.
@@ -128,4 +131,8 @@ class LinkScheme:
 class NoLinkLayer(LinkScheme):
     """Codewords are endless and the users always have data, so the run measures only ergodic rates."""
 
+    support: ClassVar[Support] = Support(
+        "a run with no [protocol]",
+        takes=(*RADIOS, *ERGODIC_GOALS, LEAST_OUTAGE, OWN_FORMULA, "[csi]", *RUN_LENGTHS),
+    )
     has_memory = False

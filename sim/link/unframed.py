@@ -8,14 +8,15 @@ import simpy
 
 from ...common.arrays import Array
 from ...common.compiled import Input, InputGrid, Output, OutputGrid, kernel, loop
-from ...policies.goal import Goal
+from ...policies.combinations import Support
+from ...policies.objectives.goal import Goal
 from ...policies.rates import Bounds
 from ..engine.events import Process, Reception
 from ..settings import Settings
 from .lines import first, leave, length
 from .metrics import LinkSums, Row
 from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
-from .scheme import DesignInputs, LinkScheme, Wiring
+from .scheme import DesignInputs, LinkScheme, NoLinkLayer, Wiring
 from .traffic import packet_metrics
 
 #: The server's column of a waiting packet: the total of service at which the packet is through.
@@ -26,6 +27,8 @@ _ROUNDING = 1e-6
 
 class UnframedQueues(LinkScheme):
     """A run with `[traffic]` and no `[protocol]`. Packets queue, but decoding adds no delay and no loss."""
+
+    support = Support("[traffic] with no [protocol]", takes=(*NoLinkLayer.support.takes, "[traffic]"))
 
     def __init__(self, settings: Settings, inputs: DesignInputs) -> None:
         super().__init__(settings, inputs)

@@ -12,8 +12,8 @@ from ...common.display.markup import as_html
 from ...common.display.report import TextTable
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path, read_table, settle
-from ...policies.goal import HEADLINES
 from ...policies.kinds import KINDS
+from ...policies.objectives import OBJECTIVES
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, details, holds_run
 from .folder import saved_point
@@ -50,7 +50,7 @@ class Sweep:
         policies, points = list(self.summary["policy"].unique()), self.info["points"][:_MOST_SHOWN]
         rows = []
         for point in points:
-            metric = HEADLINES[point.get("objective", "weighted")]
+            metric = OBJECTIVES[point.get("objective", "weighted")].headline
             cells = [cell for (cell,) in grid.columns([point["place"]]).values()]
             steps = zip(grid.axes, point["place"], strict=True)
             rows.append(

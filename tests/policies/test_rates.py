@@ -5,7 +5,9 @@ from hypothesis import strategies as st
 from oracles import best_corner, paper_bounds
 
 from coopmac.policies import LinkSnr, Powers, bounds, case
-from coopmac.policies.rates import Bounds, operating_point, terms, weighted_forms, weighted_rate
+from coopmac.policies.objectives.goal import Goal
+from coopmac.policies.objectives.region import operating_point, weighted_rate
+from coopmac.policies.rates import Bounds, terms
 from coopmac.traces.gains import Gains
 
 levels = st.just(0.0) | st.floats(1e-9, 1e6)
@@ -19,7 +21,7 @@ def test_bounds_and_operating_point_match_the_papers_equations(gains, powers, we
     assert ours == pytest.approx(np.array(paper_bounds(gains, powers)) / np.log(2), rel=1e-12)
     corner = pytest.approx(best_corner(*ours, weights), rel=1e-9)
     assert weighted_rate(ours, weights) == corner
-    assert (weighted_forms(weights) @ ours).min() == corner
+    assert (Goal(weights).forms["weighted_rate"][0, :, 1:5] @ ours).min() == corner
 
     a, b, direct1, direct2, direct, coherent = np.array(terms(snr, Powers(*powers)))[:, 0]
     assert ours == pytest.approx((a + direct1, b + direct2, coherent, a + b + direct), rel=1e-12)

@@ -8,8 +8,8 @@ import numpy as np
 from ....common.arrays import Array
 from ....common.compiled import InputGrid, OutputGrid, loop
 from ....policies.allocation import Allocation
-from ....policies.goal import Goal
 from ....policies.metrics import Integrator
+from ....policies.objectives.goal import Goal
 from ....policies.rates import Bounds, LinkSnr, Pair
 from .rates import COMMON, capacities_of, need, offered
 

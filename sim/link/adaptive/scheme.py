@@ -5,6 +5,15 @@ from dataclasses import asdict
 
 import simpy
 
+from ....policies.combinations import (
+    ADAPTIVE,
+    LEAST_OUTAGE,
+    MAX_MIN,
+    OWN_FORMULA,
+    RADIOS,
+    RUN_LENGTHS,
+    Support,
+)
 from ...settings import Settings
 from ..metrics import LinkSums, Metrics, Row
 from ..scheme import DesignInputs, LinkRecord, LinkScheme, Wiring
@@ -27,6 +36,25 @@ class AdaptiveRelaying(LinkScheme):
         relaying: How each block's rates are set, and the goodput and the load that this should give.
     """
 
+    support = Support(
+        ADAPTIVE,
+        takes=(
+            *RADIOS,
+            "weights",
+            "min_rate",
+            MAX_MIN,
+            "[traffic]",
+            *RUN_LENGTHS,
+            "[protocol]",
+            "protocol.backoff",
+        ),
+        refuses={
+            (LEAST_OUTAGE, "target_rate"): 'it sets its own rates; use the scheme "frames"',
+            ("protocol.codeword", "protocol.frame"): "each block is a codeword; keep only protocol.backoff",
+            ("[csi]",): 'it sets its rates from perfect reports; remove [csi], or use the scheme "frames"',
+            (OWN_FORMULA,): "its rates are those of block Markov coding; remove [protocol]",
+        },
+    )
     transient_delays = ("delay", "decoding_delay")
 
     def __init__(self, settings: Settings, inputs: DesignInputs) -> None:

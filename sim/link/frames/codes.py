@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ....common.arrays import Array
-from ....policies.goal import Goal
+from ....policies.objectives.goal import Goal
 from ....policies.rates import Pair, Terms
 from ...settings import Framing
 

@@ -5,8 +5,16 @@ from dataclasses import asdict
 
 import simpy
 
-from ....common.errors import InputError, roughly
-from ....policies.combinations import ADAPTIVE
+from ....common.errors import InputError, roughly, warn
+from ....policies.combinations import (
+    ADAPTIVE,
+    ERGODIC_GOALS,
+    LEAST_OUTAGE,
+    OWN_FORMULA,
+    RADIOS,
+    RUN_LENGTHS,
+    Support,
+)
 from ...settings import Settings
 from ..metrics import LinkSums, Metrics, Row
 from ..scheme import DesignInputs, LinkRecord, LinkScheme, Wiring
@@ -30,9 +38,20 @@ class Frames(LinkScheme):
         ideal: Each user's goodput in bit/s/Hz with perfect channel knowledge, full queues and no lost frame.
     """
 
+    support = Support(
+        'protocol.scheme = "frames"',
+        takes=(
+            *(*RADIOS, *ERGODIC_GOALS, LEAST_OUTAGE, "[csi]", "[traffic]", *RUN_LENGTHS),
+            *("[protocol]", "protocol.codeword", "protocol.frame", "protocol.backoff"),
+        ),
+        refuses={(OWN_FORMULA,): "its frames are those of block Markov coding; remove [protocol]"},
+    )
+
     def __init__(self, settings: Settings, inputs: DesignInputs) -> None:
         super().__init__(settings, inputs)
         assert settings.protocol is not None
+        if settings.target_rate and "backoff" in settings.protocol.model_fields_set:
+            warn("target_rate ignores protocol.backoff: it fixes the codes' rates itself")
         channel = inputs.channel
         statistics = term_statistics(inputs.allocate, channel, inputs.integrator, settings)
         self.code = code = Code.design(settings.protocol, inputs.goal, *statistics)

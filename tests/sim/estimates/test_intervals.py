@@ -1,17 +1,16 @@
 import numpy as np
 import pytest
-from channels import RAYLEIGH, UNIFORM, WEIGHTS
+from channels import RAYLEIGH, UNIFORM
 from scipy.special import exp1
 from scipy.stats import ttest_1samp
 
 from coopmac.analysis import paired_gains
 from coopmac.policies import solve
 from coopmac.policies.formulas.meter import TALLIED
-from coopmac.policies.goal import Goal
+from coopmac.policies.objectives.goal import Goal
 from coopmac.sim import simulate
 from coopmac.sim.engine.replication import replicate
 from coopmac.sim.estimates.batching import choose_batching
-from coopmac.sim.estimates.forms import forms
 from coopmac.sim.estimates.intervals import Batching
 from coopmac.sim.estimates.tally import SEGMENTS, Tally, merged
 from coopmac.sim.plan import make_plan
@@ -32,26 +31,6 @@ def coverage(intervals, truth):
     return np.mean((low <= truth) & (truth <= high))
 
 
-@pytest.mark.parametrize("weights", WEIGHTS)
-@pytest.mark.parametrize(
-    "keys",
-    [
-        {},
-        {"objective": "max-min"},
-        {"floors": (0.3, 0)},
-        {"floors": (0, 0.3)},
-        {"floors": (0.2, 0.4), "target": (1, 1)},
-    ],
-)
-def test_the_linear_forms_are_the_metrics(weights, keys):
-    goal = Goal(weights, **keys)
-    means = np.random.default_rng(0).random((len(goal.tallied), 500))
-    means[3] = means[:2].max(axis=0) + means[3] * means[:2].min(axis=0)
-    for metric, expected in goal.metrics(means).items():
-        each = forms(metric, goal) @ np.vstack([np.ones(500), means])
-        np.testing.assert_allclose(each.min(axis=1).max(axis=0), expected, atol=1e-15, err_msg=metric)
-
-
 def test_equal_batches_give_students_interval():
     sample = np.random.default_rng(0).normal(5, 1, 12)
     expected = ttest_1samp(sample, 0).confidence_interval()
@@ -60,7 +39,7 @@ def test_equal_batches_give_students_interval():
 
 def test_the_joint_sum_rate_is_covered_by_an_interval_no_wider_than_needed():
     policies = [solve(RAYLEIGH, name) for name in ("joint", "power-control")]
-    runs, form = list(repeated(RAYLEIGH, policies, 600, 4000)), forms("sum_rate", Goal((1, 1)))
+    runs, form = list(repeated(RAYLEIGH, policies, 600, 4000)), Goal((1, 1)).forms["sum_rate"]
     truth, baseline = (policy.analytical["sum_rate"] for policy in policies)
 
     intervals = [batching.interval(form, sums[0]) for batching, sums in runs]
@@ -78,7 +57,7 @@ def test_each_users_rate_is_covered(weights):
     joint = solve(UNIFORM, "joint", weights=weights)
     runs = list(repeated(UNIFORM, [joint], 300, 2000))
     for metric in ("rate1", "rate2", "weighted_rate", "power1"):
-        intervals = [batching.interval(forms(metric, Goal(weights)), sums[0]) for batching, sums in runs]
+        intervals = [batching.interval(Goal(weights).forms[metric], sums[0]) for batching, sums in runs]
         assert coverage(intervals, joint.analytical[metric]) >= 0.92, metric
 
 
@@ -86,7 +65,7 @@ def test_intervals_stay_honest_under_doppler():
     moving = Channel(*(Rayleigh(mean, doppler=10) for mean in (0.3, 0.3, 0.6, 0.6)))
     joint = solve(moving, "joint")
     runs = repeated(moving, [joint], 200, 20_000)
-    intervals = [batching.interval(forms("sum_rate", Goal((1, 1))), sums[0]) for batching, sums in runs]
+    intervals = [batching.interval(Goal((1, 1)).forms["sum_rate"], sums[0]) for batching, sums in runs]
     assert 0.92 <= coverage(intervals, joint.analytical["sum_rate"]) <= 0.99
 
 

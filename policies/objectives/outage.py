@@ -1,0 +1,27 @@
+"""`objective = "outage"`: the smallest share of blocks that fail to carry the target rates."""
+
+from ...traces.states import States
+from ..combinations import HALF_DUPLEX, LEAST_OUTAGE, Support
+from ..formulas.meter import OUTAGE
+from .goal import Goal
+
+
+class LeastOutage(Goal):
+    """The ergodic rates are still reported, at the operating point of the weighted rate."""
+
+    support = Support(
+        LEAST_OUTAGE,
+        takes=(LEAST_OUTAGE, "peak_power", "target_rate"),
+        ignores={("weights",): "they only choose the ergodic rates that are reported"},
+        refuses={
+            ("min_rate",): "floors are on ergodic rates; remove one of the two",
+            (HALF_DUPLEX,): "outage is solved for full-duplex radios alone; remove one of the two",
+        },
+    )
+    headline = OUTAGE
+    minimised = True
+    ergodic = False
+
+    def states(self, law: States) -> States:
+        """Small outages live in the deep fades, so a continuous law's nodes crowd there."""
+        return law.fades
