@@ -63,9 +63,9 @@ def plot_policy(
     figure, panels = new_figure(size, *shape)
     panels = panels[::2] + panels[1::2] if upright else panels
     for user, (*row, _) in enumerate((panels[:4], panels[4:])):
-        own = slice(3 * user, 3 * user + 3)
-        scale = Normalize(0, powers[own].max() or 1)
-        for axes, name, role, power in zip(row, Powers._fields[own], _ROLES, powers[own], strict=True):
+        parts = slice(3 * user, 3 * user + 3)
+        scale = Normalize(0, powers[parts].max() or 1)
+        for axes, name, role, power in zip(row, Powers._fields[parts], _ROLES, powers[parts], strict=True):
             mesh = _paint(axes, swept, np.ma.masked_equal(power, 0), cmap=_light_to_dark(), norm=scale)
             axes.set_title(f"{symbol(name)}: {role}", fontsize="medium")
             if not power.any():

@@ -48,8 +48,10 @@ def power_savings(
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     with collected():
         scenario = without_simulation(scenario)
-    kinds, own = scenario.table.policies, recipes(policies)
-    built = {policy.name: recipe for policy, recipe in zip(build_all(own, scenario, kinds), own, strict=True)}
+    kinds, given = scenario.table.policies, recipes(policies)
+    built = {
+        policy.name: recipe for policy, recipe in zip(build_all(given, scenario, kinds), given, strict=True)
+    }
     makers: dict[str, Maker] = {name: partial(Scenario.solve, policy=name) for name in KINDS}
     makers |= {name: recipe.build for name, recipe in built.items()}
     if baseline not in makers:

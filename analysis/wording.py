@@ -125,7 +125,7 @@ def symbol(name: str) -> str:
 
 
 def titled(words: str, unit: str = "") -> str:
-    return words[:1].upper() + words[1:] + f" ({unit})" * bool(unit)
+    return words[:1].upper() + words[1:] + (f" ({unit})" if unit else "")
 
 
 def metric_words(
@@ -169,7 +169,9 @@ def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[st
     if power_unit == "W":
         named |= {key: (named[key][0], "W") for key in named.keys() & {"power", "peak_power", "noise"}}
     units = {unit for _, unit in named.values()}
-    words = " and ".join(named[subject][0] + _whose(subject, sorted(own)) for subject, own in owners.items())
+    words = " and ".join(
+        named[subject][0] + _whose(subject, sorted(whose)) for subject, whose in owners.items()
+    )
     return words, units.pop() if len(units) == 1 else ""
 
 

@@ -2,13 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 import typer
 
-from ..common.display.report import Report
+from ..common.display.report import Report, TextTable
 from ..common.text import escaped
 
 
@@ -32,21 +32,23 @@ def show_document(text: str) -> None:
     show_text(text)
 
 
-def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
-    """Print a table whose first `left` columns are names. It is never cut short to fit."""
+def _show_table(part: TextTable) -> None:
+    """Print a table, which is never cut short to fit, and its notes."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for number, name in enumerate(header):
-        table.add_column(printable(name), justify="left" if number < left else "right")
-    for row in rows:
-        table.add_row(*(printable(str(cell)) for cell in row))
+    for number, name in enumerate(part.header):
+        table.add_column(printable(name), justify="left" if number < part.left else "right")
+    for row in part.rows:
+        table.add_row(*map(printable, row))
     console = Console(markup=False, highlight=False, emoji=False, width=10_000)
-    console.print(printable(title), style="bold")
+    console.print(printable(part.title), style="bold")
     console.print(table)
     console.print()
+    if part.notes:
+        say("\n".join(part.notes) + "\n")
 
 
 def show_report(report: Report, markup: str = "text") -> None:
@@ -59,9 +61,7 @@ def show_report(report: Report, markup: str = "text") -> None:
         if isinstance(part, str):
             say(part)
         else:
-            show_table(part.title, part.header, part.rows, part.left)
-            if part.notes:
-                say("\n".join(part.notes) + "\n")
+            _show_table(part)
     return None
 
 

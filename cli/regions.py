@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .console import plain_messages, progress_bar, say, show_report, show_table
+from .console import plain_messages, progress_bar, say, show_report
 from .options import (
     Blocks,
     Figures,
@@ -61,36 +61,9 @@ def paper(
     """Draw Kaya and Ulukus's Figures 2 to 5, and check the paper's statements."""
     with plain_messages():
         from ..analysis.paper.reproduce import STAGES, reproduce_paper
-        from ..common.display.cells import figure
+        from ..analysis.reports.paper import paper_report
 
         with folder_for(out, "paper") as folder, progress_bar("Reproducing", STAGES) as advance:
             tables = reproduce_paper(folder, force=force, figures=figures, width=width, progress=advance)
-        evidence = tables["evidence"]
-        show_table(
-            "Evidence on the paper's statements; rates are in bit/s/Hz",
-            ["topic", "quantity", "value"],
-            zip(
-                evidence["topic"].mask(evidence["topic"].duplicated(), ""),
-                evidence["quantity"],
-                (figure(value, ".5g") for value in evidence["value"]),
-                strict=True,
-            ),
-            left=2,
-        )
-        show_table(
-            "What the paper's rule for case 4 loses, in bit/s/Hz",
-            ["channel", "weights", "P(case 4)", "direct", "best", "loss", "relative"],
-            (
-                [
-                    row["channel"],
-                    f"{row['weight1']:g}, {row['weight2']:g}",
-                    figure(row["probability"], ".3f"),
-                    *(figure(row[rule], "#.7g") for rule in ("direct", "best")),
-                    figure(row["loss"], ".2g"),
-                    figure(row["relative_loss"], ".4%"),
-                ]
-                for row in tables["case4"].to_dict("records")
-            ),
-            left=2,
-        )
+        show_report(paper_report(tables))
         say(f"Figures 2 to 5 and their data are in {folder}")

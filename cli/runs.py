@@ -71,10 +71,10 @@ def compare(
             scenario, blocks=blocks, seed=seed, precision=precision, replications=replications, batch=batch
         )
         recipes = read_recipes(policy or [])
-        own = build_all(recipes, opened, opened.table.policies)
+        custom = build_all(recipes, opened, opened.table.policies)
         saved = partial(_savings, opened, baseline or "none", recipes) if savings or baseline else None
         output = _Output(out, force, not no_blocks, figures, width)
-        _run(opened, partial(_compared, opened, own, saved), output, workers)
+        _run(opened, partial(_compared, opened, custom, saved), output, workers)
 
 
 def solve(
@@ -175,7 +175,7 @@ def _run(
 
 
 def _compared(
-    scenario: "Scenario", own: "Sequence[Policy]", savings: "Callable[[], Findings] | None"
+    scenario: "Scenario", custom: "Sequence[Policy]", savings: "Callable[[], Findings] | None"
 ) -> "tuple[list[Policy], Findings]":
     """The scenario's policies and the user's, with the cut-set bound and any savings."""
     from ..common.errors import warn
@@ -183,20 +183,20 @@ def _compared(
 
     with bounding(scenario) as finish:
         saved: Findings = savings() if savings else {"notes": []}
-        policies = [*_solved(scenario, scenario.table.policies), *own]
+        policies = [*_solved(scenario, scenario.table.policies), *custom]
         bound = finish()
     for note in bound["notes"]:
         warn(note)
     return policies, {**saved, **bound, "notes": saved["notes"] + bound["notes"]}
 
 
-def _savings(scenario: "Scenario", baseline: str, own: "Sequence[Recipe]") -> "Findings":
+def _savings(scenario: "Scenario", baseline: str, recipes: "Sequence[Recipe]") -> "Findings":
     from ..analysis.savings import power_savings
     from ..common.errors import warn
     from ..common.thread_warnings import collected
 
     with progress_bar("Finding the savings", None), collected() as notes:
-        table = power_savings(scenario, baseline, policies=own)
+        table = power_savings(scenario, baseline, policies=recipes)
     for note in notes:
         warn(note)
     # JSON has no infinity and no NaN.
@@ -211,10 +211,10 @@ def _given(arguments: Sequence[str], scenario: "Scenario") -> "list[Policy]":
     from ..sim.own.files import names_code, read_recipes
 
     saved = load_policies([local_path(each) for each in arguments if not names_code(each)], scenario.table)
-    own = build_all(
+    built = build_all(
         read_recipes(list(filter(names_code, arguments))), scenario, [each.name for each in saved]
     )
-    return [own.pop(0) if names_code(each) else saved.pop(0) for each in arguments]
+    return [built.pop(0) if names_code(each) else saved.pop(0) for each in arguments]
 
 
 def _solved(scenario: "Scenario", kinds: Sequence[str]) -> "list[Policy]":

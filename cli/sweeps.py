@@ -77,7 +77,7 @@ def sweep(
 def _run(
     name: str,
     flags: dict[str, Any],
-    own: list[str],
+    policies: list[str],
     theory_only: bool,
     out: Path,
     workers: int | None,
@@ -102,7 +102,7 @@ def _run(
             raise InputError(f"{name} sweeps {key}, so --{key} cannot set it; leave out one of the two")
         if theory_only:
             warn(f"--{key} has no effect with --theory-only, which simulates nothing")
-    method = Method.of(read_recipes(own), theory_only)
+    method = Method.of(read_recipes(policies), theory_only)
     if scheduler is not None and workers is not None:
         warn("--workers has no effect with --scheduler, whose cluster has its own")
     where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
@@ -129,7 +129,7 @@ class _Log:
     def started(self, saved: int, total: int) -> None:
         self._done, self._total = saved, total
         self._advance(saved)
-        tell(f"{total} point{'s' * (total != 1)}: {saved} already saved, {total - saved} to run")
+        tell(f"{total} point{'' if total == 1 else 's'}: {saved} already saved, {total - saved} to run")
 
     def ended(self, label: str, error: str | None) -> None:
         self._done += 1

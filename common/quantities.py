@@ -106,7 +106,7 @@ def _level(
     value: object, name: str, dimensions: tuple[Dimension, ...], example: str, positive: bool
 ) -> float:
     if isinstance(value, int | float) and -1000 < value < 0:
-        meant = f'"{value} dB"' + f' or "{value} dBm"' * ("power" in dimensions)
+        meant = f'"{value} dB" or "{value} dBm"' if "power" in dimensions else f'"{value} dB"'
         raise InputError(
             f"{name} must be finite and at least 0, not {value}; if decibels are meant, write {meant}"
         )

@@ -5,8 +5,8 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..common.display.cells import figure, power, share
-from ..common.display.markup import as_html
-from ..common.display.report import TextTable
+from ..common.display.markup import Tabulated
+from ..common.display.report import Report, TextTable
 from ..common.storage import PathLike, Sources
 from .allocation import Allocation
 from .formulas.meter import OUTAGE
@@ -38,7 +38,7 @@ class Certificate:
 
 
 @dataclass(frozen=True, repr=False)
-class Solution:
+class Solution(Tabulated):
     """A policy from `solve` or `load_policy`. `analytical` holds each metric's expectation under its law."""
 
     name: str
@@ -56,19 +56,17 @@ class Solution:
         unit = " bit/s/Hz" * metric.endswith("rate")
         return f"<Solution {self.name!r}: {metric.replace('_', ' ')} {self.analytical[metric]:.7g}{unit}>"
 
-    def _repr_html_(self) -> str:
-        goal, gap = self.problem.goal, self.certificate.gap
-        shown = dict.fromkeys(
-            [goal.headline, *[OUTAGE] * bool(goal.target), "rate1", "rate2", "power1", "power2"]
-        )
-        rows = [[metric, self._shown(metric)] for metric in shown]
-        rows += [
-            ["converged", "yes" if self.certificate.converged else "NO"],
-            ["relative gap", figure(gap, ".0e")],
-        ]
-        rows += [["certificate", "not complete"]] * (not self.certificate.complete)
-        rows += [["share of the floors", share(self.certificate.floor_share)]] * any(goal.floors)
-        return as_html([TextTable("Analytical values, with rates in bit/s/Hz", ["", self.name], rows)])
+    def _overview(self) -> Report:
+        goal, certificate = self.problem.goal, self.certificate
+        leading = dict.fromkeys([goal.headline, OUTAGE] if goal.target else [goal.headline])
+        rows = [[name, value_cell(self, name)] for name in (*leading, "rate1", "rate2", "power1", "power2")]
+        rows.append(["converged", "yes" if certificate.converged else "NO"])
+        rows.append(["relative gap", figure(certificate.gap, ".0e")])
+        if not certificate.complete:
+            rows.append(["certificate", "not complete"])
+        if any(goal.floors):
+            rows.append(["share of the floors", share(certificate.floor_share)])
+        yield TextTable("Analytical values, with rates in bit/s/Hz", ["", self.name], rows)
 
     @property
     def weights(self) -> Pair:
@@ -90,9 +88,6 @@ class Solution:
         """Write a Parquet file from which `load_policy` restores this policy exactly."""
         self.rule.write(path, self._about(), force)
 
-    def _shown(self, metric: str) -> str:
-        return power(self.analytical[metric], self.in_watts and metric in POWERS, "#.7g")
-
     def _about(self) -> dict[str, Any]:
         return {
             "name": self.name,
@@ -101,3 +96,8 @@ class Solution:
             "certificate": asdict(self.certificate),
             "in_watts": self.in_watts,
         }
+
+
+def value_cell(solution: Solution, metric: str) -> str:
+    """An analytical value, as tables print it."""
+    return power(solution.analytical[metric], solution.in_watts and metric in POWERS, "#.7g")

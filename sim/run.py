@@ -9,9 +9,9 @@ from typing import Any, cast
 
 import pandas as pd
 
-from ..common.display.cells import figure, interval
-from ..common.display.markup import as_html
-from ..common.display.report import TextTable
+from ..common.display.cells import theory_and_simulation
+from ..common.display.markup import Tabulated
+from ..common.display.report import Report, TextTable
 from ..common.errors import InputError
 from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from ..policies.formulas.meter import OUTAGE
@@ -26,7 +26,7 @@ _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Tabulated):
     """What `simulate` returns and `load_run` reads back.
 
     `summary` has a row per policy and metric. `tallies` has each policy's sums over up to 1,024 segments of
@@ -41,24 +41,17 @@ class Run:
     def __repr__(self) -> str:
         return f"<Run of {self.info['blocks']:,} blocks: {', '.join(self.policies)}>"
 
-    def _repr_html_(self) -> str:
+    def _overview(self) -> Report:
         metric, table = OBJECTIVES[self.info["scenario"].get("objective", "weighted")].headline, self.summary
         names = labels(self)
         rows = (
-            [
-                names[row.policy],
-                row.metric,
-                figure(row.analytical),
-                figure(row.empirical),
-                interval(row),
-                row.verdict,
-            ]
+            [names[row.policy], name, *theory_and_simulation(row)]
             for name in dict.fromkeys([metric, OUTAGE, "goodput1", "goodput2"])
             for row in cast(Any, table[table["metric"] == name]).itertuples()
         )
         header = ["policy", "metric", "analytical", "simulated", "95% interval", "verdict"]
         title = f"Run of {self.info['blocks']:,} blocks, with rates in bit/s/Hz"
-        return as_html([TextTable(title, header, rows, left=2)])
+        yield TextTable(title, header, rows, left=2)
 
     @property
     def policies(self) -> list[str]:

@@ -143,11 +143,11 @@ def _regions(figures: Mapping[str, pd.DataFrame], rayleigh: Channel | Trace) -> 
 
 
 def _convergence(history: pd.DataFrame) -> Findings:
-    for a, own in history.groupby("a"):
-        short = (1 - own["best"] / own["optimum"]).to_numpy()
+    for a, steps in history.groupby("a"):
+        short = (1 - steps["best"] / steps["optimum"]).to_numpy()
         for step in (100, 1000):
             yield f"a = {a:g}: shortfall by step {step:,} (%)", 100 * short[step]
-        falls = -own["weighted_rate"].diff().clip(upper=0)
+        falls = -steps["weighted_rate"].diff().clip(upper=0)
         yield f"a = {a:g}: mean fall per step", falls.mean()
 
 

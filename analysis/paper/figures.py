@@ -31,10 +31,10 @@ def plot_steps(history: pd.DataFrame, width: Width = None) -> "Figure":
     columns = columns_within(size := inches(width, WIDTHS["page"]), 2)
     figure, (rates, gaps) = new_figure(size, 2.8 if columns == 2 else 4.2, 2 // columns, columns)
     optimum = history["optimum"].iloc[0]
-    for ((a, b), own), (colour, line, width) in zip(history.groupby(["a", "b"]), cycle(_STEP_LOOKS)):
+    for ((a, b), steps), (colour, line, width) in zip(history.groupby(["a", "b"]), cycle(_STEP_LOOKS)):
         look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": width, "zorder": 2 + width}
-        rates.plot(own["step"], own["weighted_rate"], **look, label=f"a = {a:g}, b = {b:g}")
-        gaps.plot(own["step"][1:], 100 * (1 - own["best"][1:] / optimum), **look)
+        rates.plot(steps["step"], steps["weighted_rate"], **look, label=f"a = {a:g}, b = {b:g}")
+        gaps.plot(steps["step"][1:], 100 * (1 - steps["best"][1:] / optimum), **look)
     rates.axhline(optimum, color=styles(["joint"])["joint"]["color"], linewidth=1)
     rates.annotate(
         f"certified optimum, {optimum:.4f}",

@@ -68,15 +68,9 @@ def reproduce_paper(
             keep(name, regions.boundary, regions.info, plot_regions(regions, width=width))
             keep(f"{name}-points", regions.points, regions.info)
         history, powers = convergence(uniform.channel), water_filling(uniform.channel)
-        keep(
-            "figure4", history, {"scenario": {**uniform.keys, "weights": [2, 1]}}, plot_steps(history, width)
-        )
-        keep(
-            "figure5",
-            powers,
-            {"scenario": {**uniform.keys, "weights": [1, 1]}},
-            plot_water_filling(powers, width),
-        )
+        uneven, even = ({"scenario": {**uniform.keys, "weights": weights}} for weights in ([2, 1], [1, 1]))
+        keep("figure4", history, uneven, plot_steps(history, width))
+        keep("figure5", powers, even, plot_water_filling(powers, width))
         keep("case4", _case4_losses(rayleigh.channel), {})
         keep("evidence", evidence(uniform.channel, rayleigh.channel, tables), {})
     return tables

@@ -104,9 +104,11 @@ def _regions(
             found[policy].refine(tolerance)
 
     boundary = pd.DataFrame(
-        {"policy": policy, **corner._asdict()} for policy, own in found.items() for corner in own.boundary
+        {"policy": policy, **corner._asdict()}
+        for policy, region in found.items()
+        for corner in region.boundary
     )
-    accuracy = [_accuracy(policy, own, tolerance) for policy, own in found.items()]
+    accuracy = [_accuracy(policy, region, tolerance) for policy, region in found.items()]
     points = pd.concat([_simulated(channel, settings, found, weights, advance) for weights in ANCHORS])
     info = {"scenario": record, "seed": settings.seed, "tolerance": tolerance, "accuracy": accuracy}
     if outer:
@@ -127,11 +129,8 @@ def _setting(
     if not isinstance(source, Scenario):
         states_of(source)
         settings = _Setting(**keys)
-        return (
-            source,
-            settings,
-            settings.model_dump(mode="json", include=set(_USED)) | {"channel": repr(source)},
-        )
+        record = settings.model_dump(mode="json", include=set(_USED))
+        return source, settings, record | {"channel": repr(source)}
     scenario = source.replace(keys)
     table, channel = scenario.table, scenario.channel
     REGIONS.check(features_of(table, _Setting.model_fields), scenario.name)
@@ -139,11 +138,7 @@ def _setting(
         warn(f"{scenario.name}: a rate region ignores the online policy: it assumes that the law is known")
     settings = _Setting(**{key: getattr(table, key) for key in _USED if key in table.model_fields_set})
     record = resolved(scenario, channel.blocks or settings.blocks)
-    return (
-        channel,
-        settings,
-        {key: value for key, value in record.items() if key in (*_USED, "channel", "trace")},
-    )
+    return channel, settings, {key: record[key] for key in record if key in (*_USED, "channel", "trace")}
 
 
 def _nesting(channel: Channel | Trace, settings: _Setting) -> dict[str, tuple[str, ...]]:
@@ -169,7 +164,7 @@ def _accuracy(policy: str, region: Sandwich, tolerance: float) -> dict[str, Any]
         "distance": region.distance,
         "relative_distance": region.relative_distance,
         "certified": policy != "cooperation"
-        and all(own.certificate.complete for own in region.solutions.values()),
+        and all(solution.certificate.complete for solution in region.solutions.values()),
         "integration_error": max(
             solution.certificate.integration_error / float(np.hypot(*weights))
             for weights, solution in region.solutions.items()

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...common.display.cells import figure
-from ...common.display.markup import as_html
-from ...common.display.report import TextTable
+from ...common.display.markup import Tabulated
+from ...common.display.report import Report, TextTable
 from ...common.errors import InputError
 from ...common.storage import Layout, PathLike, Stage, local_path, read_table, settle, staged, write_table
 from ...policies.problem import Problem
@@ -26,7 +26,7 @@ FORMATS = ("png", "pdf")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Regions:
+class Regions(Tabulated):
     """What `rate_regions` returns and `load_regions` reads back. Rates are in bit/s/Hz.
 
     `boundary` has each policy's vertices, from the R2 axis to the R1 axis. The policy `source`, solved for
@@ -41,8 +41,8 @@ class Regions:
     def __repr__(self) -> str:
         return f"<Regions within {self.accuracy['distance'].max():.1e} bit/s/Hz of the true boundaries>"
 
-    def _repr_html_(self) -> str:
-        return as_html([reach_table(self)])
+    def _overview(self) -> Report:
+        yield reach_table(self)
 
     @property
     def accuracy(self) -> pd.DataFrame:

@@ -66,7 +66,7 @@ class Sandwich:
         polygon, rows = hull(self._rates / self._reach)
         corners = (self._corners[row] for row in rows)
         return [
-            corner._replace(rate1=corner.rate1 * bool(right), rate2=corner.rate2 * bool(up))
+            corner._replace(rate1=corner.rate1 if right else 0.0, rate2=corner.rate2 if up else 0.0)
             for corner, (right, up) in zip(corners, polygon, strict=True)
         ]
 

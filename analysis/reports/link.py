@@ -23,7 +23,7 @@ class _Cells:
 
     def by_user(self, title: str, header: list[str], cells: Callable[[str, int], list[str]]) -> TextTable:
         body = (
-            [label * (user == 1), user, *cells(name, user)]
+            [label if user == 1 else "", user, *cells(name, user)]
             for name, label in self.label.items()
             for user in (1, 2)
         )
@@ -93,7 +93,7 @@ def _relaying(cells: _Cells) -> Report:
         lambda policy, user: [
             *cells.estimate(policy, f"goodput{user}"),
             cells.value(policy, f"goodput{user}", column="analytical"),
-            cells.value(policy, "relay_load", ".2f") * (user == 1),
+            cells.value(policy, "relay_load", ".2f") if user == 1 else "",
         ],
     )
     yield cells.delays("Decoding delay of the delivered bits, in s", "decoding_delay")

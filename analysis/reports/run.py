@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from ...common.display.cells import figure, interval, power, share
+from ...common.display.cells import figure, interval, power, share, theory_and_simulation
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...sim.run import Run, floor_shares, labels, unfair
@@ -67,7 +67,7 @@ def _heading(run: Run) -> str:
     if trace:
         fitted = f", after {trace['rows'] - blocks:,} to fit the policies" if trace["fit"] else ""
         counts = f"{blocks:,} measured blocks{fitted}; {trace['dropped']:,} rows dropped for a missing link."
-        return counts + losses(trace.get("losses", {}))  # 0.1.0 did not record them
+        return counts + losses(trace.get("losses", {}))  # Release 0.1.0 did not record them.
     split = f" in {scenario['replications']} replications" if scenario["replications"] > 1 else ""
     return f"{blocks:,} blocks{split}, seed {run.info['seed']}."
 
@@ -93,16 +93,7 @@ def _values(run: Run, metric: str) -> TextTable:
     return TextTable(
         titled(words) + (f", in {unit}" if unit else ": the share of blocks that miss the target rates"),
         ["policy", "analytical", "simulated", "95% interval", "verdict"],
-        (
-            [
-                names[row["policy"]],
-                figure(row["analytical"], "#.7g"),
-                figure(row["empirical"]),
-                interval(row),
-                row["verdict"],
-            ]
-            for _, row in rows.iterrows()
-        ),
+        ([names[row["policy"]], *theory_and_simulation(row, "#.7g")] for _, row in rows.iterrows()),
     )
 
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from ...common.display.cells import figure, power, share
+from ...common.display.cells import figure, share
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
-from ...policies.objectives.goal import POWERS, Goal
-from ...policies.solution import Solution
+from ...policies.objectives.goal import Goal
+from ...policies.solution import Solution, value_cell
 from ..wording import RATE_UNIT, problem_words
 
 
@@ -20,10 +20,7 @@ def solution_report(solution: Solution) -> Report:
     yield TextTable(
         f"Analytical expectations, with rates in {RATE_UNIT}",
         ["metric", label],
-        (
-            [metric, power(values[metric], solution.in_watts and metric in POWERS, "#.7g")]
-            for metric in metrics
-        ),
+        ([metric, value_cell(solution, metric)] for metric in metrics),
     )
     yield from floors_table(goal, {label: solution.certificate.floor_share})
     yield from certificates_table({label: asdict(solution.certificate)})
@@ -42,18 +39,18 @@ def floors_table(goal: Goal, shares: Mapping[str, float]) -> Report:
 
 
 def certificates_table(certificates: Mapping[str, Mapping[str, Any] | None]) -> Report:
-    solved = {name: own for name, own in certificates.items() if own}
-    partial = [name for name, own in solved.items() if not own.get("complete", True)]
+    solved = {name: certificate for name, certificate in certificates.items() if certificate}
+    partial = [name for name, certificate in solved.items() if not certificate.get("complete", True)]
     rows = [
         [
             name,
-            "yes" if own["converged"] else "NO",
-            "* " * (name in partial) + figure(own["gap"], ".0e" if own["gap"] else ".0f"),
-            figure(own["integration_error"], ".1g"),
+            "yes" if certificate["converged"] else "NO",
+            ("* " if name in partial else "") + figure(gap := certificate["gap"], ".0e" if gap else ".0f"),
+            figure(certificate["integration_error"], ".1g"),
         ]
-        for name, own in solved.items()
+        for name, certificate in solved.items()
     ]
     note = "* The certificate is not complete: its bound covers only the policies that the solver searched."
     if rows:
         header = ["policy", "converged", "relative gap", "integration error"]
-        yield TextTable("Solver", header, rows, notes=[note] * bool(partial))
+        yield TextTable("Solver", header, rows, notes=[note] if partial else [])

@@ -54,10 +54,10 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
         yield problem_words(problem, in_watts(sweep.info)) + "\n"
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
     for metric in headline_metrics(sweep):
-        own, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
+        rows, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
         cells = {
             (tuple(row[key] for key in grid.keys), row["policy"]): _cell(row)
-            for row in own.to_dict("records")
+            for row in rows.to_dict("records")
         }
         most = dict(zip(limit["place"], limit["shown"], strict=True))
         yield TextTable(
@@ -66,11 +66,11 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
             (
                 [typed[key][row] for _, key in names]
                 + [cells.get((point, policy), "-") for policy in policies]
-                + [figure(most.get(place), "#.4g")] * bool(most)
+                + ([figure(most.get(place), "#.4g")] if most else [])
                 for row, (place, point) in enumerate(zip(places, points, strict=True))
             ),
             left=len(names),
-            notes=[f"{mark} {meaning}" for column, (mark, meaning) in _MARKS.items() if own[column].any()],
+            notes=[f"{mark} {meaning}" for column, (mark, meaning) in _MARKS.items() if rows[column].any()],
         )
     if len(grid.places) > len(places):
         yield f"These are the first {len(places)} of {len(grid.places):,} points."
@@ -82,11 +82,8 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
 def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
     """The summary and the bound, with the swept values as they were typed."""
     grid, limits = grid_of(sweep), bounds(sweep)
-    parts = [
-        sweep.summary,
-        *[limits.drop(columns=["place", "shown"]).assign(policy=BOUND)] * bool(len(limits)),
-    ]
-    table = pd.concat(parts, ignore_index=True)
+    limits = limits.drop(columns=["place", "shown"]).assign(policy=BOUND)
+    table = pd.concat([sweep.summary, limits], ignore_index=True) if len(limits) else sweep.summary
     typed, stored = _typed(grid, grid.places), grid.columns(grid.places)
     for axis in grid.axes:
         # A value may stand twice in one key's list, and be typed differently, so a step is known by all its keys.

@@ -140,10 +140,10 @@ def running_averages(run: Run) -> pd.DataFrame:
     """Every ergodic metric as it stood after each segment: a row per policy and number of `blocks` so far."""
     check_run(run, "running_averages")
     frames = []
-    for policy, own in run.tallies.groupby("policy", sort=False):
-        blocks = own["blocks"].to_numpy().cumsum()
+    for policy, segments in run.tallies.groupby("policy", sort=False):
+        blocks = segments["blocks"].to_numpy().cumsum()
         goal = goal_of(run, str(policy))
-        so_far = goal.metrics(own[list(goal.tallied)].to_numpy().cumsum(axis=0).T / blocks)
+        so_far = goal.metrics(segments[list(goal.tallied)].to_numpy().cumsum(axis=0).T / blocks)
         frames.append(pd.DataFrame({"policy": policy, "blocks": blocks, **so_far}))
     return pd.concat(frames, ignore_index=True)
 

@@ -48,7 +48,7 @@ def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
     """
     check_run(run, "plot_comparison")
     goal = goal_of(run)
-    metrics = list(dict.fromkeys([goal.headline, *[OUTAGE] * bool(goal.target)]))
+    metrics = [goal.headline, OUTAGE] if goal.target and goal.headline != OUTAGE else [goal.headline]
     height = len(metrics) * (0.5 + 0.32 * len(run.policies))
     figure, panels = new_figure(inches(width), height, rows=len(metrics))
     entries = [key("simulated, 95% interval", **_SIMULATED), key(_theory(run), **_THEORY | {"markersize": 8})]
@@ -93,12 +93,11 @@ def _outages(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
     place, seen = np.arange(len(rows)), rows["empirical"].to_numpy() > 0
     axes.set(xscale="log", xlim=outage_limits(rows))
     axes.plot(rows["analytical"], place, **_THEORY)
-    for row, (look, own) in enumerate(
-        zip(styles(list(rows.index)).values(), rows.to_dict("records"), strict=True)
-    ):
+    for row, look in enumerate(styles(list(rows.index)).values()):
         if seen[row]:
-            axes.hlines(row, own["ci_low"], own["ci_high"], color=look["color"], linewidth=look["linewidth"])
-            axes.plot(own["empirical"], row, **but(look, markersize=1.4 * look["markersize"], linestyle=""))
+            mean, low, high = rows[["empirical", "ci_low", "ci_high"]].iloc[row]
+            axes.hlines(row, low, high, color=look["color"], linewidth=look["linewidth"])
+            axes.plot(mean, row, **but(look, markersize=1.4 * look["markersize"], linestyle=""))
     pairs = zip(rows["empirical"], rows["ci_high"], strict=True)
     _write_values(axes, [f"{value:#.3g}" if value else f"under {high:.2g}" for value, high in pairs])
     if seen.all():
@@ -133,9 +132,9 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
         averages[metric] = averages[metric].where(averages[metric] > 0)
         axes.set(yscale="log", ylim=outage_limits(rows, averages[metric].dropna()))
     for policy, look in styles(run.policies).items():
-        own = averages[averages["policy"] == policy]
-        name = plain(names[policy]) + ": none seen" * bool(own[metric].isna().all())
-        axes.plot(own["blocks"], own[metric], **but(look, marker=""), label=name)
+        curve = averages[averages["policy"] == policy]
+        name = plain(names[policy]) + (": none seen" if curve[metric].isna().all() else "")
+        axes.plot(curve["blocks"], curve[metric], **but(look, marker=""), label=name)
         axes.axhline(rows["analytical"][policy], color=look["color"], linewidth=0.5, alpha=0.7)
     axes.plot([], [], color="0.4", linewidth=0.5, label=_theory(run))
     axes.set(xscale="log", xlabel="Blocks averaged", ylabel=_label(run, metric, "\n" if size < 4 else " "))

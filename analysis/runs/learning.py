@@ -26,10 +26,10 @@ def _windows(run: Run, windows: int) -> pd.DataFrame:
     means = sums.div(sums["blocks"], axis=0)
     return pd.concat(
         pd.DataFrame(
-            {"policy": policy, "block": own["middle"].to_numpy()}
-            | goal_of(run, str(policy)).metrics(own[list(goal.tallied)].to_numpy().T)
+            {"policy": policy, "block": rows["middle"].to_numpy()}
+            | goal_of(run, str(policy)).metrics(rows[list(goal.tallied)].to_numpy().T)
         )
-        for policy, own in means.groupby(level=0, sort=False)
+        for policy, rows in means.groupby(level=0, sort=False)
     )
 
 

@@ -81,13 +81,13 @@ def plot_sweep(
         if name == OUTAGE:
             panel.set(yscale="log", ylim=outage_limits(everywhere))
         for step, layer in enumerate(layers):
-            own, limit = (
+            here, limit = (
                 _at(rows, [*others, shared], [*facet, step])
                 for rows in (everywhere, limits[limits["metric"] == name])
             )
             for number, (policy, look) in enumerate(looks.items()):
                 place = (number * len(layers) + step + 0.5) / (len(looks) * len(layers)) - 0.5
-                curve = Curve.of(own[own["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
+                curve = Curve.of(here[here["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
                 curve.draw(panel, plain(policy), look | layer, name, marked=bool(shared))
             if len(limit):
                 curve = Curve.of(limit.assign(analytical=limit["shown"]), scale)
@@ -172,7 +172,7 @@ def _chosen_axis(axes: Sequence[Axis], x: str | None) -> tuple[Axis, str | None]
 
 
 def _owner(axes: Sequence[Axis], name: str) -> Axis:
-    owners = {own: axis for axis in axes for own in axis}
+    owners = {swept: axis for axis in axes for swept in axis}
     if name not in owners:
         raise InputError(f"{name!r} was not swept; {suggest(name, owners) if owners else 'no key was'}")
     return owners[name]
@@ -182,10 +182,8 @@ def _add_legend(
     figure: "Figure", looks: dict[str, dict[str, Any]], rows: pd.DataFrame, values: list[str], joined: bool
 ) -> None:
     """The policies, the bound, the overlaid `values`, and whatever signs were drawn."""
-    simulated, drawn = (
-        rows["empirical"].notna().any(),
-        {own.get_label() for axes in figure.axes for own in axes.lines},
-    )
+    simulated = rows["empirical"].notna().any()
+    drawn = {line.get_label() for axes in figure.axes for line in axes.lines}
     only = {"linestyle": ""} if values or not joined else {} if simulated else {"marker": ""}
     entries = [key(plain(policy), **look | only) for policy, look in looks.items()]
     entries += [key(bound, **BOUND_LOOK) for bound in (BOUND, FITTED_BOUND) if bound in drawn]

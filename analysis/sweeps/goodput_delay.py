@@ -52,7 +52,7 @@ def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
         raise InputError("there is no goodput to draw; give sweeps of a scenario with [protocol]")
     curves = {key: _frontier(points) for key, points in found.items()}
     longest = max(curve[-1].delay for curve in curves.values())
-    schemes = [scheme for scheme in _SCHEMES if any(scheme == own for own, _ in curves)]
+    schemes = [scheme for scheme in _SCHEMES if any(scheme == used for used, _ in curves)]
     looks = styles(list(dict.fromkeys(policy for sweep in sweeps for policy in sweep.summary["policy"])))
 
     size = inches(width, SINGLE if len(schemes) == 1 else WIDTHS["page"])
@@ -64,7 +64,7 @@ def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
     for (policy, look), (scheme, panel) in product(looks.items(), zip(schemes, panels, strict=True)):
         if curve := curves.get((scheme, policy)):
             delay, goodput, over_budget = zip(*curve, strict=True)
-            label = plain(policy) + " (over budget)" * any(over_budget)
+            label = plain(policy) + (" (over budget)" if any(over_budget) else "")
             [legend[label]] = panel.plot(delay, goodput, **look, label=label)
             panel.hlines(goodput[-1], delay[-1], longest, color=look["color"], linewidth=0.6)
     for scheme, panel in zip(schemes, panels, strict=True):

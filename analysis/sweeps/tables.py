@@ -30,9 +30,9 @@ def headline_metrics(sweep: Sweep) -> list[str]:
     """The objective, any outage, and what the users get where there are packets or else frames."""
     rows = sweep.summary["metric"].value_counts()
     # Throughput stands in for goodput, unless some points have a protocol and no traffic.
-    kinds = ["goodput"] * bool(rows.get("goodput1", 0) > rows.get("throughput1", 0))
-    kinds += ["throughput"] * ("throughput1" in rows)
-    leading = dict.fromkeys([*objectives(sweep), *[OUTAGE] * (OUTAGE in rows)])
+    kinds = ["goodput"] if rows.get("goodput1", 0) > rows.get("throughput1", 0) else []
+    kinds += ["throughput"] if "throughput1" in rows else []
+    leading = dict.fromkeys([*objectives(sweep), OUTAGE] if OUTAGE in rows else objectives(sweep))
     return [*leading, *(f"{kind}{user}" for kind in kinds for user in (1, 2))]
 
 

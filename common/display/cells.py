@@ -23,6 +23,11 @@ def interval(row: Any, form: str = "#.5g") -> str:
     return "-" if math.isnan(row.ci_low) else f"{figure(row.ci_low, form)} to {figure(row.ci_high, form)}"
 
 
+def theory_and_simulation(row: Any, form: str = "#.6g") -> list[str]:
+    """A summary row's analytical value in this `form`, its simulated one, the interval and the verdict."""
+    return [figure(row.analytical, form), figure(row.empirical), interval(row), row.verdict]
+
+
 def share(value: float) -> str:
     """A percentage that is rounded down, so that only the whole is 100%.
 

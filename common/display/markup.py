@@ -3,6 +3,7 @@
 import html
 import re
 import unicodedata
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
@@ -49,6 +50,16 @@ def as_html(report: Report) -> str:
     return _joined(report, _html_table, lambda line: f"<p>{_html(line)}</p>")
 
 
+class Tabulated(ABC):
+    """A result that a notebook shows by its `_overview`."""
+
+    @abstractmethod
+    def _overview(self) -> Report: ...
+
+    def _repr_html_(self) -> str:
+        return as_html(self._overview())
+
+
 def as_csv(table: "pd.DataFrame") -> str:
     """With every digit. Text that a spreadsheet would run as a formula gets an apostrophe in front.
 
@@ -65,7 +76,7 @@ def _inert(cell: object) -> object:
     if not isinstance(cell, str):
         return cell
     level = re.fullmatch(r"[-+][\d.]+(e[-+]?\d+)?", cell) or Quantity.read(cell)
-    return "'" * (cell.lstrip().startswith(tuple("=+-@")) and not level) + escaped(cell)
+    return f"'{escaped(cell)}" if cell.lstrip().startswith(tuple("=+-@")) and not level else escaped(cell)
 
 
 def _joined(report: Report, table: Callable[[TextTable], Iterator[str]], line: Callable[[str], str]) -> str:

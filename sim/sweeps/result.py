@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ...common.display.cells import figure
-from ...common.display.markup import as_html
-from ...common.display.report import TextTable
+from ...common.display.markup import Tabulated
+from ...common.display.report import Report, TextTable
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path, read_table, settle
 from ...policies.kinds import KINDS
@@ -24,7 +24,7 @@ UNFINISHED = "it has not been run yet, or its files are damaged"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
+class Sweep(Tabulated):
     """What `sweep` returns and `load_sweep` reads back.
 
     Attributes:
@@ -44,7 +44,7 @@ class Sweep:
         missing = f"; {failed} missing" if failed else ""
         return f"<Sweep of {points} {'point' if points == 1 else 'points'}{over}{missing}>"
 
-    def _repr_html_(self) -> str:
+    def _overview(self) -> Report:
         grid, column = grid_of(self), "analytical" if self.theory_only else "empirical"
         values = self.summary.set_index([*self.keys, "policy", "metric"])[column].to_dict()
         policies, points = list(self.summary["policy"].unique()), self.info["points"][:_MOST_SHOWN]
@@ -65,7 +65,7 @@ class Sweep:
         notes += [f"At some points, {name} misses the floors." for name in dict.fromkeys(short)]
         if len(points) < (total := len(self.info["points"])):
             notes.append(f"These are the first {len(points)} of {total:,} points.")
-        return as_html([TextTable(title, [*self.keys, "metric", *policies], rows, len(self.keys) + 1, notes)])
+        yield TextTable(title, [*self.keys, "metric", *policies], rows, len(self.keys) + 1, notes)
 
     @property
     def keys(self) -> list[str]:
