@@ -34,10 +34,19 @@ def plot_policy(
 ) -> "Figure":
     """The six powers, and Proposition 1's cases, over a grid of two links' gains.
 
-    Give all of `h10`, `h20`, `h12` and `h21`. Two are rising sequences, the first for the horizontal axis; a
-    geometric one gets a logarithmic axis. Each of the others is a level, or the name of a link to follow.
-    Blank cells get no power, and a state that shares its time shows its mean powers. `noise` defaults to the
-    policy's own.
+    Blank cells get no power, and a state that shares its time shows its mean powers.
+
+    Args:
+        policy: A solved policy, or one of your own.
+        noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "-90
+            dBm". By default, the policy's own.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default "page".
+        **gains: All of `h10`, `h20`, `h12` and `h21`. Two are rising sequences of power gains, the first for the
+            horizontal axis, which is logarithmic if the sequence is geometric. Each of the others is one gain, or
+            the name of a link to follow. A gain is linear, or as text such as "-3 dB".
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
 
     >>> from coopmac.policies import solve
     >>> from coopmac.traces import Channel, Discrete

@@ -32,12 +32,20 @@ Maker = Callable[[Scenario], Policy]
 def power_savings(
     scenario: Scenario | PathLike, baseline: str = "none", *, policies: Sources | None = None
 ) -> pd.DataFrame:
-    """The dB by which each policy could lower both budgets, and still match the `baseline`'s objective.
+    """The dB by which each policy could lower both budgets, and still match a baseline's objective.
 
-    There is a row for each of the scenario's policies, and of your own `policies`, with `policy`, `baseline` and
-    `saving_db`. Each is solved or built again at the lower budgets, and judged by theory. Peaks and floors stay as
-    they are. A policy that needs more power has a negative saving, which is -inf if 100 dB more would not do.
-    Where there is no answer, the saving is NaN and a warning says why.
+    Each is solved or built again at the lower budgets, and judged by theory. Peaks and floors stay as they are.
+
+    Args:
+        scenario: A `Scenario`, its file, or a built-in name.
+        baseline: The name of the policy to match. Default "none".
+        policies: Your own, to join the scenario's: classes or functions that build a policy from a `Scenario`, in a
+            list or in a dict that names them. Default None.
+
+    Returns:
+        A row for each `policy`, with the `baseline` and `saving_db`. A policy that needs more power has a negative
+        saving, which is -inf if 100 dB more would not do. Where there is no answer, the saving is NaN and a warning
+        says why.
 
     >>> link, dead = ({"model": "constant", "value": value} for value in (1, 0))
     >>> still = Scenario({"policies": ["joint"], "channel": {"h10": link, "h20": link, "h12": dead, "h21": dead}})

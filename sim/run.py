@@ -121,7 +121,14 @@ def write_run(run: Run, stage: Stage) -> None:
 
 
 def load_run(folder: PathLike) -> Run:
-    """Read the run that `simulate` or a command wrote into `folder`."""
+    """Read a saved run.
+
+    Args:
+        folder: The folder that `simulate` or a command wrote, or that of a sweep's point.
+
+    Returns:
+        The `Run`. Its logs stay on disk until they are asked for.
+    """
     settle(folder := local_path(folder))
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a run's folder: it holds no summary.parquet")

@@ -24,6 +24,12 @@ class Channel:
 
     `h21="h12"` makes the inter-user link reciprocal: both directions have the same gain in every block.
     Passing one law object twice gives two independent links.
+
+    Args:
+        h10: The law of the power gain from user 1 to the receiver, or the name of the link that it copies.
+        h20: The law of the power gain from user 2 to the receiver, or the name of the link that it copies.
+        h12: The law of the power gain from user 1 to user 2, or the name of the link that it copies.
+        h21: The law of the power gain from user 2 to user 1, or the name of the link that it copies.
     """
 
     h10: Law | str
@@ -59,9 +65,17 @@ class Channel:
         return States(self._spread(columns, len(probability)), probability, parts, in_fades)
 
     def stream(self, seed: int, block_duration: float, replication: int = 0) -> Stream:
-        """A function whose calls return the next so many blocks.
+        """Start the sequence of blocks that a run meets.
 
         Each link has a generator of its own, fixed by the seed, the replication and the link's name.
+
+        Args:
+            seed: A whole number of at least 0.
+            block_duration: The length of a block, in seconds.
+            replication: The number of an independent repetition of the run. Default 0.
+
+        Returns:
+            A function whose call with n gives the four links' linear power gains in the next n blocks.
         """
         draws = {
             link: protocol.stream(law, generator(seed, replication, LINKS.index(link)), block_duration)
@@ -72,14 +86,31 @@ class Channel:
     def sample(
         self, blocks: int, seed: int, block_duration: float, replication: int = 0
     ) -> tuple[Stream, int]:
-        """The `stream` for the other arguments, and the number of `blocks` to take from it."""
+        """A series of blocks to study or to export.
+
+        Args:
+            blocks: Its length.
+            seed: A whole number of at least 0.
+            block_duration: The length of a block, in seconds.
+            replication: The number of an independent repetition of the run. Default 0.
+
+        Returns:
+            The `stream`, and the number of blocks to take from it.
+        """
         return self.stream(seed, block_duration, replication), count(blocks, "blocks")
 
     def record(self) -> None:
         """Laws need no record in a run, since its scenario describes them."""
 
     def correlation_time(self, block_duration: float) -> float:
-        """Blocks per independent sample, on the slowest link."""
+        """How long the slowest link remembers its past.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            The number of blocks for each independent sample, which is at least 1.
+        """
         return max(protocol.correlation_time(law, block_duration) for law in self.laws.values())
 
     @cached_property

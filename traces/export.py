@@ -26,7 +26,20 @@ def write_trace(
     force: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> int:
-    """Write the blocks that a run with this seed meets, or all of a measured trace. Returns their number."""
+    """Write the blocks that a run meets, or all of a measured trace, as linear power gains.
+
+    Args:
+        channel: The fading laws, or a measured trace.
+        path: The Parquet file to write.
+        blocks: How many blocks to draw from the laws. Default 1,000,000. A trace is written whole.
+        seed: That of the run. Default 0.
+        block_duration: The length of a block, in seconds. Default 0.001.
+        force: Whether to replace what coopmac saved there earlier. Default False.
+        progress: Called with each further number of blocks written. Default None.
+
+    Returns:
+        The number of blocks written.
+    """
     seed, seconds = count(seed, "seed", least=0), number(block_duration, "block_duration", positive=True)
     return export(channel, path, blocks, seed, seconds, {}, force, progress)
 

@@ -20,10 +20,22 @@ from .states import States
 class Trace:
     """Linear power gains, one per block and link, used exactly as given.
 
-    `read_trace` makes one from a file, a DataFrame or arrays in any unit. With `fit`, policies are solved on
-    that leading share of the rows and run on the rest. `time` keeps the logged time of each row, and
-    `dropped` counts the rows left out because a link was missing. `losses` has the share of the packets
-    sent that each link lost, whether their blocks were dropped or kept.
+    `read_trace` makes one from a file, a DataFrame or arrays in any unit.
+
+    Args:
+        h10: The linear power gain from user 1 to the receiver, in each block.
+        h20: The linear power gain from user 2 to the receiver, in each block.
+        h12: The linear power gain from user 1 to user 2, in each block.
+        h21: The linear power gain from user 2 to user 1, in each block.
+        fit: The leading share of the rows on which policies are solved, to be run on the rest. The default, None,
+            uses all the rows for both.
+        time: The logged time of each row, in the log's own unit. Default None.
+        dropped: How many rows were left out because a link was missing. Default 0.
+        losses: By link, the share of the packets sent that it lost, whether their blocks were dropped or kept. By
+            default, 0.
+
+    Attributes:
+        gains: The four links' arrays, as `gains.h10` and so on. The other arguments are kept under their names.
     """
 
     #: The files that it was read from, which no result may replace.
@@ -78,24 +90,58 @@ class Trace:
         return {}
 
     def stream(self, seed: int, block_duration: float, replication: int = 0) -> Stream:
-        """The rows that a run replays, which are the same whatever the arguments."""
+        """Start the sequence of rows that a run replays.
+
+        Args:
+            seed: Unused, since measurements are the same in every run.
+            block_duration: In seconds. Unused.
+            replication: Unused. Default 0.
+
+        Returns:
+            A function whose call with n gives the four links' linear power gains in the next n blocks.
+        """
         return self.replay()
 
     def sample(
         self, blocks: int, seed: int, block_duration: float, replication: int = 0
     ) -> tuple[Stream, int]:
-        """All the rows, the fitted ones included, and their number, whatever the arguments."""
+        """All the rows, the fitted ones included, to study or to export.
+
+        Args:
+            blocks: Unused, since the trace has its own length.
+            seed: Unused, since measurements are the same in every run.
+            block_duration: In seconds. Unused.
+            replication: Unused. Default 0.
+
+        Returns:
+            A function like that of `stream`, and the number of rows.
+        """
         return self.replay(whole=True), len(self)
 
     def correlation_time(self, block_duration: float) -> None:
-        """No law tells it, so a run estimates it from the blocks themselves."""
+        """Always None: no law tells it, so a run estimates it from the blocks themselves.
+
+        Args:
+            block_duration: In seconds. Unused.
+        """
 
     def record(self) -> TraceRecord:
-        """What a run records of the trace."""
+        """What a run records of the trace.
+
+        Returns:
+            The number of `rows`, with `dropped`, `fit` and `losses`.
+        """
         return TraceRecord(rows=len(self), dropped=self.dropped, fit=self.fit, losses=self.losses)
 
     def replay(self, *, whole: bool = False) -> Stream:
-        """A function whose calls return the next so many blocks of the run, or of the `whole` trace."""
+        """Start going through the rows.
+
+        Args:
+            whole: Whether to start with the fitted rows. By default, only the rows of a run are replayed.
+
+        Returns:
+            A function whose call with n gives the four links' linear power gains in the next n blocks.
+        """
         position = 0 if whole else self._first_replayed
 
         def draw(blocks: int) -> Gains:

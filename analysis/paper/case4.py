@@ -18,10 +18,20 @@ def case4_loss(
     weights: Sequence[float] = (1, 1),
     noise: Levels = (1, 1, 1),
 ) -> "pd.Series[float]":
-    """The joint policy's weighted rate with `case4="direct"` and with `"best"`, and their difference.
+    """What the joint policy loses with `case4="direct"`, against `"best"`.
 
-    `probability` is that of case 4. `loss` is in bit/s/Hz, and `relative_loss` is its share of `best`. Both
-    rules are solved on the same states, so the loss is far more accurate than either rate's integration error.
+    Both rules are solved on the same states, so the loss is far more accurate than either rate's integration error.
+
+    Args:
+        channel: The fading laws, or a measured trace.
+        power: The two users' average budgets, or one for both: linear, or as text such as "20 dBm". Default 1.
+        weights: Those of the two users' rates. Default (1, 1).
+        noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "20
+            dBm". Default 1.
+
+    Returns:
+        The `probability` of case 4, the weighted rates `direct` and `best` and the `loss` in bit/s/Hz, and the
+        `relative_loss` as a share of `best`.
 
     >>> from coopmac.traces import Constant
     >>> round(case4_loss(Channel(Constant(1), "h10", Constant(5), "h12")), 4).to_dict()

@@ -42,10 +42,19 @@ def reproduce_paper(
     width: Width = None,
     progress: Callable[[int], None] | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Write the figures and the tables, and return the tables by their files' stems.
+    """Write the paper's Figures 2 to 5 with their data, and the evidence on its statements.
 
-    `figures` are the formats, by default PNG and PDF, and `width` is that of each figure.
-    The regions follow the paper's rule for case 4. `progress` is called with 1 after each of six stages.
+    The regions follow the paper's rule for case 4.
+
+    Args:
+        folder: Where to save them.
+        force: Whether to replace what coopmac saved there earlier. Default False.
+        figures: One or more of the formats "png", "pdf" and "svg". By default, PNG and PDF.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). By default, each figure has its own.
+        progress: Called with 1 after each of six stages. Default None.
+
+    Returns:
+        The tables, by their files' stems. Rates are in bit/s/Hz.
     """
     formats = figure_formats(figures, width) or _FORMATS
     uniform, rayleigh = (load_scenario(BUILT_IN[name]) for name in ("uniform", "rayleigh"))

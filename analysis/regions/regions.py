@@ -60,11 +60,31 @@ def rate_regions(
 ) -> Regions:
     """The ergodic regions of "none", "power-control", "cooperation" and "joint", out to both axes.
 
-    Weights are added until each boundary is within `tolerance` of the true one, with each user's rate measured
-    as a share of the most that it can reach. The other keywords mean what they do in a scenario, and take the
-    place of its keys. Perfect channel knowledge and endless codewords are assumed, whatever a scenario says.
-    The cut-set bound is found too, unless `bound` is false. `progress` is called with 1 after each policy
-    solved and each simulation.
+    Perfect channel knowledge and endless codewords are assumed, whatever a scenario says. A keyword takes the place
+    of a scenario's key of that name, and the defaults below hold where neither is given.
+
+    Args:
+        source: A `Scenario`, the fading laws, or a measured trace.
+        case4: "best", the default, or "direct" for the paper's rule.
+        tolerance: The boundary's greatest error, as a share of the most that each user can reach: from 1e-5 to 0.1.
+            Default 0.001.
+        blocks: The length of the run behind each simulated point. Default 1,000,000, or a trace's own length.
+        seed: That of those runs. Default 0.
+        bound: Whether to find the cut-set bound too. Default True.
+        progress: Called with 1 after each policy solved and each simulation. Default None.
+        power: The two users' average budgets, or one for both: linear, or as text such as "20 dBm". Default 1.
+        noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "20
+            dBm". Default 1.
+        duplex: "full", the default, or "half".
+        peak_power: The most that each user may send at any moment, written like `power`. By default, there is no
+            limit.
+        weights: Refused, since a region shows every pair of ergodic rates.
+        objective: Refused likewise.
+        min_rate: Refused likewise.
+        target_rate: Refused likewise.
+
+    Returns:
+        The `Regions`, with rates in bit/s/Hz.
     """
     if not _FINEST <= number(tolerance, "tolerance") <= _COARSEST:
         raise InputError(f"tolerance must be from {_FINEST:g} to {_COARSEST:g}, not {tolerance:g}")

@@ -29,9 +29,11 @@ FORMATS = ("png", "pdf")
 class Regions(Tabulated):
     """What `rate_regions` returns and `load_regions` reads back. Rates are in bit/s/Hz.
 
-    `boundary` has each policy's vertices, from the R2 axis to the R1 axis. The policy `source`, solved for
-    `weight1` and `weight2`, achieves the row's rates. `points` has the simulated rates at five pairs of
-    weights, with 95% intervals. `info` has the scenario.
+    Attributes:
+        boundary: Each policy's vertices `rate1` and `rate2`, from the R2 axis to the R1 axis. The policy `source`,
+            solved for `weight1` and `weight2`, achieves the row's rates.
+        points: The simulated rates at five pairs of weights, with 95% intervals.
+        info: The scenario, the seed, the tolerance, and the records behind `accuracy` and `outer_bound`.
     """
 
     boundary: pd.DataFrame
@@ -59,13 +61,25 @@ class Regions(Tabulated):
         return None if vertices is None else pd.DataFrame(vertices, columns=["rate1", "rate2"])
 
     def support(self, weights: Sequence[float]) -> "pd.Series[float]":
-        """Each policy's largest weighted rate."""
+        """The largest weighted rate in each region.
+
+        Args:
+            weights: Those of the two users' rates.
+
+        Returns:
+            That rate in bit/s/Hz, by policy.
+        """
         first, second = Problem.of(weights=weights).weights
         rates = first * self.boundary["rate1"] + second * self.boundary["rate2"]
         return rates.groupby(self.boundary["policy"], sort=False).max().rename("weighted_rate")
 
     def save(self, folder: PathLike, *, force: bool = False) -> None:
-        """Write region.parquet, points.parquet and the figure, as PNG and PDF."""
+        """Write region.parquet, points.parquet and the figure, as PNG and PDF.
+
+        Args:
+            folder: Where to save them.
+            force: Whether to replace what coopmac saved there earlier. Default False.
+        """
         with staged(folder, REGIONS, force=force) as stage:
             write_regions(self, stage)
 
@@ -82,7 +96,15 @@ def reach_table(regions: Regions) -> TextTable:
 
 
 def plot_regions(regions: Regions, *, width: Width = None) -> "Figure":
-    """Each policy's boundary, with its simulated points and their 95% intervals, and any cut-set bound."""
+    """Each policy's boundary, with its simulated points and their 95% intervals, and any cut-set bound.
+
+    Args:
+        regions: From `rate_regions` or `load_regions`.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default 4.2.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
+    """
     if not isinstance(regions, Regions):
         raise InputError(
             f"plot_regions takes regions, from rate_regions or load_regions, not {regions!r:.60}"
@@ -103,7 +125,14 @@ def write_regions(
 
 
 def load_regions(folder: PathLike) -> Regions:
-    """Read the regions that `Regions.save` or `coopmac region` wrote into `folder`."""
+    """Read saved rate regions.
+
+    Args:
+        folder: The folder that `Regions.save` or `coopmac region` wrote.
+
+    Returns:
+        The `Regions`.
+    """
     settle(folder := local_path(folder))
     if not (folder / BOUNDARY).is_file():
         raise InputError(f"{folder} is not a folder of regions: it holds no {BOUNDARY}")

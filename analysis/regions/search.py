@@ -108,7 +108,8 @@ class Sandwich:
         limits = np.array(self._limits)
         weights = limits[:, :2] * unit
         achieved = (weights @ inner.T).max(axis=1)
-        return widest_gap(inner, enclosure(weights, np.maximum(achieved, limits[:, 2] * certified)))
+        most = np.maximum(achieved, limits[:, 2]) if certified else achieved
+        return widest_gap(inner, enclosure(weights, most))
 
 
 def users_alike(channel: Channel | Trace, problem: Problem) -> bool:

@@ -137,7 +137,15 @@ def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None)
 
 
 def running_averages(run: Run) -> pd.DataFrame:
-    """Every ergodic metric as it stood after each segment: a row per policy and number of `blocks` so far."""
+    """Every ergodic metric as it stood after each segment of the run.
+
+    Args:
+        run: A simulated run, from `simulate` or `load_run`.
+
+    Returns:
+        A row for each `policy` and number of `blocks` so far, with a column for each metric. Rates are in bit/s/Hz,
+        and powers are linear.
+    """
     check_run(run, "running_averages")
     frames = []
     for policy, segments in run.tallies.groupby("policy", sort=False):
@@ -149,7 +157,14 @@ def running_averages(run: Run) -> pd.DataFrame:
 
 
 def verdict(run: Run) -> str:
-    """In plain words: does the simulation agree with theory, and what kind of check is that?"""
+    """In plain words: does the simulation agree with theory, and what kind of check is that?
+
+    Args:
+        run: A run, from `simulate` or `load_run`.
+
+    Returns:
+        One or more sentences, which name any metric that disagrees.
+    """
     check_run(run, "verdict", simulated=False)
     if not run.info["blocks"]:
         return "Nothing was simulated, so there is no verdict on the analytical values."

@@ -45,6 +45,13 @@ def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
     """Each policy's simulated objective, with its 95% interval, against its analytical value and any bound.
 
     Where target rates only measure the policies, their outage has a second panel.
+
+    Args:
+        run: A simulated run, from `simulate` or `load_run`.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default 4.8.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
     """
     check_run(run, "plot_comparison")
     goal = goal_of(run)
@@ -123,7 +130,15 @@ def _name_rows(axes: "Axes", run: Run) -> None:
 
 @house_style
 def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
-    """Running averages of the objective, closing on the analytical lines."""
+    """Running averages of the objective, closing on the analytical lines.
+
+    Args:
+        run: A simulated run, from `simulate` or `load_run`.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default 4.8.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
+    """
     check_run(run, "plot_convergence")
     figure, (axes,) = new_figure(size := inches(width), 0.6 * size)
     metric, names = goal_of(run).headline, labels(run)
@@ -148,7 +163,15 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
 
 @house_style
 def plot_power(run: Run, *, width: Width = None) -> "Figure":
-    """Each user's mean power by component, with its budget and its peak."""
+    """Each user's mean power by component, with its budget and its peak.
+
+    Args:
+        run: A simulated run, from `simulate` or `load_run`.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default 6.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
+    """
     check_run(run, "plot_power")
     columns = columns_within((size := inches(width, 6.0)) - 1, 2)
     height = 2 // columns * (0.5 + 0.32 * len(run.policies))

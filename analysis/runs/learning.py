@@ -35,9 +35,17 @@ def _windows(run: Run, windows: int) -> pd.DataFrame:
 
 @house_style
 def plot_learning(run: Run, windows: int = 50, *, width: Width = None) -> "Figure":
-    """Each policy's objective and powers over the course of the run, in up to `windows` windows.
+    """Each policy's objective and powers over the course of the run.
 
     Replications are averaged window by window, so many short ones show a cold start clearly.
+
+    Args:
+        run: A simulated run, from `simulate` or `load_run`.
+        windows: The most stretches of blocks that the run is averaged in. Default 50.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default 4.8.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
     """
     check_run(run, "plot_learning")
     table, names, goal = _windows(run, count(windows, "windows")), labels(run), goal_of(run)

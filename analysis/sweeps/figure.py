@@ -50,11 +50,20 @@ def plot_sweep(
     overlay: str | None = None,
     width: Width = None,
 ) -> "Figure":
-    """Each policy's `metric` against the swept key `x`: theory as lines, and simulation as markers.
+    """Each policy's results against a swept key: theory as lines, and simulation as markers.
 
-    By default the figure shows the objective with its cut-set bound, any outage, and each user's goodput or
-    throughput if there is one, against the numeric key that has the most values. The values of the key
-    `overlay` share a panel, and those of any other key each have their own.
+    Args:
+        sweep: A sweep, from `sweep` or `load_sweep`.
+        metric: A metric's name, or a list of them. By default: the objective with its cut-set bound, any outage,
+            and each user's goodput or throughput if there is one.
+        x: The swept key along the horizontal axis. By default, the numeric key that has the most values.
+        overlay: A swept key whose values, at most six, share a panel. By default, each value of every key but `x`
+            has a panel of its own.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). The default is 4.8 for one panel, and
+            "page" for more.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
     """
     check_sweep(sweep, "plot_sweep")
     metrics, axes = _chosen_metrics(sweep, metric), list(grid_of(sweep).axes)

@@ -40,8 +40,16 @@ class _Point(NamedTuple):
 def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
     """Both users' goodput against their bits' mean decoding delay, with a panel for each scheme.
 
-    The sweeps are over keys of `[protocol]`, on one channel. A curve joins the points that no other beats in both,
-    and a thin line carries its best goodput on to longer delays.
+    A curve joins the points that no other beats in both, and a thin line carries its best goodput on to longer
+    delays.
+
+    Args:
+        *sweeps: Sweeps over keys of `[protocol]`, all on one channel.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). The default is 4.8 for one scheme, and
+            "page" for two.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
     """
     found: defaultdict[tuple[str, str], list[_Point]] = defaultdict(list)
     for sweep in sweeps:

@@ -27,20 +27,34 @@ class Finite(ABC):
     def _weighted_values(self) -> tuple[ArrayLike, ArrayLike]: ...
 
     def support(self) -> tuple[Array, Array]:
-        """The distinct gains that can occur, in rising order, and their probabilities."""
+        """The law as a table.
+
+        Returns:
+            The distinct linear gains that can occur, in rising order, and their probabilities.
+        """
         values, probabilities = self._support
         return values.copy(), probabilities.copy()
 
     def quantile(self, u: Array) -> Array:
+        """The inverse distribution function.
+
+        Args:
+            u: Probabilities between 0 and 1, in an array.
+
+        Returns:
+            The linear power gain at each probability.
+        """
         return self._support[0][np.searchsorted(self._steps, u, side="right")]
 
     @property
     def mean(self) -> float:
+        """The mean of the linear power gain."""
         values, probabilities = self._support
         return float(probabilities @ values)
 
     @property
     def variance(self) -> float:
+        """The variance of the linear power gain."""
         values, probabilities = self._support
         return float(probabilities @ (values - self.mean) ** 2)
 
@@ -60,6 +74,9 @@ class Finite(ABC):
 class Constant(Finite):
     """A link that does not fade.
 
+    Args:
+        value: The power gain: linear, or as text such as "-3 dB".
+
     >>> Constant("20 dB")
     Constant(value=100.0)
     """
@@ -70,6 +87,15 @@ class Constant(Finite):
         freeze(self, value=level(value, "value"))
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        """Start a sequence of equal gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds. It has no effect on this law.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         return lambda blocks: np.full(blocks, self.value)
 
     def _weighted_values(self) -> tuple[ArrayLike, ArrayLike]:
@@ -78,7 +104,11 @@ class Constant(Finite):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Discrete(Finite):
-    """Independent draws from a list of power gains, equally likely unless `probabilities` are given.
+    """Independent draws from a list of power gains.
+
+    Args:
+        values: Up to a million power gains, each linear, or as text such as "-3 dB".
+        probabilities: One for each value, adding up to 1. By default, the values are equally likely.
 
     >>> law = Discrete([1, "10 dB"], [0.75, 0.25])
     >>> law, law.mean
@@ -101,6 +131,15 @@ class Discrete(Finite):
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
         # Most cells of a fine grid on (0, 1) have one quantile throughout, which spares the binary search.
+        """Start a sequence of gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds. It has no effect on this law.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         edges = self.quantile(np.arange(_CELLS + 1, dtype=np.float64) / _CELLS)
         settled = np.where(edges[:-1] == edges[1:], edges[:-1], -1.0)
 

@@ -29,8 +29,18 @@ def path_gains(
 ) -> dict[str, float]:
     """Each link's mean power gain, `reference_gain * (distance / reference_distance) ** -exponent`.
 
-    Positions have one, two or three coordinates, in the unit of `reference_distance`. The formula holds from
-    that distance outwards, so nearer nodes bring a warning.
+    The formula holds from the reference distance outwards, so nearer nodes bring a warning.
+
+    Args:
+        receiver: The receiver's position: one, two or three coordinates, in the unit of `reference_distance`.
+        user1: User 1's position, with as many coordinates.
+        user2: User 2's position, with as many coordinates.
+        exponent: The path-loss exponent, which is 2 in free space.
+        reference_gain: The power gain at the reference distance: linear, or as text such as "-3 dB". Default 1.
+        reference_distance: In any unit of length. Default 1.
+
+    Returns:
+        The linear mean gains, under the keys "h10", "h20", "h12" and "h21".
 
     >>> path_gains(receiver=(0, 0), user1=(2, 0), user2=(4, 0), exponent=2)
     {'h10': 0.25, 'h20': 0.0625, 'h12': 0.25, 'h21': 0.25}

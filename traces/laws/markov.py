@@ -25,6 +25,10 @@ class Markov(Finite):
 
     The chain starts in its stationary law, which must be unique. That is also the law that the solver sees.
 
+    Args:
+        values: The power gain in each of up to 1,000 states: linear, or as text such as "-3 dB".
+        transitions: A square matrix of probabilities, each of whose rows adds up to 1.
+
     >>> Markov([0.1, 2], [[0.7, 0.3], [0.1, 0.9]]).support()
     (array([0.1, 2. ]), array([0.25, 0.75]))
     """
@@ -47,12 +51,29 @@ class Markov(Finite):
         return f"Markov({abridged(self.values)}, {abridged(self.transitions)})"
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        """Start a sequence of gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds. It has no effect, since the chain takes one step a
+                block.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         return reader(self._chunks(rng))
 
     def correlation_time(self, block_duration: float) -> float:
         """The longest integrated autocorrelation time of any function of the state.
 
         For a reversible chain with second eigenvalue l this is (1 + l) / (1 - l), or 1 if that is more.
+
+        Args:
+            block_duration: The length of a block, in seconds. It has no effect, since the chain takes one step a
+                block.
+
+        Returns:
+            The number of blocks for each independent sample, which is at least 1.
         """
         _, stationary, rates = self.recurrent()
         if len(stationary) == 1:
@@ -67,7 +88,12 @@ class Markov(Finite):
         return max(float(np.linalg.eigvalsh(summed + summed.T)[-1]) - 1, 1.0)
 
     def recurrent(self) -> tuple[Array, Array, Array]:
-        """For the states that occur: their gains, their probabilities, and the transitions less the identity."""
+        """The chain without the states that it leaves for good.
+
+        Returns:
+            The remaining states' linear gains, their stationary probabilities, and their transition matrix less the
+            identity.
+        """
         visited = np.flatnonzero(self._stationary)
         return (
             np.take(self.values, visited),

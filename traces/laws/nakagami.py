@@ -30,6 +30,11 @@ class Nakagami:
     autocorrelation J0(2 pi fd t)^2. If 2m is not whole, or is above 8, a sum of up to 8 squares is mapped to
     the gamma law, quantile to quantile. That keeps the law, and moves the autocorrelation by under 0.015.
 
+    Args:
+        mean: The mean power gain: linear, or as text such as "-3 dB".
+        m: The shape, from 0.5 to 1e6.
+        doppler: The largest Doppler shift fd, in Hz. The default, None, makes the blocks independent.
+
     >>> Nakagami(3, m=2).variance
     4.5
     """
@@ -45,12 +50,30 @@ class Nakagami:
 
     @property
     def variance(self) -> float:
+        """The variance of the linear power gain."""
         return self.mean**2 / self.m
 
     def quantile(self, u: Array) -> Array:
+        """The inverse distribution function.
+
+        Args:
+            u: Probabilities between 0 and 1, in an array.
+
+        Returns:
+            The linear power gain at each probability.
+        """
         return self.mean / self.m * _gamma(self.m).quantile(u)
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        """Start a sequence of gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         scale = self.mean / self.m
         if self.doppler is None:
             return lambda blocks: scale * rng.standard_gamma(self.m, blocks)
@@ -61,7 +84,14 @@ class Nakagami:
         return reader(scale * chunk for chunk in chunks)
 
     def correlation_time(self, block_duration: float) -> float:
-        """Rayleigh's integrated autocorrelation time, which no function of this gain exceeds."""
+        """Rayleigh's integrated autocorrelation time, which no function of this gain exceeds.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            The number of blocks for each independent sample, which is at least 1.
+        """
         if self.doppler is None or self.mean == 0:
             return 1.0
         return integrated_time(normalised(self.doppler, block_duration), 2)

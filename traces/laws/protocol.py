@@ -26,7 +26,14 @@ class Law(Protocol):
     """
 
     def quantile(self, u: Array) -> Array:
-        """The inverse distribution function of the linear power gain, at each u in (0, 1)."""
+        """The inverse distribution function.
+
+        Args:
+            u: Probabilities between 0 and 1, in an array.
+
+        Returns:
+            The linear power gain at each probability.
+        """
         ...
 
 

@@ -21,6 +21,10 @@ class Rayleigh:
     With a maximum `doppler` shift fd in Hz, the gain has autocorrelation J0(2 pi fd t)^2, as in Clarke's
     model. Without one, blocks are independent.
 
+    Args:
+        mean: The mean power gain: linear, or as text such as "-3 dB".
+        doppler: The largest Doppler shift fd, in Hz. The default, None, makes the blocks independent.
+
     >>> Rayleigh("10 dB", doppler=5)
     Rayleigh(mean=10.0, doppler=5.0)
     """
@@ -33,19 +37,44 @@ class Rayleigh:
 
     @property
     def variance(self) -> float:
+        """The variance of the linear power gain."""
         return self.mean**2
 
     def quantile(self, u: Array) -> Array:
+        """The inverse distribution function.
+
+        Args:
+            u: Probabilities between 0 and 1, in an array.
+
+        Returns:
+            The linear power gain at each probability.
+        """
         return -self.mean * np.log1p(np.negative(u))
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        """Start a sequence of gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         if self.doppler is None:
             return lambda blocks: _exponentials(rng, self.mean, np.empty(blocks))
         chunks = scatter(rng, normalised(self.doppler, block_duration))
         return reader(power(parts, self.mean / 2) for parts in chunks)
 
     def correlation_time(self, block_duration: float) -> float:
-        """The integrated autocorrelation time of the gain, which no function of the gain exceeds."""
+        """The integrated autocorrelation time of the gain, which no function of the gain exceeds.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            The number of blocks for each independent sample, which is at least 1.
+        """
         if self.doppler is None or self.mean == 0:
             return 1.0
         return integrated_time(normalised(self.doppler, block_duration), 2)

@@ -28,6 +28,11 @@ class Rician:
     `doppler` moves the scatter as in Clarke's model, and leaves the line of sight unshifted. With
     r = J0(2 pi fd t), the gain then has autocorrelation (r^2 + 2 k r) / (1 + 2 k).
 
+    Args:
+        mean: The mean power gain: linear, or as text such as "-3 dB".
+        k: The K-factor, up to 1e6: linear, or as text such as "-3 dB".
+        doppler: The largest Doppler shift fd, in Hz. The default, None, makes the blocks independent.
+
     >>> Rician(1, k=4).variance
     0.36
     """
@@ -43,12 +48,30 @@ class Rician:
 
     @property
     def variance(self) -> float:
+        """The variance of the linear power gain."""
         return self.mean**2 * (1 + 2 * self.k) / (1 + self.k) ** 2
 
     def quantile(self, u: Array) -> Array:
+        """The inverse distribution function.
+
+        Args:
+            u: Probabilities between 0 and 1, in an array.
+
+        Returns:
+            The linear power gain at each probability.
+        """
         return self._scale * _chi_squared(2 * self.k).quantile(u)
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
+        """Start a sequence of gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         chunks: Iterator[Array]
         if self.doppler is None:
             chunks = (rng.standard_normal((2, CHUNK)) for _ in count())
@@ -65,6 +88,12 @@ class Rician:
         """A bound on the integrated autocorrelation time of the gain and of any function of it.
 
         Each is a weighted mean of the sums of r, r^2, r^3 and so on; the first or second sum is largest.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            The number of blocks for each independent sample, which is at least 1.
         """
         if self.doppler is None or self.mean == 0:
             return 1.0

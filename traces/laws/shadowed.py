@@ -23,11 +23,15 @@ MIN_SIGMA_DB, MAX_SIGMA_DB = 0.01, 30
 
 @dataclass(frozen=True, init=False)
 class Shadowed:
-    """The gain of `law` times a shadow that is Gaussian in dB, with mean 0 and deviation `sigma_db`.
+    """The gain of another law, times a shadow that is Gaussian in dB with mean 0.
 
     The shadow leaves the mean gain in dB alone, and so raises the linear mean. In dB it has Gudmundson's
-    autocorrelation, exp(-t / decorrelation_time), with the time in seconds. Without that time, each block has
-    a shadow of its own.
+    autocorrelation, exp(-t / decorrelation_time).
+
+    Args:
+        law: The fading under the shadow, such as `Rayleigh(1)`.
+        sigma_db: The shadow's standard deviation, in dB: 0, or from 0.01 to 30.
+        decorrelation_time: In seconds. The default, None, gives each block a shadow of its own.
 
     >>> from coopmac.traces.laws import Rayleigh
     >>> round(Shadowed(Rayleigh(1), sigma_db=8).mean, 3)
@@ -52,14 +56,24 @@ class Shadowed:
 
     @property
     def mean(self) -> float:
+        """The mean of the linear power gain."""
         return self._moments[0] * math.exp(self.sigma**2 / 2)
 
     @property
     def variance(self) -> float:
+        """The variance of the linear power gain."""
         mean, variance = self._moments
         return math.exp(2 * self.sigma**2) * (variance - mean**2 * math.expm1(-(self.sigma**2)))
 
     def quantile(self, u: Array) -> Array:
+        """The inverse distribution function.
+
+        Args:
+            u: Probabilities between 0 and 1, in an array.
+
+        Returns:
+            The linear power gain at each probability.
+        """
         if self.sigma_db == 0:
             return self.law.quantile(u)
         zero, table = self._table
@@ -67,17 +81,40 @@ class Shadowed:
 
     def stream(self, rng: np.random.Generator, block_duration: float) -> Draw:
         # The shadow has a generator of its own, so the fading under it is that of the bare law.
+        """Start a sequence of gains.
+
+        Args:
+            rng: The NumPy generator to draw from.
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            A function whose call with n gives the linear power gains of the next n blocks.
+        """
         fading = protocol.stream(self.law, rng, block_duration)
         shadow = reader(self._shadows(rng.spawn(1)[0], self.decay(block_duration)))
         return lambda blocks: fading(blocks) * shadow(blocks)
 
     def correlation_time(self, block_duration: float) -> float:
-        """The integrated autocorrelation time of the shadow in dB, or of the law under it if longer."""
+        """The integrated autocorrelation time of the shadow in dB, or of the law under it if longer.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            The number of blocks for each independent sample, which is at least 1.
+        """
         fading = protocol.correlation_time(self.law, block_duration)
         return max(fading, self.shadow_time(block_duration))
 
     def shadow_time(self, block_duration: float) -> float:
-        """The integrated autocorrelation time of the shadow alone, in blocks."""
+        """The integrated autocorrelation time of the shadow alone.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            That time in blocks, which is at least 1.
+        """
         if self.sigma_db == 0 or self.mean == 0:
             return 1.0
         return 1 / math.tanh(self.decay(block_duration) / 2)
@@ -107,7 +144,14 @@ class Shadowed:
         return zero, lognormal_mixture(values[live], weights[live], self.sigma)
 
     def decay(self, block_duration: float) -> float:
-        """The block's length in decorrelation times."""
+        """How fast the shadow forgets its past.
+
+        Args:
+            block_duration: The length of a block, in seconds.
+
+        Returns:
+            The block's length in decorrelation times, which is infinite if the shadows are independent.
+        """
         block_duration = number(block_duration, "block_duration", positive=True)
         return max(block_duration / self.decorrelation_time, 1e-18) if self.decorrelation_time else math.inf
 

@@ -148,10 +148,52 @@ class TraceTable(SharedKeys):
 
 
 def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> Trace:
-    """Read measurements as linear power gains. The keys are those of a scenario's `[trace]` table.
+    """Read measurements as linear power gains.
 
-    `source` is a path, a DataFrame, a mapping of arrays, or an array with a row per block. It may be left
-    out if each link names a file of its own. Rows that lack a link are dropped, unless `lost` keeps them.
+    The keywords are those of a scenario's `[trace]` table, which docs/reference/trace-files.md describes in full.
+
+    Args:
+        source: A path, a DataFrame, a mapping of arrays, or an array with a row per block. The default, None, is
+            for links that name their own files.
+        unit: "dB", "loss-dB", "power" or "amplitude". It is required, unless `write_trace` wrote the file.
+        file: A path, in place of `source`.
+        h10: The link from user 1 to the receiver: a column's name or number, another link's name, or a dict with
+            `column` and keys for this link alone. By default, the column of that name.
+        h20: Likewise, the link from user 2 to the receiver.
+        h12: Likewise, the link from user 1 to user 2.
+        h21: Likewise, the link from user 2 to user 1.
+        offset_db: Decibels added to every gain. Default 0.
+        missing: A list of numbers or words that mark a lost sample, as the file has them. By default, none.
+        lost: What a lost sample does: "drop" its block, which is the default, count as "zero", or count as a number
+            in the file's unit.
+        bad_lines: "refuse", the default, or "drop" lines that cannot be read.
+        duplicates: "refuse", the default, or keep the "first" of a link's samples at one time.
+        omitted: What a field that a JSON record leaves out means: "lost", "zero" or "skip". By default it is lost,
+            with a warning if that is in doubt.
+        where: The rows to keep, such as `{"channel": 11}`. By default, all.
+        time: The column to pair the links by, or a list of two with the date and the time of day. By default, they
+            are paired in order.
+        tolerance: How far apart paired samples may be: in seconds, or in the unit of a `time` that holds plain
+            numbers. Default 0.
+        match: A list of columns in which paired samples must agree. By default, none.
+        wraps_at: The number at which a counter in `time` returns to 0, or False if it never does. Detected by
+            default.
+        fit: The leading share of the rows on which policies are solved, to be run on the rest. The default, None,
+            uses all the rows for both.
+        delimiter: One character, or "comma", "semicolon", "tab" or "space". Detected by default.
+        decimal: The decimal mark, "." or ",". Detected by default.
+        encoding: A Python codec, such as "cp1251". Detected by default.
+        header: The number of the line of names, from 1; True for the first line; or False for none. Detected by
+            default.
+        skip: How many leading lines to pass over. Default 0.
+        sheet: The name of an Excel worksheet, or its number from 0. It is needed only if the file leaves that in
+            doubt.
+        transpose: True if each row is a link, False if each row is a block, or the number of an array's time axis.
+            Detected by default.
+        date_order: "DMY", "MDY" or "YMD". Detected by default.
+
+    Returns:
+        The `Trace` of the usable rows.
 
     >>> rssi = {"h10": [-70, -60, 127], "h20": [-80, -70, -70], "peer": [-50, -50, -60]}
     >>> trace = read_trace(rssi, unit="dB", offset_db=70, missing=[127], lost="zero", h12="peer", h21="h12")
