@@ -94,7 +94,16 @@ class Sheet:
         return self._ending_in(name) if self.short_names else []
 
     def _ending_in(self, name: str) -> list[int]:
-        return [index for index, full in enumerate(self.names) if fold(full).endswith(f".{fold(name)}")]
+        ending = f".{fold(name)}"
+        candidates = self._by_last_part.get(ending.rpartition(".")[2], [])
+        return [index for index in candidates if fold(self.names[index]).endswith(ending)]
+
+    @cached_property
+    def _by_last_part(self) -> dict[str, list[int]]:
+        columns: dict[str, list[int]] = {}
+        for index, name in enumerate(self.names):
+            columns.setdefault(fold(name).rpartition(".")[2], []).append(index)
+        return columns
 
     def around(self, key: str | int) -> "Sheet":
         """The sheet whose rows are those of this column."""

@@ -121,6 +121,16 @@ def test_omitted_zero_does_not_make_samples_of_other_flat_records(read):
         assert decibels(read(records, omitted="zero", h10="snr", **SAME).gains.h10) == SNR
 
 
+def test_omitted_zero_fills_numbers_that_are_written_as_text(read):
+    records = [{"rx": {"gw": "a", "snr": str(snr)} if snr else {"gw": "a"}} for snr in SNR]
+    assert decibels(read(records, omitted="zero", h10="snr", **SAME).gains.h10) == SNR
+
+
+def test_omitted_is_refused_where_there_are_no_records():
+    with pytest.raises(InputError, match="`omitted` applies only to JSON"):
+        read_trace({"h10": [-60, None]}, unit="dB", omitted="zero", **SAME)
+
+
 def test_joins_are_not_fades_in_silence():
     path, keys = LOGS / "other-records-as-fades" / "log.jsonl", {"unit": "dB", "lost": "zero", "h10": "rssi"}
     with pytest.warns(ResultWarning, match='4 of 24 rows .* omitted = "skip"'):

@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from ....common.errors import InputError
@@ -122,14 +123,15 @@ class Table:
 
     def _cells(self, field: Field) -> Cells:
         cells = self._written(field)
-        if self._keys.omitted == "zero" and isinstance(cells, np.ndarray):
-            return np.where(self._unwritten(field) & self._could_have(field), 0, cells)
-        return cells
+        if self._keys.omitted != "zero" or not _holds_numbers(cells):
+            return cells
+        zeros = self._unwritten(field) & self._could_have(field)
+        return np.where(zeros, 0, cells) if isinstance(cells, np.ndarray) else pc.if_else(zeros, "0", cells)
 
     def _omitted(self, field: Field) -> NDArray[np.bool_]:
         """The rows that leave the field out, and in which it was not taken as 0."""
         flags = self._unwritten(field)
-        if self._keys.omitted == "zero" and isinstance(self._written(field), np.ndarray):
+        if self._keys.omitted == "zero" and _holds_numbers(self._written(field)):
             flags &= ~self._could_have(field)
         return flags
 
@@ -175,3 +177,11 @@ class Table:
         ]
         cause = f"{place(rows[0])}: {clipped(texts[0])} is not one whole JSON record; correct it"
         return BadRowsError(f"{self._label}, {cause}", rows, examples)
+
+
+def _holds_numbers(cells: Cells) -> bool:
+    """Whether most cells are numbers, if only as text, which is how some writers keep long integers exact."""
+    if isinstance(cells, np.ndarray):
+        return True
+    numbers = pc.match_substring_regex(cells, r"(?i)^\s*[-+\x{2212}]?[\d.,]+(e[-+]?\d+)?\s*(dbm?)?\s*$")
+    return bool(pc.mean(numbers).as_py() >= 0.5)

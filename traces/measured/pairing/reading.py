@@ -88,6 +88,10 @@ class Reading:
     def _cleaned(self, names: dict[Link, str]) -> list[Link]:
         """The links without the rows that are no samples, and with the times and groups to pair them by."""
         keys = [self._keys[name] for name in names.values()]
+        if any(each.omitted for each in keys) and all(link.column.sheet.omitted is None for link in names):
+            raise InputError(
+                "`omitted` applies only to JSON records; leave it out, and see `missing` and `lost`"
+            )
         links = [self._with_samples_only(link, self._keys[name], list(names)) for link, name in names.items()]
         if links:
             doubt_times_as_links({name: link.column for link, name in names.items()})
