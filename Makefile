@@ -2,15 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 TESTS ?= -n 2
+COUNT ?= 2000
+FIRST ?= 0
 PACKAGES := common traces policies sim analysis cli
 
-.PHONY: run test lint types bench floors
+.PHONY: run test scenarios lint types bench floors
 
 run: $(VENV)/.installed
 	$(BIN)/coopmac compare rayleigh --no-blocks
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest $(TESTS)
+
+# COUNT random scenarios, from the seed FIRST. Those that fail are printed, and kept in build/scenarios.
+scenarios: $(VENV)/.installed
+	PYTHONPATH=tests $(BIN)/python -m random_scenarios --count $(COUNT) --first $(FIRST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -1,0 +1,49 @@
+"""What must hold of a simulation of any scenario."""
+
+import math
+
+from .theory_checks import ROUNDING
+
+#: A true value is called `disagrees` once in 10,000 rows, which thousands of scenarios will meet. A row that is
+#: so called again on any of these many other seeds, or in a much longer run, is no accident.
+_OTHER_SEEDS, _LONGER = 12, 16
+
+
+def check_summary(draw, scenario, policies, run):
+    for row in run.summary.itertuples():
+        about, policy = f"{row.policy}'s {row.metric}: {row}", policies[row.policy]
+        assert not row.ci_low > row.ci_high, about
+        if row.metric in policy.analytical:
+            assert math.isfinite(row.empirical), about
+            rounding = (
+                1e-12 * policy.analytical["sum_rate"] * max(1, *policy.weights) * ("rate" in row.metric)
+            )
+            close = {"rel_tol": ROUNDING, "abs_tol": rounding + 1e-15 * ("outage" in row.metric)}
+            assert math.isclose(row.analytical, policy.analytical[row.metric], **close), about
+            if row.verdict == "by construction":
+                assert math.isclose(row.analytical, row.empirical, **close), about
+        if row.metric in ("power1", "power2"):
+            assert row.peak <= scenario.peak_power[row.metric == "power2"] * (1 + ROUNDING), about
+            assert not row.over_budget or row.verdict in ("reference", "held out", "disagrees"), about
+    if "traffic" in draw.keys:
+        counts = run.summary.pivot(index="policy", columns="metric", values="empirical")
+        for user in "12":
+            fates = counts[[f"delivered{user}", f"dropped{user}", f"held{user}"]].sum(axis=1)
+            assert fates.equals(counts[f"arrived{user}"]), f"user {user}'s packets do not add up"
+
+
+def check_verdicts(draw, scenario, policies, run):
+    """Return whether any row disagreed by chance."""
+    if not (doubted := _disagreeing(run)):
+        return False
+    seed, suspects = draw.keys["seed"], [policies[name] for name in sorted({name for name, _ in doubted})]
+    reruns = [{"seed": seed + 1 + other} for other in range(_OTHER_SEEDS)]
+    for changes in (*reruns, {"seed": seed + 100, "blocks": _LONGER * draw.keys["blocks"]}):
+        again = doubted & _disagreeing(scenario.replace(changes).simulate(suspects))
+        assert not again, f"{sorted(again)} disagree, and do so again with {changes}"
+    return True
+
+
+def _disagreeing(run):
+    rows = run.summary[run.summary["verdict"] == "disagrees"]
+    return set(zip(rows["policy"], rows["metric"], strict=True))
