@@ -16,8 +16,8 @@ from ..policies.formulas.meter import OUTAGE
 from ..policies.kinds import KINDS
 from ..policies.protocol import Policy
 from ..policies.solution import Solution
+from ..sim.entry import Entry
 from ..sim.own.building import Sources, build_all, recipes
-from ..sim.plan import Entry
 from ..sim.scenario import Scenario, load_scenario, plan_of
 from ..sim.theory import overspends, warn_of_limits, without_simulation
 

@@ -14,8 +14,8 @@ from timing import Figure
 from coopmac.analysis import paired_gains
 from coopmac.common.thread_warnings import collected
 from coopmac.policies import solve
-from coopmac.sim.conclusion import conclude
 from coopmac.sim.engine.replication import replicate
+from coopmac.sim.execution import conclude
 from coopmac.sim.plan import Plan, make_plan
 from coopmac.traces import Channel, Constant, Discrete, Markov, Rayleigh, Shadowed
 

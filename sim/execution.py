@@ -1,6 +1,6 @@
 """Carrying out a plan, and saving its run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, closing, nullcontext
 from dataclasses import replace
@@ -9,14 +9,17 @@ from uuid import uuid4
 
 from ..common.allocator import return_freed_memory
 from ..common.display.progress import watched
+from ..common.errors import warn
 from ..common.storage import PathLike, Stage, sources_of, staged
 from ..policies.files import renamed
 from ..policies.solution import Solution
 from ..policies.tables.table import TablePolicy
-from .conclusion import conclude
 from .engine.logs import Logbook
+from .estimates.summary import summarise
+from .estimates.tally import Tallies
 from .folders import SUMMARY, TALLIES
-from .info import Findings
+from .info import Findings, run_info
+from .notes import run_notes
 from .plan import Plan
 from .replications import Progress, run_replications
 from .run import RUN, Run, policy_files, write_run
@@ -75,3 +78,12 @@ def execute(
     write_run(run, stage)
     return_freed_memory()
     return replace(run, folder=stage.folder)
+
+
+def conclude(plan: Plan, scenario: Mapping[str, Any], replications: Sequence[Tallies]) -> Run:
+    """Merge the replications' tallies into a run that records this `scenario`, and raise the run's warnings."""
+    summary = summarise(plan, replications)
+    notes = list(run_notes(plan, summary))
+    for note in notes:
+        warn(note)
+    return Run(summary.table, summary.segments, run_info(plan, scenario, summary, notes))

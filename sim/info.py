@@ -7,9 +7,10 @@ from typing import Any, NotRequired, TypedDict
 
 from ..policies.solution import Solution
 from ..traces.source import TraceRecord
+from .entry import Entry
 from .estimates.summary import Summary
 from .link.scheme import LinkRecord
-from .plan import Entry, Plan
+from .plan import Plan
 
 
 class PolicyInfo(LinkRecord):

@@ -26,7 +26,9 @@ def run_notes(plan: Plan, summary: Summary) -> Iterator[str]:
         str(name): dict(zip(rows["metric"], rows["empirical"], strict=True))
         for name, rows in summary.table.groupby("policy")
     }
-    yield from _notes(plan, summary, summary.blocks)
+    yield from _interval_notes(plan, summary, length)
+    yield from floor_notes(plan)
+    yield from _precision_notes(plan, summary)
     yield from _budget_notes(plan)
     yield from _start_notes(plan, simulated, length)
     yield from plan.link.run_notes(simulated)
@@ -36,45 +38,43 @@ def run_notes(plan: Plan, summary: Summary) -> Iterator[str]:
         yield from load_notes(simulated)
 
 
-def _notes(plan: Plan, summary: Summary, blocks: int) -> list[str]:
-    notes = [
-        f"the run is too short for honest intervals on the {metrics}, which may be too narrow; "
-        + (
-            f"that takes about {roughly(needed)} blocks, and it has {blocks:,}"
-            if needed <= LONGEST_RUN
-            else "no run would be long enough"
-        )
-        for metrics, needed in summary.blocks_needed.items()
-    ]
-    if summary.rarest:
-        notes[0] += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
-        if plan.settings.objective == "outage" and not plan.settings.peak_power:
-            notes[0] += ". With no peak_power, the least outage takes vast powers in the deepest fades"
-    length = blocks // plan.settings.replications
-    if plan.settings.replications > 1 and plan.settings.csi.unsettled(length) > summary.precision:
-        notes.append(
+def floor_notes(plan: Plan) -> Iterator[str]:
+    """A warning for each policy that cannot meet `min_rate`."""
+    for entry in plan.entries:
+        if entry.floor_share < 1:
+            yield unmet_floors(entry.name, plan.settings.goal, entry.floor_share)
+
+
+def _interval_notes(plan: Plan, summary: Summary, length: int) -> Iterator[str]:
+    """Warnings that the intervals may be too narrow, in a run whose replications last `length` blocks."""
+    settings = plan.settings
+    for number, (metrics, needed) in enumerate(summary.blocks_needed.items()):
+        note = f"the run is too short for honest intervals on the {metrics}, which may be too narrow; "
+        if needed <= LONGEST_RUN:
+            note += f"that takes about {roughly(needed)} blocks, and it has {summary.blocks:,}"
+        else:
+            note += "no run would be long enough"
+        if summary.rarest and number == 0:
+            note += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
+            if settings.objective == "outage" and not settings.peak_power:
+                note += ". With no peak_power, the least outage takes vast powers in the deepest fades"
+        yield note
+    if settings.replications > 1 and settings.csi.unsettled(length) > summary.precision:
+        yield (
             f"each replication starts with no channel report, and {length:,} blocks are too few against csi.delay "
             "and csi.period to forget that, which the intervals do not allow for; use fewer and longer replications"
         )
-    notes += [
-        unmet_floors(own.name, plan.settings.goal, own.floor_share)
-        for own in plan.entries
-        if own.floor_share < 1
-    ]
-    target = plan.settings.precision
-    if target and not summary.precision <= target:
-        cause = (
-            f"the run stopped at the cap of {blocks:,} blocks"
-            if blocks == plan.settings.blocks * plan.settings.replications
-            else "its replications each stopped too soon by chance, so ask for a little more"
-        )
-        reached = (
-            "a goodput or an outage is still 0"
-            if summary.precision == math.inf
-            else f"it is {summary.precision:.2g}"
-        )
-        notes.append(f"the precision target of {target:.2g} was not reached ({reached}): {cause}")
-    return notes
+
+
+def _precision_notes(plan: Plan, summary: Summary) -> Iterator[str]:
+    """A warning if the run asked for a `precision` and did not reach it."""
+    target, precision = plan.settings.precision, summary.precision
+    if target and not precision <= target:
+        cause = "its replications each stopped too soon by chance, so ask for a little more"
+        if summary.blocks == plan.settings.blocks * plan.settings.replications:
+            cause = f"the run stopped at the cap of {summary.blocks:,} blocks"
+        reached = "a goodput or an outage is still 0" if precision == math.inf else f"it is {precision:.2g}"
+        yield f"the precision target of {target:.2g} was not reached ({reached}): {cause}"
 
 
 def _budget_notes(plan: Plan) -> Iterator[str]:
@@ -83,9 +83,9 @@ def _budget_notes(plan: Plan) -> Iterator[str]:
         return
     allowed = plan.settings.power
     for entry in plan.entries:
-        if (own := entry.budgets) and (own[0] > allowed[0] or own[1] > allowed[1]):
+        if (budgets := entry.budgets) and (budgets[0] > allowed[0] or budgets[1] > allowed[1]):
             yield (
-                f"policy {entry.name!r} was solved for power {list(own)}, but this run allows {list(allowed)}, "
+                f"policy {entry.name!r} was solved for power {list(budgets)}, but this run allows {list(allowed)}, "
                 "so its rates are no fair comparison; solve it again for these budgets"
             )
 

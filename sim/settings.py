@@ -12,8 +12,13 @@ from ..policies.problem import Problem
 from ..traces.reports import Csi, Reporting
 from .engine.events import EPOCH
 
-#: Every report on its way is held in memory.
+#: All the channel feedback that is on its way is held in memory.
 _LONGEST_DELAY = 1_000_000
+#: Each packet is handled singly, and its row of the log waits in memory until the epoch ends.
+_MOST_PACKETS_PER_EPOCH = 4_000_000
+_MOST_QUEUED = 1_000_000
+#: A smaller packet, in bit/s/Hz x blocks, would be lost in the rounding of a long run's sums.
+_SMALLEST_PACKET = 1e-6
 
 
 class Framing(Table):
@@ -96,3 +101,31 @@ class Settings(Reporting, Problem):
         """A packet's size in the simulator's unit of data: what 1 bit/s/Hz carries in one block."""
         assert self.traffic is not None
         return self.traffic.size / (self.traffic.bandwidth * self.block_duration)
+
+
+def check_limits(settings: Settings) -> None:
+    """Refuse a delay or traffic that does not suit the run's length, which a trace may have changed."""
+    if settings.csi.delay >= settings.blocks:
+        raise InputError(
+            f"csi.delay: no report would ever arrive, because the delay is {settings.csi.delay:,} blocks and "
+            f"the run has only {settings.blocks:,}; shorten the delay"
+        )
+    if settings.traffic is None:
+        return
+    per_block = max(settings.traffic.rate) * settings.block_duration
+    most = _MOST_PACKETS_PER_EPOCH / min(settings.blocks, EPOCH)
+    if per_block > most:
+        raise InputError(
+            f"traffic.rate: {per_block:,.0f} packets a block are too many, and this run takes up to "
+            f"{most:,.0f}; offer the same load as fewer and larger packets"
+        )
+    if min(settings.traffic.queue, per_block * settings.blocks) > _MOST_QUEUED:
+        raise InputError(
+            f"traffic.queue: a queue holds at most {_MOST_QUEUED:,} packets, and this run offers more; "
+            "shorten the queue, or offer the same load as fewer and larger packets"
+        )
+    if settings.packet < _SMALLEST_PACKET:
+        raise InputError(
+            f"traffic.size: a packet must hold at least {_SMALLEST_PACKET:g} x bandwidth x block_duration bits; "
+            "use larger packets"
+        )

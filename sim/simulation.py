@@ -10,7 +10,8 @@ from ..policies.problem import ProblemKeys
 from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .execution import execute, run_stage
-from .plan import Policies, make_plan
+from .inputs.policies import Policies
+from .plan import make_plan
 from .replications import Progress
 from .run import Run
 

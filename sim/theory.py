@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from ..common.errors import warn
-from ..policies.certification import unmet_floors
+from .entry import Entry
 from .estimates.summary import COLUMNS, basis
 from .info import run_info
-from .plan import Entry, Plan
+from .notes import floor_notes
+from .plan import Plan
 from .run import Run
 from .scenario import Scenario
 
@@ -29,9 +30,8 @@ def without_simulation(scenario: Scenario) -> Scenario:
 def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
     """The plan's expectations in the shape of a run, whose simulated columns are empty."""
     warn_of_limits(plan)
-    for entry in plan.entries:
-        if entry.floor_share < 1:
-            warn(unmet_floors(entry.name, plan.settings.goal, entry.floor_share))
+    for note in floor_notes(plan):
+        warn(note)
     rows = [row for entry in plan.entries for row in _rows(plan, entry)]
     tallies = pd.DataFrame({"policy": [entry.name for entry in plan.entries], "blocks": 0})
     return Run(pd.DataFrame(rows, columns=COLUMNS), tallies, run_info(plan, scenario))

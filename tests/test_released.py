@@ -18,7 +18,7 @@ from pydantic import BaseModel
 
 import coopmac
 from coopmac.cli.app import app
-from coopmac.sim.scenario import ScenarioTable
+from coopmac.sim.inputs.scenario_table import ScenarioTable
 
 
 @pytest.fixture(params=sorted(Path(__file__).parent.glob("released/*.json")), ids=lambda path: path.stem)

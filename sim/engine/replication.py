@@ -10,12 +10,13 @@ from ...policies.response.radio import Radio
 from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, Reports
+from ..entry import Entry
 from ..estimates.checkpoints import Checkpoints
 from ..estimates.tally import Tallies
 from ..link.arrivals import arrivals
 from ..link.packets import PacketQueue
 from ..link.scheme import Wiring
-from ..plan import Entry, Plan
+from ..plan import Plan
 from . import processes
 from .clock import Clock
 from .epochs import epochs

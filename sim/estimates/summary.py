@@ -10,8 +10,9 @@ import pandas as pd
 from ...policies.objectives.goal import RATES
 from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.rates import Pair, Powers
+from ..entry import Entry
 from ..link.metrics import LinkSums
-from ..plan import Entry, Plan
+from ..plan import Plan
 from .batching import choose_batching
 from .intervals import LEVEL, ROUNDING, SHARES, BatchChoice, Batching, share_interval
 from .tally import Tally, merged

@@ -16,9 +16,9 @@ from ...policies.solution import Solution
 from ...traces.channel import Channel
 from ...traces.reports import Reporting
 from ..bound import bound_findings
-from ..conclusion import conclude
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
+from ..execution import conclude
 from ..info import Findings
 from ..own.building import build_all
 from ..own.fingerprint import fingerprint

@@ -1,0 +1,103 @@
+"""One policy as it takes part in a run: its budgets, what theory expects of it, and its link layer."""
+
+import json
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..common.errors import warn
+from ..policies.formulas.formula import formula_of
+from ..policies.formulas.meter import Meter
+from ..policies.metrics import Expected, Integrator
+from ..policies.objectives.goal import Goal
+from ..policies.protocol import Policy, allocation_and_peaks, checked_allocation
+from ..policies.rates import Pair
+from ..policies.response.radio import Radio
+from ..policies.solution import Solution
+from ..traces.channel import Channel
+from ..traces.trace import Trace
+from .engine.events import Transmit
+from .estimates.outlook import Subject
+from .link.registry import link_scheme
+from .link.scheme import DesignInputs, LinkScheme
+from .settings import Settings
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One policy in a run. `analytical` and its integration `errors` are only a `reference` if they assume a
+    knowledge of the channel or its law that the policy lacks in this run.
+
+    Its `goal` is the run's, with the floors lowered to the `floor_share` that it can meet.
+    """
+
+    name: str
+    policy: Policy
+    meter: Meter
+    budgets: Pair | None
+    analytical: dict[str, float]
+    errors: dict[str, float]
+    goal: Goal
+    floor_share: float
+    link: LinkScheme
+    reference: bool
+
+    @property
+    def learning_period(self) -> int | None:
+        return self.policy.rule.learning_period if isinstance(self.policy, Solution) else None
+
+    def start(self, radio: Radio) -> Transmit:
+        """The policy's transmitters for one replication, with their every answer checked."""
+        allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
+        return partial(allocation_and_peaks, self.name, allocate, radio=radio)
+
+
+def make_entry(
+    name: str,
+    policy: Policy,
+    budgets: Pair | None,
+    channel: Channel | Trace,
+    integrator: Integrator,
+    settings: Settings,
+) -> tuple[Entry, Subject]:
+    """Take the policy's expectations and design its link layer.
+
+    The second result is what its variance is predicted from. It holds functions, so it stays out of the entry,
+    which is sent to workers.
+    """
+    rule = policy.rule if isinstance(policy, Solution) else None
+    ideal = rule.ideal(channel.states, settings.noise) if rule else policy
+    allocate = partial(checked_allocation, name, ideal.allocate, radio=settings.radio)
+    meter = replace(settings.meter, formula=formula_of(policy))
+    # Expectations are always taken afresh, because a policy may have been solved for another channel.
+    perfect = integrator.expectations(allocate, meter, settings.goal)
+    imperfect = _under_feedback(name, policy, channel, settings) if isinstance(policy, Solution) else None
+    analytical, errors, floor_share = imperfect or perfect
+    goal = settings.goal.lowered(floor_share)
+    link = link_scheme(settings)(
+        settings, DesignInputs(name, allocate, goal, analytical, channel, integrator)
+    )
+    knows_all = settings.csi.perfect and not (rule and rule.learning_period)
+    reference = not (knows_all or imperfect)
+    entry = Entry(name, policy, meter, budgets, analytical, errors, goal, floor_share, link, reference)
+    return entry, Subject(lambda snr: meter.values(snr, allocate(snr)), perfect.values, knows_all)
+
+
+def _under_feedback(
+    name: str, policy: Solution, channel: Channel | Trace, settings: Settings
+) -> Expected | None:
+    """The analytical values of a policy that was solved for imperfect reports, under those of this run."""
+    if (solved_for := policy.rule.solved_for) is None:
+        return None
+    for key in ("csi", "block_duration") if channel.laws else ("csi",):
+        solved, used = (
+            json.dumps(table.model_dump(exclude_none=True)[key]) for table in (solved_for, settings.reporting)
+        )
+        if solved != used:
+            warn(f"policy {name!r} was solved for {key} {solved}, but this run uses {used}")
+    expected = policy.rule.under_reports(channel, settings.reporting, settings)
+    if not (channel.laws or channel.fit) and expected and expected.values == policy.analytical:
+        warn(
+            f"the result of {name!r} is in-sample: it learnt what a report implies from the very rows that it "
+            "runs on, which flatters it; set fit = 0.5 in [trace] to run it on rows that it has not seen"
+        )
+    return expected

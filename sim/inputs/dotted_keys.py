@@ -1,0 +1,38 @@
+"""Changing one value among a scenario's nested keys by its dotted name, such as "csi.delay" or "power.0"."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import Any, cast
+
+from ...common.errors import InputError
+from ..settings import Settings
+
+
+def set_dotted(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
+    *path, last = dotted.split(".")
+    place: Any = keys
+    try:
+        for depth, (part, inner) in enumerate(pairwise([*path, last]), 1):
+            key = int(part) if isinstance(place, list) else part
+            if isinstance(place, dict) and not isinstance(place.get(key), list | tuple):
+                implied = _implied_value(keys, path[:depth]) if inner.lstrip("-").isdigit() else None
+                place[key] = implied if isinstance(implied, tuple) else place.get(key, {})
+            if isinstance(place[key], tuple):
+                place[key] = list(place[key])
+            place = place[key]
+        place[int(last) if isinstance(place, list) else last] = value
+    except (TypeError, ValueError, IndexError):
+        raise InputError(f"{name}: cannot set {dotted!r}, because {place!r} has no such part") from None
+
+
+def _implied_value(keys: Mapping[str, Any], path: Sequence[str]) -> object:
+    """What a key that is left out or abridged stands for, so that one of its parts can be set."""
+    if path[0] not in Settings.model_fields:
+        return None
+    settings = Settings.of(**{path[0]: keys.get(path[0])})
+    implied = reduce(lambda table, key: getattr(table, key, None), path, cast(object, settings))
+    if isinstance(implied, tuple) and len(path) == 1 and isinstance(written := keys.get(path[0]), str | dict):
+        return tuple(copy.deepcopy(written) for _ in implied)
+    return implied

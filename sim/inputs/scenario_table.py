@@ -1,0 +1,68 @@
+"""The keys of a scenario file, with their defaults and the checks that involve several of them."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import field_validator, model_validator
+
+from ...common.errors import InputError
+from ...policies.kinds import AWARE, STANDARD, kind_named
+from ...policies.request import Request
+from ...traces.channel_table import ChannelTable
+from ...traces.measured import TraceTable
+from ..settings import Settings
+
+
+class ScenarioTable(Settings, Request):
+    """Every key of a scenario file."""
+
+    policies: tuple[str, ...] = STANDARD
+    channel: ChannelTable | None = None
+    trace: TraceTable | None = None
+    sweep: dict[str, Any] | None = None
+
+    @field_validator("policies")
+    @classmethod
+    def _known_policies(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if ".py" in name:
+                raise InputError(f"a scenario never names code; give it to the command, as --policy {name}")
+            kind_named(name)
+        if not names or len(set(names)) < len(names):
+            raise InputError("name at least one policy, and none twice")
+        return names
+
+    @model_validator(mode="before")
+    @classmethod
+    def _no_top_level_key_in_a_table(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """In TOML, a key written below a table's heading falls into that table, which surprises people."""
+        for table in ("channel", "trace", "csi", "protocol", "traffic", "online"):
+            for key in keys[table] if isinstance(keys.get(table), Mapping) else ():
+                if key in cls.model_fields:
+                    raise InputError(f"{key!r} belongs at the top of the file, above [{table}]")
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_bandwidth(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Packets travel in the band that the noise was worked out for, unless they are given another."""
+        noise, traffic = keys.get("noise"), keys.get("traffic")
+        noise = noise[0] if isinstance(noise, list | tuple) and noise else noise
+        if isinstance(noise, Mapping) and isinstance(traffic, Mapping) and "bandwidth" in noise:
+            return {**keys, "traffic": {"bandwidth": noise["bandwidth"], **traffic}}
+        return keys
+
+    @model_validator(mode="before")
+    @classmethod
+    def _aware_by_default(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        swept = ",".join(map(str, keys["sweep"])) if isinstance(keys.get("sweep"), Mapping) else ""
+        has_csi = "csi" in keys or any(name.strip().split(".")[0] == "csi" for name in swept.split(","))
+        objective = f'objective = "{keys.get("objective")}"'
+        refused = any(objective in group for name in AWARE for group in kind_named(name).support.refuses)
+        return {"policies": STANDARD + AWARE, **keys} if has_csi and not refused else keys
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.channel is None) == (self.trace is None):
+            raise InputError("a scenario needs either a [channel] table or a [trace] table, and not both")
+        return self
