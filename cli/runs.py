@@ -179,9 +179,9 @@ def _compared(
 ) -> "tuple[list[Policy], Findings]":
     """The scenario's policies and the user's, with the cut-set bound and any savings."""
     from ..common.errors import warn
-    from ..sim.bound import bounding
+    from ..sim.bound import bound_in_background
 
-    with bounding(scenario) as finish:
+    with bound_in_background(scenario) as finish:
         saved: Findings = savings() if savings else {"notes": []}
         policies = [*_solved(scenario, scenario.table.policies), *custom]
         bound = finish()

@@ -1,4 +1,4 @@
-"""The cut-set bound, as a run records it."""
+"""The cut-set bound on a scenario's objective, in the form in which a run records it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -24,18 +24,18 @@ def bound_findings(scenario: Scenario, *, simulated: bool = True) -> Findings:
         bound = scenario.outer_bound()
     findings = Findings(notes=notes) if math.isnan(bound) else Findings(notes=notes, outer_bound=bound)
     if simulated and (trace := scenario.channel).fit and trace.blocks:
-        with collected() as doubts:
+        with collected() as held_out_notes:
             bound = cut_set_bound(
                 Trace(*trace.stream(0, scenario.table.block_duration)(trace.blocks)), scenario.table.problem
             )
         findings["held_out_bound"] = None if math.isnan(bound) else bound
-        notes += [f"on the rows that were run, {doubt}" for doubt in doubts if doubt not in notes]
+        notes += [f"on the rows that were run, {note}" for note in held_out_notes if note not in notes]
     return findings
 
 
 @contextmanager
-def bounding(scenario: Scenario) -> Iterator[Callable[[], Findings]]:
-    """Find the bound on a spare core. This yields a function that waits for its findings."""
+def bound_in_background(scenario: Scenario) -> Iterator[Callable[[], Findings]]:
+    """Find the bound in a second thread. The context gives a function that waits for its `bound_findings`."""
     _ = scenario.channel.states  # Made once, here, and not by both threads.
     with routing(), ThreadPoolExecutor(1) as spare:
         yield spare.submit(bound_findings, scenario).result

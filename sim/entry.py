@@ -16,7 +16,7 @@ from ..policies.solution import Solution
 from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .engine.events import Transmit
-from .estimates.outlook import Subject
+from .estimates.prediction import PolicyTheory
 from .link.registry import link_scheme
 from .link.scheme import DesignInputs, LinkScheme
 from .settings import Settings
@@ -24,10 +24,20 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Entry:
-    """One policy in a run. `analytical` and its integration `errors` are only a `reference` if they assume a
-    knowledge of the channel or its law that the policy lacks in this run.
+    """One policy in a run.
 
-    Its `goal` is the run's, with the floors lowered to the `floor_share` that it can meet.
+    Attributes:
+        name: Its name in the run.
+        policy: The policy itself.
+        meter: Works out the rate bounds, the powers and any outage of what it sends.
+        budgets: The two average powers that it is held to, or None if it has none.
+        analytical: The expectation of each ergodic metric.
+        errors: The error of numerical integration in each of those.
+        goal: The run's objective, with the floors of `min_rate` lowered to what this policy can meet.
+        floor_share: The share of those floors that it can meet, up to 1.
+        link: Its link layer.
+        reference: Whether `analytical` is only a point of reference and no prediction, because it assumes knowledge
+            of the channel or of its law that the policy lacks in this run.
     """
 
     name: str
@@ -43,10 +53,11 @@ class Entry:
 
     @property
     def learning_period(self) -> int | None:
+        """The blocks between the updates of a policy that learns as it runs, or None for any other."""
         return self.policy.rule.learning_period if isinstance(self.policy, Solution) else None
 
     def start(self, radio: Radio) -> Transmit:
-        """The policy's transmitters for one replication, with their every answer checked."""
+        """A function that chooses the policy's powers in one replication, and checks them against the `radio`."""
         allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
         return partial(allocation_and_peaks, self.name, allocate, radio=radio)
 
@@ -58,7 +69,7 @@ def make_entry(
     channel: Channel | Trace,
     integrator: Integrator,
     settings: Settings,
-) -> tuple[Entry, Subject]:
+) -> tuple[Entry, PolicyTheory]:
     """Take the policy's expectations and design its link layer.
 
     The second result is what its variance is predicted from. It holds functions, so it stays out of the entry,
@@ -79,13 +90,16 @@ def make_entry(
     knows_all = settings.csi.perfect and not (rule and rule.learning_period)
     reference = not (knows_all or imperfect)
     entry = Entry(name, policy, meter, budgets, analytical, errors, goal, floor_share, link, reference)
-    return entry, Subject(lambda snr: meter.values(snr, allocate(snr)), perfect.values, knows_all)
+    return entry, PolicyTheory(lambda snr: meter.values(snr, allocate(snr)), perfect.values, knows_all)
 
 
 def _under_feedback(
     name: str, policy: Solution, channel: Channel | Trace, settings: Settings
 ) -> Expected | None:
-    """The analytical values of a policy that was solved for imperfect reports, under those of this run."""
+    """The analytical values of a policy that was solved for imperfect channel feedback, under this run's feedback.
+
+    It is None for a policy that takes its feedback for the truth.
+    """
     if (solved_for := policy.rule.solved_for) is None:
         return None
     for key in ("csi", "block_duration") if channel.laws else ("csi",):

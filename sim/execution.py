@@ -1,4 +1,4 @@
-"""Carrying out a plan, and saving its run."""
+"""Carrying out a plan: simulating its replications, merging them into a `Run`, and saving that."""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -14,7 +14,7 @@ from ..common.storage import PathLike, Stage, sources_of, staged
 from ..policies.files import renamed
 from ..policies.solution import Solution
 from ..policies.tables.table import TablePolicy
-from .engine.logs import Logbook
+from .engine.logs import LogWriter
 from .estimates.summary import summarise
 from .estimates.tally import Tallies
 from .folders import SUMMARY, TALLIES
@@ -27,6 +27,7 @@ from .workers.remote import checked_executor
 
 
 def run_stage(out: PathLike | None, force: bool) -> AbstractContextManager[Stage | None]:
+    """A context in which files are written aside, to appear in `out` together. With no `out`, it gives None."""
     return nullcontext() if out is None else staged(out, RUN, force=force)
 
 
@@ -39,19 +40,26 @@ def execute(
     progress: Progress | None = None,
     findings: Findings | None = None,
 ) -> Run:
-    """Run a plan, and write its files on `stage` if there is one. `scenario` is recorded in them.
+    """Simulate a plan, and save the run if there is a `stage`.
 
-    So are any further `findings` about it, whose `notes` join the run's.
+    Args:
+        plan: What to simulate.
+        scenario: The scenario's keys, as the run is to record them.
+        executor: Runs the replications. By default they run here.
+        stage: The folder that is being written, from `run_stage`. By default nothing is saved.
+        log_blocks: Whether to save the logs that have a row for each block.
+        progress: Called with each further number of blocks done.
+        findings: Further results to record in a saved run. Their notes join the run's.
     """
     executor = checked_executor(executor)
     settings = plan.settings
 
-    def simulated(logbook: Logbook) -> Run:
+    def simulated(log_writer: LogWriter) -> Run:
         with watched(progress, "Blocks", settings.blocks * settings.replications) as advance:
-            return conclude(plan, scenario, run_replications(plan, logbook, executor, advance))
+            return conclude(plan, scenario, run_replications(plan, log_writer, executor, advance))
 
     if stage is None:
-        return simulated(Logbook())
+        return simulated(LogWriter())
     stored = {
         entry.name: entry.policy for entry in plan.entries if isinstance(entry.policy, Solution | TablePolicy)
     }
@@ -68,8 +76,8 @@ def execute(
     return_freed_memory()
     # The logs stay on disk, where a later run may replace them. The id tells whose they are.
     identity = {"run_id": uuid4().hex} if logs else {}
-    with closing(Logbook(files, {"scenario": scenario, "seed": settings.seed, **identity})) as logbook:
-        run = simulated(logbook)
+    with closing(LogWriter(files, {"scenario": scenario, "seed": settings.seed, **identity})) as log_writer:
+        run = simulated(log_writer)
     run.info["logs"] = logs
     if logs:
         run.info["run_id"] = identity["run_id"]

@@ -19,6 +19,7 @@ def details(path: Path, kind: str) -> dict[str, Any] | None:
 
 
 def holds_run(folder: Path) -> bool:
+    """Whether `folder` holds a run's summary."""
     return details(folder / SUMMARY, "summary") is not None
 
 

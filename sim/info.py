@@ -96,7 +96,7 @@ def run_info(
         info["seed"], info["batching"] = plan.settings.seed, asdict(summary.batching)
         info["gain_spreads"] = [
             {"policies": list(pair), **{key: float(value) for key, value in spread._asdict().items()}}
-            for pair, spread in plan.outlook.gains.items()
+            for pair, spread in plan.predicted_variance.gains.items()
         ]
     return info
 

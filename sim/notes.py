@@ -78,7 +78,10 @@ def _precision_notes(plan: Plan, summary: Summary) -> Iterator[str]:
 
 
 def _budget_notes(plan: Plan) -> Iterator[str]:
-    """A solved policy keeps its own budgets, so nothing else would show that they pass the run's."""
+    """A warning for each policy that was solved for more power than the run allows.
+
+    A solved policy is held to its own budgets, so it would not be marked as over budget.
+    """
     if "power" not in plan.settings.model_fields_set:
         return
     allowed = plan.settings.power

@@ -1,4 +1,4 @@
-"""Everything that is settled before the first block: the checked inputs, and what theory expects of them."""
+"""The plan of a run: everything that is settled before the first block, and is shared by all its replications."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from ..traces.channel import Channel, states_of
 from ..traces.source import GainSource
 from ..traces.trace import Trace
 from .entry import Entry, make_entry
-from .estimates.outlook import Outlook, foresee
+from .estimates.prediction import PredictedVariance, predict_variance
 from .inputs.policies import Policies, budgets_of, named_policies, run_settings
 from .link.registry import link_scheme
 from .link.scheme import LinkScheme
@@ -32,11 +32,20 @@ TRACE = Support(
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked run that is ready to simulate. It can be pickled, and so sent to workers.
+
+    Attributes:
+        channel: The source of the gains.
+        entries: The policies, each with its analytical values and its link layer.
+        settings: The run's settings.
+        predicted_variance: How far the fading laws say that the estimates will scatter.
+        in_watts: Whether the powers were given in an absolute unit, such as dBm.
+    """
+
     channel: GainSource
     entries: tuple[Entry, ...]
     settings: Settings
-    outlook: Outlook
-    #: Whether the powers were given in an absolute unit, such as dBm.
+    predicted_variance: PredictedVariance
     in_watts: bool = False
 
     @property
@@ -56,9 +65,12 @@ class Plan:
 
 
 def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, Any]) -> Plan:
-    """`keys` are those of `Settings`. Those of `_SHARED` that it lacks are taken from the solved policies.
+    """Check a run's inputs, and work out what theory expects of each policy.
 
-    `features` are any further ones that are in use.
+    Args:
+        channel: The source of the gains.
+        policies: The policies to run.
+        keys: Keys of `Settings`. Any key of the problem that is left out is taken from the solved policies.
     """
     named, states = named_policies(policies), states_of(channel)
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
@@ -70,12 +82,14 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
     check_limits(settings)
     integrator = Integrator(states, settings.noise)
     budgets = budgets_of(named, settings.power if "power" in keys else None)
-    entries, subjects = {}, {}
+    entries, theories = {}, {}
     for name, policy in named.items():
-        entries[name], subjects[name] = make_entry(name, policy, budgets[name], channel, integrator, settings)
-    outlook = foresee(channel, subjects, settings) if channel.laws else Outlook()
-    absolute = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
-    return Plan(channel, tuple(entries.values()), settings, outlook, absolute)
+        entries[name], theories[name] = make_entry(name, policy, budgets[name], channel, integrator, settings)
+    predicted_variance = (
+        predict_variance(channel, theories, settings) if channel.laws else PredictedVariance()
+    )
+    in_watts = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
+    return Plan(channel, tuple(entries.values()), settings, predicted_variance, in_watts)
 
 
 def _check_support(channel: GainSource, policies: Collection[Policy], settings: Settings) -> None:

@@ -1,22 +1,27 @@
-"""A plan's replications, run here or on an executor, and pooled so that memory does not grow with their number."""
+"""Running a plan's replications, which are independent runs, here or on an executor.
+
+Consecutive replications form a pool, whose tallies are added together, so memory does not grow with their number.
+"""
 
 from collections.abc import Callable
 from concurrent.futures import Executor
 from itertools import pairwise
 
-from .engine.logs import Logbook
+from .engine.logs import LogWriter
 from .engine.replication import replicate
 from .estimates.tally import Tallies
 from .plan import Plan
 from .workers.local import usable_cores
 
+#: Called with each further number of blocks done.
 Progress = Callable[[int], None]
 
+#: The most sets of tallies that a run keeps.
 _MOST_POOLS = 64
 
 
 def pools(plan: Plan) -> list[range]:
-    """The replications that share each set of tallies. They depend on no worker, so neither do the results."""
+    """The replications in each pool. They do not depend on the workers, so neither do the results."""
     total = plan.settings.replications
     count = min(total, _MOST_POOLS)
     return [range(*ends) for ends in pairwise(total * pool // count for pool in range(count + 1))]
@@ -25,26 +30,29 @@ def pools(plan: Plan) -> list[range]:
 def run_pool(
     plan: Plan,
     numbers: range,
-    logbook: Logbook | None = None,
+    log_writer: LogWriter | None = None,
     progress: Progress | None = None,
     *,
     spare_core: bool = False,
 ) -> Tallies:
-    each = (replicate(plan, number, logbook, progress, spare_core=spare_core) for number in numbers)
-    pooled = next(each)
-    for tallies in each:
+    """Call `replicate` for each of these `numbers`, and add up the tallies."""
+    results = (replicate(plan, number, log_writer, progress, spare_core=spare_core) for number in numbers)
+    pooled = next(results)
+    for tallies in results:
         for name, tally in tallies.items():
             pooled[name].absorb(tally)
     return pooled
 
 
 def run_replications(
-    plan: Plan, logbook: Logbook, executor: Executor | None, progress: Progress | None
+    plan: Plan, log_writer: LogWriter, executor: Executor | None, progress: Progress | None
 ) -> list[Tallies]:
-    """The tallies of each pool."""
+    """Run all the replications, and return the tallies of each pool."""
     if executor is None or plan.settings.replications == 1:
         spare_core = usable_cores() > 1
-        return [run_pool(plan, numbers, logbook, progress, spare_core=spare_core) for numbers in pools(plan)]
+        return [
+            run_pool(plan, numbers, log_writer, progress, spare_core=spare_core) for numbers in pools(plan)
+        ]
     futures = [executor.submit(run_pool, plan, numbers) for numbers in pools(plan)]
     try:
         for future in futures:

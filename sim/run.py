@@ -1,4 +1,4 @@
-"""A finished run, and its folder of Parquet files."""
+"""`Run`, which is a finished simulation, and how it is written to a folder of Parquet files and read back."""
 
 import json
 import re
@@ -27,10 +27,19 @@ _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run(Tabulated):
-    """What `simulate` returns and `load_run` reads back.
+    """The results of a simulation, as `simulate` returns them and `load_run` reads them back.
 
-    `summary` has a row per policy and metric. `tallies` has each policy's sums over up to 1,024 segments of
-    each replication. `info` holds the resolved scenario, the seed, the certificates and the run's notes.
+    The logs `blocks`, `frames`, `deliveries` and `packets` are DataFrames too, read from `folder` when asked for.
+
+    Attributes:
+        summary: A DataFrame with a row for each `policy` and `metric`. Its other columns are the `analytical` value
+            and its `integration_error`; the simulated value, `empirical`, with its 95% interval from `ci_low` to
+            `ci_high`; the `verdict` on whether the two agree; and, for powers, the `peak`, the `budget` and whether
+            it is `over_budget`. Rates are in bit/s/Hz, powers are linear, and delays are in seconds.
+        tallies: A DataFrame of each policy's sums over up to 1,024 consecutive segments of each replication.
+        info: A dict of the scenario with its defaults, the seed, the policies' certificates and the warnings, which
+            are its "notes". `RunInfo` describes every key.
+        folder: Where the run is saved, or None if it is not.
     """
 
     summary: pd.DataFrame
@@ -55,6 +64,7 @@ class Run(Tabulated):
 
     @property
     def policies(self) -> list[str]:
+        """The names of the policies, in the order in which they were given."""
         return [policy["name"] for policy in self.info["policies"]]
 
     @property
@@ -96,26 +106,31 @@ class Run(Tabulated):
 
 def floor_shares(run: Run) -> dict[str, float]:
     """The share of the floors that each policy can meet."""
-    return {own["name"]: own.get("floor_share", 1.0) for own in run.info["policies"]}
+    return {policy["name"]: policy.get("floor_share", 1.0) for policy in run.info["policies"]}
 
 
 def overspenders(run: Run) -> list[str]:
+    """The names of the policies that spent more than a power budget."""
     return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
 
 
 def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
-    """Why a policy's rates are no fair comparison, for those of which that is so."""
+    """For each policy whose rates are no fair comparison, the reason: it "misses floors" or is "over budget".
+
+    With `budgets` false, only the floors count.
+    """
     short = {policy: "misses floors" for policy, met in floor_shares(run).items() if met < 1}
-    return short | dict.fromkeys(overspenders(run) * budgets, "over budget")
+    return short | dict.fromkeys(overspenders(run) if budgets else [], "over budget")
 
 
 def labels(run: Run, budgets: bool = True) -> dict[str, str]:
-    """Each policy's name, with what is `unfair` about it."""
+    """Each policy's name as tables and figures show it, with any reason why it is `unfair` in brackets."""
     faults = unfair(run, budgets)
     return {name: f"{name} ({faults[name]})" if name in faults else name for name in run.policies}
 
 
 def write_run(run: Run, stage: Stage) -> None:
+    """Write the tallies and the summary, each with `run.info` as its metadata, to a folder that is being staged."""
     write_table(run.tallies, stage.file(TALLIES), "tallies", run.info)
     write_table(run.summary, stage.file(SUMMARY), "summary", run.info)
 
@@ -124,10 +139,13 @@ def load_run(folder: PathLike) -> Run:
     """Read a saved run.
 
     Args:
-        folder: The folder that `simulate` or a command wrote, or that of a sweep's point.
+        folder: The folder that `simulate` or a command wrote, or that of one point of a sweep.
 
     Returns:
         The `Run`. Its logs stay on disk until they are asked for.
+
+    Raises:
+        InputError: If the folder holds no run, or its files are damaged or come from different runs.
     """
     settle(folder := local_path(folder))
     if not (folder / SUMMARY).is_file():
@@ -151,6 +169,7 @@ def policy_files(names: Iterable[str], reserved: Container[str] = _WINDOWS_DEVIC
 
 
 def _saved_policies(folder: Path) -> dict[str, str]:
+    """The policy files of the run in `folder`, each with its kind, so that a new run may replace them."""
     if is_sweep(folder):
         raise InputError(f"{folder} holds a sweep; give the run a folder of its own")
     info = details(folder / SUMMARY, "summary") or details(folder / TALLIES, "tallies") or {}

@@ -1,4 +1,4 @@
-"""Scenario files: a channel, the policies to compare and the settings of a run, in TOML."""
+"""`Scenario`: a channel, the policies to compare and the settings of a run, from a TOML file or a dict."""
 
 import copy
 import os
@@ -42,7 +42,23 @@ BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("built
 
 @dataclass(frozen=True, init=False, eq=False)
 class Scenario:
-    """A checked scenario. `keys` is what a file would hold, and paths in it are relative to `folder`."""
+    """A checked, immutable scenario, which can solve its policies and simulate them.
+
+    Args:
+        keys: What a scenario file would hold, with its tables as dicts. It needs a "channel" or a "trace" table,
+            and may have "policies", a list of names. The other keys are the keywords of `solve` and `simulate`.
+        folder: The folder that paths in `keys` are relative to. Default the current one.
+        name: What error messages call it. Default "scenario".
+
+    Attributes:
+        keys: The keys as they were given.
+        folder: That folder, as an absolute path.
+        name: Its name.
+        table: The keys after checking, with every default filled in.
+
+    Raises:
+        InputError: If a key is unknown or has an invalid value.
+    """
 
     keys: Mapping[str, Any]
     folder: Path
@@ -81,24 +97,33 @@ class Scenario:
 
     @property
     def noise(self) -> Noise:
+        """The noise powers at the receiver, at user 1 and at user 2, linear and in the unit of `power`."""
         return self.table.noise
 
     @property
     def weights(self) -> Pair:
+        """The weights on the two users' rates."""
         return self.table.weights
 
     @property
     def duplex(self) -> str:
+        """Either "full", or "half" if a user cannot listen while it sends."""
         return self.table.duplex
 
     @property
     def target_rate(self) -> Pair | None:
+        """The two rates that each block must carry, in bit/s/Hz, or None."""
         return self.table.target_rate
 
     def mean(self, function: Callable[[LinkSnr], ArrayLike]) -> Array:
-        """The expectation of `function(snr)` over the states that policies are solved and judged on.
+        """Take an expectation over the channel states that policies are solved and judged on.
 
-        The function gives a value for each state, or a list of such arrays for several expectations at once.
+        Args:
+            function: Takes a `LinkSnr`, which holds each link's gain over noise in many states. It returns a value
+                for each state, or a list of such arrays for several expectations at once.
+
+        Returns:
+            The expectation, or an array of them.
 
         >>> print(load_scenario("uniform").mean(lambda snr: [snr.s10, snr.s10 > 0.2]).round(4))
         [0.1375 0.2   ]
@@ -106,7 +131,14 @@ class Scenario:
         return expectation(function, self.channel.states, self.table)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A copy with some keys changed. They are dotted, such as "csi.delay" or "power.0"."""
+        """Copy the scenario with some keys changed.
+
+        Args:
+            changes: The new values. A dot in a name reaches into a table or a list, as in "csi.delay" or "power.0".
+
+        Returns:
+            The new `Scenario`, checked afresh.
+        """
         keys = copy.deepcopy(dict(self.keys))
         for dotted, value in changes.items():
             check_extent(value, dotted)
@@ -119,15 +151,24 @@ class Scenario:
         return changed
 
     def solve(self, policy: str) -> Solution:
-        """One policy, solved for this scenario's channel, weights, budgets and noise."""
+        """Solve one policy for this scenario's channel, objective, radio, budgets and noise.
+
+        Args:
+            policy: Its name, such as "none", "power-control", "cooperation" or "joint". It need not be among the
+                scenario's own.
+
+        Returns:
+            A `Solution`, with its analytical values and its certificate.
+        """
         return replace(
             solve_request(self.channel, policy, self.table), in_watts=has_absolute_power(self.keys)
         )
 
     def outer_bound(self) -> float:
-        """The cut-set bound on the objective, in bit/s/Hz: no scheme of any kind passes it on this radio.
+        """Find the cut-set bound on the objective, which no scheme of any kind passes on this radio.
 
-        It is NaN, with a warning, if no scheme can meet `min_rate`.
+        Returns:
+            The bound in bit/s/Hz. It is NaN, with a warning, if no scheme can meet `min_rate`.
         """
         return cut_set_bound(self.channel, self.table.problem)
 
@@ -141,13 +182,39 @@ class Scenario:
         force: bool = False,
         progress: Progress | None = None,
     ) -> Run:
-        """Run the given policies, or else solve and run the scenario's own. See `simulate` for the rest."""
+        """Simulate policies with this scenario's channel and settings.
+
+        Args:
+            policies: One policy, a list, or a dict that renames them. By default the scenario's own are solved and
+                run.
+            executor: A `concurrent.futures` executor for the replications. By default they run here, one after
+                another.
+            out: A folder to save the run in, with its logs and its policies. By default nothing is written.
+            log_blocks: Whether a saved run keeps the logs that have a row for each block. A million blocks take
+                about 75 MB for each policy. Default True. A run of several replications keeps no logs.
+            force: Whether to replace an earlier run in `out`. Default False.
+            progress: A function that is called with each further number of blocks done. Default none.
+
+        Returns:
+            A `Run`, whose `summary` has each policy's metrics: in theory, and as simulated with 95% intervals.
+        """
         with run_stage(out, force) as stage:
             return run_scenario(self, policies, executor, stage, log_blocks, progress)
 
 
 def load_scenario(source: PathLike) -> Scenario:
-    """Read a TOML file, or take a built-in scenario: "uniform" and "rayleigh" are the paper's two."""
+    """Read a scenario file, or take a built-in scenario.
+
+    Args:
+        source: The path of a TOML file, or "uniform" or "rayleigh", which are the two channels of Kaya and Ulukus.
+            Paths in a file are relative to its folder.
+
+    Returns:
+        The checked `Scenario`.
+
+    Raises:
+        InputError: If the file cannot be read, or one of its keys is unknown or invalid.
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"give a scenario's file or built-in name, not {source!r:.60}; Scenario(keys) takes a dict"
@@ -171,7 +238,7 @@ def run_scenario(
     progress: Progress | None,
     findings: Findings | None = None,
 ) -> Run:
-    """`Scenario.simulate`, for a caller that has more to put on the stage."""
+    """`Scenario.simulate`, for a command that saves figures or `findings` too. `execute` has the arguments."""
     plan = plan_of(scenario, policies)
     return execute(
         plan, resolved(scenario, plan.settings.blocks), executor, stage, log_blocks, progress, findings
@@ -179,6 +246,7 @@ def run_scenario(
 
 
 def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
+    """The plan of a run of the scenario, with these policies or else its own, which are then solved."""
     table = scenario.table
     if policies is None:
         policies = [scenario.solve(name) for name in table.policies]

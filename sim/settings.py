@@ -22,9 +22,14 @@ _SMALLEST_PACKET = 1e-6
 
 
 class Framing(Table):
-    """Codewords of `codeword` blocks, `frame` of them with fresh data, at `backoff` times the ergodic rates.
+    """The `[protocol]` table, which gives a run a finite decoding delay.
 
-    The adaptive `scheme` has no frames, and its `backoff` scales what each block leaves the receiver to need.
+    Attributes:
+        scheme: "frames" of codewords at fixed rates, or "adaptive" relaying, whose rates follow each block.
+        codeword: With frames, the blocks in a codeword.
+        frame: With frames, the codewords that carry fresh data in each.
+        backoff: With frames, their rates as a share of the ergodic rates. With adaptive relaying, the load on the
+            queue of bits that the receiver still lacks.
     """
 
     scheme: Literal["frames", "adaptive"] = "frames"
@@ -42,14 +47,22 @@ class Framing(Table):
         return backoff
 
     @model_serializer(mode="wrap")
-    def _without_idle_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """A run's record of its scenario must be one that can be run again."""
-        idle = {"codeword", "frame"} - self.model_fields_set if self.scheme == "adaptive" else set()
-        return {key: value for key, value in dump(self).items() if key not in idle}
+    def _without_unused_defaults(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Leave out the keys that the adaptive scheme would refuse, so that a recorded scenario runs again."""
+        unused = {"codeword", "frame"} - self.model_fields_set if self.scheme == "adaptive" else set()
+        return {key: value for key, value in dump(self).items() if key not in unused}
 
 
 class Traffic(Table):
-    """`rate` packets a second for each user, of `size` bits, sent over `bandwidth` Hz from a finite `queue`."""
+    """The `[traffic]` table, which makes the users' data arrive as packets.
+
+    Attributes:
+        rate: Packets a second, for each user.
+        arrivals: Whether they come at random, or evenly spaced.
+        size: Bits in a packet.
+        bandwidth: In Hz. It turns rates in bit/s/Hz into bits a second.
+        queue: The most packets that a user holds. Any more are dropped.
+    """
 
     rate: tuple[Number, Number] = (100.0, 100.0)
     arrivals: Literal["poisson", "periodic"] = "poisson"
@@ -64,6 +77,18 @@ class Traffic(Table):
 
 
 class Settings(Reporting, Problem):
+    """A run's settings: these, the keys of its `Problem`, and those of its channel feedback, from `Reporting`.
+
+    Attributes:
+        blocks: The blocks in each replication.
+        seed: Fixes every random stream.
+        batch: The most blocks that one SimPy event carries.
+        replications: The number of independent runs to merge.
+        precision: The relative half-width of the intervals at which the run may stop early.
+        protocol: Frames or adaptive relaying. Without it, codewords are endless.
+        traffic: Packets. Without it, the users always have data.
+    """
+
     blocks: Span = 1_000_000
     seed: Count = 0
     batch: PositiveCount = EPOCH

@@ -38,10 +38,55 @@ def simulate(
 ) -> Run:
     """Apply every policy to the same blocks, and compare what they earn and spend with theory.
 
-    `policies` is a list, or a dict that renames them. The keywords up to `batch` mean what they do in a
-    scenario file, with its tables as dicts. So do those of the problem, such as `weights` and `noise`, which
-    default to what the policies were solved for. Replications run on `executor` if there is one. With `out`, the
-    run is saved in that folder, along with its logs. `progress` is called with each further number of blocks done.
+    The keywords from `weights` on describe the problem. Each defaults to what the solved policies were solved for,
+    and else as stated. A "level" is a linear number, or text such as "10 dB", "20 dBm" or "50 mW".
+
+    Args:
+        channel: A `Channel` of fading laws, or a measured `Trace`.
+        policies: One policy, a list, or a dict that renames them. A policy comes from `solve` or `load_policy`, or
+            is any object with a `name` and a method `allocate(snr)`.
+        blocks: The fading blocks in each replication. Default 1,000,000. A trace runs whole, once.
+        seed: A whole number that fixes every random stream. Default 0.
+        block_duration: Seconds a block, which scales Doppler, shadowing, traffic and delays. Default 0.001.
+        csi: Imperfect channel feedback, as a dict. By default the transmitters know the true gains. The keys are
+            "delay" (blocks, default 0), "period" (blocks between measurements, 1), "error" (the share of an
+            estimate that is noise, 0) and "bits" (for each link's gain, unlimited).
+        protocol: Finite decoding delay, as a dict. By default codewords are endless. The keys are "scheme"
+            ("frames", the default, or "adaptive"), "backoff" (the share of the ergodic rates to send at or, if
+            adaptive, the load on the relay queue, 0.9) and, for frames, "codeword" (blocks, 200) and "frame" (fresh
+            codewords, 10).
+        traffic: Packets and queues, as a dict. By default the users always have data. The keys are "rate" (packets
+            a second, for both users or for each, default 100), "arrivals" ("poisson", the default, or "periodic"),
+            "size" (bits, 1,000), "bandwidth" (Hz, 1e6) and "queue" (packets, 10,000).
+        precision: Stop early once the 95% intervals of the objective, and of any goodput or throughput, have this
+            relative half-width, such as 0.01. By default all the `blocks` run.
+        replications: The number of independent runs to merge. Default 1.
+        batch: The most blocks in one SimPy event. It changes no result beyond rounding. Default 65,536.
+        executor: A `concurrent.futures` executor for the replications. By default they run here, one after another.
+        out: A folder to save the run in, with its logs and its policies. By default nothing is written.
+        log_blocks: Whether a saved run keeps the logs that have a row for each block. A million blocks take about
+            75 MB for each policy. Default True. A run of several replications keeps no logs.
+        force: Whether to replace an earlier run in `out`. Default False.
+        progress: A function that is called with each further number of blocks done. Default none.
+        weights: The weights on the two users' rates in the objective. Default (1, 1).
+        power: The average power budgets that your own policies are held to, as a level for both users or one for
+            each. A solved policy keeps the budgets that it was solved for.
+        noise: The noise power at the receiver, at user 1 and at user 2, or one level for all, in the unit of
+            `power`. A dict such as {"bandwidth": "200 kHz", "figure": "7 dB"} gives thermal noise. Default 1.
+        duplex: "full", the default, or "half" if a user cannot listen while it sends.
+        peak_power: The most that a user may send at any moment, as a level for both or one for each. Default no
+            limit.
+        objective: "weighted" for the weighted sum of the rates, which is the default, "max-min" for the lower rate,
+            or "outage" for the share of blocks that miss `target_rate`.
+        min_rate: Floors on the two ergodic rates under "weighted", in bit/s/Hz. Default (0, 0).
+        target_rate: The two rates that each block must carry, in bit/s/Hz. It adds the metric "block_outage", and
+            fixes the rates of frames. Default none.
+
+    Returns:
+        A `Run`, whose `summary` has each policy's metrics: in theory, and as simulated with 95% intervals.
+
+    Raises:
+        InputError: If an argument is invalid, or two of them do not combine.
 
     >>> from coopmac.policies import solve
     >>> from coopmac.traces import Discrete

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..common.errors import warn
 from .entry import Entry
-from .estimates.summary import COLUMNS, basis
+from .estimates.summary import COLUMNS, fixed_verdict
 from .info import run_info
 from .notes import floor_notes
 from .plan import Plan
@@ -38,12 +38,13 @@ def predict(plan: Plan, scenario: Mapping[str, Any]) -> Run:
 
 
 def warn_of_limits(plan: Plan) -> None:
-    if names := [entry.name for entry in plan.entries if basis(plan, entry) == "reference"]:
+    """Warn of what theory alone leaves out: imperfect channel feedback, learning, and a trace's held-out rows."""
+    if names := [entry.name for entry in plan.entries if fixed_verdict(plan, entry) == "reference"]:
         warn(
             f"theory gives {', '.join(names)} perfect knowledge of the channel and its law; "
             "only a simulation shows what imperfect reports or learning cost"
         )
-    if any(basis(plan, entry) == "held out" for entry in plan.entries):
+    if any(fixed_verdict(plan, entry) == "held out" for entry in plan.entries):
         warn("theory covers only the fitted part of the trace; only a simulation runs the rest")
 
 
@@ -56,7 +57,8 @@ def overspends(entry: Entry, user: int) -> bool:
 
 
 def _rows(plan: Plan, entry: Entry) -> Iterator[dict[str, Any]]:
-    verdict = kind if (kind := basis(plan, entry)) in ("reference", "held out") else UNSIMULATED
+    """One policy's rows of the summary."""
+    verdict = kind if (kind := fixed_verdict(plan, entry)) in ("reference", "held out") else UNSIMULATED
     for metric, analytical in entry.analytical.items():
         row = {"policy": entry.name, "metric": metric, "analytical": analytical, "verdict": verdict}
         row |= {"integration_error": entry.errors[metric], "over_budget": False}

@@ -1,1 +1,1 @@
-"""The events, the physical layer's processes, the recorder, and their wiring."""
+"""The discrete-event simulation: its events, the physical layer's processes, the recorder, and their wiring."""

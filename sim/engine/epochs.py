@@ -1,4 +1,4 @@
-"""A run's gains, an epoch at a time."""
+"""A run's gains, drawn an epoch at a time. An epoch is `EPOCH` blocks, whatever the size of the batches."""
 
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +8,10 @@ from .events import EPOCH
 
 
 def epochs(draw: Callable[[int], Gains], blocks: int, *, ahead: bool) -> Generator[Gains, None, None]:
-    """With `ahead`, a second thread draws each epoch while the one before it is in use."""
+    """Yield the gains of `blocks` blocks, an epoch at a time, from `draw`, which returns the next so many.
+
+    With `ahead`, a second thread draws each epoch while the one before it is in use.
+    """
     sizes = (min(EPOCH, blocks - start) for start in range(0, blocks, EPOCH))
     if not ahead or blocks <= EPOCH:
         yield from map(draw, sizes)

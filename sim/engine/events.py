@@ -23,7 +23,15 @@ EPOCH = 65_536
 
 @dataclass(frozen=True, slots=True)
 class Fading:
-    """The channel in blocks `start` to `stop - 1`: its true state, and the one that the transmitters know."""
+    """The channel in one batch of blocks.
+
+    Attributes:
+        start: The number of its first block.
+        stop: The number of the block after its last.
+        gains: The true power gains of the four links.
+        snr: The true gains over the noise.
+        known: What the transmitters take `snr` to be, from their channel feedback.
+    """
 
     start: int
     stop: int
@@ -34,6 +42,14 @@ class Fading:
 
 @dataclass(frozen=True, slots=True)
 class Transmission:
+    """What one policy sends in a batch of blocks.
+
+    Attributes:
+        fading: The channel in those blocks.
+        allocation: The powers in each block.
+        peaks: The largest value that each power takes, by the name of its metric.
+    """
+
     fading: Fading
     allocation: Allocation
     peaks: Mapping[str, float]
@@ -41,11 +57,11 @@ class Transmission:
 
 @dataclass(frozen=True)
 class Reception(Transmission):
-    """A transmission that has ended. What it earned follows the true state, whatever the transmitters knew."""
+    """A transmission that has ended, with the `meter` that works out its rate bounds from the true channel."""
 
     meter: Meter
 
     @cached_property
     def bounds(self) -> Bounds:
-        """Each block's own. A run that needs only their sums never asks."""
+        """The four rate bounds in each block. They are worked out only if a log or a link scheme asks for them."""
         return self.meter.bounds(self.fading.snr, self.allocation)

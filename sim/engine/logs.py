@@ -1,4 +1,4 @@
-"""The per-block, per-frame and per-packet logs, streamed to Parquet an epoch at a time."""
+"""The logs of blocks, frames, deliveries and packets, which are streamed to Parquet files as a run goes on."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -23,8 +23,13 @@ LOGS: dict[str, tuple[str, ...]] = {
 }
 
 
-class Logbook:
-    """Collects the rows of each log that has a place among `files`, and ignores the rest."""
+class LogWriter:
+    """Collects rows in memory until `flush` writes them.
+
+    Args:
+        files: The file of each log to keep, by its name in `LOGS`. Rows for any other log are ignored.
+        details: The metadata to store in every file.
+    """
 
     def __init__(
         self, files: Mapping[str, Path] | None = None, details: Mapping[str, Any] | None = None
@@ -36,6 +41,7 @@ class Logbook:
         self._open = ExitStack()
 
     def add(self, log: str, policy: str, rows: Rows) -> None:
+        """Collect some of a policy's rows, given as an array for each column."""
         if log in self.wanted:
             self._rows[log, policy].append(rows)
 

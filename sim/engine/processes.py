@@ -33,7 +33,10 @@ def channel(env: simpy.Environment, epochs: Iterable[Gains], settings: Settings,
 def feedback(
     reports: Reports | None, settings: Settings, inbox: simpy.Store, outs: Sequence[simpy.Store]
 ) -> Process:
-    """Tell the transmitters of every policy what they can know of each block."""
+    """Set what the transmitters know of each batch, and pass it to every policy's store in `outs`.
+
+    `reports` models the late, noisy or coarse channel feedback. If it is None, they know the true channel.
+    """
     while True:
         fading: Fading = yield inbox.get()
         if reports is not None:
@@ -60,7 +63,7 @@ def transmitters(env: simpy.Environment, transmit: Transmit, inbox: simpy.Store,
 
 
 def receiver(meter: Meter, inbox: simpy.Store, out: simpy.Store) -> Process:
-    """Take each transmission off the air."""
+    """Pass each transmission on as a `Reception`. The recorder and the link layer ask that for its rate bounds."""
     while True:
         sent: Transmission = yield inbox.get()
         yield out.put(Reception(sent.fading, sent.allocation, sent.peaks, meter))

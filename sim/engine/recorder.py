@@ -1,4 +1,4 @@
-"""The recorder: the process that keeps every policy's books, and ends the run."""
+"""The recorder: the last process in the chain, which tallies and logs every policy's blocks and ends the run."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -11,56 +11,72 @@ from ...policies.formulas.meter import OUTAGE
 from ..estimates.tally import Tally
 from ..settings import Settings
 from .events import EPOCH, Process, Reception
-from .logs import Logbook, Rows
+from .logs import LogWriter, Rows
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """One policy's books: its tally, and its share of the logs."""
+class PolicyOutput:
+    """Where one policy's results go during a replication.
+
+    Attributes:
+        policy: Its name.
+        log_writer: Writes the logs, which all the policies share.
+        tally: Its running sums.
+    """
 
     policy: str
-    logbook: Logbook
+    log_writer: LogWriter
     tally: Tally = field(default_factory=Tally)
 
     def log(self, name: str, rows: Rows) -> None:
-        self.logbook.add(name, self.policy, rows)
+        """Add some of this policy's rows to the named log."""
+        self.log_writer.add(name, self.policy, rows)
 
 
 def recorder(
     settings: Settings,
     inboxes: Sequence[simpy.Store],
-    ledgers: Sequence[Ledger],
-    enough: Callable[[], bool],
+    outputs: Sequence[PolicyOutput],
+    precise_enough: Callable[[], bool],
     progress: Callable[[int], None],
 ) -> Process:
-    """Book each batch for every policy. Stop after the last block, or at an epoch's end when `enough`."""
+    """Record each batch for every policy, until the last block or until the run is precise enough.
+
+    Args:
+        settings: The run's settings.
+        inboxes: Each policy's store of `Reception` events.
+        outputs: Each policy's tally and logs, in the same order.
+        precise_enough: Asked at the end of each epoch whether the run may stop early.
+        progress: Called with the number of blocks in each batch.
+    """
     while True:
-        for inbox, ledger in zip(inboxes, ledgers, strict=True):
+        for inbox, output in zip(inboxes, outputs, strict=True):
             reception: Reception = yield inbox.get()
-            _book(reception, ledger, settings)
+            _record(reception, output, settings)
         start, stop = reception.fading.start, reception.fading.stop
         progress(stop - start)
-        if stop == settings.blocks or (stop % EPOCH == 0 and enough()):
+        if stop == settings.blocks or (stop % EPOCH == 0 and precise_enough()):
             return
         if stop % EPOCH == 0:
-            ledgers[0].logbook.flush([ledger.policy for ledger in ledgers])
+            outputs[0].log_writer.flush([output.policy for output in outputs])
 
 
-def _book(reception: Reception, ledger: Ledger, settings: Settings) -> None:
+def _record(reception: Reception, output: PolicyOutput, settings: Settings) -> None:
+    """Work out a batch's rate bounds, powers and outages, and add them to the tally and to any log of blocks."""
     fading = reception.fading
-    ledger.tally.add_sent(fading.start, fading.snr, reception.allocation, reception.meter)
-    ledger.tally.raise_peaks(reception.peaks)
+    output.tally.add_sent(fading.start, fading.snr, reception.allocation, reception.meter)
+    output.tally.raise_peaks(reception.peaks)
     columns = {}
     if settings.target_rate:
         columns[OUTAGE] = reception.meter.outages(fading.snr, reception.allocation)
-        ledger.tally.add(fading.start, fading.stop, columns)
-    if "blocks" in ledger.logbook.wanted:
+        output.tally.add(fading.start, fading.stop, columns)
+    if "blocks" in output.log_writer.wanted:
         block = np.arange(fading.start, fading.stop)
         # A user's policy may reuse its arrays, so the log keeps copies.
         powers = {
             name: np.array(power) for name, power in mean_powers(reception.allocation)._asdict().items()
         }
-        ledger.log(
+        output.log(
             "blocks",
             {
                 "block": block,

@@ -1,4 +1,4 @@
-"""One replication: the processes wired together on one clock, and run to the end."""
+"""One replication, which is one independent run: its processes are wired together and run to the end."""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing
@@ -18,10 +18,10 @@ from ..link.packets import PacketQueue
 from ..link.scheme import Wiring
 from ..plan import Plan
 from . import processes
-from .clock import Clock
+from .environment import ClosableEnvironment
 from .epochs import epochs
-from .logs import Logbook
-from .recorder import Ledger, recorder
+from .logs import LogWriter
+from .recorder import PolicyOutput, recorder
 
 #: The random streams of the two users' packets and of lotteries, which follow the four links' and the estimator's.
 _ARRIVALS, _LOTTERIES = (ESTIMATION + 1, ESTIMATION + 2), ESTIMATION + 3
@@ -30,23 +30,34 @@ _ARRIVALS, _LOTTERIES = (ESTIMATION + 1, ESTIMATION + 2), ESTIMATION + 3
 def replicate(
     plan: Plan,
     replication: int,
-    logbook: Logbook | None = None,
+    log_writer: LogWriter | None = None,
     progress: Callable[[int], None] | None = None,
     *,
     spare_core: bool = False,
 ) -> Tallies:
-    """Run every policy over one realisation of the channel, which a `spare_core` draws in advance."""
+    """Run every policy over one realisation of the channel.
+
+    Args:
+        plan: The channel, the policies and the settings.
+        replication: Its number, which with the seed fixes its random streams.
+        log_writer: Takes the rows of the logs. By default none are kept.
+        progress: Called with each further number of blocks done.
+        spare_core: Whether a second thread may draw the channel's gains in advance.
+
+    Returns:
+        Each policy's tally, by its name.
+    """
     keep_freed_memory()
-    env, settings, logbook = Clock(), plan.settings, logbook or Logbook()
-    ledgers = [Ledger(entry.name, logbook) for entry in plan.entries]
-    tallies = {ledger.policy: ledger.tally for ledger in ledgers}
+    env, settings, log_writer = ClosableEnvironment(), plan.settings, log_writer or LogWriter()
+    outputs = [PolicyOutput(entry.name, log_writer) for entry in plan.entries]
+    tallies = {output.policy: output.tally for output in outputs}
     queues = [
-        [PacketQueue(user, settings, ledger) for user in (0, 1) if settings.traffic] for ledger in ledgers
+        [PacketQueue(user, settings, output) for user in (0, 1) if settings.traffic] for output in outputs
     ]
 
     stream = plan.channel.stream(settings.seed, settings.block_duration, replication)
     gains = epochs(stream, settings.blocks, ahead=spare_core and bool(plan.channel.laws))
-    known, offered = _sources(env, plan, replication, gains)
+    fading_stores, arrival_stores = _shared_processes(env, plan, replication, gains)
     received = [
         entry.link.wire(
             Wiring(
@@ -54,47 +65,57 @@ def replicate(
                 _physical_layer(env, entry, settings.radio, fading),
                 packets,
                 pair,
-                ledger,
+                output,
                 generator(settings.seed, replication, _LOTTERIES),
             )
         )
-        for entry, ledger, pair, fading, packets in zip(
-            plan.entries, ledgers, queues, known, offered, strict=True
+        for entry, output, pair, fading, packets in zip(
+            plan.entries, outputs, queues, fading_stores, arrival_stores, strict=True
         )
     ]
-    enough = Checkpoints(plan, tallies)
+    precise_enough = Checkpoints(plan, tallies)
     with closing(gains), closing(env):
-        env.run(env.process(recorder(settings, received, ledgers, enough, progress or (lambda blocks: None))))
+        env.run(
+            env.process(
+                recorder(settings, received, outputs, precise_enough, progress or (lambda blocks: None))
+            )
+        )
 
     for pair in queues:
         for queue in pair:
             queue.close()
-    logbook.flush(list(tallies))
+    log_writer.flush(list(tallies))
     return tallies
 
 
-def _sources(
+def _shared_processes(
     env: simpy.Environment, plan: Plan, replication: int, gains: Iterable[Gains]
 ) -> tuple[list[simpy.Store], list[simpy.Store]]:
-    """Start what all the policies share. Each gets a store of channel states, and one of packet arrivals."""
+    """Start the processes that all the policies share: the channel, its feedback and any packet arrivals.
+
+    Returns each policy's store of `Fading` events, and each policy's store of arrival times.
+    """
     source, settings = plan.channel, plan.settings
-    known, offered = ([simpy.Store(env) for _ in plan.entries] for _ in range(2))
-    fading, listeners = simpy.Store(env), list(known)
+    fading_stores, arrival_stores = ([simpy.Store(env) for _ in plan.entries] for _ in range(2))
+    fading, listeners = simpy.Store(env), list(fading_stores)
     reports = None
     if not settings.csi.perfect:
         reports = Reports(settings.csi, source.states, generator(settings.seed, replication, ESTIMATION))
     if settings.traffic:
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))
-        env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], offered))
+        env.process(arrivals(settings.traffic, settings.block_duration, rngs, listeners[-1], arrival_stores))
     batched = settings.replace(batch=min(settings.batch, plan.link.max_batch))
     env.process(processes.channel(env, gains, batched, fading))
     env.process(processes.feedback(reports, settings, fading, listeners))
-    return known, offered
+    return fading_stores, arrival_stores
 
 
-def _physical_layer(env: simpy.Environment, entry: Entry, radio: Radio, known: simpy.Store) -> simpy.Store:
+def _physical_layer(
+    env: simpy.Environment, entry: Entry, radio: Radio, fading_stores: simpy.Store
+) -> simpy.Store:
+    """Start one policy's transmitters and receiver, and return the store of its `Reception` events."""
     sent, received = simpy.Store(env), simpy.Store(env)
-    env.process(processes.transmitters(env, entry.start(radio), known, sent))
+    env.process(processes.transmitters(env, entry.start(radio), fading_stores, sent))
     env.process(processes.receiver(entry.meter, sent, received))
     return received

@@ -1,1 +1,1 @@
-"""From tallies to estimates, intervals and verdicts."""
+"""From a run's tallies, which are its running sums, to estimates, confidence intervals and verdicts."""

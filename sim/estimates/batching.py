@@ -1,4 +1,4 @@
-"""How many batches a run can honestly be cut into."""
+"""Choosing the number of batches for the method of batch means, so that they are nearly independent."""
 
 from collections.abc import Iterable
 
@@ -9,40 +9,56 @@ from ...traces.correlation import integrated_time
 from ..plan import Plan
 from .intervals import BatchChoice, Batching
 
-_FEWEST, _MOST = 8, 32
-#: A batch should last `_AMPLE` correlation times. Under `_SCANT`, the run is too short for its intervals.
-_AMPLE, _SCANT = 40, 8
+#: The range of the number of batches, where blocks are correlated.
+_FEWEST_BATCHES, _MOST_BATCHES = 8, 32
+#: A batch should last `_GOOD_LENGTH` correlation times. Under `_LEAST_LENGTH`, the run is too short.
+_GOOD_LENGTH, _LEAST_LENGTH = 40, 8
+#: The tallied sums whose correlation is measured: two rate bounds, and the waiting in the link layer.
 _RATES, _QUEUES = ["coherent", "decode"], ["waited1", "waited2", "backlog"]
 
 
 def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer: bool = False) -> BatchChoice:
-    """The batching for each policy's segments.
+    """Choose one batching for all the policies, given each one's table of segments.
 
-    Frames and queues have a memory of their own, which counts only for the metrics of the `link_layer`.
+    The correlation time is the longest of the fading's, the feedback's period, and what the tallies show. Frames
+    and queues add correlation of their own, which counts only for the metrics of the `link_layer`. Where
+    replications are many and short, each pool of them is a batch, since those are independent by construction.
     """
     tables = list(policies)
     segments, blocks = len(tables[0]), int(tables[0]["blocks"].sum())
     if plan.memoryless and not link_layer:
-        return BatchChoice(Batching(segments), 1.0, _FEWEST * _SCANT if blocks < _FEWEST * _SCANT else None)
-    watched = _RATES + _QUEUES * link_layer
+        return BatchChoice(
+            Batching(segments),
+            1.0,
+            _FEWEST_BATCHES * _LEAST_LENGTH if blocks < _FEWEST_BATCHES * _LEAST_LENGTH else None,
+        )
+    columns = _RATES + _QUEUES if link_layer else _RATES
     fading = plan.channel.correlation_time(plan.settings.block_duration) or 1
-    memory = max(fading, plan.settings.csi.period, *(_seen_memory(table, watched) for table in tables))
+    time = max(
+        fading, plan.settings.csi.period, *(_measured_correlation_time(table, columns) for table in tables)
+    )
     pools = tables[0]["replication"].nunique()
-    if pools >= _FEWEST and (blocks < pools * _AMPLE * memory or pools < plan.settings.replications):
-        return BatchChoice(Batching(pools), min(memory, plan.settings.blocks))
-    batches = min(int(np.clip(blocks / (_AMPLE * memory), _FEWEST, _MOST)), segments)
-    needed = _FEWEST * _SCANT * memory
-    # J0 squared dies away so slowly that a batch of L correlation times shows about 1 / (1 + 4 / L) of the
+    if pools >= _FEWEST_BATCHES and (
+        blocks < pools * _GOOD_LENGTH * time or pools < plan.settings.replications
+    ):
+        return BatchChoice(Batching(pools), min(time, plan.settings.blocks))
+    batches = min(int(np.clip(blocks / (_GOOD_LENGTH * time), _FEWEST_BATCHES, _MOST_BATCHES)), segments)
+    needed = _FEWEST_BATCHES * _LEAST_LENGTH * time
+    # Under Doppler fading the gain's autocorrelation is the square of the Bessel function J0.
+    # That dies away so slowly that a batch of L correlation times shows about 1 / (1 + 4 / L) of the
     # variance, and the skew of so few batches calls for half as much again. Most other correlations are
     # shorter, and get intervals a few percent wider than they need.
-    inflation = 1 + min(6 * (memory - 1) * batches / blocks, 1.0)
-    return BatchChoice(Batching(batches, inflation), memory, needed if blocks < needed else None)
+    inflation = 1 + min(6 * (time - 1) * batches / blocks, 1.0)
+    return BatchChoice(Batching(batches, inflation), time, needed if blocks < needed else None)
 
 
-def _seen_memory(segments: pd.DataFrame, watched: list[str]) -> float:
-    """The correlation time, in blocks, that the tallies show. Single blocks aside, only a clear one counts."""
+def _measured_correlation_time(segments: pd.DataFrame, columns: list[str]) -> float:
+    """The longest correlation time, in blocks, among these columns of a tally.
+
+    If the segments are longer than a block, one of two segments or less may be noise, and counts as none.
+    """
     span, blocks = segments["span"].to_numpy(), segments["blocks"].to_numpy()
     width = int(span.max())
-    means = (segments[name].to_numpy() / blocks for name in watched if name in segments)
-    time = max(integrated_time(own[span == width]) for own in means)
+    means = (segments[name].to_numpy() / blocks for name in columns if name in segments)
+    time = max(integrated_time(series[span == width]) for series in means)
     return time * width if time > 2 or width == 1 else 1.0

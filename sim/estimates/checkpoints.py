@@ -6,17 +6,20 @@ from .tally import Tallies
 
 
 class Checkpoints:
-    """Asks whether the requested precision is reached, each time that the run has grown by a fifth."""
+    """A callable that says whether a replication has reached the run's `precision`, judging by its live `tallies`.
+
+    The test is costly, so it is made only when the run has grown by a fifth since the last one.
+    """
 
     def __init__(self, plan: Plan, tallies: Tallies) -> None:
         self._plan, self._tallies = plan, tallies
-        self._next: float = max(entry.link.min_blocks for entry in plan.entries)
+        self._next_check: float = max(entry.link.min_blocks for entry in plan.entries)
 
     def __call__(self) -> bool:
         settings, blocks = self._plan.settings, next(iter(self._tallies.values())).blocks
-        if settings.precision is None or blocks < self._next:
+        if settings.precision is None or blocks < self._next_check:
             return False
-        self._next = 1.2 * blocks
+        self._next_check = 1.2 * blocks
         # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width, which
         # is large when correlation leaves only a few batches.
         margin = 0.9 if self._plan.memoryless and not self._plan.link.has_memory else 0.75

@@ -17,6 +17,7 @@ from ...policies.formulas.meter import OUTAGE
 from ...policies.rates import Pair
 from .spread import Spread
 
+#: The confidence level of every interval that is shown.
 LEVEL = 0.95
 #: The tallied quantities that are 0 or 1 in each block.
 SHARES = (OUTAGE,)
@@ -26,9 +27,14 @@ ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Batching:
-    """How a run's segments are grouped into nearly independent batches.
+    """How a run's segments are grouped into nearly independent batches, for the method of batch means.
 
-    `inflation` multiplies the variance, for correlation that outlasts a batch.
+    A segment is a stretch of consecutive blocks, with a row of sums in a tally. These batches have nothing to do
+    with the batches of blocks that SimPy's events carry.
+
+    Attributes:
+        batches: Their number.
+        inflation: Multiplies the variance, to allow for correlation that outlasts a batch.
     """
 
     batches: int
@@ -43,9 +49,10 @@ class Batching:
     def limits(
         self, sums: Array, sizes: Array, level: float = LEVEL, spread: Spread | None = None
     ) -> tuple[Array, Array]:
-        """Student limits for `sums.sum() / sizes.sum()`. Batches lie along the last axis; empty ones are void.
+        """Student's lower and upper limits for the ratio `sums.sum() / sizes.sum()`, at this confidence `level`.
 
-        They are widened by what the law says of the `spread`, if the sizes are in blocks.
+        Batches lie along the last axis, and those of size 0 are left out. If the sizes are in blocks, a `spread`
+        that the fading laws predict may be given, to widen the limits.
         """
         from scipy.special import ndtri, stdtrit
 
@@ -54,13 +61,13 @@ class Batching:
         if count < 2:
             return np.full(sums.shape[:-1], np.nan), np.full(sums.shape[:-1], np.nan)
         mean = sums.sum(axis=-1) / sizes.sum()
-        scatter = np.square(sums - mean[..., None] * sizes).sum(axis=-1) * count / (count - 1)
-        error = np.sqrt(self.inflation * scatter) / sizes.sum()
-        half = stdtrit(count - 1, (1 + level) / 2) * error
+        squares = np.square(sums - mean[..., None] * sizes).sum(axis=-1) * count / (count - 1)
+        error = np.sqrt(self.inflation * squares) / sizes.sum()
+        half_width = stdtrit(count - 1, (1 + level) / 2) * error
         if spread is not None:
-            half = spread.widened(half, sizes.sum(), ndtri((1 + level) / 2))
-        half = half + ROUNDING * np.abs(mean)
-        return mean - half, mean + half
+            half_width = spread.widened(half_width, sizes.sum(), ndtri((1 + level) / 2))
+        half_width = half_width + ROUNDING * np.abs(mean)
+        return mean - half_width, mean + half_width
 
     def interval(self, form: Array, sums: Array, level: float = LEVEL, spread: Spread | None = None) -> Pair:
         """The interval of a metric, from batch sums whose columns are those that the `form` multiplies."""
@@ -70,7 +77,10 @@ class Batching:
     def paired(
         self, form: Array, sums: Array, their_form: Array, baseline: Array, spread: Spread | None = None
     ) -> Pair:
-        """The interval of a metric's excess over a baseline that met the same blocks."""
+        """The interval of a metric's excess over that of a baseline policy, which met the same blocks.
+
+        `form` and `sums` are as in `interval`, and `their_form` and `baseline` are the same for the baseline.
+        """
         ours, theirs = form @ sums.T, their_form @ baseline.T
         differences = ours[:, :, None, None] - theirs
         low, high = (
@@ -94,10 +104,12 @@ class BatchChoice(NamedTuple):
     blocks_needed: float | None = None
 
 
-def share_interval(share: float, seen: Pair, trials: float, burst: float, level: float = LEVEL) -> Pair:
-    """The interval of a proportion whose events come in bursts of up to about `burst` trials.
+def share_interval(
+    share: float, batch_interval: Pair, trials: float, burst: float, level: float = LEVEL
+) -> Pair:
+    """The interval of a proportion, `share`, whose events come in bursts of up to about `burst` of its `trials`.
 
-    It takes in the interval `seen` in the batches, which knows nothing of bursts that the run did not meet. Each
+    It contains the `batch_interval` from batch means, which knows nothing of bursts that the run did not meet. Each
     outcome gets Fay and Feuer's gamma limit, which allows for one more burst. With no event seen, that counts the
     bursts that would fit in the run, and not the trials.
 
@@ -107,13 +119,13 @@ def share_interval(share: float, seen: Pair, trials: float, burst: float, level:
     from scipy.special import gammaincinv, ndtri
 
     tail, extra = (1 + level) / 2, burst / trials
-    shown = np.nan_to_num(max(seen[1] - share, share - seen[0]) / ndtri(tail))
-    variance = max(shown**2, share * (1 - share) / trials) + extra**2
+    batch_error = np.nan_to_num(max(batch_interval[1] - share, share - batch_interval[0]) / ndtri(tail))
+    variance = max(batch_error**2, share * (1 - share) / trials) + extra**2
 
-    def upper(own: float) -> float:
-        mean = max(own, 0) + extra
+    def upper(proportion: float) -> float:
+        mean = max(proportion, 0) + extra
         return min(float(gammaincinv(mean**2 / variance, tail)) * variance / mean, 1.0)
 
-    return max(float(np.fmin(seen[0], 1 - upper(1 - share))), 0), min(
-        float(np.fmax(seen[1], upper(share))), 1
+    return max(float(np.fmin(batch_interval[0], 1 - upper(1 - share))), 0), min(
+        float(np.fmax(batch_interval[1], upper(share))), 1
     )

@@ -1,8 +1,9 @@
-"""How the mean of a per-state quantity will scatter over a run, from the law alone.
+"""The variance and skewness of a run's mean of any function of the channel state, from the fading laws alone.
 
 The sum over n blocks has cumulants that grow as n. The second gives its variance, and the third how far it is from
-normal. Independent blocks give the moments of one block. Each link with memory then adds to them, through the
-quantity's mean given that link; and so does each set of such links, through what only they together explain.
+normal. Independent blocks give the moments of one block. Each link that is correlated in time then adds to them,
+through the quantity's mean given that link. So does each set of such links, through their interaction, as in an
+analysis of variance.
 """
 
 import math
@@ -18,23 +19,31 @@ from ...traces.laws.factors import Factor, cell_edges, factors
 from ...traces.source import GainSource
 from ...traces.states import States
 
-#: A run is too short until the square of its mean's skewness is under 1 / this. That takes this many meetings
-#: with a rare state of one block, and 4.5 times as many with one whose stays are geometric.
-_MEETINGS = 15
+#: A run is too short until the squared skewness of its mean is under 1 / this. That takes this many visits to a
+#: rare state that lasts one block, and 4.5 times as many to one whose durations are geometric.
+_FEWEST_VISITS = 15
 #: A source of memory with less than this share of the variance cannot spoil an interval, however rare it is.
 _NEGLIGIBLE = 0.05
-#: No meeting with a state in a whole run bounds their expected number by this, at 95%.
-_UNMET = 3.0
-_JOINT_CELLS, _VALUES_AT_ONCE = 1024, 2**19
+#: If a run never visits a state, the expected number of visits is under this, with 95% confidence.
+_RULE_OF_THREE = 3.0
+#: The most cells in a joint table of several links' gains.
+_JOINT_CELLS = 1024
+#: The most values held in memory at a time.
+_VALUES_AT_ONCE = 2**19
 
 
 class Spread(NamedTuple):
-    """For a run of one block; each falls as 1 / blocks. The fields have an entry for each quantity.
+    """How a run's mean scatters. Each field has an entry for each quantity. Stored runs use these names as keys.
 
-    The mean's variance is from `least` to `most`, which are equal for independent blocks and for a chain. `skew` is
-    the square of its skewness, with no cancelling between the two tails. `stay` is how far one stay in the most
-    extreme state of an opaque law would move it. Only `single` does not fall: it is one block's variance, which
-    no mean exceeds.
+    All but `single` are scaled to a run of one block: divide them by the run's length.
+
+    Attributes:
+        least: A lower bound on the variance of the mean.
+        most: An upper bound on it. The two are equal for independent blocks, and for a Markov chain.
+        skew: The squared skewness of the mean, from absolute moments, so that the two tails do not cancel.
+        stay: How far one visit to the most extreme state would move the mean. It is 0 unless the law does not say
+            which of its states last long, as a user's own may not.
+        single: The variance of one block, which that of no mean exceeds.
     """
 
     least: Array
@@ -44,33 +53,45 @@ class Spread(NamedTuple):
     single: Array
 
     def take(self, index: Any) -> "Spread":
+        """The spread of the quantities at this index."""
         return Spread(*(field[index] for field in self))
 
     @property
     def blocks_needed(self) -> float:
-        return _MEETINGS * float(self.skew.max())
+        """The shortest run in which every quantity's mean is near enough to normal for an honest interval."""
+        return _FEWEST_VISITS * float(self.skew.max())
 
-    def widened(self, half: Array, blocks: float, score: float) -> Array:
-        """The half-width that a run's batches suggest, with what the law adds, at this normal score.
+    def widened(self, half_width: Array, blocks: float, z: float) -> Array:
+        """Widen the half-width that a run of `blocks` suggests for itself, at the normal quantile `z`.
 
         A run that met a rare state too seldom is both off centre and too sure of itself. So the variance is never
         taken below the law's, and the width allows for the skew.
         """
-        short = _MEETINGS * self.skew > blocks
-        floor = score * np.sqrt(np.minimum(np.where(short, self.most, self.least) / blocks, self.single))
-        skew = np.minimum(self.skew / blocks, 1 / _MEETINGS)
+        short = _FEWEST_VISITS * self.skew > blocks
+        floor = z * np.sqrt(np.minimum(np.where(short, self.most, self.least) / blocks, self.single))
+        skew = np.minimum(self.skew / blocks, 1 / _FEWEST_VISITS)
         # The first-order term cancels between the two ends, except for a minimum of tied means, where half is left.
-        half = half * (skew_allowance(skew, score) + np.sqrt(skew) * (2 * score**2 + 1) / (12 * score))
-        return np.hypot(np.maximum(half, floor), _UNMET * self.stay / blocks)
+        half_width = half_width * (skew_allowance(skew, z) + np.sqrt(skew) * (2 * z**2 + 1) / (12 * z))
+        return np.hypot(np.maximum(half_width, floor), _RULE_OF_THREE * self.stay / blocks)
 
 
-def skew_allowance(skew: Values, score: float = 1.96) -> Values:
-    """How much wider Student's interval must be at this squared skewness: by twice its Edgeworth term."""
-    return 1 + skew * (score**4 + 2 * score**2 - 3) / 9
+def skew_allowance(skew: Values, z: float = 1.96) -> Values:
+    """The factor by which Student's interval must widen at this squared skewness, at the normal quantile `z`.
+
+    It is 1 plus twice the term of the Edgeworth expansion.
+    """
+    return 1 + skew * (z**4 + 2 * z**2 - 3) / 9
 
 
-class _Excess(NamedTuple):
-    """What one source of memory adds to the second and third cumulants of independent blocks."""
+class _ExtraCumulants(NamedTuple):
+    """What one source of correlation adds to the cumulants of independent blocks, for each quantity.
+
+    Attributes:
+        second: What it adds to the variance.
+        third: What it adds to the third cumulant.
+        exact: Whether `second` is exact, and not just an upper bound.
+        stay: What it adds to `Spread.stay`.
+    """
 
     second: Array
     third: Array
@@ -88,15 +109,25 @@ def spread_of(
     hold: float = 1,
     restart: float = math.inf,
 ) -> Spread:
-    """`deviations` gives each quantity less its mean in some of the channel's `states`, as (quantities, states).
+    """The `Spread` of several quantities that are functions of the channel state.
 
-    One whose mean deviation is within `rounding` is constant. Even independent values last `hold` blocks, and
-    no memory outlasts a replication of `restart` blocks.
+    Args:
+        channel: Gives each link's fading law.
+        states: The weighted states over which moments are taken.
+        deviations: Gives each quantity less its mean in a slice of `states`, with shape (quantities, states).
+        rounding: For each quantity, the mean absolute deviation under which it counts as constant.
+        block_duration: Seconds a block.
+        hold: The blocks for which even independent values persist, as between two channel measurements.
+        restart: The blocks in a replication, which no correlation outlasts.
     """
     laws = {link: factors(law, block_duration) for link, law in channel.laws.items()}
-    slow = {link: own for link, own in laws.items() if any(map(_remembers, own))}
-    tables = [_Table(channel, states, [link], len(rounding)) for link in slow]
-    tables += [_Table(channel, states, list(slow), len(rounding))] if len(slow) > 1 else []
+    with_memory = {
+        link: link_factors for link, link_factors in laws.items() if any(map(_has_memory, link_factors))
+    }
+    tables = [_ConditionalMeans(channel, states, [link], len(rounding)) for link in with_memory]
+    tables += (
+        [_ConditionalMeans(channel, states, list(with_memory), len(rounding))] if len(with_memory) > 1 else []
+    )
     moments, step = np.zeros((3, len(rounding))), max(_VALUES_AT_ONCE // len(rounding), 256)
     for start in range(0, len(states), step):
         rows = slice(start, start + step)
@@ -105,26 +136,26 @@ def spread_of(
         for table in tables:
             table.add(rows, values)
 
-    excesses = [
-        excess
-        for own, table in zip(slow.values(), tables, strict=False)
-        for excess in _of_link(own, table, restart)
+    extras = [
+        extra
+        for link_factors, table in zip(with_memory.values(), tables, strict=False)
+        for extra in _of_link(link_factors, table, restart)
     ]
-    if len(slow) > 1:
-        times = [max(factor.time for factor in own) for own in slow.values()]
-        excesses += _of_links_together(times, tables[-1], restart)
+    if len(with_memory) > 1:
+        times = [max(factor.time for factor in link_factors) for link_factors in with_memory.values()]
+        extras += _of_links_together(times, tables[-1], restart)
     mean_deviation, second, third = moments
-    least = second + sum(excess.second for excess in excesses if excess.exact)
-    most = hold * second + sum(np.maximum(excess.second, 0) for excess in excesses)
-    third = hold**2 * third + sum(excess.third * (excess.second > _NEGLIGIBLE * most) for excess in excesses)
+    least = second + sum(extra.second for extra in extras if extra.exact)
+    most = hold * second + sum(np.maximum(extra.second, 0) for extra in extras)
+    third = hold**2 * third + sum(extra.third * (extra.second > _NEGLIGIBLE * most) for extra in extras)
     varies = (mean_deviation > rounding) & (most > 0)
     scale = np.where(varies, most, 1.0)
-    stay = sum(excess.stay for excess in excesses)
+    stay = sum(extra.stay for extra in extras)
     fields = (np.maximum(least, 0), most, np.square(third / scale) / scale, stay, second)
     return Spread(*(np.where(varies, field, 0.0) for field in fields))
 
 
-def _remembers(factor: Factor) -> bool:
+def _has_memory(factor: Factor) -> bool:
     return factor.time > 1 or factor.rates is not None
 
 
@@ -137,8 +168,8 @@ def _moments(values: Array, probabilities: Array) -> Array:
     return np.array([first, second, power @ probabilities])
 
 
-class _Table:
-    """Each quantity's mean in each cell of some links' gains."""
+class _ConditionalMeans:
+    """Each quantity's mean given the gains of some `links`, which are cut into cells. `add` builds it up."""
 
     def __init__(self, channel: GainSource, states: States, links: Sequence[str], quantities: int) -> None:
         most = round(_JOINT_CELLS ** (1 / len(links))) if len(links) > 1 else None
@@ -148,14 +179,15 @@ class _Table:
         self._sums = np.zeros((self.probabilities.size, quantities))
 
     def add(self, rows: slice, values: Array) -> None:
+        """Take in the quantities' `values` in these `rows` of the states."""
         from scipy.sparse import csc_array
 
         gains, weights = self._states.gains.take(rows), self._states.probability[rows]
-        own = [
+        link_cells = [
             np.searchsorted(edges, getattr(gains, link))
             for link, edges in zip(self._links, self.edges, strict=True)
         ]
-        cells = np.ravel_multi_index(own, self.probabilities.shape)
+        cells = np.ravel_multi_index(link_cells, self.probabilities.shape)
         members = csc_array((weights, cells, np.arange(len(cells) + 1)), (len(self._sums), len(cells)))
         self._sums += np.asarray(members @ values.T)
         self.probabilities += np.bincount(cells, weights, len(self._sums)).reshape(self.probabilities.shape)
@@ -167,65 +199,81 @@ class _Table:
         return np.asarray(sums / np.where(self.probabilities > 0, self.probabilities, 1.0))
 
 
-def _of_link(own: Sequence[Factor], table: _Table, restart: float) -> Iterator[_Excess]:
-    held = np.flatnonzero(table.probabilities)
-    edges, means = table.edges[0][held[:-1]], table.means[:, held]
-    for factor in filter(_remembers, own):
-        rest = next((other for other in own if other is not factor), Factor(np.ones(1), np.ones(1), 1.0))
+def _of_link(
+    link_factors: Sequence[Factor], table: _ConditionalMeans, restart: float
+) -> Iterator[_ExtraCumulants]:
+    """What one link's correlation adds. Its gain is a product of factors, such as fading and shadowing."""
+    occupied = np.flatnonzero(table.probabilities)
+    edges, means = table.edges[0][occupied[:-1]], table.means[:, occupied]
+    for factor in filter(_has_memory, link_factors):
+        rest = next(
+            (other for other in link_factors if other is not factor), Factor(np.ones(1), np.ones(1), 1.0)
+        )
         cells = np.searchsorted(edges, np.outer(factor.values, rest.values))
-        effect = means @ np.transpose([np.bincount(row, rest.probabilities, len(held)) for row in cells])
+        effect = means @ np.transpose([np.bincount(row, rest.probabilities, len(occupied)) for row in cells])
         effect -= (effect @ factor.probabilities)[:, None]
         if factor.rates is not None:
             yield _of_chain(effect, factor.probabilities, factor.rates, restart)
         else:
             time = _joint_time([factor.time, restart])
             stay = factor.opaque * (time - 1) * np.abs(effect[:, factor.probabilities > 0]).max(axis=1)
-            yield _lasting(effect, factor.probabilities, time)._replace(stay=stay)
+            yield _of_held_values(effect, factor.probabilities, time)._replace(stay=stay)
 
 
-def _of_links_together(times: Sequence[float], table: _Table, restart: float) -> Iterator[_Excess]:
-    """The interactions of an analysis of variance, such as that of two links which are seldom blocked at once."""
+def _of_links_together(
+    times: Sequence[float], table: _ConditionalMeans, restart: float
+) -> Iterator[_ExtraCumulants]:
+    """What the interactions of correlated links add, as when two links are seldom blocked at once.
+
+    `times` are the links' correlation times. The effect of a subset is the mean given its links, less the effects
+    of all smaller subsets.
+    """
     links, joint, means = range(len(times)), table.probabilities, table.means
 
-    def mean_given(some: Sequence[int]) -> tuple[Array, Array]:
-        others = tuple(link - len(times) for link in links if link not in some)
+    def mean_given(subset: Sequence[int]) -> tuple[Array, Array]:
+        others = tuple(link - len(times) for link in links if link not in subset)
         chance = joint.sum(axis=others, keepdims=True)
         return (means * joint).sum(axis=others, keepdims=True) / np.where(chance > 0, chance, 1.0), chance
 
     effects: dict[tuple[int, ...], Array] = {}
-    for some in (some for size in links for some in combinations(links, size + 1)):
-        mean, chance = mean_given(some)
-        effects[some] = mean - sum(effect for fewer, effect in effects.items() if set(fewer) < set(some))
-        if len(some) > 1:
-            time = _joint_time([restart, *(times[link] for link in some)])
-            yield _lasting(effects[some].reshape(len(means), -1), chance.ravel(), time)
+    for subset in (subset for size in links for subset in combinations(links, size + 1)):
+        mean, chance = mean_given(subset)
+        effects[subset] = mean - sum(
+            effect for smaller, effect in effects.items() if set(smaller) < set(subset)
+        )
+        if len(subset) > 1:
+            time = _joint_time([restart, *(times[link] for link in subset)])
+            yield _of_held_values(effects[subset].reshape(len(means), -1), chance.ravel(), time)
 
 
 def _joint_time(times: Sequence[float]) -> float:
-    """How long a state lasts that ends with the first of several others."""
+    """How long a joint state lasts if it ends as soon as any part does, given the parts' mean durations."""
     return max(1 / sum(1 / time for time in times), 1.0)
 
 
-def _lasting(effect: Array, probabilities: Array, time: float) -> _Excess:
-    """As if every value lasted the whole correlation time."""
+def _of_held_values(effect: Array, probabilities: Array, time: float) -> _ExtraCumulants:
+    """An upper bound on what an `effect` adds, as if each of its values lasted for the whole correlation `time`."""
     _, second, third = _moments(effect, probabilities)
-    return _Excess((time - 1) * second, (time**2 - 1) * third)
+    return _ExtraCumulants((time - 1) * second, (time**2 - 1) * third)
 
 
-def _of_chain(effect: Array, stationary: Array, rates: Array, restart: float) -> _Excess:
-    """Exactly, by writing the sum as a martingale, whose step is the news that a transition brings of the future.
+def _of_chain(effect: Array, stationary: Array, rates: Array, restart: float) -> _ExtraCumulants:
+    """What a Markov chain adds, exactly. `effect` is each quantity's mean in each state, less its overall mean.
+
+    `rates` is the transition matrix less the identity. The fundamental matrix solves Poisson's equation, which
+    writes the sum over blocks as a martingale, and the cumulants follow from that martingale's steps.
 
     Replications count as a chain that now and then starts afresh, which gives their sums about the same variance.
     """
-    same, fresh = np.eye(len(stationary)), 2 / (restart + 1)
-    rates = (1 - fresh) * rates + fresh * (stationary - same)
-    moves = same + rates
-    future = np.linalg.inv((np.abs(rates).max() or 1.0) * (stationary + 1e-14 * same) - rates)
+    identity, restart_chance = np.eye(len(stationary)), 2 / (restart + 1)
+    rates = (1 - restart_chance) * rates + restart_chance * (stationary - identity)
+    moves = identity + rates
+    fundamental = np.linalg.inv((np.abs(rates).max() or 1.0) * (stationary + 1e-14 * identity) - rates)
     source, target = np.nonzero(moves > 0)
     chance = moves[source, target]
 
     def steps(values: Array) -> Array:
-        total = future @ (values - stationary @ values)
+        total = fundamental @ (values - stationary @ values)
         return np.asarray(total[target] - total[source] - (rates @ total)[source])
 
     cumulants = np.zeros((2, len(effect)))
@@ -235,4 +283,4 @@ def _of_chain(effect: Array, stationary: Array, rates: Array, restart: float) ->
         third = np.abs(step * (step * step + 3 * steps(variances))) @ (stationary[source] * chance)
         cumulants[:, number] = stationary @ variances, third
     second, third = cumulants - _moments(effect, stationary)[1:]
-    return _Excess(second, np.maximum(third, 0), exact=True)
+    return _ExtraCumulants(second, np.maximum(third, 0), exact=True)

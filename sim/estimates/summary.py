@@ -29,10 +29,16 @@ _LINK_METRICS = ["goodput1", "goodput2", "throughput1", "throughput2"]
 
 @dataclass(frozen=True)
 class Summary:
-    """`batching` is that of the ergodic metrics.
+    """A run's results, and how far they can be trusted.
 
-    `blocks_needed` names each group of metrics whose intervals need a longer run, with its length. `rarest` is the
-    metric that sets that length, if the law does.
+    Attributes:
+        table: A row for each policy and metric, with `COLUMNS`. It becomes `Run.summary`.
+        segments: Every policy's sums over stretches of consecutive blocks. It becomes `Run.tallies`.
+        blocks: The blocks simulated, over all replications.
+        batching: The batches behind the intervals of the ergodic rates and powers.
+        blocks_needed: For each group of metrics whose intervals need a longer run, that run's length.
+        rarest: The metric that sets that length, if the cause is a rare state of the fading laws.
+        headline: The metric that is the run's objective.
     """
 
     table: pd.DataFrame
@@ -53,53 +59,59 @@ class Summary:
 
 
 def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summary:
-    tallies = {entry.name: [each[entry.name] for each in replications] for entry in plan.entries}
-    segments = {name: merged(own) for name, own in tallies.items()}
+    """Estimate every policy's metrics from the tallies of each replication, or of each pool of replications."""
+    tallies = {entry.name: [pool[entry.name] for pool in replications] for entry in plan.entries}
+    segments = {name: merged(pooled) for name, pooled in tallies.items()}
     blocks = sum(tally.total for tally in tallies[plan.entries[0].name])
-    choice = slower = choose_batching(plan, segments.values())
+    choice = link_choice = choose_batching(plan, segments.values())
     if plan.link.has_memory:
-        slower = choose_batching(plan, segments.values(), link_layer=True)
-    rarest, foreseen = _law_needs(plan)
-    ergodic = max(choice.blocks_needed or 0.0, foreseen)
-    needed = {"rates and powers": ergodic} if ergodic > blocks else {}
-    if slower.blocks_needed and slower.blocks_needed > ergodic:
-        needed["frames and packets"] = slower.blocks_needed
+        link_choice = choose_batching(plan, segments.values(), link_layer=True)
+    rarest, law_needs = _longest_run_needed(plan)
+    ergodic_needs = max(choice.blocks_needed or 0.0, law_needs)
+    needed = {"rates and powers": ergodic_needs} if ergodic_needs > blocks else {}
+    if link_choice.blocks_needed and link_choice.blocks_needed > ergodic_needs:
+        needed["frames and packets"] = link_choice.blocks_needed
     rows: list[dict[str, Any]] = []
     for entry in plan.entries:
-        own = (segments[entry.name], tallies[entry.name])
-        skew = plan.outlook.rate_skew(entry.name) / blocks
+        tallied = (segments[entry.name], tallies[entry.name])
+        skew = plan.predicted_variance.rate_skew(entry.name) / blocks
         for row in (
-            *_ergodic(plan, entry, *own, choice, "rates and powers" in needed),
-            *entry.link.metrics(LinkSums(*own, slower, skew, plan.settings.block_duration)),
+            *_ergodic_rows(plan, entry, *tallied, choice, "rates and powers" in needed),
+            *entry.link.metrics(LinkSums(*tallied, link_choice, skew, plan.settings.block_duration)),
         ):
             default = "" if np.isnan(row.get("analytical", np.nan)) else "reference"
             rows.append({"policy": entry.name, "verdict": default, "over_budget": False, **row})
     together = pd.concat(segments, names=["policy"]).reset_index(0).reset_index(drop=True)
-    cause = rarest if foreseen == ergodic > blocks else None
+    cause = rarest if law_needs == ergodic_needs > blocks else None
     table = pd.DataFrame(rows, columns=COLUMNS)
     return Summary(table, together, blocks, choice.batching, needed, cause, plan.settings.goal.headline)
 
 
 def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> bool:
+    """Whether one replication's intervals are trustworthy, with relative half-widths of at most `allowed`."""
     summary = summarise(plan, [tallies])
     return not summary.blocks_needed and summary.precision <= allowed
 
 
-def _law_needs(plan: Plan) -> tuple[str, float]:
+def _longest_run_needed(plan: Plan) -> tuple[str, float]:
     """The metric that the law says needs the longest run, and how long.
 
     A single power component can be all but unused, and gets a wide interval in place of a longer run.
     """
     needs = [
         (f"{metric} of {policy}", spread.blocks_needed)
-        for (policy, metric), spread in plan.outlook.metrics.items()
+        for (policy, metric), spread in plan.predicted_variance.metrics.items()
         if metric not in Powers._fields
     ]
     return max(needs, key=lambda need: need[1], default=("", 0.0))
 
 
-def basis(plan: Plan, entry: Entry) -> str | None:
-    """Why a policy's analytical values are no independent prediction of this run, if they are not."""
+def fixed_verdict(plan: Plan, entry: Entry) -> str | None:
+    """The verdict on a policy whose analytical values are no independent prediction of this run, or else None.
+
+    It is "reference" if they assume knowledge that the policy lacks. On a measured trace, it is "held out" if they
+    come from other rows than were run, and "by construction" if they come from the very same.
+    """
     if entry.reference:
         return "reference"
     if plan.channel.fit:
@@ -107,29 +119,35 @@ def basis(plan: Plan, entry: Entry) -> str | None:
     return None if plan.channel.laws else "by construction"
 
 
-def _ergodic(
+def _ergodic_rows(
     plan: Plan,
     entry: Entry,
     segments: pd.DataFrame,
     tallies: Sequence[Tally],
     choice: BatchChoice,
-    short: bool,
+    too_short: bool,
 ) -> Iterator[dict[str, Any]]:
+    """One policy's rows for its ergodic rates, its powers and any outage, each with a verdict.
+
+    Theory "agrees" if it lies in the 95% interval, and is "within chance" if it lies in that at `STRICT_LEVEL`.
+    Otherwise it "disagrees", or the run is "inconclusive": it is `too_short`, or the metric rests on few events, or
+    the wait for the first channel feedback could explain the difference.
+    """
     goal, batching = entry.goal, choice.batching
     sums = batching.sums(segments, ["blocks", *goal.tallied])
     by_segment, blocks = segments[["blocks", *goal.tallied]].to_numpy().T, sums[:, 0].sum()
     unsettled = plan.settings.csi.unsettled(max(tally.blocks for tally in tallies))
     for metric, empirical in goal.metrics(sums[:, 1:].sum(axis=0) / blocks).items():
         form, analytical, error = goal.forms[metric], entry.analytical[metric], entry.errors[metric]
-        spread = plan.outlook.metrics.get((entry.name, metric))
+        spread = plan.predicted_variance.metrics.get((entry.name, metric))
         limits: list[Pair] = []
         for level in (LEVEL, STRICT_LEVEL):
-            seen = batching.interval(form, sums, level, spread)
+            interval = batching.interval(form, sums, level, spread)
             share = metric in SHARES
             limits.append(
-                share_interval(float(empirical), seen, blocks, choice.correlation_time, level)
+                share_interval(float(empirical), interval, blocks, choice.correlation_time, level)
                 if share
-                else seen
+                else interval
             )
         (low, high), strict = limits
         peak = max(tally.peaks.get(metric, np.nan) for tally in tallies)
@@ -146,16 +164,16 @@ def _ergodic(
             # Theory is for an endless run. Until the reports settle, a metric may be anywhere in its range.
             largest = max(analytical, entry.analytical["coherent"], share) if np.isnan(peak) else peak
             early = max(strict[0] - analytical, analytical - strict[1]) <= unsettled * largest
-            verdict = "inconclusive" if short or rare or early else "disagrees"
+            verdict = "inconclusive" if too_short or rare or early else "disagrees"
         row = {"metric": metric, "analytical": analytical, "empirical": float(empirical)}
-        row |= {"ci_low": low, "ci_high": high, "verdict": basis(plan, entry) or verdict}
+        row |= {"ci_low": low, "ci_high": high, "verdict": fixed_verdict(plan, entry) or verdict}
         row |= {"integration_error": error, "peak": peak}
         if entry.budgets and metric in ("power1", "power2"):
             budget = entry.budgets[metric == "power2"]
-            if basis(plan, entry) is None and verdict != "disagrees":
-                spent, excused = analytical, max(error, 0.001 * budget)
+            if fixed_verdict(plan, entry) is None and verdict != "disagrees":
+                spent, tolerance = analytical, max(error, 0.001 * budget)
             else:  # Only the run can tell what is spent. Chance excuses some of it, but never more than 2%.
                 spent = float(empirical)
-                excused = float(np.clip(np.nan_to_num(spent - strict[0]), 0.001 * budget, 0.02 * budget))
-            row |= {"budget": budget, "over_budget": bool(spent > budget + excused)}
+                tolerance = float(np.clip(np.nan_to_num(spent - strict[0]), 0.001 * budget, 0.02 * budget))
+            row |= {"budget": budget, "over_budget": bool(spent > budget + tolerance)}
         yield row

@@ -13,16 +13,23 @@ from ...policies.allocation import Allocation
 from ...policies.formulas.meter import TALLIED, Meter
 from ...policies.rates import LinkSnr
 
+#: The most segments that a tally keeps.
 SEGMENTS = 1024
 PERCENTILES = (50, 95, 99)
+#: The ratio between neighbouring bins of a histogram of delays.
 _BIN_RATIO = 1.001
 
 
 class Tally:
-    """One policy's sums over consecutive segments of one replication, with its peaks and its delays.
+    """One policy's named sums over a replication, kept separately for each segment of consecutive blocks.
 
     When the run outgrows `SEGMENTS` segments, neighbours merge. So the segments depend on the run's length
     alone, and not on how its blocks arrived.
+
+    Attributes:
+        blocks: The blocks so far.
+        peaks: The largest value of each power.
+        delays: A histogram for each delay metric.
     """
 
     def __init__(self) -> None:
@@ -34,7 +41,7 @@ class Tally:
 
     def add(self, start: int, stop: int, columns: Mapping[str, Array]) -> None:
         """Add a value for each of the blocks `start` to `stop - 1`."""
-        self._reach(stop)
+        self._widen_to(stop)
         first = start // self._width
         edges = np.maximum(np.arange(first * self._width, stop, self._width) - start, 0)
         for name, values in columns.items():
@@ -44,7 +51,7 @@ class Tally:
     def add_sent(self, start: int, snr: LinkSnr, allocation: Allocation, meter: Meter) -> None:
         """Add the bounds and the powers of the blocks from `start` on."""
         self.blocks = start + len(snr.s10)
-        self._reach(self.blocks)
+        self._widen_to(self.blocks)
         first, offset = divmod(start, self._width)
         for name, sums in zip(TALLIED, meter.sums(snr, allocation, offset, self._width).T, strict=True):
             self._sums[name][first : first + len(sums)] += sums
@@ -52,19 +59,20 @@ class Tally:
     def add_at(self, blocks: ArrayLike, columns: Mapping[str, ArrayLike]) -> None:
         """Add amounts that belong to single blocks, such as the block in which a frame ends."""
         where = np.asarray(blocks, dtype=np.int64)
-        self._reach(int(where.max(initial=0)) + 1)
+        self._widen_to(int(where.max(initial=0)) + 1)
         segments = where // self._width
         for name, amounts in columns.items():
             np.add.at(self._sums[name], segments, np.asarray(amounts, dtype=np.float64))
 
     def raise_peaks(self, peaks: Mapping[str, float]) -> None:
+        """Keep the larger of each peak so far and the one given."""
         self.peaks |= {name: max(self.peaks.get(name, 0.0), peak) for name, peak in peaks.items()}
 
     def absorb(self, other: "Tally") -> None:
         """Pool another replication with this one, segment by segment. That uses the other up."""
-        reach = SEGMENTS * max(self._width, other._width)
+        blocks = SEGMENTS * max(self._width, other._width)
         for tally in (self, other):
-            tally._reach(reach)
+            tally._widen_to(blocks)
             tally._sums.setdefault("blocks", tally._spans().astype(np.float64))
         for name, sums in other._sums.items():
             self._sums[name] += sums
@@ -88,9 +96,11 @@ class Tally:
         return pd.DataFrame({"start": start, "span": span, "blocks": blocks, **sums})
 
     def _spans(self) -> NDArray[np.int64]:
+        """The blocks so far in each segment."""
         return np.clip(self.blocks - self._width * np.arange(SEGMENTS), 0, self._width)
 
-    def _reach(self, stop: int) -> None:
+    def _widen_to(self, stop: int) -> None:
+        """Merge neighbouring segments until they can hold `stop` blocks between them."""
         while stop > self._width * SEGMENTS:
             self._width *= 2
             for name, sums in self._sums.items():
@@ -112,12 +122,13 @@ def merged(replications: Sequence[Tally]) -> pd.DataFrame:
 
 
 class Histogram:
-    """How much has waited each time of a block or more, in bins 0.1% wide. It gives percentiles in fixed memory."""
+    """A histogram of delays of at least one block, in bins 0.1% wide, which gives percentiles in fixed memory."""
 
     def __init__(self) -> None:
         self.counts = np.zeros(0)
 
     def add(self, delays: Array, amounts: Array | None = None) -> None:
+        """Count each of these delays once, or weight it by the amount of data that had it."""
         bins = np.rint(np.log(delays) / np.log(_BIN_RATIO)).astype(np.int64)
         self.add_counts(np.bincount(bins, amounts))
 

@@ -11,6 +11,13 @@ from ..settings import Settings
 
 
 def set_dotted(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None:
+    """Set one value in `keys`, in place, making any tables on the way. Errors start with the scenario's `name`.
+
+    >>> keys = {"power": 2}
+    >>> set_dotted(keys, "power.0", 5, "demo")
+    >>> keys
+    {'power': [5, 2.0]}
+    """
     *path, last = dotted.split(".")
     place: Any = keys
     try:
@@ -28,7 +35,10 @@ def set_dotted(keys: dict[str, Any], dotted: str, value: Any, name: str) -> None
 
 
 def _implied_value(keys: Mapping[str, Any], path: Sequence[str]) -> object:
-    """What a key that is left out or abridged stands for, so that one of its parts can be set."""
+    """The full value of the key at `path`, which may be left at its default or be written once for both users.
+
+    With it, "power.0" can change one user's budget and keep the other's.
+    """
     if path[0] not in Settings.model_fields:
         return None
     settings = Settings.of(**{path[0]: keys.get(path[0])})

@@ -12,13 +12,15 @@ from ...policies.rates import Pair
 from ...policies.solution import Solution
 from ..settings import Settings
 
+#: One policy, a list of them, or a dict that renames them.
 Policies = Policy | Sequence[Policy] | Mapping[str, Policy]
 
-#: The keys of a problem that all the policies in a run are judged by. A solved one keeps its own budgets.
+#: The keys of a `Problem` that all the policies in a run are judged by. A solved one keeps its own budgets.
 _SHARED = tuple(key for key in Problem.model_fields if key != "power")
 
 
 def named_policies(policies: Policies) -> dict[str, Policy]:
+    """The policies by name, checked to be policies and to have distinct names."""
     if isinstance(policies, Mapping):
         pairs = list(policies.items())
     else:
@@ -46,22 +48,25 @@ def run_settings(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> Set
     settings = Settings(**(written := {**_inherited(solved, keys), **keys}))
     warn_of_mixed_units(written)
     for name, solution in solved.items():
-        for key in _solved_for(solution):
-            if (theirs := getattr(solution.problem, key)) != (ours := getattr(settings, key)):
+        for key in _keys_that_shaped(solution):
+            if (solved_value := getattr(solution.problem, key)) != (run_value := getattr(settings, key)):
                 warn(
-                    f"policy {name!r} was solved for {key} {json.dumps(theirs)}, "
-                    f"but this run uses {json.dumps(ours)}"
+                    f"policy {name!r} was solved for {key} {json.dumps(solved_value)}, "
+                    f"but this run uses {json.dumps(run_value)}"
                 )
     return settings
 
 
-def _solved_for(solution: Solution) -> list[str]:
+def _keys_that_shaped(solution: Solution) -> list[str]:
     """The shared keys that shaped the policy. Unless outage is the objective, target rates only measure it."""
     return [key for key in _SHARED if key != "target_rate" or not solution.problem.goal.ergodic]
 
 
 def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Policies that were solved for different radios share the ideal one, on which each can run."""
+    """The value on which the solved policies agree, for each shared key that is not among `keys`.
+
+    If they disagree it is an error, except about the radio: the run then uses the ideal one, on which each can run.
+    """
     inherited = {}
     for key in set(_SHARED) - keys.keys():
         values = {getattr(policy.problem, key) for policy in solved.values()}
@@ -74,7 +79,11 @@ def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[
 
 
 def budgets_of(named: Mapping[str, Policy], given: Pair | None) -> dict[str, Pair | None]:
-    """What each policy is held to. A user's own sets its budgets only if nothing else in the run does."""
+    """The two average powers that each policy is held to.
+
+    A solved policy keeps its own. A user's policy gets those `given` for the run, or else those that all the solved
+    policies share, or else those in its own attribute `power`, or else None.
+    """
     solved = {name: policy.power for name, policy in named.items() if isinstance(policy, Solution)}
     shared = set(solved.values())
     common = given or (shared.pop() if len(shared) == 1 else None)

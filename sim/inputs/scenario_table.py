@@ -14,7 +14,14 @@ from ..settings import Settings
 
 
 class ScenarioTable(Settings, Request):
-    """Every key of a scenario file."""
+    """Every key of a scenario file: those of a run's `Settings`, those of a solver's `Request`, and these.
+
+    Attributes:
+        policies: The names of the policies to compare.
+        channel: The fading law of each link.
+        trace: A file of measured gains, in place of `channel`.
+        sweep: The values that a sweep gives to any of the other keys.
+    """
 
     policies: tuple[str, ...] = STANDARD
     channel: ChannelTable | None = None
@@ -55,6 +62,7 @@ class ScenarioTable(Settings, Request):
     @model_validator(mode="before")
     @classmethod
     def _aware_by_default(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """If the scenario has or sweeps `[csi]`, the default policies include those that allow for it."""
         swept = ",".join(map(str, keys["sweep"])) if isinstance(keys.get("sweep"), Mapping) else ""
         has_csi = "csi" in keys or any(name.strip().split(".")[0] == "csi" for name in swept.split(","))
         objective = f'objective = "{keys.get("objective")}"'

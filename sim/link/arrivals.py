@@ -10,9 +10,10 @@ from ...common.arrays import Array
 from ..engine.events import Fading, Process
 from ..settings import Traffic
 
+#: Arrival times are made this many at a time.
 _CHUNK = 4096
 #: Packets a block, below which none would ever come and their times would overflow.
-_NEVER = 1e-100
+_LEAST_RATE = 1e-100
 
 
 def arrivals(
@@ -22,31 +23,39 @@ def arrivals(
     inbox: simpy.Store,
     outs: Sequence[simpy.Store],
 ) -> Process:
-    """For each batch, send both users' arrival times within it, measured in blocks."""
+    """For each batch of blocks from `inbox`, put both users' arrival times within it, in blocks, in all the `outs`.
+
+    `rngs` has a generator for each user, and `block_duration` is in seconds.
+    """
     sources = [
         _times(traffic.arrivals, rate * block_duration, rng)
         for rate, rng in zip(traffic.rate, rngs, strict=True)
     ]
-    ahead = [next(source) for source in sources]
+    upcoming = [next(source) for source in sources]
     while True:
         fading: Fading = yield inbox.get()
         due = []
         for user, source in enumerate(sources):
             passed = []
-            while ahead[user][-1] < fading.stop:
-                passed.append(ahead[user])
-                ahead[user] = next(source)
-            now, ahead[user] = np.split(ahead[user], [int(np.searchsorted(ahead[user], fading.stop))])
+            while upcoming[user][-1] < fading.stop:
+                passed.append(upcoming[user])
+                upcoming[user] = next(source)
+            now, upcoming[user] = np.split(
+                upcoming[user], [int(np.searchsorted(upcoming[user], fading.stop))]
+            )
             due.append(np.concatenate([*passed, now]))
         for out in outs:
             yield out.put(due)
 
 
 def _times(kind: str, per_block: float, rng: np.random.Generator) -> Iterator[Array]:
-    """Endless chunks of arrival times. Their size is fixed, so the times do not depend on the batches."""
+    """Endless chunks of "periodic" or "poisson" arrival times, at `per_block` packets a block.
+
+    The chunks have a fixed size, so the times do not depend on the size of the run's batches.
+    """
     last = 0.0
     for first in count(0, _CHUNK):
-        if per_block < _NEVER:
+        if per_block < _LEAST_RATE:
             yield np.array([np.inf])
         elif kind == "periodic":
             # Rounded, so that a packet due exactly at a block's start is not a hair late for it.

@@ -17,7 +17,7 @@ from ...policies.objectives.goal import Goal
 from ...policies.protocol import Allocate
 from ...traces.source import GainSource
 from ..engine.events import EPOCH
-from ..engine.recorder import Ledger
+from ..engine.recorder import PolicyOutput
 from ..settings import Settings
 from .metrics import LinkSums, Metrics, Row
 from .packets import PacketQueue
@@ -62,7 +62,7 @@ class Wiring(NamedTuple):
     received: simpy.Store
     arrivals: simpy.Store
     queues: list[PacketQueue]
-    ledger: Ledger
+    output: PolicyOutput
     rng: np.random.Generator
 
 

@@ -1,4 +1,4 @@
-"""Queues without frames: packets drain at the rates of the ergodic run, as those rise and fall."""
+"""The link scheme for packets without frames: queues drain at the policy's rates, as those rise and fall."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,15 +13,15 @@ from ...policies.objectives.goal import Goal
 from ...policies.rates import Bounds
 from ..engine.events import Process, Reception
 from ..settings import Settings
-from .lines import first, leave, length
 from .metrics import LinkSums, Row
 from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
+from .ring_buffer import first, length, pop
 from .scheme import DesignInputs, LinkScheme, NoLinkLayer, Wiring
 from .traffic import packet_metrics
 
-#: The server's column of a waiting packet: the total of service at which the packet is through.
-_THROUGH = 3
-#: A packet this near its end, as a share of its size, is through: rounding must not cost it a block.
+#: The mark in a waiting packet's row: the cumulative service at which all of the packet will have been sent.
+_FINISH = 3
+#: A packet this near its end, as a share of its size, counts as sent: rounding must not cost it a block.
 _ROUNDING = 1e-6
 
 
@@ -50,7 +50,7 @@ class UnframedQueues(LinkScheme):
 def _servers(
     goal: Goal, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
-    """Serve both queues, block by block."""
+    """The process that serves both users' queues through each batch of blocks, and then passes the batch on."""
     service, busy_until = Service(goal), [0.0, 0.0]
     while True:
         reception: Reception = yield inbox.get()
@@ -64,12 +64,15 @@ def _servers(
 
 
 class Service:
-    """The data that the channel has offered to carry for each user so far.
+    """The cumulative data that the channel has offered to carry for each user, from the bounds of each block.
 
-    In each block a user is offered its share of the `decode` bound. The `coherent` bound only holds on average,
-    as per-block minima would fall short of the ergodic rate. So an offer is withheld only where the total would
-    pass the operating point of the bounds summed so far. Following that point itself would not do: at the
-    optimum it keeps to either bound for ever longer spells, and delays would never settle.
+    Two bounds limit the sum rate: `decode`, on what the partners and the receiver decode afresh, and `coherent`, on
+    all that reaches the receiver. In each block a user is offered its share of `decode`. `coherent` need only hold
+    on average, and the lesser of the two in each block would fall short of the ergodic rate. So service is withheld
+    only where its total would pass the goal's operating point for the bounds summed so far.
+
+    Following that point itself would not do: at the optimum it keeps to either bound for ever longer spells, and
+    delays would never settle.
 
     >>> Service(Goal((1, 0))).extend(Bounds(*np.array([[1, 1, 1], [0, 0, 0], [0, 3, 0], [1, 1, 1]])))[0]
     array([0., 0., 1., 2.])
@@ -80,13 +83,13 @@ class Service:
         self._sums, self._withheld, self._offered = np.zeros(4), np.zeros(2), np.zeros(2)
 
     def extend(self, bounds: Bounds) -> Array:
-        """The totals before the first of these blocks and after each, with shape (2, blocks + 1)."""
-        each = np.array(bounds, dtype=np.float64)
-        sums = np.empty((4, each.shape[1] + 1))
-        _accumulate(each, self._sums, sums)
+        """Each user's cumulative service before the first of these blocks and after each: shape (2, blocks + 1)."""
+        per_block = np.array(bounds, dtype=np.float64)
+        sums = np.empty((4, per_block.shape[1] + 1))
+        _accumulate(per_block, self._sums, sums)
         so_far = Bounds(*sums)
         blocks = self._blocks + np.arange(sums.shape[1], dtype=np.float64) if any(self._goal.floors) else 0.0
-        self._blocks += each.shape[1]
+        self._blocks += per_block.shape[1]
         offered = np.array(self._goal.operating_point(so_far._replace(coherent=so_far.decode), blocks))
         _withhold(
             offered, np.array(self._goal.operating_point(so_far, blocks)), self._withheld, self._offered
@@ -96,7 +99,7 @@ class Service:
 
 @loop
 def _accumulate(bounds: InputGrid, totals: Output, sums: OutputGrid) -> None:
-    """Carry the `totals` on through these blocks, and note in `sums` each value that they take."""
+    """Write the running sums of the four `bounds` to `sums`, starting from `totals`, which is then updated."""
     for bound in range(4):
         sums[bound, 0] = total = totals[bound]
         for i in range(bounds.shape[1]):
@@ -106,7 +109,10 @@ def _accumulate(bounds: InputGrid, totals: Output, sums: OutputGrid) -> None:
 
 @loop
 def _withhold(shares: OutputGrid, limits: InputGrid, withheld: Output, offered: Output) -> None:
-    """Cut the totals of `shares` by the most that they have yet passed their `limits`. No offer is taken back."""
+    """Lower each user's cumulative service `shares`, in place, by the most that it has yet passed its `limits`.
+
+    The result never falls. `withheld` and `offered` carry that excess and the last result on to the next batch.
+    """
     for i in range(shares.shape[1]):
         for user in range(2):
             withheld[user] = max(withheld[user], shares[user, i] - limits[user, i])
@@ -123,19 +129,19 @@ def _serve(queue: Queue, times: Input, start: int, offered: Input, busy_until: f
     now = 0
     for time in times:
         now = _release(queue, start, offered, now, math.floor(time) - start)
-        through = max(busy_until, offered[math.ceil(time) - start]) + queue.size
-        if offer(queue, time, through - _ROUNDING * queue.size):
-            busy_until = through
+        finish = max(busy_until, offered[math.ceil(time) - start]) + queue.size
+        if offer(queue, time, finish - _ROUNDING * queue.size):
+            busy_until = finish
     _release(queue, start, offered, now, len(offered) - 1)
     return busy_until
 
 
 @kernel
 def _release(queue: Queue, start: int, offered: Input, now: int, until: int) -> int:
-    """Let the clock run from `now` to `until`, and deliver each packet as the service reaches its end."""
-    while length(queue.waiting) and first(queue.waiting, _THROUGH) <= offered[until]:
-        while offered[now] < first(queue.waiting, _THROUGH):
+    """Let time run from block `now` to block `until` of the batch, and deliver each packet that is finished."""
+    while length(queue.waiting) and first(queue.waiting, _FINISH) <= offered[until]:
+        while offered[now] < first(queue.waiting, _FINISH):
             now += 1
         deliver(queue, first(queue.waiting, PACKET), first(queue.waiting, ARRIVAL), float(start + now))
-        leave(queue.waiting)
+        pop(queue.waiting)
     return until

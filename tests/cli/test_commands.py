@@ -116,7 +116,7 @@ def test_a_run_that_fails_midway_leaves_the_earlier_one_untouched(monkeypatch):
     def disk_full(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr(recorder, "_book", disk_full)
+    monkeypatch.setattr(recorder, "_record", disk_full)
     assert "No space left" in coopmac("compare one.toml --out run --force --seed 1", 2).stderr
     assert (contents("run"), sorted(Path("run").iterdir())) == (before, listing)
     coopmac("compare one.toml --out fresh", 2)

@@ -1,42 +1,57 @@
-"""Packets under adaptive relaying. One is delivered when every block that carried some of it has been."""
+"""Loading packets into blocks under adaptive relaying.
+
+A packet is delivered once the receiver has decoded every block that carried some of it.
+"""
 
 from ....common.compiled import kernel
-from ..lines import first, join, leave, length, slot
 from ..packets import AMOUNT, ARRIVAL, PACKET, Queue, deliver
+from ..ring_buffer import first, length, pop, push, ring_index
 from .rates import ROUNDING
 
-#: The sender's column of a packet: the last block that carried some of it and had a need, or else `NO_BLOCK`.
-_AWAITS = 3
+#: The mark in a queued packet's row: the last block that carried some of it and could not be decoded at once, or
+#: else `NO_BLOCK`.
+_AWAITED_BLOCK = 3
 NO_BLOCK = -1.0
 
 
 @kernel
-def fill(queue: Queue, block: float, direct: float, relayed: float) -> tuple[float, float]:
-    """What the packets that are there at the block's start put in its two messages, the direct one first."""
-    line, ready, place = queue.waiting, 0.0, 0
+def data_ready(queue: Queue, block: float, direct: float, relayed: float) -> tuple[float, float]:
+    """How much queued data goes in a user's two messages, which have room for `direct` and for `relayed`.
+
+    Only packets that arrived by the start of this `block` count, and the direct message is filled first.
+    """
+    buffer, ready, place = queue.waiting, 0.0, 0
     while (
-        ready < direct + relayed and place < length(line) and line.ring[slot(line, place), ARRIVAL] <= block
+        ready < direct + relayed
+        and place < length(buffer)
+        and buffer.ring[ring_index(buffer, place), ARRIVAL] <= block
     ):
-        ready, place = ready + line.ring[slot(line, place), AMOUNT], place + 1
+        ready, place = ready + buffer.ring[ring_index(buffer, place), AMOUNT], place + 1
     return min(ready, direct), min(max(ready - direct, 0.0), relayed)
 
 
 @kernel
-def settle(queue: Queue, block: float, data: float, waits: bool, oldest: float) -> None:
-    """Take the block's `data` off the queue, and deliver the packets that await no block from the `oldest` on."""
-    while length(queue.sent) and first(queue.sent, _AWAITS) < oldest:
+def send_and_deliver(queue: Queue, block: float, data: float, waits: bool, oldest_waiting: float) -> None:
+    """Take the `data` that this block carried off the queue, and deliver the packets that are now decoded.
+
+    The block `waits` if the receiver cannot decode it yet. Every block before `oldest_waiting` has been decoded.
+    """
+    while length(queue.sent) and first(queue.sent, _AWAITED_BLOCK) < oldest_waiting:
         deliver(queue, first(queue.sent, PACKET), first(queue.sent, ARRIVAL), block + 1)
-        leave(queue.sent)
-    line, slack = queue.waiting, ROUNDING * data
-    while data > slack and length(line):
-        packet, arrival, amount = first(line, PACKET), first(line, ARRIVAL), first(line, AMOUNT)
-        awaits = block if waits else first(line, _AWAITS)
+        pop(queue.sent)
+    buffer, slack = queue.waiting, ROUNDING * data
+    while data > slack and length(buffer):
+        packet, arrival, amount = first(buffer, PACKET), first(buffer, ARRIVAL), first(buffer, AMOUNT)
+        awaits = block if waits else first(buffer, _AWAITED_BLOCK)
         if amount > data + slack:
-            line.ring[slot(line, 0), AMOUNT], line.ring[slot(line, 0), _AWAITS] = amount - data, awaits
+            buffer.ring[ring_index(buffer, 0), AMOUNT], buffer.ring[ring_index(buffer, 0), _AWAITED_BLOCK] = (
+                amount - data,
+                awaits,
+            )
             return
         data -= amount
-        leave(line)
-        if awaits < oldest:
+        pop(buffer)
+        if awaits < oldest_waiting:
             deliver(queue, packet, arrival, block + 1)
         else:
-            join(queue.sent, (packet, arrival, 0.0, awaits))
+            push(queue.sent, (packet, arrival, 0.0, awaits))

@@ -1,4 +1,9 @@
-"""Adaptive relaying as SimPy processes: receiver -> capacities -> relay -> recorder."""
+"""Adaptive relaying as SimPy processes: receiver -> capacities -> relay -> recorder.
+
+A block's "need" is the number of bits that the receiver lacks to decode it, and its "service" is the number that
+its common signal brings for the blocks that wait in the backlog. In the compiled loops, `blocks` has a row of
+capacities for each block from number `start` on, and `tallied` receives a column of `_TALLIED` for each.
+"""
 
 from collections.abc import Sequence
 
@@ -8,13 +13,13 @@ import simpy
 from ....common.arrays import Array
 from ....common.compiled import Input, InputGrid, OutputGrid, kernel, loop
 from ...engine.events import Process, Reception
-from ...engine.recorder import Ledger
-from ..lines import length, rows_of
+from ...engine.recorder import PolicyOutput
 from ..packets import PacketQueue, Queue, admit
-from .backlog import Backlog, empty_backlog, end_block, is_full, oldest, prepared
+from ..ring_buffer import length, rows_of
+from .backlog import Backlog, empty_backlog, end_block, is_full, oldest_waiting, with_room_for
 from .design import Relaying
-from .loading import NO_BLOCK, fill, settle
-from .rates import COMMON, Rates, capacities_of, need, offered
+from .loading import NO_BLOCK, data_ready, send_and_deliver
+from .rates import COMMON, Rates, block_rates, capacities_of, need
 
 #: What is tallied of every block: the data that each user could send, whether the backlog was full, the need and
 #: the service, and the blocks left waiting.
@@ -31,36 +36,39 @@ def capacities(inbox: simpy.Store, out: simpy.Store) -> Process:
 def relay(
     relaying: Relaying,
     queues: Sequence[PacketQueue],
-    ledger: Ledger,
+    output: PolicyOutput,
     block_duration: float,
     arrivals: simpy.Store,
     inbox: simpy.Store,
     out: simpy.Store,
 ) -> Process:
     """Set each block's rates, and serve the receiver's needs. With no `queues`, the users always have data."""
-    backlog, aim = empty_backlog(), (relaying.share, relaying.lean)
+    backlog, share_and_lean = empty_backlog(), (relaying.share, relaying.lean)
     while True:
         reception, blocks = yield inbox.get()
         start, stop = reception.fading.start, reception.fading.stop
-        backlog, tallied = prepared(backlog, stop - start), np.empty((len(_TALLIED), stop - start))
+        backlog, tallied = with_room_for(backlog, stop - start), np.empty((len(_TALLIED), stop - start))
         if queues:
             times1, times2 = yield arrivals.get()
             with queues[0].serving(len(times1)) as queue1, queues[1].serving(len(times2)) as queue2:
-                _relay_packets(backlog, blocks, start, aim, tallied, (queue1, queue2), (times1, times2))
+                _relay_packets(
+                    backlog, blocks, start, share_and_lean, tallied, (queue1, queue2), (times1, times2)
+                )
         else:
-            _relay_saturated(backlog, blocks, start, aim, tallied)
-        ledger.tally.add(start, stop, dict(zip(_TALLIED, tallied, strict=True)))
-        _book(rows_of(backlog.delivered), ledger, block_duration)
+            _relay_saturated(backlog, blocks, start, share_and_lean, tallied)
+        output.tally.add(start, stop, dict(zip(_TALLIED, tallied, strict=True)))
+        _record(rows_of(backlog.delivered), output, block_duration)
         yield out.put(reception)
 
 
 @loop
 def _relay_saturated(
-    backlog: Backlog, blocks: InputGrid, start: int, aim: tuple[float, float], tallied: OutputGrid
+    backlog: Backlog, blocks: InputGrid, start: int, share_and_lean: tuple[float, float], tallied: OutputGrid
 ) -> None:
+    """Run a batch for users who always have data to send."""
     for i in range(len(blocks)):
-        rates = _begin(backlog, blocks[i], aim, tallied[:, i])
-        _end(backlog, blocks[i], float(start + i), rates, tallied[:, i])
+        rates = _start_block(backlog, blocks[i], share_and_lean, tallied[:, i])
+        _finish_block(backlog, blocks[i], float(start + i), rates, tallied[:, i])
 
 
 @loop
@@ -68,52 +76,56 @@ def _relay_packets(
     backlog: Backlog,
     blocks: InputGrid,
     start: int,
-    aim: tuple[float, float],
+    share_and_lean: tuple[float, float],
     tallied: OutputGrid,
     queues: tuple[Queue, Queue],
     times: tuple[Input, Input],
 ) -> None:
+    """Run a batch for users who send the packets in their `queues`, which arrive at these `times`."""
     (queue1, queue2), admitted1, admitted2 = queues, 0, 0
     for i in range(len(blocks)):
-        block, room = float(start + i), _begin(backlog, blocks[i], aim, tallied[:, i])
+        block, room = float(start + i), _start_block(backlog, blocks[i], share_and_lean, tallied[:, i])
         admitted1 = admit(queue1, times[0], admitted1, block + 1, NO_BLOCK)
         admitted2 = admit(queue2, times[1], admitted2, block + 1, NO_BLOCK)
-        r10, r12 = fill(queue1, block, room.r10, room.r12)
-        r20, r21 = fill(queue2, block, room.r20, room.r21)
-        waits = _end(backlog, blocks[i], block, Rates(r10, r20, r12, r21), tallied[:, i])
-        settle(queue1, block, r10 + r12, waits, oldest(backlog))
-        settle(queue2, block, r20 + r21, waits, oldest(backlog))
+        r10, r12 = data_ready(queue1, block, room.r10, room.r12)
+        r20, r21 = data_ready(queue2, block, room.r20, room.r21)
+        waits = _finish_block(backlog, blocks[i], block, Rates(r10, r20, r12, r21), tallied[:, i])
+        send_and_deliver(queue1, block, r10 + r12, waits, oldest_waiting(backlog))
+        send_and_deliver(queue2, block, r20 + r21, waits, oldest_waiting(backlog))
 
 
 @kernel
-def _begin(backlog: Backlog, capacities: Input, aim: tuple[float, float], tallied: Array) -> Rates:
-    """The rates that the users may send at in this block."""
-    share, lean = aim
-    r = offered(capacities, 0.0 if is_full(backlog) else share, lean)
-    tallied[0], tallied[1], tallied[2] = r.r10 + r.r12, r.r20 + r.r21, is_full(backlog)
-    return r
+def _start_block(
+    backlog: Backlog, capacities: Input, share_and_lean: tuple[float, float], tallied: Array
+) -> Rates:
+    """Return the highest rates that the users may send at in this block, and note them in `tallied`."""
+    share, lean = share_and_lean
+    rates = block_rates(capacities, 0.0 if is_full(backlog) else share, lean)
+    tallied[0], tallied[1], tallied[2] = rates.r10 + rates.r12, rates.r20 + rates.r21, is_full(backlog)
+    return rates
 
 
 @kernel
-def _end(backlog: Backlog, capacities: Input, block: float, sent: Rates, tallied: Array) -> bool:
-    """Whether the block must wait."""
+def _finish_block(backlog: Backlog, capacities: Input, block: float, sent: Rates, tallied: Array) -> bool:
+    """Update the backlog for a block that carried `sent`, and return whether it must wait to be decoded."""
     lacking = need(capacities, sent)
     end_block(backlog, block, sent, lacking, capacities[COMMON])
     tallied[3], tallied[4], tallied[5] = lacking, capacities[COMMON], length(backlog.waiting)
     return lacking > 0
 
 
-def _book(delivered: Array, ledger: Ledger, block_duration: float) -> None:
+def _record(delivered: Array, output: PolicyOutput, block_duration: float) -> None:
+    """Add the rows of `Backlog.delivered` to the policy's tally, and to the log of deliveries."""
     block, r10, r20, r12, r21, lacked, delivery = delivered.T
     delay = delivery - block
     sums: dict[str, Array] = {}
     for user, data in ((1, r10 + r12), (2, r20 + r21)):
         sums |= {f"data{user}": data, f"data_waited{user}": data * delay}
-        ledger.tally.delays[f"decoding_delay{user}"].add(delay, data)
-    ledger.tally.add_at(delivery - 1, sums)
-    if "deliveries" in ledger.logbook.wanted:
+        output.tally.delays[f"decoding_delay{user}"].add(delay, data)
+    output.tally.add_at(delivery - 1, sums)
+    if "deliveries" in output.log_writer.wanted:
         amounts = {"direct1": r10, "relayed1": r12, "direct2": r20, "relayed2": r21, "need": lacked}
         rows = {"block": block.astype(np.int64), **{name: bits.copy() for name, bits in amounts.items()}}
-        ledger.log(
+        output.log(
             "deliveries", rows | {"delivery": delivery * block_duration, "delay": delay * block_duration}
         )

@@ -69,10 +69,10 @@ class AdaptiveRelaying(LinkScheme):
         return 8192
 
     def wire(self, wiring: Wiring) -> simpy.Store:
-        env, received, arrivals, queues, ledger, _ = wiring
+        env, received, arrivals, queues, output, _ = wiring
         measured, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
         env.process(capacities(received, measured))
-        env.process(relay(self.relaying, queues, ledger, seconds, arrivals, measured, out))
+        env.process(relay(self.relaying, queues, output, seconds, arrivals, measured, out))
         return out
 
     def logs(self, log_blocks: bool) -> list[str]:

@@ -1,4 +1,10 @@
-"""The code that a policy's frames use: their shape, and the rates that they carry."""
+"""The code that a policy's frames use: their shape, and the rates that they carry.
+
+Each user splits its rate into a direct part, which only the receiver decodes, and a relayed part, which its partner
+decodes too and helps to send in the next codeword. A codeword is decoded if the mean over its blocks of each of six
+mutual informations, the `Terms`, reaches the rate that it must carry. Their order is: each user to its partner,
+each user's direct signal to the receiver, both direct signals together, and everything that the receiver hears.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,19 +17,25 @@ from ....policies.objectives.goal import Goal
 from ....policies.rates import Pair, Terms
 from ...settings import Framing
 
-#: A rate this small, as a share of the sum rate, is rounding.
+#: A rate this small, as a share of the sum rate, is only rounding error.
 _ROUNDING = 1e-9
-#: Each term counts as varying by this share of its mean more than it does. Without fading, all the parts then
-#: get the same relative margin.
-_LEAST_SPREAD = 1e-3
+#: This share of each term's mean is added to its standard deviation. Without fading, the direct and the relayed
+#: rates then get the same relative margin.
+_LEAST_DEVIATION = 1e-3
 
 
 @dataclass(frozen=True)
 class Code:
-    """Frames of `codewords` codewords, `fresh` of them with new data, each `length` blocks long.
+    """The shape and the rates of a policy's frames.
 
-    `direct` and `relayed` are the two users' rates in bit/s/Hz. `margin` is how far the tightest constraint is
-    from failing on average, in standard deviations of a single block.
+    Attributes:
+        length: Blocks in a codeword.
+        fresh: Codewords with new data in a frame.
+        codewords: All the codewords in a frame. If anything is relayed, one more than `fresh` closes it.
+        direct: The two users' direct rates, in bit/s/Hz.
+        relayed: The two users' relayed rates, in bit/s/Hz.
+        margin: How far the tightest of the six terms is from failing on average, in standard deviations of one
+            block.
     """
 
     length: int
@@ -34,8 +46,11 @@ class Code:
     margin: float
 
     @classmethod
-    def design(cls, framing: Framing, goal: Goal, mean: Array, spread: Array) -> "Code":
-        """Split the target rates, or else the backed-off ergodic ones, given each of `Terms`' mean and spread.
+    def design(cls, framing: Framing, goal: Goal, mean: Array, deviation: Array) -> "Code":
+        """Split each user's rate into a direct and a relayed part.
+
+        The rates are the goal's targets if it has any, and else `framing.backoff` times the ergodic rates. `mean`
+        and `deviation` are each term's mean and standard deviation over single blocks.
 
         >>> code = Code.design(Framing(backoff=0.5), Goal((1, 0)), np.array([3.0, 0, 1, 0, 1, 4]), np.zeros(6))
         >>> round(code.direct[0], 9), round(code.relayed[0], 9), code.codewords
@@ -43,36 +58,39 @@ class Code:
         """
         ergodic = np.array(goal.operating_point(Terms(*mean).bounds))
         rates = np.array(goal.target or framing.backoff * ergodic * (ergodic > _ROUNDING * ergodic.sum()))
-        spread = spread + _LEAST_SPREAD * mean
+        deviation = deviation + _LEAST_DEVIATION * mean
         excess = max(framing.backoff, rates.sum() / (ergodic.sum() or 1), 1)
-        relayed = _safest_split(rates, mean, spread, reach=excess / _LEAST_SPREAD)
+        relayed = _safest_split(rates, mean, deviation, largest_margin=excess / _LEAST_DEVIATION)
         relayed *= relayed > _ROUNDING * rates.sum()
-        straight = rates - relayed
+        direct = rates - relayed
 
-        needs = np.array([*relayed, *straight, straight.sum(), rates.sum()])
-        margin = min((mean - needs)[needs > 0] / np.maximum(spread[needs > 0], 1e-100), default=0.0)
+        required = np.array([*relayed, *direct, direct.sum(), rates.sum()])
+        margin = min(
+            (mean - required)[required > 0] / np.maximum(deviation[required > 0], 1e-100), default=0.0
+        )
         shape = (framing.frame, framing.frame + 1) if relayed.any() else (1, 1)
-        return cls(framing.codeword, *shape, _pair(straight), _pair(relayed), float(margin))
+        return cls(framing.codeword, *shape, _pair(direct), _pair(relayed), float(margin))
 
     @property
     def blocks(self) -> int:
+        """Blocks in a frame."""
         return self.codewords * self.length
 
-    def nominal(self, user: int) -> float:
-        """The goodput with full queues if no frame were ever lost."""
+    def lossless_goodput(self, user: int) -> float:
+        """The goodput of user 0 or 1, in bit/s/Hz, with a full queue and no frame lost."""
         return (self.direct[user] + self.relayed[user]) * self.fresh / self.codewords
 
-    def needs(self) -> Array:
+    def required_rates(self) -> Array:
         """What each codeword's mean of each of `Terms` must reach, with shape (6, codewords).
 
         A codeword yields its own direct messages and the relayed messages of the one before.
         """
         number = np.arange(self.codewords)
-        needs = np.outer(
+        required = np.outer(
             [*self.relayed, *self.direct, sum(self.direct), sum(self.direct)], number < self.fresh
         )
-        needs[5] += sum(self.relayed) * (number > 0)
-        return needs
+        required[5] += sum(self.relayed) * (number > 0)
+        return required
 
     def messages(self, user: int) -> tuple[Array, Array]:
         """The block of the frame in which each of a user's messages starts, and the data that it holds.
@@ -83,7 +101,7 @@ class Code:
         return starts, np.tile([self.direct[user], self.relayed[user]], self.fresh) * self.length
 
 
-def _safest_split(rates: Array, mean: Array, spread: Array, reach: float) -> Array:
+def _safest_split(rates: Array, mean: Array, deviation: Array, largest_margin: float) -> Array:
     """The relayed rates that keep the tightest constraint the most standard deviations from failing.
 
     Backing both parts off alike would not do: a part that rests on rare states misses its mean in most
@@ -92,7 +110,7 @@ def _safest_split(rates: Array, mean: Array, spread: Array, reach: float) -> Arr
 
     def split(users: list[int], margin: float) -> Array | None:
         """These users relay all that this margin allows. None if the rest is too much to send directly."""
-        limits, trial = np.maximum(mean - margin * spread, 0), relayed.copy()
+        limits, trial = np.maximum(mean - margin * deviation, 0), relayed.copy()
         trial[users] = np.minimum(rates, limits[:2])[users]
         direct = rates - trial
         fits = np.all((direct <= limits[2:4])[users]) and (
@@ -101,13 +119,14 @@ def _safest_split(rates: Array, mean: Array, spread: Array, reach: float) -> Arr
         return trial if fits else None
 
     relayed = np.zeros(2)
-    for users in ([0, 1], [0], [1]):  # Both together; then whichever has room to spare uses it.
-        relayed = _last_found(partial(split, users), -2 * reach, 2 * reach, relayed)
+    # First both users together. Then either, if it can afford a wider margin than the other.
+    for users in ([0, 1], [0], [1]):
+        relayed = _bisect(partial(split, users), -2 * largest_margin, 2 * largest_margin, relayed)
     return relayed
 
 
-def _last_found(attempt: Callable[[float], Array | None], low: float, high: float, found: Array) -> Array:
-    """By bisection, the result of the highest attempt that has one."""
+def _bisect(attempt: Callable[[float], Array | None], low: float, high: float, found: Array) -> Array:
+    """The result of `attempt` at the highest value in `low` to `high` where it has one, or else `found`."""
     for _ in range(80):
         middle = (low + high) / 2
         if (result := attempt(middle)) is None:

@@ -11,6 +11,7 @@ from ....policies.allocation import drawn
 from ...engine.events import Process, Reception
 from .codes import Code
 
+#: A frame is decoded, or is lost at a partner, or is lost at the receiver.
 OUTCOMES = np.array(["decoded", "partner", "receiver"])
 DECODED, PARTNER, RECEIVER = range(3)
 
@@ -19,14 +20,20 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Verdicts:
-    """The fate of the frames that ended in one batch. `failed` numbers a codeword from 1, or is 0."""
+class FrameOutcomes:
+    """What became of the frames that ended in one batch of blocks. Each array has an entry for each frame.
+
+    Attributes:
+        frame: Its number in the run, from 0.
+        outcome: `DECODED`, or the place where decoding failed: `PARTNER` or `RECEIVER`.
+        failed: The codeword that failed, counted from 1, or 0 if none did.
+    """
 
     frame: NDArray[np.int64]
     outcome: NDArray[np.int64]
     failed: NDArray[np.int64]
 
-    def through(self, code: Code) -> NDArray[np.bool_]:
+    def delivered(self, code: Code) -> NDArray[np.bool_]:
         """Which of `Code.messages` were delivered, with shape (frames, messages).
 
         A partner's failure loses them all. The receiver's at codeword k loses direct k and all before it.
@@ -36,8 +43,12 @@ class Verdicts:
 
 
 def decoders(code: Code, rng: np.random.Generator, inbox: simpy.Store, out: simpy.Store) -> Process:
-    """The partners and the receiver: gather each codeword's information, and judge every frame as it ends."""
-    gathered, judged = np.zeros((6, 0)), 0
+    """The process that stands for the partners' and the receiver's decoders.
+
+    It sums the six mutual informations (`Terms`) over each codeword, and judges each frame as it ends. Every
+    `Reception` from `inbox` goes on to `out`, paired with its `FrameOutcomes`. `rng` decides a policy's lotteries.
+    """
+    information, judged = np.zeros((6, 0)), 0
     while True:
         reception: Reception = yield inbox.get()
         start, stop = reception.fading.start, reception.fading.stop
@@ -46,14 +57,14 @@ def decoders(code: Code, rng: np.random.Generator, inbox: simpy.Store, out: simp
         edges = np.maximum(np.arange(start - start % code.length, stop, code.length) - start, 0)
         sums = np.add.reduceat(per_block, edges, axis=1)
         if start % code.length:
-            gathered[:, -1] += sums[:, 0]
+            information[:, -1] += sums[:, 0]
             sums = sums[:, 1:]
-        gathered = np.hstack([gathered, sums])
+        information = np.hstack([information, sums])
 
         ended = stop // code.blocks - judged
-        whole, gathered = np.hsplit(gathered, [ended * code.codewords])
+        whole, information = np.hsplit(information, [ended * code.codewords])
         means = whole.reshape(6, ended, code.codewords) / code.length
-        yield out.put((reception, Verdicts(judged + np.arange(ended), *judge(code, means))))
+        yield out.put((reception, FrameOutcomes(judged + np.arange(ended), *judge(code, means))))
         judged += ended
 
 
@@ -62,8 +73,8 @@ def judge(code: Code, means: Array) -> tuple[NDArray[np.int64], NDArray[np.int64
 
     The partners decode forwards, so theirs is the earliest failure. The receiver decodes backwards.
     """
-    short = means < code.needs()[:, None, :] * (1 - _ROUNDING)
-    at_partner, at_receiver = np.any(short[:2], axis=0), np.any(short[2:], axis=0)
+    fails = means < code.required_rates()[:, None, :] * (1 - _ROUNDING)
+    at_partner, at_receiver = np.any(fails[:2], axis=0), np.any(fails[2:], axis=0)
     causes = [at_partner.any(axis=1), at_receiver.any(axis=1)]
     first, last = at_partner.argmax(axis=1) + 1, code.codewords - at_receiver[:, ::-1].argmax(axis=1)
     return np.select(causes, [PARTNER, RECEIVER], DECODED), np.select(causes, [first, last], 0)

@@ -1,4 +1,4 @@
-"""What a code's designer knows: the mean and spread of each decoding term, with the feedback that there is."""
+"""The statistics from which a frame's code is designed. Under imperfect feedback, a pilot run measures them."""
 
 from collections.abc import Callable, Iterator
 
@@ -14,8 +14,8 @@ from ....traces.reports import ESTIMATION, Reports
 from ....traces.source import GainSource
 from ...settings import Settings
 
-#: A pilot lasts this many correlation times, within these limits in blocks.
-_SAMPLES, _SHORTEST, _LONGEST = 4000, 2**17, 2**21
+#: A pilot run lasts this many correlation times, within these limits in blocks.
+_CORRELATION_TIMES, _SHORTEST, _LONGEST = 4000, 2**17, 2**21
 _BATCH = 8192
 #: The pilot's seed and replication. No run has these draws, and every run of a scenario gets the same code.
 _SEED, _REPLICATION = 0, 2**31
@@ -46,16 +46,17 @@ def term_statistics(
             blocks += len(snr.s10)
         expected = np.divide(expected * actual, ideal, out=actual / blocks, where=expected * ideal > 0)
     mean, square = expected[:6], expected[6:]
-    mean[4] = np.clip(mean[4], mean[2:4].max(), mean[2:4].sum())  # As it is in every block.
+    # In every block, the term for both direct messages lies between the larger of the two alone and their sum.
+    mean[4] = np.clip(mean[4], mean[2:4].max(), mean[2:4].sum())
     variance = square - mean * mean
     return mean, np.sqrt(np.where(variance > 1e-12 * square, variance, 0))
 
 
 def _pilot(channel: GainSource, settings: Settings) -> Iterator[tuple[LinkSnr, LinkSnr]]:
-    """Batches of true and known states, from the first report's arrival on."""
+    """Batches of the true SNRs and of those that the transmitters know, from the first feedback's arrival on."""
     delay = settings.csi.delay
     memory = max(channel.correlation_time(settings.block_duration) or 1, settings.csi.period)
-    wanted = delay + int(np.clip(_SAMPLES * memory, _SHORTEST, _LONGEST))
+    wanted = delay + int(np.clip(_CORRELATION_TIMES * memory, _SHORTEST, _LONGEST))
     draw, blocks = channel.sample(wanted, _SEED, settings.block_duration, _REPLICATION)
     blocks = len(channel.states) if channel.fit else blocks
     if delay >= blocks:
@@ -63,10 +64,10 @@ def _pilot(channel: GainSource, settings: Settings) -> Iterator[tuple[LinkSnr, L
             f"csi.delay: no report would ever arrive, because the delay is {delay:,} blocks and the fitted part of "
             f"the trace, on which the code rates are set, has only {blocks:,}; shorten the delay"
         )
-    reports = Reports(settings.csi, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
+    feedback = Reports(settings.csi, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
     for start in range(0, blocks, _BATCH):
         gains = draw(min(_BATCH, blocks - start))
-        known = LinkSnr.of(reports.known(start, gains), settings.noise)
+        known = LinkSnr.of(feedback.known(start, gains), settings.noise)
         informed = slice(max(delay - start, 0), None)
         if start + gains.blocks > delay:
             yield LinkSnr.of(gains, settings.noise).take(informed), known.take(informed)

@@ -68,13 +68,13 @@ class Frames(LinkScheme):
 
     def wire(self, wiring: Wiring) -> simpy.Store:
         """The decoders judge each frame, and then the senders learn its fate."""
-        env, received, arrivals, queues, ledger, rng = wiring
+        env, received, arrivals, queues, output, rng = wiring
         judged, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
         env.process(decoders(self.code, rng, received, judged))
         if queues:
-            env.process(queued_senders(self.code, queues, ledger, seconds, arrivals, judged, out))
+            env.process(queued_senders(self.code, queues, output, seconds, arrivals, judged, out))
         else:
-            env.process(saturated_senders(self.code, ledger, seconds, judged, out))
+            env.process(saturated_senders(self.code, output, seconds, judged, out))
         return out
 
     def logs(self, log_blocks: bool) -> list[str]:
@@ -86,7 +86,7 @@ class Frames(LinkScheme):
         for user in (1, 2):
             row = sums.ratio(f"goodput{user}", f"data{user}", "framed")
             if not self.settings.traffic:
-                row = sums.with_bounded_interval(row, frames, largest=self.code.nominal(user - 1))
+                row = sums.with_bounded_interval(row, frames, largest=self.code.lossless_goodput(user - 1))
             yield row | {"analytical": min(self.ideal[user - 1], offered_rate(self.settings, user))}
         yield {"metric": "frames", "empirical": frames}
         for cause in ("", "_partner", "_receiver"):

@@ -1,4 +1,8 @@
-"""What the frames carry: each user loads its codewords, hears the verdict, and sends lost data again."""
+"""The senders under frames: each user fills its codewords with data, and sends again whatever a frame loses.
+
+A frame carries several messages for each user, a direct and a relayed one in each fresh codeword. Times are in
+blocks, and data is in units of what 1 bit/s/Hz carries in one block.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,20 +14,26 @@ from numpy.typing import NDArray
 from ....common.arrays import Array
 from ....common.compiled import Input, InputGrid, InputIndices, OutputGrid, kernel, loop
 from ...engine.events import Process
-from ...engine.recorder import Ledger
-from ..lines import Line, first, join, last, leave, length, rejoin, slot
+from ...engine.recorder import PolicyOutput
 from ..packets import AMOUNT, ARRIVAL, PACKET, PacketQueue, Queue, admit, deliver
+from ..ring_buffer import RingBuffer, first, last, length, pop, push, push_all_front, ring_index
 from .codes import Code
-from .decoders import DECODED, OUTCOMES, PARTNER, RECEIVER, Verdicts
+from .decoders import DECODED, OUTCOMES, PARTNER, RECEIVER, FrameOutcomes
 
-#: The sender's column of a piece of a packet: when it was first sent.
-_SENT, _NEVER = 3, np.inf
-#: Room or data this small, as a share of a message, is rounding.
+#: The mark in a queued packet's row: the time at which that piece was first sent, or `_NEVER`.
+_FIRST_SENT, _NEVER = 3, np.inf
+#: Less room or data than this, as a share of a message, is only rounding error.
 _ROUNDING = 1e-9
 
 
-class _Settled(NamedTuple):
-    """For each of one user's frames: what it could have delivered, what it did, and that times its delay."""
+class _FrameTotals(NamedTuple):
+    """One user's totals, with an entry for each frame.
+
+    Attributes:
+        room: The data that the frame would have delivered if the user's queue had been full.
+        data: The data that it did deliver.
+        waited: That data times its delay, from first being sent to the end of the frame.
+    """
 
     room: Array
     data: Array
@@ -31,44 +41,44 @@ class _Settled(NamedTuple):
 
 
 def saturated_senders(
-    code: Code, ledger: Ledger, block_duration: float, inbox: simpy.Store, out: simpy.Store
+    code: Code, output: PolicyOutput, block_duration: float, inbox: simpy.Store, out: simpy.Store
 ) -> Process:
-    """Settle each frame when its verdict comes, for users who always have fresh data.
+    """The process that records each frame as it ends, for users who always have fresh data.
 
-    A lost message is sent again in the same place of the next frame, so each place has an age of its own.
+    A lost message is sent again in the same position of the next frame, so each position has an age of its own.
     """
     messages = [code.messages(user) for user in (0, 1)]
     first_sent = np.zeros((1, 2 * code.fresh))
     while True:
-        reception, verdicts = yield inbox.get()
-        through, following = verdicts.through(code), verdicts.frame[:, None] + 1
-        first_sent = np.maximum.accumulate(np.vstack([first_sent[-1:], through * following]))
+        reception, outcomes = yield inbox.get()
+        delivered, following = outcomes.delivered(code), outcomes.frame[:, None] + 1
+        first_sent = np.maximum.accumulate(np.vstack([first_sent[-1:], delivered * following]))
         age = (following - first_sent[:-1]) * code.blocks
-        settled = [
-            _Settled(through @ sizes, through @ sizes, (through * (age - starts)) @ sizes)
+        totals = [
+            _FrameTotals(delivered @ sizes, delivered @ sizes, (delivered * (age - starts)) @ sizes)
             for starts, sizes in messages
         ]
-        _book(code, verdicts, settled, ledger, block_duration)
+        _record(code, outcomes, totals, output, block_duration)
         yield out.put(reception)
 
 
 def queued_senders(
     code: Code,
     queues: Sequence[PacketQueue],
-    ledger: Ledger,
+    output: PolicyOutput,
     block_duration: float,
     arrivals: simpy.Store,
     inbox: simpy.Store,
     out: simpy.Store,
 ) -> Process:
-    """Settle each frame when its verdict comes, for users who send what their queues hold."""
+    """The process that records each frame as it ends, for users who send the packets in their `queues`."""
     users = [_Sender(code, user, queue) for user, queue in enumerate(queues)]
     while True:
-        reception, verdicts = yield inbox.get()
+        reception, outcomes = yield inbox.get()
         times: list[Array] = yield arrivals.get()
-        through = verdicts.through(code)
-        settled = [user.settle(due, verdicts.frame, through) for user, due in zip(users, times, strict=True)]
-        _book(code, verdicts, settled, ledger, block_duration)
+        delivered = outcomes.delivered(code)
+        totals = [user.send(due, outcomes.frame, delivered) for user, due in zip(users, times, strict=True)]
+        _record(code, outcomes, totals, output, block_duration)
         yield out.put(reception)
 
 
@@ -78,25 +88,32 @@ class _Sender:
     def __init__(self, code: Code, user: int, queue: PacketQueue) -> None:
         self._blocks, self._queue, self._messages = code.blocks, queue, code.messages(user)
 
-    def settle(self, times: Array, frames: NDArray[np.int64], through: NDArray[np.bool_]) -> _Settled:
-        """Take in the packets that arrive at these `times`, in order with the `frames` that have ended."""
+    def send(self, times: Array, frames: NDArray[np.int64], delivered: NDArray[np.bool_]) -> _FrameTotals:
+        """Queue the packets that arrive at `times`, and fill the numbered `frames` from the queue.
+
+        `delivered` says which messages of each frame were decoded.
+        """
         results = np.empty((2, len(frames)))
-        with self._queue.serving(len(times), cuts=through.size) as queue:
-            _send(queue, times, frames, self._blocks, self._messages, through.astype(float), results)
-        return _Settled(through @ self._messages[1], *results)
+        with self._queue.serving(len(times), cuts=delivered.size) as queue:
+            _send_frames(queue, times, frames, self._blocks, self._messages, delivered.astype(float), results)
+        return _FrameTotals(delivered @ self._messages[1], *results)
 
 
 @loop
-def _send(
+def _send_frames(
     queue: Queue,
     times: Input,
     frames: InputIndices,
     blocks: int,
     messages: tuple[Input, Input],
-    through: InputGrid,
+    delivered: InputGrid,
     results: OutputGrid,
 ) -> None:
-    """Fill `results` with the data that each frame delivered, and that data times its delay."""
+    """Fill `results` with the data that each frame delivered, and that data times its delay.
+
+    A frame lasts `blocks`, and `messages` is the result of `Code.messages`. Pieces in a message that was not
+    `delivered` go back to the front of the queue when the frame ends.
+    """
     (starts, sizes), lost, admitted = messages, queue.sent, 0
     for i in range(len(frames)):
         start, stop = frames[i] * blocks, (frames[i] + 1) * blocks
@@ -108,40 +125,51 @@ def _send(
             while room > slack and length(queue.waiting) and first(queue.waiting, ARRIVAL) <= now:
                 packet, arrival, amount, sent = piece = _cut(queue.waiting, now, room, slack)
                 room -= amount
-                if not through[i, message]:
-                    join(lost, piece)
+                if not delivered[i, message]:
+                    push(lost, piece)
                     continue
                 data, waited = data + amount, waited + amount * (stop - sent)
                 if not _has_more(packet, lost, queue.waiting):
                     deliver(queue, packet, arrival, float(stop))
-        rejoin(queue.waiting, lost)
+        push_all_front(queue.waiting, lost)
         results[0, i], results[1, i] = data, waited
     admit(queue, times, admitted, np.inf, _NEVER)
 
 
 @kernel
-def _cut(waiting: Line, now: float, room: float, slack: float) -> tuple[float, float, float, float]:
-    """Take the first piece off the line to be sent `now`, or as much of it as there is room for."""
+def _cut(waiting: RingBuffer, now: float, room: float, slack: float) -> tuple[float, float, float, float]:
+    """Take the first piece off the queue to be sent `now`, or as much of it as there is `room` for.
+
+    A piece that is too large by no more than `slack` goes whole. The result is the row of what was taken.
+    """
     packet, arrival, amount = first(waiting, PACKET), first(waiting, ARRIVAL), first(waiting, AMOUNT)
-    sent = min(first(waiting, _SENT), now)
+    sent = min(first(waiting, _FIRST_SENT), now)
     if amount > room + slack:
-        waiting.ring[slot(waiting, 0), AMOUNT] = amount - room
+        waiting.ring[ring_index(waiting, 0), AMOUNT] = amount - room
         return packet, arrival, room, sent
-    leave(waiting)
+    pop(waiting)
     return packet, arrival, amount, sent
 
 
 @kernel
-def _has_more(packet: float, lost: Line, waiting: Line) -> bool:
-    """Pieces keep their order, so any other of this packet was the last to be lost, or is the next to be sent."""
+def _has_more(packet: float, lost: RingBuffer, waiting: RingBuffer) -> bool:
+    """Whether another piece of this packet is still undelivered.
+
+    Pieces keep their order, so it could only be the last that was lost, or the next to be sent.
+    """
     behind = length(lost) > 0 and last(lost, PACKET) == packet
     return behind or (length(waiting) > 0 and first(waiting, PACKET) == packet)
 
 
-def _book(
-    code: Code, verdicts: Verdicts, settled: Sequence[_Settled], ledger: Ledger, block_duration: float
+def _record(
+    code: Code,
+    outcomes: FrameOutcomes,
+    totals: Sequence[_FrameTotals],
+    output: PolicyOutput,
+    block_duration: float,
 ) -> None:
-    start, outcome = verdicts.frame * code.blocks, verdicts.outcome
+    """Add the frames that have ended to the policy's tally, and to the log of frames."""
+    start, outcome = outcomes.frame * code.blocks, outcomes.outcome
     sums = {
         "frames": 1,
         "framed": code.blocks,
@@ -150,15 +178,15 @@ def _book(
         "lost_receiver": outcome == RECEIVER,
     }
     rows = {
-        "frame": verdicts.frame,
+        "frame": outcomes.frame,
         "start": start * block_duration,
         "stop": (start + code.blocks) * block_duration,
         "outcome": OUTCOMES[outcome],
-        "failed_codeword": verdicts.failed,
+        "failed_codeword": outcomes.failed,
     }
-    for user, (room, data, waited) in enumerate(settled, 1):
+    for user, (room, data, waited) in enumerate(totals, 1):
         sums |= {f"room{user}": room, f"data{user}": data, f"data_waited{user}": waited}
         delay = np.divide(waited, data, out=np.full_like(data, np.nan), where=data > 0)
         rows |= {f"goodput{user}": data / code.blocks, f"decoding_delay{user}": delay * block_duration}
-    ledger.tally.add_at(start + code.blocks - 1, sums)
-    ledger.log("frames", rows)
+    output.tally.add_at(start + code.blocks - 1, sums)
+    output.log("frames", rows)

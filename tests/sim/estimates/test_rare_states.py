@@ -33,7 +33,7 @@ def plan_for(channel, **keys):
 
 
 def foreseen(channel, metric="r1", **keys):
-    return plan_for(channel, **keys).outlook.metrics["none", metric].take((0, 0))
+    return plan_for(channel, **keys).predicted_variance.metrics["none", metric].take((0, 0))
 
 
 def sums_over(plan, name, runs):

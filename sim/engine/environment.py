@@ -1,11 +1,11 @@
-"""The clock of one replication."""
+"""The SimPy environment of one replication, whose time is counted in blocks."""
 
 import simpy
 
 from .events import Process
 
 
-class Clock(simpy.Environment):
+class ClosableEnvironment(simpy.Environment):
     """An environment that can end its processes.
 
     A waiting process is part of a cycle of references, so it would keep its arrays and queues until Python next
@@ -21,5 +21,6 @@ class Clock(simpy.Environment):
         return simpy.Process(self, generator)
 
     def close(self) -> None:
+        """End every process that was started, which frees what it holds."""
         for generator in self._started:
             generator.close()
