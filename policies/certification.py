@@ -20,11 +20,16 @@ OUTAGE_TOLERANCE = 2e-3
 
 
 class Found(NamedTuple):
-    """A search's rule, and its bound on the optimum if it has one, or else whether it converged.
+    """What a search returns.
 
-    A `learner` takes the rule's place in the policy, and is measured against it. The bound is `complete` unless
-    it covers only the policies that the search could reach. A rule for imperfect reports brings what is `expected`
-    of it under them, and the `tolerance` on its gap.
+    Attributes:
+        rule: The best rule that it found.
+        upper_bound: A bound on the objective for any policy of the kind, if the search proves one.
+        converged: For a search with no bound, whether it ended normally.
+        learner: A rule that learns as it runs. It becomes the policy, and `rule` is what it is measured against.
+        complete: False if the bound covers only the policies that the search could reach.
+        expected: The rule's analytical values, if they are not those with perfect knowledge of the channel.
+        tolerance: The relative gap that counts as converged, if it is not the usual one.
     """
 
     rule: Rule
@@ -43,23 +48,16 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
         found.rule.allocate, problem.meter, goal
     )
     if bound is not None:
-        reached, tolerance = (
-            analytical[goal.headline],
-            found.tolerance or (FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE),
-        )
+        tolerance = found.tolerance or (FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE)
+        reached = analytical[goal.headline]
         if floor_share < 1:
-            reached = floor_share
-        elif not goal.ergodic:
-            reached, tolerance = (
-                1 - reached,
-                tolerance + (not states.exact) * OUTAGE_TOLERANCE * reached / (bound or 1),
-            )
-        if floor_share < 1 or not goal.ergodic:
-            gap = _gap(reached, bound, scale=1.0)
+            gap = _gap(floor_share, bound, scale=1.0)
+        elif goal.ergodic:
+            gap = _gap(reached, bound, analytical["sum_rate"] * (1 if goal.direction else max(goal.weights)))
         else:
-            gap = _gap(
-                reached, bound, scale=analytical["sum_rate"] * (1 if goal.direction else max(goal.weights))
-            )
+            # The bound is on the share of the blocks that are served.
+            gap = _gap(1 - reached, bound, scale=1.0)
+            tolerance += 0 if states.exact else OUTAGE_TOLERANCE * reached / (bound or 1)
         converged = abs(gap) <= tolerance
     if not converged:
         warn(_unconverged(name, gap))
@@ -94,6 +92,7 @@ def _unconverged(name: str, gap: float | None) -> str:
 
 
 def unmet_floors(name: str, goal: Goal, share: float) -> str:
+    """The warning for a policy that meets only this share of the floors."""
     first, second = goal.lowered(share).floors
     return (
         f"{name} cannot meet min_rate: it comes to {math.floor(share * 1e4) / 100:g}% of the floors, "

@@ -31,15 +31,22 @@ def load_policy(
 ) -> Solution | TablePolicy:
     """Read a file that `save` or `coopmac solve` wrote, or make a policy of a table of powers.
 
-    The table is a DataFrame or a file, such as CSV or Parquet, with the states as SNRs (`s10`, `s20`, `s12`,
-    `s21`) or else as gains (`h10` to `h21`), which are divided by `noise`. Of the six powers, those left out
-    are 0. Rows of one state divide the block by their `share`. `power` gives it budgets, for reports to check.
-    A saved policy keeps its own noise and budgets.
+    A table has the states as SNRs (`s10`, `s20`, `s12`, `s21`) or else as gains (`h10` to `h21`). Of the six
+    powers, those left out are 0. Rows of one state divide the block by their `share`.
+
+    Args:
+        source: A saved policy's file, or a table of powers: a DataFrame, or a file such as CSV or Parquet.
+        noise: For a table of gains, the noise powers at the receiver, user 1 and user 2 to divide them by. They are
+            1 by default. A saved policy keeps its own.
+        power: For a table, the two average budgets that runs check it against. By default it has none.
+
+    Returns:
+        A `Solution` for a solved policy, and otherwise a `TablePolicy`.
 
     >>> load_policy({"s10": [1, 2], "s20": [0, 0], "s12": [0, 0], "s21": [0, 0], "p10": [0.5, 1.5]})
     <TablePolicy 'table': 2 states>
     """
-    if isinstance(source, str | os.PathLike) and _stamped(path := local_path(source)):
+    if isinstance(source, str | os.PathLike) and _written_by_coopmac(path := local_path(source)):
         policy = _load_saved(path)
         freeze(policy, sources=sources_of(path))
         return policy
@@ -49,7 +56,7 @@ def load_policy(
     return read_own_table(source, Problem.of(noise=noise).noise, budgets)
 
 
-def _stamped(path: Path) -> bool:
+def _written_by_coopmac(path: Path) -> bool:
     """Whether coopmac wrote the file. A Parquet file that cannot be read is refused here."""
     with reading(path) as file:
         if file.read(4) != b"PAR1" and path.suffix.lower() != ".parquet":
@@ -105,8 +112,9 @@ def load_policies(paths: Sequence[Path], problem: Problem | None = None) -> list
 
 
 def renamed(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy:
+    """A copy of the policy under another name."""
     if isinstance(policy, Solution):
         return replace(policy, name=name)
-    twin = copy(policy)
-    twin.name = name
-    return twin
+    copied = copy(policy)
+    copied.name = name
+    return copied

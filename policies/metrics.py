@@ -1,4 +1,4 @@
-"""The metrics' expectations under a law."""
+"""Expectations over a channel's states: of a policy's metrics, and of any function of the SNRs."""
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise
@@ -33,7 +33,11 @@ class Expected(NamedTuple):
 
 
 class Integrator:
-    """Takes expectations over fixed states, a cache-sized chunk at a time."""
+    """Takes expectations over fixed states, a cache-sized chunk at a time.
+
+    A continuous law's states come in several `parts`, each a coarser quadrature rule by itself. How much their
+    results differ measures the integration error. A finite law has one part.
+    """
 
     def __init__(self, states: States, noise: tuple[float, float, float]) -> None:
         keep_freed_memory()
@@ -47,7 +51,9 @@ class Integrator:
             part * size + size * piece // pieces for part in range(states.parts) for piece in range(pieces)
         ]
         rows = [slice(*ends) for ends in pairwise([*edges, len(states)])]
-        self._chunks = [(own.start // size, self.snr.take(own), self.probability[own]) for own in rows]
+        self._chunks = [
+            (chunk.start // size, self.snr.take(chunk), self.probability[chunk]) for chunk in rows
+        ]
 
     def by_part(self, quantities: Callable[[LinkSnr], Iterable[Values]]) -> Array:
         """Each part's contribution to the mean of each quantity, with shape (quantities, ..., parts)."""
@@ -79,11 +85,14 @@ class Integrator:
         rule is more even than that many independent parts would be, so this errs on the large side.
         """
         fades = Integrator(self._states.fades, self._noise) if goal.target else self
-        main = self if goal.states(self._states) is self._states else fades
-        sums, weights = main._tallied(allocate, meter).T, np.tile(main._weights, (len(TALLIED), 1))
+        usual = self if goal.states(self._states) is self._states else fades
+        sums, weights = (
+            usual._tallied(allocate, meter).T,
+            np.tile(usual._part_probabilities, (len(TALLIED), 1)),
+        )
         if goal.target:
             lost = fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])
-            sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._weights])
+            sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._part_probabilities])
         share = goal.floor_share(split(sums.sum(axis=1))[0])
         values = {name: float(value) for name, value in goal.lowered(share).metrics(sums.sum(axis=1)).items()}
         if goal.target:
@@ -91,13 +100,15 @@ class Integrator:
             values[OUTAGE] = min(values[OUTAGE], 1.0)
         if self.parts == 1:
             return Expected(values, dict.fromkeys(values, 0.0), share)
-        alone = goal.lowered(share).metrics(sums / weights)
+        by_part = goal.lowered(share).metrics(sums / weights)
         return Expected(
-            values, {name: float(2 * np.std(alone[name], ddof=1) / self.parts**0.5) for name in values}, share
+            values,
+            {name: float(2 * np.std(by_part[name], ddof=1) / self.parts**0.5) for name in values},
+            share,
         )
 
     @property
-    def _weights(self) -> Array:
+    def _part_probabilities(self) -> Array:
         return np.asarray(self.probability.reshape(self.parts, -1).sum(axis=1))
 
 
@@ -114,7 +125,10 @@ def expectation(function: Callable[[LinkSnr], ArrayLike], states: States, proble
         parts, sizes = integrator.by_part(
             lambda snr: [values := np.asarray(function(snr), float), abs(values)]
         )
-        size, error = sizes.sum(axis=-1), 2 * (parts / integrator._weights).std(axis=-1) / rule.parts**0.5
+        size, error = (
+            sizes.sum(axis=-1),
+            2 * (parts / integrator._part_probabilities).std(axis=-1) / rule.parts**0.5,
+        )
         return parts.sum(axis=-1), np.divide(error, size, out=np.full_like(error, np.inf), where=size > 0)
 
     def improved(rule: States) -> tuple[Array, Array]:

@@ -21,7 +21,11 @@ from .rule import Columns, Rule
 
 @dataclass(frozen=True)
 class OnlineRule(Rule):
-    """What a learner starts from. It holds nothing about the channel."""
+    """The settings from which the online policy starts to learn. It holds nothing about the channel.
+
+    `scheme` is the rule for case 4, and `schedule` says how often the multipliers change, and how far back they
+    look.
+    """
 
     form = "online"
     support: ClassVar[Support] = Support(
@@ -35,25 +39,25 @@ class OnlineRule(Rule):
     )
     scheme: Scheme
     problem: Problem
-    pace: Online
+    schedule: Online
 
     def allocate(self, snr: LinkSnr) -> Powers:
         raise InputError("the online policy's powers depend on the blocks before; run it with simulate")
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
-        return {name: np.array([value]) for name, value in self.pace}, {"scheme": self.scheme}
+        return {name: np.array([value]) for name, value in self.schedule}, {"scheme": self.scheme}
 
     @classmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
-        pace = Online.of(**{name: row.item() for name, row in columns.items()})
-        return cls(known_scheme(details["scheme"]), problem, pace)
+        schedule = Online.of(**{name: row.item() for name, row in columns.items()})
+        return cls(known_scheme(details["scheme"]), problem, schedule)
 
     @property
     def learning_period(self) -> int:
-        return self.pace.period
+        return self.schedule.period
 
     def start(self) -> Allocate:
-        return Learner(self.problem, self.pace, best=self.scheme == "best").allocate
+        return Learner(self.problem, self.schedule, best=self.scheme == "best").allocate
 
     def ideal(self, states: States, noise: Noise) -> Rule:
         return solve_dual(states, self.problem.replace(noise=noise), self.scheme)[0]

@@ -40,7 +40,10 @@ class ProblemKeys(TypedDict, total=False):
 
 
 class Problem(Table):
-    """The objective, the radio, the average power budgets, and the noise at the receiver, user 1 and user 2."""
+    """The objective, the radio, the average power budgets, and the noise at the receiver, user 1 and user 2.
+
+    `solve` documents each key. A key that is added here is refused everywhere until a `Support` declares it.
+    """
 
     weights: tuple[Number, Number] = (1.0, 1.0)
     power: UserPowers = (1.0, 1.0)
@@ -80,7 +83,7 @@ class Problem(Table):
         return features_of(self, Problem.model_fields)
 
     @model_validator(mode="after")
-    def _outage_of_something(self) -> Self:
+    def _outage_has_a_target(self) -> Self:
         if not (self.goal.ergodic or self.target_rate):
             raise InputError(
                 'objective = "outage" needs target_rate, the two rates that each block must carry'
@@ -97,14 +100,14 @@ class Problem(Table):
 
     @field_validator("target_rate")
     @classmethod
-    def _within_reach(cls, rates: Pair | None) -> Pair | None:
+    def _target_is_plausible(cls, rates: Pair | None) -> Pair | None:
         if rates and not 0 < sum(rates) <= _MOST_RATE:
             raise InputError(f"the two rates must add up to more than 0, and at most {_MOST_RATE} bit/s/Hz")
         return rates
 
     @field_validator("weights")
     @classmethod
-    def _some_weight(cls, weights: Pair) -> Pair:
+    def _a_weight_is_positive(cls, weights: Pair) -> Pair:
         if max(weights) == 0:
             raise InputError("at least one weight must be above 0")
         return weights
@@ -112,14 +115,15 @@ class Problem(Table):
     @field_validator("weights", "power", "noise", "peak_power", "min_rate")
     @classmethod
     def _within_range(cls, values: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if absurd := [value for value in values or () if value and not 1 / _RANGE <= value <= _RANGE]:
+        if extreme := [value for value in values or () if value and not 1 / _RANGE <= value <= _RANGE]:
             raise InputError(
-                f"{absurd[0]:g} is outside the range {1 / _RANGE:g} to {_RANGE:g}; choose another unit"
+                f"{extreme[0]:g} is outside the range {1 / _RANGE:g} to {_RANGE:g}; choose another unit"
             )
         return values
 
 
 def check_range(states: States, noise: Noise) -> None:
+    """Refuse SNRs so large or small that the formulas would overflow."""
     top = max(float(link[0]) for link in LinkSnr.of(states.strongest, noise))
     if top and not 1 / _RANGE <= top <= _RANGE:
         raise InputError(
@@ -129,7 +133,7 @@ def check_range(states: States, noise: Noise) -> None:
 
 
 def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:
-    """Whether dead links and empty budgets leave no rate at all that the goal wants, whatever the policy."""
+    """Whether dead links and empty budgets keep every rate that the objective counts at 0, for any policy."""
     return not np.logical_and(problem.goal.wanted, audible(states, problem, cooperative)).any()
 
 

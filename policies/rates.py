@@ -20,7 +20,14 @@ Values: TypeAlias = Array | float
 
 
 class LinkSnr(NamedTuple):
-    """Each link's gain over the noise power at its end, `s_ij = h_ij / noise_j`, each of shape (blocks,)."""
+    """Each link's power gain over the noise power at its end, `s_ij = h_ij / noise_j`: its SNR per unit of power.
+
+    Attributes:
+        s10: From user 1 to the receiver. Like the others, it is linear, and an array of shape (blocks,).
+        s20: From user 2 to the receiver.
+        s12: From user 1 to user 2.
+        s21: From user 2 to user 1.
+    """
 
     s10: Array
     s20: Array
@@ -57,13 +64,13 @@ class LinkSnr(NamedTuple):
         return cls(*(contiguous(link, blocks) for link in links))
 
     def among(self, present1: bool, present2: bool) -> "LinkSnr":
-        """With the links from an absent user dead, and the link to it too, since it would relay nothing."""
+        """The SNRs if only these users take part. The links from an absent user are dead, and so is that to it."""
         if present1 and present2:
             return self
         return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
     def packed(self) -> "LinkSnr":
-        """As the compiled loops take it, whatever the arrays' type and order."""
+        """As contiguous arrays of doubles, which the compiled loops need."""
         return LinkSnr(*(contiguous(link, len(self.s10)) for link in self))
 
     def take(self, rows: slice | NDArray[np.intp]) -> "LinkSnr":
@@ -75,9 +82,17 @@ class LinkSnr(NamedTuple):
 
 
 class Powers(NamedTuple):
-    """User i's power sent directly (`pi0`), to its partner (`pij`) and in common (`pui`).
+    """The six transmit powers, linear and in the unit of the budgets.
 
-    Each is a number, or an array of shape (blocks,).
+    Each is a number, or an array of shape (blocks,), and is 0 by default.
+
+    Attributes:
+        p10: User 1's power for new data that goes directly to the receiver.
+        p12: User 1's power for new data that its partner decodes, and relays.
+        pu1: User 1's power for the common signal, which both users send and which carries the relayed data.
+        p20: As `p10`, for user 2.
+        p21: As `p12`, for user 2.
+        pu2: As `pu1`, for user 2.
     """
 
     p10: Values = 0.0
@@ -89,10 +104,12 @@ class Powers(NamedTuple):
 
     @property
     def p1(self) -> Values:
+        """User 1's total power."""
         return self.p10 + self.p12 + self.pu1
 
     @property
     def p2(self) -> Values:
+        """User 2's total power."""
         return self.p20 + self.p21 + self.pu2
 
     def scaled(self, user1: float, user2: float) -> "Powers":
@@ -120,7 +137,12 @@ class Bounds(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """The rates that limit a codeword's parts: at each partner, then at the receiver."""
+    """The rates that limit a codeword's parts.
+
+    `a` and `b` are what user 2 and user 1 can decode of their partner's relayed data. `direct1`, `direct2` and
+    `direct` limit each user's direct data at the receiver, and their sum. `coherent` limits all that the receiver
+    decodes.
+    """
 
     a: Values
     b: Values
@@ -144,6 +166,13 @@ def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
         r1       = a + C(s10 p10)                           r2 likewise
         coherent = C(s10 p1 + s20 p2 + 2 sqrt(s10 s20 pu1 pu2))
         decode   = a + b + C(s10 p10 + s20 p20)
+
+    Args:
+        snr: The four links' gains over noise.
+        powers: The six powers, which broadcast against the SNRs.
+
+    Returns:
+        The arrays `r1`, `r2`, `coherent` and `decode`, in bit/s/Hz.
 
     >>> bounds(LinkSnr(*np.ones((4, 1))), Powers(p10=1, p20=2))
     Bounds(r1=array([1.]), r2=array([1.5849625]), coherent=array([2.]), decode=array([2.]))
@@ -173,6 +202,12 @@ def case(snr: LinkSnr) -> NDArray[np.int8]:
 
     A user relays when its partner hears it strictly better than the receiver does: both in case 1, only
     user 1 in case 2, only user 2 in case 3, and neither in case 4.
+
+    Args:
+        snr: The four links' gains over noise.
+
+    Returns:
+        A number from 1 to 4 for each block.
 
     >>> case(LinkSnr(s10=[0.2], s20=[0.2], s12=[0.3], s21=[0.1]))
     array([2], dtype=int8)

@@ -28,7 +28,7 @@ class RequestKeys(ProblemKeys, total=False):
 
 
 class Request(Reporting, Problem):
-    """A problem, with the rule for case 4, the online policy's pace, and the reports that the aware ones get."""
+    """A problem, with the rule for case 4, how fast the online policy learns, and the channel feedback."""
 
     case4: Literal["best", "direct"] = "best"
     online: Online = Online()

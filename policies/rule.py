@@ -21,7 +21,7 @@ Columns: TypeAlias = Mapping[str, Array]
 
 
 class Rule(ABC):
-    """A way to choose powers. `form` names it in a policy file."""
+    """How a solved policy chooses its powers. `form` is the name of its class in a policy file."""
 
     form: ClassVar[str]
     #: The problems under which it can run, if the simulator's checks of its answers are not enough.
@@ -54,19 +54,19 @@ class Rule(ABC):
 
     @property
     def solved_for(self) -> Reporting | None:
-        """The imperfect reports that it was made for, if it was."""
+        """The imperfect channel feedback that it was solved for, if any."""
         return None
 
     def under_reports(
         self, channel: Channel | Trace, reporting: Reporting, problem: Problem
     ) -> Expected | None:
-        """Its analytical values when it acts on these reports, if it can tell."""
+        """Its analytical values when it acts on this channel feedback, or None if it cannot work them out."""
         return None
 
     def start(self) -> Allocate:
-        """The transmitters of one run, which get its blocks in order, and may remember them."""
+        """A fresh `allocate` for one run. It gets that run's blocks in order, and so may learn from them."""
         return self.allocate
 
     def ideal(self, states: States, noise: Noise) -> "Rule":
-        """The rule whose expectations on this channel are this one's analytical values."""
+        """The rule that gives its analytical values on this channel: itself, or for a learner the optimum."""
         return self

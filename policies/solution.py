@@ -20,13 +20,19 @@ from .rule import Rule
 class Certificate:
     """How far a policy's objective can be from the best of its kind.
 
-    `upper_bound` is a value of the dual, which no policy of the kind can beat, and `gap` is the relative distance
-    to it. It is in bit/s/Hz or, under the objective "outage", a share of blocks served. The constant policies have
-    neither. For a continuous law both concern the quadrature rule, and `integration_error` estimates the distance
-    from that to the law itself. Unless it is `complete`, the bound covers only what the solver searched.
+    For a continuous law, the bound and the gap concern its quadrature rule.
 
-    `floor_share` is the share of `min_rate` that the policy meets. If that is under 1, it is what was maximised,
-    and what `gap` concerns.
+    Attributes:
+        converged: Whether the gap is within the solver's tolerance or, with no gap, whether the search ended
+            normally.
+        upper_bound: A value of the dual, which no policy of the kind can beat. It is in bit/s/Hz or, under the
+            objective "outage", a share of blocks served. It is None for the constant policies.
+        gap: The relative distance from the policy's value to that bound, or None.
+        integration_error: An estimate of the distance from the value on the quadrature rule to that on the law
+            itself, in the objective's unit. It is 0 for a finite law.
+        complete: False if the bound covers only the policies that the solver searched.
+        floor_share: The share of `min_rate` that the policy meets. If that is under 1, it is what was maximised,
+            and what `gap` concerns.
     """
 
     converged: bool
@@ -39,16 +45,24 @@ class Certificate:
 
 @dataclass(frozen=True, repr=False)
 class Solution(Tabulated):
-    """A policy from `solve` or `load_policy`. `analytical` holds each metric's expectation under its law."""
+    """A policy from `solve` or `load_policy`.
+
+    Attributes:
+        name: Its kind, such as "joint", which is what tables and figures call it.
+        rule: How it chooses its powers.
+        problem: The objective, radio, budgets and noise that it was solved for.
+        analytical: Each metric's expectation under the law that it was solved for. Rates are in bit/s/Hz.
+        certificate: The evidence that it is the best of its kind.
+        sources: The file that it was read from, if any, which no run may replace.
+        in_watts: Whether its powers were asked for in an absolute unit, such as dBm, and so are known to be watts.
+    """
 
     name: str
     rule: Rule
     problem: Problem
     analytical: Mapping[str, float]
     certificate: Certificate
-    #: The file that it was read from, which no run may replace.
     sources: Sources = field(default=frozenset(), compare=False, kw_only=True)
-    #: Whether its powers were asked for in an absolute unit, such as dBm, and so are known to be watts.
     in_watts: bool = field(default=False, compare=False, kw_only=True)
 
     def __repr__(self) -> str:
@@ -70,22 +84,37 @@ class Solution(Tabulated):
 
     @property
     def weights(self) -> Pair:
+        """The weights on the users' rates that it was solved for."""
         return self.problem.weights
 
     @property
     def power(self) -> Pair:
+        """The two average budgets that it was solved for."""
         return self.problem.power
 
     @property
     def noise(self) -> tuple[float, float, float]:
+        """The noise powers at the receiver, user 1 and user 2 that it was solved for."""
         return self.problem.noise
 
     def allocate(self, snr: LinkSnr) -> Allocation:
-        """The powers for each block, from gains already divided by the noise."""
+        """Choose the powers for any states.
+
+        Args:
+            snr: The four links' gains, already divided by the noise. Each is a number, or one for each block.
+
+        Returns:
+            `Powers` with an entry for each block. Where states tie, or the radio needs slots, it is a `TimeShare`.
+        """
         return self.rule.allocate(LinkSnr.checked(snr))
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write a Parquet file from which `load_policy` restores this policy exactly."""
+        """Write a Parquet file from which `load_policy` restores this policy exactly.
+
+        Args:
+            path: The file to write.
+            force: Whether to replace a policy that is already saved there. By default that is refused.
+        """
         self.rule.write(path, self._about(), force)
 
     def _about(self) -> dict[str, Any]:

@@ -17,20 +17,35 @@ from .solution import Solution
 def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[RequestKeys]) -> Solution:
     """The policy of the named kind that is best for the objective: by default, the weighted ergodic rate.
 
-    `policy` is "none", "power-control", "cooperation" or "joint". The keywords are a scenario's: `weights`
-    on the two rates, the two average budgets in `power`, and the `noise` powers at the receiver, user 1 and
-    user 2, all 1 by default; the radio's `duplex` and `peak_power`; and the `objective`, with `min_rate` and
-    `target_rate`.
+    A power is a linear number, or text with a unit, such as "10 dB", "20 dBm" or "100 mW". One power stands for
+    both users, and one noise for all three nodes. A solver that has not converged warns, and its certificate says
+    so.
 
-    Where the receiver hears both users best, "joint" takes the optimum over all six
-    powers, or with `case4="direct"` follows the paper's rule. A solver that has not converged warns, and its
-    certificate says so.
+    Args:
+        channel: The four links' fading laws, or a measured trace.
+        policy: The kind, "joint" by default. "none", "power-control", "cooperation" and "joint" are the standard
+            four. "online" learns "joint" as it runs, and takes only its reference values from `channel`.
+            "power-control-aware" and "joint-aware" are solved for the imperfect feedback in `csi`.
+        weights: The weights on the two users' rates, (1, 1) by default.
+        power: The two average power budgets, 1 by default.
+        noise: The noise powers at the receiver, user 1 and user 2, 1 by default. Thermal noise is a dict, such as
+            {"bandwidth": "1 MHz", "figure": "7 dB"}.
+        duplex: "full", the default, or "half" if a user cannot listen while it sends.
+        peak_power: The most that each user may send at any moment. By default there is no limit.
+        objective: "weighted", the default, "max-min" or "outage".
+        min_rate: The least ergodic rate for each user, in bit/s/Hz, (0, 0) by default.
+        target_rate: The two rates that each block must carry, in bit/s/Hz. The objective "outage" needs them, and
+            under any other they add the metric `block_outage`. By default there are none.
+        case4: What "joint" does where the receiver hears both users best: "best", the default, takes the optimum
+            over all six powers, and "direct" follows the paper's rule.
+        online: For "online", a dict with the `period` between updates and the `memory` that they follow, both in
+            blocks, 100 and 2,000 by default.
+        csi: For the aware policies, a dict with the feedback's `delay`, `period`, `error` and `bits`, as `simulate`
+            takes it. By default it is perfect.
+        block_duration: The length of a block in seconds, 0.001 by default. It sets how fast feedback ages.
 
-    "online" learns the joint policy as it runs, at a pace set by `online={"period": ..., "memory": ...}`. It
-    takes nothing from `channel` but the analytical values that it is measured against.
-
-    "power-control-aware" and "joint-aware" are solved for the imperfect reports that `csi` describes, in blocks of
-    `block_duration` seconds. Simulate them with the same two keys.
+    Returns:
+        The policy, with its analytical values and its certificate.
 
     >>> from coopmac.traces import Discrete
     >>> weak, strong = Discrete([1]), Discrete([5])

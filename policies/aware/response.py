@@ -117,7 +117,7 @@ class ReportResponder:
         direct, partner = np.array([[s10, s20], [s12, s21] if self.cooperative else [s10, s20]])
         return np.asarray(marginal_rate(direct, partner, np.ones((2, 1))) @ probability / self.budgets)
 
-    def sketches(self) -> Iterator[tuple["ReportResponder", float]]:
+    def approximations(self) -> Iterator[tuple["ReportResponder", float]]:
         for law in self._coarser:
             yield type(self)(law, self._problem, self.cooperative), 0.3 / len(law.rows)
 

@@ -2,6 +2,9 @@
 
 The rates are not concave in the powers, so local searches start from a spread of points on a sample of the states.
 Every distinct maximum that comes near the best is then polished on all of them.
+
+A search moves a "position" in the unit box, which a shape (see `shapes`) turns into the powers of each slot. The
+first two coordinates are the amplitudes of the users' common signals.
 """
 
 from dataclasses import dataclass, replace
@@ -21,17 +24,22 @@ from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
 from .shapes import FullDuplex, shape_for
 
+#: The number of states on which the searches start.
 _SAMPLE = 1024
+#: The step of the finite differences.
 _STEP = 1e-7
 #: With no common power every slope along it vanishes, and a search would stall there even where a little of it
-#: pays. So searches stay above a floor, which drops only while they rest on it.
-_FLOORS = (2e-2, 2e-3, 2e-4, 0.0)
-#: A broken limit costs this many times as much of the height as the share by which it is broken.
+#: pays. So the common amplitudes get a lower limit, which drops through these values while a search rests on it.
+_LEAST_COMMON = (2e-2, 2e-3, 2e-4, 0.0)
+#: A constraint that is broken by some share costs this many times that share of the objective.
 _PENALTY = 100
 
 
-class _Aim(NamedTuple):
-    """Maximise the least of the `forms`, with none of the `limits` below 0. Each row multiplies (1, *bounds)."""
+class _Criterion(NamedTuple):
+    """Maximise the least of the linear `forms`, subject to each of the linear `limits` being at least 0.
+
+    Each row holds a constant, and then the coefficients on the four mean bounds.
+    """
 
     forms: Array
     limits: Array = np.empty((0, 5))
@@ -42,74 +50,84 @@ def with_cooperation(states: States, problem: Problem) -> tuple[ConstantRule, bo
     if hopeless(states, problem, cooperative=True):
         return without_cooperation(problem), True
     goal, shape, starts = problem.goal, shape_for(states, problem), []
+    # With floors, first find the largest multiple of them. Only if they can be met is the weighted rate raised.
     if not goal.fixed_weights:
-        land, top = _summit(states, problem, shape, _along(goal.direction or goal.floors), [])
-        starts = [top.position]
+        evaluator, best = _global_maximum(
+            states, problem, shape, _multiple_of(goal.direction or goal.floors), []
+        )
+        starts = [best.position]
     if not (
-        goal.direction or (starts and goal.floor_share(Bounds(*land.bounds(top.position[None])[0][0])) < 1)
+        goal.direction
+        or (starts and goal.floor_share(Bounds(*evaluator.bounds(best.position[None])[0][0])) < 1)
     ):
-        land, top = _summit(states, problem, shape, _weighted(goal), starts)
-    if land.height(shape.all_direct) >= (1 - 1e-9) * top.height:
-        return without_cooperation(
-            problem
-        ), top.converged  # Relaying that earns nothing would still cost delay.
-    return shape.rule(land.tidied(top)), top.converged
+        evaluator, best = _global_maximum(states, problem, shape, _weighted(goal), starts)
+    # Sending directly wins a tie, because relaying that earns nothing would still cost delay.
+    if evaluator.value(shape.all_direct) >= (1 - 1e-9) * best.value:
+        return without_cooperation(problem), best.converged
+    return shape.rule(evaluator.snapped(best)), best.converged
 
 
-def _along(rates: tuple[float, float]) -> _Aim:
+def _multiple_of(rates: tuple[float, float]) -> _Criterion:
     """The largest multiple of these rates."""
     needs = np.array([*rates, sum(rates), sum(rates)])
-    return _Aim(np.eye(5)[1:][needs > 0] / needs[needs > 0, None])
+    return _Criterion(np.eye(5)[1:][needs > 0] / needs[needs > 0, None])
 
 
-def _weighted(goal: Goal) -> _Aim:
+def _weighted(goal: Goal) -> _Criterion:
     """Where the floors are met, the objective is the first branch of its forms."""
-    return _Aim(goal.forms[goal.headline][0, :, :5], _along(goal.floors).forms - np.eye(1, 5))
+    return _Criterion(goal.forms[goal.headline][0, :, :5], _multiple_of(goal.floors).forms - np.eye(1, 5))
 
 
 @dataclass(frozen=True, eq=False)
-class _Peak:
+class _Maximum:
+    """Where a local search ended."""
+
     position: Array
-    height: float
+    value: float
     converged: bool
 
-    def same_as(self, other: "_Peak") -> bool:
+    def same_as(self, other: "_Maximum") -> bool:
+        """Under half duplex an empty slot leaves coordinates free, so an equal value is then enough."""
         near = np.abs(self.position - other.position).max() < 0.02
         return bool(
-            near or (abs(self.height - other.height) < 1e-7 * abs(self.height) and len(self.position) > 4)
+            near or (abs(self.value - other.value) < 1e-7 * abs(self.value) and len(self.position) > 4)
         )
 
 
-def _summit(
-    states: States, problem: Problem, shape: FullDuplex, aim: _Aim, starts: list[Array]
-) -> tuple["_Landscape", _Peak]:
-    sample = _Landscape(states.thinned(_SAMPLE), problem, shape, aim)
+def _global_maximum(
+    states: States, problem: Problem, shape: FullDuplex, criterion: _Criterion, starts: list[Array]
+) -> tuple["_Evaluator", _Maximum]:
+    """An evaluator on all the states, and the best local maximum from `starts` and from the shape's grids."""
+    sample = _Evaluator(states.thinned(_SAMPLE), problem, shape, criterion)
     starts = [
         *starts,
         *(
-            max(zip(grid, sample.survey(grid), strict=True), key=lambda pair: sample.height_of(pair[1]))[0]
+            max(zip(grid, sample.evaluate(grid), strict=True), key=lambda pair: sample.value_of(pair[1]))[0]
             for grid in shape.grids()
         ),
     ]
-    peaks = sorted((_climb(sample, start, _FLOORS[0]) for start in starts), key=lambda peak: -peak.height)
-    whole = sample if len(states) <= _SAMPLE else _Landscape(states, problem, shape, aim)
-    least = peaks[0].height - (0.01 if whole is sample else 0.15) * abs(peaks[0].height)
-    distinct: list[_Peak] = []
-    for peak in peaks:
-        if peak.height >= least and not any(map(peak.same_as, distinct)):
-            distinct.append(peak)
+    maxima = sorted(
+        (_local_search(sample, start, _LEAST_COMMON[0]) for start in starts),
+        key=lambda maximum: -maximum.value,
+    )
+    whole = sample if len(states) <= _SAMPLE else _Evaluator(states, problem, shape, criterion)
+    least = maxima[0].value - (0.01 if whole is sample else 0.15) * abs(maxima[0].value)
+    distinct: list[_Maximum] = []
+    for maximum in maxima:
+        if maximum.value >= least and not any(map(maximum.same_as, distinct)):
+            distinct.append(maximum)
     return whole, max(
-        (whole.settle(peak.position, sample) for peak in distinct), key=lambda peak: peak.height
+        (whole.refine(maximum.position, sample) for maximum in distinct), key=lambda maximum: maximum.value
     )
 
 
-class _Landscape:
-    """An aim's forms and limits over a shape's box of positions."""
+class _Evaluator:
+    """Evaluates a criterion's forms and limits at any position, on fixed states."""
 
-    def __init__(self, states: States, problem: Problem, shape: FullDuplex, aim: _Aim) -> None:
+    def __init__(self, states: States, problem: Problem, shape: FullDuplex, criterion: _Criterion) -> None:
         self._links, self._probability = tuple(LinkSnr.of(states.gains, problem.noise)), states.probability
-        self._shape, self._rows, self.forms = shape, np.vstack(aim), len(aim.forms)
-        self._rows_at = lru_cache(maxsize=16)(lambda position: self.survey(np.array([position]))[0])
+        self._shape, self._rows, self.forms = shape, np.vstack(criterion), len(criterion.forms)
+        self._rows_at = lru_cache(maxsize=16)(lambda position: self.evaluate(np.array([position]))[0])
 
     def bounds(self, positions: Array) -> tuple[Array, Array]:
         """The four mean bounds at each position, and the room within the shape's own limits."""
@@ -118,76 +136,82 @@ class _Landscape:
         _fill_means(self._links, self._probability, powers.reshape(-1, 6), means)
         return (shares[..., None] * means.reshape(*shares.shape, 4)).sum(axis=1), self._shape.room(powers)
 
-    def survey(self, positions: Array) -> Array:
+    def evaluate(self, positions: Array) -> Array:
         """The forms and then the limits, which are all smooth, with a row for each position."""
         bounds, room = self.bounds(positions)
         return np.hstack([self._rows[:, 0] + bounds @ self._rows[:, 1:].T, room])
 
     def rows(self, position: Array) -> Array:
+        """The same at one position, remembered because SLSQP asks for it several times."""
         return np.asarray(self._rows_at(tuple(position)))
 
     def slopes(self, position: Array) -> Array:
+        """The Jacobian of the rows, by finite differences that stay inside the box."""
         steps = np.where(position < 0.5, _STEP, -_STEP)
-        return np.asarray((self.survey(position + np.diag(steps)) - self.rows(position)).T / steps)
+        return np.asarray((self.evaluate(position + np.diag(steps)) - self.rows(position)).T / steps)
 
-    def height(self, position: Array) -> float:
-        return self.height_of(self.rows(position))
+    def value(self, position: Array) -> float:
+        return self.value_of(self.rows(position))
 
-    def height_of(self, rows: Array) -> float:
+    def value_of(self, rows: Array) -> float:
+        """The least of the forms, less a penalty for any broken limit."""
         forms, broken = rows[: self.forms], float(rows[self.forms :].min(initial=0.0))
         return float(forms.min() + _PENALTY * np.abs(forms).max() * min(broken + 1e-9, 0))
 
-    def settle(self, position: Array, sample: "_Landscape") -> _Peak:
-        """The local maximum near one of the sample's, lowering the floor for as long as it is in the way."""
-        for floor in _FLOORS:
-            peak = self._polish(position, sample, floor)
-            position = peak.position
-            if position[:2].min() > 1.01 * floor:
+    def refine(self, position: Array, sample: "_Evaluator") -> _Maximum:
+        """The local maximum near one of the sample's, lowering the limit on common power while it is in the way."""
+        for least_common in _LEAST_COMMON:
+            maximum = self._polish(position, sample, least_common)
+            position = maximum.position
+            if position[:2].min() > 1.01 * least_common:
                 break
-        if peak.converged:
-            return peak
-        again = self._polish(position, sample, floor)
-        return replace(again, converged=again.converged or again.height <= peak.height * (1 + 1e-9))
+        if maximum.converged:
+            return maximum
+        again = self._polish(position, sample, least_common)
+        return replace(again, converged=again.converged or again.value <= maximum.value * (1 + 1e-9))
 
-    def _polish(self, position: Array, sample: "_Landscape", floor: float) -> _Peak:
-        """Climb on the sample, tilted to match this landscape's heights and slopes where the climb starts.
+    def _polish(self, position: Array, sample: "_Evaluator", least_common: float) -> _Maximum:
+        """Search on the sample, corrected to match the values and slopes on all the states where the search starts.
 
-        Two or three such climbs replace dozens of passes over all the states.
+        Two or three such searches replace dozens of passes over all the states.
         """
         for _ in range(0 if sample is self else 6):
-            height = self.height(position)
-            lift, tilt = (
+            value = self.value(position)
+            offset, slope_offset = (
                 self.rows(position) - sample.rows(position),
                 self.slopes(position) - sample.slopes(position),
             )
-            peak = _climb(sample, position, floor, (lift, tilt))
-            if peak.height <= height + 1e-9 * abs(height):
-                return _Peak(position, height, peak.converged)
-            if self.height(peak.position) <= height and len(self.rows(position)) == self.forms:
+            maximum = _local_search(sample, position, least_common, (offset, slope_offset))
+            if maximum.value <= value + 1e-9 * abs(value):
+                return _Maximum(position, value, maximum.converged)
+            if self.value(maximum.position) <= value and len(self.rows(position)) == self.forms:
                 break
-            position = peak.position
-        return _climb(self, position, floor)
+            position = maximum.position
+        return _local_search(self, position, least_common)
 
-    def tidied(self, peak: _Peak) -> Array:
-        """The peak's position, moved onto the nearby edges if that costs nothing: an unused power is then 0."""
-        edges = peak.position.round()
-        tidy = np.where(np.abs(peak.position - edges) < 3e-4, edges, peak.position)
-        return tidy if self.height(tidy) >= (1 - 1e-9) * peak.height else peak.position
+    def snapped(self, maximum: _Maximum) -> Array:
+        """The maximum's position, moved onto the nearby edges if that costs nothing: an unused power is then 0."""
+        edges = maximum.position.round()
+        on_edges = np.where(np.abs(maximum.position - edges) < 3e-4, edges, maximum.position)
+        return on_edges if self.value(on_edges) >= (1 - 1e-9) * maximum.value else maximum.position
 
 
-def _climb(
-    land: _Landscape, start: Array, floor: float, correction: tuple[Array, Array] | None = None
-) -> _Peak:
-    """A local maximum. One more unknown is pushed up against the forms, which avoids their kinks."""
+def _local_search(
+    evaluator: _Evaluator, start: Array, least_common: float, correction: tuple[Array, Array] | None = None
+) -> _Maximum:
+    """A local maximum, by SLSQP in epigraph form: it raises one more unknown, which no form may fall below.
+
+    A `correction` is added to the rows: an offset at the start, and an offset to their slopes.
+    """
     from scipy.optimize import minimize
 
-    size, count = len(start), len(land.rows(start))
-    lift, tilt = correction or (np.zeros(count), np.zeros((count, size)))
+    size, count = len(start), len(evaluator.rows(start))
+    offset, slope_offset = correction or (np.zeros(count), np.zeros((count, size)))
 
     def rows(position: Array) -> Array:
-        return land.rows(position) + lift + tilt @ (position - start)
+        return evaluator.rows(position) + offset + slope_offset @ (position - start)
 
-    forms, is_form = rows(start)[: land.forms], np.arange(count) < land.forms
+    forms, is_form = rows(start)[: evaluator.forms], np.arange(count) < evaluator.forms
     unit = np.where(is_form, max(float(forms.min()), 0.0) or float(np.abs(forms).max()) or 1.0, 1.0)
     search: Any = minimize
     result = search(
@@ -195,22 +219,25 @@ def _climb(
         np.append(start, forms.min() / unit[0]),
         jac=True,
         method="SLSQP",
-        bounds=[(floor, 1.0)] * 2 + [(0.0, 1.0)] * (size - 2) + [(-np.inf, np.inf)],
+        bounds=[(least_common, 1.0)] * 2 + [(0.0, 1.0)] * (size - 2) + [(-np.inf, np.inf)],
         constraints={
             "type": "ineq",
             "fun": lambda x: rows(x[:-1]) / unit - x[-1] * is_form,
-            "jac": lambda x: np.column_stack([(land.slopes(x[:-1]) + tilt) / unit[:, None], -1.0 * is_form]),
+            "jac": lambda x: np.column_stack(
+                [(evaluator.slopes(x[:-1]) + slope_offset) / unit[:, None], -1.0 * is_form]
+            ),
         },
         tol=1e-11,
         options={"maxiter": 300},
     )
-    position = max(np.clip(result.x[:-1], 0, 1), start, key=lambda x: land.height_of(rows(x)))
-    # SLSQP also stops, with status 8, when rounding leaves it no direction that climbs.
-    return _Peak(position, land.height_of(rows(position)), result.status in (0, 8))
+    position = max(np.clip(result.x[:-1], 0, 1), start, key=lambda x: evaluator.value_of(rows(x)))
+    # SLSQP also stops, with status 8, when rounding leaves it no direction of ascent.
+    return _Maximum(position, evaluator.value_of(rows(position)), result.status in (0, 8))
 
 
 @loop
 def _fill_means(snr: Links, probability: Input, powers: InputGrid, means: OutputGrid) -> None:
+    """The four mean bounds for each row of six constant powers."""
     for row in range(len(powers)):
         p = powers[row]
         means[row, 0], means[row, 1], means[row, 2], means[row, 3] = _mean_bounds(

@@ -1,8 +1,9 @@
-"""Objectives whose optimum lies on the rate region's boundary, at weights that are not known beforehand.
+"""The search over the weights on the users' rates, for max-min fairness and for floors.
 
-The optimum is where a line crosses the boundary: equal rates, or one user at its floor. Each solution gives points
-within the region, and a tangent outside it. The chord between two points on either side of the line gives the
-next weights, and the share of the time for each.
+Either optimum is where a line crosses the boundary of the rate region: the line of equal rates, or that of one user
+at its floor. Maximising a weighted rate gives points inside the region, and a tangent outside it. The chord between
+two such points, on either side of the line, gives a feasible mixture, and its normal gives the next weights to try.
+The search ends when the chord meets the tangents.
 """
 
 from collections.abc import Callable
@@ -22,10 +23,15 @@ _MOST_SOLUTIONS = 40
 
 
 class Optimum(NamedTuple):
-    """The best responses to these multipliers, each for its share of the time, have these `means` of `TALLIED`.
+    """A solved mixture of allocations, each of which maximises the Lagrangian for its own multipliers.
 
-    No policy of the class passes `bound` on the objective, in bit/s/Hz, as the dual proved at these `weights`.
-    Where the floors cannot be met, the bound is on the share of them that can.
+    Attributes:
+        shares: The share of the time for each allocation.
+        multipliers: The multipliers of each allocation.
+        means: The mixture's means of the four bounds and the six powers.
+        bound: A value of the objective that no policy of the class passes, in bit/s/Hz. Where the floors cannot be
+            met, it bounds the share of them that can.
+        weights: The weights on the users' rates at which the dual proved that bound.
     """
 
     shares: tuple[float, ...]
@@ -35,7 +41,7 @@ class Optimum(NamedTuple):
     weights: Pair
 
     def trim(self, budgets: Pair) -> Pair:
-        """The factors, very near 1, that make each user spend exactly its budget, unless it has no use for it."""
+        """The factors, very near 1, that make each user spend exactly its budget, unless it leaves much."""
         first, second = (
             budget / spent if spent > 0.99 * budget else 1.0
             for budget, spent in zip(budgets, self._spent, strict=True)
@@ -43,7 +49,7 @@ class Optimum(NamedTuple):
         return first, second
 
     def region(self, budgets: Pair) -> Bounds:
-        """The mean bounds that are sure to be left once any overspending is trimmed."""
+        """The mean bounds that are sure to be left once the powers are scaled down to the budgets."""
         return Bounds(*self.means[:4] / max(*np.divide(self._spent, budgets), 1.0))
 
     @property
@@ -52,10 +58,18 @@ class Optimum(NamedTuple):
         return float(powers.p1), float(powers.p2)
 
 
-def pursue(
+def search_over_weights(
     solve: Callable[[Pair], Optimum], goal: Goal, budgets: Pair, audible: tuple[bool, bool], target: float
 ) -> Optimum:
-    """The optimum to a relative gap of `target`, given a solver for weighted rates, and who can have any rate."""
+    """The optimum of the goal, or the largest share of its floors if they cannot be met.
+
+    Args:
+        solve: Maximises the weighted rate for a pair of weights.
+        goal: The objective, with its floors.
+        budgets: The users' average power budgets.
+        audible: Whether each user's data can reach the receiver at all.
+        target: The relative duality gap at which to stop.
+    """
     goal = replace(goal, weights=(goal.weights[0] * audible[0], goal.weights[1] * audible[1]))
     wanted = np.array(goal.direction or goal.floors)
     first = solve((1.0, 1.0) if goal.direction or not any(goal.weights) else goal.weights)
@@ -64,9 +78,9 @@ def pursue(
 
     boundary = _Boundary(solve, first, budgets, target)
     if goal.direction:
-        return boundary.on_the_ray(wanted)
+        return boundary.largest_multiple(wanted)
     if goal.floor_share(first.region(budgets)) < 1:
-        nearest = boundary.on_the_ray(wanted)
+        nearest = boundary.largest_multiple(wanted)
         if goal.floor_share(nearest.region(budgets)) < 1:
             return nearest
     return boundary.above_the_floors(goal)
@@ -79,86 +93,95 @@ class _Boundary:
         self, solve: Callable[[Pair], Optimum], first: Optimum, budgets: Pair, target: float
     ) -> None:
         self._solve, self._found, self._budgets, self._target = solve, [first], budgets, target
-        self._plain = np.array(operating_point(first.region(budgets), first.weights))
+        self._first_rates = np.array(operating_point(first.region(budgets), first.weights))
 
-    def on_the_ray(self, rates: Array) -> Optimum:
+    def largest_multiple(self, rates: Array) -> Optimum:
         """The largest multiple of these rates."""
-        user = int(rates[1] > 0 and self._plain[1] * rates[0] <= self._plain[0] * rates[1])
-        return self._crossing(
-            user,
-            lambda point: (
-                point[user] * rates[1 - user] - point[1 - user] * rates[user] if rates.all() else -1.0
-            ),
-            lambda region: region.multiple_of(*rates),
-            lambda each: each.bound / float(np.dot(each.weights, rates) or 1e-300),
-        )
+        user = int(rates[1] > 0 and self._first_rates[1] * rates[0] <= self._first_rates[0] * rates[1])
 
-    def above_the_floors(self, goal: Goal) -> Optimum:
-        """The largest weighted rate, when the floors can be met."""
-        user = int(np.argmin(self._plain - goal.floors))
-
-        def score(region: Bounds) -> float:
-            share = region.multiple_of(*goal.floors)
+        def surplus(point: Array) -> float:
             return (
-                float(np.dot(goal.weights, np.array(goal.operating_point(region))))
-                if share > 1 - 1e-12
-                else share - 2
+                float(point[user] * rates[1 - user] - point[1 - user] * rates[user]) if rates.all() else -1.0
             )
 
         return self._crossing(
             user,
+            surplus,
+            lambda region: region.multiple_of(*rates),
+            lambda optimum: optimum.bound / float(np.dot(optimum.weights, rates) or 1e-300),
+        )
+
+    def above_the_floors(self, goal: Goal) -> Optimum:
+        """The largest weighted rate, when the floors can be met."""
+        user = int(np.argmin(self._first_rates - goal.floors))
+
+        def objective(region: Bounds) -> float:
+            """The weighted rate. Missing the floors scores below 0, and less for missing them by more."""
+            if (share := region.multiple_of(*goal.floors)) <= 1 - 1e-12:
+                return share - 2
+            return float(np.dot(goal.weights, np.array(goal.operating_point(region))))
+
+        return self._crossing(
+            user,
             lambda point: point[user] - goal.floors[user],
-            score,
-            lambda each: goal.bound(each.weights, each.bound),
+            objective,
+            lambda optimum: goal.bound(optimum.weights, optimum.bound),
         )
 
     def _crossing(
         self,
         user: int,
-        side: Callable[[Array], float],
-        score: Callable[[Bounds], float],
+        surplus: Callable[[Array], float],
+        objective: Callable[[Bounds], float],
         bound: Callable[[Optimum], float],
     ) -> Optimum:
-        """Raise the `score` until it meets the least `bound`. `side` is below 0 where `user` has too little."""
+        """Solve at further weights until the best mixture's objective meets the tightest bound.
 
-        def height(optimum: Optimum) -> float:
-            return score(optimum.region(self._budgets))
+        Args:
+            user: The user, 0 or 1, who has too little rate in the first solution.
+            surplus: How far a pair of rates lies from the line. It is below 0 where that user has too little.
+            objective: The objective's value in a region.
+            bound: The upper bound on the objective that one solution proves.
+        """
+
+        def objective_of(optimum: Optimum) -> float:
+            return objective(optimum.region(self._budgets))
 
         while True:
-            best, proof = max(self._found, key=height), min(self._found, key=bound)
-            enough, weights = bound(proof) * (1 - self._target), (1.0 - user, float(user))
-            if height(best) < enough and (chord := self._outermost_chord(side)):
-                best, weights = max(best, chord[0], key=height), chord[1]
+            best, tightest = max(self._found, key=objective_of), min(self._found, key=bound)
+            enough, weights = bound(tightest) * (1 - self._target), (1.0 - user, float(user))
+            if objective_of(best) < enough and (chord := self._outermost_chord(surplus)):
+                best, weights = max(best, chord[0], key=objective_of), chord[1]
             stuck = len(self._found) >= _MOST_SOLUTIONS or any(
-                weights == each.weights for each in self._found
+                weights == optimum.weights for optimum in self._found
             )
-            if height(best) >= enough or stuck:
-                return best._replace(bound=bound(proof), weights=proof.weights)
+            if objective_of(best) >= enough or stuck:
+                return best._replace(bound=bound(tightest), weights=tightest.weights)
             self._found.append(self._solve(weights))
 
-    def _outermost_chord(self, side: Callable[[Array], float]) -> tuple[Optimum, Pair] | None:
-        """The best blend of two solutions that lies on the line, and the weights at which the two would tie."""
+    def _outermost_chord(self, surplus: Callable[[Array], float]) -> tuple[Optimum, Pair] | None:
+        """The best mixture of two solutions that lies on the line, and the weights at which the two would tie."""
         corners = [
-            (each, np.array(operating_point(each.region(self._budgets), end)))
-            for each in self._found
+            (optimum, np.array(operating_point(optimum.region(self._budgets), end)))
+            for optimum in self._found
             for end in ((1, 0), (0, 1))
         ]
-        chords = [
-            (one, other, short, ample, side(short) / (side(short) - side(ample)))
-            for (one, short), (other, ample) in product(corners, corners)
-            if side(short) < 0 <= side(ample)
-        ]
+        chords = []
+        for (first, start), (second, end) in product(corners, corners):
+            if surplus(start) < 0 <= surplus(end):
+                share = surplus(start) / (surplus(start) - surplus(end))
+                chords.append(((start + share * (end - start)).sum(), first, second, share, end - start))
         if not chords:
             return None
-        one, other, short, ample, share = max(chords, key=lambda c: (c[2] + c[4] * (c[3] - c[2])).sum())
-        across, up = np.abs(ample - short).tolist()
-        return _blend(one, other, share), (up / max(across, up), across / max(across, up))
+        _, first, second, share, chord = max(chords, key=lambda candidate: candidate[0])
+        across, up = np.abs(chord).tolist()
+        return _blend(first, second, share), (up / max(across, up), across / max(across, up))
 
 
 def _blend(first: Optimum, second: Optimum, share: float) -> Optimum:
     """`second` for this share of the time, and `first` for the rest."""
     if first is second or share == 1:
         return second
-    shares = *((1 - share) * own for own in first.shares), *(share * own for own in second.shares)
+    shares = *((1 - share) * part for part in first.shares), *(share * part for part in second.shares)
     means = (1 - share) * first.means + share * second.means
     return first._replace(shares=shares, multipliers=first.multipliers + second.multipliers, means=means)

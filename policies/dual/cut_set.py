@@ -1,4 +1,8 @@
-"""The cut-set bound, which no scheme of any kind can pass."""
+"""The cut-set bound, which no scheme of any kind can pass.
+
+It has the same dual as the policies, with other rates in each state, so the same search finds it. Any value of that
+dual is a bound, whether or not the search has converged.
+"""
 
 import math
 
@@ -29,7 +33,8 @@ CUT_SET = Support(
 
 #: With more states than this, the multipliers come from a sample. The dual's value there is still a bound.
 _MOST_STATES, _SAMPLE = 16_384, 4096
-#: On a sample, and then on all the states. The bound's excess is about the square of the latter.
+#: The relative gaps to reach on a sample, and then on all the states. The bound's excess is about the square of
+#: the latter.
 _SAMPLE_GAP, _WHOLE_GAP = 1e-5, 3e-3
 #: Floors within this share of the region's edge are solved for on all the states.
 _NEAR_THE_EDGE = 0.03
@@ -41,12 +46,15 @@ def cut_set_bound(channel: Channel | Trace, problem: Problem) -> float:
 
 
 def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
+    """The bound, with the multipliers and the mean rates at which it was found."""
     states = states_of(channel)
     CUT_SET.check(problem.features)
     problem.goal.support.check(problem.features - {"weights"})
     check_range(states, problem.noise)
-    whole = _Cuts(states, problem, "best")
-    sample = _Cuts(states.thinned(_SAMPLE), problem, "best") if len(states) > _MOST_STATES else whole
+    whole = _CutSetResponder(states, problem, "best")
+    sample = (
+        _CutSetResponder(states.thinned(_SAMPLE), problem, "best") if len(states) > _MOST_STATES else whole
+    )
     if whole.hopeless:
         optimum = Optimum((), (), np.zeros(10), 0.0, problem.weights)
     elif sample is whole or sample.audible != whole.audible:
@@ -61,8 +69,12 @@ def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
     return optimum
 
 
-class _Cuts(StateResponder):
-    """Each state answers the multipliers with a covariance, of which `p10` and `p20` stand for the powers."""
+class _CutSetResponder(StateResponder):
+    """Each state chooses the covariance of the users' signals.
+
+    The dual reads means in the policies' layout. So the cut around the receiver takes the place of `coherent`, the
+    sum of the two users' cuts that of `decode`, and each user's whole power that of its direct power.
+    """
 
     def means(self, m: Multipliers) -> Array:
         def each_state(snr: LinkSnr) -> Array:
@@ -83,7 +95,7 @@ def _meets_floors(optimum: Optimum, problem: Problem) -> bool:
     return problem.goal.floor_share(split(optimum.means)[0]) == 1
 
 
-def _from_a_sample(sample: _Cuts, whole: _Cuts, problem: Problem) -> Optimum:
+def _from_a_sample(sample: _CutSetResponder, whole: _CutSetResponder, problem: Problem) -> Optimum:
     """The dual on all the states, at the sample's weights. A sample cannot settle floors near the region's edge."""
     sampled = optimise(sample, problem, _SAMPLE_GAP, whole.audible)
     if not sampled.bound:
@@ -96,7 +108,7 @@ def _from_a_sample(sample: _Cuts, whole: _Cuts, problem: Problem) -> Optimum:
     return sampled._replace(bound=problem.goal.bound(sampled.weights, most))
 
 
-def _on_all_states(whole: _Cuts, sampled: Optimum) -> float:
+def _on_all_states(whole: _CutSetResponder, sampled: Optimum) -> float:
     """A bound on the rate at the sample's weights."""
     m, dual = sampled.multipliers[int(np.argmax(sampled.shares))], Dual(whole, sampled.weights)
     start = np.array([m.l1, m.l2, min(m.A, dual.ceiling * (1 - 1e-9))])

@@ -1,7 +1,9 @@
-"""The dual of the power allocation problem: three unknowns, however many states there are.
+"""The Lagrange dual of the power allocation problem: three unknowns, however many states there are.
 
-The unknowns are the prices `l1`, `l2` and the weight `A` on the coherent bound, from which the other weights
-follow. Without cooperation there are the two prices alone.
+The unknowns are the prices `l1` and `l2` on the users' powers, and the weight `A` on the coherent bound. The
+weights on the other three bounds follow from `A` and from the weights on the users' rates. Without cooperation
+there are the two prices alone. Every value of the dual is an upper bound on the weighted rate, so the searches
+minimise it.
 """
 
 from collections.abc import Iterator
@@ -18,10 +20,13 @@ from ..response.multipliers import Multipliers, multipliers
 
 
 class Responder(Protocol):
-    """The inner problem of the dual: a class of policies on a channel, at its best for given multipliers.
+    """The inner problem of the dual: it finds the powers that maximise the Lagrangian for given multipliers.
 
-    `budgets` are above 0: a user with none has some budget here, and dead links. Only a `cooperative` class has
-    a coherent bound of its own. On an `exact` law, states that tie are shared out however little that gains.
+    Attributes:
+        budgets: The users' average power budgets, above 0. A user with none gets 1 here, and dead links.
+        cooperative: Whether the users may relay. Only then is the coherent bound a constraint of its own.
+        exact: Whether the states are the whole law, and not a quadrature rule. If so, states that tie between
+            several allocations are shared among them, however little that gains.
     """
 
     budgets: Pair
@@ -29,28 +34,34 @@ class Responder(Protocol):
     exact: bool
 
     def means(self, m: Multipliers) -> Array:
-        """The means of `TALLIED` under the best response."""
+        """The means of the four bounds and the six powers, when every state maximises the Lagrangian."""
 
     def marginal_rates(self) -> Array:
         """Roughly what more power would earn each user, in nats: the scale of its price."""
 
-    def sketches(self) -> Iterator[tuple["Responder", float]]:
-        """Ever better and dearer stand-ins, each with the relative gap to which it is worth solving."""
+    def approximations(self) -> Iterator[tuple["Responder", float]]:
+        """Cheaper versions of itself, coarsest first, each with the relative gap to which it is worth solving."""
 
 
 @kernel
 def coherent_slack(
     m: Multipliers, weight1: float, weight2: float, bounds: tuple[float, float, float, float]
 ) -> float:
-    """The dual's slope along A: the coherent bound, less the one from which A takes its weight."""
+    """The dual's slope along A: the coherent bound, less the bound whose weight falls as A rises."""
     r1, r2, coherent, decode = bounds
     return coherent - (decode if m.D > 0 or weight1 == weight2 else r1 if weight1 > weight2 else r2)
 
 
 class Probe(NamedTuple):
-    """The dual at one point, in nats. Its `value` bounds the optimum from above.
+    """One evaluation of the dual, in nats.
 
-    `means` are those of the best response, and `achieved` is what that earns within the budgets.
+    Attributes:
+        point: The unknowns, `(l1, l2)` or `(l1, l2, A)`.
+        multipliers: All six multipliers that they imply.
+        value: The dual's value, which bounds the optimum from above.
+        gradient: Its slope along each unknown.
+        means: The means of the four bounds and the six powers that maximise the Lagrangian there.
+        achieved: The weighted rate that those powers earn within the budgets, which bounds the optimum from below.
     """
 
     point: Array
@@ -62,19 +73,21 @@ class Probe(NamedTuple):
 
     @property
     def gap(self) -> float:
+        """The relative duality gap."""
         return 1 - self.achieved / self.value
 
 
 class Dual:
-    """The dual function at one pair of weights. It remembers its probes, which later mix into a policy."""
+    """The dual function at one pair of weights. It keeps its evaluations, some of which make up the policy."""
 
     def __init__(self, responder: Responder, weights: Pair) -> None:
         self.responder, self.weights, self.budgets = responder, weights, responder.budgets
+        #: The largest that A may be.
         self.ceiling = max(weights)
         self.probes: list[Probe] = []
 
     def __call__(self, point: Array) -> Probe:
-        """At `(l1, l2)` or `(l1, l2, A)`."""
+        """Evaluate the dual at `(l1, l2)` or `(l1, l2, A)`."""
         l1, l2, A = (*point.tolist(), 0.0)[:3]
         m = multipliers(l1, l2, A, *self.weights)
         means = self.responder.means(m)
@@ -89,6 +102,7 @@ class Dual:
 
     @property
     def lowest(self) -> Probe:
+        """The evaluation with the best upper bound so far."""
         return min(self.probes, key=lambda probe: probe.value)
 
     def guess(self) -> Array:
@@ -105,5 +119,5 @@ class Dual:
         An allocation that overspends can always stay silent for part of the time.
         """
         r1, r2, coherent, decode, *powers = means.tolist()
-        strain = max(sum(powers[:3]) / self.budgets[0], sum(powers[3:]) / self.budgets[1], 1.0)
-        return LN2 * float(weighted_rate(Bounds(r1, r2, coherent, decode), self.weights)) / strain
+        overspending = max(sum(powers[:3]) / self.budgets[0], sum(powers[3:]) / self.budgets[1], 1.0)
+        return LN2 * float(weighted_rate(Bounds(r1, r2, coherent, decode), self.weights)) / overspending

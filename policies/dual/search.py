@@ -9,41 +9,49 @@ from ..certification import CONTINUOUS_TOLERANCE
 from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..problem import Problem
 from ..rates import Pair
-from .boundary import Optimum, pursue
+from .boundary import Optimum, search_over_weights
 from .bundle import close_gap
 from .function import Dual, Responder
 from .newton import descend
 
+#: The relative duality gap at which a search stops, unless it is told otherwise.
 _TARGET = 2e-8
 
 
 def optimise(
     responder: Responder, problem: Problem, target: float = _TARGET, audible: tuple[bool, bool] = (True, True)
 ) -> Optimum:
-    """The best of a class of policies for an ergodic objective. Some rate that it wants must be within reach.
+    """The best of a class of policies for an ergodic objective. Some rate that counts must be within reach.
 
-    The search ends at a relative gap of `target`, which a responder with dear passes may widen. `audible` says
-    which users can have any rate at all.
+    Args:
+        responder: The class of policies on its channel.
+        problem: The objective, with its weights and floors.
+        target: The relative duality gap at which to stop. A responder that is slow to evaluate may ask for less.
+        audible: Whether each user's data can reach the receiver at all.
     """
     if problem.goal.fixed_weights:
         return weighted_optimum(responder, problem.weights, target)
     overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * CONTINUOUS_TOLERANCE)
 
-    def pursued(goal: Goal, gap: float) -> Optimum:
+    def searched(goal: Goal, gap: float) -> Optimum:
         solve = partial(weighted_optimum, responder, target=target / 4, allowed=gap / 2)
-        return pursue(solve, goal, responder.budgets, audible, gap)
+        return search_over_weights(solve, goal, responder.budgets, audible, gap)
 
-    optimum, doubt = pursued(problem.goal, overall), partial(_doubt, problem.goal, responder.budgets)
-    if target >= NEAR_ENOUGH or problem.goal.direction or doubt(optimum) <= 1.25 * overall:
+    optimum, gap_of = (
+        searched(problem.goal, overall),
+        partial(_gap_above_floors, problem.goal, responder.budgets),
+    )
+    if target >= NEAR_ENOUGH or problem.goal.direction or gap_of(optimum) <= 1.25 * overall:
         return optimum
-    # At the region's edge the least error in one rate costs much of the other. That needs precision, and room.
-    again = pursued(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
+    # With floors at the region's very edge, the least error in one rate costs much of the other. So search again,
+    # more precisely, with the floors lowered by half of the tolerance within which they count as met.
+    again = searched(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
     met = problem.goal.floor_share(again.region(responder.budgets)) == 1
-    return again if met and doubt(again) < doubt(optimum) else optimum
+    return again if met and gap_of(again) < gap_of(optimum) else optimum
 
 
-def _doubt(goal: Goal, budgets: Pair, optimum: Optimum) -> float:
-    """The relative gap above the floors. If they are missed, it is 0 where that is proven, or else endless."""
+def _gap_above_floors(goal: Goal, budgets: Pair, optimum: Optimum) -> float:
+    """The relative duality gap. If the floors are missed, it is 0 if none can meet them, and else infinite."""
     region = optimum.region(budgets)
     if goal.floor_share(region) < 1:
         return np.inf if optimum.bound > 1 - NEAR_ENOUGH else 0.0
@@ -54,8 +62,12 @@ def _doubt(goal: Goal, budgets: Pair, optimum: Optimum) -> float:
 def weighted_optimum(
     responder: Responder, weights: Pair, target: float, allowed: float = CONTINUOUS_TOLERANCE / 2
 ) -> Optimum:
-    """On a continuous law, one set of multipliers is kept if its gap is at most `allowed`."""
-    dual = _descend(responder, weights, target)
+    """The largest weighted rate, to a relative gap of `target`.
+
+    Newton's method usually ends at one set of multipliers. Where states tie, the bundle method then finds a mixture
+    of several. A continuous law has no true ties, so there one set is kept if its gap is at most `allowed`.
+    """
+    dual = _newton_search(responder, weights, target)
     closest = min(dual.probes, key=lambda probe: probe.gap)
     mixture = [(1.0, closest)]
     if 1 - closest.achieved / dual.lowest.value > (target if responder.exact else max(target, allowed)):
@@ -65,10 +77,10 @@ def weighted_optimum(
     return Optimum(shares, points, means, dual.lowest.value / LN2, weights)
 
 
-def _descend(responder: Responder, weights: Pair, final: float) -> Dual:
-    """Newton's method on ever better sketches, so that only its last few steps need all the states."""
+def _newton_search(responder: Responder, weights: Pair, final: float) -> Dual:
+    """Newton's method on ever finer approximations, so that only its last few steps need all the states."""
     point, hessian = None, None
-    for stage, target in (*responder.sketches(), (responder, final)):
+    for stage, target in (*responder.approximations(), (responder, final)):
         dual = Dual(stage, weights)
         hessian = descend(
             dual, dual.guess() if point is None else point, hessian, target, 60 if point is None else 30

@@ -20,18 +20,22 @@ def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[Priced
     if responder.hopeless:
         return PricedRule(scheme, (Multipliers(1.0, 1.0, 0.0, 0.0, 1.0, 0.0),), trim=(0.0, 0.0)), 0.0
     optimum = optimise(responder, problem, audible=responder.audible)
-    most = 1.0 if problem.radio.limited else math.inf  # No trim may lift a power over its peak.
-    trim1, trim2 = (
-        min(trim, most) * present
-        for trim, present in zip(optimum.trim(responder.budgets), responder.present, strict=True)
-    )
-    return PricedRule(
-        scheme, optimum.multipliers, optimum.shares, (trim1, trim2), problem.radio
-    ), optimum.bound
+    # Each user's powers are scaled by a factor very near 1, to spend its budget. That must not pass a peak.
+    largest = 1.0 if problem.radio.limited else math.inf
+    factors = zip(optimum.trim(responder.budgets), responder.present, strict=True)
+    trim1, trim2 = (min(factor, largest) if present else 0.0 for factor, present in factors)
+    rule = PricedRule(scheme, optimum.multipliers, optimum.shares, (trim1, trim2), problem.radio)
+    return rule, optimum.bound
 
 
 class StateResponder:
-    """Each state answers the multipliers by itself."""
+    """The dual's inner problem when the state is known: each state maximises its Lagrangian by itself.
+
+    Attributes:
+        present: Whether each user has both a budget and a live link. One who has not is kept silent.
+        audible: Whether each user's data can reach the receiver at all.
+        hopeless: Whether no rate that the objective counts can be above 0.
+    """
 
     def __init__(self, states: States, problem: Problem, scheme: Scheme) -> None:
         self._states, self._problem, self._scheme = states, problem, scheme
@@ -40,10 +44,8 @@ class StateResponder:
         (budget1, budget2), (s10, s20, s12, s21) = problem.spendable, states.alive
         self.budgets = (budget1 or 1.0, budget2 or 1.0)
         self.present = (budget1 > 0 and (s10 or s12), budget2 > 0 and (s20 or s21))
-        self.audible, self.hopeless = (
-            audible(states, problem, self.cooperative),
-            hopeless(states, problem, self.cooperative),
-        )
+        self.audible = audible(states, problem, self.cooperative)
+        self.hopeless = hopeless(states, problem, self.cooperative)
         self._radio, self._meter = problem.radio.for_formulas, problem.meter
 
     def means(self, m: Multipliers) -> Array:
@@ -58,9 +60,9 @@ class StateResponder:
             marginal_rate(direct, partner, np.array(self.budgets)[:, None]) @ self._states.probability
         )
 
-    def sketches(self) -> Iterator[tuple["StateResponder", float]]:
+    def approximations(self) -> Iterator[tuple["StateResponder", float]]:
         for size in (512, 16_384):
             if len(self._states) >= 4 * size:
-                sketch = type(self)(self._states.thinned(size), self._problem, self._scheme)
-                if sketch.audible == self.audible:
-                    yield sketch, 1 / size
+                sample = type(self)(self._states.thinned(size), self._problem, self._scheme)
+                if sample.audible == self.audible:
+                    yield sample, 1 / size

@@ -17,24 +17,22 @@ class Radio(NamedTuple):
 
     @property
     def limited(self) -> bool:
+        """Whether either user has a peak limit."""
         return min(self.peaks) < math.inf
 
     @property
     def for_formulas(self) -> "Radio":
-        """With no peak of 0, at which a ratio of amplitudes means nothing. That user's links count as dead."""
+        """With 1 in place of a peak of 0, by which the formulas would divide. That user's links count as dead."""
         return Radio(self.half_duplex, (self.peaks[0] or 1.0, self.peaks[1] or 1.0))
 
     def swapped(self) -> "Radio":
         return Radio(self.half_duplex, self.peaks[::-1])
 
     def deafened(self, powers: Powers) -> NDArray[Any]:
-        """The blocks in which a user sends to a partner who cannot listen."""
-        clash = (
-            np.minimum(powers.p12, powers.p2) + np.minimum(powers.p21, powers.p1) > 0
-            if self.half_duplex
-            else False
-        )
-        return np.asarray(clash)
+        """Whether, in each block, a user sends to a partner who cannot listen because it is sending too."""
+        if not self.half_duplex:
+            return np.asarray(False)
+        return np.asarray(np.minimum(powers.p12, powers.p2) + np.minimum(powers.p21, powers.p1) > 0)
 
 
 IDEAL: Radio = Radio()

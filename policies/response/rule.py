@@ -1,4 +1,4 @@
-"""The two adaptive policies as formulas: a few multipliers give the powers in any state."""
+"""The rule of `power-control` and `joint`: a few Lagrange multipliers give the powers in any state."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -21,38 +21,42 @@ from .peaks import limit_most
 from .radio import IDEAL, Radio
 from .state import Links, PowersOut
 
+#: Which signals may be sent: direct ones only, or all six, with the paper's rule or the best one in case 4.
 Scheme: TypeAlias = Literal["power-control", "direct", "best"]
 
-_WHOLE = (1.0, 1.0)
+_UNSCALED = (1.0, 1.0)
 
 
 def respond(
-    scheme: Scheme, snr: LinkSnr, m: Multipliers, radio: Radio = IDEAL, trim: Pair = _WHOLE
+    scheme: Scheme, snr: LinkSnr, m: Multipliers, radio: Radio = IDEAL, trim: Pair = _UNSCALED
 ) -> Powers:
-    """The powers that maximise each block's Lagrangian, with each user's scaled by its `trim`."""
+    """The powers that maximise each block's Lagrangian, with each user's scaled by its factor in `trim`.
+
+    The formulas assume that user 1 has the larger weight, so otherwise the users are exchanged.
+    """
     if m.w2 > 0:
         return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
     # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
-    *rows, spare = np.empty((7, len(snr.s10) + 24))[:, :-24]
+    *rows, scratch = np.empty((7, len(snr.s10) + 24))[:, :-24]
     links, powers, best = tuple(snr), tuple(rows), scheme == "best"
     if scheme == "power-control":
         fill_power_control(links, m, radio.peaks, trim, powers)
     elif radio.half_duplex:
-        both = tuple(np.empty((6, len(spare))))
+        both = tuple(np.empty((6, len(scratch))))
         fill_both_sending(links, m, both)
         if radio.limited:
             limit_both_sending(links, m, radio.peaks, _limit_most(links, m, radio, False, both), both)
         choose_modes(links, m, radio.peaks, trim, both, powers)
     elif radio.limited:
-        fill_joint(links, m, _WHOLE, best, powers, spare)
+        fill_joint(links, m, _UNSCALED, best, powers, scratch)
         limit_joint(links, m, radio.peaks, trim, best, _limit_most(links, m, radio, best, powers), powers)
     else:
-        fill_joint(links, m, trim, best, powers, spare)
+        fill_joint(links, m, trim, best, powers, scratch)
     return Powers(*powers)
 
 
 def _limit_most(links: Links, m: Multipliers, radio: Radio, best: bool, powers: PowersOut) -> Array:
-    """Bring most states within the peaks, and return a guess at the ratios of the rest."""
+    """Bring most states within the peaks. For the rest, return a guess at the ratio of the common amplitudes."""
     work = np.empty((4, len(links[0])))
     limit_most(links, m, radio.peaks, not radio.half_duplex, best, powers, work)
     return np.asarray(work[0])
@@ -70,7 +74,7 @@ class PricedRule(Rule):
     scheme: Scheme
     multipliers: tuple[Multipliers, ...]
     shares: tuple[float, ...] = (1.0,)
-    trim: Pair = _WHOLE
+    trim: Pair = _UNSCALED
     radio: Radio = IDEAL
 
     def allocate(self, snr: LinkSnr) -> Allocation:
@@ -110,18 +114,21 @@ def _averaged_where_concave(snr: LinkSnr, shared: TimeShare, radio: Radio) -> Al
     No bound can fall where each user keeps to one of its links, as the bounds are then concave.
     """
     mean = Powers(*map(np.asarray, mean_powers(shared)))
-    apart = radio.deafened(mean) | np.zeros(len(snr.s10), dtype=bool)
-    rows = np.flatnonzero((np.minimum(mean.p10, mean.p12) + np.minimum(mean.p20, mean.p21) > 0) & ~apart)
+    keep_slots = radio.deafened(mean) | np.zeros(len(snr.s10), dtype=bool)
+    rows = np.flatnonzero((np.minimum(mean.p10, mean.p12) + np.minimum(mean.p20, mean.p21) > 0) & ~keep_slots)
 
-    def there(powers: Powers) -> Powers:
+    def in_those_rows(powers: Powers) -> Powers:
         return Powers(*(np.asarray(power)[rows] for power in powers))
 
-    in_slots = TimeShare(shared.shares, tuple(map(there, slots(shared))))
-    averaged, kept = (np.array(Meter(radio).bounds(snr.take(rows), sent)) for sent in (there(mean), in_slots))
-    apart[rows] = np.any(averaged < kept * (1 - 1e-10), axis=0)
-    if not apart.any():
+    in_slots = TimeShare(shared.shares, tuple(map(in_those_rows, slots(shared))))
+    averaged, kept = (
+        np.array(Meter(radio).bounds(snr.take(rows), sent)) for sent in (in_those_rows(mean), in_slots)
+    )
+    keep_slots[rows] = np.any(averaged < kept * (1 - 1e-10), axis=0)
+    if not keep_slots.any():
         return mean
     parts = (
-        Powers(*(np.where(apart, *pair) for pair in zip(slot, mean, strict=True))) for slot in slots(shared)
+        Powers(*(np.where(keep_slots, *pair) for pair in zip(slot, mean, strict=True)))
+        for slot in slots(shared)
     )
     return TimeShare(shared.shares, tuple(parts))

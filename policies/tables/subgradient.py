@@ -34,12 +34,16 @@ if TYPE_CHECKING:
 
 SUBGRADIENT = "subgradient"
 #: The method is never exact, so only a relative gap above this earns a warning.
-_POOR = 0.02
+_WARNING_GAP = 0.02
 
 
 @dataclass(frozen=True, repr=False)
 class SubgradientSolution(Solution):
-    """The best table that the method met. `rates` has the weighted rate at the start and after each step."""
+    """A `Solution` whose rule is the best table of powers that the subgradient method met.
+
+    Attributes:
+        rates: The weighted rate at the start and after each step, in bit/s/Hz.
+    """
 
     rates: tuple[float, ...] = ()
 
@@ -73,12 +77,25 @@ def solve_subgradient(
     unit budgets, and should grow with the budgets and with the square root of the number of states.
 
     The certificate measures the result against the bound of the dual method, and a gap above 2% warns.
+
+    Args:
+        channel: A channel whose links all have finite laws, or a measured trace.
+        power: The two average power budgets, linear or with a unit, 1 by default.
+        weights: The weights on the two users' rates, (1, 1) by default.
+        noise: The noise powers at the receiver, user 1 and user 2, 1 by default.
+        a: The scale of the steps, in the unit of power, 50 by default.
+        b: What shortens the first steps, 5 by default.
+        steps: How many steps to take, 1,000 by default.
+        progress: A function that is called with 1 after each step. By default there is none.
+
+    Returns:
+        The best policy that was met, with the `history` of its weighted rate.
     """
     problem = Problem.of(weights=weights, power=power, noise=noise)
     a, b, steps = number(a, "a", positive=True), number(b, "b"), count(steps, "steps")
     states = distinct_states(channel, "the subgradient method")
     solution = ascend(states, problem, a, b, steps, progress)
-    if (gap := solution.certificate.gap or 0) > _POOR:
+    if (gap := solution.certificate.gap or 0) > _WARNING_GAP:
         scale = max(problem.power) * len(states) ** 0.5
         warn(
             f"the subgradient method is still {gap:.1%} short of the optimum after {steps:,} steps; take more, "
@@ -96,15 +113,15 @@ def ascend(
     progress: Callable[[int], None] | None = None,
 ) -> SubgradientSolution:
     """Start with each budget split evenly between fresh and common power, and keep the best point met."""
-    objective, budgets = Objective(states, problem), np.array(problem.power)
+    objective, budgets = TableObjective(states, problem), np.array(problem.power)
     point = best = np.broadcast_to(budgets[:, None, None] / 2, (2, 2, len(states)))
     rates: list[float] = []
-    record = -np.inf
+    best_rate = -np.inf
     for k in range(1, steps + 2):
         rate, slope = objective(point, floor=1 / k)
         rates.append(rate)
-        if rate > record:
-            best, record = point, rate
+        if rate > best_rate:
+            best, best_rate = point, rate
         if k <= steps and (norm := np.linalg.norm(slope)):
             moved = point + a / (b + np.sqrt(k)) / norm * slope
             point = np.array([project(moved[user], states.probability, budgets[user]) for user in (0, 1)])
@@ -119,7 +136,7 @@ def ascend(
     return SubgradientSolution(**vars(solution), rates=tuple(rates))
 
 
-class Objective:
+class TableObjective:
     """The weighted rate: the least of three concave forms, so a gradient of the least is a subgradient.
 
     The paper has only the two forms of a pentagon. The third holds when `coherent` limits the heavier user.
@@ -160,17 +177,17 @@ class Form(NamedTuple):
 
 @kernel
 def _slopes(
-    s: State, fresh: Pair, common: Pair, form: Form, tilts: Pair
+    s: State, fresh: Pair, common: Pair, form: Form, plane_slopes: Pair
 ) -> tuple[float, float, float, float]:
     """A state's slopes in nats, along user 1's fresh and common power and then user 2's.
 
-    The coherent term `2 sqrt(pu1 pu2)` is taken as the plane whose slopes are the `tilts`.
+    The coherent term `2 sqrt(pu1 pu2)` is taken as the plane whose slopes are the `plane_slopes`.
     """
     gain1, gain2, cross = max(s.s10, s.s12), max(s.s20, s.s21), math.sqrt(s.s10 * s.s20)
     alone1, alone2 = gain1 / (1 + gain1 * fresh[0]), gain2 / (1 + gain2 * fresh[1])
     level, case4 = 1 + s.s10 * fresh[0] + s.s20 * fresh[1], (s.s12 <= s.s10) & (s.s21 <= s.s20)
     decoded1, decoded2 = s.s10 / level if case4 else alone1, s.s20 / level if case4 else alone2
-    common1, common2 = s.s10 + cross * tilts[0], s.s20 + cross * tilts[1]
+    common1, common2 = s.s10 + cross * plane_slopes[0], s.s20 + cross * plane_slopes[1]
     worth = form.coherent / (level + common1 * common[0] + common2 * common[1])
     fresh1 = form.r1 * alone1 + form.decode * decoded1 + worth * s.s10
     fresh2 = form.r2 * alone2 + form.decode * decoded2 + worth * s.s20
@@ -196,8 +213,8 @@ def _fill_slopes(
     for i in range(len(probability)):
         fresh, common = (point[0, i], point[2, i]), (point[1, i], point[3, i])
         t = math.sqrt(max(common[1], floor * budgets[1]) / max(common[0], floor * budgets[0]))
-        tilts = (t, 1 / t) if min(budgets) > 0 else (0.0, 0.0)
-        for row, value in enumerate(_slopes(state_at(snr, i), fresh, common, form, tilts)):
+        plane_slopes = (t, 1 / t) if min(budgets) > 0 else (0.0, 0.0)
+        for row, value in enumerate(_slopes(state_at(snr, i), fresh, common, form, plane_slopes)):
             slope[row, i] = value * (probability[i] / LN2)
 
 

@@ -76,6 +76,12 @@ class TablePolicy(Rule):
 
         A state outside the table is refused, except the one with every link at 0. That is what transmitters
         know before their first report arrives, and they then stay silent.
+
+        Args:
+            snr: The four links' gains over noise, each a number or one for each block.
+
+        Returns:
+            `Powers`, or a `TimeShare` or a `Lottery` if some state has several rows.
         """
         snr = LinkSnr.checked(snr)
         numbers = self._index.find(snr)
@@ -95,7 +101,12 @@ class TablePolicy(Rule):
         return mixture(Lottery, chances, results)
 
     def save(self, path: PathLike, *, force: bool = False) -> None:
-        """Write a Parquet file from which `load_policy` restores this policy exactly."""
+        """Write a Parquet file from which `load_policy` restores this policy exactly.
+
+        Args:
+            path: The file to write.
+            force: Whether to replace a policy that is already saved there. By default that is refused.
+        """
         self.write(path, {"name": self.name}, force)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:

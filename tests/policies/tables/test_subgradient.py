@@ -7,7 +7,7 @@ from oracles import best_corner, concave_optimum, paper_bounds
 
 from coopmac.policies import LinkSnr, load_policy, solve_subgradient
 from coopmac.policies.problem import Problem
-from coopmac.policies.tables.subgradient import Objective, project
+from coopmac.policies.tables.subgradient import TableObjective, project
 from coopmac.sim import simulate
 from coopmac.traces import InputError, ResultWarning
 
@@ -75,7 +75,7 @@ def test_the_projection_is_the_nearest_feasible_point(seed):
 def test_the_slope_is_a_subgradient_where_common_powers_are_zero(weights, silent):
     """The plane lies above the objective: exactly, or within sqrt(floor) where just one power is zero."""
     rng, floor = np.random.default_rng(1), 1e-4
-    objective, shape = Objective(TIES.states, Problem(weights=weights)), (2, 2, len(TIES.states))
+    objective, shape = TableObjective(TIES.states, Problem(weights=weights)), (2, 2, len(TIES.states))
     slack = 3 * np.sqrt(floor) if len(silent) == 1 else 1e-12
     for fresh in (0.01, 1, 30):
         point = (0.1 + rng.random(shape)) * np.array([fresh, 1])[:, None]
