@@ -12,11 +12,11 @@ def power(value: float, in_watts: bool, form: str = "#.4g") -> str:
     """A power that is `in_watts` as dBm, and any other as a plain number in this `form`.
 
     >>> power(1e-4, True), power(0, True), power(1e-4, False)
-    ('-10.00 dBm', '0', '0.0001000')
+    ('-10.00 dBm', '0 mW', '0.0001000')
     """
-    if not in_watts or not value > 0:
-        return figure(value, "g" if in_watts else form)
-    return f"{10 * math.log10(value) + 30:z.2f} dBm"
+    if not in_watts or math.isnan(value):
+        return figure(value, form)
+    return f"{10 * math.log10(value) + 30:z.2f} dBm" if value > 0 else "0 mW"
 
 
 def interval(row: Any, form: str = "#.5g") -> str:

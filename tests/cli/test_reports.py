@@ -156,7 +156,7 @@ PEAKS = "peak powers of 0.00 dBm and 0.00 dBm"
 def test_a_run_gives_absolute_powers_in_dbm_and_draws_them_in_mw():
     text, run = printed("compare", WATTS), load_run("out")
     assert PEAKS in text
-    assert re.search(r"none +1 +\S+ +-10.00 dBm +-10.00 dBm +0 +0 +-10.00 dBm", text)
+    assert re.search(r"none +1 +\S+ +-10.00 dBm +-10.00 dBm +0 mW +0 mW +-10.00 dBm", text)
     assert coopmac("report out").stdout == text
     assert tidy().query("metric == 'power1'")["empirical"].item() == pytest.approx(1e-4)
     bars, curves = plot_power(run).axes[0], plot_learning(run).axes[1]
