@@ -71,6 +71,11 @@ class TablePolicy(Rule):
             and all(np.array_equal(column, other.columns[name]) for name, column in self.columns.items())
         )
 
+    @property
+    def features(self) -> set[str]:
+        """The features that it adds to a run, of which a table has none."""
+        return set()
+
     def allocate(self, snr: LinkSnr) -> Allocation:
         """The tabled powers for each block.
 
