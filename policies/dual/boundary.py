@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Array
-from ..objectives.goal import Goal, split
+from ..formulas.meter import spending
+from ..objectives.goal import Goal
 from ..objectives.region import operating_point
 from ..rates import Bounds, Pair
 from ..response.multipliers import Multipliers
@@ -54,8 +55,7 @@ class Optimum(NamedTuple):
 
     @property
     def _spent(self) -> Pair:
-        powers = split(self.means)[1]
-        return float(powers.p1), float(powers.p2)
+        return spending(self.means.tolist())
 
 
 def search_over_weights(

@@ -14,6 +14,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import kernel
 from ...common.logarithm import LN2
+from ..formulas.meter import spending
 from ..objectives.region import weighted_rate
 from ..rates import Bounds, Pair
 from ..response.multipliers import Multipliers, multipliers
@@ -91,8 +92,8 @@ class Dual:
         l1, l2, A = (*point.tolist(), 0.0)[:3]
         m = multipliers(l1, l2, A, *self.weights)
         means = self.responder.means(m)
-        r1, r2, coherent, decode, *powers = means.tolist()
-        slack1, slack2 = self.budgets[0] - sum(powers[:3]), self.budgets[1] - sum(powers[3:])
+        (r1, r2, coherent, decode), (spent1, spent2) = means[:4].tolist(), spending(means.tolist())
+        slack1, slack2 = self.budgets[0] - spent1, self.budgets[1] - spent2
         value = LN2 * (m.w1 * r1 + m.w2 * r2 + A * coherent + m.D * decode) + l1 * slack1 + l2 * slack2
         slopes = slack1, slack2, LN2 * coherent_slack(m, *self.weights, (r1, r2, coherent, decode))
         self.probes.append(
@@ -118,6 +119,6 @@ class Dual:
 
         An allocation that overspends can always stay silent for part of the time.
         """
-        r1, r2, coherent, decode, *powers = means.tolist()
-        overspending = max(sum(powers[:3]) / self.budgets[0], sum(powers[3:]) / self.budgets[1], 1.0)
-        return LN2 * float(weighted_rate(Bounds(r1, r2, coherent, decode), self.weights)) / overspending
+        spent1, spent2 = spending(means.tolist())
+        overspending = max(spent1 / self.budgets[0], spent2 / self.budgets[1], 1.0)
+        return LN2 * float(weighted_rate(Bounds(*means[:4].tolist()), self.weights)) / overspending

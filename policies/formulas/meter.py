@@ -1,6 +1,8 @@
 """What an allocation earns and spends. Expectations, tallies and logs all ask a `Meter`, and know no more."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,16 @@ TALLIED: tuple[str, ...] = (*Bounds._fields, *Powers._fields)
 OUTAGE = "block_outage"
 #: A block that is served as cheaply as possible sits exactly on its bounds. Rounding must not put it in outage.
 _ROUNDING = 1e-9
+
+
+def spending(means: Array | Sequence[Any]) -> tuple[Any, Any]:
+    """What each user spends, which is what its budget limits. It is linear in the means that a `Meter` tallies.
+
+    >>> spending([9, 9, 9, 9, 1, 2, 0, 4, 0, 1])
+    (3, 5)
+    """
+    powers = Powers(*means[4:10])
+    return powers.p1, powers.p2
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...traces.states import States
 from ..combinations import Support
-from ..formulas.meter import OUTAGE, TALLIED
+from ..formulas.meter import OUTAGE, TALLIED, spending
 from ..rates import Bounds, Pair, Powers
 from .piecewise import Quantity, variables
 from .region import operating_point, sum_rate, weighted_rate
@@ -79,9 +79,9 @@ class Goal:
 
     def metrics(self, means: Array | Sequence[Quantity], one: Quantity = 1.0) -> dict[str, Quantity]:
         """Every metric, from the means of `tallied` along the first axis. `one` is the number 1 in their form."""
-        region, powers = split(means)
+        region = split(means)[0]
         rates = self.operating_point(region, one)
-        values = (*rates, sum_rate(region), self._weighted_rate(region, rates), powers.p1, powers.p2, *means)
+        values = (*rates, sum_rate(region), self._weighted_rate(region, rates), *spending(means), *means)
         return dict(zip((*RATES, "power1", "power2", *self.tallied), values, strict=True))
 
     def _weighted_rate(self, region: Bounds, rates: tuple[Quantity, Quantity]) -> Quantity:
