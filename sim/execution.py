@@ -78,9 +78,8 @@ def execute(
     identity = {"run_id": uuid4().hex} if logs else {}
     with closing(LogWriter(files, {"scenario": scenario, "seed": settings.seed, **identity})) as log_writer:
         run = simulated(log_writer)
-    run.info["logs"] = logs
     if logs:
-        run.info["run_id"] = identity["run_id"]
+        run.info["logs"], run.info["run_id"] = logs, identity["run_id"]
     if findings:
         run = replace(run, info={**run.info, **findings, "notes": run.info["notes"] + findings["notes"]})
     write_run(run, stage)

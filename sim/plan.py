@@ -85,11 +85,9 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
     entries, theories = {}, {}
     for name, policy in named.items():
         entries[name], theories[name] = make_entry(name, policy, budgets[name], channel, integrator, settings)
-    predicted_variance = (
-        predict_variance(channel, theories, settings) if channel.laws else PredictedVariance()
-    )
+    variance = predict_variance(channel, theories, settings) if channel.laws else PredictedVariance()
     in_watts = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
-    return Plan(channel, tuple(entries.values()), settings, predicted_variance, in_watts)
+    return Plan(channel, tuple(entries.values()), settings, variance, in_watts)
 
 
 def _check_support(channel: GainSource, policies: Collection[Policy], settings: Settings) -> None:

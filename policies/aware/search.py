@@ -40,7 +40,7 @@ def solve_aware(
     """`trusting` solves the same kind of policy for perfect reports, and `constant` for none at all."""
     if request.csi.perfect:
         return trusting(channel, request)
-    measured = isinstance(channel, Trace)
+    measured = not channel.laws
     if hopeless(channel.states, request, cooperative) or (
         measured and request.csi.delay >= len(channel.states)
     ):

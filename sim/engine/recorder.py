@@ -38,7 +38,7 @@ def recorder(
     inboxes: Sequence[simpy.Store],
     outputs: Sequence[PolicyOutput],
     precise_enough: Callable[[], bool],
-    progress: Callable[[int], None],
+    progress: Callable[[int], None] | None,
 ) -> Process:
     """Record each batch for every policy, until the last block or until the run is precise enough.
 
@@ -54,7 +54,8 @@ def recorder(
             reception: Reception = yield inbox.get()
             _record(reception, output, settings)
         start, stop = reception.fading.start, reception.fading.stop
-        progress(stop - start)
+        if progress:
+            progress(stop - start)
         if stop == settings.blocks or (stop % EPOCH == 0 and precise_enough()):
             return
         if stop % EPOCH == 0:

@@ -6,11 +6,9 @@ from contextlib import closing
 import simpy
 
 from ...common.allocator import keep_freed_memory
-from ...policies.response.radio import Radio
 from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, Reports
-from ..entry import Entry
 from ..estimates.checkpoints import Checkpoints
 from ..estimates.tally import Tallies
 from ..link.arrivals import arrivals
@@ -49,41 +47,27 @@ def replicate(
     """
     keep_freed_memory()
     env, settings, log_writer = ClosableEnvironment(), plan.settings, log_writer or LogWriter()
-    outputs = [PolicyOutput(entry.name, log_writer) for entry in plan.entries]
-    tallies = {output.policy: output.tally for output in outputs}
-    queues = [
-        [PacketQueue(user, settings, output) for user in (0, 1) if settings.traffic] for output in outputs
-    ]
-
     stream = plan.channel.stream(settings.seed, settings.block_duration, replication)
     gains = epochs(stream, settings.blocks, ahead=spare_core and bool(plan.channel.laws))
-    fading_stores, arrival_stores = _shared_processes(env, plan, replication, gains)
-    received = [
-        entry.link.wire(
-            Wiring(
-                env,
-                _physical_layer(env, entry, settings.radio, fading),
-                packets,
-                pair,
-                output,
-                generator(settings.seed, replication, _LOTTERIES),
-            )
-        )
-        for entry, output, pair, fading, packets in zip(
-            plan.entries, outputs, queues, fading_stores, arrival_stores, strict=True
-        )
-    ]
-    precise_enough = Checkpoints(plan, tallies)
+    outputs = [PolicyOutput(entry.name, log_writer) for entry in plan.entries]
+    tallies = {output.policy: output.tally for output in outputs}
+    stores = _shared_processes(env, plan, replication, gains)
+    recorder_inboxes, all_queues = [], []
+    for entry, output, fading, packets in zip(plan.entries, outputs, *stores, strict=True):
+        sent, received = simpy.Store(env), simpy.Store(env)
+        env.process(processes.transmitters(env, entry.start(settings.radio), fading, sent))
+        env.process(processes.receiver(entry.meter, sent, received))
+        queues = [PacketQueue(user, settings, output) for user in (0, 1) if settings.traffic]
+        rng = generator(settings.seed, replication, _LOTTERIES)
+        wiring = Wiring(env, received, packets, queues, output, rng, settings.block_duration)
+        recorder_inboxes.append(entry.link.wire(wiring))
+        all_queues += queues
+    recording = recorder(settings, recorder_inboxes, outputs, Checkpoints(plan, tallies), progress)
     with closing(gains), closing(env):
-        env.run(
-            env.process(
-                recorder(settings, received, outputs, precise_enough, progress or (lambda blocks: None))
-            )
-        )
+        env.run(env.process(recording))
 
-    for pair in queues:
-        for queue in pair:
-            queue.close()
+    for queue in all_queues:
+        queue.close()
     log_writer.flush(list(tallies))
     return tallies
 
@@ -109,13 +93,3 @@ def _shared_processes(
     env.process(processes.channel(env, gains, batched, fading))
     env.process(processes.feedback(reports, settings, fading, listeners))
     return fading_stores, arrival_stores
-
-
-def _physical_layer(
-    env: simpy.Environment, entry: Entry, radio: Radio, fading_stores: simpy.Store
-) -> simpy.Store:
-    """Start one policy's transmitters and receiver, and return the store of its `Reception` events."""
-    sent, received = simpy.Store(env), simpy.Store(env)
-    env.process(processes.transmitters(env, entry.start(radio), fading_stores, sent))
-    env.process(processes.receiver(entry.meter, sent, received))
-    return received

@@ -26,24 +26,19 @@ def choose_batching(plan: Plan, policies: Iterable[pd.DataFrame], *, link_layer:
     """
     tables = list(policies)
     segments, blocks = len(tables[0]), int(tables[0]["blocks"].sum())
+    shortest = _FEWEST_BATCHES * _LEAST_LENGTH
     if plan.memoryless and not link_layer:
-        return BatchChoice(
-            Batching(segments),
-            1.0,
-            _FEWEST_BATCHES * _LEAST_LENGTH if blocks < _FEWEST_BATCHES * _LEAST_LENGTH else None,
-        )
+        return BatchChoice(Batching(segments), 1.0, shortest if blocks < shortest else None)
     columns = _RATES + _QUEUES if link_layer else _RATES
+    measured = (_measured_correlation_time(table, columns) for table in tables)
     fading = plan.channel.correlation_time(plan.settings.block_duration) or 1
-    time = max(
-        fading, plan.settings.csi.period, *(_measured_correlation_time(table, columns) for table in tables)
-    )
+    time = max(fading, plan.settings.csi.period, *measured)
     pools = tables[0]["replication"].nunique()
-    if pools >= _FEWEST_BATCHES and (
-        blocks < pools * _GOOD_LENGTH * time or pools < plan.settings.replications
-    ):
+    many_or_short = blocks < pools * _GOOD_LENGTH * time or pools < plan.settings.replications
+    if pools >= _FEWEST_BATCHES and many_or_short:
         return BatchChoice(Batching(pools), min(time, plan.settings.blocks))
     batches = min(int(np.clip(blocks / (_GOOD_LENGTH * time), _FEWEST_BATCHES, _MOST_BATCHES)), segments)
-    needed = _FEWEST_BATCHES * _LEAST_LENGTH * time
+    needed = shortest * time
     # Under Doppler fading the gain's autocorrelation is the square of the Bessel function J0.
     # That dies away so slowly that a batch of L correlation times shows about 1 / (1 + 4 / L) of the
     # variance, and the skew of so few batches calls for half as much again. Most other correlations are

@@ -1,7 +1,7 @@
 """When a run that asks for a `precision` may stop."""
 
 from ..plan import Plan
-from .summary import precise_enough
+from .summary import summarise
 from .tally import Tallies
 
 
@@ -23,7 +23,6 @@ class Checkpoints:
         # Merging R replications narrows an interval by sqrt(R). The margin covers the noise in its width, which
         # is large when correlation leaves only a few batches.
         margin = 0.9 if self._plan.memoryless and not self._plan.link.has_memory else 0.75
-        allowed = settings.precision * (
-            1 if settings.replications == 1 else margin * settings.replications**0.5
-        )
-        return precise_enough(self._plan, self._tallies, allowed)
+        slack = 1 if settings.replications == 1 else margin * settings.replications**0.5
+        summary = summarise(self._plan, [self._tallies])
+        return not summary.blocks_needed and summary.precision <= settings.precision * slack

@@ -126,6 +126,5 @@ def share_interval(
         mean = max(proportion, 0) + extra
         return min(float(gammaincinv(mean**2 / variance, tail)) * variance / mean, 1.0)
 
-    return max(float(np.fmin(batch_interval[0], 1 - upper(1 - share))), 0), min(
-        float(np.fmax(batch_interval[1], upper(share))), 1
-    )
+    low, high = np.fmin(batch_interval[0], 1 - upper(1 - share)), np.fmax(batch_interval[1], upper(share))
+    return max(float(low), 0), min(float(high), 1)

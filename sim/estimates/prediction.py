@@ -63,23 +63,18 @@ def predict_variance(
     """Predict the scatter of every policy's metrics, and of the difference between each pair of policies."""
     goal = settings.goal
     states = channel.states.fades if goal.target else channel.states
-    metric_forms = goal.forms
-    stacked = np.vstack([form.reshape(-1, 1 + len(goal.tallied)) for form in metric_forms.values()])
+    # Many metrics share forms, so each is listed once. `form_rows` says where each metric's are in that list.
+    stacked = np.vstack([form.reshape(-1, 1 + len(goal.tallied)) for form in goal.forms.values()])
     distinct, inverse = np.unique(stacked, axis=0, return_inverse=True)
-    pieces = np.split(inverse.ravel(), np.cumsum([form[..., 0].size for form in metric_forms.values()]))
-    form_rows = {
-        name: piece.reshape(metric_forms[name].shape[:2])
-        for name, piece in zip(metric_forms, pieces, strict=False)
-    }
+    ends = np.cumsum([form[..., 0].size for form in goal.forms.values()])
+    pieces = zip(goal.forms.items(), np.split(inverse.ravel(), ends), strict=False)
+    form_rows = {name: piece.reshape(form.shape[:2]) for (name, form), piece in pieces}
 
     # The quantities are each policy's distinct forms, and then the differences between those that bind.
-    means = np.array(
-        [[1, *(policy.analytical[name] for name in goal.tallied)] for policy in policies.values()]
-    )
+    theories = list(policies.values())
+    means = np.array([[1, *(theory.analytical[name] for name in goal.tallied)] for theory in theories])
     first_rows = len(distinct) * np.arange(len(policies))
-    binding = first_rows + np.array(
-        [_binding_form(form_rows[goal.headline], distinct @ mean) for mean in means]
-    )
+    binding = first_rows + np.array([_binding_form(form_rows[goal.headline], distinct @ m) for m in means])
     pairs = np.array(list(combinations(binding, 2)), dtype=np.intp).reshape(-1, 2)
     magnitudes = (np.abs(means) @ np.abs(distinct).T).ravel()
     magnitudes = np.append(magnitudes, magnitudes[pairs].sum(axis=1))
@@ -88,26 +83,16 @@ def predict_variance(
     def deviations(rows: slice) -> Array:
         snr = LinkSnr.of(states.gains.take(rows), settings.noise)
         values = np.empty((len(magnitudes), len(snr.s10)))
-        for policy, mean, start in zip(policies.values(), means, first_rows, strict=True):
-            np.matmul(
-                distinct[:, 1:],
-                policy.values(snr) - mean[1:, None],
-                out=values[start : start + len(distinct)],
-            )
+        for theory, mean, start in zip(theories, means, first_rows, strict=True):
+            centred = theory.values(snr) - mean[1:, None]
+            np.matmul(distinct[:, 1:], centred, out=values[start : start + len(distinct)])
         np.subtract(values[pairs[:, 0]], values[pairs[:, 1]], out=values[count:])
         return values
 
     restart = settings.blocks if settings.replications > 1 else math.inf
     hold = min(settings.csi.period, restart)
-    spread = spread_of(
-        channel,
-        states,
-        deviations,
-        ROUNDING * magnitudes,
-        settings.block_duration,
-        hold=hold,
-        restart=restart,
-    )
+    rounding, seconds = ROUNDING * magnitudes, settings.block_duration
+    spread = spread_of(channel, states, deviations, rounding, seconds, hold=hold, restart=restart)
     without_floor = spread._replace(least=0 * spread.least)
     return PredictedVariance(
         {

@@ -121,13 +121,10 @@ def spread_of(
         restart: The blocks in a replication, which no correlation outlasts.
     """
     laws = {link: factors(law, block_duration) for link, law in channel.laws.items()}
-    with_memory = {
-        link: link_factors for link, link_factors in laws.items() if any(map(_has_memory, link_factors))
-    }
-    tables = [_ConditionalMeans(channel, states, [link], len(rounding)) for link in with_memory]
-    tables += (
-        [_ConditionalMeans(channel, states, list(with_memory), len(rounding))] if len(with_memory) > 1 else []
-    )
+    correlated = {link: parts for link, parts in laws.items() if any(map(_has_memory, parts))}
+    tables = [_ConditionalMeans(channel, states, [link], len(rounding)) for link in correlated]
+    if len(correlated) > 1:
+        tables.append(_ConditionalMeans(channel, states, list(correlated), len(rounding)))
     moments, step = np.zeros((3, len(rounding))), max(_VALUES_AT_ONCE // len(rounding), 256)
     for start in range(0, len(states), step):
         rows = slice(start, start + step)
@@ -136,13 +133,10 @@ def spread_of(
         for table in tables:
             table.add(rows, values)
 
-    extras = [
-        extra
-        for link_factors, table in zip(with_memory.values(), tables, strict=False)
-        for extra in _of_link(link_factors, table, restart)
-    ]
-    if len(with_memory) > 1:
-        times = [max(factor.time for factor in link_factors) for link_factors in with_memory.values()]
+    by_link = zip(correlated.values(), tables, strict=False)
+    extras = [extra for parts, table in by_link for extra in _of_link(parts, table, restart)]
+    if len(correlated) > 1:
+        times = [max(factor.time for factor in parts) for parts in correlated.values()]
         extras += _of_links_together(times, tables[-1], restart)
     mean_deviation, second, third = moments
     least = second + sum(extra.second for extra in extras if extra.exact)
@@ -199,16 +193,12 @@ class _ConditionalMeans:
         return np.asarray(sums / np.where(self.probabilities > 0, self.probabilities, 1.0))
 
 
-def _of_link(
-    link_factors: Sequence[Factor], table: _ConditionalMeans, restart: float
-) -> Iterator[_ExtraCumulants]:
-    """What one link's correlation adds. Its gain is a product of factors, such as fading and shadowing."""
+def _of_link(parts: Sequence[Factor], table: _ConditionalMeans, restart: float) -> Iterator[_ExtraCumulants]:
+    """What one link's correlation adds. Its gain is the product of `parts`, such as fading and shadowing."""
     occupied = np.flatnonzero(table.probabilities)
     edges, means = table.edges[0][occupied[:-1]], table.means[:, occupied]
-    for factor in filter(_has_memory, link_factors):
-        rest = next(
-            (other for other in link_factors if other is not factor), Factor(np.ones(1), np.ones(1), 1.0)
-        )
+    for factor in filter(_has_memory, parts):
+        rest = next((other for other in parts if other is not factor), Factor(np.ones(1), np.ones(1), 1.0))
         cells = np.searchsorted(edges, np.outer(factor.values, rest.values))
         effect = means @ np.transpose([np.bincount(row, rest.probabilities, len(occupied)) for row in cells])
         effect -= (effect @ factor.probabilities)[:, None]
@@ -238,9 +228,8 @@ def _of_links_together(
     effects: dict[tuple[int, ...], Array] = {}
     for subset in (subset for size in links for subset in combinations(links, size + 1)):
         mean, chance = mean_given(subset)
-        effects[subset] = mean - sum(
-            effect for smaller, effect in effects.items() if set(smaller) < set(subset)
-        )
+        explained = sum(effect for smaller, effect in effects.items() if set(smaller) < set(subset))
+        effects[subset] = mean - explained
         if len(subset) > 1:
             time = _joint_time([restart, *(times[link] for link in subset)])
             yield _of_held_values(effects[subset].reshape(len(means), -1), chance.ravel(), time)

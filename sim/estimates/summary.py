@@ -87,12 +87,6 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     return Summary(table, together, blocks, choice.batching, needed, cause, plan.settings.goal.headline)
 
 
-def precise_enough(plan: Plan, tallies: Mapping[str, Tally], allowed: float) -> bool:
-    """Whether one replication's intervals are trustworthy, with relative half-widths of at most `allowed`."""
-    summary = summarise(plan, [tallies])
-    return not summary.blocks_needed and summary.precision <= allowed
-
-
 def _longest_run_needed(plan: Plan) -> tuple[str, float]:
     """The metric that the law says needs the longest run, and how long.
 
@@ -143,12 +137,10 @@ def _ergodic_rows(
         limits: list[Pair] = []
         for level in (LEVEL, STRICT_LEVEL):
             interval = batching.interval(form, sums, level, spread)
-            share = metric in SHARES
-            limits.append(
-                share_interval(float(empirical), interval, blocks, choice.correlation_time, level)
-                if share
-                else interval
-            )
+            is_proportion = metric in SHARES
+            if is_proportion:
+                interval = share_interval(float(empirical), interval, blocks, choice.correlation_time, level)
+            limits.append(interval)
         (low, high), strict = limits
         peak = max(tally.peaks.get(metric, np.nan) for tally in tallies)
         # Theory has its rounding too. A rate is a difference of bounds, so it has theirs.
@@ -161,8 +153,8 @@ def _ergodic_rows(
         else:
             rare = (form @ by_segment).any(axis=(0, 1)).sum() < _FEWEST_EVENTS
             rare |= spread is not None and spread.blocks_needed > blocks
-            # Theory is for an endless run. Until the reports settle, a metric may be anywhere in its range.
-            largest = max(analytical, entry.analytical["coherent"], share) if np.isnan(peak) else peak
+            # Theory is for an endless run. Until the feedback settles, a metric may be anywhere in its range.
+            largest = max(analytical, entry.analytical["coherent"], is_proportion) if np.isnan(peak) else peak
             early = max(strict[0] - analytical, analytical - strict[1]) <= unsettled * largest
             verdict = "inconclusive" if too_short or rare or early else "disagrees"
         row = {"metric": metric, "analytical": analytical, "empirical": float(empirical)}

@@ -40,9 +40,8 @@ def arrivals(
             while upcoming[user][-1] < fading.stop:
                 passed.append(upcoming[user])
                 upcoming[user] = next(source)
-            now, upcoming[user] = np.split(
-                upcoming[user], [int(np.searchsorted(upcoming[user], fading.stop))]
-            )
+            within_batch = int(np.searchsorted(upcoming[user], fading.stop))
+            now, upcoming[user] = np.split(upcoming[user], [within_batch])
             due.append(np.concatenate([*passed, now]))
         for out in outs:
             yield out.put(due)

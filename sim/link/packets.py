@@ -85,7 +85,7 @@ class PacketQueue:
         self._user, self._ledger, self._block_duration = user + 1, output, settings.block_duration
         capacity, counts = min(settings.traffic.queue, 2**62), np.zeros(2, dtype=np.int64)
         self._queue = Queue(settings.packet, capacity, counts, *map(empty_buffer, (4, 4, 3, 3)))
-        # A run with a `precision` is summarised while it goes on, before `close` has booked any packet as held.
+        # A run with a `precision` is summarised while it goes on, before `close` has counted any packet as held.
         output.tally.add_at([], {f"held{self._user}": 0})
 
     @contextmanager

@@ -89,8 +89,7 @@ def push_all_front(buffer: RingBuffer, others: RingBuffer) -> None:
     """Move all the rows of `others` to the front of the buffer, keeping their order."""
     buffer.ends[0] -= length(others)
     for position in range(length(others)):
+        target, source = ring_index(buffer, position), ring_index(others, position)
         for column in range(buffer.ring.shape[1]):
-            buffer.ring[ring_index(buffer, position), column] = others.ring[
-                ring_index(others, position), column
-            ]
+            buffer.ring[target, column] = others.ring[source, column]
     others.ends[1] = others.ends[0]

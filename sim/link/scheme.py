@@ -56,6 +56,7 @@ class Wiring(NamedTuple):
         queues: The two users' packet queues, or none if the users always have data to send.
         ledger: The policy's tally and logs.
         rng: The random numbers that decide a policy's lotteries.
+        block_duration: Seconds a block, for the times in the logs.
     """
 
     env: simpy.Environment
@@ -64,6 +65,7 @@ class Wiring(NamedTuple):
     queues: list[PacketQueue]
     output: PolicyOutput
     rng: np.random.Generator
+    block_duration: float
 
 
 class LinkRecord(TypedDict, total=False):

@@ -1,7 +1,7 @@
 """The link scheme for packets without frames: queues drain at the policy's rates, as those rise and fall."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 import simpy
@@ -14,7 +14,7 @@ from ...policies.rates import Bounds
 from ..engine.events import Process, Reception
 from ..settings import Settings
 from .metrics import LinkSums, Row
-from .packets import ARRIVAL, PACKET, PacketQueue, Queue, deliver, offer
+from .packets import ARRIVAL, PACKET, Queue, deliver, offer
 from .ring_buffer import first, length, pop
 from .scheme import DesignInputs, LinkScheme, NoLinkLayer, Wiring
 from .traffic import packet_metrics
@@ -35,8 +35,7 @@ class UnframedQueues(LinkScheme):
         self._goal, self._ideal = inputs.goal, (inputs.analytical["rate1"], inputs.analytical["rate2"])
 
     def wire(self, wiring: Wiring) -> simpy.Store:
-        out = simpy.Store(wiring.env)
-        wiring.env.process(_servers(self._goal, wiring.queues, wiring.arrivals, wiring.received, out))
+        wiring.env.process(_servers(self._goal, wiring, out := simpy.Store(wiring.env)))
         return out
 
     def metrics(self, sums: LinkSums) -> Iterator[Row]:
@@ -47,19 +46,16 @@ class UnframedQueues(LinkScheme):
         return packet_metrics(self.settings, sums, self._ideal, capacity=capacity)
 
 
-def _servers(
-    goal: Goal, queues: Sequence[PacketQueue], arrivals: simpy.Store, inbox: simpy.Store, out: simpy.Store
-) -> Process:
+def _servers(goal: Goal, wiring: Wiring, out: simpy.Store) -> Process:
     """The process that serves both users' queues through each batch of blocks, and then passes the batch on."""
     service, busy_until = Service(goal), [0.0, 0.0]
     while True:
-        reception: Reception = yield inbox.get()
-        times: list[Array] = yield arrivals.get()
+        reception: Reception = yield wiring.received.get()
+        times: list[Array] = yield wiring.arrivals.get()
+        start = reception.fading.start
         for user, offered in enumerate(service.extend(reception.bounds)):
-            with queues[user].serving(len(times[user])) as queue:
-                busy_until[user] = _serve(
-                    queue, times[user], reception.fading.start, offered, busy_until[user]
-                )
+            with wiring.queues[user].serving(len(times[user])) as queue:
+                busy_until[user] = _serve(queue, times[user], start, offered, busy_until[user])
         yield out.put(reception)
 
 

@@ -44,10 +44,8 @@ def send_and_deliver(queue: Queue, block: float, data: float, waits: bool, oldes
         packet, arrival, amount = first(buffer, PACKET), first(buffer, ARRIVAL), first(buffer, AMOUNT)
         awaits = block if waits else first(buffer, _AWAITED_BLOCK)
         if amount > data + slack:
-            buffer.ring[ring_index(buffer, 0), AMOUNT], buffer.ring[ring_index(buffer, 0), _AWAITED_BLOCK] = (
-                amount - data,
-                awaits,
-            )
+            front = ring_index(buffer, 0)
+            buffer.ring[front, AMOUNT], buffer.ring[front, _AWAITED_BLOCK] = amount - data, awaits
             return
         data -= amount
         pop(buffer)

@@ -86,9 +86,8 @@ def need(capacities: Input, rates: Rates) -> float:
     """
     excess = 0.0
     for messages in range(RELAYED1, ALL + 1):
-        excess = max(
-            excess, _sum_over(messages, rates.r10, rates.r20, rates.r12, rates.r21) - capacities[messages]
-        )
+        total = _sum_over(messages, rates.r10, rates.r20, rates.r12, rates.r21)
+        excess = max(excess, total - capacities[messages])
     return excess if excess > ROUNDING * (rates.r10 + rates.r20 + rates.r12 + rates.r21) else 0.0
 
 

@@ -20,7 +20,7 @@ from ..scheme import DesignInputs, LinkRecord, LinkScheme, Wiring
 from ..traffic import offered_rate, packet_metrics
 from .backlog import MOST_WAITING
 from .design import Relaying
-from .processes import capacities, relay
+from .processes import relay
 
 #: From this load on, the receiver's backlog never settles.
 _CRITICAL_LOAD = 0.9999
@@ -69,10 +69,7 @@ class AdaptiveRelaying(LinkScheme):
         return 8192
 
     def wire(self, wiring: Wiring) -> simpy.Store:
-        env, received, arrivals, queues, output, _ = wiring
-        measured, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
-        env.process(capacities(received, measured))
-        env.process(relay(self.relaying, queues, output, seconds, arrivals, measured, out))
+        wiring.env.process(relay(self.relaying, wiring, out := simpy.Store(wiring.env)))
         return out
 
     def logs(self, log_blocks: bool) -> list[str]:

@@ -65,9 +65,8 @@ class Code:
         direct = rates - relayed
 
         required = np.array([*relayed, *direct, direct.sum(), rates.sum()])
-        margin = min(
-            (mean - required)[required > 0] / np.maximum(deviation[required > 0], 1e-100), default=0.0
-        )
+        used = required > 0
+        margin = min((mean - required)[used] / np.maximum(deviation[used], 1e-100), default=0.0)
         shape = (framing.frame, framing.frame + 1) if relayed.any() else (1, 1)
         return cls(framing.codeword, *shape, _pair(direct), _pair(relayed), float(margin))
 
@@ -86,9 +85,8 @@ class Code:
         A codeword yields its own direct messages and the relayed messages of the one before.
         """
         number = np.arange(self.codewords)
-        required = np.outer(
-            [*self.relayed, *self.direct, sum(self.direct), sum(self.direct)], number < self.fresh
-        )
+        rates = [*self.relayed, *self.direct, sum(self.direct), sum(self.direct)]
+        required = np.outer(rates, number < self.fresh)
         required[5] += sum(self.relayed) * (number > 0)
         return required
 

@@ -68,13 +68,10 @@ class Frames(LinkScheme):
 
     def wire(self, wiring: Wiring) -> simpy.Store:
         """The decoders judge each frame, and then the senders learn its fate."""
-        env, received, arrivals, queues, output, rng = wiring
-        judged, out, seconds = simpy.Store(env), simpy.Store(env), self.settings.block_duration
-        env.process(decoders(self.code, rng, received, judged))
-        if queues:
-            env.process(queued_senders(self.code, queues, output, seconds, arrivals, judged, out))
-        else:
-            env.process(saturated_senders(self.code, output, seconds, judged, out))
+        judged, out = simpy.Store(wiring.env), simpy.Store(wiring.env)
+        senders = queued_senders if wiring.queues else saturated_senders
+        wiring.env.process(decoders(self.code, wiring.rng, wiring.received, judged))
+        wiring.env.process(senders(self.code, wiring, judged, out))
         return out
 
     def logs(self, log_blocks: bool) -> list[str]:

@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 import simpy
-from numpy.typing import NDArray
 
 from ....common.arrays import Array
 from ....common.compiled import Input, InputGrid, InputIndices, OutputGrid, kernel, loop
 from ...engine.events import Process
-from ...engine.recorder import PolicyOutput
-from ..packets import AMOUNT, ARRIVAL, PACKET, PacketQueue, Queue, admit, deliver
+from ..packets import AMOUNT, ARRIVAL, PACKET, Queue, admit, deliver
 from ..ring_buffer import RingBuffer, first, last, length, pop, push, push_all_front, ring_index
+from ..scheme import Wiring
 from .codes import Code
 from .decoders import DECODED, OUTCOMES, PARTNER, RECEIVER, FrameOutcomes
 
@@ -40,9 +39,7 @@ class _FrameTotals(NamedTuple):
     waited: Array
 
 
-def saturated_senders(
-    code: Code, output: PolicyOutput, block_duration: float, inbox: simpy.Store, out: simpy.Store
-) -> Process:
+def saturated_senders(code: Code, wiring: Wiring, inbox: simpy.Store, out: simpy.Store) -> Process:
     """The process that records each frame as it ends, for users who always have fresh data.
 
     A lost message is sent again in the same position of the next frame, so each position has an age of its own.
@@ -58,45 +55,27 @@ def saturated_senders(
             _FrameTotals(delivered @ sizes, delivered @ sizes, (delivered * (age - starts)) @ sizes)
             for starts, sizes in messages
         ]
-        _record(code, outcomes, totals, output, block_duration)
+        _record(code, outcomes, totals, wiring)
         yield out.put(reception)
 
 
-def queued_senders(
-    code: Code,
-    queues: Sequence[PacketQueue],
-    output: PolicyOutput,
-    block_duration: float,
-    arrivals: simpy.Store,
-    inbox: simpy.Store,
-    out: simpy.Store,
-) -> Process:
-    """The process that records each frame as it ends, for users who send the packets in their `queues`."""
-    users = [_Sender(code, user, queue) for user, queue in enumerate(queues)]
+def queued_senders(code: Code, wiring: Wiring, inbox: simpy.Store, out: simpy.Store) -> Process:
+    """The process that records each frame as it ends, for users who send the packets in their queues.
+
+    Packets are cut to fill the messages, oldest data first. A packet is delivered with the last of its pieces.
+    """
+    by_user = [code.messages(user) for user in (0, 1)]
     while True:
         reception, outcomes = yield inbox.get()
-        times: list[Array] = yield arrivals.get()
-        delivered = outcomes.delivered(code)
-        totals = [user.send(due, outcomes.frame, delivered) for user, due in zip(users, times, strict=True)]
-        _record(code, outcomes, totals, output, block_duration)
+        arrivals: list[Array] = yield wiring.arrivals.get()
+        delivered, totals = outcomes.delivered(code).astype(float), []
+        for packets, times, messages in zip(wiring.queues, arrivals, by_user, strict=True):
+            results = np.empty((2, len(outcomes.frame)))
+            with packets.serving(len(times), cuts=delivered.size) as queue:
+                _send_frames(queue, times, outcomes.frame, code.blocks, messages, delivered, results)
+            totals.append(_FrameTotals(delivered @ messages[1], *results))
+        _record(code, outcomes, totals, wiring)
         yield out.put(reception)
-
-
-class _Sender:
-    """Cuts packets into messages, oldest data first. A packet is delivered with the last of its pieces."""
-
-    def __init__(self, code: Code, user: int, queue: PacketQueue) -> None:
-        self._blocks, self._queue, self._messages = code.blocks, queue, code.messages(user)
-
-    def send(self, times: Array, frames: NDArray[np.int64], delivered: NDArray[np.bool_]) -> _FrameTotals:
-        """Queue the packets that arrive at `times`, and fill the numbered `frames` from the queue.
-
-        `delivered` says which messages of each frame were decoded.
-        """
-        results = np.empty((2, len(frames)))
-        with self._queue.serving(len(times), cuts=delivered.size) as queue:
-            _send_frames(queue, times, frames, self._blocks, self._messages, delivered.astype(float), results)
-        return _FrameTotals(delivered @ self._messages[1], *results)
 
 
 @loop
@@ -109,7 +88,9 @@ def _send_frames(
     delivered: InputGrid,
     results: OutputGrid,
 ) -> None:
-    """Fill `results` with the data that each frame delivered, and that data times its delay.
+    """Queue the packets that arrive at `times`, and send them in the numbered `frames`, in order of time.
+
+    `results` receives the data that each frame delivered, and that data times its delay.
 
     A frame lasts `blocks`, and `messages` is the result of `Code.messages`. Pieces in a message that was not
     `delivered` go back to the front of the queue when the frame ends.
@@ -161,15 +142,9 @@ def _has_more(packet: float, lost: RingBuffer, waiting: RingBuffer) -> bool:
     return behind or (length(waiting) > 0 and first(waiting, PACKET) == packet)
 
 
-def _record(
-    code: Code,
-    outcomes: FrameOutcomes,
-    totals: Sequence[_FrameTotals],
-    output: PolicyOutput,
-    block_duration: float,
-) -> None:
+def _record(code: Code, outcomes: FrameOutcomes, totals: Sequence[_FrameTotals], wiring: Wiring) -> None:
     """Add the frames that have ended to the policy's tally, and to the log of frames."""
-    start, outcome = outcomes.frame * code.blocks, outcomes.outcome
+    start, outcome, block_duration = outcomes.frame * code.blocks, outcomes.outcome, wiring.block_duration
     sums = {
         "frames": 1,
         "framed": code.blocks,
@@ -188,5 +163,5 @@ def _record(
         sums |= {f"room{user}": room, f"data{user}": data, f"data_waited{user}": waited}
         delay = np.divide(waited, data, out=np.full_like(data, np.nan), where=data > 0)
         rows |= {f"goodput{user}": data / code.blocks, f"decoding_delay{user}": delay * block_duration}
-    output.tally.add_at(start + code.blocks - 1, sums)
-    output.log("frames", rows)
+    wiring.output.tally.add_at(start + code.blocks - 1, sums)
+    wiring.output.log("frames", rows)
