@@ -36,9 +36,14 @@ class LinkSnr(NamedTuple):
 
     @classmethod
     def of(cls, gains: Gains, noise: tuple[float, float, float]) -> "LinkSnr":
-        """From power gains, and the noise powers at the receiver, user 1 and user 2.
+        """Divide each link's gain by the noise at its end.
 
-        The arrays are read-only, so that a user's policy cannot change what the others meet.
+        Args:
+            gains: The linear power gains h10, h20, h12 and h21, each an array of shape (blocks,).
+            noise: The linear noise powers at the receiver, user 1 and user 2.
+
+        Returns:
+            The SNRs. Their arrays are read-only, so that a user's policy cannot change what the others meet.
         """
         ends = (noise[0], noise[0], noise[2], noise[1])
         snr = cls(
@@ -53,7 +58,14 @@ class LinkSnr(NamedTuple):
 
     @classmethod
     def checked(cls, snr: "LinkSnr") -> "LinkSnr":
-        """Numbers or lists as arrays of one shape, refused unless finite and at least 0."""
+        """Refuse SNRs unless they are finite and at least 0.
+
+        Args:
+            snr: The four linear SNRs, each a number or a list with one for each block.
+
+        Returns:
+            The same SNRs, as arrays of one shape.
+        """
         links = [np.atleast_1d(np.asarray(link, dtype=np.float64)) for link in snr]
         for name, link in zip(cls._fields, links, strict=True):
             if link.ndim != 1 or not are_levels(link):
@@ -64,20 +76,44 @@ class LinkSnr(NamedTuple):
         return cls(*(contiguous(link, blocks) for link in links))
 
     def among(self, present1: bool, present2: bool) -> "LinkSnr":
-        """The SNRs if only these users take part. The links from an absent user are dead, and so is that to it."""
+        """The SNRs if only these users take part. The links from an absent user are dead, and so is that to it.
+
+        Args:
+            present1: Whether user 1 takes part.
+            present2: Whether user 2 takes part.
+
+        Returns:
+            The SNRs, with 0 on each dead link.
+        """
         if present1 and present2:
             return self
         return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
     def packed(self) -> "LinkSnr":
-        """As contiguous arrays of doubles, which the compiled loops need."""
+        """Prepare the SNRs for the compiled loops.
+
+        Returns:
+            The same SNRs, as contiguous arrays of doubles.
+        """
         return LinkSnr(*(contiguous(link, len(self.s10)) for link in self))
 
     def take(self, rows: slice | NDArray[np.intp]) -> "LinkSnr":
+        """Select some of the blocks.
+
+        Args:
+            rows: A slice, or an array of the blocks' numbers.
+
+        Returns:
+            The SNRs of those blocks.
+        """
         return LinkSnr(*(np.ascontiguousarray(link[rows]) for link in self))
 
     def swapped(self) -> "LinkSnr":
-        """With the two users exchanged."""
+        """Exchange the two users.
+
+        Returns:
+            The SNRs with `s10` and `s20` exchanged, and `s12` and `s21` too.
+        """
         return LinkSnr(self.s20, self.s10, self.s21, self.s12)
 
 
@@ -113,10 +149,23 @@ class Powers(NamedTuple):
         return self.p20 + self.p21 + self.pu2
 
     def scaled(self, user1: float, user2: float) -> "Powers":
+        """Multiply each user's three powers by a factor.
+
+        Args:
+            user1: The linear factor for user 1.
+            user2: The linear factor for user 2.
+
+        Returns:
+            The scaled powers.
+        """
         return Powers(*(power * user1 for power in self[:3]), *(power * user2 for power in self[3:]))
 
     def swapped(self) -> "Powers":
-        """With the two users exchanged."""
+        """Exchange the two users.
+
+        Returns:
+            The powers, with each user sending what the other did.
+        """
         return Powers(*self[3:], *self[:3])
 
 

@@ -33,15 +33,34 @@ class Rule(ABC):
 
     @abstractmethod
     def stored(self) -> tuple[Columns, dict[str, Any]]:
-        """The rows of its file, all finite and at least 0, and what else the metadata must hold."""
+        """What a policy file holds of the rule.
+
+        Returns:
+            The file's columns, whose numbers are all finite and at least 0, and what else its metadata must hold.
+        """
 
     @classmethod
     @abstractmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
-        """The rule that was `stored` so. Damage raises a KeyError, a TypeError or a ValueError."""
+        """Rebuild a rule from its file. Damage raises a KeyError, a TypeError or a ValueError.
+
+        Args:
+            columns: The columns that `stored` gave.
+            details: The metadata that `stored` gave, with the policy's `name`.
+            problem: What the policy was solved for.
+
+        Returns:
+            The rule.
+        """
 
     def write(self, path: PathLike, about: Mapping[str, Any], force: bool) -> None:
-        """Write the file of a policy with this rule. `about` is the rest of its metadata."""
+        """Write the file of a policy with this rule.
+
+        Args:
+            path: The file to write.
+            about: The rest of its metadata.
+            force: Whether to replace a policy that is already saved there.
+        """
         columns, details = self.stored()
         write_table(
             dict(columns), path, "policy", {**about, "rule": {"kind": self.form, **details}}, force=force
@@ -60,13 +79,34 @@ class Rule(ABC):
     def under_reports(
         self, channel: Channel | Trace, reporting: Reporting, problem: Problem
     ) -> Expected | None:
-        """Its analytical values when it acts on this channel feedback, or None if it cannot work them out."""
+        """Work out what the rule achieves when it acts on imperfect channel feedback.
+
+        Args:
+            channel: The fading laws, or a measured trace.
+            reporting: The feedback's delay, period, error and bits, and the length of a block in seconds.
+            problem: The objective and the noise that the rule is judged under.
+
+        Returns:
+            Its analytical values, or None if it cannot work them out.
+        """
         return None
 
     def start(self) -> Allocate:
-        """A fresh `allocate` for one run. It gets that run's blocks in order, and so may learn from them."""
+        """Begin one run.
+
+        Returns:
+            A fresh `allocate`. It gets that run's blocks in order, and so may learn from them.
+        """
         return self.allocate
 
     def ideal(self, states: States, noise: Noise) -> "Rule":
-        """The rule that gives its analytical values on this channel: itself, or for a learner the optimum."""
+        """The rule that gives this one's analytical values on a channel.
+
+        Args:
+            states: The channel's joint gains and their probabilities.
+            noise: The linear noise powers at the receiver, user 1 and user 2.
+
+        Returns:
+            The rule itself, or for one that learns, the optimum that it approaches.
+        """
         return self

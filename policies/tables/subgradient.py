@@ -42,6 +42,13 @@ class SubgradientSolution(Solution):
     """A `Solution` whose rule is the best table of powers that the subgradient method met.
 
     Attributes:
+        name: What tables and figures call it.
+        rule: The table, as a `TablePolicy`.
+        problem: The weights, budgets and noise that it was solved for.
+        analytical: Each metric's expectation under the table. Rates are in bit/s/Hz.
+        certificate: How far the table is from the bound of the dual method.
+        sources: The file that it was read from, if any, which no run may replace.
+        in_watts: Whether its powers were asked for in an absolute unit, such as dBm.
         rates: The weighted rate at the start and after each step, in bit/s/Hz.
     """
 
