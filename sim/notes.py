@@ -54,7 +54,12 @@ def _interval_notes(plan: Plan, summary: Summary, length: int) -> Iterator[str]:
             note += f"that takes about {roughly(needed)} blocks, and it has {summary.blocks:,}"
         else:
             note += "no run would be long enough"
-        if summary.rarest and number == 0:
+        if summary.in_step:
+            note += (
+                f". {' and '.join(summary.in_step)} are periodic and keep in step, so a run meets only some of "
+                "their joint states; give a chain some chance of staying in a state"
+            )
+        elif summary.rarest and number == 0:
             note += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
             if settings.objective == "outage" and not settings.peak_power:
                 note += ". With no peak_power, the least outage takes vast powers in the deepest fades"

@@ -10,6 +10,7 @@ import pandas as pd
 from ...policies.objectives.goal import RATES
 from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.rates import Pair, Powers
+from ...traces.laws.cycles import in_step
 from ..entry import Entry
 from ..link.metrics import LinkSums
 from ..plan import Plan
@@ -39,6 +40,7 @@ class Summary:
         blocks_needed: For each group of metrics whose intervals need a longer run, that run's length.
         rarest: The metric that sets that length, if the cause is a rare state of the fading laws.
         headline: The metric that is the run's objective.
+        in_step: Two periodic processes that keep their phase, so that no run is long enough.
     """
 
     table: pd.DataFrame
@@ -48,6 +50,7 @@ class Summary:
     blocks_needed: dict[str, float]
     rarest: str | None
     headline: str
+    in_step: tuple[str, str] | None
 
     @property
     def precision(self) -> float:
@@ -67,7 +70,8 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     if plan.link.has_memory:
         link_choice = choose_batching(plan, segments.values(), link_layer=True)
     rarest, law_needs = _longest_run_needed(plan)
-    ergodic_needs = max(choice.blocks_needed or 0.0, law_needs)
+    locked = in_step(plan.channel.laws, plan.settings.csi.period)
+    ergodic_needs = np.inf if locked else max(choice.blocks_needed or 0.0, law_needs)
     needed = {"rates and powers": ergodic_needs} if ergodic_needs > blocks else {}
     if link_choice.blocks_needed and link_choice.blocks_needed > ergodic_needs:
         needed["frames and packets"] = link_choice.blocks_needed
@@ -84,7 +88,8 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     together = pd.concat(segments, names=["policy"]).reset_index(0).reset_index(drop=True)
     cause = rarest if law_needs == ergodic_needs > blocks else None
     table = pd.DataFrame(rows, columns=COLUMNS)
-    return Summary(table, together, blocks, choice.batching, needed, cause, plan.settings.goal.headline)
+    headline = plan.settings.goal.headline
+    return Summary(table, together, blocks, choice.batching, needed, cause, headline, locked)
 
 
 def _longest_run_needed(plan: Plan) -> tuple[str, float]:
