@@ -112,7 +112,7 @@ def _motion(law: Law, seconds: float, old: Array) -> tuple[Array, _Advance] | No
     fading, advance = under
 
     def shadowed(lags: Array, fresh: Array) -> Array:
-        kept = np.exp(-law.decay(seconds) * lags)
+        kept = np.exp(-min(law.decay(seconds), 1e3) * lags)  # An infinite decay times an age of 0 is NaN.
         shadow: Array = kept * old[0] + np.sqrt(1 - kept * kept) * fresh[0]
         return advance(lags, fresh) * np.exp(law.sigma * shadow)
 

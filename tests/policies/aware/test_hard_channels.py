@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from coopmac import Channel, Constant, Discrete, Markov, Rayleigh, Trace, load_scenario, solve
+from coopmac import Channel, Constant, Discrete, Markov, Rayleigh, Shadowed, Trace, load_scenario, solve
 
 SCENARIOS = Path(__file__).parent / "scenarios"
 KINDS = ("power-control-aware", "joint-aware")
@@ -88,3 +88,8 @@ def test_the_longest_chain_with_old_reports_takes_seconds():
     aware = solve(channel, "joint-aware", csi={"delay": 1000, "period": 1000, "error": 0.1})
     assert time.thread_time() - start < 40
     assert value(solve(channel, "cooperation")) < value(aware) < value(solve(channel, "joint"))
+
+
+def test_a_fresh_report_of_a_shadow_with_no_memory_leaks_no_warning():
+    channel = Channel(Shadowed(Rayleigh(1, doppler=100), 4), Constant(1), Constant(3), "h12")
+    assert_certified(solve(channel, KINDS[0], csi={"period": 2, "bits": 1}))
