@@ -99,6 +99,15 @@ class HalfDuplex(FullDuplex):
                     for common, first, second in rests
                 ]
             )
+        # One user has a slot in which it relays most of its data, and its partner has next to none.
+        relays = list(product((0.1, 0.5, 0.9), (0.0, 0.4), (0.3, 0.6, 0.85)))
+        spending = np.multiply(self._spending, 0.5)
+        yield np.array(
+            [(0.1, common, direct, 1, own, 0.02, 0.5, 0.1, *spending) for common, direct, own in relays]
+        )
+        yield np.array(
+            [(common, 0.1, 1, direct, 0.01, own, 0.1, 0.5, *spending) for common, direct, own in relays]
+        )
 
     @property
     def _spending(self) -> tuple[float, ...]:

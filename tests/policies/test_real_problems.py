@@ -253,3 +253,15 @@ def test_only_ratios_matter_at_the_ends_of_the_range(level, keys):
 def test_what_does_not_combine_is_refused_by_name(keys, message):
     with pytest.raises(InputError, match=message):
         solve(TIES, **keys)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_half_duplex_cooperation_finds_a_slot_for_one_user_s_relaying_whichever_user_that_is(order):
+    direct = [Discrete([456, 0]), Discrete([0, 37.9, 710], [3 / 24, 2 / 24, 19 / 24])]
+    partner = [Discrete([0, 13.3, 32.6, 39.7]), Discrete([0, 3.92, 9.59, 11.7])]
+    channel = Channel(*direct[::order], *partner[::order])
+    policy = solve(channel, "cooperation", duplex="half", weights=(10, 1)[::order])
+    assert (
+        policy.analytical["weighted_rate"]
+        > 1.01 * solve(channel, "none", weights=(10, 1)[::order]).analytical["weighted_rate"]
+    )
