@@ -109,13 +109,14 @@ def fixed_verdict(plan: Plan, entry: Entry) -> str | None:
     """The verdict on a policy whose analytical values are no independent prediction of this run, or else None.
 
     It is "reference" if they assume knowledge that the policy lacks. On a measured trace, it is "held out" if they
-    come from other rows than were run, and "by construction" if they come from the very same.
+    come from other rows than were run, and "by construction" if they come from the very same. Estimation
+    noise is drawn afresh in each run, so with it even the same rows give a real verdict.
     """
     if entry.reference:
         return "reference"
     if plan.channel.fit:
         return "held out"
-    return None if plan.channel.laws else "by construction"
+    return None if plan.channel.laws or plan.settings.csi.error else "by construction"
 
 
 def _ergodic_rows(

@@ -38,7 +38,9 @@ def check_verdicts(draw, scenario, policies, run):
         return False
     seed, suspects = draw.keys["seed"], [policies[name] for name in sorted({name for name, _ in doubted})]
     reruns = [{"seed": seed + 1 + other} for other in range(_OTHER_SEEDS)]
-    for changes in (*reruns, {"seed": seed + 100, "blocks": _LONGER * draw.keys["blocks"]}):
+    if "blocks" in draw.keys:
+        reruns.append({"seed": seed + 100, "blocks": _LONGER * draw.keys["blocks"]})
+    for changes in reruns:
         again = doubted & _disagreeing(scenario.replace(changes).simulate(suspects))
         assert not again, f"{sorted(again)} disagree, and do so again with {changes}"
     return True

@@ -204,6 +204,13 @@ def test_a_result_on_the_fitted_rows_is_called_in_sample():
     assert row["empirical"] > rate(solve(trace, "cooperation"))
 
 
+def test_a_trace_s_run_with_noise_of_its_own_is_not_said_to_agree_by_construction():
+    trace, csi = Trace(*np.random.default_rng(0).exponential(size=(4, 2000))), {"error": 0.3, "bits": 2}
+    row = rows(quietly(trace, solve(trace, KINDS[0], csi=csi), csi=csi)).loc["sum_rate"]
+    assert row["empirical"] != pytest.approx(row["analytical"], rel=1e-6)
+    assert row["verdict"] == "agrees"
+
+
 def test_a_saved_policy_is_restored_exactly(tmp_path):
     policy = solve(PAPER, "joint-aware", csi={"bits": 2}, duplex="half", noise=(1, 2, 0.5))
     policy.save(tmp_path / "p.parquet")
