@@ -50,17 +50,21 @@ class Cells(NamedTuple):
     pair: OutputIndices
 
     def take(self, reports: NDArray[np.intp]) -> Self:
-        return type(self)(*(own[reports] for own in self))
+        return type(self)(*(rows[reports] for rows in self))
 
 
 def believe(law: ReportLaw, scales: Array, accuracy: float) -> tuple[Beliefs, Cells]:
-    """Nodes enough for rates of this relative accuracy. `scales` turn the four gains into SNRs."""
-    owner = [next(i for i, own in enumerate(law.posteriors) if link in own.links) for link in range(4)]
+    """Quadrature nodes for the SNRs in every cell, and each report's cells.
+
+    The nodes give rates of this relative `accuracy`. `scales` turn the four gains into SNRs.
+    """
+    process_of = {link: index for index, posterior in enumerate(law.posteriors) for link in posterior.links}
+    owner = [process_of[link] for link in range(4)]
     rules = []
     for index, (posterior, cells) in enumerate(zip(law.posteriors, law.cells, strict=True)):
-        often = np.bincount(cells, law.probability, posterior.chances.shape[1]).astype(np.float64)
+        cell_chances = np.bincount(cells, law.probability, posterior.chances.shape[1]).astype(np.float64)
         scale = max(scales[link] for link in range(4) if owner[link] == index)
-        rules.append(_rule(posterior, law.ages, often, scale or 1.0, accuracy))
+        rules.append(_shortest_rule(posterior, law.ages, cell_chances, scale or 1.0, accuracy))
     links = [
         Nodes(rules[i][0] * scale, np.tensordot(law.ages, rules[i][1], 1))
         for i, scale in zip(owner, scales, strict=True)
@@ -71,18 +75,16 @@ def believe(law: ReportLaw, scales: Array, accuracy: float) -> tuple[Beliefs, Ce
     else:  # The age of the report is all that the two links have in common.
         joint = np.einsum("a,aik,ajl->ijkl", law.ages, rules[owner[0]][1], rules[owner[1]][1])
         s10, s20, chance = (
-            np.broadcast_to(each, joint.shape).copy().reshape(len(joint) * joint.shape[1], -1)
-            for each in (links[0].snr[:, None, :, None], links[1].snr[None, :, None, :], joint)
+            np.broadcast_to(grid, joint.shape).copy().reshape(len(joint) * joint.shape[1], -1)
+            for grid in (links[0].snr[:, None, :, None], links[1].snr[None, :, None, :], joint)
         )
         pair = cells10 * joint.shape[1] + cells20
-    both = PairNodes(s10, s20, np.sqrt(s10 * s20), chance)
-    return Beliefs(links[0], links[1], links[2], links[3], both), Cells(
-        cells10, cells20, cells12, cells21, pair
-    )
+    beliefs = Beliefs(links[0], links[1], links[2], links[3], PairNodes(s10, s20, np.sqrt(s10 * s20), chance))
+    return beliefs, Cells(cells10, cells20, cells12, cells21, pair)
 
 
-def _rule(
-    posterior: Posterior, ages: Array, often: Array, scale: float, accuracy: float
+def _shortest_rule(
+    posterior: Posterior, ages: Array, cell_chances: Array, scale: float, accuracy: float
 ) -> tuple[Array, Array]:
     """The shortest Gauss rules that are accurate enough: gains by cell, and their chances by age and cell.
 
@@ -90,15 +92,17 @@ def _rule(
     """
     snr, mixed = posterior.gains * scale, np.tensordot(ages, posterior.chances, 1)
 
-    def probes(snr: Array) -> Array:
+    def test_rates(snr: Array) -> Array:
         return np.array([np.log1p(snr / 8), np.log1p(4 * snr), np.log1p(np.sqrt(snr))])
 
-    wanted = probes(snr) @ mixed.T
+    exact = test_rates(snr) @ mixed.T
     for size in range(1, _MOST_NODES + 1):
         places, chances = _gauss(np.arcsinh(np.sqrt(snr)), mixed, posterior.chances, size)
         nodes = np.sinh(places) ** 2
-        found = (probes(nodes) * np.tensordot(ages, chances, 1)).sum(axis=-1)
-        if size == len(snr) or np.all(np.abs(found - wanted) @ often <= accuracy * (wanted @ often)):
+        found = (test_rates(nodes) * np.tensordot(ages, chances, 1)).sum(axis=-1)
+        if size == len(snr) or np.all(
+            np.abs(found - exact) @ cell_chances <= accuracy * (exact @ cell_chances)
+        ):
             break
     return nodes / scale, chances
 
@@ -113,14 +117,14 @@ def _gauss(atoms: Array, laws: Array, parts: Array, size: int) -> tuple[Array, A
     basis, jacobi = np.zeros((len(laws), size, len(atoms))), np.zeros((len(laws), size, size))
     basis[:, 0] = root
     for k in range(size):
-        ahead = atoms * basis[:, k]
-        jacobi[:, k, k] = (ahead * basis[:, k]).sum(axis=1)
+        next_vector = atoms * basis[:, k]
+        jacobi[:, k, k] = (next_vector * basis[:, k]).sum(axis=1)
         if k + 1 < size:
             for _ in range(2):
-                ahead -= np.einsum("ck,cka->ca", np.einsum("cka,ca->ck", basis, ahead), basis)
-            length = np.linalg.norm(ahead, axis=1)
+                next_vector -= np.einsum("ck,cka->ca", np.einsum("cka,ca->ck", basis, next_vector), basis)
+            length = np.linalg.norm(next_vector, axis=1)
             length[length <= 1e-9 * jacobi[:, 0, 0]] = 0
-            basis[:, k + 1] = ahead / np.where(length > 0, length, np.inf)[:, None]
+            basis[:, k + 1] = next_vector / np.where(length > 0, length, np.inf)[:, None]
             jacobi[:, k + 1, k] = length
     nodes, vectors = np.linalg.eigh(jacobi)
     moments = np.einsum("cka,pca->pck", basis, parts / np.where(root > 0, root, np.inf))

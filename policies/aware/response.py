@@ -45,6 +45,7 @@ _HALF_DUPLEX = (
 
 
 def snr_per_gain(noise: Noise) -> Array:
+    """The four factors that turn each link's gain into its SNR."""
     return np.concatenate(LinkSnr.of(Gains(*np.ones((4, 1))), noise))
 
 
@@ -69,7 +70,7 @@ class Averager:
 
 
 class ReportResponder:
-    """Each report answers the multipliers by itself. The `coarser` laws are its sketches."""
+    """The dual's `Responder` for a law of reports. The search warms up on the `coarser` laws."""
 
     exact = True
 
@@ -78,8 +79,8 @@ class ReportResponder:
     ) -> None:
         self.averager, self.cooperative = Averager(law, problem), cooperative
         self.budgets, self._problem, self._coarser = self.averager.budgets, problem, coarser
-        self._met = np.flatnonzero(law.probability)
-        self._reports = _Reports(self.averager.cells.take(self._met))
+        self._occurring = np.flatnonzero(law.probability)
+        self._reports = _DistinctReports(self.averager.cells.take(self._occurring))
         self._peaks: Pair = (
             problem.radio.peaks[0] / self.budgets[0],
             problem.radio.peaks[1] / self.budgets[1],
@@ -95,17 +96,17 @@ class ReportResponder:
         self._useful = np.array(
             [on1 and s10, both and s12, common, on2 and s20, both and s21, common], dtype=float
         )
-        self._latest: dict[Multipliers, Array] = {}
+        self._last_response: dict[Multipliers, Array] = {}
 
     def means(self, m: Multipliers) -> Array:
-        return self.averager.means(self._response(m), self._met)
+        return self.averager.means(self._response(m), self._occurring)
 
     def table(self, m: Multipliers) -> Array:
         """The powers for every report of the law, even those of no probability."""
         table = np.empty((len(self.averager.law.rows), 6))
-        table[self._met] = self._response(m)
-        if (unmet := np.flatnonzero(self.averager.law.probability == 0)).size:
-            table[unmet] = self._best(_Reports(self.averager.cells.take(unmet)), m)
+        table[self._occurring] = self._response(m)
+        if (absent := np.flatnonzero(self.averager.law.probability == 0)).size:
+            table[absent] = self._best_powers(_DistinctReports(self.averager.cells.take(absent)), m)
         return table
 
     def marginal_rates(self) -> Array:
@@ -122,13 +123,14 @@ class ReportResponder:
             yield type(self)(law, self._problem, self.cooperative), 0.3 / len(law.rows)
 
     def _response(self, m: Multipliers) -> Array:
-        """The search's answer is usually its last question, so that is remembered."""
-        if m not in self._latest:
-            self._latest.clear()
-            self._latest[m] = self._best(self._reports, m)
-        return self._latest[m]
+        """The powers for the reports that occur. The last response is cached: the search usually ends on it."""
+        if m not in self._last_response:
+            self._last_response.clear()
+            self._last_response[m] = self._best_powers(self._reports, m)
+        return self._last_response[m]
 
-    def _best(self, reports: "_Reports", m: Multipliers) -> Array:
+    def _best_powers(self, reports: "_DistinctReports", m: Multipliers) -> Array:
+        """Each report's best powers among all modes. The search sees unit budgets, and weights that sum to 1."""
         weight = m.w1 + m.w2 + m.A + m.D
         m = Multipliers(
             m.l1 * self.budgets[0] / weight, m.l2 * self.budgets[1] / weight, *(w / weight for w in m[2:])
@@ -136,15 +138,17 @@ class ReportResponder:
         powers, _ = _highest(found for mode in self._modes for found in self._maxima(reports, m, mode))
         return powers * self.averager.units
 
-    def _maxima(self, reports: "_Reports", m: Multipliers, mode: Mode) -> Iterator[tuple[Array, Array]]:
+    def _maxima(
+        self, reports: "_DistinctReports", m: Multipliers, mode: Mode
+    ) -> Iterator[tuple[Array, Array]]:
         """The maximum of each way, and then local maxima over all the mode's powers, which may split a user's."""
         beliefs, tolerance = self.averager.beliefs, 1e-11 if self.averager.small else 1e-7
 
         def ways() -> Iterator[tuple[Array, Array]]:
             for way in dict.fromkeys(tuple(self._useful * way) for way in mode.ways):
-                cells, back = reports.distinct(bool(way[1]), bool(way[4]))
+                cells, place = reports.distinct(bool(way[1]), bool(way[4]))
                 powers, values = climb(beliefs, cells, m, np.array(way), self._peaks, tolerance)
-                yield powers.take(back, axis=0), values[back]
+                yield powers.take(place, axis=0), values[place]
 
         if len(mode.ways) == 1:
             yield from ways()
@@ -158,7 +162,7 @@ class ReportResponder:
             yield climb(beliefs, reports.cells, m, self._useful * mode.usable, self._peaks, tolerance, start)
 
 
-class _Reports:
+class _DistinctReports:
     """Reports that differ only on a link that is not used get the same powers, which are found once."""
 
     def __init__(self, cells: Cells) -> None:
@@ -169,18 +173,17 @@ class _Reports:
         """Those that differ on the direct links or these partner links, and each report's place among them."""
         if (s12, s21) not in self._distinct:
             cells = self.cells
-            keys = (cells.pair * (cells.s12.max() + 1) + s12 * cells.s12) * (
-                cells.s21.max() + 1
-            ) + s21 * cells.s21
-            _, first, back = np.unique(keys, return_index=True, return_inverse=True)
-            self._distinct[s12, s21] = cells.take(first), back
+            keys = cells.pair * (cells.s12.max() + 1) + s12 * cells.s12
+            keys = keys * (cells.s21.max() + 1) + s21 * cells.s21
+            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+            self._distinct[s12, s21] = cells.take(first), place
         return self._distinct[s12, s21]
 
 
 def _highest(found: Iterator[tuple[Array, Array]]) -> tuple[Array, Array]:
     """For each report, the powers with the largest Lagrangian, and that. The first keeps a tie within rounding."""
     powers, values = next(found)
-    for other, its in found:
-        better = its > values + 1e-13 * np.abs(values)
-        powers[better], values[better] = other[better], its[better]
+    for other, other_values in found:
+        better = other_values > values + 1e-13 * np.abs(values)
+        powers[better], values[better] = other[better], other_values[better]
     return powers, values

@@ -29,9 +29,13 @@ from .response import Averager, snr_per_gain
 
 @dataclass(frozen=True, eq=False)
 class ReportRule(Rule):
-    """`powers` has shape (slots, reports, 6), and the slots divide each block by their `shares`.
+    """The powers to send after each report.
 
-    The `edges` are reported SNRs, and the reports are in the order of a `ReportLaw`'s rows.
+    Attributes:
+        reporting: The reports that it was solved for.
+        edges: For each link, the reported SNRs at which one cell ends and the next begins.
+        shares: Each slot's share of a block.
+        powers: Of shape (slots, reports, 6), with the reports in the order of a `ReportLaw`'s rows.
     """
 
     form = "reports"
@@ -49,46 +53,55 @@ class ReportRule(Rule):
         for link, edges in zip(snr, self.edges, strict=True):
             if len(edges):
                 rows = rows * (len(edges) + 1) + cells_of(link, edges)
-        return self._sent(rows)
+        return self._powers_of_rows(rows)
 
-    def _sent(self, rows: NDArray[np.int64]) -> Allocation:
+    def _powers_of_rows(self, rows: NDArray[np.int64]) -> Allocation:
         slots = tuple(Powers(*table.take(rows, axis=0).T.copy()) for table in self.powers)
         return mixture(TimeShare, self.shares, slots)
 
     def under_reports(self, channel: Channel | Trace, reporting: Reporting, problem: Problem) -> Expected:
-        """The error is twice the most that two other rules of integration, or draws of the noise, differ by."""
+        """The analytical values when the transmitters get these reports, which may not be those solved for.
+
+        The error is twice the most that two replicates differ by, with other points of integration or other noise.
+        """
         if isinstance(channel, Trace):
             draws = 3 if reporting.csi.error else 1
-            opinions = [self._on_rows(channel, reporting, problem, opinion) for opinion in range(draws)]
+            replicates = [
+                self._means_on_trace(channel, reporting, problem, replicate) for replicate in range(draws)
+            ]
         else:
-            opinions = [self._on_law(channel, reporting, problem, opinion) for opinion in range(3)]
-        share = problem.goal.floor_share(split(opinions[0])[0])
-        found = problem.goal.lowered(share).metrics(np.array(opinions).T)
-        values = {name: float(np.ravel(own)[0]) for name, own in found.items()}
-        return Expected(
-            values, {name: 2 * float(np.abs(found[name] - values[name]).max()) for name in found}, share
-        )
+            replicates = [
+                self._means_on_law(channel, reporting, problem, replicate) for replicate in range(3)
+            ]
+        share = problem.goal.floor_share(split(replicates[0])[0])
+        metrics = problem.goal.lowered(share).metrics(np.array(replicates).T)
+        values = {name: float(np.ravel(replicated)[0]) for name, replicated in metrics.items()}
+        errors = {name: 2 * float(np.abs(metrics[name] - values[name]).max()) for name in metrics}
+        return Expected(values, errors, share)
 
-    def _on_rows(self, trace: Trace, reporting: Reporting, problem: Problem, opinion: int) -> Array:
-        rows = reported_rows(trace, reporting.csi, opinion)
+    def _means_on_trace(self, trace: Trace, reporting: Reporting, problem: Problem, replicate: int) -> Array:
+        rows = reported_rows(trace, reporting.csi, replicate)
         known, true = (LinkSnr.of(gains, problem.noise) for gains in rows)
         return np.asarray(problem.meter.values(true, self.allocate(known)).mean(axis=1))
 
-    def _on_law(self, channel: Channel, reporting: Reporting, problem: Problem, opinion: int) -> Array:
-        edges = tuple(own / scale for own, scale in zip(self.edges, snr_per_gain(problem.noise), strict=True))
-        law = ModelledFeedback(channel, reporting, edges, opinion).law(edges)
-        averager = Averager(law, problem, accuracy=0.1 if opinion else 1)
-        means = np.array(self.shares) @ [averager.means(own[law.rows]) for own in self.powers]
+    def _means_on_law(
+        self, channel: Channel, reporting: Reporting, problem: Problem, replicate: int
+    ) -> Array:
+        scales = snr_per_gain(problem.noise)
+        edges = tuple(snrs / scale for snrs, scale in zip(self.edges, scales, strict=True))
+        law = ModelledFeedback(channel, reporting, edges, replicate).law(edges)
+        averager = Averager(law, problem, accuracy=0.1 if replicate else 1)
+        means = np.array(self.shares) @ [averager.means(table[law.rows]) for table in self.powers]
         if not problem.target_rate:
             return np.asarray(means)
-        rows, true = law.sample(opinion)  # Outage is a step in the gains, which no Gauss rule can follow.
-        return np.append(
-            means, problem.meter.outages(LinkSnr.of(true, problem.noise), self._sent(rows)).mean()
-        )
+        # Outage is a step in the gains, which no Gauss rule can follow.
+        rows, true = law.sample(replicate)
+        outage = problem.meter.outages(LinkSnr.of(true, problem.noise), self._powers_of_rows(rows)).mean()
+        return np.append(means, outage)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         columns = dict(zip(Powers._fields, self.powers.reshape(-1, 6).T, strict=True))
-        edges = {link: own.tolist() for link, own in zip(LinkSnr._fields, self.edges, strict=True)}
+        edges = {link: snrs.tolist() for link, snrs in zip(LinkSnr._fields, self.edges, strict=True)}
         return columns, {
             "edges": edges,
             "shares": self.shares,
@@ -98,7 +111,7 @@ class ReportRule(Rule):
     @classmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
         edges = tuple(np.array(details["edges"][link], dtype=np.float64) for link in LinkSnr._fields)
-        if not all(own.ndim == 1 and are_levels(own) and np.all(np.diff(own) >= 0) for own in edges):
+        if not all(snrs.ndim == 1 and are_levels(snrs) and np.all(np.diff(snrs) >= 0) for snrs in edges):
             raise InputError("each link's edges must be a rising list of SNRs")
         shares = tuple(map(float, details["shares"]))
         check_shares(shares)

@@ -26,7 +26,9 @@ from .rule import ReportRule
 
 Search: TypeAlias = Callable[[Channel | Trace, Request], Found]
 
+#: The most rows of a table.
 _MOST_REPORTS = 140_000
+#: The sizes of the coarser tables on which the search warms up.
 _SKETCHES = (400, 7000)
 #: Cells are added until they lose no more than this of what the reports say. A rate loses about as large a share.
 _ENOUGH = 2e-5
@@ -37,14 +39,17 @@ _LARGE_TOLERANCE = 1e-4
 def solve_aware(
     channel: Channel | Trace, request: Request, cooperative: bool, trusting: Search, constant: Search
 ) -> Found:
-    """`trusting` solves the same kind of policy for perfect reports, and `constant` for none at all."""
+    """Solve `joint-aware` if `cooperative`, and otherwise `power-control-aware`.
+
+    `trusting` solves the same kind of policy for perfect reports, and `constant` for none at all.
+    """
     if request.csi.perfect:
         return trusting(channel, request)
     measured = not channel.laws
     if hopeless(channel.states, request, cooperative) or (
         measured and request.csi.delay >= len(channel.states)
     ):
-        return _blind(constant, channel, request)
+        return _ignoring_reports(constant, channel, request)
     feedback: Feedback = (
         LearntFeedback(channel, request.csi)
         if isinstance(channel, Trace)
@@ -52,7 +57,7 @@ def solve_aware(
     )
     *coarser, law = _laws(feedback, request, cooperative)
     if measured and len(law.rows) == 1:
-        return _blind(constant, channel, request)
+        return _ignoring_reports(constant, channel, request)
     responder = ReportResponder(law, request, cooperative, coarser)
     tolerance = FINITE_TOLERANCE if responder.averager.small else _LARGE_TOLERANCE
     optimum = optimise(responder, request, tolerance / 5, audible(channel.states, request, cooperative))
@@ -69,9 +74,8 @@ def solve_aware(
         assert found.expected is not None
         return found.expected.floor_share, found.expected.values[goal.headline]
 
-    return max(
-        Found(rule, converged=converged, expected=expected), _blind(constant, channel, request), key=merit
-    )
+    learnt = Found(rule, converged=converged, expected=expected)
+    return max(learnt, _ignoring_reports(constant, channel, request), key=merit)
 
 
 def _laws(feedback: Feedback, request: Request, cooperative: bool) -> list[ReportLaw]:
@@ -88,6 +92,7 @@ def _laws(feedback: Feedback, request: Request, cooperative: bool) -> list[Repor
 
 
 def _tabulated(optimum: Optimum, responder: ReportResponder, request: Request) -> ReportRule:
+    """The optimum as a table of powers, trimmed to the budgets and the peaks."""
     averager, shares = responder.averager, optimum.shares
     tables = np.array([responder.table(m) for m in optimum.multipliers])
     if len(shares) > 1 and not (responder.cooperative and request.radio.half_duplex):
@@ -97,22 +102,21 @@ def _tabulated(optimum: Optimum, responder: ReportResponder, request: Request) -
             shares, tables = (1.0,), mean[None]
     powers = np.zeros((len(shares), math.prod(shape_of(averager.law.edges)), 6))
     powers[:, averager.law.rows] = tables
-    for own, trim, peak in zip(
+    for user_powers, trim, peak in zip(
         np.split(powers, 2, axis=2), optimum.trim(responder.budgets), request.radio.peaks, strict=True
     ):
-        own *= trim
-        total, most = own.sum(axis=2, keepdims=True), peak * (1 - 1e-15)
-        own *= np.divide(most, total, out=np.ones_like(total), where=total > most)
+        user_powers *= trim
+        total, most = user_powers.sum(axis=2, keepdims=True), peak * (1 - 1e-15)
+        user_powers *= np.divide(most, total, out=np.ones_like(total), where=total > most)
     scales = snr_per_gain(request.noise)
-    edges = tuple(own * scale for own, scale in zip(averager.law.edges, scales, strict=True))
+    edges = tuple(gains * scale for gains, scale in zip(averager.law.edges, scales, strict=True))
     return ReportRule(request.reporting, edges, shares, powers)
 
 
-def _blind(constant: Search, channel: Channel | Trace, request: Request) -> Found:
+def _ignoring_reports(constant: Search, channel: Channel | Trace, request: Request) -> Found:
     """A rule that ignores the channel, as a table of one report."""
-    shares, slots = zip(
-        *shared_slots(constant(channel, request).rule.allocate(LinkSnr(*np.ones((4, 1))))), strict=True
-    )
+    allocation = constant(channel, request).rule.allocate(LinkSnr(*np.ones((4, 1))))
+    shares, slots = zip(*shared_slots(allocation), strict=True)
     powers: Array = np.array([np.hstack(slot) for slot in slots], dtype=np.float64)[:, None]
     rule = ReportRule(request.reporting, (np.empty(0),) * 4, shares, powers)
     return Found(rule, expected=rule.under_reports(channel, request.reporting, request))

@@ -46,13 +46,14 @@ def memoryless(law: Law) -> bool:
 
 
 class Ageing:
-    """The pairs of one law. Each `opinion` draws on other points, so that their spread shows the error.
+    """The joint law of one link's gain when it is measured, and at each of these groups of `ages`.
 
-    They are as good as so many independent `samples`.
+    Each `replicate` draws on other points, so that their spread shows the error. Once `joint` has been called,
+    `samples` is the number of independent pairs that the estimate is as good as.
     """
 
-    def __init__(self, law: Law, block_duration: float, ages: list[range], opinion: int) -> None:
-        self._law, self._seconds, self._ages, self._opinion = law, block_duration, ages, opinion
+    def __init__(self, law: Law, block_duration: float, ages: list[range], replicate: int) -> None:
+        self._law, self._seconds, self._ages, self._opinion = law, block_duration, ages, replicate
         self.samples = math.inf
 
     def joint(self, edges: Array) -> Array:
@@ -68,28 +69,29 @@ class Ageing:
 
     @cached_property
     def _sampler(self) -> Callable[[range], tuple[Array, Array]]:
-        old, fresh, spread = _points(
+        """A function from a group of ages to equally likely pairs of the gain then and the gain now."""
+        old, fresh, age_draws = _sobol_points(
             self._opinion, _POINTS_LOG2[len(self._ages) > 3], max(_parts(self._law), 2)
         )
         if (motion := _motion(self._law, self._seconds, old)) is None:
-            return self._pilot()
+            return self._pilot_sampler()
         # Gains of neighbouring rank get well-spread noises, which makes each narrow cell's mean far more accurate.
         then, advance = motion
         rank = np.argsort(np.argsort(then))
-        fresh, spread, self.samples = fresh[:, rank], spread[rank], 8.0 * len(then)
-        return lambda ages: (then, advance(_lags(ages, spread), fresh))
+        fresh, age_draws, self.samples = fresh[:, rank], age_draws[rank], 8.0 * len(then)
+        return lambda ages: (then, advance(_lags(ages, age_draws), fresh))
 
-    def _pilot(self) -> Callable[[range], tuple[Array, Array]]:
-        """A law that only its own stream can speak for. The run is read as a ring, so any age finds a pair."""
+    def _pilot_sampler(self) -> Callable[[range], tuple[Array, Array]]:
+        """Pairs from a run of a law whose motion is unknown. It is read as a ring, so any age finds a pair."""
         memory = protocol.correlation_time(self._law, self._seconds)
         blocks = int(np.clip(max(_SAMPLES * memory, 100 * self._ages[-1][-1]), _SHORTEST, _LONGEST))
         rng = np.random.default_rng([_PILOT, self._opinion])
         run = np.asarray(protocol.stream(self._law, rng, self._seconds)(blocks), dtype=np.float64)
         starts = np.arange(0, blocks, blocks // _SHORTEST)
-        spread, self.samples = rng.random(len(starts)), min(blocks / memory, len(starts))
+        age_draws, self.samples = rng.random(len(starts)), min(blocks / memory, len(starts))
 
         def sample(ages: range) -> tuple[Array, Array]:
-            lags = np.minimum(_lags(ages, spread), blocks // 2).astype(np.intp)
+            lags = np.minimum(_lags(ages, age_draws), blocks // 2).astype(np.intp)
             return run[starts], run.take(starts + lags, mode="wrap")
 
         return sample
@@ -112,8 +114,9 @@ def _motion(law: Law, seconds: float, old: Array) -> tuple[Array, _Advance] | No
     fading, advance = under
 
     def shadowed(lags: Array, fresh: Array) -> Array:
-        kept = np.exp(-min(law.decay(seconds), 1e3) * lags)  # An infinite decay times an age of 0 is NaN.
-        shadow: Array = kept * old[0] + np.sqrt(1 - kept * kept) * fresh[0]
+        # With no memory the decay is infinite, and that times an age of 0 would be NaN.
+        correlation = np.exp(-min(law.decay(seconds), 1e3) * lags)
+        shadow: Array = correlation * old[0] + np.sqrt(1 - correlation * correlation) * fresh[0]
         return advance(lags, fresh) * np.exp(law.sigma * shadow)
 
     return fading * np.exp(law.sigma * old[0]), shadowed
@@ -134,11 +137,10 @@ def _clarke(law: Rayleigh | Rician | Nakagami, seconds: float, old: Array) -> tu
         return squares * (law.mean / (parts + 2 * k))
 
     def advance(lags: Array, fresh: Array) -> Array:
-        kept = autocorrelation(shift, lags)
-        centre = np.sqrt((math.sqrt(2 * k) + kept * along) ** 2 + kept * kept * across)
-        noise = (
-            np.sqrt(1 - kept * kept) * fresh[1 : 1 + parts]
-        )  # Turned so that its first part is along the centre.
+        correlation = autocorrelation(shift, lags)
+        centre = np.sqrt((math.sqrt(2 * k) + correlation * along) ** 2 + correlation * correlation * across)
+        # The noise is rotated so that its first part lies along the centre.
+        noise = np.sqrt(1 - correlation * correlation) * fresh[1 : 1 + parts]
         return gain((centre + noise[0]) ** 2 + np.square(noise[1:]).sum(axis=0))
 
     return gain((math.sqrt(2 * k) + along) ** 2 + across), advance
@@ -151,13 +153,13 @@ def _parts(law: Law) -> int:
     return min(math.ceil(2 * law.m), MOST_PARTS) if isinstance(law, Nakagami) else 2
 
 
-def _lags(ages: range, spread: Array) -> Array:
+def _lags(ages: range, age_draws: Array) -> Array:
     """An age for each of these uniform numbers, or one for all."""
-    return np.array([float(ages.start)]) if len(ages) == 1 else ages.start + np.floor(spread * len(ages))
+    return np.array([float(ages.start)]) if len(ages) == 1 else ages.start + np.floor(age_draws * len(ages))
 
 
 @lru_cache(maxsize=1)
-def _points(opinion: int, log2: int, parts: int) -> tuple[Array, Array, Array]:
+def _sobol_points(replicate: int, log2: int, parts: int) -> tuple[Array, Array, Array]:
     """Gaussians for the gains then, and in order of rank, Gaussians for what is fresh and a uniform for the age.
 
     Of the Gaussians, row 0 is the shadow's and the rest are the scatter's. Those take Sobol's best coordinates.
@@ -165,9 +167,9 @@ def _points(opinion: int, log2: int, parts: int) -> tuple[Array, Array, Array]:
     from scipy.special import ndtri
     from scipy.stats import qmc
 
-    points = qmc.Sobol(3 + parts, bits=30, rng=opinion).random_base2(log2).T + 2.0**-31
+    points = qmc.Sobol(3 + parts, bits=30, rng=replicate).random_base2(log2).T + 2.0**-31
     normals = ndtri(points[[3, 1, 2, *range(5, len(points))]])
-    other = qmc.Sobol(1 + parts, bits=30, rng=100 + opinion).random_base2(log2).T + 2.0**-31
+    other = qmc.Sobol(1 + parts, bits=30, rng=100 + replicate).random_base2(log2).T + 2.0**-31
     order = np.argsort(points[0])
     return ndtri(other[[2, 0, 1, *range(3, len(other))]]), normals[:, order], points[4, order]
 

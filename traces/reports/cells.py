@@ -33,7 +33,7 @@ def fine_edges(reports: Array) -> Array:
     return np.unique(between.take(wanted, mode="clip"))
 
 
-def worth(gains: Array, mean: float) -> Array:
+def log_gain(gains: Array, mean: float) -> Array:
     """What a cell should predict: a logarithm of the gain, flat in the deep fades, where nothing is sent."""
     return np.log1p(gains / (mean or 1))
 
@@ -41,8 +41,8 @@ def worth(gains: Array, mean: float) -> Array:
 class Merger:
     """The best ways to merge neighbouring fine cells: k-means in one dimension, by dynamic programming.
 
-    Each fine cell has a `chance`, and `total` is that times its mean worth. `losses[k - 1]` is the variance of
-    the predicted worth that is lost with k cells, against the `most` that may be asked for.
+    Each fine cell has a `chance`, and `total` is that times its mean `log_gain`. `losses[k - 1]` is the variance of
+    the prediction that is lost with k cells, against the `most` that may be asked for.
 
     >>> merger = Merger(np.array([1.0, 2, 3]), np.full(4, 0.25), np.array([0, 0, 0.25, 0.25]))
     >>> merger.losses.tolist(), merger.edges(2)
@@ -50,15 +50,17 @@ class Merger:
     """
 
     def __init__(self, edges: Array, chance: Array, total: Array, most: int = FINEST) -> None:
-        met = np.flatnonzero(chance > 0)
-        self._edges, chance, total = edges[met[:-1]], chance[met], total[met]
+        occurring = np.flatnonzero(chance > 0)
+        self._edges, chance, total = edges[occurring[:-1]], chance[occurring], total[occurring]
         centred = total - chance * total.sum() / chance.sum()
         # Entry (i, j) is for one cell made of the fine cells i to j.
-        mass, moment = (np.cumsum(np.triu(np.tile(row, (len(met), 1))), axis=1) for row in (chance, centred))
+        mass, moment = (
+            np.cumsum(np.triu(np.tile(row, (len(occurring), 1))), axis=1) for row in (chance, centred)
+        )
         kept = np.divide(moment * moment, mass, out=np.full(mass.shape, -np.inf), where=mass > 0)
         best, explained = kept[0], [kept[0, -1]]
         self._starts: list[NDArray[np.intp]] = []
-        for _ in range(min(len(met), most) - 1):
+        for _ in range(min(len(occurring), most) - 1):
             options = best[:-1, None] + kept[1:]
             self._starts.append(options.argmax(axis=0) + 1)
             best = options.max(axis=0)
@@ -66,6 +68,7 @@ class Merger:
         self.losses = np.maximum(explained[-1] - np.array(explained), 0)
 
     def edges(self, cells: int) -> Array:
+        """The edges of the best merger into this many cells."""
         ends = [len(self._edges)]
         for starts in reversed(self._starts[: cells - 1]):
             ends.append(int(starts[ends[-1]]) - 1)

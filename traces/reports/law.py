@@ -67,8 +67,10 @@ class Feedback(Protocol):
     def edges(self, links: Sequence[int], fits: Callable[[list[int]], bool], enough: float) -> Edges:
         """The most telling cells on these links whose numbers fit, or fewer if they lose under `enough`."""
 
-    def law(self, edges: Edges) -> ReportLaw: ...
+    def law(self, edges: Edges) -> ReportLaw:
+        """The law of the reports, and of the gains given each, when they are cut at these edges."""
 
 
 def shape_of(edges: Edges) -> tuple[int, ...]:
-    return tuple(len(own) + 1 for own in edges)
+    """Each link's number of cells."""
+    return tuple(len(link) + 1 for link in edges)

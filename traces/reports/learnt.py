@@ -11,12 +11,13 @@ from ...common.arrays import Array
 from ..gains import Gains
 from ..states import States
 from ..trace import Trace
-from .cells import Edges, Merger, fine_edges, share_out, worth
+from .cells import Edges, Merger, fine_edges, log_gain, share_out
 from .csi import Csi
 from .law import Posterior, ReportLaw, shape_of
 from .quantiser import cells_of
 from .stream import Reports
 
+#: The folds of the cross-validation, and the numbers of cells that it compares.
 _FOLDS = 8
 _COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 48)
 #: With estimation noise, a short trace is reported over and over, up to about this many rows.
@@ -25,12 +26,12 @@ _NOISY_ROWS = 2**16
 _LINK_ORDERS = [0, 1, 2, 3], [1, 0, 3, 2]
 
 
-def reported_rows(trace: Trace, csi: Csi, opinion: int = 0) -> tuple[Gains, Gains]:
+def reported_rows(trace: Trace, csi: Csi, replicate: int = 0) -> tuple[Gains, Gains]:
     """The known and the true gains of the fitted rows, as a run over them would meet them.
 
-    Each `opinion` has other estimation noise. A link meets the same noise whichever user is called the first.
+    Each `replicate` has other estimation noise. A link meets the same noise whichever user is called the first.
     """
-    states, rng = trace.states, np.random.default_rng(opinion)
+    states, rng = trace.states, np.random.default_rng(replicate)
     repeats = int(np.clip(_NOISY_ROWS // len(states), 1, 256)) if csi.error else 1
     order = min(_LINK_ORDERS, key=lambda order: [_ranks(states.gains[link]) for link in order])
     ordered = States(Gains(*(states.gains[link] for link in order)), states.probability)
@@ -61,7 +62,7 @@ class LearntFeedback:
         self._rows = rows - csi.delay
 
     def edges(self, links: Sequence[int], fits: Callable[[list[int]], bool], enough: float) -> Edges:
-        losses = [own if link in links else own[:1] for link, (_, own) in enumerate(self._mergers)]
+        losses = [loss if link in links else loss[:1] for link, (_, loss) in enumerate(self._mergers)]
         counts = share_out(losses, fits, enough)
         return tuple(merger.edges(count) for (merger, _), count in zip(self._mergers, counts, strict=True))
 
@@ -88,43 +89,45 @@ class LearntFeedback:
 
     @cached_property
     def _mergers(self) -> list[tuple[Merger, Array]]:
-        """For each link, its merger and the losses of the numbers of cells that the rows can bear."""
+        """For each link, its merger and the losses of the numbers of cells that the rows support."""
         found = []
         for known, true in self._pairs:
-            edges, target = fine_edges(known), worth(true, true.mean())
+            edges, target = fine_edges(known), log_gain(true, true.mean())
             fine = cells_of(known, edges)
             merger = _merger(edges, fine, target)
-            found.append((merger, merger.losses[: _bearable(edges, fine, target, self._fold)]))
+            found.append((merger, merger.losses[: _cross_validated_cells(edges, fine, target, self._fold)]))
         return found
 
 
 def _merger(edges: Array, fine: NDArray[np.int64], target: Array) -> Merger:
-    chance, total = (np.bincount(fine, each, len(edges) + 1) / len(fine) for each in (None, target))
+    chance, total = (np.bincount(fine, weights, len(edges) + 1) / len(fine) for weights in (None, target))
     return Merger(edges, chance, total, _COUNTS[-1])
 
 
-def _bearable(edges: Array, fine: NDArray[np.int64], target: Array, fold: NDArray[np.int64]) -> int:
+def _cross_validated_cells(
+    edges: Array, fine: NDArray[np.int64], target: Array, fold: NDArray[np.int64]
+) -> int:
     """The number of cells that best predicts each eighth of the rows from the rest.
 
     It is 1 unless that does better than the plain mean by two standard errors, taken over the eighths.
     """
     errors = []
-    for held in (fold == each for each in np.unique(fold)):
+    for held in (fold == number for number in np.unique(fold)):
         if held.all():
             return 1
-        taught, answers = fine[~held], target[~held]
-        merger, own = _merger(edges, taught, answers), []
-        rows, total = (np.bincount(taught, each, len(edges) + 1) for each in (None, answers))
-        asked, wanted = (np.bincount(fine[held], each, len(edges) + 1) for each in (None, target[held]))
+        fitted, fitted_target = fine[~held], target[~held]
+        merger, fold_errors = _merger(edges, fitted, fitted_target), []
+        rows, total = (np.bincount(fitted, weights, len(edges) + 1) for weights in (None, fitted_target))
+        held_rows, held_total = (
+            np.bincount(fine[held], weights, len(edges) + 1) for weights in (None, target[held])
+        )
         for count in _COUNTS:
             cell = np.searchsorted(merger.edges(count), np.append(edges, np.inf))
-            guess = (np.bincount(cell, total) / np.maximum(np.bincount(cell, rows), 1))[cell]
-            own.append(guess @ (guess * asked - 2 * wanted))  # The squared error, less a constant.
-        errors.append(own)
+            prediction = (np.bincount(cell, total) / np.maximum(np.bincount(cell, rows), 1))[cell]
+            # The squared error, less a constant.
+            fold_errors.append(prediction @ (prediction * held_rows - 2 * held_total))
+        errors.append(fold_errors)
     savings = np.array(errors)[:, :1] - errors
     best = int(savings.mean(axis=0).argmax())
-    return (
-        _COUNTS[best]
-        if savings[:, best].mean() > 2 * savings[:, best].std(ddof=1) / len(errors) ** 0.5
-        else 1
-    )
+    standard_error = savings[:, best].std(ddof=1) / len(errors) ** 0.5
+    return _COUNTS[best] if savings[:, best].mean() > 2 * standard_error else 1

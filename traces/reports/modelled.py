@@ -11,11 +11,12 @@ from ..channel import Channel
 from ..gains import LINKS
 from ..laws import Law, protocol
 from .ageing import Ageing, age_groups, memoryless
-from .cells import FINEST, Edges, Merger, fine_edges, fine_levels, share_out, worth
+from .cells import FINEST, Edges, Merger, fine_edges, fine_levels, log_gain, share_out
 from .csi import Reporting
 from .law import Posterior, ReportLaw, shape_of
 from .stream import Reports, estimate
 
+#: About how many narrow intervals stand for a continuous law.
 _ATOMS = 256
 #: The most cells of one process. Only reciprocal links with estimates of their own come near it.
 _MOST_JOINT_CELLS = 1024
@@ -24,33 +25,35 @@ _MOST_JOINT_CELLS = 1024
 class ModelledFeedback:
     """A `Feedback` by integration. It can give the law for any subset of its own fine edges and those `also` given.
 
-    Another `opinion` integrates on other points.
+    Another `replicate` integrates on other points.
     """
 
-    def __init__(self, channel: Channel, reporting: Reporting, also: Edges = (), opinion: int = 0) -> None:
+    def __init__(self, channel: Channel, reporting: Reporting, also: Edges = (), replicate: int = 0) -> None:
         csi = reporting.csi
         self._csi, self._ages = csi, age_groups(csi.delay, csi.period)
         self._reports = Reports(csi, channel.states, np.random.default_rng(0))
-        owners = [link if not isinstance(own := getattr(channel, link), str) else own for link in LINKS]
+        owners = [link if link in channel.laws else getattr(channel, link) for link in LINKS]
         self._laws: list[Law] = [getattr(channel, owner) for owner in owners]
+        # Reciprocal links form a group, and share one fading process.
         self._groups = [tuple(i for i in range(4) if owners[i] == owner) for owner in dict.fromkeys(owners)]
         self._fine = self._fine_edges()
         self.discrete = all(
             len(edges) < FINEST - 1 and (bool(csi.bits) or (not csi.error and _finite(law) is not None))
             for edges, law in zip(self._fine, self._laws, strict=True)
         )
+        all_edges = [self._fine, also] if also else [self._fine]
         self._processes = []
         for links in self._groups:
-            cuts = [self._thresholds(link, own[link]) for link in links for own in (self._fine, also) if own]
+            cuts = [self._thresholds(link, edges[link]) for link in links for edges in all_edges]
             law = self._laws[links[0]]
-            ageing = Ageing(law, reporting.block_duration, self._ages, opinion)
-            self._processes.append(_Process(law, np.concatenate(cuts), self._ages, ageing, opinion))
+            ageing = Ageing(law, reporting.block_duration, self._ages, replicate)
+            self._processes.append(_Process(law, np.concatenate(cuts), self._ages, ageing, replicate))
 
     def edges(self, links: Sequence[int], fits: Callable[[list[int]], bool], enough: float) -> Edges:
         # Without estimation noise, reciprocal links have the same report, and one of them is enough.
         firsts = [min(set(group) & set(links), default=-1) for group in self._groups]
         heeded = [link in links and (self._csi.error > 0 or link in firsts) for link in range(4)]
-        losses = [own if heeded[link] else own[:1] * 0 for link, (_, own) in enumerate(self._mergers)]
+        losses = [loss if heeded[link] else loss[:1] * 0 for link, (_, loss) in enumerate(self._mergers)]
 
         def within_reach(counts: list[int]) -> bool:
             joint = max(math.prod(counts[link] for link in group) for group in self._groups)
@@ -65,22 +68,22 @@ class ModelledFeedback:
         for links, process in zip(self._groups, self._processes, strict=True):
             likelihood, offset = np.ones((1, len(process.gains))), np.zeros(1, np.int64)
             for link in links:
-                own = self._likelihood(link, process.gains, edges[link])
-                likelihood = (likelihood[:, None] * own).reshape(-1, len(process.gains))
-                offset = np.add.outer(offset, strides[link] * np.arange(len(own))).ravel()
-                met = likelihood @ process.chance > 1e-30
-                likelihood, offset = likelihood[met], offset[met]
+                of_link = self._likelihood(link, process.gains, edges[link])
+                likelihood = (likelihood[:, None] * of_link).reshape(-1, len(process.gains))
+                offset = np.add.outer(offset, strides[link] * np.arange(len(of_link))).ravel()
+                occurring = likelihood @ process.chance > 1e-30
+                likelihood, offset = likelihood[occurring], offset[occurring]
             chance = likelihood @ process.chance
             posteriors.append(Posterior(links, process.gains, likelihood / chance[:, None] @ process.joint))
             offsets.append(offset)
             chances.append(chance)
-        cells = tuple(np.indices([len(own) for own in offsets]).reshape(len(offsets), -1))
-        rows = np.sum([own[cell] for own, cell in zip(offsets, cells, strict=True)], axis=0)
-        probability = np.prod([own[cell] for own, cell in zip(chances, cells, strict=True)], axis=0)
-        return ReportLaw(edges, tuple(posteriors), self._shares, rows, cells, probability)
+        cells = tuple(np.indices([len(offset) for offset in offsets]).reshape(len(offsets), -1))
+        rows = np.sum([offset[cell] for offset, cell in zip(offsets, cells, strict=True)], axis=0)
+        probability = np.prod([chance[cell] for chance, cell in zip(chances, cells, strict=True)], axis=0)
+        return ReportLaw(edges, tuple(posteriors), self._age_chances, rows, cells, probability)
 
     @cached_property
-    def _shares(self) -> Array:
+    def _age_chances(self) -> Array:
         return np.array([len(ages) / self._csi.period for ages in self._ages])
 
     @cached_property
@@ -90,21 +93,22 @@ class ModelledFeedback:
         for links, process in zip(self._groups, self._processes, strict=True):
             # A few values are all told apart, however far some lie below the mean.
             weakest = process.gains.min(where=process.gains > 0, initial=np.inf) if self.discrete else np.inf
-            target = worth(process.gains, float(min(process.chance @ process.gains, 1e3 * weakest)))
-            ahead = self._shares @ (process.joint @ target)
+            target = log_gain(process.gains, float(min(process.chance @ process.gains, 1e3 * weakest)))
+            expected_target = self._age_chances @ (process.joint @ target)
             for link in links:
                 likelihood = self._likelihood(link, process.gains, self._fine[link])
-                merger = Merger(self._fine[link], likelihood @ process.chance, likelihood @ ahead)
+                merger = Merger(self._fine[link], likelihood @ process.chance, likelihood @ expected_target)
                 unexplained = process.chance @ (target - process.chance @ target) ** 2 - merger.losses[0]
-                chance_gain = 5 * max(unexplained, 0) / process.samples * np.arange(len(merger.losses))
-                found[link] = merger, merger.losses[: np.argmin(merger.losses + chance_gain) + 1]
+                overfitting = 5 * max(unexplained, 0) / process.samples * np.arange(len(merger.losses))
+                found[link] = merger, merger.losses[: np.argmin(merger.losses + overfitting) + 1]
         return [found[link] for link in range(4)]
 
     def _fine_edges(self) -> Edges:
+        """The finest cells of each link's reports, from which all others are merged."""
         if self._csi.bits:
             return tuple(
-                own if len(own) < FINEST else own[np.unique((fine_levels() * len(own)).astype(int))]
-                for own, _ in self._reports.quantisers
+                steps if len(steps) < FINEST else steps[np.unique((fine_levels() * len(steps)).astype(int))]
+                for steps, _ in self._reports.quantisers
             )
         return tuple(
             fine_edges(self._estimates(law, spread))
@@ -125,8 +129,8 @@ class ModelledFeedback:
         """The estimates at which the report passes these edges."""
         if not self._csi.bits:
             return edges
-        own, levels = self._reports.quantisers[link]
-        return np.concatenate([[-np.inf], own, [np.inf]])[np.searchsorted(levels, edges, side="right")]
+        steps, levels = self._reports.quantisers[link]
+        return np.concatenate([[-np.inf], steps, [np.inf]])[np.searchsorted(levels, edges, side="right")]
 
     def _likelihood(self, link: int, gains: Array, edges: Array) -> Array:
         """The chance of each cell given each gain, with shape (cells, gains)."""
@@ -143,8 +147,8 @@ class ModelledFeedback:
 class _Process:
     """A law as atoms, none of which straddles a cut. `joint[a, j, k]` is the chance of j then and k now."""
 
-    def __init__(self, law: Law, cuts: Array, ages: list[range], ageing: Ageing, opinion: int) -> None:
-        self.gains, self.chance, between = _atoms(law, cuts, _ATOMS + 61 * opinion)
+    def __init__(self, law: Law, cuts: Array, ages: list[range], ageing: Ageing, replicate: int) -> None:
+        self.gains, self.chance, between = _atoms(law, cuts, _ATOMS + 61 * replicate)
         if ages == [range(1)] or len(self.gains) == 1:
             self.joint = np.array([np.diag(self.chance)] * len(ages))
         elif memoryless(law):
@@ -181,20 +185,26 @@ def _atoms(law: Law, cuts: Array, count: int) -> tuple[Array, Array, Array]:
     for step in 0.5 ** np.arange(1, 48):  # The distribution function, by bisection.
         below += step * (law.quantile(below + step) <= edges)
     ends = np.concatenate([[0], below, [1]])
-    met = np.flatnonzero(np.diff(ends) > 1e-12)
-    low, chance = ends[met], np.diff(ends)[met]
+    occurring = np.flatnonzero(np.diff(ends) > 1e-12)
+    low, chance = ends[occurring], np.diff(ends)[occurring]
     inside = low[:, None] + chance[:, None] * (np.arange(16) + 0.5) / 16
     gains = law.quantile(inside.ravel()).reshape(inside.shape)
     # Rounding in a mean of equal gains must not carry it over an edge.
-    return np.clip(gains.mean(axis=1), gains[:, 0], gains[:, -1]), chance / chance.sum(), edges[met[:-1]]
+    return (
+        np.clip(gains.mean(axis=1), gains[:, 0], gains[:, -1]),
+        chance / chance.sum(),
+        edges[occurring[:-1]],
+    )
 
 
 def _by_rank(found: Array, wanted: Array) -> Array:
     """The share of each atom of one law that goes to each atom of another, when ranks are kept."""
     if np.allclose(found, wanted, rtol=1e-9, atol=0):
         return np.eye(len(found))
-    ours, theirs = (np.concatenate([[0], np.cumsum(chance)]) for chance in (found, wanted))
-    overlap = np.minimum(ours[1:, None], theirs[1:]) - np.maximum(ours[:-1, None], theirs[:-1])
+    found_ranks, wanted_ranks = (np.concatenate([[0], np.cumsum(chance)]) for chance in (found, wanted))
+    overlap = np.minimum(found_ranks[1:, None], wanted_ranks[1:]) - np.maximum(
+        found_ranks[:-1, None], wanted_ranks[:-1]
+    )
     return np.asarray(np.maximum(overlap, 0) / np.where(found > 0, found, 1)[:, None])
 
 

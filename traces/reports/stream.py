@@ -58,6 +58,7 @@ class Reports:
         return reports
 
     def _collect(self, wanted: int) -> list[Array]:
+        """Take this many of the oldest reports that are on their way."""
         collected = []
         while wanted:
             reports = self._on_the_way.popleft()
