@@ -93,7 +93,8 @@ class ModelledFeedback:
         for links, process in zip(self._groups, self._processes, strict=True):
             # A few values are all told apart, however far some lie below the mean.
             weakest = process.gains.min(where=process.gains > 0, initial=np.inf) if self.discrete else np.inf
-            target = log_gain(process.gains, float(min(process.chance @ process.gains, 1e3 * weakest)))
+            mean = float(process.chance @ process.gains)
+            target = log_gain(process.gains, min(mean, 1e3 * float(weakest)))
             expected_target = self._age_chances @ (process.joint @ target)
             for link in links:
                 likelihood = self._likelihood(link, process.gains, self._fine[link])

@@ -76,7 +76,8 @@ def estimate(gain: Real, kept: float, real: Real, imaginary: Real) -> Real:
     e is the error, g is the true amplitude and w is unit complex Gaussian noise. The estimate keeps the mean gain
     and, on a Rayleigh link, the whole law.
     """
-    return (np.sqrt(kept * gain) + real) ** 2 + imaginary**2
+    amplitude: Real = np.sqrt(kept * gain)
+    return (amplitude + real) ** 2 + imaginary**2
 
 
 @loop
