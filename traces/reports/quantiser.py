@@ -26,9 +26,9 @@ class Quantiser(NamedTuple):
         """
         values, rank = np.unique(gains, return_inverse=True)
         chance = np.bincount(rank, probability)
-        cell = (
-            np.arange(len(values)) if len(values) <= cells else (np.cumsum(chance) - chance / 2) * cells // 1
-        )
+        # A value whose middle rank lies on an edge goes up, however the sums were rounded.
+        ranks = np.cumsum(chance) - chance / 2 + 1e-10
+        cell = np.arange(len(values)) if len(values) <= cells else np.minimum(ranks * cells // 1, cells - 1)
         first = np.flatnonzero(np.diff(cell, prepend=-1))
         means = np.add.reduceat(chance * values, first) / np.add.reduceat(chance, first)
         edges = (values[first[1:] - 1] + values[first[1:]]) / 2

@@ -31,3 +31,10 @@ def test_a_seed_gives_the_estimates_of_numpy_s_own_draws_however_the_run_is_cut(
     cuts = [0, 1, 3, 4, 49, 52, 1000, 1001, 20_000]
     known = [reports.known(a, gains.take(slice(a, b))) for a, b in pairwise(cuts)]
     np.testing.assert_allclose(np.hstack(known).T, expected, rtol=1e-11)
+
+
+@pytest.mark.parametrize("rounding", [-2e-16, 0, 2e-16])
+def test_rounding_does_not_choose_the_cell_of_a_value_that_lies_on_an_edge(rounding):
+    """The chances are sums over the joint states, whose order changes when the users are exchanged."""
+    chances = np.array([1 / 3 + rounding, 1 / 3, 1 / 3 - rounding])
+    assert Quantiser.of(np.array([1.0, 2, 8]), chances, cells=2).levels == pytest.approx([1, 5])
