@@ -1,6 +1,7 @@
 """What must hold of a simulation of any scenario."""
 
 import math
+import re
 
 from .theory_checks import ROUNDING
 
@@ -30,6 +31,17 @@ def check_summary(draw, scenario, policies, run):
         for user in "12":
             fates = counts[[f"delivered{user}", f"dropped{user}", f"held{user}"]].sum(axis=1)
             assert fates.equals(counts[f"arrived{user}"]), f"user {user}'s packets do not add up"
+
+
+def check_units(run, twin, units):
+    """A run of `none` in other units meets the same blocks and packets. Percentiles are exact to 0.05%."""
+    ours = run.summary[run.summary["policy"] == "none"].set_index("metric")["empirical"]
+    for metric, theirs in zip(twin.summary["metric"], twin.summary["empirical"], strict=True):
+        share = 1e-3 if re.search(r"_p\d\d$", metric) else 1e-6
+        values = ours[metric], theirs / units.of_metric(metric)
+        assert all(map(math.isnan, values)) or math.isclose(*values, rel_tol=share, abs_tol=1e-12), (
+            f"none's simulated {metric} is {values[0]}, and {values[1]} in the units of rescaled.toml"
+        )
 
 
 def check_verdicts(draw, scenario, policies, run):

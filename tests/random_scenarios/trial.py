@@ -60,10 +60,15 @@ def _check(draw, folder):
     theory_checks.check_orderings(draw, policies)
     if theory_checks.objective_of(draw.keys).bounded and (draw.source != "continuous" or draw.happens(0.4)):
         theory_checks.check_outer_bound(draw, policies, scenario.outer_bound())
-    _check_twins(draw, scenario, policies, folder)
+    units = twin.Units.drawn(draw)
+    rescaled = twin.rescaled(draw.keys, scenario, units)
+    _check_twins(draw, policies, rescaled, units, folder)
 
     run_checks.check_summary(draw, scenario, policies, run)
     reexamined = run_checks.check_verdicts(draw, scenario, policies, run)
+    if {"protocol", "traffic"} & draw.keys.keys() and draw.source != "continuous" and not draw.long:
+        other = _loaded(rescaled, folder / "rescaled.toml")
+        run_checks.check_units(run, other.simulate([other.solve("none")]), units)
     verdict(run)
     paired_gains(run)
     if out:
@@ -71,10 +76,8 @@ def _check(draw, folder):
     return Passed(run.info["blocks"] // draw.keys.get("replications", 1), 0, reexamined)
 
 
-def _check_twins(draw, scenario, policies, folder):
+def _check_twins(draw, policies, rescaled, units, folder):
     """One twin has both changes, which halves the work. Only if it fails is each change tried alone."""
-    units = twin.Units.drawn(draw)
-    rescaled = twin.rescaled(draw.keys, scenario, units)
 
     def check(name, keys, units, exchanged):
         try:
