@@ -33,6 +33,7 @@ class ProblemKeys(TypedDict, total=False):
     power: Levels | None
     noise: Levels | None
     duplex: str | None
+    coherence: float | None
     peak_power: Levels | None
     objective: str | None
     min_rate: Sequence[float] | None
@@ -49,6 +50,7 @@ class Problem(Table):
     power: UserPowers = (1.0, 1.0)
     noise: NoisePowers = (1.0, 1.0, 1.0)
     duplex: Literal["full", "half"] = "full"
+    coherence: Number = 1.0
     peak_power: UserPowers | None = None
     objective: Literal["weighted", "max-min", "outage"] = "weighted"
     min_rate: tuple[Number, Number] = (0.0, 0.0)
@@ -65,7 +67,7 @@ class Problem(Table):
 
     @property
     def radio(self) -> Radio:
-        return Radio(self.duplex == "half", self.peak_power or IDEAL.peaks)
+        return Radio(self.duplex == "half", self.peak_power or IDEAL.peaks, self.coherence)
 
     @property
     def meter(self) -> Meter:
@@ -104,6 +106,15 @@ class Problem(Table):
         if rates and not 0 < sum(rates) <= _MOST_RATE:
             raise InputError(f"the two rates must add up to more than 0, and at most {_MOST_RATE} bit/s/Hz")
         return rates
+
+    @field_validator("coherence")
+    @classmethod
+    def _a_cosine(cls, coherence: float) -> float:
+        if coherence > 1:
+            raise InputError(
+                "it is the cosine of the largest phase error: 1 with a perfect lock, 0 with none"
+            )
+        return coherence
 
     @field_validator("weights")
     @classmethod

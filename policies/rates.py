@@ -208,12 +208,12 @@ class Terms(NamedTuple):
         )
 
 
-def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
+def bounds(snr: LinkSnr, powers: Powers, coherence: float = 1.0) -> Bounds:
     """The four bounds in each block. With C(x) = log2(1 + x) and `p1`, `p2` the users' total powers:
 
         a        = C(s12 p12 / (1 + s12 p10))               b likewise for user 2
         r1       = a + C(s10 p10)                           r2 likewise
-        coherent = C(s10 p1 + s20 p2 + 2 sqrt(s10 s20 pu1 pu2))
+        coherent = C(s10 p1 + s20 p2 + 2 coherence sqrt(s10 s20 pu1 pu2))
         decode   = a + b + C(s10 p10 + s20 p20)
 
     Args:
@@ -226,23 +226,25 @@ def bounds(snr: LinkSnr, powers: Powers) -> Bounds:
     >>> bounds(LinkSnr(*np.ones((4, 1))), Powers(p10=1, p20=2))
     Bounds(r1=array([1.]), r2=array([1.5849625]), coherent=array([2.]), decode=array([2.]))
     """
-    return Bounds(*_each_block(fill_bounds, 4, snr, powers))
+    return Bounds(*_each_block(fill_bounds, 4, snr, powers, coherence))
 
 
-def terms(snr: LinkSnr, powers: Powers) -> Terms:
+def terms(snr: LinkSnr, powers: Powers, coherence: float = 1.0) -> Terms:
     """The single logarithms of which `bounds` is made, in each block."""
-    return Terms(*_each_block(fill_terms, 6, snr, powers))
+    return Terms(*_each_block(fill_terms, 6, snr, powers, coherence))
 
 
-def _each_block(fill: Callable[..., None], count: int, snr: LinkSnr, powers: Powers) -> Array:
+def _each_block(
+    fill: Callable[..., None], count: int, snr: LinkSnr, powers: Powers, coherence: float
+) -> Array:
     """Broadcast the arguments against each other, as NumPy would, for a loop that fills `count` results."""
     together = np.broadcast(*snr, *powers)
     columns: tuple[Values, ...] = (*snr, *powers)
     if together.ndim > 1:
         columns = tuple(column.ravel() for column in np.broadcast_arrays(*columns))
-    columns = tuple(contiguous(column, together.size) for column in columns)
+    s10, s20, s12, s21, *sent = (contiguous(column, together.size) for column in columns)
     results = np.empty((count, together.size))
-    fill(columns[:4], columns[4:], results)
+    fill((s10, s20, s12, s21, float(coherence)), tuple(sent), results)
     return results.reshape(count, *together.shape)
 
 

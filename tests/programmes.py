@@ -38,7 +38,8 @@ def ergodic_optimum(s, chance, scheme, power=(1, 1), weights=(1, 1), **keys):
         return [cp.Variable(len(chance), nonneg=True) for _ in range(count)]
 
     time, x1, x2, p1, p2, cross = variables(6)
-    total = cp.multiply(s10, p1) + cp.multiply(s20, p2) + cp.multiply(2 * np.sqrt(s10 * s20), cross)
+    beamformed = cp.multiply(2 * keys.get("coherence", 1) * np.sqrt(s10 * s20), cross)
+    total = cp.multiply(s10, p1) + cp.multiply(s20, p2) + beamformed
     heard1, heard2 = (
         (s10 + s12, s20 + s21) if scheme == "cut-set" else (np.maximum(s10, s12), np.maximum(s20, s21))
     )
@@ -83,14 +84,15 @@ def ergodic_optimum(s, chance, scheme, power=(1, 1), weights=(1, 1), **keys):
     )
 
 
-def least_outage(s, chance, scheme, target_rate, power=(1, 1), peak_power=None):
+def least_outage(s, chance, scheme, target_rate, power=(1, 1), peak_power=None, coherence=1):
     """For "power-control", or "joint" with the paper's rule. Each state is served for a share of its time."""
     s10, s20, s12, s21 = s
     served, x1, x2, u1, u2, cross = (cp.Variable(len(chance), nonneg=True) for _ in range(6))
     n1, n2, n = 2.0 ** np.array([*target_rate, sum(target_rate)]) - 1
     g1, g2 = (np.maximum(s10, s12), np.maximum(s20, s21)) if scheme == "joint" else (s10, s20)
     direct, fresh = ((g1 == s10) & (g2 == s20)).astype(float), cp.multiply(s10, x1) + cp.multiply(s20, x2)
-    common = cp.multiply(s10, u1) + cp.multiply(s20, u2) + cp.multiply(2 * np.sqrt(s10 * s20), cross)
+    beamformed = cp.multiply(2 * coherence * np.sqrt(s10 * s20), cross)
+    common = cp.multiply(s10, u1) + cp.multiply(s20, u2) + beamformed
     limits = [served <= 1, cp.multiply(g1, x1) >= n1 * served, cp.multiply(g2, x2) >= n2 * served]
     limits += [fresh + cp.multiply(1 - direct, common) >= n * served, under_geometric_mean(cross, u1, u2)]
     for user, energy in enumerate((x1 + u1, x2 + u2)):

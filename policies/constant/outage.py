@@ -27,7 +27,8 @@ def least_outage(states: States, problem: Problem) -> ConstantRule:
     def losses(on: States, positions: Array, ramp: float) -> Array:
         """The outage at each position, and the same with credit for states within `ramp` of their needs."""
         found, powers = np.empty((len(positions), 2)), shape.slots(positions)[1][:, 0].copy()
-        _fill_losses(tuple(LinkSnr.of(on.gains, problem.noise)), on.probability, powers, need, ramp, found)
+        links = (*LinkSnr.of(on.gains, problem.noise), problem.coherence)
+        _fill_losses(links, on.probability, powers, need, ramp, found)
         return found.T
 
     def walk(on: States, position: Array, radii: Array) -> Array:

@@ -125,7 +125,8 @@ class _Evaluator:
     """Evaluates a criterion's forms and limits at any position, on fixed states."""
 
     def __init__(self, states: States, problem: Problem, shape: FullDuplex, criterion: _Criterion) -> None:
-        self._links, self._probability = tuple(LinkSnr.of(states.gains, problem.noise)), states.probability
+        self._links = (*LinkSnr.of(states.gains, problem.noise), problem.coherence)
+        self._probability = states.probability
         self._shape, self._rows, self.forms = shape, np.vstack(criterion), len(criterion.forms)
         self._rows_at = lru_cache(maxsize=16)(lambda position: self.evaluate(np.array([position]))[0])
 

@@ -78,7 +78,7 @@ class _CutSetResponder(StateResponder):
 
     def means(self, m: Multipliers) -> Array:
         def each_state(snr: LinkSnr) -> Array:
-            links, cuts = tuple(snr.among(*self.present)), np.empty((5, len(snr.s10)))
+            links, cuts = (*snr.among(*self.present), self._radio.coherence), np.empty((5, len(snr.s10)))
             fill_cuts(links, m, self._radio.half_duplex, cuts)
             if self._radio.limited:
                 limit_cuts(links, m, self._radio.peaks, self._radio.half_duplex, cuts)

@@ -74,14 +74,14 @@ class Learner:
     """The transmitters of one run of the online policy.
 
     Args:
-        problem: The weights and the budgets.
+        problem: The weights, the budgets and the radios' coherence.
         options: The period and the memory, in blocks.
         best: Whether case 4 gets its global optimum, rather than the paper's rule.
     """
 
     def __init__(self, problem: Problem, options: Online, *, best: bool) -> None:
         self._best, self._present = best, (problem.power[0] > 0, problem.power[1] > 0)
-        self._swapped = problem.weights[1] > problem.weights[0]
+        self._swapped, self._coherence = problem.weights[1] > problem.weights[0], problem.coherence
         budget1, budget2 = reversed(problem.power) if self._swapped else problem.power
         weight1, weight2 = max(problem.weights), min(problem.weights)
         period, memory = float(options.period), float(options.memory)
@@ -93,7 +93,7 @@ class Learner:
     def allocate(self, snr: LinkSnr) -> Powers:
         """Return the powers in the run's next blocks, whose states are `snr`, and learn from those blocks."""
         snr, out = snr.among(*self._present), np.empty((6, len(snr.s10)))
-        links = tuple(snr.swapped() if self._swapped else snr)
+        links = (*(snr.swapped() if self._swapped else snr), self._coherence)
         state = self._clock, self._seen, self._learnt, self._accounts, self._bound_sums
         self._seen = _transmit(links, self._settings, self._best, *state, tuple(out))
         self._clock += len(snr.s10)

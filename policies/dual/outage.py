@@ -65,7 +65,7 @@ class OutageRule(Rule):
         relaying, best = self.scheme != "power-control", self.scheme == "best"
         heard = snr.packed().among(peak1 > 0, peak2 > 0)
         fill_cheapest(
-            tuple(heard),
+            (*heard, problem.coherence),
             needs(problem.target_rate),
             prices,
             (peak1, peak2),

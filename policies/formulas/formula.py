@@ -66,7 +66,7 @@ class BlockMarkov(RateFormula):
     """Block Markov superposition coding, which scores every policy that brings no formula of its own."""
 
     def bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
-        return bounds(snr, powers)
+        return bounds(snr, powers, radio.coherence)
 
     def checked_bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
         return self.bounds(snr, powers, radio)
@@ -84,7 +84,8 @@ class BlockMarkov(RateFormula):
         """In one compiled pass, which never stores the bounds of all the blocks."""
         arrays = tuple(contiguous(power, len(snr.s10)) for power in powers)
         each, common = (np.asarray(weights), 1.0) if np.ndim(weights) else (_UNWEIGHTED, float(weights))
-        add_sums(tuple(snr), arrays, each, common, offset, width, np.empty((4, _TILE)), sums)
+        links = (*snr, radio.coherence)
+        add_sums(links, arrays, each, common, offset, width, np.empty((4, _TILE)), sums)
 
 
 BLOCK_MARKOV: RateFormula = BlockMarkov()

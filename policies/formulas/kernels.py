@@ -1,6 +1,7 @@
 """The rates of block Markov superposition coding, compiled. Every solver and every tally takes them from here.
 
-`s` is a block's four SNRs and `p` its six powers. `policies.bounds` states the equations.
+`s` is a block's four SNRs with the radios' coherence, and `p` its six powers. `policies.bounds` states the
+equations.
 """
 
 import math
@@ -14,9 +15,9 @@ from ..response.state import Links, PowersIn, Sent, State, sent_at, state_at
 
 @kernel
 def common_snr(s: State, p: Sent) -> float:
-    """The SNR of the two common signals at the receiver, where they add in amplitude."""
+    """The SNR of the two common signals at the receiver. They add in amplitude as far as their phases agree."""
     common1, common2 = s.s10 * p.pu1, s.s20 * p.pu2
-    return common1 + common2 + 2 * math.sqrt(common1 * common2)
+    return common1 + common2 + 2 * s.coherence * math.sqrt(common1 * common2)
 
 
 @kernel

@@ -52,7 +52,7 @@ class Meter:
 
     def terms(self, snr: LinkSnr, allocation: Allocation) -> Terms:
         """The rates that limit each part of a block Markov codeword, which a decoder of frames needs."""
-        return Terms(*time_average(allocation, lambda slot: terms(snr, slot)))
+        return Terms(*time_average(allocation, lambda slot: terms(snr, slot, self.radio.coherence)))
 
     def outages(self, snr: LinkSnr, allocation: Allocation) -> Array:
         """The chance that each block's bounds do not hold the target rates. Without a lottery it is 0 or 1."""

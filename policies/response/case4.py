@@ -15,6 +15,7 @@ Symbols:
         user's rate. `A` and `D` weigh the two bounds on the sum rate: `coherent`, from all that reaches the
         receiver, and `decode`, from decoding the fresh signals.
     k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    K: The same for common power. It depends on `s.coherence`, the cosine of the users' phase error.
     W: `w1 + D`, the whole weight on user 1's fresh rate.
     e: `s10 / s12 - 1`, by how much user 1's direct link is the better of its two.
     v: `s20 p20 - e`, the unknown of the split.
@@ -25,7 +26,7 @@ import math
 
 from ...common.compiled import kernel, subroutine
 from .direct import both_direct
-from .multipliers import TINY_GAIN, Multipliers, better, common_powers, snr_per_cost
+from .multipliers import Multipliers, beamforming, better, common_powers, snr_per_cost
 from .relayed import separate_links
 from .state import SILENCE, Pair, Sent, State
 
@@ -66,9 +67,9 @@ def split(s: State, m: Multipliers) -> Sent:
     from above. `direct1`, `direct2` and `fresh1` are SNRs at the receiver: of `p10`, `p20` and `p10 + p12`.
     """
     (k1, k2), e, W = snr_per_cost(s, m), max(s.s10 / s.s12 - 1, 0.0), m.w1 + m.D
-    v = (m.A + m.D) * k2
+    (K, gain1, gain2), v = beamforming(k1, k2, s.coherence), (m.A + m.D) * k2
     for _ in range(100):
-        t, vt_slope = _marginal_value(v, k1, k2, m)
+        t, vt_slope = _marginal_value(v, k1, K, m)
         value, slope = W * v / (v + e) - m.w1 + v * (t - 1 / k2), W * e / (v + e) ** 2 + vt_slope - 1 / k2
         if not (slope < 0 and value > slope * v):
             return SILENCE
@@ -77,9 +78,9 @@ def split(s: State, m: Multipliers) -> Sent:
         if step < 1e-10 * v:
             break
 
-    t, direct2 = _marginal_value(v, k1, k2, m)[0], v + e
-    fresh1 = W * k1 / max(1 - k1 * t, TINY_GAIN) - 1 - e
-    direct1 = m.D * k2 / max(1 - k2 * t, TINY_GAIN) - 1 - direct2
+    t, direct2 = _marginal_value(v, k1, K, m)[0], v + e
+    fresh1 = W * k1 / max(1 - k1 * t, gain1 / K) - 1 - e
+    direct1 = m.D * k2 / max(1 - k2 * t, gain2 / K) - 1 - direct2
     if not 0 < direct1 < fresh1 < (W + m.A) * k1:
         return SILENCE
     pu1, pu2 = common_powers(s, m, 1 + fresh1 + direct2)
@@ -87,13 +88,13 @@ def split(s: State, m: Multipliers) -> Sent:
 
 
 @kernel
-def _marginal_value(v: float, k1: float, k2: float, m: Multipliers) -> tuple[float, float]:
+def _marginal_value(v: float, k1: float, K: float, m: Multipliers) -> tuple[float, float]:
     """Return t(v), and the derivative of `v t(v)`.
 
     Without common power, t solves the quadratic `v = A / t - W k1 / (1 - k1 t)`. It never passes the cost of a unit
     of common SNR, because common power is then bought until the two are equal.
     """
-    W, common_cost = m.w1 + m.D, 1 / (k1 + k2)
+    W, common_cost = m.w1 + m.D, 1 / K
     half = (v + (m.A + W) * k1) / 2
     t = m.A / (half + math.sqrt(max(half * half - m.A * k1 * v, 0.0)))
     net_price_squared = (1 - k1 * t) ** 2

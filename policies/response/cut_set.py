@@ -3,7 +3,7 @@
 Users 1 and 2 send to receiver 0. With a correlation `rho` between their signals, and C(x) = log(1 + x), the three
 cuts bound user 1's rate, user 2's rate and their sum:
 
-    r1 = C(g1 (1 - rho^2) p1)        r2 likewise        sum = C(s10 p1 + s20 p2 + 2 rho sqrt(s10 s20 p1 p2))
+    r1 = C(g1 (1 - rho^2) p1)        r2 likewise        sum = C(s10 p1 + s20 p2 + 2 c rho sqrt(s10 s20 p1 p2))
 
 Each state maximises `W1 r1 + W2 r2 + A sum - l1 p1 - l2 p2`, which is concave in the signals' covariance.
 docs/methods/radios.md has the derivation.
@@ -15,6 +15,8 @@ Symbols:
     x1, x2: `(1 - rho^2) p_i`, the private part of each power, which the other user's signal does not predict.
     m: The policies' multipliers: the prices `l1` and `l2`, the weight `A` on the sum, and `W_i = w_i + D`.
     k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    c: The coherence, which is the cosine of the phase error between the two signals at the receiver.
+    K: The SNR that a unit of cost buys when both users send the same signal.
     t: What a unit more of SNR at the receiver adds to `A sum`.
     cuts: An array with a row for each field of `Cut`, and a column for each block.
 """
@@ -26,8 +28,8 @@ from ...common.compiled import OutputGrid, kernel, loop, subroutine
 from ...common.compiled.roots import advance, begin, closed, share_of_high
 from ...common.logarithm import log1p
 from .half_duplex import powers_alone
-from .multipliers import Multipliers, common_powers, live_state, reciprocals, snr_per_cost
-from .state import Links, Pair, State
+from .multipliers import Multipliers, beamforming, common_powers, live_state, reciprocals, snr_per_cost
+from .state import Links, Pair, State, mirrored
 
 #: The least weight on a user's own bound, as a share of A. With none, its signal would be wholly correlated.
 _LEAST_WEIGHT = 1e-12
@@ -75,9 +77,8 @@ def limit_cuts(snr: Links, m: Multipliers, peaks: Pair, half_duplex: bool, cuts:
         if over1:
             cut = _user1_at_peak(s, m, peaks, g)
         if over2 and (not over1 or cut.p2 == peaks[1]):
-            swapped_s = State(s.s20, s.s10, s.s21, s.s12)
             swapped_m = Multipliers(m.l2, m.l1, m.w2, m.w1, m.A, m.D)
-            cut = _user1_at_peak(swapped_s, swapped_m, (peaks[1], peaks[0]), (g[1], g[0]))
+            cut = _user1_at_peak(mirrored(s), swapped_m, (peaks[1], peaks[0]), (g[1], g[0]))
             cut = Cut(cut.snr2, cut.snr1, cut.snr_sum, cut.p2, cut.p1)
         _store(cuts, i, cut)
 
@@ -121,22 +122,24 @@ def _lagrangian(cut: Cut, m: Multipliers) -> float:
 def _unlimited(s: State, m: Multipliers, g: Pair) -> Cut:
     """Return the best cut with no peaks, by a search for the t at which `A / t = 1 + snr_sum`.
 
-    t is at most `1 / (k1 + k2)`, the cost of a unit of SNR when both users send the same signal. They do just that
-    if no private power is worth its price. Otherwise the unknown is the odds of `t (k1 + k2)`, and `slack` is
-    `1 - t (k1 + k2)`. The search keeps the last cut on either side of the root, and interpolates.
+    t is at most `1 / K`, where both users send the same signal. They do just that if no private power is worth its
+    net price. Otherwise the unknown is the odds of `t K`, and `slack` is `1 - t K`. The gains are `K - k_i`. The
+    search keeps the last cut on either side of the root, and interpolates.
     """
     k1, k2 = snr_per_cost(s, m)
+    K, gain1, gain2 = beamforming(k1, k2, s.coherence)
     weights = max(m.w1 + m.D, _LEAST_WEIGHT * m.A), max(m.w2 + m.D, _LEAST_WEIGHT * m.A)
-    if (weights[0] * g[0] / (m.l1 * k2) + weights[1] * g[1] / (m.l2 * k1)) * (k1 + k2) <= 1:
+    if (weights[0] * g[0] / (m.l1 * gain1) + weights[1] * g[1] / (m.l2 * gain2)) * K <= 1:
         p1, p2 = common_powers(s, m, 1.0)
-        return Cut(0.0, 0.0, max(m.A * (k1 + k2) - 1, 0.0), p1, p2)
+        return Cut(0.0, 0.0, max(m.A * K - 1, 0.0), p1, p2)
     low, high, at_low, at_high = _SILENCE, _SILENCE, math.nan, math.nan
     search, odds = begin(2.0), 0.0
     while not closed(search):
         slack = 1 / (1 + search.x)
-        t = search.x * slack / (k1 + k2)
-        prices = m.l1 * (t * k2 + slack), m.l2 * (t * k1 + slack)
-        cut, odds = _at_net_prices(s, g, weights, prices, t * math.sqrt(k1 * k2 / slack), odds)
+        t = search.x * slack / K
+        prices = m.l1 * (t * gain1 + slack), m.l2 * (t * gain2 + slack)
+        T = t * s.coherence * math.sqrt(k1 * k2 / (slack * (slack + t * (gain1 + gain2))))
+        cut, odds = _at_net_prices(s, g, weights, prices, T, odds)
         room = m.A / t - 1 - cut.snr_sum
         low, at_low, high, at_high = (cut, room, high, at_high) if room > 0 else (low, at_low, cut, room)
         search = advance(search, room / (m.A / t + 1 + cut.snr_sum))
@@ -149,10 +152,11 @@ def _at_net_prices(
 ) -> tuple[Cut, float]:
     """Return the best cut at a fixed t, and the `odds` from which the next call should start.
 
-    `prices` are the net prices `l_i - t s_i0`, and `T^2 = t^2 k1 k2 / (1 - t (k1 + k2))`. The optimum has two
-    angles, with tangents a and b, that add up to the angle whose tangent is T. User 1 water-fills its private power
-    at its net price over `1 + a^2`, user 2 likewise, and `rho^2 = a b`. At the best a,
-    `pull1 = price1 x1 a / (1 + a^2)` equals its like for user 2. The unknown is the `odds`, `a / (T - a)`.
+    `prices` are the net prices `l_i - t s_i0`, and `T^2 = q / ((1 - t k1) (1 - t k2) - q)`, with
+    `q = c^2 t^2 k1 k2`. The optimum has two angles, with tangents a and b, that add up to the angle whose tangent
+    is T. User 1 water-fills its private power at its net price over `1 + a^2`, user 2 likewise, and `rho^2 = a b`.
+    At the best a, `pull1 = price1 x1 a / (1 + a^2)` equals its like for user 2. The unknown is the `odds`,
+    `a / (T - a)`.
     """
     (W1, W2), floor1, floor2 = weights, prices[0] / g[0], prices[1] / g[1]
     a, b = (0.0, T) if floor2 >= W2 * (1 + T * T) else (T, 0.0)
@@ -179,7 +183,7 @@ def _user1_at_peak(s: State, m: Multipliers, peaks: Pair, g: Pair) -> Cut:
     while not closed(search):
         p2 = min(peaks[1], (m.w2 + m.D + m.A) / m.l2) * search.x
         cut, rho = _best_correlation(s, m, peaks[0], p2, g)
-        from_user2 = s.s20 * p2 + rho * math.sqrt(s.s10 * s.s20 * peaks[0] * p2)
+        from_user2 = s.s20 * p2 + s.coherence * rho * math.sqrt(s.s10 * s.s20 * peaks[0] * p2)
         earned = (m.w2 + m.D) * cut.snr2 / (1 + cut.snr2) + m.A * from_user2 / (1 + cut.snr_sum)
         if search.x == 1 and earned >= m.l2 * p2:
             break
@@ -195,7 +199,7 @@ def _best_correlation(s: State, m: Multipliers, p1: float, p2: float, g: Pair) -
     `rho / (1 - rho)` makes the two equal. `full_i` is user i's own SNR with no correlation, and `private` is
     `1 - rho^2`.
     """
-    cross, full1, full2 = math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2), g[0] * p1, g[1] * p2
+    cross, full1, full2 = s.coherence * math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2), g[0] * p1, g[1] * p2
     W1, W2, rho, private = m.w1 + m.D, m.w2 + m.D, 1.0, 0.0
     gain = m.A * cross / (1 + _sum_snr(s, p1, p2, 1.0))
     if gain < W1 * full1 + W2 * full2:
@@ -213,7 +217,7 @@ def _best_correlation(s: State, m: Multipliers, p1: float, p2: float, g: Pair) -
 @kernel
 def _sum_snr(s: State, p1: float, p2: float, rho: float) -> float:
     """Return the SNR at the receiver of two signals with these powers and this correlation."""
-    return s.s10 * p1 + s.s20 * p2 + 2 * rho * math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2)
+    return s.s10 * p1 + s.s20 * p2 + 2 * s.coherence * rho * math.sqrt(s.s10 * p1) * math.sqrt(s.s20 * p2)
 
 
 @kernel

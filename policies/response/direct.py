@@ -27,7 +27,8 @@ def power_control(s: State, m: Multipliers, peaks: Pair) -> Sent:
 
     This is Tse and Hanly's policy, which at equal weights is Knopp and Humblet's.
 
-    >>> power_control(State(2.0, 1.0, 1.0, 1.0), Multipliers(l1=0.5, l2=1, w1=1, w2=0, A=0, D=0), (9, 9)).p10
+    >>> m = Multipliers(l1=0.5, l2=1, w1=1, w2=0, A=0, D=0)
+    >>> power_control(State(2.0, 1.0, 1.0, 1.0, coherence=1.0), m, peaks=(9, 9)).p10
     1.5
     """
     return capped_layers(s, m, snr_per_cost(s, m), peaks)

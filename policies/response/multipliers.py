@@ -14,8 +14,10 @@ Symbols:
     coherent, decode: The two bounds on the sum rate: from all that reaches the receiver, and from decoding the
         fresh signals.
     m: The `Multipliers`.
-    k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost. Common signals add in
-        amplitude, so a unit that is spent on them buys `k1 + k2`.
+    k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    c: The coherence, which is the cosine of the phase error between the two common signals.
+    K: The SNR that a unit of cost buys when it is spent on common power. It is `k1 + k2` at c = 1, and the larger k
+        at c = 0.
 
 docs/methods/model.md has the derivations.
 """
@@ -27,12 +29,15 @@ from ...common.arrays import Array
 from ...common.compiled import kernel
 from ...common.logarithm import log1p
 from ..formulas.kernels import bounding_snrs
-from .state import Links, Sent, State, totals
+from .state import Links, Sent, State, state_at, totals
 
 Real = TypeVar("Real", float, Array)
 
 #: Added to every gain, so that a dead link needs no formula of its own.
 TINY_GAIN = 1e-100
+#: The least coherence that the formulas take, so that radios with no lock need no formula of their own either.
+#: It changes a rate by no more than rounding does.
+TINY_COHERENCE = 1e-15
 
 
 class Multipliers(NamedTuple):
@@ -86,8 +91,10 @@ def better(s: State, m: Multipliers, one: Sent, other: Sent) -> Sent:
 
 @kernel
 def live_state(snr: Links, i: int) -> State:
-    """Return block i's SNRs, each raised by `TINY_GAIN` so that the formulas may divide by it."""
-    return State(snr[0][i] + TINY_GAIN, snr[1][i] + TINY_GAIN, snr[2][i] + TINY_GAIN, snr[3][i] + TINY_GAIN)
+    """Return block i's state with no SNR or coherence quite 0, so that the formulas may divide by them."""
+    s10, s20, s12, s21, coherence = state_at(snr, i)
+    coherence = max(coherence, TINY_COHERENCE)
+    return State(s10 + TINY_GAIN, s20 + TINY_GAIN, s12 + TINY_GAIN, s21 + TINY_GAIN, coherence)
 
 
 @kernel
@@ -107,25 +114,48 @@ def snr_per_cost(s: State, m: Multipliers) -> tuple[float, float]:
 
 
 @kernel
+def beamforming(k1: float, k2: float, c: float) -> tuple[float, float, float]:
+    """Return K, and what it gains over each user alone: `K - k1` and `K - k2`.
+
+    K is the larger eigenvalue of `[[k1, c sqrt(k1 k2)], [c sqrt(k1 k2), k2]]`. The product of the two gains is
+    `c^2 k1 k2`, which gives the smaller one without cancellation. At the least cost, user 1 pays the share
+    `gain2 / (gain1 + gain2)` of it.
+
+    >>> beamforming(3.0, 1.0, 1.0), beamforming(3.0, 1.0, 0.0)
+    ((4.0, 1.0, 3.0), (3.0, 0.0, 2.0))
+    """
+    if c == 1:
+        return k1 + k2, k2, k1
+    strong, weak, half = max(k1, k2), min(k1, k2), abs(k1 - k2) / 2
+    # The square root underflows when both links are dead. The larger gain is never under `c weak`.
+    larger = max(half + math.sqrt(half * half + (c * strong) * (c * weak)), c * weak)
+    smaller = (c * weak) * (c * strong / larger)
+    return strong + smaller, smaller if k1 >= k2 else larger, larger if k1 >= k2 else smaller
+
+
+@kernel
 def level_factors(s: State, m: Multipliers) -> tuple[float, float]:
     """Return the factor by which each user's water level rises in a state that has common power.
 
     Fresh power also reaches the receiver, and so saves common power. That lowers user 1's price from `l1` to
-    `l1 - s10 / (k1 + k2)`, and user 2's likewise. The factor is the price over this net price.
+    `l1 - s10 / K`, and user 2's likewise. The factor is the price over this net price, which is `K / (K - k1)`.
     """
     (k1, k2), (inverse_s10, inverse_s20) = snr_per_cost(s, m), reciprocals(s.s10, s.s20)
-    return (k1 + k2) * (m.l2 * inverse_s20), (k1 + k2) * (m.l1 * inverse_s10)
+    K, gain1, gain2 = beamforming(k1, k2, s.coherence)
+    per_k1, per_k2, scale = m.l1 * inverse_s10, m.l2 * inverse_s20, K * (1 / s.coherence**2)
+    return (scale * per_k2) * (gain2 * per_k1), (scale * per_k1) * (gain1 * per_k2)
 
 
 @kernel
 def common_powers(s: State, m: Multipliers, level: float) -> tuple[float, float]:
     """Return the best `pu1` and `pu2`, given the `level`: 1 plus the SNR of the fresh signals at the receiver.
 
-    The common signal fills that level up to `A (k1 + k2)`, and is divided between the users at the least cost.
+    The common signal fills that level up to `A K`, and is divided between the users at the least cost.
     """
     k1, k2 = snr_per_cost(s, m)
-    scale = max(m.A * (k1 + k2) - level, 0.0) * (1 / (k1 + k2) ** 2)
-    return scale * k1 * (1 / m.l1), scale * k2 * (1 / m.l2)
+    K, gain1, gain2 = beamforming(k1, k2, s.coherence)
+    scale = max(m.A * K - level, 0.0) * (1 / (K * (gain1 + gain2) + 1e-300))
+    return scale * gain2 * (1 / m.l1), scale * gain1 * (1 / m.l2)
 
 
 @kernel

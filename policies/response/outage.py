@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from ...common.compiled import Output, kernel, loop, subroutine
 from ..formulas.kernels import bounding_snrs
-from .multipliers import live_state
+from .multipliers import beamforming, live_state
 from .relayed import floors, routed
-from .state import Links, Pair, PowersOut, Sent, State, send, totals, within
+from .state import Links, Pair, PowersOut, Sent, State, mirrored, send, totals, within
 
 #: A served state sits exactly on its bounds, and rounding must not put it in outage.
 _ROUNDING = 1e-9
@@ -65,8 +65,8 @@ def fill_cheapest(
             p = _direct(s, need, prices, peaks)
             if best:
                 p = _cheaper(prices, peaks, p, _divided(s, need, prices, peaks))
-                mirror = State(s.s20, s.s10, s.s21, s.s12), Needs(need.n2, need.n1, need.n)
-                q = _divided(mirror[0], mirror[1], (prices[1], prices[0]), (peaks[1], peaks[0]))
+                swapped = Needs(need.n2, need.n1, need.n)
+                q = _divided(mirrored(s), swapped, (prices[1], prices[0]), (peaks[1], peaks[0]))
                 p = _cheaper(prices, peaks, p, Sent(q.p20, q.p21, q.pu2, q.p10, q.p12, q.pu1))
         send(powers, i, p)
         cost[i] = _cost(prices, peaks, p)
@@ -100,12 +100,22 @@ def _direct(s: State, need: Needs, prices: Pair, peaks: Pair) -> Sent:
 def _completed(s: State, need: Needs, prices: Pair, peaks: Pair, fresh: Sent) -> Sent:
     """These fresh powers, with the common power that the receiver still needs, at the cheapest split."""
     x1, x2 = totals(fresh)
-    lack = math.sqrt(max(need.n - s.s10 * x1 - s.s20 * x2, 0.0))
-    most1, most2 = math.sqrt(s.s10 * max(peaks[0] - x1, 0.0)), math.sqrt(s.s20 * max(peaks[1] - x2, 0.0))
-    k1, k2 = s.s10 * prices[1], s.s20 * prices[0]
-    b1 = max(min(lack * k1 / (k1 + k2), most1), lack - most2)
-    b2 = max(min(lack * k2 / (k1 + k2), most2), lack - most1)
-    return Sent(fresh.p10, fresh.p12, b1 * b1 / s.s10, fresh.p20, fresh.p21, b2 * b2 / s.s20)
+    lack = max(need.n - s.s10 * x1 - s.s20 * x2, 0.0)
+    most1, most2 = s.s10 * max(peaks[0] - x1, 0.0), s.s20 * max(peaks[1] - x2, 0.0)
+    k1, k2 = s.s10 / prices[0], s.s20 / prices[1]
+    K, gain1, gain2 = beamforming(k1, k2, s.coherence)
+    cheapest1, cheapest2 = k1 / K * (gain2 / (gain1 + gain2)), k2 / K * (gain1 / (gain1 + gain2))
+    common1 = max(min(lack * cheapest1, most1), _rest(lack, most2, s.coherence))
+    common2 = max(min(lack * cheapest2, most2), _rest(lack, most1, s.coherence))
+    return Sent(fresh.p10, fresh.p12, common1 / s.s10, fresh.p20, fresh.p21, common2 / s.s20)
+
+
+@kernel
+def _rest(total: float, partner: float, c: float) -> float:
+    """The common SNR that a user must add to its `partner`'s for this `total`, at the coherence c."""
+    if partner >= total:
+        return 0.0
+    return ((total - partner) / (math.sqrt(total - partner + c * c * partner) + c * math.sqrt(partner))) ** 2
 
 
 @subroutine
@@ -119,9 +129,11 @@ def _divided(s: State, need: Needs, prices: Pair, peaks: Pair) -> Sent:
     pull, room = whole * (1 - ratio), s.s12 * peaks[0] + 1 - whole * ratio
     least, most = max(pull / room, 1.0) if room > 0 else whole, min(whole, s.s20 * peaks[1] / need.n2)
     k1, k2 = s.s10 / prices[0], s.s20 / prices[1]
+    _, gain1, gain2 = beamforming(k1, k2, s.coherence)
     alone = math.sqrt(pull * k2 / (ratio * need.n2 * k1))
+    with_common = alone * math.sqrt(gain1 / gain2)
     chosen = Sent(math.inf, 0.0, 0.0, 0.0, 0.0, 0.0)
-    for candidate in (alone, alone * math.sqrt(k2 / k1), (1 - ratio) / (ratio * need.n2), least, most):
+    for candidate in (alone, with_common, (1 - ratio) / (ratio * need.n2), least, most):
         d = max(min(candidate, most) if candidate > least else least, 1.0)
         p10 = (min(d, whole) - 1) / s.s10
         fresh = Sent(p10, max(whole / d - 1, 0.0) * (1 / s.s12 + p10), 0.0, d * need.n2 / s.s20, 0.0, 0.0)

@@ -15,6 +15,7 @@ Symbols:
         user's rate. `A` and `D` weigh the two bounds on the sum rate: `coherent`, from all that reaches the
         receiver, and `decode`, from decoding the fresh signals.
     k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    c: The coherence, which is the cosine of the phase error between the two common signals.
     x1, x2: Each user's fresh power.
     t, tau: What a unit more of SNR at the receiver adds to `A coherent`, and its reciprocal.
     y: The free user's common amplitude at the receiver, over the held user's.
@@ -33,7 +34,15 @@ from ...common.compiled.roots import advance, begin, closed, share_of_high
 from ..formulas.kernels import received
 from .case4 import relaying_may_win, split
 from .direct import both_direct, capped_layers
-from .multipliers import Multipliers, better, live_state, reciprocals, snr_per_cost
+from .multipliers import (
+    Multipliers,
+    beamforming,
+    better,
+    live_state,
+    reciprocals,
+    snr_per_cost,
+    water_fill_two,
+)
 from .relayed import floors, routed, separate_links
 from .state import SILENCE, Links, Pair, PowersOut, Sent, State, blend, scaled, send, sent_at, totals, within
 
@@ -93,7 +102,8 @@ def _both_want_more(s: State, m: Multipliers, p: Sent) -> bool:
     """
     t, common1, common2 = m.A / (1 + received(s, p)[4]), s.s10 * p.pu1, s.s20 * p.pu2
     y = math.sqrt(common2 / common1) if common1 > 0 and common2 > 0 else 0.0
-    return t * s.s10 * (1 + y) >= m.l1 and t * s.s20 * (1 + (1 / y if y else 0.0)) >= m.l2
+    c = s.coherence
+    return t * s.s10 * (1 + c * y) >= m.l1 and t * s.s20 * (1 + (c / y if y else 0.0)) >= m.l2
 
 
 @subroutine
@@ -118,14 +128,14 @@ def _layers_at_peaks(s: State, m: Multipliers, peaks: Pair) -> Sent:
     `cross` from y. The search finds the y at which the `gain` from user 1's extra weight equals its `loss` in
     `coherent`. That y is 1 at equal weights.
     """
-    peak_snr1, peak_snr2 = s.s10 * peaks[0], s.s20 * peaks[1]
+    peak_snr1, peak_snr2, c = s.s10 * peaks[0], s.s20 * peaks[1], s.coherence
     incoherent, search, cross, y = 1 + peak_snr1 + peak_snr2, begin(1.0), 0.0, 1.0
     while not closed(search):
         y = search.x
-        cross = incoherent * max(m.A - m.D * y, 0.0) / (2 * m.D * y + m.A * (y + 1 / y))
-        gain = m.w1 * (incoherent + 2 * cross)
-        loss = m.A * (y - 1 / y) * (1 + max(peak_snr1 - cross / y, 0.0))
-        search = advance(search, (gain - loss) / (gain + abs(loss) + m.A * incoherent))
+        cross = incoherent * max(c * m.A - m.D * y, 0.0) / (c * (2 * m.D * y + m.A * (y + 1 / y)))
+        gain = m.w1 * (incoherent + 2 * c * cross)
+        loss = c * m.A * (y - 1 / y) * (1 + max(peak_snr1 - cross / y, 0.0))
+        search = advance(search, (gain - loss) / (gain + abs(loss) + c * m.A * incoherent))
     pu1, pu2 = min(cross / (y * s.s10), peaks[0]), min(cross * y / s.s20, peaks[1])
     return Sent(peaks[0] - pu1, 0.0, pu1, peaks[1] - pu2, 0.0, pu2)
 
@@ -149,7 +159,12 @@ def limit_most(
     ratios, last_ratios, last_residuals, hold1 = work[0], work[1], work[2], work[3]
     for i in range(len(ratios)):
         hold1[i], last_ratios[i], last_residuals[i] = _user1_further_over(sent_at(powers, i), peaks), 0.0, 1.0
-        ratios[i] = _unlimited_ratio(live_state(snr, i), m, hold1[i] > 0)
+        s, unlimited = live_state(snr, i), sent_at(powers, i)
+        p, optimal, ratios[i] = _without_common(
+            s, m, peaks, route_of(s) if relaying else DIRECT, hold1[i] > 0
+        )
+        solved = optimal & within(p, peaks) & (not (case4 & needs_case4_search(s, m, peaks)))
+        send(powers, i, p if solved & (not within(unlimited, peaks)) else unlimited)
     for _ in range(6):
         for i in range(len(ratios)):
             s, y, last_y, last_residual = live_state(snr, i), ratios[i], last_ratios[i], last_residuals[i]
@@ -188,9 +203,47 @@ def _user1_further_over(p: Sent, peaks: Pair) -> bool:
 
 @kernel
 def _unlimited_ratio(s: State, m: Multipliers, hold1: bool) -> float:
-    """Return the y that is best with no peaks, from which the searches start."""
+    """Return the y that is best with no peaks."""
     k1, k2 = snr_per_cost(s, m)
-    return (k2 if hold1 else k1) / (k1 if hold1 else k2)
+    _, gain1, gain2 = beamforming(k1, k2, s.coherence)
+    return s.coherence * (k2 if hold1 else k1) / (gain2 if hold1 else gain1)
+
+
+@kernel
+def _without_common(
+    s: State, m: Multipliers, peaks: Pair, route: int, hold1: bool
+) -> tuple[Sent, bool, float]:
+    """Return the best powers if the held user's whole peak is fresh, whether they are optimal, and a guess at y.
+
+    Beside its value t to `coherent`, a unit more of fresh SNR has a `value` to the other bounds. A unit of common
+    SNR has `c t y` for the held user, and `c t / y` for the free one. So the held user sends no common power below
+    `y_least`, and the free user gains nothing from it above `y_most`. The powers are optimal if no y lies between,
+    or if the most that beamforming could earn, `A c / y_least`, is negligible.
+    """
+    relays1, relays2, c = (route & FIRST_RELAYS) > 0, (route & SECOND_RELAYS) > 0, s.coherence
+    (floor1, floor2), (inverse_s10, inverse_s20) = floors(s, relays1, relays2), reciprocals(s.s10, s.s20)
+    # Direct signals share the weight D, and others each have it to themselves.
+    shared = m.D if route == DIRECT else 0.0
+    weight1, weight2 = m.w1 + (m.D - shared), m.D - shared
+    user1, user2 = (weight1, floor1, inverse_s10), (weight2, floor2, inverse_s20)
+    (weight, floor, inverse_snr), inverse_price = (user2, 1 / m.l2) if hold1 else (user1, 1 / m.l1)
+    under = 1 + (s.s10 * peaks[0] if hold1 else s.s20 * peaks[1])
+    x = water_fill_two(weight * inverse_price, floor, (m.A + shared) * inverse_price, under * inverse_snr)
+    x1, x2 = (peaks[0], x) if hold1 else (x, peaks[1])
+    level = 1 + s.s10 * x1 + s.s20 * x2
+
+    # These values are in units of t.
+    value1 = (weight1 * level * inverse_s10 / (floor1 + x1) + shared) * (1 / m.A)
+    value2 = (weight2 * level * inverse_s20 / (floor2 + x2) + shared) * (1 / m.A)
+    held_value, free_value = (value1, value2) if hold1 else (value2, value1)
+    cost = level * inverse_snr * (m.l2 if hold1 else m.l1) * (1 / m.A)
+    y_least, y_most = held_value * (1 / c), c / (free_value if x > 0 else max(cost - 1, free_value))
+    # A free user whose data has no weight is only helping, which is what common power is for.
+    common = 0.0 if weight + shared > 0 else x
+    pu1, pu2 = (0.0, common) if hold1 else (common, 0.0)
+    p = routed(x1 - pu1, x2 - pu2, pu1, pu2, relays1, relays2)
+    guess = min(y_most, max(y_least, math.sqrt(level / (cost * under))))
+    return p, (y_most <= y_least) | (c < 1e-12 * y_least), guess
 
 
 @subroutine
@@ -200,8 +253,13 @@ def _one_at_peak(s: State, m: Multipliers, peaks: Pair, route: int, hold1: bool,
     `y` is a guess, or 0 for none. Where the two users' direct signals tie, the equation jumps across 0, and the
     answer is a blend of the two sides.
     """
+    guess = _unlimited_ratio(s, m, hold1)
+    if route != SPLIT:
+        p, optimal, guess = _without_common(s, m, peaks, route, hold1)
+        if optimal:
+            return p
     low, high, at_low, at_high = SILENCE, SILENCE, math.nan, math.nan
-    search = begin(y if y > 0 else _unlimited_ratio(s, m, hold1))
+    search = begin(y if y > 0 else guess)
     while not closed(search):
         p, room, residual = _at_ratio(s, m, peaks, route, hold1, search.x, route == SPLIT)
         low, at_low, high, at_high = (p, room, high, at_high) if room > 0 else (low, at_low, p, room)
@@ -219,8 +277,9 @@ def _at_ratio(
     compiler vectorise the caller's loop.
     """
     (k1, k2), (inverse_s10, inverse_s20), inverse_y = snr_per_cost(s, m), reciprocals(s.s10, s.s20), 1 / y
-    tau = (k2 if hold1 else k1) * (1 + inverse_y)
-    net_k = (tau * inverse_y, tau * y) if hold1 else (tau * y, tau * inverse_y)
+    tau = (k2 if hold1 else k1) * (1 + s.coherence * inverse_y)
+    held_k, free_k = tau * (1 / s.coherence) * inverse_y, tau * (1 / s.coherence) * y
+    net_k = (held_k, free_k) if hold1 else (free_k, held_k)
     caps = (peaks[0], math.inf) if hold1 else (math.inf, peaks[1])
     p = _split_powers(s, m, net_k, caps) if splitting else _fresh_powers(s, m, route, net_k, caps)
     x1, x2 = totals(p)
@@ -228,7 +287,7 @@ def _at_ratio(
     held_snr = (s.s10 if hold1 else s.s20) * held_common
     free_snr = min(held_snr * y * y, 1e200)
     pu1, pu2 = (held_common, free_snr * inverse_s20) if hold1 else (free_snr * inverse_s10, held_common)
-    level = 1 + s.s10 * x1 + s.s20 * x2 + free_snr + held_snr * (1 + 2 * y)
+    level = 1 + s.s10 * x1 + s.s20 * x2 + free_snr + held_snr * (1 + 2 * s.coherence * y)
     room = m.A * tau - level
     return Sent(p.p10, p.p12, pu1, p.p20, p.p21, pu2), room, room / (m.A * tau + level)
 
@@ -286,15 +345,15 @@ def _separate_at_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sen
     peak_snr1, peak_snr2 = s.s10 * peaks[0], s.s20 * peaks[1]
     span1, span2 = peak_snr1 + s.s10 * floor1, peak_snr2 + s.s20 * floor2
     incoherent = 1 + peak_snr1 + peak_snr2
+    start1, start2 = v1 * incoherent / s.coherence, v2 * incoherent / s.coherence
     cross = min(
         math.sqrt(peak_snr1 * peak_snr2),
-        _quadratic_root(1 + 2 * v1, v1 * incoherent, 1.0, 0.0, span1 * peak_snr2),
-        _quadratic_root(1.0, 0.0, 1 + 2 * v2, v2 * incoherent, peak_snr1 * span2),
-        _quadratic_root(1 + 2 * v1, v1 * incoherent, 1 + 2 * v2, v2 * incoherent, span1 * span2),
+        _quadratic_root(1 + 2 * v1, start1, 1.0, 0.0, span1 * peak_snr2),
+        _quadratic_root(1.0, 0.0, 1 + 2 * v2, start2, peak_snr1 * span2),
+        _quadratic_root(1 + 2 * v1, start1, 1 + 2 * v2, start2, span1 * span2),
     )
-    level = incoherent + 2 * cross
-    ratio1 = max(cross / peak_snr1, (cross + v1 * level) / span1)
-    ratio2 = max(cross / peak_snr2, (cross + v2 * level) / span2)
+    ratio1 = max(cross / peak_snr1, ((1 + 2 * v1) * cross + start1) / span1)
+    ratio2 = max(cross / peak_snr2, ((1 + 2 * v2) * cross + start2) / span2)
     pu1, pu2 = min(cross * ratio2 / s.s10, peaks[0]), min(cross * ratio1 / s.s20, peaks[1])
     return routed(peaks[0] - pu1, peaks[1] - pu2, pu1, pu2, relays1, relays2)
 

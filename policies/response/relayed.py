@@ -5,7 +5,7 @@ then do not interfere, and each user water-fills its link, at a price lowered by
 
     x_i = max((w_i + D) / (l_i - s_i0 / tau) - 1 / g_i, 0)
 
-With common power, `tau = k1 + k2`. Without, tau is larger, and solves `A tau = 1 + s10 x1 + s20 x2`.
+With common power, `tau = K`. Without, tau is larger, and solves `A tau = 1 + s10 x1 + s20 x2`.
 
 Each state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`, in nats.
 
@@ -17,6 +17,7 @@ Symbols:
         user's rate. `A` and `D` weigh the two bounds on the sum rate: `coherent`, from all that reaches the
         receiver, and `decode`, from decoding the fresh signals.
     k1, k2: `s_i0 / l_i`, the SNR at the receiver that user i buys for a unit of cost.
+    K: The same for common power. It depends on `s.coherence`, the cosine of the users' phase error.
     x1, x2: Each user's fresh power.
     g1, g2: The SNR of the link that carries it: to the partner if `relays1` or `relays2`, and else to the receiver.
     water, floor: Water-filling's two heights, `(w_i + D) / l_i` and `1 / g_i`.
@@ -24,7 +25,15 @@ Symbols:
 """
 
 from ...common.compiled import kernel, subroutine
-from .multipliers import Multipliers, common_powers, level_factors, reciprocals, snr_per_cost, water_fill_two
+from .multipliers import (
+    Multipliers,
+    beamforming,
+    common_powers,
+    level_factors,
+    reciprocals,
+    snr_per_cost,
+    water_fill_two,
+)
 from .state import Sent, State
 
 
@@ -42,7 +51,7 @@ def uncoupled_powers(s: State, m: Multipliers, relays1: bool, relays2: bool) -> 
     pu1, pu2 = common_powers(s, m, level)
 
     # Without common power tau is larger, which only lowers both powers. Most such states have one sender.
-    no_common = level > m.A * (k1 + k2)
+    no_common = level > m.A * beamforming(k1, k2, s.coherence)[0]
     inverse_s10, inverse_s20 = reciprocals(s.s10, s.s20)
     alone1 = water_fill_two(water1, floor1, m.A * (1 / m.l1), inverse_s10)
     alone2 = water_fill_two(water2, floor2, m.A * (1 / m.l2), inverse_s20)
@@ -63,7 +72,7 @@ def coupled_powers(s: State, m: Multipliers, relays1: bool, relays2: bool, alone
     (water1, water2), lag1, lag2 = _water_levels(m), k_max - k1, k_max - k2
     excess_alone1 = water1 * (1 + s.s10 * x1) / (m.A * (floor1 + x1)) - lag1
     excess_alone2 = water2 * (1 + s.s20 * x2) / (m.A * (floor2 + x2)) - lag2
-    step = excess = max(excess_alone1, excess_alone2, min(k1, k2))
+    step = excess = max(excess_alone1, excess_alone2, min(beamforming(k1, k2, s.coherence)[1:]))
     for _ in range(60):
         tau, inverse1, inverse2 = k_max + excess, 1 / (excess + lag1), 1 / (excess + lag2)
         x1, x2 = max(water1 * tau * inverse1 - floor1, 0.0), max(water2 * tau * inverse2 - floor2, 0.0)

@@ -38,7 +38,7 @@ def respond(
         return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
     # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
     *rows, scratch = np.empty((7, len(snr.s10) + 24))[:, :-24]
-    links, powers, best = tuple(snr), tuple(rows), scheme == "best"
+    links, powers, best = (*snr, radio.coherence), tuple(rows), scheme == "best"
     if scheme == "power-control":
         fill_power_control(links, m, radio.peaks, trim, powers)
     elif radio.half_duplex:

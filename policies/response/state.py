@@ -6,19 +6,23 @@ from ...common.arrays import Array
 from ...common.compiled import Input, Output, kernel
 
 Pair: TypeAlias = tuple[float, float]
-#: Many blocks' SNRs and powers as loops take them: `tuple(snr)` and `tuple(powers)`.
-Links: TypeAlias = Annotated[tuple[Array, ...], Input, 4]
+#: Many blocks' states and powers as loops take them: `(*snr, radio.coherence)` and `tuple(powers)`.
+Links: TypeAlias = tuple[Input, Input, Input, Input, float]
 PowersIn: TypeAlias = Annotated[tuple[Array, ...], Input, 6]
 PowersOut: TypeAlias = Annotated[tuple[Array, ...], Output, 6]
 
 
 class State(NamedTuple):
-    """One block of a `LinkSnr`: `s_ij` is the SNR per unit of power from node i to node j. Node 0 receives."""
+    """One block of a `LinkSnr`: `s_ij` is the SNR per unit of power from node i to node j. Node 0 receives.
+
+    `coherence` is the cosine of the phase error with which the two users' common signals meet there.
+    """
 
     s10: float
     s20: float
     s12: float
     s21: float
+    coherence: float
 
 
 class Sent(NamedTuple):
@@ -37,7 +41,13 @@ SILENCE = Sent(0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 @kernel
 def state_at(snr: Links, i: SupportsIndex) -> State:
-    return State(snr[0][i], snr[1][i], snr[2][i], snr[3][i])
+    return State(snr[0][i], snr[1][i], snr[2][i], snr[3][i], snr[4])
+
+
+@kernel
+def mirrored(s: State) -> State:
+    """With the two users exchanged."""
+    return State(s.s20, s.s10, s.s21, s.s12, s.coherence)
 
 
 @kernel

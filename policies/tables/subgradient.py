@@ -168,7 +168,8 @@ class TableObjective:
         ]
         form, slope = Form(*self.forms[np.argmin(self.forms @ means)]), np.empty(point.shape)
         rows = np.ascontiguousarray(point).reshape(4, -1)
-        _fill_slopes(tuple(self.snr), self.probability, rows, form, self.budgets, floor, slope.reshape(4, -1))
+        links = (*self.snr, self.meter.radio.coherence)
+        _fill_slopes(links, self.probability, rows, form, self.budgets, floor, slope.reshape(4, -1))
         slope[np.equal(self.budgets, 0)] = 0  # A user who cannot move must not use up the step.
         return float(weighted_rate(Bounds(*means), self.weights)), slope
 
@@ -190,7 +191,7 @@ def _slopes(
 
     The coherent term `2 sqrt(pu1 pu2)` is taken as the plane whose slopes are the `plane_slopes`.
     """
-    gain1, gain2, cross = max(s.s10, s.s12), max(s.s20, s.s21), math.sqrt(s.s10 * s.s20)
+    gain1, gain2, cross = max(s.s10, s.s12), max(s.s20, s.s21), s.coherence * math.sqrt(s.s10 * s.s20)
     alone1, alone2 = gain1 / (1 + gain1 * fresh[0]), gain2 / (1 + gain2 * fresh[1])
     level, case4 = 1 + s.s10 * fresh[0] + s.s20 * fresh[1], (s.s12 <= s.s10) & (s.s21 <= s.s20)
     decoded1, decoded2 = s.s10 / level if case4 else alone1, s.s20 / level if case4 else alone2

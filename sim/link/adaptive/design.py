@@ -36,14 +36,19 @@ class Relaying:
 
     @classmethod
     def design(
-        cls, backoff: float, goal: Goal, allocate: Callable[[LinkSnr], Allocation], integrator: Integrator
+        cls,
+        backoff: float,
+        goal: Goal,
+        allocate: Callable[[LinkSnr], Allocation],
+        integrator: Integrator,
+        coherence: float,
     ) -> "Relaying":
         """Choose `share` for a load of at most `backoff`, and `lean` so that the rates suit the goal."""
 
         def means(share: float) -> list[float]:
             def each_block(snr: LinkSnr) -> Array:
                 results = np.empty((5, len(snr.s10)))
-                _evaluate(capacities_of(snr, allocate(snr)), share, results)
+                _evaluate(capacities_of(snr, allocate(snr), coherence), share, results)
                 return results
 
             return [float(mean) for mean in integrator.by_part(each_block).sum(axis=1)]

@@ -34,7 +34,7 @@ def relay(relaying: Relaying, wiring: Wiring, out: simpy.Store) -> Process:
     queues, output = wiring.queues, wiring.output
     while True:
         reception: Reception = yield wiring.received.get()
-        blocks = capacities_of(reception.fading.snr, reception.allocation)
+        blocks = capacities_of(reception.fading.snr, reception.allocation, reception.meter.radio.coherence)
         start, stop = reception.fading.start, reception.fading.stop
         backlog, tallied = with_room_for(backlog, stop - start), np.empty((len(_TALLIED), stop - start))
         if queues:

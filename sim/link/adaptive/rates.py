@@ -37,16 +37,16 @@ class Rates(NamedTuple):
     r21: float
 
 
-def capacities_of(snr: LinkSnr, allocation: Allocation) -> Array:
+def capacities_of(snr: LinkSnr, allocation: Allocation, coherence: float) -> Array:
     """A row for each block. A message is coded across all of its block's slots, so their capacities add."""
     if isinstance(allocation, Lottery):
         raise InputError(f'a policy that draws a Lottery cannot go with {ADAPTIVE}; use the scheme "frames"')
 
     def of_slot(powers: Powers) -> list[Array]:
         blocks = len(snr.s10)
-        columns = tuple(contiguous(column, blocks) for column in (*snr, *powers))
+        links = (*snr.packed(), coherence)
         rows = np.empty((blocks, COMMON + 1))
-        _fill_snrs(columns[:4], columns[4:], rows)
+        _fill_snrs(links, tuple(contiguous(power, blocks) for power in powers), rows)
         _to_capacities(rows.reshape(-1))
         return [rows.T]
 

@@ -61,7 +61,9 @@ class AdaptiveRelaying(LinkScheme):
         super().__init__(settings, inputs)
         assert settings.protocol is not None
         backoff = settings.protocol.backoff
-        self.relaying = Relaying.design(backoff, inputs.goal, inputs.allocate, inputs.integrator)
+        self.relaying = Relaying.design(
+            backoff, inputs.goal, inputs.allocate, inputs.integrator, settings.coherence
+        )
 
     @property
     def max_batch(self) -> int:

@@ -54,7 +54,7 @@ def test_no_other_division_of_the_fresh_powers_is_better(seed):
 def test_screening_states_out_changes_nothing(seed):
     snr, m, _ = random_case(seed, 1000)
     for gains, sent in zip(np.transpose(snr), np.transpose(respond("best", snr, m)), strict=True):
-        if (s := State(*gains)).s12 <= s.s10 and s.s21 <= s.s20:
+        if (s := State(*gains, 1.0)).s12 <= s.s10 and s.s21 <= s.s20:
             assert lagrangian(s, Sent(*sent), m) == pytest.approx(
                 lagrangian(s, best_candidate(s, m), m), abs=1e-12
             )
