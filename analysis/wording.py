@@ -1,5 +1,6 @@
 """Metrics and scenario keys in words, with their units, for titles and axes."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
@@ -52,6 +53,7 @@ _METRICS = {
 _KEYS = {
     "power": ("transmit power", "linear"),
     "peak_power": ("peak power", "linear"),
+    "coherence": ("phase coherence", ""),
     "noise": ("noise power", "linear"),
     "figure": ("noise figure", "linear"),
     "temperature": ("antenna temperature", "K"),
@@ -199,8 +201,8 @@ def _listed(links: Sequence[str]) -> str:
 def problem_words(problem: Problem, watts: bool = False) -> str:
     """The radio and the goal. Powers that are `watts` are given in dBm.
 
-    >>> problem_words(Problem(duplex="half", min_rate=(0, 0.5)))
-    'Radio: half duplex, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5 bit/s/Hz.'
+    >>> problem_words(Problem(duplex="half", coherence=0, min_rate=(0, 0.5)))
+    'Radio: half duplex, no phase lock, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5 bit/s/Hz.'
     """
     if not problem.goal.ergodic:
         goal = "the least outage"
@@ -214,7 +216,19 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
 
 def radio_words(problem: Problem, watts: bool) -> str:
     peaks = " and ".join(power(peak, watts, ".4g") for peak in problem.peak_power or ())
-    return f"Radio: {problem.duplex} duplex, {f'peak powers of {peaks}' if peaks else 'no peak limit'}."
+    limit = f"peak powers of {peaks}" if peaks else "no peak limit"
+    return f"Radio: {problem.duplex} duplex, {_phase_words(problem.coherence)}, {limit}."
+
+
+def _phase_words(coherence: float) -> str:
+    """What is assumed of the users' carriers.
+
+    >>> _phase_words(0.87)
+    'phase errors up to 29.5 degrees (coherence 0.87)'
+    """
+    if coherence in (0, 1):
+        return "perfect phase lock" if coherence else "no phase lock"
+    return f"phase errors up to {math.degrees(math.acos(coherence)):.3g} degrees (coherence {coherence:g})"
 
 
 def _both(pair: Sequence[float]) -> str:

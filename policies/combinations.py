@@ -19,7 +19,7 @@ ADAPTIVE = 'protocol.scheme = "adaptive"'
 OWN_FORMULA = "a rate formula of the policy's own"
 
 #: Features that are often declared together. One joins a group only when all who name that group support it.
-RADIOS = (HALF_DUPLEX, "peak_power")
+RADIOS = (HALF_DUPLEX, "peak_power", "coherence")
 ERGODIC_GOALS = ("weights", "min_rate", "target_rate", MAX_MIN)
 RUN_LENGTHS = ("precision", "replications")
 

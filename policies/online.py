@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..traces.states import States
-from .combinations import LEAST_OUTAGE, MAX_MIN, RADIOS, Support
+from .combinations import HALF_DUPLEX, LEAST_OUTAGE, MAX_MIN, Support
 from .dual.learner import Learner
 from .dual.states import solve_dual
 from .problem import Noise, Problem
@@ -30,10 +30,10 @@ class OnlineRule(Rule):
     form = "online"
     support: ClassVar[Support] = Support(
         "the online policy",
-        takes=("weights", "target_rate"),
+        takes=("weights", "coherence", "target_rate"),
         refuses={
-            (*RADIOS, "min_rate", MAX_MIN, LEAST_OUTAGE): (
-                "it learns the weighted rate for an ideal radio alone; leave it out of the policies"
+            (HALF_DUPLEX, "peak_power", "min_rate", MAX_MIN, LEAST_OUTAGE): (
+                "it learns the weighted rate for full duplex with no peaks; leave it out of the policies"
             )
         },
     )

@@ -111,6 +111,11 @@ class Scenario:
         return self.table.duplex
 
     @property
+    def coherence(self) -> float:
+        """The cosine of the largest phase error between the users' carriers."""
+        return self.table.coherence
+
+    @property
     def target_rate(self) -> Pair | None:
         """The two rates that each block must carry, in bit/s/Hz, or None."""
         return self.table.target_rate

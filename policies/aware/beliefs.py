@@ -22,7 +22,7 @@ class Nodes(NamedTuple):
 
 
 class PairNodes(NamedTuple):
-    """The same for the two direct links together. `root` is `sqrt(s10 s20)`."""
+    """The same for the two direct links together. `root` is `sqrt(s10 s20)` times the coherence."""
 
     s10: OutputGrid
     s20: OutputGrid
@@ -53,7 +53,7 @@ class Cells(NamedTuple):
         return type(self)(*(rows[reports] for rows in self))
 
 
-def believe(law: ReportLaw, scales: Array, accuracy: float) -> tuple[Beliefs, Cells]:
+def believe(law: ReportLaw, scales: Array, accuracy: float, coherence: float) -> tuple[Beliefs, Cells]:
     """Quadrature nodes for the SNRs in every cell, and each report's cells.
 
     The nodes give rates of this relative `accuracy`. `scales` turn the four gains into SNRs.
@@ -79,7 +79,8 @@ def believe(law: ReportLaw, scales: Array, accuracy: float) -> tuple[Beliefs, Ce
             for grid in (links[0].snr[:, None, :, None], links[1].snr[None, :, None, :], joint)
         )
         pair = cells10 * joint.shape[1] + cells20
-    beliefs = Beliefs(links[0], links[1], links[2], links[3], PairNodes(s10, s20, np.sqrt(s10 * s20), chance))
+    direct = PairNodes(s10, s20, coherence * np.sqrt(s10 * s20), chance)
+    beliefs = Beliefs(links[0], links[1], links[2], links[3], direct)
     return beliefs, Cells(cells10, cells20, cells12, cells21, pair)
 
 

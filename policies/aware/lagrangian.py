@@ -33,7 +33,7 @@ def link_rate(link: Nodes, cell: int, power: float) -> tuple[float, float, float
 def combined_rate(
     pair: PairNodes, cell: int, p1: float, p2: float, cross: float
 ) -> tuple[float, tuple[float, float, float], tuple[float, float, float, float, float, float]]:
-    """E log(1 + s10 p1 + s20 p2 + 2 sqrt(s10 s20) cross), its gradient, and minus its Hessian."""
+    """E log(1 + s10 p1 + s20 p2 + 2 coherence sqrt(s10 s20) cross), its gradient, and minus its Hessian."""
     value = g1 = g2 = g3 = h11 = h12 = h22 = h13 = h23 = h33 = 0.0
     for k in range(pair.chance.shape[1]):
         s1, s2, s3 = pair.s10[cell, k], pair.s20[cell, k], 2 * pair.root[cell, k]

@@ -57,7 +57,8 @@ class Averager:
         self.budgets = (problem.spendable[0] or 1.0, problem.spendable[1] or 1.0)
         self.units: Array = np.repeat(self.budgets, 3)
         scales = snr_per_gain(problem.noise) * np.tile(self.budgets, 2)
-        self.beliefs, self.cells = believe(law, scales, accuracy * (1e-7 if self.small else 5e-5))
+        accuracy *= 1e-7 if self.small else 5e-5
+        self.beliefs, self.cells = believe(law, scales, accuracy, problem.coherence)
 
     def means(self, powers: Array, reports: NDArray[np.intp] | None = None) -> Array:
         """The means of `TALLIED`, given a row of powers for each report, or for each of these."""

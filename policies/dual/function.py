@@ -7,6 +7,7 @@ minimise it.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -100,6 +101,12 @@ class Dual:
             Probe(point, m, value, np.array(slopes[: len(point)]), means, self.achieved(means))
         )
         return self.probes[-1]
+
+    def up_to(self, ceiling: float) -> "Dual":
+        """The same function and the same list of probes, for a search that keeps A under this ceiling."""
+        part = copy(self)
+        part.ceiling = ceiling
+        return part
 
     @property
     def lowest(self) -> Probe:

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ...common.arrays import Array
 from ...common.logarithm import LN2
 from ..certification import CONTINUOUS_TOLERANCE
 from ..objectives.goal import NEAR_ENOUGH, Goal
@@ -67,23 +68,50 @@ def weighted_optimum(
     Newton's method usually ends at one set of multipliers. Where states tie, the bundle method then finds a mixture
     of several. A continuous law has no true ties, so there one set is kept if its gap is at most `allowed`.
     """
-    dual = _newton_search(responder, weights, target)
+    enough = target if responder.exact else max(target, allowed)
+    dual = _newton_search(responder, weights, target, enough)
     closest = min(dual.probes, key=lambda probe: probe.gap)
     mixture = [(1.0, closest)]
-    if 1 - closest.achieved / dual.lowest.value > (target if responder.exact else max(target, allowed)):
+    if 1 - closest.achieved / dual.lowest.value > enough:
         mixture = close_gap(dual, target)
     shares, points = tuple(share for share, _ in mixture), tuple(probe.multipliers for _, probe in mixture)
     means = np.array(shares) @ np.array([probe.means for _, probe in mixture])
     return Optimum(shares, points, means, dual.lowest.value / LN2, weights)
 
 
-def _newton_search(responder: Responder, weights: Pair, final: float) -> Dual:
-    """Newton's method on ever finer approximations, so that only its last few steps need all the states."""
-    point, hessian = None, None
+def _newton_search(responder: Responder, weights: Pair, final: float, enough: float) -> Dual:
+    """Newton's method on ever finer approximations, so that only its last few steps need all the states.
+
+    It aims at the gap `final`, and has stalled only if it cannot reach the gap `enough`.
+    """
+    point, hessian, ceiling = None, None, max(weights)
     for stage, target in (*responder.approximations(), (responder, final)):
         dual = Dual(stage, weights)
-        hessian = descend(
-            dual, dual.guess() if point is None else point, hessian, target, 60 if point is None else 30
-        )
-        point = dual.lowest.point
+        start, passes = (dual.guess(), 60) if point is None else (point, 30)
+        hessian = descend(dual.up_to(ceiling), start, hessian, target, passes)
+        stalled = min(probe.gap for probe in dual.probes) > max(target, enough)
+        if stalled and (other := _ceiling_at_kink(dual)) not in (None, ceiling):
+            ceiling, start = other, _under(dual.lowest.point, other, 1e-3)
+            hessian = descend(dual.up_to(ceiling), start, None, target, len(dual.probes) + 30)
+        point = _under(dual.lowest.point, ceiling, 1e-11)
     return dual
+
+
+def _ceiling_at_kink(dual: Dual) -> float | None:
+    """The ceiling that A should have if the search has stalled near the lesser weight, and else None.
+
+    As A rises to that weight, the lighter user's own data loses all value. With little coherence, that user keeps
+    sending data until the very end, and then turns at once to common power: the dual has a kink there, which is
+    often its minimum. Newton's method cannot settle on a kink, but it can run up to a ceiling. The minimum lies no
+    higher if `coherent` leaves room for all of the heavier user's rate.
+    """
+    light, heavy, best = min(dual.weights), max(dual.weights), dual.lowest
+    if not 0.8 * light < best.multipliers.A < 1.25 * light:
+        return None
+    r1, r2, coherent = best.means[:3]
+    return light if coherent > (r1 if dual.weights[0] == heavy else r2) else heavy
+
+
+def _under(point: Array, ceiling: float, margin: float) -> Array:
+    """The point with A, if it has one, at least this share under the ceiling."""
+    return np.concatenate([point[:2], np.minimum(point[2:], ceiling * (1 - margin))])

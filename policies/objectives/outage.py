@@ -11,7 +11,7 @@ class LeastOutage(Goal):
 
     support = Support(
         LEAST_OUTAGE,
-        takes=(LEAST_OUTAGE, "peak_power", "target_rate"),
+        takes=(LEAST_OUTAGE, "peak_power", "coherence", "target_rate"),
         ignores={("weights",): "they only choose the ergodic rates that are reported"},
         refuses={
             ("min_rate",): "floors are on ergodic rates; remove one of the two",

@@ -150,21 +150,27 @@ def limit_most(
     powers: PowersOut,
     work: OutputGrid,
 ) -> None:
-    """Bring most blocks' unlimited `powers` within the peaks, by six secant steps in y on all the blocks at once.
+    """Bring most blocks' unlimited `powers` within the peaks, by a closed form and then six secant steps in y.
 
-    That is vectorised, and several times as fast as `route_within_peaks`. Blocks that it does not solve keep their
-    powers, and the first of the four rows of `work` is left with a guess at their y. Without `relaying`, every
-    route is direct. With `case4`, the blocks that need a search over the routes of case 4 are left alone.
+    These are taken on all the blocks at once, which is vectorised, and several times as fast as
+    `route_within_peaks`. Blocks that it does not solve keep their powers, and the first of the four rows of `work`
+    is left with a guess at their y. Without `relaying`, every route is direct. With `case4`, the blocks that need a
+    search over the routes of case 4 are left alone.
     """
     ratios, last_ratios, last_residuals, hold1 = work[0], work[1], work[2], work[3]
+    unsolved = 0
     for i in range(len(ratios)):
         hold1[i], last_ratios[i], last_residuals[i] = _user1_further_over(sent_at(powers, i), peaks), 0.0, 1.0
         s, unlimited = live_state(snr, i), sent_at(powers, i)
-        p, optimal, ratios[i] = _without_common(
-            s, m, peaks, route_of(s) if relaying else DIRECT, hold1[i] > 0
-        )
-        solved = optimal & within(p, peaks) & (not (case4 & needs_case4_search(s, m, peaks)))
-        send(powers, i, p if solved & (not within(unlimited, peaks)) else unlimited)
+        route, over = route_of(s) if relaying else DIRECT, not within(unlimited, peaks)
+        p, optimal, ratios[i] = _without_common(s, m, peaks, route, hold1[i] > 0)
+        eligible = over & (not (case4 & needs_case4_search(s, m, peaks)))
+        send(powers, i, p if eligible & optimal else unlimited)
+        unsolved += eligible & (not optimal)
+    # The secant steps cost as much as searching in this share of the blocks one by one.
+    if unsolved < 0.03 * len(ratios):
+        return
+
     for _ in range(6):
         for i in range(len(ratios)):
             s, y, last_y, last_residual = live_state(snr, i), ratios[i], last_ratios[i], last_residuals[i]
@@ -218,7 +224,8 @@ def _without_common(
     Beside its value t to `coherent`, a unit more of fresh SNR has a `value` to the other bounds. A unit of common
     SNR has `c t y` for the held user, and `c t / y` for the free one. So the held user sends no common power below
     `y_least`, and the free user gains nothing from it above `y_most`. The powers are optimal if no y lies between,
-    or if the most that beamforming could earn, `A c / y_least`, is negligible.
+    or if the most that beamforming could earn, `A c / y_least`, is negligible. The held user's last unit of power
+    must also be worth its cost. Both users keep to their peaks.
     """
     relays1, relays2, c = (route & FIRST_RELAYS) > 0, (route & SECOND_RELAYS) > 0, s.coherence
     (floor1, floor2), (inverse_s10, inverse_s20) = floors(s, relays1, relays2), reciprocals(s.s10, s.s20)
@@ -229,21 +236,23 @@ def _without_common(
     (weight, floor, inverse_snr), inverse_price = (user2, 1 / m.l2) if hold1 else (user1, 1 / m.l1)
     under = 1 + (s.s10 * peaks[0] if hold1 else s.s20 * peaks[1])
     x = water_fill_two(weight * inverse_price, floor, (m.A + shared) * inverse_price, under * inverse_snr)
+    x = min(x, peaks[1] if hold1 else peaks[0])
     x1, x2 = (peaks[0], x) if hold1 else (x, peaks[1])
     level = 1 + s.s10 * x1 + s.s20 * x2
 
-    # These values are in units of t.
+    # The values and the costs of a unit of SNR are in units of t.
     value1 = (weight1 * level * inverse_s10 / (floor1 + x1) + shared) * (1 / m.A)
     value2 = (weight2 * level * inverse_s20 / (floor2 + x2) + shared) * (1 / m.A)
+    cost1, cost2 = level * inverse_s10 * (m.l1 / m.A), level * inverse_s20 * (m.l2 / m.A)
     held_value, free_value = (value1, value2) if hold1 else (value2, value1)
-    cost = level * inverse_snr * (m.l2 if hold1 else m.l1) * (1 / m.A)
-    y_least, y_most = held_value * (1 / c), c / (free_value if x > 0 else max(cost - 1, free_value))
+    held_cost, free_cost = (cost1, cost2) if hold1 else (cost2, cost1)
+    y_least, y_most = held_value * (1 / c), c / (free_value if x > 0 else max(free_cost - 1, free_value))
     # A free user whose data has no weight is only helping, which is what common power is for.
     common = 0.0 if weight + shared > 0 else x
     pu1, pu2 = (0.0, common) if hold1 else (common, 0.0)
     p = routed(x1 - pu1, x2 - pu2, pu1, pu2, relays1, relays2)
-    guess = min(y_most, max(y_least, math.sqrt(level / (cost * under))))
-    return p, (y_most <= y_least) | (c < 1e-12 * y_least), guess
+    guess = min(y_most, max(y_least, math.sqrt(level / (free_cost * under))))
+    return p, ((y_most <= y_least) | (c < 1e-12 * y_least)) & (1 + held_value >= held_cost), guess
 
 
 @subroutine

@@ -72,6 +72,7 @@ def solve_subgradient(
     power: Levels = (1, 1),
     weights: Sequence[float] = (1, 1),
     noise: Levels = (1, 1, 1),
+    coherence: float = 1,
     a: float = 50,
     b: float = 5,
     steps: int = 1000,
@@ -98,7 +99,7 @@ def solve_subgradient(
     Returns:
         The best policy that was met, with the `history` of its weighted rate.
     """
-    problem = Problem.of(weights=weights, power=power, noise=noise)
+    problem = Problem.of(weights=weights, power=power, noise=noise, coherence=coherence)
     a, b, steps = number(a, "a", positive=True), number(b, "b"), count(steps, "steps")
     states = distinct_states(channel, "the subgradient method")
     solution = ascend(states, problem, a, b, steps, progress)

@@ -16,6 +16,7 @@ from .columns import Profile
 #: A log says nothing of the radios, so every suggested scenario starts by offering their keys.
 _RADIO_KEYS = {
     "duplex": ("half", 'a user cannot listen while it sends; by default, "full", it can'),
+    "coherence": (0, "the users' carriers have no phase lock; by default, 1, they are in phase"),
 }
 _UNITS: dict[Unit, str] = {
     "dB": "RSSI, SNR or gain: a larger number is a stronger signal",
