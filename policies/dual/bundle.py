@@ -44,7 +44,7 @@ def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
                 mixture = [(float(shares[i]), dual.probes[i]) for i in np.flatnonzero(shares)]
                 lower = achieved
         if lower < centre.value - 0.75 * gap:
-            dual(_keep_positive(dual, centre, point))
+            dual(_within_limits(dual, centre, point))
     return mixture
 
 
@@ -78,13 +78,17 @@ def _typical_sizes(dual: Dual, centre: Probe) -> Array:
     return np.array([*(centre.value / budget for budget in dual.budgets), dual.ceiling])[: len(centre.point)]
 
 
-def _keep_positive(dual: Dual, centre: Probe, end: Array) -> Array:
-    """Go from the centre towards `end`, but stop before any unknown falls more than tenfold.
+def _within_limits(dual: Dual, centre: Probe, end: Array) -> Array:
+    """Go from the centre towards `end`, but stop before any unknown comes ten times nearer to a limit.
 
-    An unknown that is as good as 0, or A near its ceiling, stops by itself and does not hold the others back.
+    All the unknowns stop together, because a point off that line may yield no new plane. Only one that is as good
+    as at its limit stops by itself, and does not hold the others back.
     """
     start, move = centre.point, end - centre.point
     move[(move < 0) & (start < 1e-14 * _typical_sizes(dual, centre))] = 0
-    move[2:] = np.minimum(move[2:], 0.9 * (dual.ceiling - start[2:]))
-    blocked = -move > 0.9 * start
-    return start + move * np.min(0.9 * start[blocked] / -move[blocked], initial=1.0)
+    room = np.where(move < 0, start, np.inf)
+    if len(start) > 2 and move[2] > 0:
+        room[2] = dual.ceiling - start[2]
+        move[2] = min(move[2], 0.9 * room[2]) if room[2] < 1e-10 * dual.ceiling else move[2]
+    blocked = np.abs(move) > 0.9 * room
+    return start + move * np.min(0.9 * room[blocked] / np.abs(move[blocked]), initial=1.0)

@@ -62,6 +62,7 @@ KEYS = {
     "objective": Key(0.45, lambda d: d.weighted({"weighted": 1, "max-min": 4, "outage": 4})),
     "weights": Key(0.6, lambda d: d.pair(1, zero=0.15), "weights", per_user=True),
     "duplex": Key(rarely_with(0.35, "outage"), lambda d: d.one_of("full", "half", "half", "half")),
+    "coherence": one_of(0.4, 0, 0, 0.02, 0.5, 0.87, 1),
     "peak_power": Key(0.3, lambda d: d.pair(3 * d.watts, zero=0.03), "watts", per_user=True),
     "min_rate": Key(rarely_with(0.3, "max-min", "outage"), lambda d: d.pair(d.rate / 2, 0.3), per_user=True),
     "target_rate": Key(
