@@ -202,7 +202,8 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
     """The radio and the goal. Powers that are `watts` are given in dBm.
 
     >>> problem_words(Problem(duplex="half", coherence=0, min_rate=(0, 0.5)))
-    'Radio: half duplex, no phase lock, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5 bit/s/Hz.'
+    'Radio: half duplex, no phase lock, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5
+    bit/s/Hz.'
     """
     if not problem.goal.ergodic:
         goal = "the least outage"

@@ -13,6 +13,8 @@ BLOCKS = 10**7
 KINDS = {
     "half duplex": {"duplex": "half"},
     "peaks of 2": {"peak_power": [2, 2]},
+    "coherence 0.5": {"coherence": 0.5},
+    "no lock, with peaks of 2": {"coherence": 0, "peak_power": [2, 2]},
     "max-min": {"objective": "max-min", "power": [1, 0.3]},
     "a floor": {"weights": [3, 1], "min_rate": [0, 0.3]},
     "outage": {"objective": "outage", "target_rate": [1, 1], "power": [3, 3]},

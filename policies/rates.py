@@ -219,6 +219,8 @@ def bounds(snr: LinkSnr, powers: Powers, coherence: float = 1.0) -> Bounds:
     Args:
         snr: The four links' gains over noise.
         powers: The six powers, which broadcast against the SNRs.
+        coherence: The cosine of the largest phase error between the users' carriers: 1, the default, for a perfect
+            lock, and 0 for none.
 
     Returns:
         The arrays `r1`, `r2`, `coherent` and `decode`, in bit/s/Hz.
@@ -226,6 +228,8 @@ def bounds(snr: LinkSnr, powers: Powers, coherence: float = 1.0) -> Bounds:
     >>> bounds(LinkSnr(*np.ones((4, 1))), Powers(p10=1, p20=2))
     Bounds(r1=array([1.]), r2=array([1.5849625]), coherent=array([2.]), decode=array([2.]))
     """
+    if not 0 <= coherence <= 1:
+        raise InputError(f"coherence must lie between 0 and 1, not {coherence}")
     return Bounds(*_each_block(fill_bounds, 4, snr, powers, coherence))
 
 

@@ -31,6 +31,8 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
         noise: The noise powers at the receiver, user 1 and user 2, 1 by default. Thermal noise is a dict, such as
             {"bandwidth": "1 MHz", "figure": "7 dB"}.
         duplex: "full", the default, or "half" if a user cannot listen while it sends.
+        coherence: The cosine of the largest phase error between the users' carriers: 1, the default, for a perfect
+            lock, and 0 for none.
         peak_power: The most that each user may send at any moment. By default there is no limit.
         objective: "weighted", the default, "max-min" or "outage".
         min_rate: The least ergodic rate for each user, in bit/s/Hz, (0, 0) by default.

@@ -74,6 +74,8 @@ def simulate(
         noise: The noise power at the receiver, at user 1 and at user 2, or one level for all, in the unit of
             `power`. A dict such as {"bandwidth": "200 kHz", "figure": "7 dB"} gives thermal noise. Default 1.
         duplex: "full", the default, or "half" if a user cannot listen while it sends.
+        coherence: The cosine of the largest phase error between the users' carriers: 1, the default, for a perfect
+            lock, and 0 for none.
         peak_power: The most that a user may send at any moment, as a level for both or one for each. Default no
             limit.
         objective: "weighted" for the weighted sum of the rates, which is the default, "max-min" for the lower rate,

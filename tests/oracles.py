@@ -7,13 +7,14 @@ import numpy as np
 from scipy.optimize import minimize
 
 
-def paper_bounds(s, p):
-    """r1, r2, coherent and decode in nats, as the paper prints them."""
+def paper_bounds(s, p, coherence=1):
+    """r1, r2, coherent and decode in nats, as the paper prints them, with its cross term times `coherence`."""
     s10, s20, s12, s21 = s
     p10, p12, pu1, p20, p21, pu2 = p
     a = np.log1p(s12 * p12 / (s12 * p10 + 1))
     b = np.log1p(s21 * p21 / (s21 * p20 + 1))
-    total = s10 * (p10 + p12 + pu1) + s20 * (p20 + p21 + pu2) + 2 * np.sqrt(s10 * s20 * pu1 * pu2)
+    total = s10 * (p10 + p12 + pu1) + s20 * (p20 + p21 + pu2)
+    total = total + 2 * coherence * np.sqrt(s10 * s20 * pu1 * pu2)
     return (
         a + np.log1p(s10 * p10),
         b + np.log1p(s20 * p20),

@@ -76,6 +76,8 @@ def rate_regions(
         noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "20
             dBm". Default 1.
         duplex: "full", the default, or "half".
+        coherence: The cosine of the largest phase error between the users' carriers: 1, the default, for a perfect
+            lock, and 0 for none.
         peak_power: The most that each user may send at any moment, written like `power`. By default, there is no
             limit.
         weights: Refused, since a region shows every pair of ergodic rates.

@@ -91,6 +91,8 @@ def solve_subgradient(
         power: The two average power budgets, linear or with a unit, 1 by default.
         weights: The weights on the two users' rates, (1, 1) by default.
         noise: The noise powers at the receiver, user 1 and user 2, 1 by default.
+        coherence: The cosine of the largest phase error between the users' carriers: 1, the default, for a perfect
+            lock, and 0 for none.
         a: The scale of the steps, in the unit of power, 50 by default.
         b: What shortens the first steps, 5 by default.
         steps: How many steps to take, 1,000 by default.

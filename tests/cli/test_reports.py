@@ -45,7 +45,7 @@ def tidy(folder="out"):
 @pytest.mark.parametrize(
     ("keys", "metric", "title", "heading"),
     [
-        ('duplex = "half"', "weighted_rate", "Sum rate", "half duplex, no peak limit"),
+        ('duplex = "half"', "weighted_rate", "Sum rate", "half duplex, perfect phase lock, no peak limit"),
         (
             'objective = "max-min"\npeak_power = 2',
             "least_rate",

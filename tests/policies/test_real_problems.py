@@ -1,6 +1,7 @@
 """Half duplex, peaks, fairness, floors, outage and the cut-set bound, on random small laws."""
 
 import warnings
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -67,14 +68,28 @@ def merit(channel, policy, keys):
 
 @pytest.mark.parametrize("seed", range(48))
 def test_the_optimum_is_that_of_the_convex_programme(seed):
+    assert_optimal(*random_problem(seed))
+
+
+@pytest.mark.parametrize("seed", range(200, 228))
+def test_so_it_is_with_a_phase_error(seed):
     channel, keys = random_problem(seed)
+    assert_optimal(channel, keys | {"coherence": (0, 0.02, 0.5, 0, 1e-5, 0.87, 0.02)[seed % 7]})
+
+
+def assert_optimal(channel, keys):
     states = snr_of(channel), channel.states.probability
     for policy, scheme in {"power-control": "power-control", "direct": "joint", "cut-set": "cut-set"}.items():
         if keys.get("objective") == "outage":
             if scheme == "cut-set":
                 continue
             expected = 1 - least_outage(
-                *states, scheme, keys["target_rate"], keys["power"], keys.get("peak_power")
+                *states,
+                scheme,
+                keys["target_rate"],
+                keys["power"],
+                keys.get("peak_power"),
+                keys.get("coherence", 1),
             )
         elif (expected := ergodic_optimum(*states, scheme, **keys)) == -np.inf:
             expected = (
@@ -107,6 +122,26 @@ def test_more_freedom_is_never_worse(seed):
             )
 
 
+@pytest.mark.parametrize("seed", range(300, 312))
+def test_less_coherence_is_never_better(seed):
+    channel, keys = random_problem(seed)
+    for name in (
+        ["cooperation", "best"] if keys.get("objective") == "outage" else ["cooperation", "best", "cut-set"]
+    ):
+        found = [merit(channel, name, keys | {"coherence": c}) for c in (0, 0.02, 0.6, 1)]
+        for lesser, greater in pairwise(found):
+            assert lesser <= greater + 2e-7 * abs(greater) + 1e-12, name
+
+
+@pytest.mark.parametrize("seed", range(400, 448, 4))
+def test_with_no_lock_the_sum_rate_is_power_controls_and_equals_the_bound(seed):
+    channel, keys = random_problem(seed)
+    keys |= {"weights": (1, 1), "coherence": 0}
+    alone = merit(channel, "power-control", keys | {"coherence": 1})
+    for name in ("power-control", "direct", "best", "cut-set"):
+        assert merit(channel, name, keys) == pytest.approx(alone, rel=3e-7, abs=1e-12), name
+
+
 @pytest.mark.parametrize("policy", ["cooperation", "joint"])
 def test_half_duplex_without_fading_needs_all_three_modes(policy):
     solution = solve(constant(1, 1, 5, 5), policy, duplex="half")
@@ -123,6 +158,8 @@ def test_half_duplex_without_fading_needs_all_three_modes(policy):
         {"objective": "max-min"},
         {"weights": (3, 1), "min_rate": (0, 0.9)},
         {"duplex": "half", "peak_power": (1.2, 3)},
+        {"objective": "max-min", "coherence": 0.5},
+        {"weights": (1, 3), "coherence": 0},
     ],
 )
 def test_without_fading_constant_powers_are_as_good_as_any(keys):
@@ -221,7 +258,9 @@ def test_a_saved_policy_keeps_its_radio_and_its_goal(seed, policy, tmp_path):
 
 
 @pytest.mark.parametrize("level", [1e-50, 1e50])
-@pytest.mark.parametrize("keys", [{}, {"duplex": "half"}, {"objective": "max-min"}])
+@pytest.mark.parametrize(
+    "keys", [{}, {"duplex": "half"}, {"objective": "max-min"}, {"coherence": 0}, {"coherence": 0.5}]
+)
 def test_only_ratios_matter_at_the_ends_of_the_range(level, keys):
     def rates(unit):
         channel, limits = (
@@ -247,6 +286,8 @@ def test_only_ratios_matter_at_the_ends_of_the_range(level, keys):
         ({"policy": "online", "peak_power": (2, 2)}, "peak_power cannot go with the online policy"),
         ({"target_rate": (0, 0)}, "target_rate: the two rates must add up"),
         ({"duplex": "simplex"}, "duplex: this must be 'full' or 'half'"),
+        ({"coherence": 1.1}, "coherence: it is the cosine of the largest phase error"),
+        ({"coherence": -0.5}, "coherence: "),
         ({"peak_power": (1, -1)}, r"peak_power\[1\]"),
     ],
 )

@@ -34,13 +34,18 @@ def test_each_policy_reaches_its_reference_value(name, request):
     assert all(best >= other.analytical["weighted_rate"] * (1 - 1e-7) for other in solved.values())
 
 
-REAL = json.loads((FOLDER / "real" / "expected.json").read_text())
+REAL = {
+    f"{folder}/{name}": expected
+    for folder in ("real", "hardware")
+    for name, expected in json.loads((FOLDER / folder / "expected.json").read_text()).items()
+    if (FOLDER / folder / f"{name}.toml").exists()
+}
 
 
 @pytest.mark.filterwarnings("ignore:the run is too short")
 @pytest.mark.parametrize("name", [name for name in REAL if "power-control" in REAL[name]["values"]])
 def test_real_radios_and_goals_reach_their_reference_values_and_simulation_agrees(name, request):
-    keys = tomllib.loads((FOLDER / "real" / f"{name}.toml").read_text())
+    keys = tomllib.loads((FOLDER / f"{name}.toml").read_text())
     folder = request.getfixturevalue("measured") if "trace" in keys else FOLDER
     scenario, expected = Scenario(keys | ({} if "trace" in keys else {"blocks": 60_000}), folder), REAL[name]
     run = scenario.simulate()

@@ -21,8 +21,8 @@ def one_report(gains, chances):
 
 
 @pytest.mark.parametrize("duplex", ["full", "half"])
-@pytest.mark.parametrize("seed", range(12))
-def test_no_search_from_random_starts_finds_better_powers(seed, duplex):
+@pytest.mark.parametrize(("seed", "coherence"), list(enumerate([1] * 12 + [0, 0, 0.02, 0.5])))
+def test_no_search_from_random_starts_finds_better_powers(seed, coherence, duplex):
     rng = np.random.default_rng(seed)
     gains, chances = np.sort(np.exp(1.5 * rng.standard_normal((4, 2)))), rng.dirichlet([1, 1], 4)
     states = np.array(np.meshgrid(*gains, indexing="ij")).reshape(4, -1)
@@ -31,7 +31,7 @@ def test_no_search_from_random_starts_finds_better_powers(seed, duplex):
     m = multipliers(*rng.uniform(0.05, 0.5, 2), rng.uniform(0, max(weights)), *weights)
 
     def lagrangian(p):
-        r1, r2, coherent, decode = np.array(paper_bounds(states, Powers(*p))) @ chance
+        r1, r2, coherent, decode = np.array(paper_bounds(states, Powers(*p), coherence)) @ chance
         return m.w1 * r1 + m.w2 * r2 + m.A * coherent + m.D * decode - m.l1 * sum(p[:3]) - m.l2 * sum(p[3:])
 
     def searched(usable):
@@ -42,7 +42,7 @@ def test_no_search_from_random_starts_finds_better_powers(seed, duplex):
         p = (usable * v * v).reshape(2, 3)
         return lagrangian((p / np.maximum(p.sum(axis=1) / peaks, 1)[:, None]).ravel())
 
-    problem = Problem(duplex=duplex, peak_power=peaks.tolist())
+    problem = Problem(duplex=duplex, peak_power=peaks.tolist(), coherence=coherence)
     (ours,) = ReportResponder(one_report(gains, chances), problem, cooperative=True).table(m)
     assert np.all(ours.reshape(2, 3).sum(axis=1) <= peaks * (1 + 1e-12))
     assert any(not (ours * np.subtract(1, usable)).any() for usable in MODES[duplex])

@@ -38,21 +38,21 @@ def searched(loss, room, scale, rng):
     return min(found, default=np.inf)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_no_search_within_the_peaks_beats_the_choice(seed):
+@pytest.mark.parametrize(("seed", "coherence"), list(enumerate([1] * 6 + [0, 0.02, 0, 0.5, 0.87, 0.3])))
+def test_no_search_within_the_peaks_beats_the_choice(seed, coherence):
     rng = np.random.default_rng(seed)
     snr, coherent, price = weak_partners(rng, 400), rng.uniform(0.1, 0.9), 10 ** rng.uniform(-2.5, -1)
     m = Multipliers(
         price, price * rng.uniform(0.5, 2), [0.0, 0.1, 0.4][seed % 3], 0.0, coherent, 1 - coherent
     )
     peaks = rng.uniform(0.2, 0.7, 2) / price
-    powers = np.array(respond("best", snr, m, Radio(False, tuple(peaks.tolist()))))
+    powers = np.array(respond("best", snr, m, Radio(False, tuple(peaks.tolist()), coherence)))
     assert (SUMS @ powers <= peaks[:, None] * (1 + 1e-12)).all()
     for state in rng.permutation(examples(powers, SUMS @ powers > 0.999 * peaks[:, None]))[:10]:
         gains = np.array(snr)[:, state]
 
         def loss(sent, gains=gains):
-            return np.dot(m[:2], SUMS @ sent) - np.dot(m[2:], paper_bounds(gains, sent))
+            return np.dot(m[:2], SUMS @ sent) - np.dot(m[2:], paper_bounds(gains, sent, coherence))
 
         assert (
             loss(powers[:, state])
@@ -60,19 +60,19 @@ def test_no_search_within_the_peaks_beats_the_choice(seed):
         )
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_no_search_serves_a_state_more_cheaply(seed):
+@pytest.mark.parametrize(("seed", "coherence"), list(enumerate([1] * 4 + [0, 0.02, 0.6])))
+def test_no_search_serves_a_state_more_cheaply(seed, coherence):
     rng = np.random.default_rng(seed)
     snr, target, prices = weak_partners(rng, 400), rng.uniform(0.5, 3, 2), (1.0, rng.uniform(0.3, 3))
-    rule = OutageRule("best", Problem(objective="outage", target_rate=target.tolist()))
+    rule = OutageRule("best", Problem(objective="outage", target_rate=target.tolist(), coherence=coherence))
     powers, costs = rule.cheapest(snr, prices)
     needs = np.log(2) * np.array([*target, target.sum(), target.sum()])
-    assert (np.array(paper_bounds(snr, powers)) >= needs[:, None] * (1 - 1e-12)).all()
+    assert (np.array(paper_bounds(snr, powers, coherence)) >= needs[:, None] * (1 - 1e-12)).all()
     for state in examples(powers):
         gains = np.array(snr)[:, state]
         cheapest = searched(
             lambda sent, state=state: prices @ (SUMS @ sent) / costs[state],
-            lambda sent, gains=gains: np.array(paper_bounds(gains, sent)) - needs,
+            lambda sent, gains=gains: np.array(paper_bounds(gains, sent, coherence)) - needs,
             costs[state],
             rng,
         )
