@@ -6,10 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 from ..common.display.cells import power
+from ..common.link_budget import POWER_KEYS
 from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives.goal import POWERS
 from ..policies.objectives.max_min import LEAST_RATE
 from ..policies.problem import Problem
+from ..policies.response.radio import Circuit
 
 RATE_UNIT = "bit/s/Hz"
 RATE_SYMBOLS = ("R₁", "R₂")
@@ -37,6 +39,8 @@ _METRICS = {
     "coherent": ("coherent bound on the sum rate", RATE_UNIT),
     "decode": ("decoding bound on the sum rate", RATE_UNIT),
     "(power)([12])": ("mean power " + _USER, "linear"),
+    "(radiating|sending|listening)_power([12])": ("power drawn by user {1} for {0}", "linear"),
+    "(asleep)([12])": ("share of time that user {1} sleeps", ""),
     "(p)([12])0": ("direct power " + _USER, "linear"),
     "p(1|2)[12]": ("power of user {0} to its partner", "linear"),
     "(pu)([12])": ("common power " + _USER, "linear"),
@@ -54,6 +58,10 @@ _KEYS = {
     "power": ("transmit power", "linear"),
     "peak_power": ("peak power", "linear"),
     "coherence": ("phase coherence", ""),
+    "circuit": ("circuits", ""),
+    "circuit.efficiency": ("amplifier efficiency", ""),
+    "circuit.sending": ("circuit power while sending", "linear"),
+    "circuit.listening": ("circuit power while listening", "linear"),
     "noise": ("noise power", "linear"),
     "figure": ("noise figure", "linear"),
     "temperature": ("antenna temperature", "K"),
@@ -98,7 +106,8 @@ _KEYS = {
     "file": ("measurement file", ""),
     "fit": ("share of the trace fitted", ""),
 }
-_PER_USER = ("power", "peak_power", "weights", "min_rate", "target_rate", "traffic.rate")
+_PER_USER: tuple[str, ...] = ("power", "peak_power", "weights", "min_rate", "target_rate", "traffic.rate")
+_PER_USER += ("circuit.efficiency", "circuit.sending", "circuit.listening")
 _LINK_GROUPS = {("h10", "h20"): "the direct links", ("h12", "h21"): "the links between the users"}
 
 
@@ -169,7 +178,7 @@ def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[st
     if "power" in named and power_unit == "noise":
         named["power"] = "transmit SNR", "linear"
     if power_unit == "W":
-        named |= {key: (named[key][0], "W") for key in named.keys() & {"power", "peak_power", "noise"}}
+        named |= {key: (named[key][0], "W") for key in named.keys() & set(POWER_KEYS)}
     units = {unit for _, unit in named.values()}
     words = " and ".join(
         named[subject][0] + _whose(subject, sorted(whose)) for subject, whose in owners.items()
@@ -202,8 +211,8 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
     """The radio and the goal. Powers that are `watts` are given in dBm.
 
     >>> problem_words(Problem(duplex="half", coherence=0, min_rate=(0, 0.5)))
-    'Radio: half duplex, no phase lock, no peak limit. Goal: the largest sum rate, with floors of 0 and 0.5
-    bit/s/Hz.'
+    'Radio: half duplex, no phase lock, no peak limit, no circuit power. Goal: the largest sum rate, with
+    floors of 0 and 0.5 bit/s/Hz.'
     """
     if not problem.goal.ergodic:
         goal = "the least outage"
@@ -217,8 +226,9 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
 
 def radio_words(problem: Problem, watts: bool) -> str:
     peaks = " and ".join(power(peak, watts, ".4g") for peak in problem.peak_power or ())
+    circuit = _circuit_words(problem.circuit, watts)
     limit = f"peak powers of {peaks}" if peaks else "no peak limit"
-    return f"Radio: {problem.duplex} duplex, {_phase_words(problem.coherence)}, {limit}."
+    return f"Radio: {problem.duplex} duplex, {_phase_words(problem.coherence)}, {limit}, {circuit}."
 
 
 def _phase_words(coherence: float) -> str:
@@ -230,6 +240,22 @@ def _phase_words(coherence: float) -> str:
     if coherence in (0, 1):
         return "perfect phase lock" if coherence else "no phase lock"
     return f"phase errors up to {math.degrees(math.acos(coherence)):.3g} degrees (coherence {coherence:g})"
+
+
+def _circuit_words(circuit: Circuit | None, watts: bool) -> str:
+    """What the radios draw beyond what they radiate.
+
+    >>> _circuit_words(Circuit(efficiency=0.25, sending=0.001, listening=(0.01, 0)), watts=True)
+    'efficiency 25%, circuit power 0.00 dBm to send and 10.00 dBm / 0 mW to listen'
+    """
+    if circuit is None:
+        return "no circuit power"
+    efficiency = " / ".join(f"{100 * share:.4g}%" for share in dict.fromkeys(circuit.efficiency))
+    sending, listening = (
+        " / ".join(power(level, watts, ".4g") for level in dict.fromkeys(pair))
+        for pair in (circuit.sending, circuit.listening)
+    )
+    return f"efficiency {efficiency}, circuit power {sending} to send and {listening} to listen"
 
 
 def _both(pair: Sequence[float]) -> str:

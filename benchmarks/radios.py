@@ -19,6 +19,15 @@ KINDS = {
     "a floor": {"weights": [3, 1], "min_rate": [0, 0.3]},
     "outage": {"objective": "outage", "target_rate": [1, 1], "power": [3, 3]},
 }
+CIRCUIT = {"efficiency": 0.5, "sending": 0.2, "listening": 0.3}
+MOTE = {"circuit": CIRCUIT, "duplex": "half", "coherence": 0, "peak_power": [2, 2]}
+#: These try several modes in each state, and are allowed a little more time.
+CIRCUITS = {
+    "circuits": {"circuit": CIRCUIT},
+    "circuits with peaks of 2": {"circuit": CIRCUIT, "peak_power": [2, 2], "weights": [2, 1]},
+    "a mote under max-min": MOTE | KINDS["max-min"],
+    "nodes that mostly sleep": {"circuit": {"sending": 1000, "listening": 1000}},
+}
 
 
 def solve_all(scenario: Scenario) -> None:
@@ -30,7 +39,7 @@ def measure() -> Iterator[Figure]:
     plain = load_scenario("rayleigh")
     joint = plain.solve("joint")
     yield Figure("The cut-set bound", fastest(plain.outer_bound, repeats=3)[0], "<= 1", "", " s")
-    for name, keys in KINDS.items():
+    for name, keys in (KINDS | CIRCUITS).items():
         scenario = plain.replace(keys)
         (seconds,) = fastest(partial(solve_all, scenario), repeats=2)
         yield Figure(f"Solving all four policies for {name}", seconds, "<= 2", "", " s")
@@ -39,6 +48,6 @@ def measure() -> Iterator[Figure]:
         yield Figure(
             f"Simulating joint for {name}, over plain joint",
             own / usual,
-            "<= 4",
+            "<= 5" if name in CIRCUITS else "<= 4",
             f"{own / BLOCKS * 1e9:.0f} ns a block",
         )

@@ -13,7 +13,8 @@ from .schema import Frequency, PositiveNumber, Table
 BOLTZMANN = 1.380649e-23
 #: The temperature, in kelvin, at which a noise figure is defined.
 _STANDARD_TEMPERATURE = 290.0
-_POWER_KEYS = ("power", "peak_power", "noise")
+#: The keys of a problem that hold powers, by their dotted names.
+POWER_KEYS = ("power", "peak_power", "noise", "circuit.sending", "circuit.listening")
 
 
 class ThermalNoise(Table):
@@ -71,12 +72,12 @@ NoisePowers = Annotated[
 
 def has_absolute_power(keys: Mapping[str, Any]) -> bool:
     """Whether a problem's `keys`, as the user wrote them, hold an absolute level. All its powers are then watts."""
-    return any("power" in _dimensions(keys.get(key)) for key in _POWER_KEYS)
+    return any("power" in _dimensions(_written(keys, key)) for key in POWER_KEYS)
 
 
 def warn_of_mixed_units(keys: Mapping[str, Any]) -> None:
     """`keys` are a problem's, as the user wrote them."""
-    dimensions = {key: set(_dimensions(keys.get(key))) for key in _POWER_KEYS}
+    dimensions = {key: set(_dimensions(_written(keys, key))) for key in POWER_KEYS}
     absolute = [key for key, found in dimensions.items() if "power" in found]
     if not absolute:
         return
@@ -89,6 +90,19 @@ def warn_of_mixed_units(keys: Mapping[str, Any]) -> None:
     for key, found in dimensions.items():
         if "ratio" in found:
             warn(f'{key} is in "dB" beside absolute levels, so it is read as dBW; write dBW or dBm')
+
+
+def noise_bandwidth(keys: Mapping[str, Any]) -> float | None:
+    """The bandwidth in Hz that the receiver's noise was worked out for, if a problem's valid `keys` give one."""
+    noise = keys.get("noise")
+    noise = noise[0] if isinstance(noise, list | tuple) else noise
+    return ThermalNoise.model_validate(noise).bandwidth if isinstance(noise, Mapping) else None
+
+
+def _written(keys: Mapping[str, Any], dotted: str) -> object:
+    table, _, key = dotted.rpartition(".")
+    holder = keys.get(table) if table else keys
+    return holder.get(key) if isinstance(holder, Mapping) else None
 
 
 def _dimensions(value: object) -> Iterator[str]:

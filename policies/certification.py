@@ -15,8 +15,15 @@ from .solution import Certificate, Solution
 #: set of multipliers is kept, although each node that jumps between users leaves a small gap.
 FINITE_TOLERANCE = 1e-7
 CONTINUOUS_TOLERANCE = 1e-5
+#: With circuits, a node that changes its mode takes a whole burst with it, so its jump is far larger.
+CIRCUIT_TOLERANCE = 1e-4
 #: Likewise one threshold is kept, if the outage is within this share of the least.
 OUTAGE_TOLERANCE = 2e-3
+
+
+def continuous_tolerance(problem: Problem) -> float:
+    """The relative duality gap that counts as converged on a continuous law."""
+    return CIRCUIT_TOLERANCE if problem.has_overheads else CONTINUOUS_TOLERANCE
 
 
 class Found(NamedTuple):
@@ -48,7 +55,7 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
         found.rule.allocate, problem.meter, goal
     )
     if bound is not None:
-        tolerance = found.tolerance or (FINITE_TOLERANCE if states.exact else CONTINUOUS_TOLERANCE)
+        tolerance = found.tolerance or (FINITE_TOLERANCE if states.exact else continuous_tolerance(problem))
         reached = analytical[goal.headline]
         if floor_share < 1:
             gap = _gap(floor_share, bound, scale=1.0)

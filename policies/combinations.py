@@ -14,6 +14,7 @@ from ..common.schema import Table
 BASIC_KEYS = ("power", "noise", "case4", "blocks", "seed", "batch", "block_duration")
 
 HALF_DUPLEX = 'duplex = "half"'
+CIRCUIT = "[circuit]"
 MAX_MIN, LEAST_OUTAGE = 'objective = "max-min"', 'objective = "outage"'
 ADAPTIVE = 'protocol.scheme = "adaptive"'
 OWN_FORMULA = "a rate formula of the policy's own"

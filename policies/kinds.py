@@ -4,16 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from ..common.errors import InputError, suggest
 from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .aware.rule import ReportRule
 from .aware.search import solve_aware
 from .certification import Found
-from .combinations import ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
+from .combinations import CIRCUIT, ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
 from .constant.outage import least_outage
-from .constant.rule import ConstantRule, without_cooperation
-from .constant.search import with_cooperation
+from .constant.rule import ConstantRule
+from .constant.search import best_constants
 from .dual.outage import OutageRule, solve_outage
 from .dual.states import solve_dual
 from .online import OnlineRule
@@ -57,16 +59,21 @@ class Kind:
 
 
 def _standard_support(name: str) -> Support:
-    return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS, LEAST_OUTAGE))
+    return Support(f"the {name} policy", takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE))
 
 
 def _aware_support(name: str) -> Support:
-    why = "outage is solved for perfect reports alone; choose an ergodic objective, or another policy"
-    return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS), refuses={(LEAST_OUTAGE,): why})
+    alone = "solved for perfect reports alone"
+    refuses: dict[tuple[str, ...], str] = {
+        (LEAST_OUTAGE,): f"outage is {alone}; choose an ergodic objective, or another policy",
+        (CIRCUIT,): f"circuits are {alone}; remove [circuit], or choose another policy",
+    }
+    return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS), refuses=refuses)
 
 
 def _none(channel: Channel | Trace, request: Request) -> Found:
-    return Found(without_cooperation(request))
+    rule, converged = best_constants(channel.states, request, cooperative=False)
+    return Found(rule, converged=converged)
 
 
 def _power_control(channel: Channel | Trace, request: Request) -> Found:
@@ -76,7 +83,7 @@ def _power_control(channel: Channel | Trace, request: Request) -> Found:
 def _cooperation(channel: Channel | Trace, request: Request) -> Found:
     if not request.goal.ergodic:
         return Found(least_outage(channel.states, request))
-    rule, converged = with_cooperation(channel.states, request)
+    rule, converged = best_constants(channel.states, request, cooperative=True)
     return Found(rule, converged=converged)
 
 
@@ -84,12 +91,13 @@ def _joint(channel: Channel | Trace, request: Request) -> Found:
     """The certificate is not complete if a user may split its fresh power between both of its links under a peak.
 
     That can pay only in case 4, and only when the two rates have unequal weights. The solver then searches for the
-    split, and cannot prove it best.
+    split, and cannot prove it best. With circuits, cases 2 and 3 become case 4 when a partner does not listen.
     """
     equal_weights = request.goal.fixed_weights and request.weights[0] == request.weights[1]
     radio = request.radio
     may_split = not equal_weights and request.case4 == "best" and radio.limited and not radio.half_duplex
-    complete = not (may_split and (case(LinkSnr.of(channel.states.gains, request.noise)) == 4).any())
+    cases = (2, 3, 4) if request.has_overheads else (4,)
+    complete = not (may_split and np.isin(case(LinkSnr.of(channel.states.gains, request.noise)), cases).any())
     return Found(*_following_the_state(channel, request, request.case4), complete=complete)
 
 

@@ -11,7 +11,7 @@ from ..common.allocator import keep_freed_memory
 from ..common.arrays import Array
 from ..common.errors import warn
 from ..traces.states import States
-from .formulas.meter import OUTAGE, TALLIED, Meter
+from .formulas.meter import OUTAGE, Meter
 from .objectives.goal import Goal, split
 from .problem import Problem
 from .protocol import Allocate
@@ -68,12 +68,12 @@ class Integrator:
         return np.stack(sums, axis=-1)
 
     def means(self, allocate: Allocate, meter: Meter) -> Array:
-        """The means of `TALLIED`."""
+        """The means of `meter.tallied`."""
         return np.asarray(self._tallied(allocate, meter).sum(axis=0))
 
     def _tallied(self, allocate: Allocate, meter: Meter) -> Array:
-        """Each part's contribution to the means of `TALLIED`, with shape (parts, quantities)."""
-        sums = np.zeros((self.parts, len(TALLIED)))
+        """Each part's contribution to the means of `meter.tallied`, with shape (parts, quantities)."""
+        sums = np.zeros((self.parts, len(meter.tallied)))
         for part, snr, probability in self._chunks:
             sums[part] += meter.sums(snr, allocate(snr), 0, len(probability), probability)[0]
         return sums
@@ -88,7 +88,7 @@ class Integrator:
         usual = self if goal.states(self._states) is self._states else fades
         sums, weights = (
             usual._tallied(allocate, meter).T,
-            np.tile(usual._part_probabilities, (len(TALLIED), 1)),
+            np.tile(usual._part_probabilities, (len(meter.tallied), 1)),
         )
         if goal.target:
             lost = fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])

@@ -15,7 +15,7 @@ from .formulas.meter import Meter
 from .objectives import OBJECTIVES
 from .objectives.goal import Goal
 from .rates import LinkSnr, Pair
-from .response.radio import IDEAL, Radio
+from .response.radio import IDEAL, Circuit, Radio
 
 _Level: TypeAlias = float | str | Mapping[str, float | str]
 Levels: TypeAlias = _Level | Sequence[_Level]
@@ -24,6 +24,7 @@ Noise: TypeAlias = tuple[float, float, float]
 #: Products and squares of numbers within this factor of 1 stay inside double precision.
 _RANGE = 1e50
 _MOST_RATE = 100
+_NO_CIRCUIT = Circuit.model_construct()
 
 
 class ProblemKeys(TypedDict, total=False):
@@ -35,6 +36,7 @@ class ProblemKeys(TypedDict, total=False):
     duplex: str | None
     coherence: float | None
     peak_power: Levels | None
+    circuit: Mapping[str, Levels] | None
     objective: str | None
     min_rate: Sequence[float] | None
     target_rate: Sequence[float] | None
@@ -52,6 +54,7 @@ class Problem(Table):
     duplex: Literal["full", "half"] = "full"
     coherence: Number = 1.0
     peak_power: UserPowers | None = None
+    circuit: Circuit | None = None
     objective: Literal["weighted", "max-min", "outage"] = "weighted"
     min_rate: tuple[Number, Number] = (0.0, 0.0)
     target_rate: tuple[Number, Number] | None = None
@@ -63,11 +66,13 @@ class Problem(Table):
 
     @property
     def goal(self) -> Goal:
-        return OBJECTIVES[self.objective](self.weights, self.min_rate, self.target_rate)
+        return OBJECTIVES[self.objective](
+            self.weights, self.min_rate, self.target_rate, self.circuit is not None
+        )
 
     @property
     def radio(self) -> Radio:
-        return Radio(self.duplex == "half", self.peak_power or IDEAL.peaks, self.coherence)
+        return Radio(self.duplex == "half", self.peak_power or IDEAL.peaks, self.coherence, self.circuit)
 
     @property
     def meter(self) -> Meter:
@@ -76,8 +81,34 @@ class Problem(Table):
 
     @property
     def spendable(self) -> Pair:
-        """The most that each user can spend on average: its budget, or its peak if that is lower."""
-        return min(self.power[0], self.radio.peaks[0]), min(self.power[1], self.radio.peaks[1])
+        """The most that each user can spend on average: its budget or, if less, what it draws when it never rests.
+
+        A user with a peak of 0 has no use for listening either, and spends nothing.
+        """
+        circuit = self.circuit or _NO_CIRCUIT
+        first, second = (
+            min(budget, peak / efficiency + sending + listening) if peak else 0.0
+            for budget, peak, efficiency, sending, listening in zip(
+                self.power,
+                self.radio.peaks,
+                circuit.efficiency,
+                circuit.sending,
+                circuit.listening,
+                strict=True,
+            )
+        )
+        return first, second
+
+    @property
+    def radiable(self) -> Pair:
+        """The most that each user could radiate on average, if being awake cost nothing."""
+        (efficiency1, efficiency2), peaks = (self.circuit or _NO_CIRCUIT).efficiency, self.radio.peaks
+        return min(self.power[0] * efficiency1, peaks[0]), min(self.power[1] * efficiency2, peaks[1])
+
+    @property
+    def has_overheads(self) -> bool:
+        """Whether being awake costs anything, so that sleep can pay."""
+        return self.circuit is not None and self.circuit.has_overheads
 
     @property
     def features(self) -> set[str]:
@@ -131,6 +162,13 @@ class Problem(Table):
                 f"{extreme[0]:g} is outside the range {1 / _RANGE:g} to {_RANGE:g}; choose another unit"
             )
         return values
+
+    @field_validator("circuit")
+    @classmethod
+    def _circuit_within_range(cls, circuit: Circuit | None) -> Circuit | None:
+        if circuit:
+            cls._within_range((*circuit.sending, *circuit.listening))
+        return circuit
 
 
 def check_range(states: States, noise: Noise) -> None:

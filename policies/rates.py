@@ -89,6 +89,16 @@ class LinkSnr(NamedTuple):
             return self
         return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
+    def sent_by(self, sending1: bool, sending2: bool) -> "LinkSnr":
+        """With the links from a user dead, unless that user is sending."""
+        factors = (sending1, sending2, sending1, sending2)
+        return LinkSnr(*(link if alive else 0 * link for link, alive in zip(self, factors, strict=True)))
+
+    def heard_by(self, listening1: bool, listening2: bool) -> "LinkSnr":
+        """With the link to a user dead, unless that user is listening."""
+        dead = np.zeros(len(self.s10))
+        return self._replace(s12=self.s12 if listening2 else dead, s21=self.s21 if listening1 else dead)
+
     def packed(self) -> "LinkSnr":
         """Prepare the SNRs for the compiled loops.
 
@@ -183,6 +193,24 @@ class Bounds(NamedTuple):
         return min(
             (float(bound) / need for bound, need in zip(self, needs, strict=True) if need), default=np.inf
         )
+
+
+class Airtime(NamedTuple):
+    """The shares of a slot's time for which each user's radio is in use. Each is a number, or one for each block.
+
+    A user sleeps for what is left after its two shares, if anything is.
+
+    Attributes:
+        sending1: The share for which user 1 is on the air, from 0 to 1.
+        sending2: The same for user 2.
+        listening1: The share for which user 1 listens to user 2.
+        listening2: The share for which user 2 listens to user 1.
+    """
+
+    sending1: Values
+    sending2: Values
+    listening1: Values
+    listening2: Values
 
 
 class Terms(NamedTuple):

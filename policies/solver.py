@@ -34,6 +34,8 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
         coherence: The cosine of the largest phase error between the users' carriers: 1, the default, for a perfect
             lock, and 0 for none.
         peak_power: The most that each user may send at any moment. By default there is no limit.
+        circuit: What the radios draw from their batteries, as a dict of `efficiency`, `sending` and `listening`.
+            By default they draw only what they radiate.
         objective: "weighted", the default, "max-min" or "outage".
         min_rate: The least ergodic rate for each user, in bit/s/Hz, (0, 0) by default.
         target_rate: The two rates that each block must carry, in bit/s/Hz. The objective "outage" needs them, and

@@ -52,6 +52,7 @@ class RunInfo(Findings):
         scenario: The scenario's keys, with every default filled in.
         blocks: The blocks simulated, over all replications. It is 0 for a run of theory alone.
         in_watts: Whether the powers are in watts, and not in a unit of the user's choice. Older files lack it.
+        bandwidth: That of `[traffic]`, or else of the receiver's noise, in Hz. It is None if neither gives one.
         trace: The size and the losses of the measured trace, or None for fading laws.
         policies: A record for each policy, in the run's order.
         precision: The widest relative half-width among the intervals that `precision` watches, or None.
@@ -67,6 +68,7 @@ class RunInfo(Findings):
     scenario: dict[str, Any]
     blocks: int
     in_watts: bool
+    bandwidth: float | None
     trace: TraceRecord | None
     policies: list[PolicyInfo]
     precision: float | None
@@ -86,6 +88,7 @@ def run_info(
         scenario=dict(scenario),
         blocks=summary.blocks if summary else 0,
         in_watts=plan.in_watts,
+        bandwidth=plan.settings.traffic.bandwidth if plan.settings.traffic else plan.noise_bandwidth,
         trace=plan.channel.record(),
         policies=list(map(_policy_info, plan.entries)),
         precision=summary.precision if summary and math.isfinite(summary.precision) else None,

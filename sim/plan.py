@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..common.link_budget import has_absolute_power
+from ..common.link_budget import has_absolute_power, noise_bandwidth
 from ..policies.combinations import OWN_FORMULA, RUN_LENGTHS, Support
 from ..policies.formulas.formula import BLOCK_MARKOV, formula_of
 from ..policies.metrics import Integrator
@@ -40,6 +40,7 @@ class Plan:
         settings: The run's settings.
         predicted_variance: How far the fading laws say that the estimates will scatter.
         in_watts: Whether the powers were given in an absolute unit, such as dBm.
+        noise_bandwidth: The bandwidth in Hz from which the receiver's noise was worked out, if it was.
     """
 
     channel: GainSource
@@ -47,6 +48,7 @@ class Plan:
     settings: Settings
     predicted_variance: PredictedVariance
     in_watts: bool = False
+    noise_bandwidth: float | None = None
 
     @property
     def link(self) -> LinkScheme:
@@ -87,7 +89,7 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
         entries[name], theories[name] = make_entry(name, policy, budgets[name], channel, integrator, settings)
     variance = predict_variance(channel, theories, settings) if channel.laws else PredictedVariance()
     in_watts = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
-    return Plan(channel, tuple(entries.values()), settings, variance, in_watts)
+    return Plan(channel, tuple(entries.values()), settings, variance, in_watts, noise_bandwidth(keys))
 
 
 def _check_support(channel: GainSource, policies: Collection[Policy], settings: Settings) -> None:

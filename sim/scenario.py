@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest, warn
 from ..common.frozen import freeze
-from ..common.link_budget import has_absolute_power
+from ..common.link_budget import has_absolute_power, noise_bandwidth
 from ..common.schema import check_extent, without_arrays
 from ..common.storage import PathLike, Stage, local_path
 from ..policies.dual.cut_set import cut_set_bound
@@ -22,6 +22,7 @@ from ..policies.metrics import expectation
 from ..policies.problem import Noise, Problem
 from ..policies.rates import LinkSnr, Pair
 from ..policies.request import Online
+from ..policies.response.radio import Circuit
 from ..policies.solution import Solution
 from ..policies.solver import solve_request
 from ..traces.channel import Channel
@@ -94,6 +95,11 @@ class Scenario:
     def peak_power(self) -> Pair:
         """The most that each user may send at any moment, which is infinite unless it was given."""
         return self.table.radio.peaks
+
+    @property
+    def circuit(self) -> Circuit:
+        """Each user's `efficiency`, and what it draws for `sending` and `listening`: by default 1, 0 and 0."""
+        return self.table.circuit or Circuit()
 
     @property
     def noise(self) -> Noise:
@@ -259,7 +265,9 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
     plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
     if table.online != Online() and not any(entry.learning_period for entry in plan.entries):
         warn("the [online] table has no effect without the online policy")
-    return replace(plan, in_watts=has_absolute_power(scenario.keys))
+    return replace(
+        plan, in_watts=has_absolute_power(scenario.keys), noise_bandwidth=noise_bandwidth(scenario.keys)
+    )
 
 
 def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:

@@ -78,6 +78,8 @@ def simulate(
             lock, and 0 for none.
         peak_power: The most that a user may send at any moment, as a level for both or one for each. Default no
             limit.
+        circuit: What the radios draw from their batteries, as a dict of `efficiency`, `sending` and `listening`.
+            By default they draw only what they radiate.
         objective: "weighted" for the weighted sum of the rates, which is the default, "max-min" for the lower rate,
             or "outage" for the share of blocks that miss `target_rate`.
         min_rate: Floors on the two ergodic rates under "weighted", in bit/s/Hz. Default (0, 0).

@@ -172,3 +172,12 @@ def test_a_sweep_of_an_earlier_release_runs_again(second):
     points = load_sweep(second / "sweep").points
     assert not before & set(points["folder"])
     assert points["held_out_bound"].notna().all()
+
+
+@pytest.mark.parametrize("name", ["cooperation", "joint"])
+def test_policies_for_circuits_keep_their_values(name):
+    folder = Path(__file__).parent / "stored" / "v1-circuits"
+    policy = load_policy(folder / f"{name}.parquet")
+    now = load_scenario(folder / "scenario.toml").simulate([policy]).summary.set_index("metric")["analytical"]
+    assert now.to_dict() == pytest.approx(policy.analytical, rel=1e-9, abs=1e-12)
+    assert now["listening_power2"] > 0

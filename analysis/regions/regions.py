@@ -14,7 +14,7 @@ from ...common.errors import InputError, suggest, warn
 from ...common.link_budget import has_absolute_power
 from ...common.schema import given
 from ...common.units import number
-from ...policies.combinations import LEAST_OUTAGE, MAX_MIN, RADIOS, RUN_LENGTHS, Support, features_of
+from ...policies.combinations import CIRCUIT, LEAST_OUTAGE, MAX_MIN, RADIOS, RUN_LENGTHS, Support, features_of
 from ...policies.kinds import KINDS, STANDARD
 from ...policies.problem import ProblemKeys
 from ...policies.rates import LinkSnr, Pair, case
@@ -33,7 +33,7 @@ from .search import ANCHORS, Sandwich, users_alike
 
 REGIONS = Support(
     "a rate region",
-    takes=(*RADIOS, "weights"),
+    takes=(*RADIOS, CIRCUIT, "weights"),
     ignores={
         (MAX_MIN, LEAST_OUTAGE, "min_rate", "target_rate"): "it shows every pair of ergodic rates",
         ("[csi]", "[protocol]", "[traffic]", "[online]", *RUN_LENGTHS): (
@@ -80,6 +80,8 @@ def rate_regions(
             lock, and 0 for none.
         peak_power: The most that each user may send at any moment, written like `power`. By default, there is no
             limit.
+        circuit: What the radios draw from their batteries, as a dict of `efficiency`, `sending` and `listening`.
+            By default they draw only what they radiate.
         weights: Refused, since a region shows every pair of ergodic rates.
         objective: Refused likewise.
         min_rate: Refused likewise.

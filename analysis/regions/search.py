@@ -114,7 +114,8 @@ class Sandwich:
 
 def users_alike(channel: Channel | Trace, problem: Problem) -> bool:
     """Whether swapping the two users is sure to change nothing."""
-    if not channel.laws or any(a != b for a, b in (problem.power, problem.noise[1:], problem.radio.peaks)):
+    radios_alike = problem.radio == problem.radio.swapped()
+    if not (channel.laws and radios_alike) or any(a != b for a, b in (problem.power, problem.noise[1:])):
         return False
     draws = [given if isinstance(given := getattr(channel, link), str) else link for link in LINKS]
     mirrored = [draws[link] for link in (1, 0, 3, 2)]

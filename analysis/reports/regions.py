@@ -11,7 +11,7 @@ from ..wording import BOUND, in_watts, radio_words
 
 def regions_report(regions: Regions) -> Report:
     keys = regions.info["scenario"]
-    radio = Problem.of(**{key: keys.get(key) for key in ("duplex", "coherence", "peak_power")})
+    radio = Problem.of(**{key: keys.get(key) for key in ("duplex", "coherence", "peak_power", "circuit")})
     yield radio_words(radio, in_watts(regions.info)) + "\n"
     yield reach_table(regions)
     yield TextTable(

@@ -12,8 +12,11 @@ from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
 from ..wording import BOUND, RATE_UNIT, in_watts, metric_words, problem_words, titled
+from .battery import battery_table, energies_per_bit
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
+
+_DRAWN_AND_RADIATED = "The power is drawn from the battery. The last four columns are radiated."
 
 
 def run_report(run: Run) -> Report:
@@ -34,6 +37,7 @@ def run_report(run: Run) -> Report:
     if "savings" in run.info:
         yield _savings(run)
     yield _use(run)
+    yield from battery_table(run)
     yield from link_tables(run)
     yield from certificates_table(
         {
@@ -48,13 +52,15 @@ def run_report(run: Run) -> Report:
 
 
 def tidy_run(run: Run) -> pd.DataFrame:
-    """The summary, with further rows for the bound, the power saved, and the share of any floors that is met."""
+    """The summary, with further rows for the bound, the power saved, the share of floors met and a bit's energy."""
     goal = goal_of(run)
     bounds = run.info.get("outer_bound"), run.info.get("held_out_bound")
     rows = [] if bounds == (None, None) else [(BOUND, goal.headline, *bounds)]
     rows += [(row["policy"], "saving_db", row["saving_db"], None) for row in run.info.get("savings", ())]
     if any(goal.floors):
         rows += [(policy, "floor_share", met, None) for policy, met in floor_shares(run).items()]
+    expected, found = (energies_per_bit(run, column) for column in ("analytical", "empirical"))
+    rows += [(name, f"energy_per_bit{user}", expected[name, user], found[name, user]) for name, user in found]
     further = pd.DataFrame(rows, columns=["policy", "metric", "analytical", "empirical"])
     further = further.astype({"analytical": float, "empirical": float})
     return pd.concat([run.summary, further], ignore_index=True) if rows else run.summary
@@ -181,6 +187,7 @@ def _use(run: Run) -> TextTable:
             for policy in run.policies
             for user, components in ((1, ("p10", "p12", "pu1")), (2, ("p20", "p21", "pu2")))
         ),
+        notes=[_DRAWN_AND_RADIATED] if goal_of(run).metered else [],
     )
 
 

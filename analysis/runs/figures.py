@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...common.display.cells import power
 from ...policies.formulas.meter import OUTAGE
 from ...sim.run import FIGURES, Run, labels, unfair
@@ -34,7 +35,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_COMPONENTS = (("direct", "#0072B2", ""), ("to partner", "#F0C060", "////"), ("common", "#9AD5C0", "...."))
+#: The parts of a user's power. The last three are drawn only by radios with circuits.
+_COMPONENTS = (
+    ("direct", "#0072B2", ""),
+    ("to partner", "#F0C060", "////"),
+    ("common", "#9AD5C0", "...."),
+    ("amplifier loss", "#FFFFFF", ""),
+    ("sending circuit", "#A0A0A0", ""),
+    ("listening circuit", "#E3A9C9", "xxxx"),
+)
 _THEORY: dict[str, Any] = {"marker": "|", "markersize": 15, "markeredgewidth": 1.1, "color": "k", "ls": ""}
 _SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 3.5, "color": "k", "mfc": "white", "ls": ""}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
@@ -165,6 +174,8 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
 def plot_power(run: Run, *, width: Width = None) -> "Figure":
     """Each user's mean power by component, with its budget and its peak.
 
+    With `[circuit]`, the bars go on with what is drawn but not radiated. The peak is always radiated power.
+
     Args:
         run: A simulated run, from `simulate` or `load_run`.
         width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default 6.
@@ -179,8 +190,7 @@ def plot_power(run: Run, *, width: Width = None) -> "Figure":
     place, scale = np.arange(len(run.policies)), axis_scale(run.info, "power1")
     for user, axes, names in zip((1, 2), panels, (("p10", "p12", "pu1"), ("p20", "p21", "pu2")), strict=True):
         total, left = metric_rows(run, f"power{user}"), np.zeros(len(place))
-        for name, (label, colour, hatch) in zip(names, _COMPONENTS, strict=True):
-            mean = scale * metric_rows(run, name)["empirical"].to_numpy()
+        for mean, (label, colour, hatch) in zip(scale * _parts(run, user, names), _COMPONENTS, strict=False):
             axes.barh(
                 place, mean, 0.6, left, color=colour, hatch=hatch, edgecolor="0.25", lw=0.5, label=label
             )
@@ -193,6 +203,19 @@ def plot_power(run: Run, *, width: Width = None) -> "Figure":
         _name_rows(axes, run)
     add_legend(figure, handlelength=1.8)
     return figure
+
+
+def _parts(run: Run, user: int, signals: tuple[str, ...]) -> Array:
+    """What a user spends on each of `_COMPONENTS`, as rows with an entry for each policy."""
+
+    def means(*metrics: str) -> Array:
+        return np.array([metric_rows(run, metric)["empirical"] for metric in metrics])
+
+    radiated = means(*signals)
+    if not goal_of(run).metered:
+        return radiated
+    amplifier, *circuits = means(*(f"{use}_power{user}" for use in ("radiating", "sending", "listening")))
+    return np.array([*radiated, np.maximum(amplifier - radiated.sum(axis=0), 0), *circuits])
 
 
 def figure_stems(learning: bool) -> list[str]:

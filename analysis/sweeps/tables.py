@@ -13,7 +13,7 @@ from ...sim.sweeps.result import Sweep, grid_of
 from ..wording import BOUND, FITTED_BOUND, PowerUnit, axis_label, in_watts
 
 #: The keys that a report's heading states.
-_STATED = ("weights", "duplex", "coherence", "peak_power", "objective", "min_rate", "target_rate")
+_STATED = ("weights", "duplex", "coherence", "peak_power", "circuit", "objective", "min_rate", "target_rate")
 
 
 def check_sweep(sweep: object, function: str) -> None:

@@ -19,6 +19,19 @@ def power(value: float, in_watts: bool, form: str = "#.4g") -> str:
     return f"{10 * math.log10(value) + 30:z.2f} dBm" if value > 0 else "0 mW"
 
 
+def energy(value: float, in_joules: bool) -> str:
+    """An energy that is `in_joules` with the prefix that suits it, and any other as a plain number.
+
+    >>> energy(2.5e-7, True), energy(3e-4, True), energy(2.5e-7, False)
+    ('250.0 nJ', '300.0 uJ', '2.500e-07')
+    """
+    if not (in_joules and value > 0):
+        return figure(value, "#.4g")
+    prefixes = ("", "m", "u", "n", "p", "f")
+    step = min(max(math.ceil(-math.log10(value) / 3), 0), len(prefixes) - 1)
+    return f"{figure(value * 1000**step, '#.4g')} {prefixes[step]}J"
+
+
 def interval(row: Any, form: str = "#.5g") -> str:
     return "-" if math.isnan(row.ci_low) else f"{figure(row.ci_low, form)} to {figure(row.ci_high, form)}"
 

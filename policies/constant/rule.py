@@ -37,4 +37,4 @@ class ConstantRule(Rule):
 
 
 def without_cooperation(problem: Problem) -> ConstantRule:
-    return ConstantRule(Powers(p10=problem.spendable[0], p20=problem.spendable[1]))
+    return ConstantRule(Powers(p10=problem.radiable[0], p20=problem.radiable[1]))

@@ -19,10 +19,11 @@ from ...traces.states import States
 from ..formulas.kernels import bounding_snrs, capacity
 from ..objectives.goal import Goal
 from ..problem import Problem, hopeless
-from ..rates import Bounds, LinkSnr
+from ..rates import Bounds, LinkSnr, Powers
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
 from .shapes import FullDuplex, shape_for
+from .sleep import Sleeping
 
 #: The number of states on which the searches start.
 _SAMPLE = 1024
@@ -45,11 +46,14 @@ class _Criterion(NamedTuple):
     limits: Array = np.empty((0, 5))
 
 
-def with_cooperation(states: States, problem: Problem) -> tuple[ConstantRule, bool]:
-    """The best constant powers, and whether the search converged on them."""
-    if hopeless(states, problem, cooperative=True):
+def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple[ConstantRule, bool]:
+    """The best constant powers, with or without cooperation, and whether the search converged on them."""
+    if not problem.has_overheads and (not cooperative or hopeless(states, problem, cooperative)):
         return without_cooperation(problem), True
-    goal, shape, starts = problem.goal, shape_for(states, problem), []
+    if hopeless(states, problem, cooperative):
+        return ConstantRule(Powers()), True
+    shape = Sleeping(states, problem, cooperative) if problem.has_overheads else shape_for(states, problem)
+    goal, starts = problem.goal, []
     # With floors, first find the largest multiple of them. Only if they can be met is the weighted rate raised.
     if not goal.fixed_weights:
         evaluator, best = _global_maximum(
@@ -62,8 +66,9 @@ def with_cooperation(states: States, problem: Problem) -> tuple[ConstantRule, bo
     ):
         evaluator, best = _global_maximum(states, problem, shape, _weighted(goal), starts)
     # Sending directly wins a tie, because relaying that earns nothing would still cost delay.
-    if evaluator.value(shape.all_direct) >= (1 - 1e-9) * best.value:
-        return without_cooperation(problem), best.converged
+    direct = shape.without_relaying(best.position)
+    if evaluator.value(direct) >= (1 - 1e-9) * best.value:
+        best = replace(best, position=direct)
     return shape.rule(evaluator.snapped(best)), best.converged
 
 
@@ -106,10 +111,10 @@ def _global_maximum(
             for grid in shape.grids()
         ),
     ]
-    maxima = sorted(
-        (_local_search(sample, start, _LEAST_COMMON[0]) for start in starts),
-        key=lambda maximum: -maximum.value,
-    )
+    maxima = [_local_search(sample, start, _LEAST_COMMON[0]) for start in starts]
+    restarts = shape.restarts(max(maxima, key=lambda maximum: maximum.value).position)
+    maxima += [_local_search(sample, start, _LEAST_COMMON[0]) for start in restarts]
+    maxima.sort(key=lambda maximum: -maximum.value)
     whole = sample if len(states) <= _SAMPLE else _Evaluator(states, problem, shape, criterion)
     least = maxima[0].value - (0.01 if whole is sample else 0.15) * abs(maxima[0].value)
     distinct: list[_Maximum] = []
@@ -135,7 +140,9 @@ class _Evaluator:
         shares, powers = self._shape.slots(np.clip(positions, 0, 1))
         means = np.empty((shares.size, 4))
         _fill_means(self._links, self._probability, powers.reshape(-1, 6), means)
-        return (shares[..., None] * means.reshape(*shares.shape, 4)).sum(axis=1), self._shape.room(powers)
+        return (shares[..., None] * means.reshape(*shares.shape, 4)).sum(axis=1), self._shape.room(
+            positions, shares, powers
+        )
 
     def evaluate(self, positions: Array) -> Array:
         """The forms and then the limits, which are all smooth, with a row for each position."""

@@ -24,12 +24,16 @@ class FullDuplex:
     def __init__(self, states: States, problem: Problem) -> None:
         snr = LinkSnr.of(states.gains, problem.noise)
         strongest = np.maximum(snr[:2], snr[2:]) @ states.probability
-        self.budgets, self.peaks = np.array(problem.spendable), np.array(problem.radio.peaks)
+        self.budgets, self.peaks = np.array(problem.radiable), np.array(problem.radio.peaks)
         self._span = np.log1p(strongest * self.budgets + 1e-3)
 
     @property
     def all_direct(self) -> Array:
         return np.array([0.0, 0.0, 1.0, 1.0])
+
+    def without_relaying(self, position: Array) -> Array:
+        """A position at which all power goes directly, and which does as well as this one if relaying is no use."""
+        return self.all_direct
 
     def slots(self, positions: Array) -> tuple[Array, Array]:
         """The shares of the block, of shape (n, slots), and the powers, (n, slots, 6), at n positions."""
@@ -37,7 +41,7 @@ class FullDuplex:
             :, None
         ]
 
-    def room(self, powers: Array) -> Array:
+    def room(self, positions: Array, shares: Array, powers: Array) -> Array:
         """Limits that the box does not keep to by itself, each at least 0 if kept, with shape (n, limits)."""
         return np.empty((len(powers), 0))
 
@@ -46,6 +50,10 @@ class FullDuplex:
         commons = list(product((0.02, 0.15, 0.4, 0.75), repeat=2))
         for directs in product((0.0, 0.6, 1.0), repeat=2):
             yield np.array([(*common, *directs) for common in commons])
+
+    def restarts(self, position: Array) -> Array:
+        """Further positions, as rows, from which a search might pass the local maximum at this one."""
+        return np.empty((0, len(position)))
 
     def rule(self, position: Array) -> ConstantRule:
         (shares,), (powers,) = self.slots(position[None])
@@ -84,9 +92,9 @@ class HalfDuplex(FullDuplex):
         both = self._divided(level * (1 - lean), positions[:, :2], 1 + 0 * lean)
         return shares, np.stack([alone * np.repeat([1, 0], 3), alone * np.repeat([0, 1], 3), both], axis=1)
 
-    def room(self, powers: Array) -> Array:
+    def room(self, positions: Array, shares: Array, powers: Array) -> Array:
         if not self._spending:
-            return super().room(powers)
+            return super().room(positions, shares, powers)
         totals = powers.reshape(len(powers), 6, 3).sum(axis=2)[:, [0, 3, 4, 5]]
         return np.asarray(1 - totals / np.tile(np.maximum(self.peaks, 1e-300), 2))
 

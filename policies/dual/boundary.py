@@ -51,7 +51,11 @@ class Optimum(NamedTuple):
 
     def region(self, budgets: Pair) -> Bounds:
         """The mean bounds that are sure to be left once the powers are scaled down to the budgets."""
-        return Bounds(*self.means[:4] / max(*np.divide(self._spent, budgets), 1.0))
+        return Bounds(*self.means[:4] / self.load(budgets))
+
+    def load(self, budgets: Pair) -> float:
+        """The larger of the users' spending over its budget, or 1 if both keep within theirs."""
+        return float(max(*np.divide(self._spent, budgets), 1.0))
 
     @property
     def _spent(self) -> Pair:

@@ -7,17 +7,19 @@ dual is a bound, whether or not the search has converged.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common.arrays import Array
 from ...common.errors import warn
 from ...common.logarithm import LN2
 from ...traces.channel import Channel, states_of
 from ...traces.trace import Trace
-from ..combinations import ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
+from ..combinations import CIRCUIT, ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
 from ..objectives.goal import split
 from ..problem import Problem, check_range
-from ..rates import LinkSnr
+from ..rates import Airtime, LinkSnr
 from ..response.cut_set import fill_cuts, limit_cuts, try_alone
+from ..response.modes import both_sending, ceiling_of_both
 from ..response.multipliers import Multipliers
 from .boundary import Optimum
 from .function import Dual
@@ -27,7 +29,7 @@ from .states import StateResponder
 
 CUT_SET = Support(
     "the cut-set bound",
-    takes=(*RADIOS, *ERGODIC_GOALS),
+    takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS),
     refuses={(LEAST_OUTAGE,): "the bound is on ergodic rates; choose another objective"},
 )
 
@@ -77,18 +79,51 @@ class _CutSetResponder(StateResponder):
     """
 
     def means(self, m: Multipliers) -> Array:
-        def each_state(snr: LinkSnr) -> Array:
-            links, cuts = (*snr.among(*self.present), self._radio.coherence), np.empty((5, len(snr.s10)))
-            fill_cuts(links, m, self._radio.half_duplex, cuts)
-            if self._radio.limited:
-                limit_cuts(links, m, self._radio.peaks, self._radio.half_duplex, cuts)
-            if self._radio.half_duplex:
-                try_alone(links, m, self._radio.peaks, cuts)
-            cuts[:3] = np.log1p(cuts[:3]) / LN2
-            return cuts
+        circuit = self._radio.circuit
+        each_state = self._best_modes if circuit else self._best_cuts
+        means = self._integrator.by_part(lambda snr: each_state(snr.among(*self.present), m)).sum(axis=1)
+        r1, r2, total, p1, p2, *time = means
+        drawn = circuit.drawn((p1, p2), Airtime(*time)) if circuit else []
+        return np.array([r1, r2, total, r1 + r2, p1, 0, 0, p2, 0, 0, *drawn])
 
-        r1, r2, total, p1, p2 = self._integrator.by_part(each_state).sum(axis=1)
-        return np.array([r1, r2, total, r1 + r2, p1, 0, 0, p2, 0, 0])
+    def _best_cuts(self, snr: LinkSnr, m: Multipliers, alone: bool = False) -> Array:
+        """Each state's three rates and two powers as rows, if only radiating costs. With `alone`, one sends."""
+        links, cuts = (*snr, self._radio.coherence), np.zeros((5, len(snr.s10)))
+        if not alone:
+            fill_cuts(links, m, self._radio.half_duplex, cuts)
+        if not alone and self._radio.limited:
+            limit_cuts(links, m, self._radio.peaks, self._radio.half_duplex, cuts)
+        if alone or self._radio.half_duplex:
+            try_alone(links, m, self._radio.peaks, cuts)
+        cuts[:3] = np.log1p(cuts[:3]) / LN2
+        return cuts
+
+    def _best_modes(self, snr: LinkSnr, m: Multipliers) -> Array:
+        """The rows of `_best_cuts` in each state's best mode, and then those of that mode's `Airtime`."""
+        assert self._radio.circuit is not None
+        m, charges = self._radio.circuit.priced(m)
+        worth = np.array([LN2 * (m.w1 + m.D), LN2 * (m.w2 + m.D), LN2 * m.A, -m.l1, -m.l2])
+        chosen, best, every = np.zeros((9, len(snr.s10))), np.zeros(len(snr.s10)), np.arange(len(snr.s10))
+
+        def keep_better(rows: NDArray[np.intp], mode: tuple[bool, ...], alone: bool) -> Array:
+            """Solve a mode, given as an `Airtime`, in these rows. Return its Lagrangian before its charges."""
+            cuts = self._best_cuts(snr.take(rows).sent_by(*mode[:2]).heard_by(*mode[2:]), m, alone)
+            value, charge = worth @ cuts, np.dot(charges, mode)
+            wins = value - charge > best[rows]
+            best[rows[wins]], chosen[:5, rows[wins]] = value[wins] - charge, cuts[:, wins]
+            chosen[5:, rows[wins]] = np.array(mode)[:, None]
+            return np.asarray(value)
+
+        for direct in ((True, False, False, False), (False, True, False, False)):
+            keep_better(every, direct, alone=True)
+        heard1, heard2 = (
+            keep_better(every, heard, alone=True)
+            for heard in ((True, False, False, True), (False, True, True, False))
+        )
+        widest = ceiling_of_both(heard1, heard2, m)
+        for listeners, rows, ceiling in both_sending(charges, best, widest, not self._radio.half_duplex):
+            ceiling[rows] = keep_better(rows, (True, True, *listeners), alone=False)
+        return chosen
 
 
 def _meets_floors(optimum: Optimum, problem: Problem) -> bool:

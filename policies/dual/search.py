@@ -6,12 +6,12 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...common.logarithm import LN2
-from ..certification import CONTINUOUS_TOLERANCE
+from ..certification import continuous_tolerance
 from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..problem import Problem
 from ..rates import Pair
 from .boundary import Optimum, search_over_weights
-from .bundle import close_gap
+from .bundle import Mixture, close_gap
 from .function import Dual, Responder
 from .newton import descend
 
@@ -30,9 +30,10 @@ def optimise(
         target: The relative duality gap at which to stop. A responder that is slow to evaluate may ask for less.
         audible: Whether each user's data can reach the receiver at all.
     """
+    tolerance = continuous_tolerance(problem)
     if problem.goal.fixed_weights:
-        return weighted_optimum(responder, problem.weights, target)
-    overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * CONTINUOUS_TOLERANCE)
+        return weighted_optimum(responder, problem.weights, target, tolerance / 2)
+    overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * tolerance)
 
     def searched(goal: Goal, gap: float) -> Optimum:
         solve = partial(weighted_optimum, responder, target=target / 4, allowed=gap / 2)
@@ -60,9 +61,7 @@ def _gap_above_floors(goal: Goal, budgets: Pair, optimum: Optimum) -> float:
     return 1 - reached / optimum.bound if optimum.bound else 0.0
 
 
-def weighted_optimum(
-    responder: Responder, weights: Pair, target: float, allowed: float = CONTINUOUS_TOLERANCE / 2
-) -> Optimum:
+def weighted_optimum(responder: Responder, weights: Pair, target: float, allowed: float) -> Optimum:
     """The largest weighted rate, to a relative gap of `target`.
 
     Newton's method usually ends at one set of multipliers. Where states tie, the bundle method then finds a mixture
@@ -70,13 +69,21 @@ def weighted_optimum(
     """
     enough = target if responder.exact else max(target, allowed)
     dual = _newton_search(responder, weights, target, enough)
-    closest = min(dual.probes, key=lambda probe: probe.gap)
-    mixture = [(1.0, closest)]
-    if 1 - closest.achieved / dual.lowest.value > enough:
+    if not (mixture := _one_probe(dual, enough)):
         mixture = close_gap(dual, target)
+        if not responder.exact and len(mixture) > 1:
+            # Each member of a mixture costs a simulation as much again, and their centre often does nearly as well.
+            dual(np.sum([share * probe.point for share, probe in mixture], axis=0))
+            mixture = _one_probe(dual, enough) or mixture
     shares, points = tuple(share for share, _ in mixture), tuple(probe.multipliers for _, probe in mixture)
     means = np.array(shares) @ np.array([probe.means for _, probe in mixture])
     return Optimum(shares, points, means, dual.lowest.value / LN2, weights)
+
+
+def _one_probe(dual: Dual, gap: float) -> Mixture:
+    """The best single probe as a mixture, which is empty unless that probe is within this relative gap."""
+    closest = min(dual.probes, key=lambda probe: probe.gap)
+    return [(1.0, closest)] if 1 - closest.achieved / dual.lowest.value <= gap else []
 
 
 def _newton_search(responder: Responder, weights: Pair, final: float, enough: float) -> Dual:

@@ -10,8 +10,13 @@ from ...traces.states import States
 from ..metrics import Integrator
 from ..problem import Problem, audible, hopeless
 from ..response.multipliers import Multipliers, marginal_rate
+from ..response.radio import Circuit, Radio
 from ..response.rule import PricedRule, Scheme, respond
+from .boundary import Optimum
 from .search import optimise
+
+#: A budget may be passed by this share.
+_ROUNDING = 1e-13
 
 
 def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[PricedRule, float]:
@@ -20,12 +25,24 @@ def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[Priced
     if responder.hopeless:
         return PricedRule(scheme, (Multipliers(1.0, 1.0, 0.0, 0.0, 1.0, 0.0),), trim=(0.0, 0.0)), 0.0
     optimum = optimise(responder, problem, audible=responder.audible)
+    if problem.circuit is not None:
+        return _resting_within_budgets(scheme, optimum, responder, problem.radio), optimum.bound
     # Each user's powers are scaled by a factor very near 1, to spend its budget. That must not pass a peak.
     largest = 1.0 if problem.radio.limited else math.inf
     factors = zip(optimum.trim(responder.budgets), responder.present, strict=True)
     trim1, trim2 = (min(factor, largest) if present else 0.0 for factor, present in factors)
     rule = PricedRule(scheme, optimum.multipliers, optimum.shares, (trim1, trim2), problem.radio)
     return rule, optimum.bound
+
+
+def _resting_within_budgets(
+    scheme: Scheme, optimum: Optimum, responder: "StateResponder", radio: Radio
+) -> PricedRule:
+    """The rule that sleeps off the optimum's tiny overspending, since less power would not spare the circuits."""
+    excess = 1 - 1 / optimum.load(responder.budgets)
+    present = float(responder.present[0]), float(responder.present[1])
+    asleep = excess if excess > _ROUNDING else 0.0
+    return PricedRule(scheme, optimum.multipliers, optimum.shares, present, radio, asleep)
 
 
 class StateResponder:
@@ -56,9 +73,11 @@ class StateResponder:
     def marginal_rates(self) -> Array:
         s10, s20, s12, s21 = self._integrator.snr.among(*self.present)
         direct, partner = np.array([[s10, s20], [s12, s21] if self.cooperative else [s10, s20]])
-        return np.asarray(
-            marginal_rate(direct, partner, np.array(self.budgets)[:, None]) @ self._states.probability
-        )
+        # A radio that must pay for being on the air sends in bursts, which radiate about as much again.
+        circuit = self._problem.circuit or Circuit()
+        radiated = np.add(self.budgets, circuit.sending) * circuit.efficiency
+        rates = marginal_rate(direct, partner, radiated[:, None]) @ self._states.probability
+        return np.asarray(rates * circuit.efficiency)
 
     def approximations(self) -> Iterator[tuple["StateResponder", float]]:
         for size in (512, 16_384):

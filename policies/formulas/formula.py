@@ -1,15 +1,17 @@
 """The interface between a policy's signals and everything that scores them, and the built-in coding scheme."""
 
 from abc import ABC, abstractmethod
+from typing import cast
 
 import numpy as np
 
 from ...common.arrays import Array, are_levels
 from ...common.compiled import contiguous
 from ...common.errors import InputError
-from ..rates import Bounds, LinkSnr, Powers, Values, bounds
+from ..rates import Airtime, Bounds, LinkSnr, Powers, Values, bounds
 from ..response.radio import Radio
-from .kernels import add_sums
+from ..response.state import Sent
+from .kernels import add_sums, airtime
 
 #: The weights of blocks that all count once.
 _UNWEIGHTED: Array = np.empty(0)
@@ -30,6 +32,23 @@ class RateFormula(ABC):
         `decode` must lie between the larger of `r1` and `r2`, and their sum. A scheme that simply gives each
         user a rate returns `Bounds(r1, r2, r1 + r2, r1 + r2)`.
         """
+
+    def airtime(self, powers: Powers, radio: Radio) -> Airtime:
+        """The shares of a slot with these powers for which each user sends and listens, which its circuits pay for.
+
+        By default a user with any power is on the air throughout, and one that is sent to listens throughout.
+        A scheme that takes turns within a slot declares less. Its `powers` are still the means over the whole slot.
+        """
+        return Airtime(*airtime(cast(Sent, powers)))
+
+    def checked_airtime(self, powers: Powers, radio: Radio, blocks: int) -> Airtime:
+        """The `airtime`, refused unless it has shares from 0 to 1 for each of so many blocks."""
+        name, answer = type(self).__name__, self.airtime(powers, radio)
+        if not (isinstance(answer, Airtime) and all(np.shape(share) in ((), (blocks,)) for share in answer)):
+            raise InputError(f"the rate formula {name} must return Airtime, with a value for each block")
+        if not all(np.min(share, initial=0) >= 0 and np.max(share, initial=0) <= 1 for share in answer):
+            raise InputError(f"the rate formula {name} gave a share of airtime that is not from 0 to 1")
+        return answer
 
     def checked_bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
         """The `bounds` as arrays, refused unless they describe a rate region in every block."""
@@ -70,6 +89,9 @@ class BlockMarkov(RateFormula):
 
     def checked_bounds(self, snr: LinkSnr, powers: Powers, radio: Radio) -> Bounds:
         return self.bounds(snr, powers, radio)
+
+    def checked_airtime(self, powers: Powers, radio: Radio, blocks: int) -> Airtime:
+        return self.airtime(powers, radio)
 
     def add_sums(
         self,

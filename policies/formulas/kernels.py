@@ -10,7 +10,7 @@ import numpy as np
 
 from ...common.compiled import Input, OutputGrid, kernel, loop, subroutine, summing
 from ...common.logarithm import LN2, log1p
-from ..response.state import Links, PowersIn, Sent, State, sent_at, state_at
+from ..response.state import Links, PowersIn, Sent, State, sent_at, state_at, totals
 
 
 @kernel
@@ -44,6 +44,13 @@ def bounding_snrs(s: State, p: Sent) -> tuple[float, float, float, float]:
     relayed1, relayed2, direct1, direct2, total = received(s, p)
     decode = chained(chained(relayed1, relayed2), direct1 + direct2)
     return chained(relayed1, direct1), chained(relayed2, direct2), total, decode
+
+
+@kernel
+def airtime(p: Sent) -> tuple[bool, bool, bool, bool]:
+    """Whether each user is on the air, and then whether each listens, which it does if its partner sends to it."""
+    p1, p2 = totals(p)
+    return p1 > 0, p2 > 0, p.p21 > 0, p.p12 > 0
 
 
 @kernel

@@ -11,14 +11,14 @@ import numpy as np
 from ...common.arrays import Array
 from ...traces.states import States
 from ..combinations import Support
-from ..formulas.meter import OUTAGE, TALLIED, spending
+from ..formulas.meter import DRAWN, OUTAGE, spending, tallied
 from ..rates import Bounds, Pair, Powers
 from .piecewise import Quantity, variables
 from .region import operating_point, sum_rate, weighted_rate
 
 RATES = ("rate1", "rate2", "sum_rate", "weighted_rate")
-POWERS = ("power1", "power2", *Powers._fields)
-METRICS = (*RATES, "power1", "power2", *TALLIED)
+POWERS = ("power1", "power2", *Powers._fields, *DRAWN)
+METRICS = (*RATES, "power1", "power2", *tallied(metered=True))
 
 #: Floors count as met within this share, which is the solvers' accuracy.
 NEAR_ENOUGH = 1e-6
@@ -37,11 +37,13 @@ class Goal:
         weights: The weights on the two users' rates.
         floors: The least ergodic rate that each user must get, in bit/s/Hz.
         target: The two rates that a block must carry, in bit/s/Hz, if outage is measured.
+        metered: Whether the radios have a circuit, so that the metrics say where each battery's power goes.
     """
 
     weights: Pair
     floors: Pair = (0.0, 0.0)
     target: Pair | None = None
+    metered: bool = False
 
     #: The features of a problem that it can go with.
     support: ClassVar[Support]
@@ -75,7 +77,7 @@ class Goal:
     @property
     def tallied(self) -> tuple[str, ...]:
         """The quantities that a run averages over its blocks, of which every metric is a function."""
-        return (*TALLIED, OUTAGE) if self.target else TALLIED
+        return (*tallied(self.metered), OUTAGE) if self.target else tallied(self.metered)
 
     def metrics(self, means: Array | Sequence[Quantity], one: Quantity = 1.0) -> dict[str, Quantity]:
         """Every metric, from the means of `tallied` along the first axis. `one` is the number 1 in their form."""

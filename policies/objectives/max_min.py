@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...common.arrays import Array
-from ..combinations import MAX_MIN, RADIOS, Support
+from ..combinations import CIRCUIT, MAX_MIN, RADIOS, Support
 from ..rates import Bounds, Pair
 from .goal import Goal, split
 from .piecewise import Quantity, greatest, least
@@ -21,7 +21,7 @@ class MaxMin(Goal):
 
     support = Support(
         MAX_MIN,
-        takes=(MAX_MIN, *RADIOS, "target_rate"),
+        takes=(MAX_MIN, *RADIOS, CIRCUIT, "target_rate"),
         ignores={("weights",): "they only scale the metric weighted_rate"},
         refuses={("min_rate",): "it sets both rates itself; remove one of the two"},
     )

@@ -1,7 +1,7 @@
 """`objective = "outage"`: the smallest share of blocks that fail to carry the target rates."""
 
 from ...traces.states import States
-from ..combinations import HALF_DUPLEX, LEAST_OUTAGE, Support
+from ..combinations import CIRCUIT, HALF_DUPLEX, LEAST_OUTAGE, Support
 from ..formulas.meter import OUTAGE
 from .goal import Goal
 
@@ -14,6 +14,7 @@ class LeastOutage(Goal):
         takes=(LEAST_OUTAGE, "peak_power", "coherence", "target_rate"),
         ignores={("weights",): "they only choose the ergodic rates that are reported"},
         refuses={
+            (CIRCUIT,): "circuits are solved for the ergodic objectives alone; remove one of the two",
             ("min_rate",): "floors are on ergodic rates; remove one of the two",
             (HALF_DUPLEX,): "outage is solved for full-duplex radios alone; remove one of the two",
         },

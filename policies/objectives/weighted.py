@@ -1,6 +1,6 @@
 """`objective = "weighted"`: the largest weighted sum of the two ergodic rates, above any floors."""
 
-from ..combinations import RADIOS, Support
+from ..combinations import CIRCUIT, RADIOS, Support
 from .goal import Goal
 
 
@@ -13,7 +13,9 @@ class WeightedRate(Goal):
     [(2.0, 0.5), (1.75, 0.75)]
     """
 
-    support = Support('objective = "weighted"', takes=(*RADIOS, "weights", "min_rate", "target_rate"))
+    support = Support(
+        'objective = "weighted"', takes=(*RADIOS, CIRCUIT, "weights", "min_rate", "target_rate")
+    )
     headline = "weighted_rate"
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..rates import LinkSnr, Pair, Powers
 from ..rule import Columns, Rule
 from .half_duplex import choose_modes, fill_both_sending, limit_both_sending
 from .joint import fill_joint, fill_power_control, limit_joint
+from .modes import best_modes
 from .multipliers import Multipliers
 from .peaks import limit_most
 from .radio import IDEAL, Radio
@@ -34,6 +36,9 @@ def respond(
 
     The formulas assume that user 1 has the larger weight, so otherwise the users are exchanged.
     """
+    if radio.circuit is not None:
+        sent = best_modes(partial(respond, scheme), snr, m, radio, cooperative=scheme != "power-control")
+        return sent if trim == _UNSCALED else sent.scaled(*trim)
     if m.w2 > 0:
         return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
     # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
@@ -67,7 +72,8 @@ class PricedRule(Rule):
     """The best response to one set of multipliers or, where states tie, a mixture of a few.
 
     `trim` scales each user's powers by a factor very near 1, so that the budgets hold to rounding. It is 0
-    for a user with no budget, whose links then count as dead.
+    for a user with no budget, whose links then count as dead. Scaling would not lower what a circuit draws, so a
+    radio with one keeps to its budgets by sleeping for the share `asleep` of every block, which is very near 0.
     """
 
     form = "priced"
@@ -76,20 +82,27 @@ class PricedRule(Rule):
     shares: tuple[float, ...] = (1.0,)
     trim: Pair = _UNSCALED
     radio: Radio = IDEAL
+    asleep: float = 0.0
 
     def allocate(self, snr: LinkSnr) -> Allocation:
         heard = snr.packed().among(self.trim[0] > 0, self.trim[1] > 0)
         radio = self.radio.for_formulas
         responses = tuple(respond(self.scheme, heard, m, radio, self.trim) for m in self.multipliers)
+        if self.asleep:
+            awake = (share * (1 - self.asleep) for share in self.shares)
+            return TimeShare((*awake, self.asleep), (*responses, Powers()))
         if len(responses) == 1:
             return responses[0]
         shared = TimeShare(self.shares, responses)
+        if radio.circuit is not None:
+            return shared  # The mean of two modes' powers would keep the circuits of both awake.
         concave = self.scheme == "power-control" or (self.scheme == "direct" and not self.radio.half_duplex)
         return mean_powers(shared) if concave else _averaged_where_concave(snr, shared, self.radio)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         columns = dict(zip(Multipliers._fields, np.array(self.multipliers).T, strict=True))
-        return {"share": np.array(self.shares), **columns}, {"scheme": self.scheme, "trim": self.trim}
+        details = {"scheme": self.scheme, "trim": self.trim, "asleep": self.asleep}
+        return {"share": np.array(self.shares), **columns}, details
 
     @classmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
@@ -99,7 +112,11 @@ class PricedRule(Rule):
             raise InputError("its prices must be above 0")
         trim1, trim2 = (number(trim, "its trim") for trim in details["trim"])
         multipliers, shares = tuple(Multipliers(*row) for row in rows), tuple(columns["share"].tolist())
-        return cls(known_scheme(details["scheme"]), multipliers, shares, (trim1, trim2), problem.radio)
+        asleep = number(details.get("asleep", 0.0), "its share of sleep")
+        check_shares((asleep, 1 - asleep))
+        return cls(
+            known_scheme(details["scheme"]), multipliers, shares, (trim1, trim2), problem.radio, asleep
+        )
 
 
 def known_scheme(name: Scheme) -> Scheme:

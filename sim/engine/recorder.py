@@ -84,6 +84,7 @@ def _record(reception: Reception, output: PolicyOutput, settings: Settings) -> N
                 "time": block * settings.block_duration,
                 **fading.gains._asdict(),
                 **powers,
+                **reception.meter.battery(reception.allocation, len(block)),
                 **reception.bounds._asdict(),
                 **columns,
             },

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...common.arrays import Array
 from ...policies.allocation import Allocation
-from ...policies.formulas.meter import TALLIED, Meter
+from ...policies.formulas.meter import Meter
 from ...policies.rates import LinkSnr
 
 #: The most segments that a tally keeps.
@@ -53,7 +53,7 @@ class Tally:
         self.blocks = start + len(snr.s10)
         self._widen_to(self.blocks)
         first, offset = divmod(start, self._width)
-        for name, sums in zip(TALLIED, meter.sums(snr, allocation, offset, self._width).T, strict=True):
+        for name, sums in zip(meter.tallied, meter.sums(snr, allocation, offset, self._width).T, strict=True):
             self._sums[name][first : first + len(sums)] += sums
 
     def add_at(self, blocks: ArrayLike, columns: Mapping[str, ArrayLike]) -> None:

@@ -51,8 +51,8 @@ def run_settings(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> Set
         for key in _keys_that_shaped(solution):
             if (solved_value := getattr(solution.problem, key)) != (run_value := getattr(settings, key)):
                 warn(
-                    f"policy {name!r} was solved for {key} {json.dumps(solved_value)}, "
-                    f"but this run uses {json.dumps(run_value)}"
+                    f"policy {name!r} was solved for {key} {json.dumps(solved_value, default=dict)}, "
+                    f"but this run uses {json.dumps(run_value, default=dict)}"
                 )
     return settings
 

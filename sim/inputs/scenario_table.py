@@ -43,7 +43,7 @@ class ScenarioTable(Settings, Request):
     @classmethod
     def _no_top_level_key_in_a_table(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
         """In TOML, a key written below a table's heading falls into that table, which surprises people."""
-        for table in ("channel", "trace", "csi", "protocol", "traffic", "online"):
+        for table in ("channel", "trace", "circuit", "csi", "protocol", "traffic", "online"):
             for key in keys[table] if isinstance(keys.get(table), Mapping) else ():
                 if key in cls.model_fields:
                     raise InputError(f"{key!r} belongs at the top of the file, above [{table}]")
@@ -64,10 +64,10 @@ class ScenarioTable(Settings, Request):
     def _aware_by_default(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
         """If the scenario has or sweeps `[csi]`, the default policies include those that allow for it."""
         swept = ",".join(map(str, keys["sweep"])) if isinstance(keys.get("sweep"), Mapping) else ""
-        has_csi = "csi" in keys or any(name.strip().split(".")[0] == "csi" for name in swept.split(","))
-        objective = f'objective = "{keys.get("objective")}"'
-        refused = any(objective in group for name in AWARE for group in kind_named(name).support.refuses)
-        return {"policies": STANDARD + AWARE, **keys} if has_csi and not refused else keys
+        named = {*keys, *(name.strip().split(".")[0] for name in swept.split(","))}
+        features = {f'objective = "{keys.get("objective")}"', *(f"[{name}]" for name in named)}
+        refused = any(features & set(group) for name in AWARE for group in kind_named(name).support.refuses)
+        return {"policies": STANDARD + AWARE, **keys} if "csi" in named and not refused else keys
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -11,7 +11,15 @@ from typing import Any, ClassVar, NamedTuple, TypedDict
 import numpy as np
 import simpy
 
-from ...policies.combinations import ERGODIC_GOALS, LEAST_OUTAGE, OWN_FORMULA, RADIOS, RUN_LENGTHS, Support
+from ...policies.combinations import (
+    CIRCUIT,
+    ERGODIC_GOALS,
+    LEAST_OUTAGE,
+    OWN_FORMULA,
+    RADIOS,
+    RUN_LENGTHS,
+    Support,
+)
 from ...policies.metrics import Integrator
 from ...policies.objectives.goal import Goal
 from ...policies.protocol import Allocate
@@ -135,6 +143,6 @@ class NoLinkLayer(LinkScheme):
 
     support: ClassVar[Support] = Support(
         "a run with no [protocol]",
-        takes=(*RADIOS, *ERGODIC_GOALS, LEAST_OUTAGE, OWN_FORMULA, "[csi]", *RUN_LENGTHS),
+        takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE, OWN_FORMULA, "[csi]", *RUN_LENGTHS),
     )
     has_memory = False

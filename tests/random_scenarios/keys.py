@@ -38,10 +38,16 @@ def _noise(d):
     return d.one_of(d.noise, [d.near(d.noise) for _ in range(3)], thermal if d.noise < 1 else d.noise)
 
 
+def _overhead(d):
+    """From a hundredth of a budget to so much that a node mostly sleeps."""
+    level = d.watts * d.one_of(0.01, 0.3, 0.3, 1, 3, 300)
+    return d.one_of(rounded(level), d.pair(level, zero=0.2))
+
+
 def _policies(d):
     """All of them where that is cheap. A table of fine cells for `joint-aware` takes seconds."""
     names = ["none", "power-control", "cooperation", "joint", *["online"] * ("online" in d.keys)]
-    if "csi" in d.keys or d.happens(0.03):
+    if ("csi" in d.keys and "circuit" not in d.keys) or d.happens(0.03):
         cheap = d.keys.get("csi.bits", 16) <= 2 or (d.source == "finite" and not d.keys.get("csi.error"))
         names += ["power-control-aware", *["joint-aware"] * (cheap or d.happens(0.15))]
     if d.source == "continuous" or d.long:
@@ -64,6 +70,12 @@ KEYS = {
     "duplex": Key(rarely_with(0.35, "outage"), lambda d: d.one_of("full", "half", "half", "half")),
     "coherence": one_of(0.4, 0, 0, 0.02, 0.5, 0.87, 1),
     "peak_power": Key(0.3, lambda d: d.pair(3 * d.watts, zero=0.03), "watts", per_user=True),
+    "circuit": table(rarely_with(0.25, "outage")),
+    "circuit.efficiency": Key(
+        0.6, lambda d: d.one_of(0.25, [d.between(0.02, 1), d.one_of(0.3, 1)]), per_user=True
+    ),
+    "circuit.sending": Key(0.8, _overhead, "watts", per_user=True),
+    "circuit.listening": Key(0.7, _overhead, "watts", per_user=True),
     "min_rate": Key(rarely_with(0.3, "max-min", "outage"), lambda d: d.pair(d.rate / 2, 0.3), per_user=True),
     "target_rate": Key(
         lambda d: d.keys.get("objective") == "outage" or 0.15,
@@ -100,7 +112,7 @@ KEYS = {
     "traffic.bandwidth": Key(1, lambda d: d.one_of(1e3, 1e5) / d.seconds, "hertz"),
     "traffic.size": Key(1, lambda d: d.near(3 * d.rate * d.keys["traffic.bandwidth"] * d.seconds)),
     "traffic.queue": one_of(0.6, 1, 5, 100),
-    "online": table(rarely_with(0.4, "half", "peak_power", "min_rate", "max-min", "outage")),
+    "online": table(rarely_with(0.4, "half", "peak_power", "circuit", "min_rate", "max-min", "outage")),
     "online.period": one_of(0.7, 50, 400),
     "online.memory": one_of(0.5, 20, 500, 10_000),
     "policies": Key(1, _policies),

@@ -61,10 +61,9 @@ def _floor_slack(draw, *policies):
 
 def check_budgets(scenario, policy):
     for user in (0, 1):
-        most, spent = (
-            min(scenario.power[user], scenario.peak_power[user]),
-            policy.analytical[f"power{user + 1}"],
-        )
+        efficiency, sending, listening = (pair[user] for _, pair in scenario.circuit)
+        most = min(scenario.power[user], scenario.peak_power[user] / efficiency + sending + listening)
+        spent = policy.analytical[f"power{user + 1}"]
         assert spent <= most * (1 + ROUNDING), f"{policy.name} spends {spent} of {most}"
 
 
@@ -102,7 +101,7 @@ def check_orderings(draw, policies):
 
 
 def check_twin(draw, policy, twin, units, exchanged):
-    """Only the objective is unique, except under `none`, which has no choices."""
+    """Only the objective is unique, except under `none`, which has no choices unless it may sleep."""
     shares = policy.certificate.floor_share, twin.certificate.floor_share
     assert abs(shares[0] - shares[1]) <= _floor_slack(draw, policy, twin), (
         f"{policy.name} meets {shares} of the floors"
@@ -113,7 +112,7 @@ def check_twin(draw, policy, twin, units, exchanged):
         ours, theirs = policy.analytical[metric], twin.analytical[metric] / factor
         slack = _slack(draw, policy) + _slack(draw, twin) / factor
         assert abs(ours - theirs) <= slack, f"{policy.name} has a {metric} of {ours}, and then of {theirs}"
-    if policy.name == "none" and draw.source != "continuous":
+    if policy.name == "none" and draw.source != "continuous" and not policy.problem.has_overheads:
         for metric, ours in policy.analytical.items():
             theirs = twin.analytical[mirrored_name(metric) if exchanged else metric] / units.of_metric(metric)
             rounding = 1e-12 * policy.analytical["sum_rate"] * ("rate" in metric)

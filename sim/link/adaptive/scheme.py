@@ -7,6 +7,7 @@ import simpy
 
 from ....policies.combinations import (
     ADAPTIVE,
+    CIRCUIT,
     LEAST_OUTAGE,
     MAX_MIN,
     OWN_FORMULA,
@@ -40,6 +41,7 @@ class AdaptiveRelaying(LinkScheme):
         ADAPTIVE,
         takes=(
             *RADIOS,
+            CIRCUIT,
             "weights",
             "min_rate",
             MAX_MIN,

@@ -8,6 +8,7 @@ import simpy
 from ....common.errors import InputError, roughly, warn
 from ....policies.combinations import (
     ADAPTIVE,
+    CIRCUIT,
     ERGODIC_GOALS,
     LEAST_OUTAGE,
     OWN_FORMULA,
@@ -41,7 +42,7 @@ class Frames(LinkScheme):
     support = Support(
         'protocol.scheme = "frames"',
         takes=(
-            *(*RADIOS, *ERGODIC_GOALS, LEAST_OUTAGE, "[csi]", "[traffic]", *RUN_LENGTHS),
+            *(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE, "[csi]", "[traffic]", *RUN_LENGTHS),
             *("[protocol]", "protocol.codeword", "protocol.frame", "protocol.backoff"),
         ),
         refuses={(OWN_FORMULA,): "its frames are those of block Markov coding; remove [protocol]"},
