@@ -12,6 +12,7 @@ from ..common.errors import InputError, suggest, warn
 from ..common.storage import PathLike
 from ..common.thread_warnings import collected
 from ..common.units import from_db
+from ..policies.combinations import LEAST_POWER
 from ..policies.formulas.meter import OUTAGE
 from ..policies.kinds import KINDS
 from ..policies.protocol import Policy
@@ -54,6 +55,8 @@ def power_savings(
     0  joint     none        0.0
     """
     scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+    if not scenario.table.goal.spends_budgets:
+        raise InputError(f"power savings cannot go with {LEAST_POWER}, whose results are powers already")
     with collected():
         scenario = without_simulation(scenario)
     kinds, given = scenario.table.policies, recipes(policies)

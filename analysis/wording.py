@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 from ..common.display.cells import power
 from ..common.link_budget import POWER_KEYS
 from ..policies.formulas.meter import OUTAGE
-from ..policies.objectives.goal import POWERS
+from ..policies.objectives.goal import POWERS, WEIGHTED_POWER
 from ..policies.objectives.max_min import LEAST_RATE
 from ..policies.problem import Problem
 from ..policies.response.radio import Circuit
@@ -30,6 +30,7 @@ _USER = "of user {1}"
 _METRICS = {
     "sum_rate": ("sum rate", RATE_UNIT),
     "weighted_rate": ("weighted rate", RATE_UNIT),
+    WEIGHTED_POWER: ("weighted power", "linear"),
     LEAST_RATE: ("rate of the weaker user", RATE_UNIT),
     OUTAGE: ("outage probability", ""),
     "outage": ("share of frames lost", ""),
@@ -150,6 +151,8 @@ def metric_words(
     if metric == "weighted_rate" and weights:
         terms = (rate if mu == 1 else f"{mu:g} {rate}" for mu, rate in zip(weights, rates, strict=True) if mu)
         return "sum rate" if tuple(weights) == (1, 1) else " + ".join(terms), RATE_UNIT
+    if metric == WEIGHTED_POWER and weights and tuple(weights) == (1, 1):
+        return "total power", "linear"
     for pattern, (words, unit) in _METRICS.items():
         if match := re.fullmatch(pattern, metric):
             return words.format(*match.groups()), unit
@@ -214,10 +217,10 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
     'Radio: half duplex, no phase lock, no peak limit, no circuit power. Goal: the largest sum rate, with
     floors of 0 and 0.5 bit/s/Hz.'
     """
-    if not problem.goal.ergodic:
-        goal = "the least outage"
-    else:
-        goal = "the largest " + metric_words(problem.goal.headline, problem.weights, ("R1", "R2"))[0]
+    words = metric_words(problem.goal.headline, problem.weights, ("R1", "R2"))[0].removesuffix(" probability")
+    goal = f"the {'least' if problem.goal.minimised else 'largest'} {words}"
+    if words == "weighted power":
+        goal += f", at weights of {_both(problem.weights)}"
     if any(problem.min_rate):
         goal += f", with floors of {_both(problem.min_rate)} {RATE_UNIT}"
     target = f" Target rates: {_both(problem.target_rate)} {RATE_UNIT}." if problem.target_rate else ""

@@ -17,6 +17,7 @@ KINDS = {
     "no lock, with peaks of 2": {"coherence": 0, "peak_power": [2, 2]},
     "max-min": {"objective": "max-min", "power": [1, 0.3]},
     "a floor": {"weights": [3, 1], "min_rate": [0, 0.3]},
+    "least power": {"objective": "least-power", "min_rate": [0.3, 0.2], "power": [10, 10]},
     "outage": {"objective": "outage", "target_rate": [1, 1], "power": [3, 3]},
 }
 CIRCUIT = {"efficiency": 0.5, "sending": 0.2, "listening": 0.3}
@@ -26,6 +27,7 @@ CIRCUITS = {
     "circuits": {"circuit": CIRCUIT},
     "circuits with peaks of 2": {"circuit": CIRCUIT, "peak_power": [2, 2], "weights": [2, 1]},
     "a mote under max-min": MOTE | KINDS["max-min"],
+    "a mote under least-power": MOTE | KINDS["least power"],
     "nodes that mostly sleep": {"circuit": {"sending": 1000, "listening": 1000}},
 }
 

@@ -59,6 +59,8 @@ def certified(name: str, found: Found, states: States, problem: Problem) -> Solu
         reached = analytical[goal.headline]
         if floor_share < 1:
             gap = _gap(floor_share, bound, scale=1.0)
+        elif not goal.spends_budgets:
+            gap = _gap(bound, reached, max(goal.weights) * (analytical["power1"] + analytical["power2"]))
         elif goal.ergodic:
             gap = _gap(reached, bound, analytical["sum_rate"] * (1 if goal.direction else max(goal.weights)))
         else:

@@ -16,12 +16,14 @@ BASIC_KEYS = ("power", "noise", "case4", "blocks", "seed", "batch", "block_durat
 HALF_DUPLEX = 'duplex = "half"'
 CIRCUIT = "[circuit]"
 MAX_MIN, LEAST_OUTAGE = 'objective = "max-min"', 'objective = "outage"'
+LEAST_POWER = 'objective = "least-power"'
 ADAPTIVE = 'protocol.scheme = "adaptive"'
 OWN_FORMULA = "a rate formula of the policy's own"
 
 #: Features that are often declared together. One joins a group only when all who name that group support it.
 RADIOS = (HALF_DUPLEX, "peak_power", "coherence")
 ERGODIC_GOALS = ("weights", "min_rate", "target_rate", MAX_MIN)
+FURTHER_GOALS = (LEAST_OUTAGE, LEAST_POWER)
 RUN_LENGTHS = ("precision", "replications")
 
 

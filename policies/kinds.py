@@ -12,7 +12,8 @@ from ..traces.trace import Trace
 from .aware.rule import ReportRule
 from .aware.search import solve_aware
 from .certification import Found
-from .combinations import CIRCUIT, ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
+from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, RADIOS, Support
+from .constant.least_power import cheapest_constants
 from .constant.outage import least_outage
 from .constant.rule import ConstantRule
 from .constant.search import best_constants
@@ -59,21 +60,26 @@ class Kind:
 
 
 def _standard_support(name: str) -> Support:
-    return Support(f"the {name} policy", takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE))
+    return Support(f"the {name} policy", takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS))
 
 
 def _aware_support(name: str) -> Support:
     alone = "solved for perfect reports alone"
     refuses: dict[tuple[str, ...], str] = {
-        (LEAST_OUTAGE,): f"outage is {alone}; choose an ergodic objective, or another policy",
+        FURTHER_GOALS: f"that objective is {alone}; choose another, or another policy",
         (CIRCUIT,): f"circuits are {alone}; remove [circuit], or choose another policy",
     }
     return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS), refuses=refuses)
 
 
-def _none(channel: Channel | Trace, request: Request) -> Found:
-    rule, converged = best_constants(channel.states, request, cooperative=False)
+def _constant(channel: Channel | Trace, request: Request, cooperative: bool) -> Found:
+    search = best_constants if request.goal.spends_budgets else cheapest_constants
+    rule, converged = search(channel.states, request.problem, cooperative)
     return Found(rule, converged=converged)
+
+
+def _none(channel: Channel | Trace, request: Request) -> Found:
+    return _constant(channel, request, cooperative=False)
 
 
 def _power_control(channel: Channel | Trace, request: Request) -> Found:
@@ -83,8 +89,7 @@ def _power_control(channel: Channel | Trace, request: Request) -> Found:
 def _cooperation(channel: Channel | Trace, request: Request) -> Found:
     if not request.goal.ergodic:
         return Found(least_outage(channel.states, request))
-    rule, converged = best_constants(channel.states, request, cooperative=True)
-    return Found(rule, converged=converged)
+    return _constant(channel, request, cooperative=True)
 
 
 def _joint(channel: Channel | Trace, request: Request) -> Found:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..traces.states import States
-from .combinations import CIRCUIT, HALF_DUPLEX, LEAST_OUTAGE, MAX_MIN, Support
+from .combinations import CIRCUIT, FURTHER_GOALS, HALF_DUPLEX, MAX_MIN, Support
 from .dual.learner import Learner
 from .dual.states import solve_dual
 from .problem import Noise, Problem
@@ -32,7 +32,7 @@ class OnlineRule(Rule):
         "the online policy",
         takes=("weights", "coherence", "target_rate"),
         refuses={
-            (HALF_DUPLEX, "peak_power", CIRCUIT, "min_rate", MAX_MIN, LEAST_OUTAGE): (
+            (HALF_DUPLEX, "peak_power", CIRCUIT, "min_rate", MAX_MIN, *FURTHER_GOALS): (
                 "it learns the weighted rate for full duplex with no peaks or circuits; choose other policies"
             )
         },

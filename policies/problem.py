@@ -55,7 +55,7 @@ class Problem(Table):
     coherence: Number = 1.0
     peak_power: UserPowers | None = None
     circuit: Circuit | None = None
-    objective: Literal["weighted", "max-min", "outage"] = "weighted"
+    objective: Literal["weighted", "max-min", "outage", "least-power"] = "weighted"
     min_rate: tuple[Number, Number] = (0.0, 0.0)
     target_rate: tuple[Number, Number] | None = None
 
@@ -116,11 +116,9 @@ class Problem(Table):
         return features_of(self, Problem.model_fields)
 
     @model_validator(mode="after")
-    def _outage_has_a_target(self) -> Self:
-        if not (self.goal.ergodic or self.target_rate):
-            raise InputError(
-                'objective = "outage" needs target_rate, the two rates that each block must carry'
-            )
+    def _objective_has_its_rates(self) -> Self:
+        if (required := self.goal.required) and required[0] not in self.features:
+            raise InputError(f'objective = "{self.objective}" needs {required[0]}, {required[1]}')
         return self
 
     @field_validator("weights", "min_rate", "target_rate", mode="before")

@@ -25,8 +25,9 @@ class Certificate:
     Attributes:
         converged: Whether the gap is within the solver's tolerance or, with no gap, whether the search ended
             normally.
-        upper_bound: A value of the dual, which no policy of the kind can beat. It is in bit/s/Hz or, under the
-            objective "outage", a share of blocks served. It is None for the constant policies.
+        upper_bound: A value of the dual, which no policy of the kind can beat. It is in bit/s/Hz. Under
+            the objective "outage" it is a share of blocks served, and under "least-power" the least weighted power.
+            It is None for the constant policies.
         gap: The relative distance from the policy's value to that bound, or None.
         integration_error: An estimate of the distance from the value on the quadrature rule to that on the law
             itself, in the objective's unit. It is 0 for a finite law.

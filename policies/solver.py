@@ -26,7 +26,7 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
         policy: The kind, "joint" by default. "none", "power-control", "cooperation" and "joint" are the standard
             four. "online" learns "joint" as it runs, and takes only its reference values from `channel`.
             "power-control-aware" and "joint-aware" are solved for the imperfect feedback in `csi`.
-        weights: The weights on the two users' rates, (1, 1) by default.
+        weights: The weights on the two users' rates, or under "least-power" on their powers, (1, 1) by default.
         power: The two average power budgets, 1 by default.
         noise: The noise powers at the receiver, user 1 and user 2, 1 by default. Thermal noise is a dict, such as
             {"bandwidth": "1 MHz", "figure": "7 dB"}.
@@ -36,7 +36,7 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
         peak_power: The most that each user may send at any moment. By default there is no limit.
         circuit: What the radios draw from their batteries, as a dict of `efficiency`, `sending` and `listening`.
             By default they draw only what they radiate.
-        objective: "weighted", the default, "max-min" or "outage".
+        objective: "weighted", the default, "max-min", "outage", or "least-power", which needs `min_rate`.
         min_rate: The least ergodic rate for each user, in bit/s/Hz, (0, 0) by default.
         target_rate: The two rates that each block must carry, in bit/s/Hz. The objective "outage" needs them, and
             under any other they add the metric `block_outage`. By default there are none.

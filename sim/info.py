@@ -5,11 +5,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NotRequired, TypedDict
 
+from ..policies.dual.states import power_alone
 from ..policies.solution import Solution
 from ..traces.source import TraceRecord
 from .entry import Entry
 from .estimates.summary import Summary
 from .link.scheme import LinkRecord
+from .notes import missed_floors
 from .plan import Plan
 
 
@@ -21,12 +23,15 @@ class PolicyInfo(LinkRecord):
         certificate: The fields of its solver's `Certificate`, or None if it was not solved.
         learns: Whether it learns as it runs.
         floor_share: The share of `min_rate` that it can meet, up to 1. Files of version 0.1.0 lack it.
+        missed_floors: Whether it fell short of the floors in the run, although by theory it meets them. Files from
+            before 0.3.0 lack it.
     """
 
     name: str
     certificate: dict[str, Any] | None
     learns: bool
     floor_share: float
+    missed_floors: bool
 
 
 class Findings(TypedDict):
@@ -62,6 +67,8 @@ class RunInfo(Findings):
         gain_spreads: For each pair of `policies`, the fields of the `Spread` that the fading laws predict for the
             difference in their objectives.
         run_id: A random id that the logs carry too, which tells them from those of a later run in the same folder.
+        power_alone: Under the objective "least-power", each user's power without cooperation, or None if no budget
+            would then meet the floors.
         point: The name of the sweep's point that this run is.
     """
 
@@ -77,6 +84,7 @@ class RunInfo(Findings):
     batching: NotRequired[dict[str, Any]]
     gain_spreads: NotRequired[list[dict[str, Any]]]
     run_id: NotRequired[str]
+    power_alone: NotRequired[list[float] | None]
     point: NotRequired[str]
 
 
@@ -90,11 +98,13 @@ def run_info(
         in_watts=plan.in_watts,
         bandwidth=plan.settings.traffic.bandwidth if plan.settings.traffic else plan.noise_bandwidth,
         trace=plan.channel.record(),
-        policies=list(map(_policy_info, plan.entries)),
+        policies=[_policy_info(entry, summary) for entry in plan.entries],
         precision=summary.precision if summary and math.isfinite(summary.precision) else None,
         logs=[],
         notes=list(notes),
     )
+    if not plan.settings.goal.spends_budgets:
+        info["power_alone"] = power_alone(plan.channel.states, plan.settings.problem)
     if summary:
         info["seed"], info["batching"] = plan.settings.seed, asdict(summary.batching)
         info["gain_spreads"] = [
@@ -104,13 +114,19 @@ def run_info(
     return info
 
 
-def _policy_info(entry: Entry) -> PolicyInfo:
+def _policy_info(entry: Entry, summary: Summary | None) -> PolicyInfo:
     return {
         "name": entry.name,
         "certificate": asdict(entry.policy.certificate) if isinstance(entry.policy, Solution) else None,
         "learns": entry.learning_period is not None,
         "floor_share": entry.floor_share,
+        "missed_floors": summary is not None and missed_floors(entry, summary),
         "code": None,
         "relaying": None,
         **entry.link.record(),
     }
+
+
+def misses_floors(policy: PolicyInfo) -> bool:
+    """Whether a policy falls short of `min_rate`, by theory or in the run."""
+    return policy.get("floor_share", 1.0) < 1 or policy.get("missed_floors", False)

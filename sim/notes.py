@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from ..common.errors import roughly
 from ..common.schema import LONGEST_RUN
 from ..policies.certification import unmet_floors
+from .entry import Entry
 from .estimates.summary import Summary
 from .link.metrics import Metrics
 from .link.traffic import load_notes
@@ -43,6 +44,18 @@ def floor_notes(plan: Plan) -> Iterator[str]:
     for entry in plan.entries:
         if entry.floor_share < 1:
             yield unmet_floors(entry.name, plan.settings.goal, entry.floor_share)
+
+
+def missed_floors(entry: Entry, summary: Summary) -> bool:
+    """Whether a policy that meets the floors by theory fell short of them, in a run that theory does not predict.
+
+    That can happen on the held-out rows of a trace, and under imperfect channel feedback.
+    """
+    if entry.floor_share < 1 or not any(entry.goal.floors):
+        return False
+    rows = summary.table[summary.table["policy"] == entry.name].set_index("metric").loc[["rate1", "rate2"]]
+    column = {"held out": "empirical", "reference": "ci_high"}.get(rows["verdict"].iloc[0])
+    return column is not None and bool((1.001 * rows[column].to_numpy() < entry.goal.floors).any())
 
 
 def _interval_notes(plan: Plan, summary: Summary, length: int) -> Iterator[str]:

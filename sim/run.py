@@ -18,7 +18,7 @@ from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives import OBJECTIVES
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, details, is_sweep
-from .info import RunInfo
+from .info import RunInfo, misses_floors
 
 FIGURES = ("comparison", "convergence", "power", "learning")
 #: No file on Windows can have one of these stems.
@@ -119,7 +119,7 @@ def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
 
     With `budgets` false, only the floors count.
     """
-    short = {policy: "misses floors" for policy, met in floor_shares(run).items() if met < 1}
+    short = {policy["name"]: "misses floors" for policy in run.info["policies"] if misses_floors(policy)}
     return short | dict.fromkeys(overspenders(run) if budgets else [], "over budget")
 
 

@@ -68,7 +68,7 @@ def simulate(
             75 MB for each policy. Default True. A run of several replications keeps no logs.
         force: Whether to replace an earlier run in `out`. Default False.
         progress: A function that is called with each further number of blocks done. Default none.
-        weights: The weights on the two users' rates in the objective. Default (1, 1).
+        weights: The weights on the two users' rates, or under "least-power" on their powers. Default (1, 1).
         power: The average power budgets that your own policies are held to, as a level for both users or one for
             each. A solved policy keeps the budgets that it was solved for.
         noise: The noise power at the receiver, at user 1 and at user 2, or one level for all, in the unit of
@@ -81,8 +81,9 @@ def simulate(
         circuit: What the radios draw from their batteries, as a dict of `efficiency`, `sending` and `listening`.
             By default they draw only what they radiate.
         objective: "weighted" for the weighted sum of the rates, which is the default, "max-min" for the lower rate,
-            or "outage" for the share of blocks that miss `target_rate`.
-        min_rate: Floors on the two ergodic rates under "weighted", in bit/s/Hz. Default (0, 0).
+            "outage" for the share of blocks that miss `target_rate`, or "least-power" for the weighted sum of the
+            powers that meet `min_rate`.
+        min_rate: Floors on the two ergodic rates under "weighted" and "least-power", in bit/s/Hz. Default (0, 0).
         target_rate: The two rates that each block must carry, in bit/s/Hz. It adds the metric "block_outage", and
             fixes the rates of frames. Default none.
 

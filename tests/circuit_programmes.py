@@ -81,6 +81,9 @@ def circuit_optimum(s, chance, scheme, circuit, power=(1, 1), weights=(1, 1), mo
     rates, floors = cp.Variable(2, nonneg=True), np.array(keys.get("min_rate", (0, 0)))
     needs = rates[0], rates[1], cp.sum(rates), cp.sum(rates)
     limits += [np.log(2) * need <= chance @ bound for need, bound in zip(needs, bounds, strict=True)]
+    if keys.get("objective") == "least-power":
+        spent = weights[0] * (chance @ drawn[0]) + weights[1] * (chance @ drawn[1])
+        return -solved(-spent, [*limits, rates >= floors])
     if keys.get("objective") == "share":
         return solved(share := cp.Variable(), [*limits, rates >= share * floors])
     objective = cp.min(rates) if keys.get("objective") == "max-min" else np.array(weights) @ rates

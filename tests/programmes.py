@@ -66,9 +66,8 @@ def ergodic_optimum(s, chance, scheme, power=(1, 1), weights=(1, 1), **keys):
         coherent += earned(time1, cp.multiply(s10, alone1)) + earned(time2, cp.multiply(s20, alone2))
         slots += [(time1, 0, alone1), (time2, 1, alone2)]
     limits += [time + time1 + time2 == 1] if half else [time == 1]
-    limits += [
-        sum(chance @ energy for _, who, energy in slots if who == user) <= power[user] for user in (0, 1)
-    ]
+    spent = [sum(chance @ energy for _, who, energy in slots if who == user) for user in (0, 1)]
+    limits += [spent[user] <= power[user] for user in (0, 1)]
     if peaks := keys.get("peak_power"):
         limits += [energy <= peaks[who] * own for own, who, energy in slots]
 
@@ -76,6 +75,8 @@ def ergodic_optimum(s, chance, scheme, power=(1, 1), weights=(1, 1), **keys):
     nats = np.log(2) * rates
     limits += [nats[0] <= chance @ r1, nats[1] <= chance @ r2]
     limits += [cp.sum(nats) <= chance @ coherent, cp.sum(nats) <= chance @ decode]
+    if keys.get("objective") == "least-power":
+        return -solved(-(weights[0] * spent[0] + weights[1] * spent[1]), [*limits, rates >= floors])
     if keys.get("objective") == "share":
         return solved(share := cp.Variable(), [*limits, rates >= share * floors])
     return solved(

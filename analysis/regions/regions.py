@@ -14,7 +14,15 @@ from ...common.errors import InputError, suggest, warn
 from ...common.link_budget import has_absolute_power
 from ...common.schema import given
 from ...common.units import number
-from ...policies.combinations import CIRCUIT, LEAST_OUTAGE, MAX_MIN, RADIOS, RUN_LENGTHS, Support, features_of
+from ...policies.combinations import (
+    CIRCUIT,
+    FURTHER_GOALS,
+    MAX_MIN,
+    RADIOS,
+    RUN_LENGTHS,
+    Support,
+    features_of,
+)
 from ...policies.kinds import KINDS, STANDARD
 from ...policies.problem import ProblemKeys
 from ...policies.rates import LinkSnr, Pair, case
@@ -35,7 +43,7 @@ REGIONS = Support(
     "a rate region",
     takes=(*RADIOS, CIRCUIT, "weights"),
     ignores={
-        (MAX_MIN, LEAST_OUTAGE, "min_rate", "target_rate"): "it shows every pair of ergodic rates",
+        (MAX_MIN, *FURTHER_GOALS, "min_rate", "target_rate"): "it shows every pair of ergodic rates",
         ("[csi]", "[protocol]", "[traffic]", "[online]", *RUN_LENGTHS): (
             "it is ergodic, with perfect knowledge of the channel and its law, and each simulated point is one run"
         ),

@@ -8,11 +8,13 @@ import pandas as pd
 from ...common.display.cells import figure, interval, power, share, theory_and_simulation
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
+from ...policies.objectives.goal import POWERS
 from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
-from ..wording import BOUND, RATE_UNIT, in_watts, metric_words, problem_words, titled
+from ..wording import BOUND, RATE_UNIT, axis_scale, in_watts, metric_words, problem_words, titled
 from .battery import battery_table, energies_per_bit
+from .least_power import least_power_tables
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
 
@@ -25,7 +27,9 @@ def run_report(run: Run) -> Report:
         "\n".join([_heading(run), problem_words(problem_of(run), in_watts(run.info)), *_features(run)]) + "\n"
     )
     yield _values(run, goal.headline)
-    if run.info.get("held_out_bound"):
+    if not goal.spends_budgets:
+        yield from least_power_tables(run)
+    elif run.info.get("held_out_bound"):
         yield _distance_to_held_out_bound(run) + "\n"
     elif "outer_bound" in run.info:
         yield _distance_to_bound(run) + "\n"
@@ -94,13 +98,29 @@ def _features(run: Run) -> Iterator[str]:
 
 
 def _values(run: Run, metric: str) -> TextTable:
-    rows, names = metric_rows(run, metric).reset_index(), labels(run, budgets=False)
-    words, unit = metric_words(metric, goal_of(run).weights, ("R1", "R2"))
+    rows, names = (
+        _in_shown_unit(metric_rows(run, metric).reset_index(), run, metric),
+        labels(run, budgets=False),
+    )
+    words = metric_words(metric, goal_of(run).weights, ("R1", "R2"))[0]
+    meaning = ": the share of blocks that miss the target rates" if metric == OUTAGE else _unit(run, metric)
     return TextTable(
-        titled(words) + (f", in {unit}" if unit else ": the share of blocks that miss the target rates"),
+        titled(words) + meaning,
         ["policy", "analytical", "simulated", "95% interval", "verdict"],
         ([names[row["policy"]], *theory_and_simulation(row, "#.7g")] for _, row in rows.iterrows()),
     )
+
+
+def _in_shown_unit(rows: pd.DataFrame, run: Run, metric: str) -> pd.DataFrame:
+    """With powers that are watts turned into milliwatts."""
+    columns = ["analytical", "empirical", "ci_low", "ci_high"]
+    return rows.assign(**{column: rows[column] * axis_scale(run.info, metric) for column in columns})
+
+
+def _unit(run: Run, metric: str) -> str:
+    if metric not in POWERS:
+        return f", in {RATE_UNIT}"
+    return ", in mW" if in_watts(run.info) else ", linear"
 
 
 def _distance_to_bound(run: Run) -> str:
@@ -135,10 +155,11 @@ def _distance_to_held_out_bound(run: Run) -> str:
 
 
 def _gains(run: Run) -> TextTable:
-    gains, faults = paired_gains(run), unfair(run)
-    outage = goal_of(run).headline == OUTAGE
+    goal, faults = goal_of(run), unfair(run)
+    gains = _in_shown_unit(paired_gains(run), run, goal.headline)
+    title = f"{'Change' if goal.minimised else 'Gains'} on the same blocks{_unit(run, goal.headline)}"
     return TextTable(
-        "Change in outage on the same blocks" if outage else f"Gains on the same blocks, in {RATE_UNIT}",
+        "Change in outage on the same blocks" if goal.headline == OUTAGE else title,
         ["policy", "over", "simulated", "95% interval", "relative"],
         (
             [
@@ -172,6 +193,11 @@ def _use(run: Run) -> TextTable:
     table, names = run.summary.set_index(["policy", "metric"]), labels(run)
     basis, column = ("simulated", "empirical") if run.info["blocks"] else ("analytical", "analytical")
     mean, peak, watts = table[column].to_dict(), table["peak"].to_dict(), in_watts(run.info)
+
+    def part(policy: str, user: int, metric: str) -> float:
+        """A part of a user's power. One that is lost in the rounding of the whole is shown as 0."""
+        return mean[policy, metric] if mean[policy, metric] > 1e-15 * mean[policy, f"power{user}"] else 0.0
+
     return TextTable(
         f"Each user's {basis} rate and power",
         ["policy", "user", "rate", "power", "direct", "partner", "common", "peak"],
@@ -181,7 +207,7 @@ def _use(run: Run) -> TextTable:
                 user,
                 figure(mean[policy, f"rate{user}"], "#.4g"),
                 power(mean[policy, f"power{user}"], watts),
-                *(power(mean[policy, metric], watts, ".3g") for metric in components),
+                *(power(part(policy, user, metric), watts, ".3g") for metric in components),
                 power(peak[policy, f"power{user}"], watts, ".3g"),
             ]
             for policy in run.policies

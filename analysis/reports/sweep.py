@@ -22,7 +22,7 @@ from ..sweeps.tables import (
     power_unit_of,
     shared_problem,
 )
-from ..wording import BOUND, in_watts, problem_words, titled
+from ..wording import BOUND, axis_scale, in_watts, problem_words, titled
 
 _MARKS = {
     "over_budget": (
@@ -55,11 +55,12 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
     for metric in headline_metrics(sweep):
         rows, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
+        scale = axis_scale(sweep.info, metric)
         cells = {
-            (tuple(row[key] for key in grid.keys), row["policy"]): _cell(row)
+            (tuple(row[key] for key in grid.keys), row["policy"]): _cell(row, scale)
             for row in rows.to_dict("records")
         }
-        most = dict(zip(limit["place"], limit["shown"], strict=True))
+        most = dict(zip(limit["place"], scale * limit["shown"], strict=True))
         yield TextTable(
             f"{metric_label(sweep, metric)}, {basis}",
             [*(name for name, _ in names), *policies, *([bound_label(sweep)] if most else [])],
@@ -101,7 +102,8 @@ def _typed(grid: Grid, places: Sequence[Place]) -> dict[str, list[str]]:
     }
 
 
-def _cell(row: Any) -> str:
+def _cell(row: Any, scale: float) -> str:
+    row |= {column: scale * row[column] for column in ("analytical", "empirical", "ci_low", "ci_high")}
     marks = "".join(f"{mark} " for column, (mark, _) in _MARKS.items() if row[column])
     if math.isnan(row["empirical"]) and not math.isnan(row["analytical"]):
         return marks + figure(row["analytical"], "#.4g" if row["metric"] == OUTAGE else "#.6g")

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...common.errors import InputError, suggest
 from ...policies.formulas.meter import ASLEEP, DRAWN, OUTAGE, TALLIED
-from ...policies.objectives.goal import RATES, Goal
+from ...policies.objectives.goal import RATES, WEIGHTED_POWER, Goal
 from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
 from ...sim.estimates.intervals import Batching
@@ -14,7 +14,7 @@ from ...sim.run import Run, floor_shares, load_run, overspenders
 from ...sim.sweeps.result import Sweep
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
-_JUDGED = (*RATES, LEAST_RATE, OUTAGE, "power1", "power2", *TALLIED[:4], *DRAWN, *ASLEEP)
+_JUDGED = (*RATES, LEAST_RATE, WEIGHTED_POWER, OUTAGE, "power1", "power2", *TALLIED[:4], *DRAWN, *ASLEEP)
 _GAINS = ["policy", "baseline", "analytical", "empirical", "ci_low", "ci_high", "relative", "over_budget"]
 
 

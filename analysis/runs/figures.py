@@ -70,17 +70,22 @@ def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
     entries = [key("simulated, 95% interval", **_SIMULATED), key(_theory(run), **_THEORY | {"markersize": 8})]
     for axes, metric in zip(panels, metrics, strict=True):
         rows = metric_rows(run, metric)
-        entries += _outages(axes, rows) if metric == OUTAGE else _rates(axes, rows, run)
+        entries += _outages(axes, rows) if metric == OUTAGE else _bars(axes, rows, run)
         _name_rows(axes, run)
         axes.set_xlabel(_label(run, metric))
     add_legend(figure, entries, handlelength=1.5)
     return figure
 
 
-def _rates(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
+def _bars(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
     """Bars from 0. The result is any further entries for the legend."""
     from matplotlib.colors import to_rgba
 
+    scale, values = (
+        axis_scale(run.info, goal_of(run).headline),
+        ["analytical", "empirical", "ci_low", "ci_high"],
+    )
+    rows = rows[values] * scale
     place, simulated = np.arange(len(rows)), rows["empirical"].to_numpy()
     colours = [
         to_rgba(look["color"], 1 if name == LEADER else 0.35)
@@ -93,7 +98,8 @@ def _rates(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
     bound, label, faults = run.info.get("held_out_bound"), BOUND, unfair(run)
     if bound is None:
         bound, label = run.info.get("outer_bound"), FITTED_BOUND if is_fitted(run) else BOUND
-    end = max(np.nanmax(rows[["analytical", "empirical", "ci_high"]].to_numpy()), bound or 0)
+    bound = bound and scale * bound
+    end = max(np.nanmax(rows.to_numpy()), bound or 0)
     base = 0 if rows.index[0] in faults else simulated[0]
     gains = [
         f" ({value / base - 1:+.0%})" if row and base and name not in faults else ""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...common.arrays import Array
 from ...policies.formulas.meter import OUTAGE
-from ...policies.objectives.goal import METRICS
+from ...policies.objectives.goal import METRICS, WEIGHTED_POWER
 from ...policies.objectives.max_min import LEAST_RATE
 from ...sim.sweeps.grid import Axis, column
 from ..outage_axis import NONE_SEEN, arrow
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: The metrics that theory speaks of. The analytical value of any other is only an ideal.
-ERGODIC = (*METRICS, LEAST_RATE, OUTAGE)
+ERGODIC = (*METRICS, LEAST_RATE, WEIGHTED_POWER, OUTAGE)
 FAINT: dict[str, Any] = {"linewidth": 0.5, "linestyle": "-", "alpha": 0.7, "marker": ""}
 _ZERO = "0 in theory"
 #: What may stand beside a curve, by its name in the legend.

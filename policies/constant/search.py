@@ -36,14 +36,14 @@ _LEAST_COMMON = (2e-2, 2e-3, 2e-4, 0.0)
 _PENALTY = 100
 
 
-class _Criterion(NamedTuple):
+class Criterion(NamedTuple):
     """Maximise the least of the linear `forms`, subject to each of the linear `limits` being at least 0.
 
-    Each row holds a constant, and then the coefficients on the four mean bounds.
+    Each row holds a constant, and then the coefficients on the four mean bounds and on what each user spends.
     """
 
     forms: Array
-    limits: Array = np.empty((0, 5))
+    limits: Array = np.empty((0, 7))
 
 
 def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple[ConstantRule, bool]:
@@ -56,31 +56,29 @@ def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple
     goal, starts = problem.goal, []
     # With floors, first find the largest multiple of them. Only if they can be met is the weighted rate raised.
     if not goal.fixed_weights:
-        evaluator, best = _global_maximum(
-            states, problem, shape, _multiple_of(goal.direction or goal.floors), []
+        evaluator, best = global_maximum(
+            states, problem, shape, multiple_of(goal.direction or goal.floors), []
         )
         starts = [best.position]
-    if not (
-        goal.direction
-        or (starts and goal.floor_share(Bounds(*evaluator.bounds(best.position[None])[0][0])) < 1)
-    ):
-        evaluator, best = _global_maximum(states, problem, shape, _weighted(goal), starts)
-    # Sending directly wins a tie, because relaying that earns nothing would still cost delay.
-    direct = shape.without_relaying(best.position)
-    if evaluator.value(direct) >= (1 - 1e-9) * best.value:
-        best = replace(best, position=direct)
-    return shape.rule(evaluator.snapped(best)), best.converged
+    if not (goal.direction or (starts and goal.floor_share(evaluator.region(best.position)) < 1)):
+        evaluator, best = global_maximum(states, problem, shape, _weighted(goal), starts)
+    return shape.rule(evaluator.simplest(best)), best.converged
 
 
-def _multiple_of(rates: tuple[float, float]) -> _Criterion:
+def multiple_of(rates: tuple[float, float]) -> Criterion:
     """The largest multiple of these rates."""
     needs = np.array([*rates, sum(rates), sum(rates)])
-    return _Criterion(np.eye(5)[1:][needs > 0] / needs[needs > 0, None])
+    return Criterion(np.eye(7)[1:5][needs > 0] / needs[needs > 0, None])
 
 
-def _weighted(goal: Goal) -> _Criterion:
+def _weighted(goal: Goal) -> Criterion:
     """Where the floors are met, the objective is the first branch of its forms."""
-    return _Criterion(goal.forms[goal.headline][0, :, :5], _multiple_of(goal.floors).forms - np.eye(1, 5))
+    return Criterion(np.pad(goal.forms[goal.headline][0, :, :5], [(0, 0), (0, 2)]), floor_limits(goal))
+
+
+def floor_limits(goal: Goal) -> Array:
+    """The limits of a criterion that keep each rate at or above its floor."""
+    return multiple_of(goal.floors).forms - np.eye(1, 7)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,8 +97,8 @@ class _Maximum:
         )
 
 
-def _global_maximum(
-    states: States, problem: Problem, shape: FullDuplex, criterion: _Criterion, starts: list[Array]
+def global_maximum(
+    states: States, problem: Problem, shape: FullDuplex, criterion: Criterion, starts: list[Array]
 ) -> tuple["_Evaluator", _Maximum]:
     """An evaluator on all the states, and the best local maximum from `starts` and from the shape's grids."""
     sample = _Evaluator(states.thinned(_SAMPLE), problem, shape, criterion)
@@ -129,25 +127,31 @@ def _global_maximum(
 class _Evaluator:
     """Evaluates a criterion's forms and limits at any position, on fixed states."""
 
-    def __init__(self, states: States, problem: Problem, shape: FullDuplex, criterion: _Criterion) -> None:
+    def __init__(self, states: States, problem: Problem, shape: FullDuplex, criterion: Criterion) -> None:
         self._links = (*LinkSnr.of(states.gains, problem.noise), problem.coherence)
         self._probability = states.probability
         self._shape, self._rows, self.forms = shape, np.vstack(criterion), len(criterion.forms)
         self._rows_at = lru_cache(maxsize=16)(lambda position: self.evaluate(np.array([position]))[0])
 
-    def bounds(self, positions: Array) -> tuple[Array, Array]:
-        """The four mean bounds at each position, and the room within the shape's own limits."""
+    def means(self, positions: Array) -> tuple[Array, Array]:
+        """At each position, the four mean bounds and the users' spending; and the room in the shape's limits."""
         shares, powers = self._shape.slots(np.clip(positions, 0, 1))
-        means = np.empty((shares.size, 4))
-        _fill_means(self._links, self._probability, powers.reshape(-1, 6), means)
-        return (shares[..., None] * means.reshape(*shares.shape, 4)).sum(axis=1), self._shape.room(
-            positions, shares, powers
+        bounds = np.empty((shares.size, 4))
+        _fill_means(self._links, self._probability, powers.reshape(-1, 6), bounds)
+        bounds = (shares[..., None] * bounds.reshape(*shares.shape, 4)).sum(axis=1)
+        spent, room = (
+            self._shape.spending(positions, shares, powers),
+            self._shape.room(positions, shares, powers),
         )
+        return np.hstack([bounds, spent]), room
+
+    def region(self, position: Array) -> Bounds:
+        return Bounds(*self.means(position[None])[0][0, :4])
 
     def evaluate(self, positions: Array) -> Array:
         """The forms and then the limits, which are all smooth, with a row for each position."""
-        bounds, room = self.bounds(positions)
-        return np.hstack([self._rows[:, 0] + bounds @ self._rows[:, 1:].T, room])
+        means, room = self.means(positions)
+        return np.hstack([self._rows[:, 0] + means @ self._rows[:, 1:].T, room])
 
     def rows(self, position: Array) -> Array:
         """The same at one position, remembered because SLSQP asks for it several times."""
@@ -197,11 +201,16 @@ class _Evaluator:
             position = maximum.position
         return _local_search(self, position, least_common)
 
-    def snapped(self, maximum: _Maximum) -> Array:
-        """The maximum's position, moved onto the nearby edges if that costs nothing: an unused power is then 0."""
-        edges = maximum.position.round()
-        on_edges = np.where(np.abs(maximum.position - edges) < 3e-4, edges, maximum.position)
-        return on_edges if self.value(on_edges) >= (1 - 1e-9) * maximum.value else maximum.position
+    def simplest(self, maximum: _Maximum) -> Array:
+        """The maximum's position, without relaying and moved onto the nearby edges, as far as that costs nothing.
+
+        Relaying that earns nothing would still cost delay. On the edges, an unused power is exactly 0.
+        """
+        position, enough = maximum.position, (1 - 1e-9) * maximum.value
+        if self.value(direct := self._shape.without_relaying(position)) >= enough:
+            position = direct
+        on_edges = np.where(np.abs(position - position.round()) < 3e-4, position.round(), position)
+        return on_edges if self.value(on_edges) >= enough else position
 
 
 def _local_search(

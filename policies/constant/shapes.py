@@ -25,6 +25,7 @@ class FullDuplex:
         snr = LinkSnr.of(states.gains, problem.noise)
         strongest = np.maximum(snr[:2], snr[2:]) @ states.probability
         self.budgets, self.peaks = np.array(problem.radiable), np.array(problem.radio.peaks)
+        self._efficiency = np.array(problem.circuit.efficiency if problem.circuit else (1.0, 1.0))
         self._span = np.log1p(strongest * self.budgets + 1e-3)
 
     @property
@@ -40,6 +41,11 @@ class FullDuplex:
         return np.ones((len(positions), 1)), self._divided(self.budgets, positions[:, :2], positions[:, 2:4])[
             :, None
         ]
+
+    def spending(self, positions: Array, shares: Array, powers: Array) -> Array:
+        """What each user draws on average, with shape (n, 2), at n positions that have these `slots`."""
+        radiated = np.einsum("ns,nsup->nu", shares, powers.reshape(*shares.shape, 2, 3))
+        return np.asarray(radiated / self._efficiency)
 
     def room(self, positions: Array, shares: Array, powers: Array) -> Array:
         """Limits that the box does not keep to by itself, each at least 0 if kept, with shape (n, limits)."""

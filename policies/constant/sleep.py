@@ -80,10 +80,8 @@ class Sleeping(FullDuplex):
         return 1 - self._loads(positions, shares, powers)
 
     def spending(self, positions: Array, shares: Array, powers: Array) -> Array:
-        """What each user draws on average, with shape (n, 2), at n positions that have these `slots`."""
-        radiated = powers.reshape(-1, 3, 2, 3).sum(axis=3)
-        drawn = radiated / self._circuit.efficiency + self._overheads(positions)
-        return np.asarray((shares[..., None] * drawn).sum(axis=1))
+        overheads = (shares[..., None] * self._overheads(positions)).sum(axis=1)
+        return np.asarray(super().spending(positions, shares, powers) + overheads)
 
     def grids(self) -> Iterator[Array]:
         coordinates = [

@@ -6,7 +6,7 @@ two such points, on either side of the line, gives a feasible mixture, and its n
 The search ends when the chord meets the tangents.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
@@ -62,6 +62,16 @@ class Optimum(NamedTuple):
         return spending(self.means.tolist())
 
 
+def largest_share(
+    solve: Callable[[Pair], Optimum], floors: Pair, budgets: Pair, audible: tuple[bool, bool], target: float
+) -> Optimum:
+    """The policy that carries the largest multiple of the floors. See `search_over_weights` for the rest."""
+    first = solve((1.0, 1.0))
+    if (np.array(floors) > 0)[~np.array(audible)].any():
+        return first._replace(bound=0.0)
+    return _Boundary(solve, first, budgets, target).largest_multiple(np.array(floors))
+
+
 def search_over_weights(
     solve: Callable[[Pair], Optimum], goal: Goal, budgets: Pair, audible: tuple[bool, bool], target: float
 ) -> Optimum:
@@ -74,15 +84,14 @@ def search_over_weights(
         audible: Whether each user's data can reach the receiver at all.
         target: The relative duality gap at which to stop.
     """
+    if goal.direction:
+        return largest_share(solve, goal.direction, budgets, audible, target)
     goal = replace(goal, weights=(goal.weights[0] * audible[0], goal.weights[1] * audible[1]))
-    wanted = np.array(goal.direction or goal.floors)
-    first = solve((1.0, 1.0) if goal.direction or not any(goal.weights) else goal.weights)
+    wanted, first = np.array(goal.floors), solve(goal.weights if any(goal.weights) else (1.0, 1.0))
     if (wanted > 0)[~np.array(audible)].any():
         return first._replace(bound=0.0)
 
     boundary = _Boundary(solve, first, budgets, target)
-    if goal.direction:
-        return boundary.largest_multiple(wanted)
     if goal.floor_share(first.region(budgets)) < 1:
         nearest = boundary.largest_multiple(wanted)
         if goal.floor_share(nearest.region(budgets)) < 1:
@@ -179,13 +188,15 @@ class _Boundary:
             return None
         _, first, second, share, chord = max(chords, key=lambda candidate: candidate[0])
         across, up = np.abs(chord).tolist()
-        return _blend(first, second, share), (up / max(across, up), across / max(across, up))
+        blend = second if first is second else mixed(np.array([1 - share, share]), [first, second])
+        return blend, (up / max(across, up), across / max(across, up))
 
 
-def _blend(first: Optimum, second: Optimum, share: float) -> Optimum:
-    """`second` for this share of the time, and `first` for the rest."""
-    if first is second or share == 1:
-        return second
-    shares = *((1 - share) * part for part in first.shares), *(share * part for part in second.shares)
-    means = (1 - share) * first.means + share * second.means
-    return first._replace(shares=shares, multipliers=first.multipliers + second.multipliers, means=means)
+def mixed(shares: Array, parts: Sequence[Optimum]) -> Optimum:
+    """Each of the parts for its share of the time. The first part's bound and weights are kept."""
+    used = [(float(share), part) for share, part in zip(shares, parts, strict=True) if share > 0]
+    return parts[0]._replace(
+        shares=tuple(share * inner for share, part in used for inner in part.shares),
+        multipliers=tuple(m for _, part in used for m in part.multipliers),
+        means=np.sum([share * part.means for share, part in used], axis=0),
+    )

@@ -49,28 +49,38 @@ def close_gap(dual: Dual, target: float, steps: int = 1500) -> Mixture:
 
 
 def _project(dual: Dual, centre: Probe, depth: float) -> tuple[Array, Array]:
-    """Return the nearest point at which every plane is `depth` below the centre, and each probe's share.
-
-    The shares are the planes' Lagrange multipliers, scaled to add up to 1. This is a least-distance problem, solved
-    as non-negative least squares (Lawson and Hanson, chapter 23).
-    """
-    from scipy.optimize import nnls
-
-    size = len(centre.point)
+    """Return the nearest point at which every plane is `depth` below the centre, and each probe's share."""
     scale = np.maximum(centre.point, 1e-3 * _typical_sizes(dual, centre)) * np.sqrt(depth / centre.value)
     gradients = np.array([probe.gradient for probe in dual.probes])
     heights = [cut.value - centre.value + cut.gradient @ (centre.point - cut.point) for cut in dual.probes]
+    highest = np.array([np.inf, np.inf, dual.ceiling])[: len(scale)] - centre.point
+    move, shares = nearest_point(gradients, np.add(heights, depth), scale, -centre.point, highest)
+    return centre.point + move, shares
 
-    # Each row says: normal @ move + offset <= 0. The planes come first, then point >= 0 and A <= ceiling.
-    normals = np.vstack([gradients, -np.eye(size), np.eye(size)[2:]]) * scale
-    offsets = np.concatenate([np.add(heights, depth), -centre.point, centre.point[2:] - dual.ceiling])
+
+def nearest_point(
+    slopes: Array, heights: Array, scale: Array, lowest: Array, highest: Array | float = np.inf
+) -> tuple[Array, Array]:
+    """Return the shortest move that brings every plane `heights + slopes @ move` down to 0, and each plane's share.
+
+    The move lies between `lowest` and `highest`, and its length is measured in units of `scale`. The shares are the
+    planes' Lagrange multipliers, scaled to add up to 1. This is a least-distance problem, solved as non-negative
+    least squares (Lawson and Hanson, chapter 23).
+    """
+    from scipy.optimize import nnls
+
+    size, highest = len(scale), np.broadcast_to(highest, len(scale))
+    capped = np.isfinite(highest)
+
+    # Each row says: normal @ move + offset <= 0. The planes come first, and then the limits.
+    normals = np.vstack([slopes, -np.eye(size), np.eye(size)[capped]]) * scale
+    offsets = np.concatenate([heights, lowest, -highest[capped]])
     system = np.vstack([normals.T, offsets])
     lengths = np.linalg.norm(system, axis=0)
     weights = nnls(system / lengths, np.eye(size + 1)[-1], maxiter=50 * len(lengths))[0] / lengths
 
-    move = -(weights @ normals) / max(1 - weights @ offsets, 1e-16)
-    shares = weights[: len(dual.probes)]
-    return centre.point + scale * move, shares / (shares.sum() or 1)
+    shares = weights[: len(slopes)]
+    return -scale * (weights @ normals) / max(1 - weights @ offsets, 1e-16), shares / (shares.sum() or 1)
 
 
 def _typical_sizes(dual: Dual, centre: Probe) -> Array:

@@ -14,7 +14,7 @@ from ...common.errors import warn
 from ...common.logarithm import LN2
 from ...traces.channel import Channel, states_of
 from ...traces.trace import Trace
-from ..combinations import CIRCUIT, ERGODIC_GOALS, LEAST_OUTAGE, RADIOS, Support
+from ..combinations import CIRCUIT, ERGODIC_GOALS, LEAST_OUTAGE, LEAST_POWER, RADIOS, Support
 from ..objectives.goal import split
 from ..problem import Problem, check_range
 from ..rates import Airtime, LinkSnr
@@ -29,7 +29,7 @@ from .states import StateResponder
 
 CUT_SET = Support(
     "the cut-set bound",
-    takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS),
+    takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_POWER),
     refuses={(LEAST_OUTAGE,): "the bound is on ergodic rates; choose another objective"},
 )
 
@@ -43,7 +43,7 @@ _NEAR_THE_EDGE = 0.03
 
 
 def cut_set_bound(channel: Channel | Trace, problem: Problem) -> float:
-    """The most that any scheme can reach of an ergodic objective, in bit/s/Hz. NaN if none meets the floors."""
+    """The best value of an ergodic objective that any scheme can reach. NaN if none meets the floors."""
     return cut_set_optimum(channel, problem).bound
 
 
@@ -61,12 +61,12 @@ def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
         optimum = Optimum((), (), np.zeros(10), 0.0, problem.weights)
     elif sample is whole or sample.audible != whole.audible:
         optimum = optimise(whole, problem, 1e-7, whole.audible)
+    elif not problem.goal.spends_budgets:
+        optimum = optimise(whole, problem, _WHOLE_GAP / 10, whole.audible)
     else:
         optimum = _from_a_sample(sample, whole, problem)
     if math.isnan(optimum.bound) or not _meets_floors(optimum, problem):
-        warn(
-            "no scheme of any kind can meet min_rate on this channel, so there is no bound on the weighted rate"
-        )
+        warn("no scheme of any kind can meet min_rate on this channel, so there is no bound on the objective")
         return optimum._replace(bound=math.nan)
     return optimum
 

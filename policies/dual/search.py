@@ -10,9 +10,10 @@ from ..certification import continuous_tolerance
 from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..problem import Problem
 from ..rates import Pair
-from .boundary import Optimum, search_over_weights
+from .boundary import Optimum, largest_share, search_over_weights
 from .bundle import Mixture, close_gap
 from .function import Dual, Responder
+from .least_power import least_power
 from .newton import descend
 
 #: The relative duality gap at which a search stops, unless it is told otherwise.
@@ -34,6 +35,14 @@ def optimise(
     if problem.goal.fixed_weights:
         return weighted_optimum(responder, problem.weights, target, tolerance / 2)
     overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * tolerance)
+
+    def widest(stage: Responder) -> Optimum:
+        gap = overall if stage is responder else 1e-3
+        solve = partial(weighted_optimum, stage, target=gap / 10, allowed=gap / 2)
+        return largest_share(solve, problem.min_rate, stage.budgets, audible, gap)
+
+    if not problem.goal.spends_budgets:
+        return least_power(responder, problem.goal, overall, widest)
 
     def searched(goal: Goal, gap: float) -> Optimum:
         solve = partial(weighted_optimum, responder, target=target / 4, allowed=gap / 2)

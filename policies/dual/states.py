@@ -7,7 +7,9 @@ import numpy as np
 
 from ...common.arrays import Array
 from ...traces.states import States
+from ..formulas.meter import spending
 from ..metrics import Integrator
+from ..objectives.goal import split
 from ..problem import Problem, audible, hopeless
 from ..response.multipliers import Multipliers, marginal_rate
 from ..response.radio import Circuit, Radio
@@ -28,7 +30,7 @@ def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[Priced
     if problem.circuit is not None:
         return _resting_within_budgets(scheme, optimum, responder, problem.radio), optimum.bound
     # Each user's powers are scaled by a factor very near 1, to spend its budget. That must not pass a peak.
-    largest = 1.0 if problem.radio.limited else math.inf
+    largest = 1.0 if problem.radio.limited or not problem.goal.spends_budgets else math.inf
     factors = zip(optimum.trim(responder.budgets), responder.present, strict=True)
     trim1, trim2 = (min(factor, largest) if present else 0.0 for factor, present in factors)
     rule = PricedRule(scheme, optimum.multipliers, optimum.shares, (trim1, trim2), problem.radio)
@@ -85,3 +87,21 @@ class StateResponder:
                 sample = type(self)(self._states.thinned(size), self._problem, self._scheme)
                 if sample.audible == self.audible:
                     yield sample, 1 / size
+
+
+def power_alone(states: States, problem: Problem) -> list[float] | None:
+    """Each user's power under the objective "least-power" without cooperation, or None if no budget would do.
+
+    The budgets are lifted, unless they suffice. A weight of 0 would leave that user's power open, so then both
+    count.
+    """
+    weights = problem.weights if all(problem.weights) else (1, 1)
+    for power in (problem.power, min(1e9 * max(problem.power), 1e50)):
+        responder = StateResponder(
+            states, alone := problem.replace(weights=weights, power=power), "power-control"
+        )
+        if not responder.hopeless:
+            means = optimise(responder, alone, audible=responder.audible).means
+            if alone.goal.floor_share(split(means)[0]) == 1:
+                return [float(spent) for spent in spending(means)]
+    return None

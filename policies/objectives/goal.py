@@ -17,7 +17,8 @@ from .piecewise import Quantity, variables
 from .region import operating_point, sum_rate, weighted_rate
 
 RATES = ("rate1", "rate2", "sum_rate", "weighted_rate")
-POWERS = ("power1", "power2", *Powers._fields, *DRAWN)
+WEIGHTED_POWER = "weighted_power"
+POWERS = (WEIGHTED_POWER, "power1", "power2", *Powers._fields, *DRAWN)
 METRICS = (*RATES, "power1", "power2", *tallied(metered=True))
 
 #: Floors count as met within this share, which is the solvers' accuracy.
@@ -53,6 +54,10 @@ class Goal:
     minimised: ClassVar[bool] = False
     #: Whether it concerns long-run means, which the dual solves for and the cut-set bound limits, or single blocks.
     ergodic: ClassVar[bool] = True
+    #: Whether the budgets are there to be spent. If not, the objective is itself a power, and they only limit it.
+    spends_budgets: ClassVar[bool] = True
+    #: A key that it cannot do without, and what that key holds.
+    required: ClassVar[tuple[str, str] | None] = None
     #: The pair of rates whose largest multiple is sought, if that is the objective.
     direction: ClassVar[Pair | None] = None
 

@@ -22,6 +22,7 @@ class LeastOutage(Goal):
     headline = OUTAGE
     minimised = True
     ergodic = False
+    required = ("target_rate", "the two rates that each block must carry")
 
     def states(self, law: States) -> States:
         """Small outages live in the deep fades, so a continuous law's nodes crowd there."""

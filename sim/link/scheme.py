@@ -14,7 +14,7 @@ import simpy
 from ...policies.combinations import (
     CIRCUIT,
     ERGODIC_GOALS,
-    LEAST_OUTAGE,
+    FURTHER_GOALS,
     OWN_FORMULA,
     RADIOS,
     RUN_LENGTHS,
@@ -143,6 +143,6 @@ class NoLinkLayer(LinkScheme):
 
     support: ClassVar[Support] = Support(
         "a run with no [protocol]",
-        takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE, OWN_FORMULA, "[csi]", *RUN_LENGTHS),
+        takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS, OWN_FORMULA, "[csi]", *RUN_LENGTHS),
     )
     has_memory = False

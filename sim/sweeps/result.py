@@ -16,6 +16,7 @@ from ...policies.kinds import KINDS
 from ...policies.objectives import OBJECTIVES
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, details, holds_run
+from ..info import misses_floors
 from .folder import saved_point
 from .grid import Grid, Place, Tracker, untracked, written
 
@@ -172,7 +173,7 @@ def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
     found = {
         "objective": objective if objective != "weighted" else None,
         "outer_bound": info.get("outer_bound"),
-        "misses_floors": [policy["name"] for policy in policies if policy.get("floor_share", 1) < 1],
+        "misses_floors": [policy["name"] for policy in policies if misses_floors(policy)],
         "incomplete": [
             policy["name"] for policy in policies if not (policy["certificate"] or {}).get("complete", True)
         ],

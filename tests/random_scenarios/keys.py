@@ -65,7 +65,9 @@ KEYS = {
         1, lambda d: d.one_of(d.watts, *[d.pair(d.watts, 0.1)] * 30, [0, 0]), "watts", per_user=True
     ),
     "noise": Key(lambda d: d.noise != 1 or 0.5, _noise, "noise", per_user=True),
-    "objective": Key(0.45, lambda d: d.weighted({"weighted": 1, "max-min": 4, "outage": 4})),
+    "objective": Key(
+        0.45, lambda d: d.weighted({"weighted": 1, "max-min": 4, "outage": 4, "least-power": 4})
+    ),
     "weights": Key(0.6, lambda d: d.pair(1, zero=0.15), "weights", per_user=True),
     "duplex": Key(rarely_with(0.35, "outage"), lambda d: d.one_of("full", "half", "half", "half")),
     "coherence": one_of(0.4, 0, 0, 0.02, 0.5, 0.87, 1),
@@ -76,7 +78,11 @@ KEYS = {
     ),
     "circuit.sending": Key(0.8, _overhead, "watts", per_user=True),
     "circuit.listening": Key(0.7, _overhead, "watts", per_user=True),
-    "min_rate": Key(rarely_with(0.3, "max-min", "outage"), lambda d: d.pair(d.rate / 2, 0.3), per_user=True),
+    "min_rate": Key(
+        lambda d: d.keys.get("objective") == "least-power" or rarely_with(0.3, "max-min", "outage")(d),
+        lambda d: d.pair(d.rate / 2, 0.3),
+        per_user=True,
+    ),
     "target_rate": Key(
         lambda d: d.keys.get("objective") == "outage" or 0.15,
         lambda d: d.pair(d.rate / 3, 0.15),
@@ -112,7 +118,9 @@ KEYS = {
     "traffic.bandwidth": Key(1, lambda d: d.one_of(1e3, 1e5) / d.seconds, "hertz"),
     "traffic.size": Key(1, lambda d: d.near(3 * d.rate * d.keys["traffic.bandwidth"] * d.seconds)),
     "traffic.queue": one_of(0.6, 1, 5, 100),
-    "online": table(rarely_with(0.4, "half", "peak_power", "circuit", "min_rate", "max-min", "outage")),
+    "online": table(
+        rarely_with(0.4, "half", "peak_power", "circuit", "min_rate", "max-min", "outage", "least-power")
+    ),
     "online.period": one_of(0.7, 50, 400),
     "online.memory": one_of(0.5, 20, 500, 10_000),
     "policies": Key(1, _policies),

@@ -18,6 +18,7 @@ OBJECTIVES = {
     "weighted": Objective("weighted_rate"),
     "max-min": Objective("least_rate"),
     "outage": Objective("block_outage", sign=-1, bounded=False),
+    "least-power": Objective("weighted_power", sign=-1),
 }
 ROUNDING = 1e-9
 
@@ -46,6 +47,8 @@ def _shortfall(draw, policy):
     if metric == "block_outage":
         return share + (2e-3 * analytical[metric] if draw.source == "continuous" else 0)
     scale = analytical["sum_rate"] * (max(policy.weights) if metric == "weighted_rate" else 1)
+    if metric == "weighted_power":
+        scale = (analytical["power1"] + analytical["power2"]) * max(policy.weights)
     return share * analytical[metric] + 1e-12 * scale
 
 
@@ -55,7 +58,8 @@ def _slack(draw, *policies):
 
 def _floor_slack(draw, *policies):
     """The same for the share of the floors. Its integration error is that of the rates that the floors are on."""
-    error = sum(p.certificate.integration_error / (p.analytical["weighted_rate"] or 1) for p in policies)
+    metric = "weighted_power" if "weighted_power" in policies[0].analytical else "weighted_rate"
+    error = sum(p.certificate.integration_error / (p.analytical[metric] or 1) for p in policies)
     return 2e-5 + 10 * error + sum(policy.certificate.gap or 0 for policy in policies)
 
 
@@ -74,7 +78,8 @@ def check_certificate(draw, policy):
     if certificate.upper_bound is not None:
         value = policy.analytical[objective.metric]
         value = 1 - value if objective.metric == "block_outage" else value
-        assert value <= certificate.upper_bound + _shortfall(draw, policy), (
+        sign = -1 if objective.metric == "weighted_power" else 1
+        assert sign * (value - certificate.upper_bound) <= _shortfall(draw, policy), (
             f"{policy.name} has {value}, over its upper_bound of {certificate.upper_bound}"
         )
 
@@ -83,8 +88,8 @@ def check_outer_bound(draw, policies, bound):
     """The bound is NaN if no scheme meets the floors."""
     for policy in policies.values():
         if policy.certificate.floor_share == 1:
-            value = policy.analytical[objective_of(draw.keys).metric]
-            assert value <= bound + _slack(draw, policy), (
+            metric, sign, _ = objective_of(draw.keys)
+            assert sign * ((value := policy.analytical[metric]) - bound) <= _slack(draw, policy), (
                 f"{policy.name} has {value}, over the cut-set bound {bound}"
             )
 

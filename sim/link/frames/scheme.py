@@ -10,7 +10,7 @@ from ....policies.combinations import (
     ADAPTIVE,
     CIRCUIT,
     ERGODIC_GOALS,
-    LEAST_OUTAGE,
+    FURTHER_GOALS,
     OWN_FORMULA,
     RADIOS,
     RUN_LENGTHS,
@@ -42,7 +42,7 @@ class Frames(LinkScheme):
     support = Support(
         'protocol.scheme = "frames"',
         takes=(
-            *(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE, "[csi]", "[traffic]", *RUN_LENGTHS),
+            *(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS, "[csi]", "[traffic]", *RUN_LENGTHS),
             *("[protocol]", "protocol.codeword", "protocol.frame", "protocol.backoff"),
         ),
         refuses={(OWN_FORMULA,): "its frames are those of block Markov coding; remove [protocol]"},

@@ -1,0 +1,50 @@
+"""What a report adds under the objective "least-power": the distance to the bound, and who pays."""
+
+import math
+
+from ...common.display.cells import figure, power
+from ...common.display.report import Report, TextTable
+from ...common.units import to_db
+from ...policies.objectives.goal import WEIGHTED_POWER
+from ...sim.run import Run, labels, unfair
+from ..runs.comparisons import is_fitted, metric_rows
+from ..wording import axis_scale, in_watts
+
+
+def least_power_tables(run: Run) -> Report:
+    if "outer_bound" in run.info:
+        yield _distance_to_bound(run) + "\n"
+    if "power_alone" in run.info:
+        yield _who_pays(run)
+
+
+def _distance_to_bound(run: Run) -> str:
+    """By theory, so for a trace with `fit` it concerns the fitted rows."""
+    bound, where = run.info["outer_bound"], " on the fitted part" if is_fitted(run) else ""
+    least = f"{bound * axis_scale(run.info, WEIGHTED_POWER):#.4g}{' mW' if in_watts(run.info) else ''}"
+    text = f"By the cut-set bound, no scheme needs less than {least}{where}"
+    fair = metric_rows(run, WEIGHTED_POWER)["analytical"].drop(list(unfair(run)))
+    if fair.empty or not bound:
+        return f"{text}."
+    return f"{text}, and {fair.idxmin()} needs {float(to_db(fair.min() / bound)):.2f} dB more."
+
+
+def _who_pays(run: Run) -> TextTable:
+    """Cooperation can lower the total while one user's battery drains many times as fast."""
+    alone, names, watts = run.info["power_alone"] or [math.nan] * 2, labels(run), in_watts(run.info)
+    spent = [metric_rows(run, f"power{user}")["analytical"] for user in (1, 2)]
+    rows = [
+        [
+            names[policy] if user == 0 else "",
+            user + 1,
+            power(spent[user][policy], watts),
+            power(alone[user], watts),
+            figure(spent[user][policy] / alone[user] if alone[user] else None, "#.3g"),
+        ]
+        for policy in run.policies
+        for user in (0, 1)
+    ]
+    note = "Alone is what power control needs for the floors without cooperation, whatever the budgets."
+    if run.info["power_alone"] is None:
+        note = "Without cooperation, no budget would meet the floors."
+    return TextTable("Who pays, by theory", ["policy", "user", "power", "alone", "ratio"], rows, notes=[note])
