@@ -81,7 +81,7 @@ class _Throttled(FullDuplex):
     def slots(self, positions: Array) -> tuple[Array, Array]:
         inner = positions[:, :-2] if self._cooperative else np.tile(self.all_direct, (len(positions), 1))
         shares, powers = self._inner.slots(inner)
-        throttle = np.expm1(self._span * positions[:, -2:]) / np.expm1(self._span)
+        throttle = np.expm1(self._full_rate * positions[:, -2:]) / np.expm1(self._full_rate)
         return shares, powers * throttle.repeat(3, axis=1)[:, None]
 
     def room(self, positions: Array, shares: Array, powers: Array) -> Array:

@@ -56,7 +56,7 @@ class Sleeping(FullDuplex):
         highest = np.minimum(1e3 * (usual + efficiency * max(problem.circuit.listening)), self.peaks)
         self._usual = np.maximum(np.minimum(usual, self.peaks), 1e-300)
         self._level_span = np.log1p(10 * highest / self._usual)
-        self._span = np.log1p(gain * self._usual + 1e-3)
+        self._full_rate = np.log1p(gain * self._usual + 1e-3)
 
         # Each user's choices: when it is heard, and the direct coordinate from which a search starts.
         self._choices = [(_NEVER, 1.0)]
@@ -70,9 +70,9 @@ class Sleeping(FullDuplex):
         heard = _heard(positions)
         common = positions[:, _COMMON] * np.reshape(heard.any(axis=(1, 2)), (-1, 1))
         direct_alone = np.where(heard[:, :2].any(axis=1), positions[:, _DIRECT_ALONE], 1)
-        alone = self._divided(self._levels(positions[:, _LEVEL_ALONE]), 0 * common, direct_alone)
+        alone = self._split_powers(self._levels(positions[:, _LEVEL_ALONE]), 0 * common, direct_alone)
         direct_both = np.where(heard[:, 2], positions[:, _DIRECT_BOTH], 1)
-        both = self._divided(self._levels(positions[:, _LEVEL_BOTH]), common, direct_both)
+        both = self._split_powers(self._levels(positions[:, _LEVEL_BOTH]), common, direct_both)
         powers = np.stack([alone, alone, both], axis=1) * _SENDS.repeat(3, axis=1)
         return positions[:, _SHARES] * self._longest(positions), powers
 

@@ -1,7 +1,9 @@
-"""The least outage: serve the states whose priced cost is under a threshold, and be silent in the rest.
+"""The policy with the least outage, which serves the states whose cost is under a threshold, and no others.
 
-At any ratio of the two prices, serving the cheapest states until the combined budget is spent bounds the share
-that can be served. The best ratio is the one at which both users spend the same share of their budgets.
+A state's cost is that of the cheapest powers that carry the target rates, at a price for each user's power. The
+prices also merge the two budgets into one. Serving the cheapest states until that combined budget is spent bounds
+the share that any policy can serve. The bound is met at the ratio of the prices where both users spend the same
+share of their budgets.
 """
 
 import math
@@ -25,8 +27,8 @@ from ..rule import Columns, Rule
 
 #: The threshold of a policy that serves every state that can be served.
 _ANY_COST = 1e300
-#: Costs this close, relatively, are one cost. At this ratio of the prices, a user's power is free.
-_TIE, _FREE = 1e-12, 1e13
+#: Costs within this share of each other tie. At this ratio of the prices, one user's power is as good as free.
+_TIE, _MOST_RATIO = 1e-12, 1e13
 
 
 class Threshold(NamedTuple):
@@ -40,7 +42,13 @@ class Threshold(NamedTuple):
 
 @dataclass(frozen=True)
 class OutageRule(Rule):
-    """One threshold or, where states tie, a lottery among a few."""
+    """Serve a block as cheaply as possible if its cost is under a threshold, and otherwise stay silent.
+
+    Attributes:
+        scheme: Whether the users may relay, and what they do in case 4.
+        problem: The target rates, the radio and the budgets.
+        thresholds: One threshold or, where states tie, a few among which each block draws lots.
+    """
 
     form = "outage"
     scheme: Scheme
@@ -56,7 +64,7 @@ class OutageRule(Rule):
         return mixture(Lottery, [each.share for each in self.thresholds], slots)
 
     def cheapest(self, snr: LinkSnr, prices: Pair) -> tuple[Array, Array]:
-        """The six powers that serve each block most cheaply, and their cost."""
+        """Return the powers that serve each block most cheaply, with shape (6, blocks), and their cost."""
         problem, powers, cost = self.problem, np.empty((6, len(snr.s10))), np.empty(len(snr.s10))
         assert problem.target_rate is not None
         peak1, peak2 = (
@@ -88,93 +96,95 @@ class OutageRule(Rule):
         return cls(known_scheme(details["scheme"]), problem, tuple(Threshold(*row) for row in rows.tolist()))
 
 
-class _Filled(NamedTuple):
+class _Selection(NamedTuple):
     """The cheapest states at one ratio of the prices, as far as the combined budget goes.
 
-    `strain` is the share of each budget that is spent. `plain` is the one threshold that keeps to both budgets.
+    Attributes:
+        thresholds: The lottery that serves those states. It may pass one user's budget.
+        outage: Its outage, which no policy within both budgets can beat.
+        budget_shares: The share of each user's budget that it spends.
+        single: The highest single threshold that keeps to both budgets.
+        single_outage: The outage of that threshold.
     """
 
     thresholds: list[Threshold]
     outage: float
-    strain: Array
-    plain: Threshold
-    plain_outage: float
+    budget_shares: Array
+    single: Threshold
+    single_outage: float
 
     @property
     def imbalance(self) -> float:
-        return float((self.strain[1] - self.strain[0]) / (self.strain.sum() or 1))
+        """From -1 to 1, and above 0 if user 2 spends the larger share of its budget."""
+        return float(np.diff(self.budget_shares)[0] / (self.budget_shares.sum() or 1))
 
 
 def solve_outage(states: States, problem: Problem, scheme: Scheme) -> tuple[OutageRule, float]:
-    """The optimal rule, and an upper bound on the share of blocks that any policy of its kind can serve."""
+    """Return the optimal rule, and an upper bound on the share of blocks that any policy of its kind can serve."""
     rule, states = OutageRule(scheme, problem), states.fades
-    ratio = 1.0 if states.exact else _balance(rule, states.thinned(4096), 1.0)[2]
-    thresholds, least, _ = _balance(rule, states, ratio)
+    ratio = 1.0 if states.exact else _balance_prices(rule, states.thinned(4096), 1.0)[2]
+    thresholds, least, _ = _balance_prices(rule, states, ratio)
     return OutageRule(scheme, problem, tuple(thresholds)), 1 - least
 
 
-def _balance(rule: OutageRule, states: States, start: float) -> tuple[list[Threshold], float, float]:
-    """The best thresholds, the least outage that any can have, and the ratio of the prices.
+def _balance_prices(rule: OutageRule, states: States, start: float) -> tuple[list[Threshold], float, float]:
+    """Search from the ratio `start`. Return the best thresholds, a lower bound on outage, and the final ratio.
 
-    One threshold will do if it comes near enough. If it serves every state, both users keep a like share of their
-    budgets. Otherwise the fills on either side of the best ratio share the time.
+    A single threshold will do if it comes near the bound. If it serves every state, the search goes on until the
+    users spend like shares of their budgets. Otherwise the answer is a lottery between the bracket's two ends.
     """
     snr, search = LinkSnr.of(states.gains, rule.problem.noise), begin(start)
-    least, ends = 0.0, dict[bool, _Filled]()
+    least, ends = 0.0, dict[bool, _Selection]()
     while not closed(search):
-        ratio = min(max(search.x, 1 / _FREE), _FREE)
-        filled = _fill(rule, snr, states.probability, ratio)
-        least, ends[filled.imbalance > 0] = max(least, filled.outage), filled
-        near_enough = filled.plain_outage <= least * (1 + (not states.exact) * OUTAGE_TOLERANCE / 2)
-        if near_enough and (least or abs(filled.imbalance) < 0.01):
-            return [filled.plain], least, ratio
+        ratio = min(max(search.x, 1 / _MOST_RATIO), _MOST_RATIO)
+        selection = _select_cheapest(rule, snr, states.probability, ratio)
+        least, ends[selection.imbalance > 0] = max(least, selection.outage), selection
+        near_enough = selection.single_outage <= least * (1 if states.exact else 1 + OUTAGE_TOLERANCE / 2)
+        if near_enough and (least or abs(selection.imbalance) < 0.01):
+            return [selection.single], least, ratio
         if ratio != search.x:
             break
-        search = advance(search, filled.imbalance)
-    high = share_of_high(
-        *(float(np.diff(ends[side].strain)[0]) if side in ends else math.nan for side in (True, False))
-    )
+        search = advance(search, selection.imbalance)
+    differences = {side: float(np.diff(end.budget_shares)[0]) for side, end in ends.items()}
+    high = share_of_high(differences.get(True, math.nan), differences.get(False, math.nan))
     parts = [(ends[side], share) for side, share in ((True, 1 - high), (False, high)) if share]
-    # The two ratios differ a little, so the blend can overspend by as much. Silence makes that good.
-    duty = 1 / max(float(np.max(sum(share * end.strain for end, share in parts))), 1.0)
+    # The two ratios differ a little, so the lottery can overspend by as much. A chance of silence makes that good.
+    awake = 1 / max(float(np.max(sum(share * end.budget_shares for end, share in parts))), 1.0)
     chosen = [
-        each._replace(share=duty * share * each.share) for end, share in parts for each in end.thresholds
+        each._replace(share=awake * share * each.share) for end, share in parts for each in end.thresholds
     ]
-    return chosen + [Threshold(1 - duty, 1.0, 1.0, 0.0)] * (duty < 1 - 1e-12), least, ratio
+    silence = [Threshold(1 - awake, 1.0, 1.0, 0.0)] if awake < 1 - 1e-12 else []
+    return chosen + silence, least, ratio
 
 
-def _fill(rule: OutageRule, snr: LinkSnr, probability: Array, ratio: float) -> _Filled:
+def _select_cheapest(rule: OutageRule, snr: LinkSnr, probability: Array, ratio: float) -> _Selection:
+    """Serve the cheapest states, at prices that make user 2's whole budget worth `ratio` times user 1's."""
     budgets = np.array([budget or 1.0 for budget in rule.problem.power])
     l1, l2 = (np.array([1, ratio]) / (1 + ratio) / budgets).tolist()
     powers, cost = rule.cheapest(snr, (l1, l2))
     order = np.argsort(cost)[: np.isfinite(cost).sum()]
     cost, chance = cost[order], probability[order]
     spent = powers.reshape(2, 3, -1).sum(axis=1)[:, order] * (chance / budgets[:, None])
-    strain = np.pad(spent.cumsum(axis=1), [(0, 0), (1, 0)])
-    combined = (strain[0] + ratio * strain[1]) / (1 + ratio)
-    hopeless = np.delete(probability, order).sum()
+    budget_shares = np.pad(spent.cumsum(axis=1), [(0, 0), (1, 0)])
+    combined = (budget_shares[0] + ratio * budget_shares[1]) / (1 + ratio)
+    unservable = np.delete(probability, order).sum()
 
-    def first_beyond(spending: Array) -> tuple[float, float, int, int]:
-        """Thresholds just under and over the first cost that passes the budget, and the states within each."""
+    def cut_off(spending: Array) -> tuple[float, float, int, int]:
+        """Return thresholds just under and over the first cost that overspends, and how many states each serves."""
         if (first := int(np.searchsorted(spending, 1.0, side="right")) - 1) == len(cost):
             return _ANY_COST, _ANY_COST, first, first
         under, over = cost[first] * (1 - _TIE), cost[first] * (1 + _TIE)
         return under, over, *np.searchsorted(cost, [under, over], side="right").tolist()
 
-    under, over, fewer, more = first_beyond(combined)
+    under, over, fewer, more = cut_off(combined)
     share = float((1 - combined[fewer]) / (combined[more] - combined[fewer])) if more > fewer else 0.0
     thresholds = [
         Threshold(part, l1, l2, float(level))
         for part, level in ((1 - share, under), (share, over))
         if part > 0
     ]
-    outage = hopeless + chance[more:].sum() + (1 - share) * chance[fewer:more].sum()
-    safe, _, served, _ = first_beyond(strain.max(axis=0))
-    mixed = (1 - share) * strain[:, fewer] + share * strain[:, more]
-    return _Filled(
-        thresholds,
-        float(outage),
-        mixed,
-        Threshold(1.0, l1, l2, float(safe)),
-        float(hopeless + chance[served:].sum()),
-    )
+    outage = unservable + chance[more:].sum() + (1 - share) * chance[fewer:more].sum()
+    safe, _, served, _ = cut_off(budget_shares.max(axis=0))
+    mixed = (1 - share) * budget_shares[:, fewer] + share * budget_shares[:, more]
+    single, single_outage = Threshold(1.0, l1, l2, float(safe)), float(unservable + chance[served:].sum())
+    return _Selection(thresholds, float(outage), mixed, single, single_outage)
