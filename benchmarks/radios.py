@@ -30,6 +30,9 @@ CIRCUITS = {
     "a mote under least-power": MOTE | KINDS["least power"],
     "nodes that mostly sleep": {"circuit": {"sending": 1000, "listening": 1000}},
 }
+#: Each block of this one is a small convex programme, so it has targets of its own.
+SLOTTED = {**KINDS["outage"], "duplex": "half"}
+SLOTTED_BLOCKS = 2 * 10**6
 
 
 def solve_all(scenario: Scenario) -> None:
@@ -52,4 +55,16 @@ def measure() -> Iterator[Figure]:
             own / usual,
             "<= 5" if name in CIRCUITS else "<= 4",
             f"{own / BLOCKS * 1e9:.0f} ns a block",
+        )
+    for name, keys in {"": {}, ", with peaks of 12": {"peak_power": [12, 12]}}.items():
+        scenario = plain.replace(SLOTTED | keys)
+        (seconds,) = fastest(partial(solve_all, scenario), repeats=2)
+        yield Figure(f"Solving all four policies for half-duplex outage{name}", seconds, "<= 10", "", " s")
+        (seconds,) = fastest(partial(on_one_core, scenario.solve("joint"), SLOTTED_BLOCKS), repeats=2)
+        yield Figure(
+            f"Simulating joint for half-duplex outage{name}",
+            seconds / SLOTTED_BLOCKS * 1e6,
+            "<= 5",
+            f"{SLOTTED_BLOCKS / seconds:,.0f} blocks a second",
+            " us a block",
         )

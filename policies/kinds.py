@@ -15,6 +15,7 @@ from .certification import Found
 from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, RADIOS, Support
 from .constant.least_power import cheapest_constants
 from .constant.outage import least_outage
+from .constant.outage_slots import least_slotted_outage
 from .constant.rule import ConstantRule
 from .constant.search import best_constants
 from .dual.outage import OutageRule, solve_outage
@@ -88,7 +89,8 @@ def _power_control(channel: Channel | Trace, request: Request) -> Found:
 
 def _cooperation(channel: Channel | Trace, request: Request) -> Found:
     if not request.goal.ergodic:
-        return Found(least_outage(channel.states, request))
+        search = least_slotted_outage if request.radio.half_duplex else least_outage
+        return Found(search(channel.states, request))
     return _constant(channel, request, cooperative=True)
 
 

@@ -101,3 +101,41 @@ def least_outage(s, chance, scheme, target_rate, power=(1, 1), peak_power=None, 
             [energy <= peak_power[user] * served] if peak_power else []
         )
     return 1 - solved(chance @ served, limits)
+
+
+def slotted_service(s, served, target_rate, peak_power=None, coherence=1, relaying=True):
+    """Each user's energy in each state, and the limits under which slots serve it with these chances."""
+    s10, s20, s12, s21 = s
+    time1, time2, time, alone1, alone2, x1, x2, u1, u2, cross = (
+        cp.Variable(len(s10), nonneg=True) for _ in range(10)
+    )
+    g1, g2 = (np.maximum(s10, s12), np.maximum(s20, s21)) if relaying else (s10, s20)
+    heard1, heard2 = earned(time1, cp.multiply(g1, alone1)), earned(time2, cp.multiply(g2, alone2))
+    direct1, direct2 = cp.multiply(s10, x1), cp.multiply(s20, x2)
+    common = (
+        cp.multiply(s10, u1) + cp.multiply(s20, u2) + cp.multiply(2 * coherence * np.sqrt(s10 * s20), cross)
+    )
+    overheard = earned(time1, cp.multiply(s10, alone1)) + earned(time2, cp.multiply(s20, alone2))
+    need1, need2 = np.log(2) * np.array(target_rate)
+    limits = [
+        time1 + time2 + time == served,
+        under_geometric_mean(cross, u1, u2),
+        heard1 + earned(time, direct1) >= need1 * served,
+        heard2 + earned(time, direct2) >= need2 * served,
+        heard1 + heard2 + earned(time, direct1 + direct2) >= (need1 + need2) * served,
+        overheard + earned(time, direct1 + direct2 + common) >= (need1 + need2) * served,
+    ]
+    if peak_power:
+        limits += [alone1 <= peak_power[0] * time1, x1 + u1 <= peak_power[0] * time]
+        limits += [alone2 <= peak_power[1] * time2, x2 + u2 <= peak_power[1] * time]
+    return alone1 + x1 + u1, alone2 + x2 + u2, limits
+
+
+def least_slotted_outage(s, chance, power, **keys):
+    """The least outage under half duplex. Without `relaying` it is power control's, with slots allowed."""
+    served = cp.Variable(len(chance), nonneg=True)
+    if not all(power):  # The square root would turn the solver's rounding of a zero budget into a real gain.
+        keys["coherence"] = 0
+    energy1, energy2, limits = slotted_service(s, served, **keys)
+    limits += [served <= 1, chance @ energy1 <= power[0], chance @ energy2 <= power[1]]
+    return 1 - solved(chance @ served, limits)

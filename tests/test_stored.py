@@ -181,3 +181,14 @@ def test_policies_for_circuits_keep_their_values(name):
     now = load_scenario(folder / "scenario.toml").simulate([policy]).summary.set_index("metric")["analytical"]
     assert now.to_dict() == pytest.approx(policy.analytical, rel=1e-9, abs=1e-12)
     assert now["listening_power2"] > 0
+
+
+@pytest.mark.parametrize("name", ["cooperation", "joint"])
+def test_half_duplex_outage_policies_keep_their_outage_and_their_powers(name):
+    """Each of joint's blocks is the end of a search, which fixes its cost more closely than each user's part."""
+    folder = Path(__file__).parent / "stored" / "v1-slotted-outage"
+    policy = load_policy(folder / f"{name}.parquet")
+    now = load_scenario(folder / "scenario.toml").simulate([policy]).summary.set_index("metric")["analytical"]
+    assert now["block_outage"] == pytest.approx(policy.analytical["block_outage"], rel=1e-9)
+    for metric in ("power1", "power2", "p12", "p21"):
+        assert now[metric] == pytest.approx(policy.analytical[metric], rel=1e-3)

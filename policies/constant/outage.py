@@ -8,7 +8,7 @@ less than others, and that draws it towards the next step down.
 import numpy as np
 
 from ...common.arrays import Array
-from ...common.compiled import Input, InputGrid, OutputGrid, loop, summing
+from ...common.compiled import Input, InputGrid, OutputGrid, kernel, loop, summing
 from ...traces.states import States
 from ..problem import Problem
 from ..rates import LinkSnr
@@ -76,5 +76,11 @@ def _losses(snr: Links, probability: Input, p: Sent, need: Needs, ramp: float) -
     for i in range(len(probability)):
         shortfall = 1 - margin(state_at(snr, i), p, need)
         lost = probability[i] if shortfall > 0 else 0.0
-        outage, smoothed = outage + lost, smoothed + lost * min(0.2 + shortfall * (0.8 / ramp), 1.0)
+        outage, smoothed = outage + lost, smoothed + lost * smoothed_loss(shortfall, ramp)
     return outage, smoothed
+
+
+@kernel
+def smoothed_loss(shortfall: float, ramp: float) -> float:
+    """Return what a state in outage counts for in the smoothed outage: less than 1 if it is nearly served."""
+    return min(0.2 + shortfall * (0.8 / ramp), 1.0)

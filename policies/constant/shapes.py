@@ -62,12 +62,16 @@ class FullDuplex:
         """Further positions, as rows, from which a search might pass the local maximum at this one."""
         return np.empty((0, len(position)))
 
-    def rule(self, position: Array) -> ConstantRule:
-        """Return the policy at a position, with any user who is over its peak scaled down to it."""
-        (shares,), (powers,) = self.slots(position[None])
-        totals = powers.reshape(-1, 2, 3).sum(axis=2)
+    def slots_within_peaks(self, positions: Array) -> tuple[Array, Array]:
+        """Return the same as `slots`, with any user who is over its peak scaled down to it."""
+        shares, powers = self.slots(positions)
+        totals = powers.reshape(*shares.shape, 2, 3).sum(axis=-1)
         factors = np.divide(self.peaks, totals, out=np.ones_like(totals), where=totals > self.peaks)
-        powers = powers * factors.repeat(3, axis=1)
+        return shares, powers * factors.repeat(3, axis=-1)
+
+    def rule(self, position: Array) -> ConstantRule:
+        """Return the policy at a position, within the peaks."""
+        (shares,), (powers,) = self.slots_within_peaks(position[None])
         slots = tuple(Powers(*slot) for slot in powers[shares > 0].tolist())
         return ConstantRule(mixture(TimeShare, shares[shares > 0].tolist(), slots))
 

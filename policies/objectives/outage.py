@@ -1,7 +1,7 @@
 """`objective = "outage"`: the smallest share of blocks that fail to carry the target rates."""
 
 from ...traces.states import States
-from ..combinations import CIRCUIT, HALF_DUPLEX, LEAST_OUTAGE, Support
+from ..combinations import CIRCUIT, LEAST_OUTAGE, RADIOS, Support
 from ..formulas.meter import OUTAGE
 from .goal import Goal
 
@@ -11,12 +11,11 @@ class LeastOutage(Goal):
 
     support = Support(
         LEAST_OUTAGE,
-        takes=(LEAST_OUTAGE, "peak_power", "coherence", "target_rate"),
+        takes=(LEAST_OUTAGE, *RADIOS, "target_rate"),
         ignores={("weights",): "they only choose the ergodic rates that are reported"},
         refuses={
             (CIRCUIT,): "circuits are solved for the ergodic objectives alone; remove one of the two",
             ("min_rate",): "floors are on ergodic rates; remove one of the two",
-            (HALF_DUPLEX,): "outage is solved for full-duplex radios alone; remove one of the two",
         },
     )
     headline = OUTAGE

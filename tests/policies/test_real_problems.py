@@ -278,10 +278,6 @@ def test_only_ratios_matter_at_the_ends_of_the_range(level, keys):
     ("keys", "message"),
     [
         ({"objective": "outage"}, "needs target_rate"),
-        (
-            {"objective": "outage", "target_rate": (1, 1), "duplex": "half"},
-            'duplex = "half" cannot go with objective',
-        ),
         ({"objective": "max-min", "min_rate": (0, 1)}, 'min_rate cannot go with objective = "max-min"'),
         ({"policy": "online", "peak_power": (2, 2)}, "peak_power cannot go with the online policy"),
         ({"target_rate": (0, 0)}, "target_rate: the two rates must add up"),

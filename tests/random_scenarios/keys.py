@@ -69,7 +69,7 @@ KEYS = {
         0.45, lambda d: d.weighted({"weighted": 1, "max-min": 4, "outage": 4, "least-power": 4})
     ),
     "weights": Key(0.6, lambda d: d.pair(1, zero=0.15), "weights", per_user=True),
-    "duplex": Key(rarely_with(0.35, "outage"), lambda d: d.one_of("full", "half", "half", "half")),
+    "duplex": Key(0.35, lambda d: d.one_of("full", "half", "half", "half")),
     "coherence": one_of(0.4, 0, 0, 0.02, 0.5, 0.87, 1),
     "peak_power": Key(0.3, lambda d: d.pair(3 * d.watts, zero=0.03), "watts", per_user=True),
     "circuit": table(rarely_with(0.25, "outage")),
