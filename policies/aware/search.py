@@ -67,8 +67,11 @@ def solve_aware(
     if not measured:
         return Found(rule, optimum.bound, complete=not cooperative, expected=expected, tolerance=tolerance)
     # What was learnt is only a model of the rows, so on the rows themselves constant powers may still do better.
-    goal = replace(request.goal, target=None).lowered(request.goal.floor_share(split(optimum.means)[0]))
-    converged = bool(goal.metrics(optimum.means)[goal.headline] >= optimum.bound * (1 - tolerance))
+    goal = replace(request.goal, target=None)
+    share = goal.floor_share(split(optimum.means)[0])
+    # Where the floors cannot be met, the bound is on the share of them that can.
+    reached = share if share < 1 else goal.metrics(optimum.means)[goal.headline]
+    converged = bool(reached >= optimum.bound * (1 - tolerance))
 
     def merit(found: Found) -> tuple[float, float]:
         assert found.expected is not None

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coopmac import Channel, Constant, Discrete, Markov, Rayleigh, Shadowed, Trace, load_scenario, solve
+from coopmac.traces import ResultWarning
 
 SCENARIOS = Path(__file__).parent / "scenarios"
 KINDS = ("power-control-aware", "joint-aware")
@@ -93,3 +94,10 @@ def test_the_longest_chain_with_old_reports_takes_seconds():
 def test_a_fresh_report_of_a_shadow_with_no_memory_leaks_no_warning():
     channel = Channel(Shadowed(Rayleigh(1, doppler=100), 4), Constant(1), Constant(3), "h12")
     assert_certified(solve(channel, KINDS[0], csi={"period": 2, "bits": 1}))
+
+
+def test_on_a_trace_floors_that_cannot_be_met_are_not_taken_for_a_failure_to_converge():
+    trace = Trace(*np.random.default_rng(0).exponential(size=(4, 500)))
+    with pytest.warns(ResultWarning, match="cannot meet min_rate"):
+        policy = solve(trace, KINDS[0], csi={"bits": 2}, min_rate=(0, 5), weights=(0.001, 0.001))
+    assert policy.certificate.converged
