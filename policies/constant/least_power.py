@@ -16,7 +16,7 @@ from ..problem import Problem, hopeless
 from ..rates import Powers
 from .rule import ConstantRule
 from .search import Criterion, floor_limits, global_maximum, multiple_of
-from .shapes import FullDuplex, shape_for
+from .shapes import FullDuplex, shapes_for
 from .sleep import Sleeping
 
 #: A search is well scaled, and so is the last, if the weighted power that it finds is this share of its range.
@@ -73,7 +73,7 @@ class _Throttled(FullDuplex):
     def __init__(self, states: States, problem: Problem, cooperative: bool) -> None:
         super().__init__(states, problem)
         self._cooperative = cooperative
-        self._inner = shape_for(states, problem) if cooperative else FullDuplex(states, problem)
+        self._inner = shapes_for(states, problem)[0] if cooperative else FullDuplex(states, problem)
 
     def without_relaying(self, position: Array) -> Array:
         return np.concatenate([self._inner.all_direct, position[-2:]])

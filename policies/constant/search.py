@@ -22,7 +22,7 @@ from ..problem import Problem, hopeless
 from ..rates import Bounds, LinkSnr, Powers
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
-from .shapes import FullDuplex, shape_for
+from .shapes import FullDuplex, shapes_for
 from .sleep import Sleeping
 
 #: The number of states on which the searches start.
@@ -52,7 +52,26 @@ def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple
         return without_cooperation(problem), True
     if hopeless(states, problem, cooperative):
         return ConstantRule(Powers()), True
-    shape = Sleeping(states, problem, cooperative) if problem.has_overheads else shape_for(states, problem)
+    shapes = (
+        [Sleeping(states, problem, cooperative)] if problem.has_overheads else shapes_for(states, problem)
+    )
+    found = (_search(states, problem, shape) for shape in shapes)
+    # Of two that tie to rounding, one that converged is preferred.
+    best = max(found, key=lambda result: (result.weighted, result.value * (1 + 1e-9 * result.converged)))
+    return best.rule, best.converged
+
+
+class _Result(NamedTuple):
+    """A rule, and its `value`: the weighted rate if `weighted`, and otherwise a multiple of the wanted rates."""
+
+    rule: ConstantRule
+    weighted: bool
+    value: float
+    converged: bool
+
+
+def _search(states: States, problem: Problem, shape: FullDuplex) -> _Result:
+    """The best constant powers that the searches find in one shape."""
     goal, starts = problem.goal, []
     # With floors, first find the largest multiple of them. Only if they can be met is the weighted rate raised.
     if not goal.fixed_weights:
@@ -60,9 +79,10 @@ def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple
             states, problem, shape, multiple_of(goal.direction or goal.floors), []
         )
         starts = [best.position]
-    if not (goal.direction or (starts and goal.floor_share(evaluator.region(best.position)) < 1)):
+    weighted = not (goal.direction or (starts and goal.floor_share(evaluator.region(best.position)) < 1))
+    if weighted:
         evaluator, best = global_maximum(states, problem, shape, _weighted(goal), starts)
-    return shape.rule(evaluator.simplest(best)), best.converged
+    return _Result(shape.rule(evaluator.simplest(best)), weighted, best.value, best.converged)
 
 
 def multiple_of(rates: tuple[float, float]) -> Criterion:

@@ -95,8 +95,7 @@ class HalfDuplex(FullDuplex):
         return np.array([0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0, 0.0, *self._budget_shares])
 
     def slots(self, positions: Array) -> tuple[Array, Array]:
-        first, second, alone_part = positions[:, 4], positions[:, 5], positions[:, 6:8]
-        shares = np.column_stack([first, (1 - first) * second, (1 - first) * (1 - second)])
+        shares, alone_part = self._shares(positions[:, 4], positions[:, 5]), positions[:, 6:8]
         budgets = self.budgets * (positions[:, 8:] if self._budget_shares else 1)
         level = budgets / np.maximum(shares[:, :2] * alone_part + shares[:, 2:] * (1 - alone_part), 1e-12)
         alone = self._split_powers(level * alone_part, 0 * alone_part, positions[:, 2:4])
@@ -114,10 +113,20 @@ class HalfDuplex(FullDuplex):
         last = np.multiply(self._budget_shares, 0.5)
         for directs in product((0.0, 1.0), repeat=2):
             yield np.array([(common, common, *directs, *times, 0.5, 0.5, *last) for common, *times in others])
-        # One user has a slot in which it relays most of its data, and its partner has next to none.
-        relays = list(product((0.1, 0.5, 0.9), (0.0, 0.4), (0.3, 0.6, 0.85)))
-        yield np.array([(0.1, common, direct, 1, t, 0.02, 0.5, 0.1, *last) for common, direct, t in relays])
-        yield np.array([(common, 0.1, 1, direct, 0.01, t, 0.1, 0.5, *last) for common, direct, t in relays])
+        # One user relays most of its data in a slot of its own, or is weak and spends its power in a short one.
+        relays = [
+            (0.1, common, direct, 1, share, 0.02, 0.5, 0.1, *last)
+            for common, direct, share in product((0.1, 0.5, 0.9), (0.0, 0.4), (0.3, 0.6, 0.85))
+        ]
+        bursts = [
+            (0.9, 0.05, direct, 1, share, 0.02, 0.99, 0.5, *last)
+            for direct, share in product((0.0, 0.6), (0.005, 0.02, 0.08))
+        ]
+        for grid in (np.array(relays), np.array(bursts)):
+            yield from (grid, _exchanged(grid))
+
+    def _shares(self, user1: Array, user2: Array) -> Array:
+        return np.column_stack([user1, (1 - user1) * user2, (1 - user1) * (1 - user2)])
 
     @property
     def _budget_shares(self) -> tuple[float, ...]:
@@ -125,6 +134,22 @@ class HalfDuplex(FullDuplex):
         return (1.0, 1.0) if self.peaks.min() < np.inf else ()
 
 
-def shape_for(states: States, problem: Problem) -> FullDuplex:
-    """Return the coordinates for the problem's radio."""
-    return (HalfDuplex if problem.radio.half_duplex else FullDuplex)(states, problem)
+class MirroredHalfDuplex(HalfDuplex):
+    """The same with the users' coordinates exchanged, so that user 2's share of the time is taken first."""
+
+    def slots(self, positions: Array) -> tuple[Array, Array]:
+        return super().slots(_exchanged(positions))
+
+    def _shares(self, user1: Array, user2: Array) -> Array:
+        return super()._shares(user2, user1)[:, [1, 0, 2]]
+
+
+def _exchanged(positions: Array) -> Array:
+    """The positions with the users exchanged. Their coordinates come in pairs, user 1's first."""
+    return positions[:, np.arange(positions.shape[1]) ^ 1]
+
+
+def shapes_for(states: States, problem: Problem) -> list[FullDuplex]:
+    """Those to search. Half duplex treats the users unalike, so it is searched in both of their orders."""
+    shapes = (HalfDuplex, MirroredHalfDuplex) if problem.radio.half_duplex else (FullDuplex,)
+    return [shape(states, problem) for shape in shapes]

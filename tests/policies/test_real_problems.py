@@ -302,3 +302,12 @@ def test_half_duplex_cooperation_finds_a_slot_for_one_user_s_relaying_whichever_
         policy.analytical["weighted_rate"]
         > 1.01 * solve(channel, "none", weights=(10, 1)[::order]).analytical["weighted_rate"]
     )
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_half_duplex_cooperation_finds_a_short_slot_for_a_weak_user_whichever_user_that_is(order):
+    direct, partner = Discrete([1.91, 6.82, 6.34, 0]), [Discrete([1.21, 3.91, 0.705]), Discrete([0])]
+    channel = Channel(direct, "h10", *partner[::order])
+    keys = {"power": (0.132, 7.39)[::order], "min_rate": (0.0262, 0)[::order], "noise": 1.6}
+    gain = solve(channel, "cooperation", duplex="half", **keys).analytical["sum_rate"]
+    assert gain > 1.0002 * solve(channel, "none", **keys).analytical["sum_rate"]
