@@ -105,6 +105,11 @@ def check_orderings(draw, policies):
             assert min(shares) < 1 or excess <= _slack(draw, *pair), f"{lesser} beats {greater}"
 
 
+def has_no_choices(policy):
+    """`none` simply sends its budgets, unless it may sleep or is to save power."""
+    return policy.name == "none" and not policy.problem.has_overheads and policy.problem.goal.spends_budgets
+
+
 def check_twin(draw, policy, twin, units, exchanged):
     """Only the objective is unique, except under `none`, which has no choices unless it may sleep."""
     shares = policy.certificate.floor_share, twin.certificate.floor_share
@@ -117,7 +122,7 @@ def check_twin(draw, policy, twin, units, exchanged):
         ours, theirs = policy.analytical[metric], twin.analytical[metric] / factor
         slack = _slack(draw, policy) + _slack(draw, twin) / factor
         assert abs(ours - theirs) <= slack, f"{policy.name} has a {metric} of {ours}, and then of {theirs}"
-    if policy.name == "none" and draw.source != "continuous" and not policy.problem.has_overheads:
+    if draw.source != "continuous" and has_no_choices(policy):
         for metric, ours in policy.analytical.items():
             theirs = twin.analytical[mirrored_name(metric) if exchanged else metric] / units.of_metric(metric)
             rounding = 1e-12 * policy.analytical["sum_rate"] * ("rate" in metric)
