@@ -15,7 +15,7 @@ from ...common.errors import InputError
 from ...policies.formulas.meter import Meter
 from ...policies.rates import LinkSnr
 from ...traces.gains import Gains
-from ...traces.reports import Reports
+from ...traces.reports import ChannelFeedback
 from ..settings import Settings
 from .events import Fading, Process, Reception, Transmission, Transmit
 
@@ -31,7 +31,7 @@ def channel(env: simpy.Environment, epochs: Iterable[Gains], settings: Settings,
 
 
 def feedback(
-    reports: Reports | None, settings: Settings, inbox: simpy.Store, outs: Sequence[simpy.Store]
+    reports: ChannelFeedback | None, settings: Settings, inbox: simpy.Store, outs: Sequence[simpy.Store]
 ) -> Process:
     """Set what the transmitters know of each batch, and pass it to every policy's store in `outs`.
 

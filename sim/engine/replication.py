@@ -8,7 +8,7 @@ import simpy
 from ...common.allocator import keep_freed_memory
 from ...traces.channel import generator
 from ...traces.gains import Gains
-from ...traces.reports import ESTIMATION, Reports
+from ...traces.reports import ESTIMATION, ChannelFeedback
 from ..estimates.checkpoints import Checkpoints
 from ..estimates.tally import Tallies
 from ..link.arrivals import arrivals
@@ -84,7 +84,9 @@ def _shared_processes(
     fading, listeners = simpy.Store(env), list(fading_stores)
     reports = None
     if not settings.csi.perfect:
-        reports = Reports(settings.csi, source.states, generator(settings.seed, replication, ESTIMATION))
+        reports = ChannelFeedback(
+            settings.csi, source.states, generator(settings.seed, replication, ESTIMATION)
+        )
     if settings.traffic:
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))

@@ -22,7 +22,7 @@ from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
 from ...traces.channel import generator
 from ...traces.gains import Gains
-from ...traces.reports import ESTIMATION, Reports
+from ...traces.reports import ESTIMATION, ChannelFeedback
 from ..scenario import Scenario
 
 #: A policy is tried on this many of the blocks that are drawn from a fading law.
@@ -77,7 +77,9 @@ def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:
     gains = channel.stream(settings.seed, settings.block_duration)(blocks)
     yield gains
     if not settings.csi.perfect:
-        yield Reports(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION)).known(0, gains)
+        yield ChannelFeedback(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION)).known(
+            0, gains
+        )
 
 
 def _batches(parts: Iterable[Gains], scenario: Scenario) -> Iterator[LinkSnr]:

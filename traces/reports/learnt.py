@@ -15,7 +15,7 @@ from .cells import Edges, Merger, fine_edges, log_gain, share_out
 from .csi import Csi
 from .law import Posterior, ReportLaw, shape_of
 from .quantiser import cells_of
-from .stream import Reports
+from .stream import ChannelFeedback
 
 #: The folds of the cross-validation, and the numbers of cells that it compares.
 _FOLDS = 8
@@ -35,7 +35,7 @@ def reported_rows(trace: Trace, csi: Csi, replicate: int = 0) -> tuple[Gains, Ga
     repeats = int(np.clip(_NOISY_ROWS // len(states), 1, 256)) if csi.error else 1
     order = min(_LINK_ORDERS, key=lambda order: [_ranks(states.gains[link]) for link in order])
     ordered = States(Gains(*(states.gains[link] for link in order)), states.probability)
-    known = np.hstack([Reports(csi, ordered, rng).known(0, ordered.gains) for _ in range(repeats)])
+    known = np.hstack([ChannelFeedback(csi, ordered, rng).known(0, ordered.gains) for _ in range(repeats)])
     return Gains(*known[order]), Gains(*np.tile(states.gains, repeats))
 
 

@@ -14,7 +14,7 @@ from .ageing import Ageing, age_groups, memoryless
 from .cells import FINEST, Edges, Merger, fine_edges, fine_levels, log_gain, share_out
 from .csi import Reporting
 from .law import Posterior, ReportLaw, shape_of
-from .stream import Reports, estimate
+from .stream import ChannelFeedback, estimate
 
 #: About how many narrow intervals stand for a continuous law.
 _ATOMS = 256
@@ -31,7 +31,7 @@ class ModelledFeedback:
     def __init__(self, channel: Channel, reporting: Reporting, also: Edges = (), replicate: int = 0) -> None:
         csi = reporting.csi
         self._csi, self._ages = csi, age_groups(csi.delay, csi.period)
-        self._reports = Reports(csi, channel.states, np.random.default_rng(0))
+        self._reports = ChannelFeedback(csi, channel.states, np.random.default_rng(0))
         owners = [link if link in channel.laws else getattr(channel, link) for link in LINKS]
         self._laws: list[Law] = [getattr(channel, owner) for owner in owners]
         # Reciprocal links form a group, and share one fading process.

@@ -18,7 +18,7 @@ ESTIMATION = 4
 Real = TypeVar("Real", float, Array)
 
 
-class Reports:
+class ChannelFeedback:
     """Turns true gains into known ones. Until the first report arrives, every known gain is 0.
 
     `spreads` are each link's deviation of each part of the estimation noise.

@@ -10,7 +10,7 @@ from ....policies.allocation import Allocation
 from ....policies.metrics import Integrator
 from ....policies.rates import LinkSnr
 from ....traces.channel import generator
-from ....traces.reports import ESTIMATION, Reports
+from ....traces.reports import ESTIMATION, ChannelFeedback
 from ....traces.source import GainSource
 from ...settings import Settings
 
@@ -64,7 +64,7 @@ def _pilot(channel: GainSource, settings: Settings) -> Iterator[tuple[LinkSnr, L
             f"csi.delay: no report would ever arrive, because the delay is {delay:,} blocks and the fitted part of "
             f"the trace, on which the code rates are set, has only {blocks:,}; shorten the delay"
         )
-    feedback = Reports(settings.csi, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
+    feedback = ChannelFeedback(settings.csi, channel.states, generator(_SEED, _REPLICATION, ESTIMATION))
     for start in range(0, blocks, _BATCH):
         gains = draw(min(_BATCH, blocks - start))
         known = LinkSnr.of(feedback.known(start, gains), settings.noise)

@@ -8,7 +8,7 @@ from scipy import special
 
 from coopmac.traces import Channel, Constant, Markov, Nakagami, Rayleigh, Rician, Shadowed, Trace
 from coopmac.traces.channel import generator
-from coopmac.traces.reports import Csi, Reporting, Reports
+from coopmac.traces.reports import ChannelFeedback, Csi, Reporting
 from coopmac.traces.reports.learnt import LearntFeedback
 from coopmac.traces.reports.modelled import ModelledFeedback
 
@@ -75,7 +75,9 @@ def test_every_law_s_reports_imply_what_a_run_finds(law):
     csi, channel = {"delay": 1, "period": 2, "error": 0.1, "bits": 3}, Channel(law, DEAD, DEAD, DEAD)
     edges, chance, gains, given = first_link(law, most=4, **csi)
     true = channel.stream(5, 1e-3)(600_000)
-    cell = np.searchsorted(edges, Reports(Csi(**csi), channel.states, generator(5, 0, 4)).known(0, true).h10)
+    cell = np.searchsorted(
+        edges, ChannelFeedback(Csi(**csi), channel.states, generator(5, 0, 4)).known(0, true).h10
+    )
     np.testing.assert_allclose(np.bincount(cell) / len(cell), chance, atol=0.008)
     counted = np.bincount(cell, np.log1p(true.h10)) / np.bincount(cell)
     np.testing.assert_allclose(counted, given @ np.log1p(gains), rtol=0.02)

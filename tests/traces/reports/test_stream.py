@@ -5,7 +5,7 @@ import pytest
 
 from coopmac.traces import Channel, Constant, Discrete, Rayleigh
 from coopmac.traces.channel import generator
-from coopmac.traces.reports import Csi, Reports
+from coopmac.traces.reports import ChannelFeedback, Csi
 from coopmac.traces.reports.quantiser import Quantiser, cells_of
 
 CHANNEL = Channel(Rayleigh(0.3), Discrete([1, 2, 3]), Rayleigh(0.6), Constant(1))
@@ -27,7 +27,7 @@ def test_a_seed_gives_the_estimates_of_numpy_s_own_draws_however_the_run_is_cut(
     estimates = (np.sqrt(0.7 * sampled) + noise[:, 0]) ** 2 + noise[:, 1] ** 2
     expected = np.vstack([np.zeros((delay, 4)), np.repeat(estimates, period, axis=0)])[:20_000]
 
-    reports = Reports(Csi(delay=delay, period=period, error=0.3), states, generator(0, 0, 4))
+    reports = ChannelFeedback(Csi(delay=delay, period=period, error=0.3), states, generator(0, 0, 4))
     cuts = [0, 1, 3, 4, 49, 52, 1000, 1001, 20_000]
     known = [reports.known(a, gains.take(slice(a, b))) for a, b in pairwise(cuts)]
     np.testing.assert_allclose(np.hstack(known).T, expected, rtol=1e-11)
