@@ -1,1 +1,1 @@
-"""The policies that ignore the channel, and the global searches for the cooperative one."""
+"""The constant policies, whose powers do not depend on the channel's state, and the searches that find them."""

@@ -3,6 +3,11 @@
 Outage is a step function of the powers, so it has no useful gradient. Each local search tries random points in ever
 smaller boxes around its position. It moves by a smoothed outage, in which states that are nearly served count for
 less than others, and that draws it towards the next step down.
+
+Constant powers are the same in every block, whatever the channel's state. A position is a point of the unit box
+that `shape` maps to the six powers (`Sent`). `needs` turns the target rates into SNRs, and a state's `margin` is
+under 1 if it misses them. `states.fades` is the channel's law with its quadrature nodes crowded into the deep
+fades. `@kernel`, `@summing` and `@loop` mark code that Numba compiles.
 """
 
 import numpy as np
@@ -15,7 +20,7 @@ from ..rates import LinkSnr
 from ..response.outage import Needs, margin, needs
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
-from .shapes import FullDuplex
+from .shapes import Shape
 
 #: The states on which the searches start, and the points that each tries in one box.
 _SAMPLE, _TRIES = 8192, 24
@@ -24,7 +29,7 @@ _SAMPLE, _TRIES = 8192, 24
 def least_outage(states: States, problem: Problem) -> ConstantRule:
     """Return the best constant powers that the search finds. Sending directly wins any tie."""
     assert problem.target_rate is not None
-    shape, need, rng = FullDuplex(states, problem), needs(problem.target_rate), np.random.default_rng(0)
+    shape, need, rng = Shape(states, problem), needs(problem.target_rate), np.random.default_rng(0)
 
     def losses(law: States, positions: Array, ramp: float) -> Array:
         """Return the outage at each position, and the outage smoothed over shortfalls of up to `ramp`."""

@@ -3,6 +3,12 @@
 Outage is a step function of the slots' shares and powers, and they trade against each other along narrow valleys.
 Differential evolution needs no gradient, and takes its steps from the spread of a population, which lines up with
 those valleys. It selects by a smoothed outage, which sharpens as the search goes on.
+
+Each block is cut into three slots: user 1 sends alone, user 2 does, and both do. They are constant: the same
+whatever the channel's state. A position is a point of the unit box that `shape` maps to the slots' shares and six
+powers (`Sent`). `slotted_margin` is the multiple of the target rates that a state carries, and `scales` are those
+rates' reciprocals. `states.fades` is the channel's law with its quadrature nodes crowded into the deep fades.
+`@kernel`, `@summing` and `@loop` mark code that Numba compiles.
 """
 
 from collections.abc import Callable, Sequence

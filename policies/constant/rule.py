@@ -1,4 +1,8 @@
-"""The same powers in every block."""
+"""The rule of a constant policy, which sends the same powers in every block, whatever the channel's state.
+
+`stored` and `restored` take it to and from a policy file. `radiable` is the most that each user can radiate on
+average, and `p10` and `p20` are the powers that go directly to the receiver.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,10 +1,17 @@
-"""The best constant powers for an ergodic objective.
+"""The best constant powers, which do not depend on the channel's state, for an ergodic objective.
 
 The rates are not concave in the powers, so local searches start from a spread of points on a sample of the states.
 Every distinct maximum that comes near the best is then polished on all of them.
 
 A search moves a "position" in the unit box, which a shape (see `shapes`) turns into the powers of each slot. The
-first two coordinates are the amplitudes of the users' common signals.
+first two coordinates are the amplitudes of the users' common signals, which carry one codeword that both send in
+phase.
+
+The four bounds are `r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. The floors are the
+least ergodic rates that the users must get (`min_rate`). A `Goal` is the objective: its `forms` are its metrics as
+linear forms in the mean bounds, and its `direction` is a pair of rates whose largest multiple is sought. A problem
+`has_overheads` if its circuits draw power while awake, and is `hopeless` if no rate that counts can be above 0.
+`Sent` is one block's six powers. `@summing` and `@loop` mark code that Numba compiles.
 """
 
 from dataclasses import dataclass, replace
@@ -22,7 +29,7 @@ from ..problem import Problem, hopeless
 from ..rates import Bounds, LinkSnr, Powers
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
-from .shapes import FullDuplex, shapes_for
+from .shapes import Shape, shapes_for
 from .sleep import Sleeping
 
 #: The number of states on which the searches start.
@@ -70,7 +77,7 @@ class _Result(NamedTuple):
     converged: bool
 
 
-def _search(states: States, problem: Problem, shape: FullDuplex) -> _Result:
+def _search(states: States, problem: Problem, shape: Shape) -> _Result:
     """The best constant powers that the searches find in one shape."""
     goal, starts = problem.goal, []
     # With floors, first find the largest multiple of them. Only if they can be met is the weighted rate raised.
@@ -118,7 +125,7 @@ class _Maximum:
 
 
 def global_maximum(
-    states: States, problem: Problem, shape: FullDuplex, criterion: Criterion, starts: list[Array]
+    states: States, problem: Problem, shape: Shape, criterion: Criterion, starts: list[Array]
 ) -> tuple["_Evaluator", _Maximum]:
     """An evaluator on all the states, and the best local maximum from `starts` and from the shape's grids."""
     sample = _Evaluator(states.thinned(_SAMPLE), problem, shape, criterion)
@@ -147,31 +154,31 @@ def global_maximum(
 class _Evaluator:
     """Evaluates a criterion's forms and limits at any position, on fixed states."""
 
-    def __init__(self, states: States, problem: Problem, shape: FullDuplex, criterion: Criterion) -> None:
+    def __init__(self, states: States, problem: Problem, shape: Shape, criterion: Criterion) -> None:
         self._links = (*LinkSnr.of(states.gains, problem.noise), problem.coherence)
         self._probability = states.probability
         self._shape, self._rows, self.forms = shape, np.vstack(criterion), len(criterion.forms)
         self._rows_at = lru_cache(maxsize=16)(lambda position: self.evaluate(np.array([position]))[0])
 
     def means(self, positions: Array) -> tuple[Array, Array]:
-        """At each position, the four mean bounds and the users' spending; and the room in the shape's limits."""
+        """At each position, the four mean bounds and the users' spending; and the slack in the shape's limits."""
         shares, powers = self._shape.slots(np.clip(positions, 0, 1))
         bounds = np.empty((shares.size, 4))
         _fill_means(self._links, self._probability, powers.reshape(-1, 6), bounds)
         bounds = (shares[..., None] * bounds.reshape(*shares.shape, 4)).sum(axis=1)
-        spent, room = (
+        spent, slack = (
             self._shape.spending(positions, shares, powers),
-            self._shape.room(positions, shares, powers),
+            self._shape.slack(positions, shares, powers),
         )
-        return np.hstack([bounds, spent]), room
+        return np.hstack([bounds, spent]), slack
 
     def region(self, position: Array) -> Bounds:
         return Bounds(*self.means(position[None])[0][0, :4])
 
     def evaluate(self, positions: Array) -> Array:
         """The forms and then the limits, which are all smooth, with a row for each position."""
-        means, room = self.means(positions)
-        return np.hstack([self._rows[:, 0] + means @ self._rows[:, 1:].T, room])
+        means, slack = self.means(positions)
+        return np.hstack([self._rows[:, 0] + means @ self._rows[:, 1:].T, slack])
 
     def rows(self, position: Array) -> Array:
         """The same at one position, remembered because SLSQP asks for it several times."""

@@ -1,5 +1,9 @@
 """Coordinates for the searches: every constant policy that a radio allows is a position in a unit box.
 
+A constant policy sends the same powers in every block, whatever the channel's state. A shape maps positions to such
+policies. Each user has three powers. Its common power carries a codeword that both users know and send in phase.
+The rest is fresh: it carries new data, directly to the receiver, or to the partner, who relays it.
+
 A position starts `(common1, common2, direct1, direct2)`. `common` says how much of a user's power goes to the
 common codeword, and `direct` how much of the rest goes to the receiver and not the partner. Equal steps are equal
 in rate rather than in power, which keeps a search well scaled at any SNR. Near 0 the common amplitude is linear in
@@ -19,8 +23,12 @@ from ..rates import LinkSnr, Powers
 from .rule import ConstantRule
 
 
-class FullDuplex:
-    """One slot, with four coordinates. Each user spends its budget, since more common power never does harm."""
+class Shape:
+    """The shape of a full-duplex radio, which the other shapes extend: one slot, with four coordinates.
+
+    Each user spends its budget, since more common power never does harm. `_full_rate` is about the rate, in nats,
+    that a user's whole budget would earn on its better link, and sets the scale of the coordinates.
+    """
 
     def __init__(self, states: States, problem: Problem) -> None:
         snr = LinkSnr.of(states.gains, problem.noise)
@@ -48,7 +56,7 @@ class FullDuplex:
         radiated = np.einsum("ns,nsup->nu", shares, powers.reshape(*shares.shape, 2, 3))
         return np.asarray(radiated / self._efficiency)
 
-    def room(self, positions: Array, shares: Array, powers: Array) -> Array:
+    def slack(self, positions: Array, shares: Array, powers: Array) -> Array:
         """Return the slack in each constraint that a position may break, with shape (n, constraints)."""
         return np.empty((len(powers), 0))
 
@@ -83,7 +91,7 @@ class FullDuplex:
         return np.stack([to_receiver, fresh - to_receiver, power - fresh], axis=-1).reshape(-1, 6)
 
 
-class HalfDuplex(FullDuplex):
+class HalfDuplex(Shape):
     """Three slots: user 1 alone, user 2 alone, and both. Only the last has common power, and it has no relaying.
 
     A position goes on with user 1's share of the time, user 2's share of the rest, and for each user its power when
@@ -102,9 +110,9 @@ class HalfDuplex(FullDuplex):
         both = self._split_powers(level * (1 - alone_part), positions[:, :2], 1 + 0 * alone_part)
         return shares, np.stack([alone * np.repeat([1, 0], 3), alone * np.repeat([0, 1], 3), both], axis=1)
 
-    def room(self, positions: Array, shares: Array, powers: Array) -> Array:
+    def slack(self, positions: Array, shares: Array, powers: Array) -> Array:
         if not self._budget_shares:
-            return super().room(positions, shares, powers)
+            return super().slack(positions, shares, powers)
         totals = powers.reshape(len(powers), 6, 3).sum(axis=2)[:, [0, 3, 4, 5]]
         return np.asarray(1 - totals / np.tile(np.maximum(self.peaks, 1e-300), 2))
 
@@ -113,8 +121,8 @@ class HalfDuplex(FullDuplex):
         last = np.multiply(self._budget_shares, 0.5)
         for directs in product((0.0, 1.0), repeat=2):
             yield np.array([(common, common, *directs, *times, 0.5, 0.5, *last) for common, *times in others])
-        # One user relays most of its data in a slot of its own, or is weak and spends its power in a short one.
-        relays = [
+        # One user sends mostly to its partner in its own slot, or is weak and spends its power in a short one.
+        relayed = [
             (0.1, common, direct, 1, share, 0.02, 0.5, 0.1, *last)
             for common, direct, share in product((0.1, 0.5, 0.9), (0.0, 0.4), (0.3, 0.6, 0.85))
         ]
@@ -122,7 +130,7 @@ class HalfDuplex(FullDuplex):
             (0.9, 0.05, direct, 1, share, 0.02, 0.99, 0.5, *last)
             for direct, share in product((0.0, 0.6), (0.005, 0.02, 0.08))
         ]
-        for grid in (np.array(relays), np.array(bursts)):
+        for grid in (np.array(relayed), np.array(bursts)):
             yield from (grid, _exchanged(grid))
 
     def _shares(self, user1: Array, user2: Array) -> Array:
@@ -149,7 +157,7 @@ def _exchanged(positions: Array) -> Array:
     return positions[:, np.arange(positions.shape[1]) ^ 1]
 
 
-def shapes_for(states: States, problem: Problem) -> list[FullDuplex]:
+def shapes_for(states: States, problem: Problem) -> list[Shape]:
     """Those to search. Half duplex treats the users unalike, so it is searched in both of their orders."""
-    shapes = (HalfDuplex, MirroredHalfDuplex) if problem.radio.half_duplex else (FullDuplex,)
+    shapes = (HalfDuplex, MirroredHalfDuplex) if problem.radio.half_duplex else (Shape,)
     return [shape(states, problem) for shape in shapes]

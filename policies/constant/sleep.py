@@ -1,9 +1,14 @@
 """Every constant policy of radios that save power by sleeping, laid out over a unit box.
 
+A constant policy does not depend on the channel's state. A user's common power carries a codeword that both users
+know and send in phase. Its fresh power carries new data, directly to the receiver or to the partner. Its circuits
+draw overheads while it sends and while it listens. A `Shape` maps a position in the box to such a policy, for the
+searches.
+
 Each block is cut alike into three slots, and both users sleep for the rest of it: user 1 sends alone, user 2 sends
 alone, and both send. A position has a pair of coordinates, one for each user, for each of these:
 
-    common     Its common power in the last slot, as in `FullDuplex`.
+    common     Its common power in the last slot, from none to all of its power.
     direct     How much of its fresh power goes directly: in the last slot, and then in its own.
     level      Its total power, on a nearly logarithmic scale: in the last slot, and then in its own.
     heard      When its partner listens to it: never, in its own slot, or in both. A local search keeps to this.
@@ -23,13 +28,14 @@ from ..allocation import TimeShare, mixture
 from ..problem import Problem
 from ..rates import LinkSnr, Powers
 from .rule import ConstantRule
-from .shapes import FullDuplex
+from .shapes import Shape
 
 _COMMON, _DIRECT_BOTH, _DIRECT_ALONE, _LEVEL_BOTH, _LEVEL_ALONE, _HEARD = (
     slice(i, i + 2) for i in range(0, 12, 2)
 )
 _SHARES = slice(12, 15)
-_NEVER, _ALONE, _ALWAYS = 0.0, 0.5, 1.0
+#: The three values of the coordinate `heard`.
+_UNHEARD, _HEARD_ALONE, _HEARD_ALWAYS = 0.0, 0.5, 1.0
 #: A slot with a lower coordinate than the first counts as empty, and a restart gives it the second.
 _EMPTY, _REOPENED = 1e-6, 0.1
 #: A shorter sleep than this is the search's rounding.
@@ -38,7 +44,7 @@ _ROUNDING = 1e-10
 _SENDS = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
 
 
-class Sleeping(FullDuplex):
+class Sleeping(Shape):
     """The box for a problem whose circuits draw power. Unless it is `cooperative`, nobody ever listens."""
 
     def __init__(self, states: States, problem: Problem, cooperative: bool) -> None:
@@ -52,19 +58,23 @@ class Sleeping(FullDuplex):
         # At a low SNR the best burst radiates about sqrt(2 efficiency sending / gain). At a high SNR, it draws
         # about as much for radiating as for sending.
         burst = np.sqrt(np.divide(2 * efficiency * sending, gain, out=np.zeros(2), where=gain > 0))
-        usual = np.maximum(efficiency * (self.budgets + sending), burst)
-        highest = np.minimum(1e3 * (usual + efficiency * max(problem.circuit.listening)), self.peaks)
-        self._usual = np.maximum(np.minimum(usual, self.peaks), 1e-300)
-        self._level_span = np.log1p(10 * highest / self._usual)
-        self._full_rate = np.log1p(gain * self._usual + 1e-3)
+        typical = np.maximum(efficiency * (self.budgets + sending), burst)
+        highest = np.minimum(1e3 * (typical + efficiency * max(problem.circuit.listening)), self.peaks)
+        self._typical_power = np.maximum(np.minimum(typical, self.peaks), 1e-300)
+        self._log_range = np.log1p(10 * highest / self._typical_power)
+        self._full_rate = np.log1p(gain * self._typical_power + 1e-3)
 
         # Each user's choices: when it is heard, and the direct coordinate from which a search starts.
-        self._choices = [(_NEVER, 1.0)]
+        self._choices = [(_UNHEARD, 1.0)]
         if cooperative:
-            self._choices += [(_ALONE, 0.0)] if problem.radio.half_duplex else [(_ALONE, 0.0), (_ALWAYS, 0.0)]
+            self._choices += (
+                [(_HEARD_ALONE, 0.0)]
+                if problem.radio.half_duplex
+                else [(_HEARD_ALONE, 0.0), (_HEARD_ALWAYS, 0.0)]
+            )
 
     def without_relaying(self, position: Array) -> Array:
-        return np.concatenate([position[: _HEARD.start], [_NEVER, _NEVER], self._same_shares(position)])
+        return np.concatenate([position[: _HEARD.start], [_UNHEARD, _UNHEARD], self._same_shares(position)])
 
     def slots(self, positions: Array) -> tuple[Array, Array]:
         heard = _heard(positions)
@@ -74,10 +84,10 @@ class Sleeping(FullDuplex):
         direct_both = np.where(heard[:, 2], positions[:, _DIRECT_BOTH], 1)
         both = self._split_powers(self._levels(positions[:, _LEVEL_BOTH]), common, direct_both)
         powers = np.stack([alone, alone, both], axis=1) * _SENDS.repeat(3, axis=1)
-        return positions[:, _SHARES] * self._longest(positions), powers
+        return positions[:, _SHARES] * self._max_shares(positions), powers
 
-    def room(self, positions: Array, shares: Array, powers: Array) -> Array:
-        return 1 - self._loads(positions, shares, powers)
+    def slack(self, positions: Array, shares: Array, powers: Array) -> Array:
+        return 1 - self._utilisation(positions, shares, powers)
 
     def spending(self, positions: Array, shares: Array, powers: Array) -> Array:
         overheads = (shares[..., None] * self._overheads(positions)).sum(axis=1)
@@ -85,7 +95,7 @@ class Sleeping(FullDuplex):
 
     def grids(self) -> Iterator[Array]:
         coordinates = [
-            np.log1p(10 * factor) / np.maximum(self._level_span, 1e-300) for factor in (0.2, 0.9, 3)
+            np.log1p(10 * factor) / np.maximum(self._log_range, 1e-300) for factor in (0.2, 0.9, 3)
         ]
         splits = [(1, 1, 1), (1, 1, 0.1), (0.1, 0.1, 1), (1, 0.2, 0.2), (0.2, 1, 0.2)]
         for first, second in product(self._choices, repeat=2):
@@ -124,7 +134,9 @@ class Sleeping(FullDuplex):
         return ConstantRule(mixture(TimeShare, (shares / shares.sum()).tolist(), slots))
 
     def _levels(self, coordinates: Array) -> Array:
-        return np.asarray(np.minimum(self._usual / 10 * np.expm1(coordinates * self._level_span), self.peaks))
+        return np.asarray(
+            np.minimum(self._typical_power / 10 * np.expm1(coordinates * self._log_range), self.peaks)
+        )
 
     def _overheads(self, positions: Array) -> Array:
         """What each user's circuits draw during each slot, with shape (n, slots, users)."""
@@ -132,26 +144,26 @@ class Sleeping(FullDuplex):
             _SENDS * self._circuit.sending + _heard(positions)[..., ::-1] * self._circuit.listening
         )
 
-    def _longest(self, positions: Array) -> Array:
+    def _max_shares(self, positions: Array) -> Array:
         """The largest share of the block that the budgets allow each slot, with shape (n, slots)."""
         affordable = self.budgets / np.maximum(self._overheads(positions), np.maximum(self.budgets, 1e-300))
         taking_part = (_SENDS > 0) | _heard(positions)[..., ::-1]
         return np.asarray(np.where(taking_part, affordable, 1).min(axis=2))
 
-    def _loads(self, positions: Array, shares: Array, powers: Array) -> Array:
+    def _utilisation(self, positions: Array, shares: Array, powers: Array) -> Array:
         """The shares that are used of the block's time and of each budget, with shape (n, 3)."""
         spent = self.spending(positions, shares, powers) / np.maximum(self.budgets, 1e-300)
         return np.column_stack([shares.sum(axis=1), spent])
 
     def _affordable(self, positions: Array) -> Array:
         """The positions, with their shares of the block lowered until they fit in it and in the budgets."""
-        excess = self._loads(positions, *self.slots(positions)).max(axis=1, keepdims=True, initial=1)
-        return np.hstack([positions[:, : _SHARES.start], positions[:, _SHARES] / excess])
+        overload = self._utilisation(positions, *self.slots(positions)).max(axis=1, keepdims=True, initial=1)
+        return np.hstack([positions[:, : _SHARES.start], positions[:, _SHARES] / overload])
 
     def _same_shares(self, position: Array) -> Array:
         """The coordinates that keep this position's shares of the block once nobody listens."""
-        shares = position[_SHARES] * self._longest(position[None])[0]
-        return np.asarray(shares / np.maximum(self._longest(0 * position[None])[0], 1e-300))
+        shares = position[_SHARES] * self._max_shares(position[None])[0]
+        return np.asarray(shares / np.maximum(self._max_shares(0 * position[None])[0], 1e-300))
 
 
 def _heard(positions: Array) -> NDArray[np.bool_]:
