@@ -1,6 +1,9 @@
 """The achievable rate region of block Markov superposition coding (Kaya and Ulukus, equations 6 to 8).
 
 Every rate is in bit/s/Hz: log2, with no factor 1/2.
+
+Users 1 and 2 send to receiver 0, and each relays what it overhears of the other. `coherent` bounds their sum rate
+by all that reaches the receiver, and `decode` by the decoding of the signals that carry new data.
 """
 
 from collections.abc import Callable
@@ -283,7 +286,7 @@ def _each_block(
 def case(snr: LinkSnr) -> NDArray[np.int8]:
     """Which of Proposition 1's four cases each block is in.
 
-    A user relays when its partner hears it strictly better than the receiver does: both in case 1, only
+    A user is relayed when its partner hears it strictly better than the receiver does: both in case 1, only
     user 1 in case 2, only user 2 in case 3, and neither in case 4.
 
     Args:
@@ -295,5 +298,5 @@ def case(snr: LinkSnr) -> NDArray[np.int8]:
     >>> case(LinkSnr(s10=[0.2], s20=[0.2], s12=[0.3], s21=[0.1]))
     array([2], dtype=int8)
     """
-    relays1, relays2 = np.greater(snr.s12, snr.s10), np.greater(snr.s21, snr.s20)
-    return np.asarray(4 - 2 * relays1 - relays2, dtype=np.int8)
+    relayed1, relayed2 = np.greater(snr.s12, snr.s10), np.greater(snr.s21, snr.s20)
+    return np.asarray(4 - 2 * relayed1 - relayed2, dtype=np.int8)

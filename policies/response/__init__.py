@@ -1,1 +1,1 @@
-"""One state's best powers at given multipliers."""
+"""The best response: the powers that maximise one fading state's Lagrangian at given multipliers."""

@@ -1,11 +1,15 @@
 """The best of all six powers in a state where the receiver hears each user better than its partner does.
 
 This is case 4 of Kaya and Ulukus. The problem is not concave there, but its maximum is always one of four
-candidates: both users send directly, either one relays through its partner, or user 1 splits its new data between
+candidates: both users send directly, either one is relayed by its partner, or user 1 splits its new data between
 both links while user 2 sends directly. User 1 is the one with the larger weight. docs/methods/model.md has the
 proof.
 
 Each state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`, in nats.
+
+`Sent` is one block's six powers. `separate_links` solves a state in which a user is relayed, and `better` picks the
+powers with the larger Lagrangian. `@kernel` and `@subroutine` mark code that Numba compiles; a kernel is inlined,
+and a subroutine is not.
 
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
@@ -20,6 +24,7 @@ Symbols:
     e: `s10 / s12 - 1`, by how much user 1's direct link is the better of its two.
     v: `s20 p20 - e`, the unknown of the split.
     t: What a unit more of SNR at the receiver adds to `A coherent`.
+    gain1, gain2: `K - k1` and `K - k2`, what beamforming gains over each user alone.
 """
 
 import math
@@ -38,8 +43,8 @@ def relaying_may_win(s: State, levels: Pair, peak_levels: Pair) -> bool:
     A level is 1 plus a user's SNR at the receiver. `levels` are the highest that the prices let each user reach,
     and `peak_levels` the highest that its peak does.
 
-    Relaying pays only to escape the other user's interference, so the partner must hear the relaying user
-    better than the receiver does under the most direct power that the other would ever send. The relaying
+    Relaying pays only to escape the other user's interference, so the partner must hear the relayed user
+    better than the receiver does under the most direct power that the other would ever send. The relayed
     user must also find its partner's link worth any power at the lowest price that it can meet.
     """
     lower = min(levels)
@@ -50,8 +55,8 @@ def relaying_may_win(s: State, levels: Pair, peak_levels: Pair) -> bool:
 def best_candidate(s: State, m: Multipliers) -> Sent:
     """Return the best of the four candidates. The split can win only at unequal weights."""
     chosen = both_direct(s, m)
-    for relays1 in (True, False):
-        chosen = better(s, m, chosen, separate_links(s, m, relays1, not relays1))
+    for relayed1 in (True, False):
+        chosen = better(s, m, chosen, separate_links(s, m, relayed1, not relayed1))
     return better(s, m, chosen, split(s, m)) if m.w1 > 0 else chosen
 
 

@@ -8,6 +8,10 @@ cuts bound user 1's rate, user 2's rate and their sum:
 Each state maximises `W1 r1 + W2 r2 + A sum - l1 p1 - l2 p2`, which is concave in the signals' covariance.
 docs/methods/radios.md has the derivation.
 
+`begin`, `advance` and `closed` start, step and end a bracketing search for a root, whose trial point is `search.x`.
+`live_state` is a block's state with no SNR quite 0. `@kernel`, `@subroutine` and `@loop` mark code that Numba
+compiles; a kernel is inlined, and a subroutine is not.
+
 Symbols:
     snr, s: All the blocks' states, and one of them. `s_ij` is the SNR for a unit of power from node i to node j.
     g, g1, g2: For each user, the sum of those SNRs over all the nodes that hear it.
@@ -140,9 +144,11 @@ def _unlimited(s: State, m: Multipliers, g: Pair) -> Cut:
         prices = m.l1 * (t * gain1 + slack), m.l2 * (t * gain2 + slack)
         T = t * s.coherence * math.sqrt(k1 * k2 / (slack * (slack + t * (gain1 + gain2))))
         cut, odds = _at_net_prices(s, g, weights, prices, T, odds)
-        room = m.A / t - 1 - cut.snr_sum
-        low, at_low, high, at_high = (cut, room, high, at_high) if room > 0 else (low, at_low, cut, room)
-        search = advance(search, room / (m.A / t + 1 + cut.snr_sum))
+        residual = m.A / t - 1 - cut.snr_sum
+        low, at_low, high, at_high = (
+            (cut, residual, high, at_high) if residual > 0 else (low, at_low, cut, residual)
+        )
+        search = advance(search, residual / (m.A / t + 1 + cut.snr_sum))
     return _blend(low, high, share_of_high(at_low, at_high))
 
 

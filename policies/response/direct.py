@@ -5,6 +5,9 @@ common signal. User 1 is the one with the larger weight, so `w2 = 0`.
 
 Each state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`, in nats.
 
+`Sent` is one block's six powers. `level_factors` is how much each user's water level rises where there is common
+power. `water_fill_two` water-fills one power that earns two rates. `@kernel` marks code that Numba compiles.
+
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
     p10, p12, pu1: User 1's powers: to the receiver, to its partner, and on the common codeword that both users

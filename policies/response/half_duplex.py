@@ -6,6 +6,10 @@ larger weight.
 
 Each state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`, in nats.
 
+`Sent` is one block's six powers. `floors` are water-filling's, the reciprocals of the links' SNRs, and
+`water_fill_two` water-fills one power that earns two rates. `live_state` is a block's state with no SNR quite 0,
+and `send` stores a block's powers. `@kernel` and `@loop` mark code that Numba compiles.
+
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
     p10, p12, pu1: User 1's powers: to the receiver, to its partner, and on the common codeword that both users
@@ -17,6 +21,7 @@ Symbols:
     x1, x2: Each user's fresh power.
     peaks: The most power that each user may send in a block.
     trim: A factor on each user's powers, very near 1, that makes its budget hold to rounding.
+    relayed1, relayed2: Whether that power goes to the user's partner, rather than to the receiver.
 """
 
 from ...common.compiled import Input, kernel, loop
@@ -43,9 +48,9 @@ def powers_alone(s: State, m: Multipliers, peaks: Pair, inverse_snrs: Pair) -> P
 @kernel
 def _best_mode(s: State, m: Multipliers, peaks: Pair, both: Sent) -> Sent:
     """Return the best mode's powers, given those with `both` sending. A user alone sends on its better link."""
-    relays1, relays2 = s.s12 > s.s10, s.s21 > s.s20
-    x1, x2 = powers_alone(s, m, peaks, floors(s, relays1, relays2))
-    only1, only2 = routed(x1, 0.0, 0.0, 0.0, relays1, False), routed(0.0, x2, 0.0, 0.0, False, relays2)
+    relayed1, relayed2 = s.s12 > s.s10, s.s21 > s.s20
+    x1, x2 = powers_alone(s, m, peaks, floors(s, relayed1, relayed2))
+    only1, only2 = routed(x1, 0.0, 0.0, 0.0, relayed1, False), routed(0.0, x2, 0.0, 0.0, False, relayed2)
     return better(s, m, better(s, m, only1, only2), both)
 
 

@@ -1,11 +1,15 @@
 """The full-duplex policies' powers in every block, given the dual's multipliers.
 
-Under the joint policy a user relays, which means that it sends its new data to its partner, when the partner hears
-it better than the receiver does (Kaya and Ulukus, Proposition 1). Their case 4 is the state in which neither
+Under the joint policy a user is relayed, which means that it sends its new data to its partner, when the partner
+hears it better than the receiver does (Kaya and Ulukus, Proposition 1). Their case 4 is the state in which neither
 partner does. The paper then has both users send directly, although relaying can still be better.
 
 Most states have a closed form, which a first, vectorised pass gives to all of them. A second pass iterates on the
 rest.
+
+`Sent` is one block's six powers. `send` stores them, and `live_state` is a block's state with no SNR quite 0. A
+route says which users are relayed. Common power carries a codeword that both users send in phase. `@kernel`,
+`@subroutine` and `@loop` mark code that Numba compiles; a kernel is inlined, and a subroutine is not.
 
 Symbols:
     snr, s: All the blocks' states, and one of them. `s_ij` is the SNR for a unit of power from node i to node j,
@@ -31,18 +35,18 @@ from .state import Links, Pair, PowersOut, Sent, State, scaled, send, sent_at, w
 @kernel
 def closed_form(s: State, m: Multipliers, search_case4: bool) -> tuple[Sent, bool]:
     """Return a state's powers in closed form, and whether they are final or need `iterated`."""
-    relays1, relays2 = s.s12 > s.s10, s.s21 > s.s20
-    relayed = uncoupled_powers(s, m, relays1, relays2)
+    relayed1, relayed2 = s.s12 > s.s10, s.s21 > s.s20
+    relayed = uncoupled_powers(s, m, relayed1, relayed2)
     needs_search = search_case4 & relaying_may_win(s, levels_alone(s, m), (math.inf, math.inf))
     direct = both_direct(s, m), not needs_search
-    return relayed if relays1 | relays2 else direct
+    return relayed if relayed1 | relayed2 else direct
 
 
 @subroutine
 def iterated(s: State, m: Multipliers, start: Sent) -> Sent:
     """Return the best powers of a state whose closed form, `start`, was not final."""
-    relays1, relays2 = s.s12 > s.s10, s.s21 > s.s20
-    return coupled_powers(s, m, relays1, relays2, start) if relays1 | relays2 else best_candidate(s, m)
+    relayed1, relayed2 = s.s12 > s.s10, s.s21 > s.s20
+    return coupled_powers(s, m, relayed1, relayed2, start) if relayed1 | relayed2 else best_candidate(s, m)
 
 
 @kernel

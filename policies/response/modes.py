@@ -4,6 +4,10 @@ A mode says who sends and who listens. Its Lagrangian is an ideal radio's, at pr
 less a constant. A partner who does not listen is a dead link, so the ideal radio's formulas solve every mode. Each
 state takes the best, or sleeps. docs/methods/radios.md has the argument.
 
+`Sent` is one block's six powers. `send` stores them, and `live_state` is a block's state with no SNR quite 0.
+`floors` are water-filling's, the reciprocals of the links' SNRs. `@kernel` and `@loop` mark code that Numba
+compiles.
+
 Symbols:
     snr, s: All the blocks' states, and one of them. `s_ij` is the SNR for a unit of power from node i to node j.
     m: The multipliers. In the compiled loops, `l1` and `l2` are the prices of radiated power.
@@ -11,6 +15,7 @@ Symbols:
         listening.
     powers, best: Each block's best powers so far, and their Lagrangian less their charges.
     ceiling: A bound on a mode's Lagrangian before its charges. No mode with fewer listeners can pass it either.
+    x1, x2: Each user's power when it sends alone. `routed` puts that on its link to the receiver or to its partner.
 """
 
 import math

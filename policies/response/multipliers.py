@@ -5,6 +5,8 @@ one problem for each state. In natural logarithms, that is to maximise
 
     w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2
 
+`Sent` is one block's six powers. `Links` holds many blocks' states. `@kernel` marks code that Numba compiles.
+
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power on the link from node i to node j.
     p, p1, p2: The six powers, and each user's total of them.

@@ -1,5 +1,10 @@
 """Outage in one fading state: whether some powers carry the target rates, and the cheapest powers that do.
 
+A state is served if it carries the target rates. The four bounds are `r1` and `r2` on each user's rate, and
+`coherent` and `decode` on their sum. `Sent` is one block's six powers. `live_state` is a block's state with no SNR
+quite 0. `@kernel`, `@subroutine` and `@loop` mark code that Numba compiles; a kernel is inlined, and a subroutine
+is not.
+
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
     p10, p12, pu1: User 1's powers: to the receiver, to its partner, and on the common codeword that both users
@@ -8,6 +13,8 @@ Symbols:
     prices: What a unit of each user's power costs.
     peaks: The most power that each user may send.
     k1, k2: The SNR at the receiver that each user buys for a unit of cost.
+    K, gain1, gain2: The same for common power, and what that gains over `k1` and `k2`.
+    relayed1, relayed2: Whether each user's fresh power goes to its partner. `floors` are those links' inverse SNRs.
 
 docs/methods/objectives.md has the derivation.
 """
@@ -62,15 +69,19 @@ def fill_cheapest(
     """Write the cheapest `powers` that serve each state, and their `cost`, which is infinite where none can.
 
     With `relaying`, a user sends to its partner if that link is the better one. Where neither user's is (case 4),
-    both send directly, unless `best` lets one of them relay a part of its rate.
+    both send directly, unless `best` lets a part of one user's rate be relayed.
     """
     for i in range(len(cost)):
         s = live_state(snr, i)
-        relays1, relays2 = relaying and s.s12 > s.s10, relaying and s.s21 > s.s20
-        if relays1 or relays2:
-            floor1, floor2 = floors(s, relays1, relays2)
+        relayed1, relayed2 = relaying and s.s12 > s.s10, relaying and s.s21 > s.s20
+        if relayed1 or relayed2:
+            floor1, floor2 = floors(s, relayed1, relayed2)
             p = _with_common(
-                s, need, prices, peaks, routed(need.n1 * floor1, need.n2 * floor2, 0.0, 0.0, relays1, relays2)
+                s,
+                need,
+                prices,
+                peaks,
+                routed(need.n1 * floor1, need.n2 * floor2, 0.0, 0.0, relayed1, relayed2),
             )
         else:
             p = _cheapest_direct(s, need, prices, peaks)
@@ -102,12 +113,12 @@ def _cheapest_direct(s: State, need: Needs, prices: Pair, peaks: Pair) -> Sent:
     Each user meets its own need. The sum rate needs a further SNR of `n1 n2`, which the cheaper user supplies up to
     its peak, and the other after that.
     """
-    rest, room1, room2 = need.n1 * need.n2, s.s10 * peaks[0] - need.n1, s.s20 * peaks[1] - need.n2
+    rest, spare1, spare2 = need.n1 * need.n2, s.s10 * peaks[0] - need.n1, s.s20 * peaks[1] - need.n2
     if s.s10 * prices[1] >= s.s20 * prices[0]:
-        extra1 = min(rest, max(room1, 0.0))
+        extra1 = min(rest, max(spare1, 0.0))
         extra2 = rest - extra1
     else:
-        extra2 = min(rest, max(room2, 0.0))
+        extra2 = min(rest, max(spare2, 0.0))
         extra1 = rest - extra2
     return Sent((need.n1 + extra1) / s.s10, 0.0, 0.0, (need.n2 + extra2) / s.s20, 0.0, 0.0)
 
@@ -138,13 +149,14 @@ def _rest(total: float, partner: float, c: float) -> float:
 def _rate_split(s: State, need: Needs, prices: Pair, peaks: Pair) -> Sent:
     """Return the cheapest powers if user 1 splits its rate between its two links, and user 2 sends directly.
 
-    User 1 sends the rate log2(d) directly, decoded last, and relays the rest. Its fresh power is then a constant
-    plus `excess / (s12 d)`, and user 2's is in proportion to d. The cost is the larger of two convex functions
-    of d, with common power and without. So the best d is where one is least, where they cross, or at a limit.
+    User 1 sends the rate log2(d) directly, decoded last, and the rest through its partner. Its fresh power is a
+    constant plus `excess / (s12 d)`, and user 2's is in proportion to d. The cost is the larger of two convex
+    functions of d, with common power and without. So the best d is where one is least, where they cross, or at a
+    limit.
     """
     ratio, all_direct = s.s12 / s.s10, 1 + need.n1
-    excess, room = all_direct * (1 - ratio), s.s12 * peaks[0] + 1 - all_direct * ratio
-    lowest = max(excess / room, 1.0) if room > 0 else all_direct
+    excess, spare = all_direct * (1 - ratio), s.s12 * peaks[0] + 1 - all_direct * ratio
+    lowest = max(excess / spare, 1.0) if spare > 0 else all_direct
     highest = min(all_direct, s.s20 * peaks[1] / need.n2)
     k1, k2 = s.s10 / prices[0], s.s20 / prices[1]
     _, gain1, gain2 = beamforming(k1, k2, s.coherence)

@@ -12,11 +12,17 @@ Prices on the rows give each slot's best powers in closed form, and a lower boun
 mixes the columns found so far, which gives an upper bound and the next prices. The rates are concave in the powers,
 so each slot can finally send the mean of its columns. docs/methods/objectives.md has more.
 
+`Sent` is one block's six powers. `@kernel`, `@subroutine` and `@loop` mark code that Numba compiles; a kernel is
+inlined, and a subroutine is not.
+
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
     p10, p12, pu1: User 1's powers: to the receiver, to its partner, and on the common codeword. User 2 has p20, p21
         and pu2.
     l1, l2: The prices of the users' powers. A block's cost is its mean powers at those prices.
+    coherent: The bound on the sum rate from all that reaches the receiver. `A` is its weight, and `D` is that of
+        `decode`, the bound from decoding the new data.
+    table: The simplex tableau. `start` clears it, `offer` adds a column to choose from, and `improve` pivots.
 """
 
 import math
@@ -116,10 +122,10 @@ def fill_cheaper_slots(
     The two rows of `shares` then get the shares of user 1 alone and of user 2 alone. `lower_bounds` start as the
     costs under full duplex, and rise to what is proven. A block that costs over `threshold` may be left alone.
     """
-    room = 1 + 100 * COST_TOLERANCE
-    at_peaks = (terms.prices[0] * terms.peaks[0] + terms.prices[1] * terms.peaks[1]) * room
+    leeway = 1 + 100 * COST_TOLERANCE
+    at_peaks = (terms.prices[0] * terms.peaks[0] + terms.prices[1] * terms.peaks[1]) * leeway
     for i in range(len(cost)):
-        ceiling = min(cost[i] * (1 - COST_TOLERANCE), at_peaks, threshold * room)
+        ceiling = min(cost[i] * (1 - COST_TOLERANCE), at_peaks, threshold * leeway)
         if lower_bounds[i] < ceiling:
             plan, bound = _cheapest_plan(live_state(snr, i), terms, lower_bounds[i], ceiling, table)
             lower_bounds[i] = bound if bound <= at_peaks else math.inf

@@ -7,6 +7,11 @@ the derivation.
 
 Each state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`, in nats.
 
+`Sent` is one block's six powers. `floors` are water-filling's, the reciprocals of the links' SNRs, and
+`water_fill_two` water-fills one power that earns two rates. `begin`, `advance` and `closed` start, step and end a
+bracketing search for a root, whose trial point is `search.x`. `@kernel`, `@subroutine` and `@loop` mark code that
+Numba compiles; a kernel is inlined, and a subroutine is not.
+
 Symbols:
     s, s_ij: The state. `s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver.
     p10, p12, pu1: User 1's powers: to the receiver, to its partner, and on the common codeword that both users
@@ -23,8 +28,8 @@ Symbols:
     route: Which links carry the fresh powers: one of the five constants below.
     unlimited: The powers that are best with no peaks.
 
-Case 4 is a state in which the receiver hears each user better than its partner does. Any route but `BOTH_RELAY` can
-be best there. The searches for roots keep the last powers on either side, as `low` and `high`, and interpolate.
+Case 4 is a state in which the receiver hears each user better than its partner does. Any route but `BOTH_RELAYED`
+can be best there. The searches for roots keep the last powers on either side, as `low` and `high`, and interpolate.
 """
 
 import math
@@ -46,9 +51,9 @@ from .multipliers import (
 from .relayed import floors, routed, separate_links
 from .state import SILENCE, Links, Pair, PowersOut, Sent, State, blend, scaled, send, sent_at, totals, within
 
-#: The routes. A user who relays sends its new data to its partner, and any other sends directly. In the first four,
-#: bit 1 is set if user 1 relays, and bit 2 if user 2 does. In the split, user 1 uses both of its links.
-DIRECT, FIRST_RELAYS, SECOND_RELAYS, BOTH_RELAY, SPLIT = range(5)
+#: The routes. A relayed user sends its new data to its partner, and any other sends directly. In the first four,
+#: bit 1 is set if user 1 is relayed, and bit 2 if user 2 is. In the split, user 1 uses both of its links.
+DIRECT, RELAYED1, RELAYED2, BOTH_RELAYED, SPLIT = range(5)
 
 
 @subroutine
@@ -58,8 +63,8 @@ def best_within_peaks(s: State, m: Multipliers, peaks: Pair) -> Sent:
     Three are concave problems, and are solved exactly. The split is not, so a few of its local maxima are tried.
     """
     chosen = route_within_peaks(s, m, peaks, DIRECT, both_direct(s, m), 0.0)
-    for route in (FIRST_RELAYS, SECOND_RELAYS):
-        unlimited = separate_links(s, m, route == FIRST_RELAYS, route == SECOND_RELAYS)
+    for route in (RELAYED1, RELAYED2):
+        unlimited = separate_links(s, m, route == RELAYED1, route == RELAYED2)
         if better(s, m, chosen, unlimited) != chosen:
             chosen = better(s, m, chosen, route_within_peaks(s, m, peaks, route, unlimited, 0.0))
     if m.w1 > 0 and s.s12 < s.s10 and _most_direct_power(s, m, s.s20 * peaks[1]) < peaks[0]:
@@ -198,7 +203,7 @@ def needs_case4_search(s: State, m: Multipliers, peaks: Pair) -> bool:
 @kernel
 def route_of(s: State) -> int:
     """Return the route that puts each user on the better of its two links."""
-    return (FIRST_RELAYS if s.s12 > s.s10 else 0) + (SECOND_RELAYS if s.s21 > s.s20 else 0)
+    return (RELAYED1 if s.s12 > s.s10 else 0) + (RELAYED2 if s.s21 > s.s20 else 0)
 
 
 @kernel
@@ -227,8 +232,8 @@ def _without_common(
     or if the most that beamforming could earn, `A c / y_least`, is negligible. The held user's last unit of power
     must also be worth its cost. Both users keep to their peaks.
     """
-    relays1, relays2, c = (route & FIRST_RELAYS) > 0, (route & SECOND_RELAYS) > 0, s.coherence
-    (floor1, floor2), (inverse_s10, inverse_s20) = floors(s, relays1, relays2), reciprocals(s.s10, s.s20)
+    relayed1, relayed2, c = (route & RELAYED1) > 0, (route & RELAYED2) > 0, s.coherence
+    (floor1, floor2), (inverse_s10, inverse_s20) = floors(s, relayed1, relayed2), reciprocals(s.s10, s.s20)
     # Direct signals share the weight D, and others each have it to themselves.
     shared = m.D if route == DIRECT else 0.0
     weight1, weight2 = m.w1 + (m.D - shared), m.D - shared
@@ -250,7 +255,7 @@ def _without_common(
     # A free user whose data has no weight is only helping, which is what common power is for.
     common = 0.0 if weight + shared > 0 else x
     pu1, pu2 = (0.0, common) if hold1 else (common, 0.0)
-    p = routed(x1 - pu1, x2 - pu2, pu1, pu2, relays1, relays2)
+    p = routed(x1 - pu1, x2 - pu2, pu1, pu2, relayed1, relayed2)
     guess = min(y_most, max(y_least, math.sqrt(level / (free_cost * under))))
     return p, ((y_most <= y_least) | (c < 1e-12 * y_least)) & (1 + held_value >= held_cost), guess
 
@@ -307,11 +312,11 @@ def _fresh_powers(s: State, m: Multipliers, route: int, net_k: Pair, caps: Pair)
 
     `net_k` is like `k1` and `k2`, at prices from which the power's value to `coherent` has been taken off.
     """
-    relays1, relays2 = route != SECOND_RELAYS, route != FIRST_RELAYS
-    (inverse_s10, inverse_s20), (floor1, floor2) = reciprocals(s.s10, s.s20), floors(s, relays1, relays2)
+    relayed1, relayed2 = route != RELAYED2, route != RELAYED1
+    (inverse_s10, inverse_s20), (floor1, floor2) = reciprocals(s.s10, s.s20), floors(s, relayed1, relayed2)
     x1 = min(max((m.w1 + m.D) * net_k[0] * inverse_s10 - floor1, 0.0), caps[0])
     x2 = min(max(m.D * net_k[1] * inverse_s20 - floor2, 0.0), caps[1])
-    relayed = routed(x1, x2, 0.0, 0.0, relays1, relays2)
+    relayed = routed(x1, x2, 0.0, 0.0, relayed1, relayed2)
     return capped_layers(s, m, net_k, caps) if route == DIRECT else relayed
 
 
@@ -323,7 +328,7 @@ def _split_powers(s: State, m: Multipliers, net_k: Pair, caps: Pair) -> Sent:
     User 2's SNR at the receiver, `direct2`, is the larger root of a quadratic. The Lagrangian is concave in it only
     beyond an inflection, so it is kept at or above that.
     """
-    x1, k2, cap2 = _fresh_powers(s, m, FIRST_RELAYS, net_k, caps).p12, net_k[1], caps[1]
+    x1, k2, cap2 = _fresh_powers(s, m, RELAYED1, net_k, caps).p12, net_k[1], caps[1]
     e, W = s.s10 / s.s12 - 1, m.w1 + m.D
     half = (m.D * k2 + e) / 2
     root = half + math.sqrt(half * half - W * k2 * e) if half * half > W * k2 * e else 0.0
@@ -334,7 +339,7 @@ def _split_powers(s: State, m: Multipliers, net_k: Pair, caps: Pair) -> Sent:
 
 @kernel
 def _most_direct_power(s: State, m: Multipliers, direct2: float) -> float:
-    """Return the most that user 1 would send directly, rather than relay, given user 2's SNR `direct2`."""
+    """Return the most that user 1 would send directly, and not to its partner, given user 2's SNR `direct2`."""
     e = s.s10 / s.s12 - 1
     excess = m.D * direct2 - (m.w1 + m.D) * e
     return max(m.w1 * e * direct2 / excess - 1, 0.0) / s.s10 if excess > 0 else math.inf
@@ -349,8 +354,8 @@ def _separate_at_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sen
     one where it sends some. So is its reciprocal `ratio2`, for user 2, and their product must be 1. `v_i` is the
     weight on user i's fresh rate over A, and `span_i` its peak plus its water-filling floor, as an SNR.
     """
-    relays1, relays2 = bool(route & FIRST_RELAYS), bool(route & SECOND_RELAYS)
-    (floor1, floor2), v1, v2 = floors(s, relays1, relays2), (m.w1 + m.D) * (1 / m.A), m.D * (1 / m.A)
+    relayed1, relayed2 = bool(route & RELAYED1), bool(route & RELAYED2)
+    (floor1, floor2), v1, v2 = floors(s, relayed1, relayed2), (m.w1 + m.D) * (1 / m.A), m.D * (1 / m.A)
     peak_snr1, peak_snr2 = s.s10 * peaks[0], s.s20 * peaks[1]
     span1, span2 = peak_snr1 + s.s10 * floor1, peak_snr2 + s.s20 * floor2
     incoherent = 1 + peak_snr1 + peak_snr2
@@ -364,7 +369,7 @@ def _separate_at_peaks(s: State, m: Multipliers, peaks: Pair, route: int) -> Sen
     ratio1 = max(cross / peak_snr1, ((1 + 2 * v1) * cross + start1) / span1)
     ratio2 = max(cross / peak_snr2, ((1 + 2 * v2) * cross + start2) / span2)
     pu1, pu2 = min(cross * ratio2 / s.s10, peaks[0]), min(cross * ratio1 / s.s20, peaks[1])
-    return routed(peaks[0] - pu1, peaks[1] - pu2, pu1, pu2, relays1, relays2)
+    return routed(peaks[0] - pu1, peaks[1] - pu2, pu1, pu2, relayed1, relayed2)
 
 
 @kernel

@@ -1,4 +1,8 @@
-"""What the users' radios can do."""
+"""What the users' radios can do.
+
+`p12` and `p21` are the powers that the users send to each other, and `p1` and `p2` their totals. In the Lagrange
+`Multipliers`, `l1` and `l2` are the prices of the users' powers. A `Table` is a validated group of settings.
+"""
 
 import math
 from numbers import Real

@@ -1,4 +1,11 @@
-"""The rule of `power-control` and `joint`: a few Lagrange multipliers give the powers in any state."""
+"""The rule of `power-control` and `joint`: a few Lagrange multipliers give the powers in any state.
+
+The multipliers `m` are the prices `l1` and `l2` of the users' powers, and the weights on the rate bounds. `w2` is
+above 0 only if user 2 has the larger weight. The six powers are each user's direct, relayed (sent to its partner)
+and common (sent by both, in phase) power. Case 4 is a state in which the receiver hears each user at least as well
+as its partner does. A radio is `limited` if it has a peak power. `stored` and `restored` take the rule to and from
+a policy file.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

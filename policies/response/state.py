@@ -1,4 +1,8 @@
-"""One block's SNRs and powers as plain numbers, which is the form that compiled code works on."""
+"""One block's SNRs and powers as plain numbers, which is the form that compiled code works on.
+
+A common signal is a codeword that both users know and send in phase. `@kernel` marks a function that Numba compiles
+into its callers. `Input` and `Output` are arrays that compiled code reads and writes.
+"""
 
 from typing import Annotated, NamedTuple, SupportsIndex, TypeAlias
 
