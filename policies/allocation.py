@@ -2,6 +2,9 @@
 
 Ergodic rates and mean powers are the same for slots as for a lottery. Outage is not: one code spans all the slots
 of a block, so their rates add up, whereas each outcome of a lottery must carry the target by itself.
+
+A block is the time for which the fading stays fixed, and a slot is a part of it. `Powers` are the two users' six
+transmit powers, and `Values` is a number or an array with one for each block.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence

@@ -1,4 +1,10 @@
-"""From what a search found to a solution with a certificate."""
+"""From what a search found to a solution with a certificate.
+
+A certificate says how far a policy can be from the best of its kind, by the gap to a bound from the Lagrange dual.
+A `Rule` is how a policy chooses its powers. A `Goal` is the objective, and its `headline` the metric that is
+optimised. The floors are the least ergodic rates that the users must get (`min_rate`). `states.exact` says that the
+channel's law is finite, so that its states are not merely the nodes of a quadrature rule.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""Reading policy files, which hold a rule's numbers as Parquet rows and everything else in the metadata."""
+"""Reading policy files, which hold a rule's numbers as Parquet rows and everything else in the metadata.
+
+A rule is how a policy chooses its powers, and its `form` names its class in the file. The stamp is the metadata by
+which coopmac knows its files, and `details` is what that holds. A policy's `sources` identify the file that it came
+from, so that no run overwrites it.
+"""
 
 import os
 from collections.abc import Sequence
@@ -50,10 +55,10 @@ def load_policy(
         policy = _load_saved(path)
         freeze(policy, sources=sources_of(path))
         return policy
-    from .tables.reader import read_own_table
+    from .tables.reader import read_user_table
 
     budgets = None if power is None else Problem.of(power=power).power
-    return read_own_table(source, Problem.of(noise=noise).noise, budgets)
+    return read_user_table(source, Problem.of(noise=noise).noise, budgets)
 
 
 def _written_by_coopmac(path: Path) -> bool:

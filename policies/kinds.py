@@ -1,4 +1,11 @@
-"""Every kind of policy that can be solved: its name, its solver, its form in a file and its look in a figure."""
+"""Every kind of policy that can be solved: its name, its solver, its form in a file and its look in a figure.
+
+"none" and "cooperation" are constant: their powers do not depend on the channel's state. "power-control" and
+"joint" follow the state, without and with cooperation. A `Request` is the problem with the solver's options, and
+`Found` is a search's result, whose rule chooses the powers. A `Support` lists the scenario keys that something can
+go with, and the others are refused. Fresh power carries new data. In case 1 each user's partner hears it better
+than the receiver does, in cases 2 and 3 that holds for one user, and in case 4 for neither.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

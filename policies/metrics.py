@@ -1,4 +1,10 @@
-"""Expectations over a channel's states: of a policy's metrics, and of any function of the SNRs."""
+"""Expectations over a channel's states: of a policy's metrics, and of any function of the SNRs.
+
+`States` are a channel's joint gains with their probabilities. A `Meter` turns a policy's powers into the rate
+bounds and powers that are averaged, which it names in `tallied`. A `Goal` is the objective, which turns those means
+into metrics. The floors are the least ergodic rates that the users must get (`min_rate`). A rule here is a
+quadrature rule, and `fades` is the one whose nodes crowd into the deep fades.
+"""
 
 from collections.abc import Callable, Iterable
 from itertools import pairwise

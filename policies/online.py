@@ -1,4 +1,10 @@
-"""The online policy: the joint policy's formula, with multipliers learnt from the blocks already seen."""
+"""The online policy: the joint policy's formula, with multipliers learnt from the blocks already seen.
+
+The multipliers are those of the Lagrange dual, such as the prices of the users' powers. A `Rule` is how a policy
+chooses its powers, and `stored` and `restored` take it to and from a policy file. Case 4 is a state in which the
+receiver hears each user at least as well as its partner does. A `Support` lists the scenario keys that something
+can go with, and the others are refused.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""What is asked of a policy, apart from the channel: the goal, the radio, the budgets and the noise."""
+"""What is asked of a policy, apart from the channel: the goal, the radio, the budgets and the noise.
+
+A `Table` is a validated, immutable group of settings. A `Goal` is the objective with its numbers, and a `Meter`
+turns powers into rates. A feature is a key that is set to something other than its default, and a `Support` lists
+the features that a solver can go with. `Levels` are powers as users write them, such as 2.0 or "20 dBm".
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self, TypeAlias, TypedDict

@@ -1,4 +1,10 @@
-"""What the simulator asks of a policy, and the checks that each of its answers must pass."""
+"""What the simulator asks of a policy, and the checks that each of its answers must pass.
+
+The six powers are each user's direct, relayed (sent to its partner) and common (sent by both, in phase) power. A
+`TimeShare` cuts a block into slots with such powers, and a `Lottery` picks one allocation at random. `radio.peaks`
+are the limits on the users' powers, whereas the peaks that `allocation_and_peaks` returns are the largest powers
+that were sent. `@kernel` and `@loop` mark code that Numba compiles.
+"""
 
 from collections.abc import Callable
 from typing import Protocol, TypeAlias, runtime_checkable

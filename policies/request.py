@@ -1,4 +1,9 @@
-"""All that a solver is told apart from the channel: the problem, and the choices of particular kinds of policy."""
+"""All that a solver is told apart from the channel: the problem, and the choices of particular kinds of policy.
+
+A `Table` is a validated, immutable group of settings, and `Reporting` is the one for the channel feedback. A `Span`
+is a number of blocks. Case 4 is a state in which the receiver hears each user at least as well as its partner does.
+There "direct" has both users send directly, and "best" takes the optimum.
+"""
 
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, Self

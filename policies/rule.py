@@ -1,4 +1,9 @@
-"""What every solved policy's rule can do: choose powers, and be stored."""
+"""What every solved policy's rule can do: choose powers, and be stored.
+
+An `Allocation` is what is sent in a block: one set of powers, or several in slots or by lottery. `Reporting`
+describes the channel feedback, and `Expected` holds each metric's expectation with its error. A `Support` lists the
+scenario keys that something can go with, and the others are refused.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -1,4 +1,9 @@
-"""A solved policy: its rule, what it was solved for, and the evidence that it is optimal."""
+"""A solved policy: its rule, what it was solved for, and the evidence that it is optimal.
+
+A rule is how a policy chooses its powers. `goal.headline` names the metric that is optimised. The floors are the
+least ergodic rates that the users must get (`min_rate`). `Tabulated` prints an object from the tables that its
+`_overview` yields, and `figure`, `power` and `share` format their cells.
+"""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field

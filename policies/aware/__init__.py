@@ -1,1 +1,4 @@
-"""Policies solved for the reports that the transmitters really get. docs/methods/reports.md has the method."""
+"""Policies that are solved for imperfect channel feedback. docs/methods/reports.md has the method.
+
+A report is one message of that feedback. It may be late, noisy or quantised.
+"""

@@ -1,4 +1,10 @@
-"""What the transmitters believe of the SNRs after each report, as a few weighted nodes."""
+"""The conditional law of the true SNRs after each report of channel feedback, as a few quadrature nodes.
+
+Each link's reported gain is quantised into cells, and a report is one cell of each link. A `ReportLaw` lists the
+reports with their probabilities. Its `Posterior`s give each fading process's true gain, given the cell and the
+report's age. `s10` and `s20` are the SNRs of the direct links, to the receiver, and `s12` and `s21` those of the
+partner links, between the users. The coherence is the cosine of the users' phase error.
+"""
 
 from typing import NamedTuple, Self
 
@@ -31,7 +37,10 @@ class PairNodes(NamedTuple):
 
 
 class Beliefs(NamedTuple):
-    """No bound involves a partner link together with another, so only the direct links need a joint law."""
+    """The nodes of all four links.
+
+    No rate bound involves a partner link together with another, so only the direct links need a joint law.
+    """
 
     s10: Nodes
     s20: Nodes
@@ -59,21 +68,21 @@ def believe(law: ReportLaw, scales: Array, accuracy: float, coherence: float) ->
     The nodes give rates of this relative `accuracy`. `scales` turn the four gains into SNRs.
     """
     process_of = {link: index for index, posterior in enumerate(law.posteriors) for link in posterior.links}
-    owner = [process_of[link] for link in range(4)]
+    process_at = [process_of[link] for link in range(4)]
     rules = []
     for index, (posterior, cells) in enumerate(zip(law.posteriors, law.cells, strict=True)):
         cell_chances = np.bincount(cells, law.probability, posterior.chances.shape[1]).astype(np.float64)
-        scale = max(scales[link] for link in range(4) if owner[link] == index)
+        scale = max(scales[link] for link in range(4) if process_at[link] == index)
         rules.append(_shortest_rule(posterior, law.ages, cell_chances, scale or 1.0, accuracy))
     links = [
         Nodes(rules[i][0] * scale, np.tensordot(law.ages, rules[i][1], 1))
-        for i, scale in zip(owner, scales, strict=True)
+        for i, scale in zip(process_at, scales, strict=True)
     ]
-    cells10, cells20, cells12, cells21 = (law.cells[i] for i in owner)
-    if owner[0] == owner[1]:
+    cells10, cells20, cells12, cells21 = (law.cells[i] for i in process_at)
+    if process_at[0] == process_at[1]:
         s10, s20, chance, pair = links[0].snr, links[1].snr, links[0].chance, cells10
     else:  # The age of the report is all that the two links have in common.
-        joint = np.einsum("a,aik,ajl->ijkl", law.ages, rules[owner[0]][1], rules[owner[1]][1])
+        joint = np.einsum("a,aik,ajl->ijkl", law.ages, rules[process_at[0]][1], rules[process_at[1]][1])
         s10, s20, chance = (
             np.broadcast_to(grid, joint.shape).copy().reshape(len(joint) * joint.shape[1], -1)
             for grid in (links[0].snr[:, None, :, None], links[1].snr[None, :, None, :], joint)

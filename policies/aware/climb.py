@@ -2,6 +2,15 @@
 
 A user's three powers and its headroom below the peak have a fixed sum. The largest of the four pays for moves in
 the others, so the only limit that a step can meet is a power reaching 0. With no peak, the headroom is infinite.
+
+A report is one message of imperfect channel feedback. `beliefs` and `cells` give the law of the true SNRs after
+each, and `evaluate` the expected Lagrangian: the weighted rate bounds, less the cost of the powers. In the
+multipliers `m`, `l1` and `l2` are the prices of power, and `w1`, `w2`, `A` and `D` weigh the bounds.
+
+A point `p` has eight entries: user 1's direct (`P10`), relayed (`P12`) and common (`PU1`) power and its headroom,
+and then user 2's. Common power carries a codeword that both users send in phase, and the other two carry fresh
+data. `slope[CROSS]` is the slope along `sqrt(pu1 pu2)`. `@kernel`, `@subroutine` and `@loop` mark code that Numba
+compiles; a kernel is inlined, and a subroutine is not.
 """
 
 import math

@@ -1,7 +1,18 @@
 """One report's Lagrangian: that of a known state, averaged over what the report leaves unknown.
 
-With f_ij(p) = E log(1 + s_ij p) and x1 = p10 + p12, the bound `a` is f_12(x1) - f_12(p10), and `b` likewise.
-A point holds each user's direct, relayed and common power, and then its headroom below the peak.
+A report is one message of imperfect channel feedback. `Beliefs` holds quadrature nodes for the true SNRs in each
+cell (quantisation interval) of the reports, and `Cells` each report's cells. The Lagrangian is the mean of
+
+    w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2
+
+The bounds `r1` and `r2` are on each user's rate, and `coherent` and `decode` on their sum. `s_ij` is the SNR for a
+unit of power from node i to node j, and node 0 is the receiver. With f_ij(p) = E log(1 + s_ij p), user 2 decodes
+the rate `a = f_12(p10 + p12) - f_12(p10)` from user 1, and `b` is the reverse. A point holds each user's direct,
+relayed and common power, and then its headroom below the peak.
+
+The common power carries a codeword that both users send in phase. `g1` to `g3` are a rate's gradient along p1, p2
+and `sqrt(pu1 pu2)`, and `h11` to `h33` minus its Hessian. `@kernel`, `@subroutine`, `@summing` and `@loop` mark
+code that Numba compiles; a kernel is inlined, and a subroutine is not.
 """
 
 import math

@@ -1,4 +1,14 @@
-"""The dual's inner problem for transmitters that know only a report: the best powers for each."""
+"""The dual's inner problem for transmitters that know only a report: the best powers for each.
+
+A report is one message of imperfect channel feedback, and a `ReportLaw` lists all of them with their probabilities.
+The inner problem is to maximise each report's expected Lagrangian at the multipliers `m`: the prices `l1` and `l2`
+of power, and the weights `w1`, `w2`, `A` and `D` on the four rate bounds. `believe` gives the law of the true SNRs
+after each report, and `climb` finds a local maximum.
+
+The six powers are each user's direct, relayed (sent to its partner) and common (sent by both, in phase) power. Here
+a `Powers` of ones and zeros marks which of them may be sent. `spendable` is each user's budget, or less if its peak
+does not let it spend that.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -22,10 +32,10 @@ SMALL = 5000
 
 
 class Mode(NamedTuple):
-    """The powers that may be sent together, and the `ways`: subsets of them on which the problem is concave."""
+    """The powers that may be sent together, and the `subsets` of them on which the problem is concave."""
 
     usable: Powers
-    ways: tuple[Powers, ...]
+    subsets: tuple[Powers, ...]
 
 
 _DIRECT = Powers(p10=1, p20=1)
@@ -61,7 +71,7 @@ class Averager:
         self.beliefs, self.cells = believe(law, scales, accuracy, problem.coherence)
 
     def means(self, powers: Array, reports: NDArray[np.intp] | None = None) -> Array:
-        """The means of `TALLIED`, given a row of powers for each report, or for each of these."""
+        """The means of the four bounds and six powers, given a row of powers for each report, or each of these."""
         cells, probability = self.cells, self.law.probability
         if reports is not None:
             cells, probability = cells.take(reports), probability[reports]
@@ -142,23 +152,23 @@ class ReportResponder:
     def _maxima(
         self, reports: "_DistinctReports", m: Multipliers, mode: Mode
     ) -> Iterator[tuple[Array, Array]]:
-        """The maximum of each way, and then local maxima over all the mode's powers, which may split a user's."""
+        """Yield local maxima of the mode. The searches start from those of its concave subsets."""
         beliefs, tolerance = self.averager.beliefs, 1e-11 if self.averager.small else 1e-7
 
-        def ways() -> Iterator[tuple[Array, Array]]:
-            for way in dict.fromkeys(tuple(self._useful * way) for way in mode.ways):
-                cells, place = reports.distinct(bool(way[1]), bool(way[4]))
-                powers, values = climb(beliefs, cells, m, np.array(way), self._peaks, tolerance)
-                yield powers.take(place, axis=0), values[place]
+        def subsets() -> Iterator[tuple[Array, Array]]:
+            for subset in dict.fromkeys(tuple(self._useful * subset) for subset in mode.subsets):
+                cells, indices = reports.distinct(bool(subset[1]), bool(subset[4]))
+                powers, values = climb(beliefs, cells, m, np.array(subset), self._peaks, tolerance)
+                yield powers.take(indices, axis=0), values[indices]
 
-        if len(mode.ways) == 1:
-            yield from ways()
+        if len(mode.subsets) == 1:
+            yield from subsets()
             return
         if self.averager.small:
-            starts = [powers for powers, _ in ways()]
+            starts = [powers for powers, _ in subsets()]
             starts.append(np.mean(starts, axis=0))
         else:
-            starts = [_highest(ways())[0]]
+            starts = [_highest(subsets())[0]]
         for start in starts:
             yield climb(beliefs, reports.cells, m, self._useful * mode.usable, self._peaks, tolerance, start)
 
@@ -171,13 +181,13 @@ class _DistinctReports:
         self._distinct: dict[tuple[bool, bool], tuple[Cells, NDArray[np.intp]]] = {}
 
     def distinct(self, s12: bool, s21: bool) -> tuple[Cells, NDArray[np.intp]]:
-        """Those that differ on the direct links or these partner links, and each report's place among them."""
+        """Those that differ on the direct links or these partner links, and each report's index among them."""
         if (s12, s21) not in self._distinct:
             cells = self.cells
             keys = cells.pair * (cells.s12.max() + 1) + s12 * cells.s12
             keys = keys * (cells.s21.max() + 1) + s21 * cells.s21
-            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-            self._distinct[s12, s21] = cells.take(first), place
+            _, first, indices = np.unique(keys, return_index=True, return_inverse=True)
+            self._distinct[s12, s21] = cells.take(first), indices
         return self._distinct[s12, s21]
 
 

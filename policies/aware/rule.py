@@ -1,4 +1,10 @@
-"""A policy for imperfect reports as a table: cells of each link's report, and powers for each combination."""
+"""A policy for imperfect reports as a table: cells of each link's report, and powers for each combination.
+
+A report is one message of channel feedback, and a cell is a quantisation interval of one link's reported SNR.
+`Reporting` holds the feedback's delay, period, error and bits. A `Rule` is how a solved policy chooses its powers,
+and `stored` and `restored` take it to and from a policy file. `Expected` holds each metric's expectation and its
+error. The floor share is the share of `min_rate` that can be met.
+"""
 
 import math
 from collections.abc import Mapping

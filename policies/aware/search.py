@@ -1,4 +1,14 @@
-"""Solving the two policies for imperfect reports."""
+"""Solve the "aware" policies, which allow for the errors in their channel feedback.
+
+A report is one message of that feedback. Each link's reported gain is quantised into cells, and the policy is a
+table of powers with a row for each combination of cells. The law of the true gains given a report is worked out
+from the fading laws (`ModelledFeedback`), or learnt from a measured trace (`LearntFeedback`). `optimise` then
+solves the Lagrange dual.
+
+`Found` is a search's result: a rule, with any upper bound. A problem is `hopeless` if no rate that counts can be
+above 0, and a user is `audible` if its data can reach the receiver. The floors are the least ergodic rates that the
+users must get (`min_rate`). `goal.headline` names the metric that is optimised.
+"""
 
 import math
 from collections.abc import Callable
@@ -29,9 +39,9 @@ Search: TypeAlias = Callable[[Channel | Trace, Request], Found]
 #: The most rows of a table.
 _MOST_REPORTS = 140_000
 #: The sizes of the coarser tables on which the search warms up.
-_SKETCHES = (400, 7000)
+_COARSE_SIZES = (400, 7000)
 #: Cells are added until they lose no more than this of what the reports say. A rate loses about as large a share.
-_ENOUGH = 2e-5
+_QUANTISATION_LOSS = 2e-5
 #: The relative gap at which a large table counts as solved. Its cells cost ten times as much.
 _LARGE_TOLERANCE = 1e-4
 
@@ -85,13 +95,13 @@ def _laws(feedback: Feedback, request: Request, cooperative: bool) -> list[Repor
     """The finest law that is worth solving for, after any that are much coarser."""
     users = [user for user in (0, 1) if request.spendable[user]]
     links = [0, 1, 2, 3] if cooperative and len(users) == 2 else users
-    enough = 1e-14 if feedback.discrete else _ENOUGH
+    enough = 1e-14 if feedback.discrete else _QUANTISATION_LOSS
 
     def law(most: int) -> ReportLaw:
         return feedback.law(feedback.edges(links, lambda counts: math.prod(counts) <= most, enough))
 
     finest = law(_MOST_REPORTS)
-    return [*(law(most) for most in _SKETCHES if 4 * most < np.count_nonzero(finest.probability)), finest]
+    return [*(law(most) for most in _COARSE_SIZES if 4 * most < np.count_nonzero(finest.probability)), finest]
 
 
 def _tabulated(optimum: Optimum, responder: ReportResponder, request: Request) -> ReportRule:

@@ -1,1 +1,1 @@
-"""Finding the multipliers, and the bound that certifies them."""
+"""The Lagrange dual of the power allocation: finding its multipliers, and the bound that certifies them."""

@@ -4,6 +4,11 @@ Either optimum is where a line crosses the boundary of the rate region: the line
 at its floor. Maximising a weighted rate gives points inside the region, and a tangent outside it. The chord between
 two such points, on either side of the line, gives a feasible mixture, and its normal gives the next weights to try.
 The search ends when the chord meets the tangents.
+
+The floors are the least ergodic rates that the users must get (`min_rate`). A region is given by the means of four
+`Bounds`: `r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. A `Goal` is the objective.
+Its `direction` is a pair of rates whose largest multiple is sought, and its `floor_share` is the share of the
+floors that a region holds.
 """
 
 from collections.abc import Callable, Sequence

@@ -96,9 +96,9 @@ def _within_limits(dual: Dual, centre: Probe, end: Array) -> Array:
     """
     start, move = centre.point, end - centre.point
     move[(move < 0) & (start < 1e-14 * _typical_sizes(dual, centre))] = 0
-    room = np.where(move < 0, start, np.inf)
+    headroom = np.where(move < 0, start, np.inf)
     if len(start) > 2 and move[2] > 0:
-        room[2] = dual.ceiling - start[2]
-        move[2] = min(move[2], 0.9 * room[2]) if room[2] < 1e-10 * dual.ceiling else move[2]
-    blocked = np.abs(move) > 0.9 * room
-    return start + move * np.min(0.9 * room[blocked] / np.abs(move[blocked]), initial=1.0)
+        headroom[2] = dual.ceiling - start[2]
+        move[2] = min(move[2], 0.9 * headroom[2]) if headroom[2] < 1e-10 * dual.ceiling else move[2]
+    blocked = np.abs(move) > 0.9 * headroom
+    return start + move * np.min(0.9 * headroom[blocked] / np.abs(move[blocked]), initial=1.0)

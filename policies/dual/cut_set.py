@@ -2,6 +2,12 @@
 
 It has the same dual as the policies, with other rates in each state, so the same search finds it. Any value of that
 dual is a bound, whether or not the search has converged.
+
+The multipliers `m` are the prices `l1` and `l2` of the users' powers, and the weights on the rate bounds: `w1 + D`
+on user 1's cut, `w2 + D` on user 2's, and `A` on the receiver's. A responder maximises each fading state's
+Lagrangian at given multipliers. With circuits that draw power, it also chooses a mode, which says who sends and who
+listens. The floors are the least ergodic rates that the users must get (`min_rate`). A user is `audible` if its
+data can reach the receiver, and a problem is `hopeless` if no rate that counts can be above 0.
 """
 
 import math

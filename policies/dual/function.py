@@ -4,6 +4,10 @@ The unknowns are the prices `l1` and `l2` on the users' powers, and the weight `
 weights on the other three bounds follow from `A` and from the weights on the users' rates. Without cooperation
 there are the two prices alone. Every value of the dual is an upper bound on the weighted rate, so the searches
 minimise it.
+
+In nats, each fading state maximises the Lagrangian `w1 r1 + w2 r2 + A coherent + D decode - l1 p1 - l2 p2`. The
+bounds `r1` and `r2` are on each user's rate. The other two are on their sum: `coherent` from all that reaches the
+receiver, and `decode` from decoding the signals that carry new data.
 """
 
 from collections.abc import Iterator

@@ -9,6 +9,10 @@ Each price is the user's recent marginal rate times a learnt factor, and steps a
 logarithms and in the log-odds of A. All of these are pure numbers, so one step size suits any SNR. A price's
 steps add up to its user's overspending, which therefore averages out.
 
+`Sent` is one block's six powers: each user's to the receiver (`p10`), to its partner (`p12`), and on the common
+codeword that both send (`pu1`). `@kernel`, `@subroutine` and `@loop` mark code that Numba compiles; a kernel is
+inlined, and a subroutine is not.
+
 Symbols:
     snr, s: All the blocks' states, and one of them. `s_ij` is the SNR for a unit of power from node i to node j,
         and node 0 is the receiver.

@@ -10,6 +10,11 @@ unknown. So a point of this dual has six unknowns, each at least 0, and each bel
 The dual's value is a lower bound on the weighted power, and its slope along each unknown is minus the slack in that
 constraint. A level bundle method climbs it on the coarsest sample of the states. On larger sets, a few steps of
 Newton's method carry on from there, and the bundle method returns only if states tie.
+
+The floors are the least ergodic rates that the users must get (`min_rate`). The four bounds are `r1` and `r2` on
+each user's rate, and `coherent` and `decode` on their sum. A `Responder` maximises every state's Lagrangian at
+given multipliers. An `Optimum` is a mixture of such responses, with the means of its bounds and powers. A probe is
+one evaluation of the dual.
 """
 
 from collections.abc import Callable
@@ -93,10 +98,10 @@ class PowerDual:
         missed = np.maximum(-(shares @ slacks), 0)
         if not self._feasible(-missed):
             feasible = np.flatnonzero(self._feasible(slacks))
-            mends = (missed / np.maximum(missed + slacks[feasible].clip(0), 1e-300)).max(axis=1)
-            cheapest = int(np.argmin(mends * (powers[feasible] - shares @ powers)))
-            shares = (1 - mends[cheapest]) * shares
-            shares[feasible[cheapest]] += mends[cheapest]
+            repairs = (missed / np.maximum(missed + slacks[feasible].clip(0), 1e-300)).max(axis=1)
+            cheapest = int(np.argmin(repairs * (powers[feasible] - shares @ powers)))
+            shares = (1 - repairs[cheapest]) * shares
+            shares[feasible[cheapest]] += repairs[cheapest]
         if self.best is None or shares @ powers < self.best.power:
             self._consider(self._measured(mixed(shares, [probe.policy for probe in self.probes])))
 
@@ -165,7 +170,7 @@ def least_power(
                 if stage is responder:
                     return widest
                 continue
-            dual = _with_room(dual, goal, widest, share)
+            dual = _with_feasible(dual, goal, widest, share)
         _bundle(dual, stage_target)
         start = dual.centre
     assert dual.best is not None
@@ -186,23 +191,23 @@ def _first_probes(dual: PowerDual, goal: Goal) -> None:
         factor *= 2
 
 
-def _with_room(dual: PowerDual, goal: Goal, widest: Optimum, share: float) -> PowerDual:
+def _with_feasible(dual: PowerDual, goal: Goal, widest: Optimum, share: float) -> PowerDual:
     """The dual with a feasible policy among its probes: the one that carries the largest `share` of the floors.
 
     At the region's very edge the multipliers would be infinite. So there the floors are lowered, by half of the
     tolerance within which they count as met.
     """
     kept = min((share + 1 - NEAR_ENOUGH) / 2, 1)
-    roomy = PowerDual(dual.responder, goal.lowered(kept))
+    relaxed = PowerDual(dual.responder, goal.lowered(kept))
     for probe in dual.probes:
-        roomy.add(probe.policy)
-    roomy(dual.centre)
+        relaxed.add(probe.policy)
+    relaxed(dual.centre)
     # Sleeping for part of the time turns some of that policy's spare rate into spare power.
     awake = np.sqrt(kept / share) / max(*np.divide(spending(widest.means), dual.responder.budgets), 1.0)
     m = widest.multipliers[0]
-    asleep = roomy.response(Multipliers(m.l1, m.l2, 0.0, 0.0, _TINY**3 * m.A, 0.0))
-    roomy.add(mixed(np.array([awake, 1 - awake]), [widest, asleep]))
-    return roomy
+    asleep = relaxed.response(Multipliers(m.l1, m.l2, 0.0, 0.0, _TINY**3 * m.A, 0.0))
+    relaxed.add(mixed(np.array([awake, 1 - awake]), [widest, asleep]))
+    return relaxed
 
 
 def _bundle(dual: PowerDual, target: float) -> None:

@@ -4,6 +4,12 @@ A state's cost is that of the cheapest powers that carry the target rates, at a 
 prices also merge the two budgets into one. Serving the cheapest states until that combined budget is spent bounds
 the share that any policy can serve. The bound is met at the ratio of the prices where both users spend the same
 share of their budgets.
+
+A block is served if it carries the target rates. The six powers are each user's direct, relayed (sent to its
+partner) and common (sent by both, in phase) power. `p12` and `p21` are the relayed ones. Case 4 is a state in which
+the receiver hears each user at least as well as its partner does. `states.exact` says that the channel's law is
+finite, and `states.fades` is that law with any quadrature nodes crowded into the deep fades. `begin`, `advance` and
+`closed` start, step and end a bracketing search for a root, whose trial point is `search.x`.
 """
 
 import math

@@ -1,4 +1,11 @@
-"""The search for the multipliers of any class of policies: Newton's method, and a bundle method at kinks."""
+"""The search for the multipliers of any class of policies: Newton's method, and a bundle method at kinks.
+
+A `Responder` stands for the class: it maximises the Lagrangian at given multipliers. `Dual` is the dual function, a
+probe is one evaluation of it, and an `Optimum` is the result with its bound. The unknowns are the two prices of
+power and `A`, the weight on `coherent`, which bounds the sum rate by all that reaches the receiver. A's ceiling is
+the most that it may be. The floors are the least ergodic rates that the users must get (`min_rate`). They count as
+met within the share `NEAR_ENOUGH`.
+"""
 
 from functools import partial
 

@@ -1,4 +1,10 @@
-"""The dual's inner problem for transmitters that know the state, and the rule that solves it."""
+"""The dual's inner problem for transmitters that know the state, and the rule that solves it.
+
+The inner problem is to maximise the Lagrangian at the multipliers `m`, which `respond` does in each fading state.
+`optimise` finds the best multipliers, and a `PricedRule` is the policy that keeps them. Its `trim` is a factor on
+each user's powers that makes the budget hold exactly. `s10` and `s20` are the links to the receiver, and `s12` and
+`s21` those between the users.
+"""
 
 import math
 from collections.abc import Iterator

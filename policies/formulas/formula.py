@@ -1,4 +1,9 @@
-"""The interface between a policy's signals and everything that scores them, and the built-in coding scheme."""
+"""The interface between a policy's signals and everything that scores them, and the built-in coding scheme.
+
+A slot is a part of a fading block with one set of `Powers`. The four bounds are `r1` and `r2` on each user's rate,
+and `coherent` and `decode` on their sum. `Airtime` is the share of a slot for which each user sends and listens. A
+segment is a run of consecutive blocks that are summed together.
+"""
 
 from abc import ABC, abstractmethod
 from typing import cast

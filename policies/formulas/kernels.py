@@ -2,6 +2,12 @@
 
 `s` is a block's four SNRs with the radios' coherence, and `p` its six powers. `policies.bounds` states the
 equations.
+
+`s_ij` is the SNR for a unit of power from node i to node j, and node 0 is the receiver. User 1 sends `p10`
+directly, `p12` to its partner, and `pu1` on the common codeword that both users know. The coherence is the cosine
+of their phase error. The four bounds are `r1` and `r2` on each user's rate, and `coherent` and `decode` on their
+sum. `Links` and `PowersIn` hold many blocks' `s` and `p`. `@kernel`, `@subroutine`, `@summing` and `@loop` mark
+code that Numba compiles; a kernel is inlined, and a subroutine is not.
 """
 
 import math

@@ -1,4 +1,9 @@
-"""What an allocation earns and spends. Expectations, tallies and logs all ask a `Meter`, and know no more."""
+"""What an allocation earns and spends. Expectations, tallies and logs all ask a `Meter`, and know no more.
+
+An allocation is what a policy sends in a block: one set of six powers, several in slots, or one of several by
+lottery. It earns four rate bounds: `r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. To
+tally a quantity is to sum it over a run's blocks. A radio's `circuit` says what it draws from its battery.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

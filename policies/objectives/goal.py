@@ -1,4 +1,10 @@
-"""What every objective has in common: the metrics that a policy is judged by, and the floors on its rates."""
+"""What every objective has in common: the metrics that a policy is judged by, and the floors on its rates.
+
+The floors are the least ergodic rates that the users must get (`min_rate`). A region is the means of four `Bounds`:
+`r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. A `Quantity` is a number, an array, or
+a symbolic piecewise linear function, so one formula gives both a metric's value and its linear forms. `DRAWN` names
+the parts of what the radios draw from their batteries.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""`objective = "least-power"`: the smallest weighted sum of the users' mean powers that meets the floors."""
+"""`objective = "least-power"`: the smallest weighted sum of the users' mean powers that meets the floors.
+
+The floors are the least ergodic rates that the users must get (`min_rate`). `Goal` explains the class attributes. A
+`Support` lists the scenario keys that something can go with, and the others are refused.
+"""
 
 from collections.abc import Sequence
 

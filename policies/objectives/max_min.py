@@ -1,4 +1,9 @@
-"""`objective = "max-min"`: the largest ergodic rate that both users can have at once."""
+"""`objective = "max-min"`: the largest ergodic rate that both users can have at once.
+
+The four bounds are `r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. `least` and
+`greatest` are a minimum and a maximum that also take symbolic quantities. `Goal` explains the class attributes. A
+`Support` lists the scenario keys that something can go with, and the others are refused.
+"""
 
 from collections.abc import Sequence
 

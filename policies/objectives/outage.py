@@ -1,4 +1,8 @@
-"""`objective = "outage"`: the smallest share of blocks that fail to carry the target rates."""
+"""`objective = "outage"`: the smallest share of blocks that fail to carry the target rates.
+
+`Goal` explains the class attributes. A `Support` lists the scenario keys that something can go with, and the others
+are refused.
+"""
 
 from ...traces.states import States
 from ..combinations import CIRCUIT, LEAST_OUTAGE, RADIOS, Support

@@ -1,6 +1,9 @@
 """The best pair of rates within a region: R1 <= r1, R2 <= r2, and R1 + R2 <= min(coherent, decode).
 
-The formulas take numbers or `Piecewise` variables alike. They rely on `decode` being at least `r1` and `r2`.
+`coherent` bounds the sum by all that reaches the receiver, and `decode` by the decoding of the signals that carry
+new data. A floor is the least rate that a user must get. The formulas take numbers or symbolic `Piecewise`
+variables alike, with `least` and `greatest` as their minimum and maximum. They rely on `decode` being at least `r1`
+and `r2`.
 """
 
 from ..rates import Bounds, Pair

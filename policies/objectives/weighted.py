@@ -1,4 +1,8 @@
-"""`objective = "weighted"`: the largest weighted sum of the two ergodic rates, above any floors."""
+"""`objective = "weighted"`: the largest weighted sum of the two ergodic rates, above any floors.
+
+The floors are the least ergodic rates that the users must get (`min_rate`). `Goal` explains the class attributes. A
+`Support` lists the scenario keys that something can go with, and the others are refused.
+"""
 
 from ..combinations import CIRCUIT, RADIOS, Support
 from .goal import Goal

@@ -1,4 +1,7 @@
-"""Finding channel states in a finite list, although their gains may differ from the list's by rounding."""
+"""Finding channel states in a finite list, although their gains may differ from the list's by rounding.
+
+A state is the four links' SNRs: `s10` and `s20` to the receiver, and `s12` and `s21` between the users.
+"""
 
 from typing import TypeAlias
 

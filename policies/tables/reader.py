@@ -1,4 +1,8 @@
-"""Reading a user's own table of powers, from a DataFrame or from any file that a trace could be in."""
+"""Reading a user's own table of powers, from a DataFrame or from any file that a trace could be in.
+
+A `Sheet` is the named columns of such a file, as the reader of measured traces opens it, and `sheet.matches` finds
+the columns of a name. `share` is a row's part of its block, and `draw` numbers the outcomes of a lottery.
+"""
 
 import os
 from collections.abc import Iterator
@@ -25,11 +29,11 @@ if TYPE_CHECKING:
 _KNOWN = (*Powers._fields, "share", "draw", *LinkSnr._fields, *LINKS, "case", "probability")
 
 
-def read_own_table(
+def read_user_table(
     source: "PathLike | pd.DataFrame", noise: tuple[float, float, float], power: Pair | None
 ) -> TablePolicy:
     """States are given as SNRs, or failing that as gains, which are divided by `noise`."""
-    with _own_advice():
+    with _advice_for_tables():
         if isinstance(source, str | os.PathLike):
             name, sheet = Path(source).stem, open_file(local_path(source), FormatKeys())
         else:
@@ -62,7 +66,7 @@ def read_own_table(
 
 
 @contextmanager
-def _own_advice() -> Iterator[None]:
+def _advice_for_tables() -> Iterator[None]:
     """The trace reader's advice names keys of [trace], which a table of powers has no way to set."""
     try:
         yield
@@ -85,7 +89,7 @@ def _refuse_unknown_columns(sheet: Sheet) -> None:
 
 
 def _numbers(sheet: Sheet, key: str) -> Array:
-    with _own_advice():
+    with _advice_for_tables():
         column = sheet.column(key)
         values = read_numbers(column) if len(column) else np.empty(0)
     if (bad := np.flatnonzero(~np.isfinite(values) | (values.real < 0) | (values.imag != 0))).size:

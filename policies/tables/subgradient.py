@@ -2,6 +2,12 @@
 
 Proposition 1 and direct sending in case 4 leave each user two powers in each state: fresh power on the better
 of its links, and common power. Arrays of them have the shape (user, fresh or common, state).
+
+The paper is Kaya and Ulukus's. Fresh power carries new data, and common power a codeword that both users send in
+phase. Case 4 is a state in which the receiver hears each user at least as well as its partner does. `s_ij` is the
+SNR for a unit of power from node i to node j, and node 0 is the receiver. The four bounds are `r1` and `r2` on each
+user's rate, and `coherent` and `decode` on their sum. A form is a weighted sum of their means. `@kernel`,
+`@summing` and `@loop` mark code that Numba compiles.
 """
 
 import math
@@ -155,12 +161,12 @@ class TableObjective:
     def __init__(self, states: States, problem: Problem) -> None:
         self.snr, self.probability = LinkSnr.of(states.gains, problem.noise), states.probability
         self.weights, self.budgets, self.meter = problem.weights, problem.power, problem.meter
-        self.relays = np.array(self.snr[2:]) > np.array(self.snr[:2])
+        self.is_relayed = np.array(self.snr[2:]) > np.array(self.snr[:2])
         self.forms = problem.goal.forms["weighted_rate"][0, :, 1:5]
 
     def powers(self, point: Array) -> Powers:
         fresh, common = point[:, 0], point[:, 1]
-        relayed = fresh * self.relays
+        relayed = fresh * self.is_relayed
         direct = fresh - relayed
         return Powers(direct[0], relayed[0], common[0], direct[1], relayed[1], common[1])
 

@@ -1,4 +1,9 @@
-"""Policies as tables with a row per channel state, and any policy written out as such a table."""
+"""Policies as tables with a row per channel state, and any policy written out as such a table.
+
+A state is the four links' SNRs. The six powers are each user's direct, relayed (sent to its partner) and common
+(sent by both, in phase) power. A `TimeShare` cuts a block into slots with such powers, and a `Lottery` picks one
+allocation at random. `stored` and `restored` take a table to and from a policy file.
+"""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self
