@@ -111,7 +111,7 @@ def has_no_choices(policy):
 
 
 def check_twin(draw, policy, twin, units, exchanged):
-    """Only the objective is unique, except under `none`, which has no choices unless it may sleep."""
+    """Only the objective is unique, except under a policy that has no choices."""
     shares = policy.certificate.floor_share, twin.certificate.floor_share
     assert abs(shares[0] - shares[1]) <= _floor_slack(draw, policy, twin), (
         f"{policy.name} meets {shares} of the floors"

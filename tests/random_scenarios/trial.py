@@ -66,7 +66,8 @@ def _check(draw, folder):
 
     run_checks.check_summary(draw, scenario, policies, run)
     reexamined = run_checks.check_verdicts(draw, scenario, policies, run)
-    if {"protocol", "traffic"} & draw.keys.keys() and draw.source != "continuous" and not draw.long:
+    unique = theory_checks.has_no_choices(policies["none"]) and draw.source != "continuous"
+    if {"protocol", "traffic"} & draw.keys.keys() and unique and not draw.long:
         other = _loaded(rescaled, folder / "rescaled.toml")
         run_checks.check_units(run, other.simulate([other.solve("none")]), units)
     verdict(run)
