@@ -43,15 +43,11 @@ def _cheapest(states: States, problem: Problem, cooperative: bool) -> tuple[floa
     least, rule, converged = _cheapest(states, problem, False) if cooperative else (np.inf, None, False)
     if least == np.inf:
         shape = _shape(states, problem, cooperative)
-        evaluator, nearest = global_maximum(states, problem, shape, multiple_of(goal.floors), [])
-        rule, converged, starts = (
-            shape.rule(evaluator.simplest(nearest)),
-            nearest.converged,
-            [nearest.position],
-        )
-        if goal.floor_share(evaluator.region(nearest.position)) < 1:
+        evaluator, best = global_maximum(states, problem, shape, multiple_of(goal.floors), [])
+        rule, converged, starts = shape.rule(evaluator.simplest(best)), best.converged, [best.position]
+        if goal.floor_share(evaluator.region(best.position)) < 1:
             return np.inf, rule, converged
-        least = float(weights @ evaluator.means(nearest.position[None])[0][0, 4:])
+        least = float(weights @ evaluator.means(best.position[None])[0][0, 4:])
 
     for _ in range(_MOST_SEARCHES):
         if least < 1e-30 * weights @ problem.spendable or not least:

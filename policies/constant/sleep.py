@@ -56,13 +56,13 @@ class Sleeping(Shape):
         gain = (np.maximum(snr[:2], snr[2:]) if cooperative else np.array(snr[:2])) @ states.probability
 
         # At a low SNR the best burst radiates about sqrt(2 efficiency sending / gain). At a high SNR, it draws
-        # about as much for radiating as for sending.
+        # about as much for radiating as for sending. That typical power sets the scale of the levels.
         burst = np.sqrt(np.divide(2 * efficiency * sending, gain, out=np.zeros(2), where=gain > 0))
         typical = np.maximum(efficiency * (self.budgets + sending), burst)
         highest = np.minimum(1e3 * (typical + efficiency * max(problem.circuit.listening)), self.peaks)
-        self._typical_power = np.maximum(np.minimum(typical, self.peaks), 1e-300)
-        self._log_range = np.log1p(10 * highest / self._typical_power)
-        self._full_rate = np.log1p(gain * self._typical_power + 1e-3)
+        self._typical = np.maximum(np.minimum(typical, self.peaks), 1e-300)
+        self._log_range = np.log1p(10 * highest / self._typical)
+        self._full_rate = np.log1p(gain * self._typical + 1e-3)
 
         # Each user's choices: when it is heard, and the direct coordinate from which a search starts.
         self._choices = [(_UNHEARD, 1.0)]
@@ -135,7 +135,7 @@ class Sleeping(Shape):
 
     def _levels(self, coordinates: Array) -> Array:
         return np.asarray(
-            np.minimum(self._typical_power / 10 * np.expm1(coordinates * self._log_range), self.peaks)
+            np.minimum(self._typical / 10 * np.expm1(coordinates * self._log_range), self.peaks)
         )
 
     def _overheads(self, positions: Array) -> Array:
