@@ -110,13 +110,13 @@ def load_policies(paths: Sequence[Path], problem: Problem | None = None) -> list
     for labels in ([path.stem for path in paths], [str(path) for path in paths]):
         names = [policy.name for policy in policies]
         policies = [
-            renamed(policy, label) if names.count(policy.name) > 1 else policy
+            with_name(policy, label) if names.count(policy.name) > 1 else policy
             for policy, label in zip(policies, labels, strict=True)
         ]
     return policies
 
 
-def renamed(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy:
+def with_name(policy: Solution | TablePolicy, name: str) -> Solution | TablePolicy:
     """A copy of the policy under another name."""
     if isinstance(policy, Solution):
         return replace(policy, name=name)

@@ -1,4 +1,10 @@
-"""The cut-set bound on a scenario's objective, in the form in which a run records it."""
+"""The cut-set bound on a scenario's objective, in the form in which a run records it.
+
+`Findings` is a dict of results to store with a run, and its notes are warnings. The floors are the least ergodic
+rates that the users must get (`min_rate`). A measured trace with `fit` is split: policies are solved on its first
+rows, and run on the rest, which are held out. `collected` gathers a thread's warnings in a list in place of showing
+them, and `routing` keeps each thread's apart.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -37,5 +43,5 @@ def bound_findings(scenario: Scenario, *, simulated: bool = True) -> Findings:
 def bound_in_background(scenario: Scenario) -> Iterator[Callable[[], Findings]]:
     """Find the bound in a second thread. The context gives a function that waits for its `bound_findings`."""
     _ = scenario.channel.states  # Made once, here, and not by both threads.
-    with routing(), ThreadPoolExecutor(1) as spare:
-        yield spare.submit(bound_findings, scenario).result
+    with routing(), ThreadPoolExecutor(1) as thread:
+        yield thread.submit(bound_findings, scenario).result

@@ -1,4 +1,10 @@
-"""One policy as it takes part in a run: its budgets, what theory expects of it, and its link layer."""
+"""One policy as it takes part in a run: its budgets, what theory expects of it, and its link layer.
+
+A `Solution` is a policy that coopmac solved, and its `rule` chooses the powers. For a rule that learns as it runs,
+`rule.ideal` is the optimum that it approaches. An `Integrator` takes expectations over the channel's states.
+`channel.laws` is empty for a measured trace. A measured trace with `fit` is split: policies are solved on its first
+rows, and run on the rest, which are held out.
+"""
 
 import json
 from dataclasses import dataclass, replace

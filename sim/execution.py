@@ -1,4 +1,10 @@
-"""Carrying out a plan: simulating its replications, merging them into a `Run`, and saving that."""
+"""Carrying out a plan: simulating its replications, merging them into a `Run`, and saving that.
+
+A `Plan` is a checked run that is ready to simulate, and an `Entry` is one policy's part in it. Tallies are the
+policies' running sums, and notes are warnings. A `Stage` collects files in a scratch folder, so that they appear in
+their own folder all together. `sources` identify the files that a trace or a policy was read from, and the stage
+never replaces those.
+"""
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -11,7 +17,7 @@ from ..common.allocator import return_freed_memory
 from ..common.display.progress import watched
 from ..common.errors import warn
 from ..common.storage import PathLike, Stage, sources_of, staged
-from ..policies.files import renamed
+from ..policies.files import with_name
 from ..policies.solution import Solution
 from ..policies.tables.table import TablePolicy
 from .engine.logs import LogWriter
@@ -65,11 +71,11 @@ def execute(
     }
     stage.inputs |= plan.channel.sources.union(*(policy.sources for policy in stored.values()))
     stage.reserve(SUMMARY, TALLIES)
-    places = policy_files(entry.name for entry in plan.entries)
+    paths = policy_files(entry.name for entry in plan.entries)
     for name, policy in stored.items():
         # A policy that was read from its very place in the folder stays as it is.
-        if not policy.sources & sources_of(stage.folder / places[name]):
-            renamed(policy, name).save(stage.file(places[name], "policy"))
+        if not policy.sources & sources_of(stage.folder / paths[name]):
+            with_name(policy, name).save(stage.file(paths[name], "policy"))
     logs = (["blocks"] if log_blocks else []) + plan.link.logs(log_blocks)
     logs = logs if settings.replications == 1 else []
     files = {name: stage.file(f"{name}.parquet") for name in logs}

@@ -1,4 +1,7 @@
-"""Telling a run's folder from a sweep's. Each has a summary.parquet, so they can never share one."""
+"""Telling a run's folder from a sweep's. Each has a summary.parquet, so they can never share one.
+
+coopmac records each file's kind, such as "summary" or "grid", in its Parquet metadata.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -10,7 +13,7 @@ TALLIES = "tallies.parquet"
 GRID = "grid.parquet"
 
 
-def details(path: Path, kind: str) -> dict[str, Any] | None:
+def metadata_of(path: Path, kind: str) -> dict[str, Any] | None:
     """The metadata of a sound file of this kind, or else None."""
     try:
         return read_table(path, kind)[1]
@@ -20,11 +23,11 @@ def details(path: Path, kind: str) -> dict[str, Any] | None:
 
 def holds_run(folder: Path) -> bool:
     """Whether `folder` holds a run's summary."""
-    return details(folder / SUMMARY, "summary") is not None
+    return metadata_of(folder / SUMMARY, "summary") is not None
 
 
 def is_sweep(folder: Path) -> bool:
     """Whether `folder` holds a sweep, finished or not."""
     return not holds_run(folder) and bool(
-        details(folder / GRID, "grid") or details(folder / SUMMARY, "sweep")
+        metadata_of(folder / GRID, "grid") or metadata_of(folder / SUMMARY, "sweep")
     )

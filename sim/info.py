@@ -1,4 +1,10 @@
-"""What a run records about itself: `Run.info`, which is also the JSON metadata of its Parquet files."""
+"""What a run records about itself: `Run.info`, which is also the JSON metadata of its Parquet files.
+
+A `Plan` is a checked run that is ready to simulate, and an `Entry` is one policy's part in it. The floors are the
+least ergodic rates that the users must get (`min_rate`). A measured trace with `fit` is split: policies are solved
+on its first rows, and run on the rest, which are held out. A file's stamp is the metadata that coopmac puts in
+every file, such as its kind and the package's version.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

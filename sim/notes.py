@@ -1,4 +1,9 @@
-"""The warnings that a finished run carries: whatever limits trust in its numbers, and what to do about it."""
+"""The warnings that a finished run carries: whatever limits trust in its numbers, and what to do about it.
+
+A note is such a warning. A `Plan` is a checked run that is ready to simulate, and an `Entry` is one policy's part
+in it. The floors are the least ergodic rates that the users must get (`min_rate`). A trace's held-out rows are
+those that the policies were not solved on. A report is one message of channel feedback.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,9 @@
-"""The plan of a run: everything that is settled before the first block, and is shared by all its replications."""
+"""The plan of a run: everything that is settled before the first block, and is shared by all its replications.
+
+A `Solution` is a policy that coopmac solved. `channel.blocks` is the length of a measured trace, and is None for
+fading laws. An `Integrator` takes expectations over the channel's states. A feature is a key that is set to
+something other than its default, and a `Support` lists those that something can go with.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

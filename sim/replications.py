@@ -1,6 +1,8 @@
 """Running a plan's replications, which are independent runs, here or on an executor.
 
 Consecutive replications form a pool, whose tallies are added together, so memory does not grow with their number.
+
+A `Plan` is a checked run that is ready to simulate. `Tallies` are the running sums of each of its policies.
 """
 
 from collections.abc import Callable

@@ -1,4 +1,10 @@
-"""`Run`, which is a finished simulation, and how it is written to a folder of Parquet files and read back."""
+"""`Run`, which is a finished simulation, and how it is written to a folder of Parquet files and read back.
+
+The floors are the least ergodic rates that the users must get (`min_rate`). A `Layout` lists the files that a
+result may have in its folder. A `Stage` collects files in a scratch folder, so that they appear in their own folder
+all together. `settle` waits for or finishes a write that is under way. `Tabulated` prints an object from the tables
+that its `_overview` yields, and an objective's `headline` names the metric that is optimised.
+"""
 
 import json
 import re
@@ -17,7 +23,7 @@ from ..common.storage import Layout, PathLike, Stage, local_path, read_table, se
 from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives import OBJECTIVES
 from .engine.logs import LOGS
-from .folders import SUMMARY, TALLIES, details, is_sweep
+from .folders import SUMMARY, TALLIES, is_sweep, metadata_of
 from .info import RunInfo, misses_floors
 
 FIGURES = ("comparison", "convergence", "power", "learning")
@@ -151,8 +157,8 @@ def load_run(folder: PathLike) -> Run:
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a run's folder: it holds no summary.parquet")
     summary, info = read_table(folder / SUMMARY, "summary")
-    tallies, beside = read_table(folder / TALLIES, "tallies")
-    if beside != info | {"kind": "tallies"}:
+    tallies, tallies_info = read_table(folder / TALLIES, "tallies")
+    if tallies_info != info | {"kind": "tallies"}:
         raise InputError(f"{folder}: summary.parquet and tallies.parquet come from different runs")
     return Run(summary.to_pandas(), tallies.to_pandas(), cast(RunInfo, info), folder)
 
@@ -172,7 +178,7 @@ def _saved_policies(folder: Path) -> dict[str, str]:
     """The policy files of the run in `folder`, each with its kind, so that a new run may replace them."""
     if is_sweep(folder):
         raise InputError(f"{folder} holds a sweep; give the run a folder of its own")
-    info = details(folder / SUMMARY, "summary") or details(folder / TALLIES, "tallies") or {}
+    info = metadata_of(folder / SUMMARY, "summary") or metadata_of(folder / TALLIES, "tallies") or {}
     names = [policy["name"] for policy in info.get("policies", ())]
     files = list(policy_files(names).values())
     if info.get("package_version") in ("0.1.0", "0.2.0"):

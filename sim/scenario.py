@@ -1,4 +1,9 @@
-"""`Scenario`: a channel, the policies to compare and the settings of a run, from a TOML file or a dict."""
+"""`Scenario`: a channel, the policies to compare and the settings of a run, from a TOML file or a dict.
+
+A `Plan` is a checked run that is ready to simulate. A `Stage` collects files in a scratch folder, so that they
+appear in their own folder all together. `Findings` are further results to store with a run. `check_extent` refuses
+vast numbers and very deep nesting, and `freeze` sets the fields of a frozen dataclass.
+"""
 
 import copy
 import os

@@ -1,4 +1,9 @@
-"""How a run is set up, apart from its channel and its policies. These are also a scenario file's keys."""
+"""How a run is set up, apart from its channel and its policies. These are also a scenario file's keys.
+
+A `Table` is a validated, immutable group of settings, and a `Span` is a number of blocks. An epoch is `EPOCH`
+blocks, after which the logs are written. A feature is a key that is set to something other than its default. A
+report is one message of channel feedback.
+"""
 
 from numbers import Real
 from typing import Annotated, Any, Literal

@@ -1,4 +1,9 @@
-"""A run of theory alone: a summary of analytical values, with no block simulated."""
+"""A run of theory alone: a summary of analytical values, with no block simulated.
+
+A `Plan` is a checked run that is ready to simulate, and an `Entry` is one policy's part in it. A policy's
+`fixed_verdict` is "reference" if theory assumes knowledge that the policy lacks, and "held out" if it is solved on
+some rows of a trace and run on the others.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

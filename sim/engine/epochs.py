@@ -1,4 +1,8 @@
-"""A run's gains, drawn an epoch at a time. An epoch is `EPOCH` blocks, whatever the size of the batches."""
+"""A run's gains, drawn an epoch at a time. An epoch is `EPOCH` blocks, whatever the size of the batches.
+
+A block is one fading state, and a batch is the consecutive blocks that one SimPy event carries. An epoch is the
+stretch between two checks of a run's precision, and between two writes of its logs.
+"""
 
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor

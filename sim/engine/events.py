@@ -1,4 +1,8 @@
-"""What the processes send each other. The clock counts blocks, and each event carries a batch of them."""
+"""What the processes send each other. The clock counts blocks, and each event carries a batch of them.
+
+A block is one fading state. An `Allocation` is the powers that a policy sends in each block. `Bounds` are the four
+limits on the users' rates that those give: one on each user's, and two on their sum.
+"""
 
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass

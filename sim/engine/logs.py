@@ -1,4 +1,7 @@
-"""The logs of blocks, frames, deliveries and packets, which are streamed to Parquet files as a run goes on."""
+"""The logs of blocks, frames, deliveries and packets, which are streamed to Parquet files as a run goes on.
+
+An epoch is a fixed stretch of blocks, after each of which the recorder calls `flush`.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

@@ -3,6 +3,11 @@
 channel -> feedback -> transmitters -> receiver -> (link layer) -> recorder
 
 There is one channel, one feedback and one recorder, so every policy meets the same blocks.
+
+A block is one fading state, and a batch is the consecutive blocks that one SimPy event carries. The gains come in
+epochs, which are longer stretches that no batch crosses. `transmit` returns a policy's powers, with their `peaks`:
+the largest values that it sent, and not the radio's limits. A `Meter` works out the rate bounds of those powers on
+the true channel. A report is one message of channel feedback.
 """
 
 from collections.abc import Iterable, Sequence

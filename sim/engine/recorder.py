@@ -1,4 +1,10 @@
-"""The recorder: the last process in the chain, which tallies and logs every policy's blocks and ends the run."""
+"""The recorder: the last process in the chain, which tallies and logs every policy's blocks and ends the run.
+
+A block is one fading state, and a batch is the consecutive blocks that one SimPy event carries. An epoch is a fixed
+stretch of `EPOCH` blocks. A tally holds a policy's running sums, for each segment of consecutive blocks. A
+`Reception` is one policy's batch as received: its `meter` works out the rate bounds, and its `peaks` are the
+largest powers that were sent.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

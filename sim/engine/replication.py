@@ -1,4 +1,11 @@
-"""One replication, which is one independent run: its processes are wired together and run to the end."""
+"""One replication, which is one independent run: its processes are wired together and run to the end.
+
+A `Plan` is a checked run that is ready to simulate, and an `Entry` is one policy's part in it. A tally holds a
+policy's running sums, for each segment of consecutive blocks. `epochs` draws the gains a fixed stretch of blocks at
+a time. `Wiring` is what a policy's link layer is connected to. `Checkpoints` says when the run is precise enough to
+stop. `generator` gives the random stream for one purpose, such as a policy's lotteries, which are its random
+choices among allocations.
+"""
 
 from collections.abc import Callable, Iterable
 from contextlib import closing

@@ -1,4 +1,9 @@
-"""Choosing the number of batches for the method of batch means, so that they are nearly independent."""
+"""Choosing the number of batches for the method of batch means, so that they are nearly independent.
+
+A tally holds a policy's running sums for each segment of consecutive blocks, and a batch is several segments. A
+pool is several replications whose tallies were added together. `plan.memoryless` says that the blocks are known to
+be independent. `integrated_time` is a series' integrated autocorrelation time.
+"""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,9 @@
-"""When a run that asks for a `precision` may stop."""
+"""When a run that asks for a `precision` may stop.
+
+That is the relative half-width of its confidence intervals. Tallies are the policies' running sums. A `Plan` is a
+checked run that is ready to simulate, and an `Entry` is one policy's part in it. `blocks_needed` is empty once the
+run is long enough for its intervals to be trusted.
+"""
 
 from ..plan import Plan
 from .summary import summarise

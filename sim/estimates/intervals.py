@@ -4,6 +4,10 @@ Every rate is a maximum of minima of linear forms in the four bounds. Its interv
 minima, taken over the forms' lower limits and over their upper limits. When two forms have the same mean, as
 `coherent` and `decode` do at the optimum, the upper limit misses more often than 2.5% by just as much as the
 lower limit misses less often, so the level is exact although the estimate is biased and not normal.
+
+The four bounds are `r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. A metric's `form`
+holds the coefficients of its linear forms, with shape (maxima, minima, quantities). The first quantity is the
+number of blocks. A `Spread` is the variance and skewness that the fading laws predict for a mean.
 """
 
 from dataclasses import dataclass

@@ -5,6 +5,10 @@ intervals, and tell how long it must be.
 
 Each metric is a maximum of minima of linear forms in the tallied quantities: the rate bounds, the powers and any
 outage. This file lists the forms of every policy, and `spread.py` does the statistics for them all in one pass.
+
+A `Spread` holds bounds on a mean's variance, of which `least` is the lower, and its skewness. `goal.tallied` names
+the tallied quantities, which a run sums over its blocks. `goal.forms` has each metric's coefficients, and
+`goal.headline` names the metric that is optimised.
 """
 
 import math

@@ -4,6 +4,10 @@ The sum over n blocks has cumulants that grow as n. The second gives its varianc
 normal. Independent blocks give the moments of one block. Each link that is correlated in time then adds to them,
 through the quantity's mean given that link. So does each set of such links, through their interaction, as in an
 analysis of variance.
+
+`States` are a channel's joint gains with their probabilities. A link's gain is a product of `Factor`s, such as
+fading and shadowing. Each has a correlation `time` in blocks and, if it is a Markov chain, its `rates`. A factor is
+`opaque` if it is not known which of its values last long.
 """
 
 import math

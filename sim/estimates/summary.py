@@ -1,4 +1,12 @@
-"""From tallies to the summary: each metric's estimate and interval, beside theory, with a verdict."""
+"""From tallies to the summary: each metric's estimate and interval, beside theory, with a verdict.
+
+A tally holds a policy's running sums, for each segment of consecutive blocks. A `Plan` is a checked run that is
+ready to simulate, and an `Entry` is one policy's part in it. A pool is several replications whose tallies were
+added together. A metric's `form` holds its coefficients on the tallied sums, and its `spread` is the scatter that
+the fading laws predict. `coherent` is a bound on the sum rate, and serves here as the scale of the rates. A `peak`
+is the largest power that was sent. `csi.unsettled` is the share of a run that its start without channel feedback
+affects.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Running sums in fixed memory, from which every estimate and interval is made."""
+"""Running sums in fixed memory, from which every estimate and interval is made.
+
+An `Allocation` is the powers that a policy sends in each block. A `Meter` sums those and the rate bounds that they
+give, under the names in `meter.tallied`.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence

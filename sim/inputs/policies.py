@@ -1,4 +1,8 @@
-"""What a run takes from the policies that it is given: their names, their budgets, and any settings left out."""
+"""What a run takes from the policies that it is given: their names, their budgets, and any settings left out.
+
+A `Solution` is a policy that coopmac solved, and its `problem` holds what it was solved for: the objective, the
+radio, the budgets and the noise. Keys are the settings by name, as in a scenario file.
+"""
 
 import json
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,8 @@
-"""The keys of a scenario file, with their defaults and the checks that involve several of them."""
+"""The keys of a scenario file, with their defaults and the checks that involve several of them.
+
+`STANDARD` names the policies that run by default. `AWARE` names those that are solved for the imperfect channel
+feedback in `[csi]`. A policy's `support.refuses` lists the settings, or features, that it cannot go with.
+"""
 
 from collections.abc import Mapping
 from typing import Any, Self

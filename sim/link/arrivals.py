@@ -1,4 +1,8 @@
-"""Packet arrivals: one process, so that every policy is offered the same packets."""
+"""Packet arrivals: one process, so that every policy is offered the same packets.
+
+A block is one fading state, and a batch is the consecutive blocks that one SimPy event carries. A `Fading` event
+announces each batch, which ends before its block `stop`.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import count

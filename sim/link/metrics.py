@@ -1,4 +1,8 @@
-"""Estimates and confidence intervals for the link layer's metrics. Most are ratios of two tallied sums."""
+"""Estimates and confidence intervals for the link layer's metrics. Most are ratios of two tallied sums.
+
+A tally holds a policy's running sums, for each segment of consecutive blocks. `share_interval` is the confidence
+interval of a proportion, and `skew_allowance` the factor by which skewness widens an interval.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass

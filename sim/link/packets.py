@@ -2,6 +2,9 @@
 
 A packet holds its place from its arrival until all of it is delivered. Times are in blocks, and data is in units of
 what 1 bit/s/Hz carries in one block. A link scheme's compiled loop serves the queue with the kernels here.
+
+A kernel is a function that Numba compiles into such a loop. A `RingBuffer` is a queue of rows of numbers.
+`PolicyOutput` holds a policy's logs and its tally, which is its running sums.
 """
 
 from collections.abc import Iterator
@@ -82,7 +85,7 @@ class PacketQueue:
 
     def __init__(self, user: int, settings: Settings, output: PolicyOutput) -> None:
         assert settings.traffic is not None
-        self._user, self._ledger, self._block_duration = user + 1, output, settings.block_duration
+        self._user, self._output, self._block_duration = user + 1, output, settings.block_duration
         capacity, counts = min(settings.traffic.queue, 2**62), np.zeros(2, dtype=np.int64)
         self._queue = Queue(settings.packet, capacity, counts, *map(empty_buffer, (4, 4, 3, 3)))
         # A run with a `precision` is summarised while it goes on, before `close` has counted any packet as held.
@@ -116,17 +119,17 @@ class PacketQueue:
 
     def _record(self, fate: str, packet: Array, arrival: Array, delivery: Array) -> None:
         """Tally and log packets whose `fate` is "delivered", "dropped" or "held"."""
-        user, tally, delay = self._user, self._ledger.tally, delivery - arrival
+        user, tally, delay = self._user, self._output.tally, delivery - arrival
         if fate == "delivered":
             tally.add_at(arrival, {f"arrived{user}": 1})
             tally.add_at(delivery - 1, {f"delivered{user}": 1, f"waited{user}": delay})
             tally.delays[f"delay{user}"].add(delay)
         else:
             tally.add_at(arrival, {f"arrived{user}": 1, f"{fate}{user}": 1})
-        if "packets" in self._ledger.log_writer.wanted:
+        if "packets" in self._output.log_writer.wanted:
             times = {"arrival": arrival, "delivery": delivery, "delay": delay}
             # Millions of rows may wait for the epoch's end, so those that are all alike take no room.
-            self._ledger.log(
+            self._output.log(
                 "packets",
                 {
                     "user": np.broadcast_to(user, len(packet)),

@@ -1,4 +1,7 @@
-"""The link schemes, and which of them a run's settings ask for."""
+"""The link schemes, and which of them a run's settings ask for.
+
+A link scheme is a way to carry data over the blocks that a policy sends: in frames, for example.
+"""
 
 from ..settings import Settings
 from .adaptive.scheme import AdaptiveRelaying

@@ -3,6 +3,10 @@
 A link scheme is a way to carry data over the blocks that a policy sends: in frames, for example. A run uses one
 scheme, and makes one instance of it for each policy. The rest of the simulator asks that instance, and never tests
 which scheme it is.
+
+A block is one fading state, and a batch is the consecutive blocks that one SimPy event carries. A `Reception` is
+one policy's batch as received. A tally is a policy's running sums, and notes are warnings. A `Support` lists the
+scenario keys that something can go with, and the others are refused.
 """
 
 from collections.abc import Iterator, Mapping
@@ -62,7 +66,7 @@ class Wiring(NamedTuple):
         received: Gives a `Reception` for each batch of blocks.
         arrivals: Gives both users' packet arrival times for each batch, if the run has traffic.
         queues: The two users' packet queues, or none if the users always have data to send.
-        ledger: The policy's tally and logs.
+        output: The policy's tally and logs.
         rng: The random numbers that decide a policy's lotteries.
         block_duration: Seconds a block, for the times in the logs.
     """

@@ -1,4 +1,8 @@
-"""The metrics and warnings that packet traffic adds to a run, under any link scheme."""
+"""The metrics and warnings that packet traffic adds to a run, under any link scheme.
+
+A link scheme is a way to carry data over a policy's blocks. `LinkSums` holds the sums that it kept during the run,
+and turns them into rows of the summary.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence

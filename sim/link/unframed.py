@@ -1,4 +1,10 @@
-"""The link scheme for packets without frames: queues drain at the policy's rates, as those rise and fall."""
+"""The link scheme for packets without frames: queues drain at the policy's rates, as those rise and fall.
+
+The `Goal` is the objective, whose `operating_point` picks a pair of rates within the four rate `Bounds`. `Wiring`
+holds the link layer's SimPy stores, packet queues, tally and logs, and a `Reception` is one batch of blocks as
+received. `first`, `push`, `pop` and `length` work on a `RingBuffer`, which is a queue of rows of numbers. `@kernel`
+and `@loop` mark code that Numba compiles.
+"""
 
 import math
 from collections.abc import Iterator

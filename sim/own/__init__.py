@@ -1,1 +1,1 @@
-"""Users' own policies: read from their files, built for a scenario, and carried to workers."""
+"""Policies that a user of coopmac writes: read from their files, built for a scenario, and sent to workers."""

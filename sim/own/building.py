@@ -1,4 +1,10 @@
-"""Turn what a user gives, a policy or something that builds one from a scenario, into a policy."""
+"""Turn what a user gives, a policy or something that builds one from a scenario, into a policy.
+
+The user here is the person who runs coopmac, and an "own" policy is one that they wrote. A policy may declare
+`power`, its two average budgets, and a `rate_formula`, which turns its signals into rates. A `Parcel` is an object
+pickled together with the user's code that it needs. `is_installed` says that a file is Python's, coopmac's or a
+library's, and so not the user's.
+"""
 
 import inspect
 import traceback
@@ -11,7 +17,7 @@ from typing import Any, TypeAlias, Union
 
 from ...common.errors import InputError
 from ...policies.allocation import Allocation
-from ...policies.files import renamed
+from ...policies.files import with_name
 from ...policies.formulas.formula import RateFormula, formula_of
 from ...policies.protocol import Policy
 from ...policies.rates import LinkSnr
@@ -62,7 +68,7 @@ class Recipe:
         if not (isinstance(name, str) and name):
             raise InputError(f"the name of the policy {self.label} must be text, not {name!r:.60}")
         if isinstance(policy, Solution | TablePolicy):
-            return renamed(policy, name)
+            return with_name(policy, name)
         return OwnPolicy(name, policy)
 
 

@@ -1,4 +1,9 @@
-"""Load a policy given as FILE.py:NAME. This runs the file, so only a command's argument may ever name one."""
+"""Load a policy given as FILE.py:NAME. This runs the file, so only a command's argument may ever name one.
+
+A `Recipe` is a policy that the user wrote, or the class or function that builds one. `locating_faults` turns an
+exception in that code into an error that names its line. `own_modules` are the imported modules that are not
+installed.
+"""
 
 import inspect
 import sys
@@ -42,7 +47,7 @@ def read_recipes(arguments: Sequence[str]) -> list[Recipe]:
         module, code = modules[path]
         if not name or name not in vars(module):
             fault = f"{file} defines no {name!r}" if name else f"say which policy in the file, as {file}:NAME"
-            offered = _offered(module)
+            offered = _policy_names(module)
             raise InputError(f"{fault}; {suggest(name, offered)}" if offered else fault)
         found.append(replace(recipe(vars(module)[name], name), code=code))
     return found
@@ -79,7 +84,7 @@ def _as_script(module: ModuleType, folder: Path) -> Iterator[None]:
         sys.dont_write_bytecode = no_bytecode
 
 
-def _offered(module: ModuleType) -> list[str]:
+def _policy_names(module: ModuleType) -> list[str]:
     """List the module's own names that might be policies, or build one."""
     return [
         name

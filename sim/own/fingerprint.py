@@ -2,6 +2,10 @@
 
 A policy is a function of each block's state. So two that give the same answers on the states of a scenario have
 the same results there, however their code is written, and whatever objects they hold.
+
+A point is one scenario of a sweep's grid. A `Solution` is a policy that coopmac solved. A rate formula turns
+signals into rates: `BLOCK_MARKOV` is the built-in one, and a `Meter` applies it. `states.fades` is the channel's
+law with its quadrature nodes crowded into the deep fades.
 """
 
 import hashlib

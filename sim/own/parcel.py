@@ -1,4 +1,8 @@
-"""Pickle an object together with the user's code that it needs, for a worker. These bytes are never stored."""
+"""Pickle an object together with the user's code that it needs, for a worker. These bytes are never stored.
+
+The user is the person who runs coopmac, and `own_modules` are the imported modules that are not installed, which a
+worker may therefore lack. A point is one scenario of a sweep's grid.
+"""
 
 import io
 import marshal

@@ -1,4 +1,10 @@
-"""Hand a sweep's tasks to any executor, and put their outcomes together into runs."""
+"""Hand a sweep's tasks to any executor, and put their outcomes together into runs.
+
+A `Point` is one scenario of the sweep's grid. Its first task, `begin`, returns its run or, if it has several
+replications, the `Plan` that they share. Each pool, which is a range of replications, is then a task, and `merge`
+makes the run of their sums. `attempt` turns a task's result or error into an `Outcome`, whose notes are its
+warnings. A fingerprint is a hash of what a policy that the user wrote does at a point.
+"""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence

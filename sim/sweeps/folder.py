@@ -1,4 +1,17 @@
-"""A sweep's folder: the grid that was asked for, a small run's folder per point, and the summary of them all."""
+"""A sweep's folder: the grid that was asked for, a small run's folder per point, and the summary of them all.
+
+A point is one scenario of the sweep's grid, and a place is its index along each axis. `info` describes the sweep:
+its axes, its points, and under "trace_notes" the warnings from checking them and reading their traces.
+
+Files are changed all together, through a `Stage`. `stage.file` says where to write a new one, `stage.earlier` lists
+those of the result now in the folder, and `stage.commit` puts in the new and removes those that it is given. A
+`Layout` lists the files that a result may have. A stage refuses to replace a file that coopmac did not write,
+unless the layout calls it `expendable`.
+
+`Sources` identify the files that traces were read from. `stamp_of` reads coopmac's metadata, and is None for what
+is no Parquet file. `claimed` locks the folder and gives a scratch folder, and `writing` turns an OS error into an
+`InputError`.
+"""
 
 import hashlib
 import json
@@ -23,7 +36,7 @@ from ...common.storage import (
     writing,
 )
 from ..estimates.summary import COLUMNS
-from ..folders import GRID, SUMMARY, details, holds_run, is_sweep
+from ..folders import GRID, SUMMARY, holds_run, is_sweep, metadata_of
 from ..run import RUN, Run, load_run, write_run
 from .grid import Grid
 
@@ -51,18 +64,18 @@ class SweepFolder:
     def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
         """Record what is asked for, and set aside a summary that is `stale` or answers another request."""
         with self.stage() as stage:
-            outgoing = []
-            if stale or not _same_request(details(self.path / SUMMARY, "sweep"), info):
-                outgoing = [name for name in stage.earlier() if name != GRID] + self._set_aside(
+            to_remove = []
+            if stale or not _same_request(metadata_of(self.path / SUMMARY, "sweep"), info):
+                to_remove = [name for name in stage.earlier() if name != GRID] + self._set_aside(
                     stage, SUMMARY
                 )
             if not _has_metadata(self.path / GRID, "grid", info):
                 if stamp_of(self.path / GRID) is None:
-                    outgoing += self._set_aside(stage, GRID)
+                    to_remove += self._set_aside(stage, GRID)
                 columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
                 names = [point["name"] for point in info["points"]]
                 write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
-            stage.commit(outgoing)
+            stage.commit(to_remove)
 
     def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
         """Write the summary unless the very same one is there. Any figure of another is out of date."""
@@ -96,7 +109,7 @@ class SweepFolder:
         copy = f"{EARLIER}/{path.stem}-{hashlib.sha256(content).hexdigest()[:8]}.parquet"
         if not (self.path / copy).exists():
             stage.file(copy, _SWEEP.tables[name]).write_bytes(content)
-            if recorded := details(path, "sweep"):
+            if recorded := metadata_of(path, "sweep"):
                 self._earlier_summary = self.path / copy, _finished_points(recorded)
         return [name]
 
@@ -126,7 +139,7 @@ def saved_point(folder: Path, name: str) -> Run | None:
 
 def _has_metadata(path: Path, kind: str, info: Mapping[str, Any]) -> bool:
     """Whether the file is of this kind, and records all of `info`."""
-    recorded = details(path, kind) or {}
+    recorded = metadata_of(path, kind) or {}
     return all(json.dumps(recorded.get(key)) == json.dumps(value) for key, value in info.items())
 
 

@@ -1,4 +1,8 @@
-"""The `[sweep]` table: its axes, and the scenario at each place on their grid."""
+"""The `[sweep]` table: its axes, and the scenario at each place on their grid.
+
+A point is one such scenario. A dotted key reaches into a scenario's tables and lists, as "csi.delay" and "power.0"
+do. A `Quantity` is a number with a unit, such as "10 dBm", and `si` is its linear value.
+"""
 
 import json
 import math

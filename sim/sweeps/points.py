@@ -1,4 +1,10 @@
-"""A sweep's points, each named by a hash of all that determines its result."""
+"""A sweep's points, each named by a hash of all that determines its result.
+
+A point is one scenario of the sweep's grid, and a place is its index along each axis. A `Recipe` says how to build
+a policy that the user wrote, and a `Parcel` is one pickled together with its code. A fingerprint is a hash of what
+such a policy does. The aware policies are those that are solved for the channel feedback, or reports. `collected`
+gathers warnings, or notes, in a list in place of showing them.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,7 @@
-"""Expand a swept key's range of values, such as { from = "0 dBm", to = "30 dBm", step = "5 dB" }."""
+"""Expand a swept key's range of values, such as { from = "0 dBm", to = "30 dBm", step = "5 dB" }.
+
+A `Quantity` is such a number with a unit: `amount` is the number as typed, and `si` its linear value.
+"""
 
 import math
 from collections.abc import Mapping

@@ -1,4 +1,11 @@
-"""A sweep's results: its points' summaries in one table."""
+"""A sweep's results: its points' summaries in one table.
+
+A point is one scenario of the sweep's grid, and a place is its index along each axis. The request is the record of
+what was asked for, which the grid's file holds. The floors are the least ergodic rates that the users must get
+(`min_rate`). A measured trace with `fit` is split: policies are solved on its first rows, and run on the rest,
+which are held out. `Tabulated` prints an object from the tables that its `_overview` yields. `settle` waits for or
+finishes a write that is under way.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -15,7 +22,7 @@ from ...common.storage import PathLike, local_path, read_table, settle
 from ...policies.kinds import KINDS
 from ...policies.objectives import OBJECTIVES
 from ..estimates.summary import COLUMNS
-from ..folders import GRID, SUMMARY, details, holds_run
+from ..folders import GRID, SUMMARY, holds_run, metadata_of
 from ..info import misses_floors
 from .folder import saved_point
 from .grid import Grid, Place, Tracker, untracked, written
@@ -134,7 +141,7 @@ def read_sweep(folder: Path) -> Sweep:
     settle(folder)
     if holds_run(folder):
         raise InputError(f"{folder} holds an ordinary run, not a sweep; read it with load_run")
-    if (folder / GRID).is_file() and not details(folder / SUMMARY, "sweep"):
+    if (folder / GRID).is_file() and not metadata_of(folder / SUMMARY, "sweep"):
         return gather(folder, read_table(folder / GRID, "grid")[1])
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a sweep's folder: it holds neither {SUMMARY} nor {GRID}")

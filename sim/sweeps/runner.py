@@ -1,4 +1,10 @@
-"""Run a scenario over a grid into a folder of results, resuming where an earlier call stopped."""
+"""Run a scenario over a grid into a folder of results, resuming where an earlier call stopped.
+
+A point is one scenario of the sweep's grid, and a place is its index along each axis. A point's name is a hash of
+all that determines its result, so a saved one is found again. For policies that the user wrote, that includes their
+fingerprints, which are hashes of what they do. A `Method` says which of those policies run, as `recipes`, and
+whether anything is simulated. `routing` keeps each thread's warnings apart.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor

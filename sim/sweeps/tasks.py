@@ -1,4 +1,10 @@
-"""What a sweep's workers do: solve a point, run its replications, and report rather than raise."""
+"""What a sweep's workers do: solve a point, run its replications, and report rather than raise.
+
+A `Point` is one scenario of the sweep's grid, and `point.problem` is a hash of what its solved policies depend on.
+Its recipes build the policies that the user wrote, and each travels pickled in a parcel. A `Plan` is a checked run
+that is ready to simulate, and `Tallies` are its running sums. The aware policies are those that are solved for the
+channel feedback, or reports. Notes are warnings, which `collected` gathers in place of showing them.
+"""
 
 import hashlib
 import traceback

@@ -1,4 +1,8 @@
-"""Workers on a Dask cluster."""
+"""Workers on a Dask cluster.
+
+`Remote` wraps an executor so that only bytes travel, and `answer` is what runs each task on a worker. The
+`handshake` is a trivial task which shows whether pickles can be read in both directions.
+"""
 
 import threading
 import time

@@ -2,6 +2,11 @@
 
 A block's "need" is the number of bits that the receiver lacks to decode it. The common signal of each later block
 brings some bits, its "service", which go to the waiting blocks' needs in order.
+
+The common signal is a codeword that both users know and send in phase. `Rates` are those of a block's four
+messages: `r10` and `r20` go directly to the receiver, and `r12` and `r21` through the partner. `first`, `push`,
+`pop` and `length` work on a `RingBuffer`, which is a queue of rows of numbers. `@kernel` marks code that Numba
+compiles.
 """
 
 from typing import NamedTuple

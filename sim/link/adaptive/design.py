@@ -2,6 +2,10 @@
 
 A block's "need" is the number of bits that the receiver lacks to decode it, and its "service" is the number that
 its common signal brings for earlier blocks. The backlog settles only if the mean need is below the mean service.
+
+The common signal is a codeword that both users know and send in phase. Of a block's rates, `r10` and `r20` go
+directly to the receiver, and `r12` and `r21` through the partner. The `Goal` is the objective, which picks a pair
+of rates, and an `Integrator` takes expectations over the channel's states. `@loop` marks code that Numba compiles.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,10 @@
 """Loading packets into blocks under adaptive relaying.
 
 A packet is delivered once the receiver has decoded every block that carried some of it.
+
+A user's direct message goes to the receiver, and its relayed one through its partner. A `Queue` has a row for each
+packet that is `waiting`, or is `sent` but not yet delivered. `first`, `push`, `pop` and `length` work on a
+`RingBuffer`, which is a queue of rows of numbers. `@kernel` marks code that Numba compiles.
 """
 
 from ....common.compiled import kernel

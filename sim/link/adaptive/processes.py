@@ -3,6 +3,12 @@
 A block's "need" is the number of bits that the receiver lacks to decode it, and its "service" is the number that
 its common signal brings for the blocks that wait in the backlog. In the compiled loops, `blocks` has a row of
 capacities for each block from number `start` on, and `tallied` receives a column of `_TALLIED` for each.
+
+The common signal is a codeword that both users know and send in phase. Of a block's `Rates`, `r10` and `r20` go
+directly to the receiver, and `r12` and `r21` through the partner. In the `design`, `share` scales the need that a
+block may leave, and `lean` is the weight on user 1 where the users compete. `Wiring` holds the link layer's SimPy
+stores, packet queues, tally and logs, and a `Reception` is one batch of blocks as received. `@kernel` and `@loop`
+mark code that Numba compiles.
 """
 
 import numpy as np

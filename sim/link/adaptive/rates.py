@@ -2,6 +2,11 @@
 
 This is Cover and El Gamal's binning. Each partner decodes its part at once. The receiver decodes the common signal,
 with the fresh signals as noise, and keeps the rest until later common signals have brought the bits that it needs.
+
+The common signal is a codeword that both users know and send in phase. The fresh signals carry new data: each user
+has a direct message, for the receiver, and a relayed one, which its partner decodes. `received` gives their SNRs. A
+slot is a part of a block with powers of its own, and a `Lottery` picks a block's powers at random. `@kernel` and
+`@loop` mark code that Numba compiles.
 """
 
 from typing import NamedTuple

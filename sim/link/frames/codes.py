@@ -4,6 +4,9 @@ Each user splits its rate into a direct part, which only the receiver decodes, a
 decodes too and helps to send in the next codeword. A codeword is decoded if the mean over its blocks of each of six
 mutual informations, the `Terms`, reaches the rate that it must carry. Their order is: each user to its partner,
 each user's direct signal to the receiver, both direct signals together, and everything that the receiver hears.
+
+`Framing` is the scenario's `[protocol]` table. The `Goal` is the objective: its `operating_point` picks a pair of
+ergodic rates, and its `target` is any `target_rate`.
 """
 
 from collections.abc import Callable

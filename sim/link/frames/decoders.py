@@ -1,4 +1,10 @@
-"""Decoding block Markov frames: which codewords the partners and the receiver lose."""
+"""Decoding block Markov frames: which codewords the partners and the receiver lose.
+
+A frame is several codewords, and a codeword several fading blocks. Each fresh codeword carries a user's direct
+message, for the receiver, and its relayed one, which its partner decodes. Of the six `Terms`, the first two are at
+the partners and the rest at the receiver. A `Reception` is one batch of blocks as received, and a lottery is a
+policy's random choice of powers.
+"""
 
 from dataclasses import dataclass
 

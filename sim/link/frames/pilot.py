@@ -1,4 +1,10 @@
-"""The statistics from which a frame's code is designed. Under imperfect feedback, a pilot run measures them."""
+"""The statistics from which a frame's code is designed. Under imperfect feedback, a pilot run measures them.
+
+The pilot run is a short simulation, and has nothing to do with pilot symbols. `Terms` are the six mutual
+informations that a codeword must reach: each user's to its partner, each direct signal's, both direct signals'
+together, and that of all that the receiver hears. An `Integrator` takes expectations over the channel's states. A
+measured trace with `fit` is split: policies are solved on its first rows, and run on the rest, which are held out.
+"""
 
 from collections.abc import Callable, Iterator
 

@@ -1,4 +1,9 @@
-"""The link scheme `protocol.scheme = "frames"`: its design, its processes, its metrics and its warnings."""
+"""The link scheme `protocol.scheme = "frames"`: its design, its processes, its metrics and its warnings.
+
+A frame is several codewords, of which the `fresh` ones carry new data. `LinkScheme` explains the methods.
+`LinkSums` turns the sums that the run tallied into rows of its summary, and notes are warnings. A `Support` lists
+the scenario keys that something can go with, and the others are refused.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict

@@ -2,6 +2,11 @@
 
 A frame carries several messages for each user, a direct and a relayed one in each fresh codeword. Times are in
 blocks, and data is in units of what 1 bit/s/Hz carries in one block.
+
+A fresh codeword is one with new data, and a relayed message goes through the user's partner. `Wiring` holds the
+link layer's SimPy stores, packet queues, tally and logs, and a `Reception` is one batch of blocks as received.
+`first`, `push`, `pop` and `length` work on a `RingBuffer`, which is a queue of rows of numbers. `@kernel` and
+`@loop` mark code that Numba compiles.
 """
 
 from collections.abc import Sequence
