@@ -51,8 +51,8 @@ def optimise(
     if not problem.goal.spends_budgets:
         return least_power(responder, problem.goal, overall, widest)
 
-    def searched(goal: Goal, gap: float) -> Optimum:
-        solve = partial(weighted_optimum, responder, target=target / 4, allowed=gap / 2)
+    def searched(goal: Goal, gap: float, each_gap: float = target / 4) -> Optimum:
+        solve = partial(weighted_optimum, responder, target=each_gap, allowed=gap / 2)
         return search_over_weights(solve, goal, responder.budgets, audible, gap)
 
     optimum, gap_of = (
@@ -63,7 +63,8 @@ def optimise(
         return optimum
     # With floors at the region's very edge, the least error in one rate costs much of the other. So search again,
     # more precisely, with the floors lowered by half of the tolerance within which they count as met.
-    again = searched(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4))
+    each_gap = target / 400 if responder.exact else target / 4
+    again = searched(problem.goal.lowered(1 - NEAR_ENOUGH / 2), min(overall, NEAR_ENOUGH / 4), each_gap)
     met = problem.goal.floor_share(again.region(responder.budgets)) == 1
     return again if met and gap_of(again) < gap_of(optimum) else optimum
 

@@ -214,6 +214,11 @@ def test_a_floor_at_the_most_that_a_user_can_have_leaves_its_partner_a_rate():
     assert at.analytical["rate2"] == pytest.approx(near.analytical["rate2"], rel=2e-3)
 
 
+def test_a_floor_that_leaves_the_weighted_rate_almost_nothing_still_converges():
+    channel, keys = random_problem(6162)
+    assert 0 < merit(channel, "direct", keys | {"coherence": 0}) < 0.02 * keys["min_rate"][1]
+
+
 def test_the_max_min_rate_can_be_asked_of_both_users_as_floors():
     fair = solve(FAR, objective="max-min").analytical["least_rate"]
     certificate = solve(FAR, weights=(1, 2), min_rate=(fair, fair)).certificate
