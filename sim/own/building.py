@@ -7,15 +7,15 @@ library's, and so not the user's.
 """
 
 import inspect
-import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeAlias, Union
 
 from ...common.errors import InputError
+from ...common.own_code.faults import locating_faults
+from ...common.own_code.parcel import Parcel
 from ...policies.allocation import Allocation
 from ...policies.files import with_name
 from ...policies.formulas.formula import RateFormula, formula_of
@@ -23,8 +23,6 @@ from ...policies.protocol import Policy
 from ...policies.rates import LinkSnr
 from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
-from .modules import is_installed
-from .parcel import Parcel
 
 #: A policy, or a class or function that makes one from a `Scenario`.
 Source: TypeAlias = Union[Policy, Callable[..., Policy], "Recipe"]
@@ -141,21 +139,6 @@ def recipe(source: Any, label: str | None = None) -> Recipe:
             f"{label} needs {', '.join(needs)}, but what builds a policy gets the scenario alone"
         )
     return Recipe(source, label)
-
-
-@contextmanager
-def locating_faults(what: str) -> Iterator[None]:
-    """Turn a fault in a user's code into an `InputError` that names the last of their lines to be reached."""
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        where = ""
-        for frame, line in traceback.walk_tb(error.__traceback__):
-            file = frame.f_code.co_filename
-            # Generated code, such as a dataclass's __init__, is in no file. Its caller says more.
-            if not is_installed(file) and not (where and file == "<string>"):
-                where = f" ({Path(file).name}, line {line})"
-        raise InputError(f"{what} raised {type(error).__name__}: {error}{where}") from error
 
 
 def _is_policy(source: object) -> bool:

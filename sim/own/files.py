@@ -17,9 +17,10 @@ from pathlib import Path
 from types import ModuleType
 
 from ...common.errors import InputError, suggest
+from ...common.own_code.faults import locating_faults
+from ...common.own_code.modules import own_modules
 from ...common.paths import local_path
-from .building import Recipe, locating_faults, recipe
-from .modules import own_modules
+from .building import Recipe, recipe
 
 _MODULE = "__policy__"
 

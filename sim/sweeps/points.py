@@ -15,12 +15,12 @@ from typing import Any
 from ... import __version__
 from ...common.errors import InputError
 from ...common.frozen import freeze
+from ...common.own_code.parcel import Parcel
 from ...common.storage import FORMAT_VERSION, Sources
 from ...common.thread_warnings import collected
 from ...policies.problem import Problem
 from ...traces.trace import Trace
 from ..own.building import Recipe
-from ..own.parcel import Parcel
 from ..scenario import Scenario
 from ..settings import Settings
 from ..theory import without_simulation

@@ -17,7 +17,7 @@ from typing import Any
 
 import cloudpickle
 
-from ...common.errors import InputError
+from ..errors import InputError
 from .modules import own_modules
 
 _PYTHON = "{}.{}".format(*sys.version_info)
