@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias
 from ..common.errors import InputError
 from ..common.text import escaped
 from ..policies.kinds import KINDS, Look
+from ..policies.schemes.scheme import CONTROL
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -48,8 +49,8 @@ BOUND_LOOK: dict[str, Any] = {"color": "black", "linewidth": 0.7, "zorder": 2.05
 #: For policies of no kind of ours.
 _OTHERS = (
     Look("#7B3294", (0, (3, 1, 1, 1, 1, 1)), "p"),
-    Look("#00868B", (0, (1, 1, 4, 3)), "<"),
-    Look("#8C510A", (0, (1, 3)), ">"),
+    Look("#00868B", (0, (1, 1, 4, 3)), "8"),
+    Look("#8C510A", (0, (1, 3)), "H"),
     Look("#CC79A7", (0, (10, 2, 2, 2)), "h"),
 )
 
@@ -68,15 +69,22 @@ def house_style(plot: "Callable[P, Figure]") -> "Callable[P, Figure]":
 
 
 def styles(policies: Sequence[str]) -> dict[str, dict[str, Any]]:
-    """Each policy's keywords for `Axes.plot`. The leader is heavy and filled, and lies under any that match it."""
-    spare, looks = cycle(_OTHERS), {}
+    """Each policy's keywords for `Axes.plot`. The leader is heavy and filled, and lies under any that match it.
+
+    A scheme's two policies share a look, and that with control is heavier and filled.
+    """
+    spare, spares, looks = cycle(_OTHERS), dict[str, Look](), {}
     for policy in policies:
-        look = KINDS[policy].look if policy in KINDS else next(spare)
+        controlled, family = policy.endswith(CONTROL), policy.removesuffix(CONTROL)
+        if (look := KINDS[family].look if family in KINDS else spares.get(family)) is None:
+            look = spares[family] = next(spare)
         looks[policy] = look._asdict() | (
             {"linewidth": 2.0, "markersize": 5, "markerfacecolor": look.color, "zorder": 2}
             if policy == LEADER
             else {"linewidth": 1.1, "markersize": 4, "markerfacecolor": "white", "zorder": 2.1}
         )
+        if controlled:
+            looks[policy] |= {"linewidth": 1.8, "markerfacecolor": look.color}
     return looks
 
 

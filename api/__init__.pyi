@@ -13,8 +13,10 @@ from .analysis import power_savings as power_savings
 from .analysis import rate_regions as rate_regions
 from .analysis import verdict as verdict
 from .policies import LinkSnr as LinkSnr
+from .policies import Mode as Mode
 from .policies import Policy as Policy
 from .policies import Powers as Powers
+from .policies import Scheme as Scheme
 from .policies import Solution as Solution
 from .policies import TimeShare as TimeShare
 from .policies import load_policy as load_policy

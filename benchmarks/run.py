@@ -11,6 +11,7 @@ GROUPS = (
     "solver",
     "simulator",
     "radios",
+    "schemes",
     "link",
     "reports",
     "doppler",

@@ -33,7 +33,8 @@ OwnPolicies = Annotated[
     typer.Option(
         "--policy",
         metavar="FILE.py:NAME",
-        help="Add your own policy, or a class or function that builds it from the scenario. Repeat it for more.",
+        help="Add your own Scheme, your own policy, or a class or function that builds one from the scenario. "
+        "Repeat it for more.",
     ),
 ]
 OutFolder = Annotated[

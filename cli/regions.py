@@ -20,10 +20,17 @@ from .options import (
 Tolerance = Annotated[
     float, typer.Option(help="The boundary's greatest error, as a share of each user's largest rate.")
 ]
+OwnSchemes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy", metavar="FILE.py:NAME", help="Add both policies of your own Scheme. Repeat it for more."
+    ),
+]
 
 
 def region(
     scenario: ScenarioName,
+    policy: OwnSchemes = None,
     out: OutFolder = None,
     force: Force = False,
     tolerance: Tolerance = 1e-3,
@@ -34,8 +41,8 @@ def region(
 ) -> None:
     """Find the achievable rate regions of all four policies and the cut-set bound, and simulate points on them.
 
-    The regions are ergodic, with perfect channel knowledge. The scenario's weights and list of policies play no
-    part, nor do its csi, protocol and traffic tables.
+    Any schemes among the scenario's policies join them. The regions are ergodic, with perfect channel knowledge, so
+    the scenario's weights play no part, nor do its csi, protocol and traffic tables.
     """
     with plain_messages():
         from ..analysis.figure_files import figure_formats
@@ -43,13 +50,15 @@ def region(
         from ..analysis.regions.result import FORMATS, REGIONS, write_regions
         from ..analysis.reports.regions import regions_report
         from ..common.storage import staged
+        from ..sim.own.files import read_recipes
 
         formats = figure_formats(figures, width) or FORMATS
         opened = open_scenario(scenario, blocks=blocks, seed=seed)
+        sources = [recipe.source for recipe in read_recipes(policy or [])]
         with folder_for(out, scenario) as folder, staged(folder, REGIONS, force=force) as stage:
             stage.reserve(*REGIONS.tables, *(f"region.{form}" for form in formats))
             with progress_bar("Solving", None) as advance:
-                regions = rate_regions(opened, tolerance=tolerance, progress=advance)
+                regions = rate_regions(opened, tolerance=tolerance, schemes=sources, progress=advance)
             write_regions(regions, stage, formats, width)
         show_report(regions_report(regions))
         say(f"The boundaries and their figure are in {folder}")

@@ -83,7 +83,8 @@ def solve(
         str,
         typer.Option(
             metavar="NAME",
-            help="none, power-control, cooperation, joint, online, power-control-aware or joint-aware.",
+            help="none, power-control, cooperation, joint, online, power-control-aware, joint-aware, or a scheme: "
+            "time-division, amplify-forward, decode-forward or compress-forward, alone or with +control.",
         ),
     ],
     out: OutFile,
@@ -211,10 +212,13 @@ def _given(arguments: Sequence[str], scenario: "Scenario") -> "list[Policy]":
     from ..sim.own.files import names_code, read_recipes
 
     saved = load_policies([local_path(each) for each in arguments if not names_code(each)], scenario.table)
-    built = build_all(
-        read_recipes(list(filter(names_code, arguments))), scenario, [each.name for each in saved]
-    )
-    return [built.pop(0) if names_code(each) else saved.pop(0) for each in arguments]
+    recipes = read_recipes(list(filter(names_code, arguments)))
+    built = build_all(recipes, scenario, [each.name for each in saved])
+    policies: list[Policy] = []
+    for argument in arguments:
+        made = [policy for policy, recipe in zip(built, recipes, strict=True) if recipe.argument == argument]
+        policies += made or [saved.pop(0)]
+    return policies
 
 
 def _solved(scenario: "Scenario", kinds: Sequence[str]) -> "list[Policy]":

@@ -4,6 +4,7 @@ from .allocation import Lottery, TimeShare
 from .files import load_policy
 from .protocol import Policy
 from .rates import LinkSnr, Powers, bounds, case
+from .schemes.scheme import Mode, Scheme
 from .solution import Certificate, Solution
 from .solver import solve
 from .tables.subgradient import SubgradientSolution, solve_subgradient
@@ -13,8 +14,10 @@ __all__ = [
     "Certificate",
     "LinkSnr",
     "Lottery",
+    "Mode",
     "Policy",
     "Powers",
+    "Scheme",
     "Solution",
     "SubgradientSolution",
     "TablePolicy",

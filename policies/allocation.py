@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..common.errors import InputError
-from .rates import Powers, Values
+from .rates import Airtime, Powers, Values
 
 
 class TimeShare(NamedTuple):
@@ -40,7 +40,32 @@ class Lottery(TimeShare):
     __slots__ = ()
 
 
+class TurnTaking(Powers):
+    """A slot within which the users take turns. Its powers are those while each user is on the air.
+
+    Peaks limit these powers, and budgets their means over the slot. Block Markov coding takes no such turns, so a
+    subclass names the `rate_formula` that scores it, whichever policy sends it.
+
+    Attributes:
+        airtime: For what share of the slot each user sends and listens, in the blocks where either has any power.
+    """
+
+    airtime: Airtime
+
+    def scaled(self, user1: Values, user2: Values) -> Powers:
+        return with_powers(self, super().scaled(user1, user2))
+
+
 Allocation: TypeAlias = Powers | TimeShare
+
+
+def with_powers(slot: Powers, powers: Iterable[Values]) -> Powers:
+    """The same kind of slot, with six other powers."""
+    if not isinstance(slot, TurnTaking):
+        return Powers(*powers)
+    changed = type(slot)(*powers)
+    vars(changed).update(vars(slot))
+    return changed
 
 
 def mixture(form: type[TimeShare], shares: Sequence[Values], parts: Sequence[Allocation]) -> Allocation:
@@ -84,7 +109,12 @@ def time_average(allocation: Allocation, quantities: Callable[[Powers], Iterable
 
 def mean_powers(allocation: Allocation) -> Powers:
     """What each block is expected to radiate."""
-    return Powers(*time_average(allocation, tuple))
+    return Powers(*time_average(allocation, _radiated))
+
+
+def _radiated(slot: Powers) -> Powers:
+    """The six powers as means over the slot."""
+    return Powers(*slot).scaled(*slot.airtime[:2]) if isinstance(slot, TurnTaking) else slot
 
 
 def drawn(allocation: Allocation, rng: np.random.Generator, blocks: int) -> Allocation:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -21,6 +21,9 @@ from ..common.frozen import freeze
 from ..common.storage import PathLike, local_path, read_stamp, read_table, reading, sources_of
 from .kinds import KINDS
 from .problem import Levels, Problem
+from .schemes.identity import GIVEN_SCHEME, WrongScheme
+from .schemes.rules import ControlRule, TextbookRule
+from .schemes.scheme import Scheme
 from .solution import Certificate, Solution
 from .tables.subgradient import SUBGRADIENT, SubgradientSolution
 from .tables.table import TablePolicy
@@ -29,10 +32,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _FORMS = {rule.form: rule for kind in KINDS.values() for rule in kind.rules} | {TablePolicy.form: TablePolicy}
+_NO_SCHEME = "this is no policy of a Scheme; leave out `scheme`"
 
 
 def load_policy(
-    source: "PathLike | pd.DataFrame", *, noise: Levels = (1, 1, 1), power: Levels | None = None
+    source: "PathLike | pd.DataFrame",
+    *,
+    noise: Levels = (1, 1, 1),
+    power: Levels | None = None,
+    scheme: Scheme | None = None,
 ) -> Solution | TablePolicy:
     """Read a file that `save` or `coopmac solve` wrote, or make a policy of a table of powers.
 
@@ -44,6 +52,8 @@ def load_policy(
         noise: For a table of gains, the noise powers at the receiver, user 1 and user 2 to divide them by. They are
             1 by default. A saved policy keeps its own.
         power: For a table, the two average budgets that runs check it against. By default it has none.
+        scheme: For a saved policy of your own `Scheme`, that scheme, since no file holds code. It must be as it was
+            when the policy was solved. Default None.
 
     Returns:
         A `Solution` for a solved policy, and otherwise a `TablePolicy`.
@@ -52,9 +62,11 @@ def load_policy(
     <TablePolicy 'table': 2 states>
     """
     if isinstance(source, str | os.PathLike) and _written_by_coopmac(path := local_path(source)):
-        policy = _load_saved(path)
+        policy = _load_saved(path, scheme)
         freeze(policy, sources=sources_of(path))
         return policy
+    if scheme is not None:
+        raise InputError(_NO_SCHEME)
     from .tables.reader import read_user_table
 
     budgets = None if power is None else Problem.of(power=power).power
@@ -69,7 +81,7 @@ def _written_by_coopmac(path: Path) -> bool:
         return read_stamp(pq.read_schema(file), path) is not None
 
 
-def _load_saved(path: Path) -> Solution | TablePolicy:
+def _load_saved(path: Path, scheme: Scheme | None) -> Solution | TablePolicy:
     table, details = read_table(path, "policy")
     try:
         columns = {name: table[name].to_numpy().astype(np.float64) for name in table.column_names}
@@ -79,12 +91,16 @@ def _load_saved(path: Path) -> Solution | TablePolicy:
         name, rule = str(details["name"]), details["rule"]
         if rule["kind"] not in _FORMS:
             raise InputError(f"its rule {rule} is of no known kind")
+        if scheme is not None and _FORMS[rule["kind"]] not in (TextbookRule, ControlRule):
+            raise WrongScheme(_NO_SCHEME)
         if rule["kind"] == TablePolicy.form and "problem" not in details:
             return TablePolicy.restored(columns, rule | {"name": name}, Problem())
         problem = Problem(**details["problem"])
         solution = Solution(
             name,
-            _FORMS[rule["kind"]].restored(columns, rule | {"name": SUBGRADIENT}, problem),
+            _FORMS[rule["kind"]].restored(
+                columns, rule | {"name": SUBGRADIENT, GIVEN_SCHEME: scheme}, problem
+            ),
             problem,
             {metric: float(details["analytical"][metric]) for metric in problem.goal.names},
             Certificate(**details["certificate"]),
@@ -93,6 +109,8 @@ def _load_saved(path: Path) -> Solution | TablePolicy:
         if "history" in details:
             return SubgradientSolution(**vars(solution), rates=tuple(map(float, details["history"])))
         return solution
+    except WrongScheme as error:
+        raise InputError(f"{path}: {error}") from None
     except (KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InputError(f"{path} is a damaged policy file: {cause}; solve the policy again") from None
@@ -105,7 +123,7 @@ def load_policies(paths: Sequence[Path], problem: Problem | None = None) -> list
     """
     if repeated := [path for path in paths if paths.count(path) > 1]:
         raise InputError(f"the policy {repeated[0]} is given twice; give it once")
-    context = {} if problem is None else {"noise": problem.noise, "power": problem.power}
+    context: dict[str, Any] = {} if problem is None else {"noise": problem.noise, "power": problem.power}
     policies = [load_policy(path, **context) for path in paths]
     for labels in ([path.stem for path in paths], [str(path) for path in paths]):
         names = [policy.name for policy in policies]

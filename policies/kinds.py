@@ -9,7 +9,8 @@ than the receiver does, in cases 2 and 3 that holds for one user, and in case 4 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..traces.trace import Trace
 from .aware.rule import ReportRule
 from .aware.search import solve_aware
 from .certification import Found
-from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, RADIOS, Support
+from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, LEAST_OUTAGE, LEAST_POWER, RADIOS, Support
 from .constant.least_power import cheapest_constants
 from .constant.outage import least_outage
 from .constant.outage_slots import least_slotted_outage
@@ -30,8 +31,15 @@ from .dual.states import solve_dual
 from .online import OnlineRule
 from .rates import LinkSnr, case
 from .request import Request
-from .response.rule import PricedRule, Scheme
+from .response.rule import PricedRule, Signalling
 from .rule import Rule
+from .schemes.built_in import AMPLIFY_FORWARD, COMPRESS_FORWARD, DECODE_FORWARD, TIME_DIVISION
+from .schemes.rules import ControlRule, TextbookRule
+from .schemes.scheme import CONTROL, Controlled, Scheme
+from .schemes.solving import find_control, find_textbook
+
+#: What can be solved: a built-in kind by its name, a scheme's textbook policy, or its `+control` policy.
+Solvable: TypeAlias = str | Scheme | Controlled
 
 
 class Look(NamedTuple):
@@ -51,7 +59,7 @@ class Kind:
         search: Finds the best policy of the kind for a channel and a request.
         support: The features of a problem that the search honours.
         rules: The classes of rule that the search may return, which a policy file is read back into.
-        look: Its style in figures.
+        look: Its style in figures. A user's own scheme has none, and gets a spare one.
         contains: The kinds whose policies are all among its own, so that its rate region holds theirs.
         standard: Whether a scenario that names no policies runs it.
         aware: Whether it is solved for imperfect channel feedback. Such a scenario runs it if it has `[csi]`.
@@ -61,7 +69,7 @@ class Kind:
     search: Callable[[Channel | Trace, Request], Found]
     support: Support
     rules: tuple[type[Rule], ...]
-    look: Look
+    look: Look | None
     contains: tuple[str, ...] = ()
     standard: bool = True
     aware: bool = False
@@ -115,7 +123,9 @@ def _joint(channel: Channel | Trace, request: Request) -> Found:
     return Found(*_following_the_state(channel, request, request.case4), complete=complete)
 
 
-def _following_the_state(channel: Channel | Trace, request: Request, scheme: Scheme) -> tuple[Rule, float]:
+def _following_the_state(
+    channel: Channel | Trace, request: Request, scheme: Signalling
+) -> tuple[Rule, float]:
     """The best rule that chooses powers from each block's state, and a bound on the objective for any such rule."""
     solver = solve_dual if request.goal.ergodic else solve_outage
     return solver(channel.states, request.problem, scheme)
@@ -133,6 +143,26 @@ def _power_control_aware(channel: Channel | Trace, request: Request) -> Found:
 
 def _joint_aware(channel: Channel | Trace, request: Request) -> Found:
     return solve_aware(channel, request, True, _joint, _cooperation)
+
+
+def _kinds_of(scheme: Scheme, look: Look | None = None) -> tuple[Kind, Kind]:
+    """A scheme's textbook policy and its `+control` policy."""
+    name, takes = scheme.name, (*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_POWER)
+    why = f"it is solved for ergodic rates; choose another objective, or the textbook policy {name}"
+    textbook = Support(f"the {name} policy", takes=(*takes, LEAST_OUTAGE))
+    control = Support(f"the {name}{CONTROL} policy", takes=takes, refuses={(LEAST_OUTAGE,): why})
+    return (
+        Kind(name, partial(find_textbook, scheme), textbook, (TextbookRule,), look, standard=False),
+        Kind(
+            name + CONTROL,
+            partial(find_control, scheme),
+            control,
+            (ControlRule, TextbookRule),
+            look,
+            contains=(name,),
+            standard=False,
+        ),
+    )
 
 
 KINDS = {
@@ -189,10 +219,22 @@ KINDS = {
             standard=False,
             aware=True,
         ),
+        *_kinds_of(TIME_DIVISION, Look("#999933", (0, (1, 0.6)), "d")),
+        *_kinds_of(AMPLIFY_FORWARD, Look("#EE3377", (0, (3.5, 0.8)), "<")),
+        *_kinds_of(DECODE_FORWARD, Look("#332288", (0, (4, 1, 1, 1)), ">")),
+        *_kinds_of(COMPRESS_FORWARD, Look("#117733", (0, (7, 2.5)), "*")),
     )
 }
 STANDARD: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.standard)
 AWARE: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.aware)
+OF_SCHEMES: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if TextbookRule in kind.rules)
+
+
+def kind_of(policy: Solvable) -> Kind:
+    """The kind that has this name, or that a scheme stands for."""
+    if isinstance(policy, Scheme):
+        return _kinds_of(policy)[0]
+    return _kinds_of(policy.scheme)[1] if isinstance(policy, Controlled) else kind_named(policy)
 
 
 def kind_named(name: str) -> Kind:

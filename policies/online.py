@@ -21,7 +21,7 @@ from .problem import Noise, Problem
 from .protocol import Allocate
 from .rates import LinkSnr, Powers
 from .request import Online
-from .response.rule import Scheme, known_scheme
+from .response.rule import Signalling, known_scheme
 from .rule import Columns, Rule
 
 
@@ -43,7 +43,7 @@ class OnlineRule(Rule):
             )
         },
     )
-    scheme: Scheme
+    scheme: Signalling
     problem: Problem
     schedule: Online
 

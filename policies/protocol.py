@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..common.arrays import Array
 from ..common.compiled import contiguous, kernel, loop
 from ..common.errors import InputError
-from .allocation import Allocation, Lottery, TimeShare, check_shares, slots
+from .allocation import Allocation, Lottery, TimeShare, TurnTaking, check_shares, slots, with_powers
 from .rates import LinkSnr, Powers
 from .response.radio import IDEAL, Radio
 from .response.state import PowersIn, sent_at, totals
@@ -81,12 +81,19 @@ def allocation_and_peaks(
                 f"policy {name!r} has user {user} send {peak:.6g}, over its peak_power of {limit:g}; "
                 "keep it to that peak, or solve it for this radio"
             )
-    if any(radio.deafened(slot).any() for slot in slots(allocation)):
+    if any(_deafens(slot, radio) for slot in slots(allocation)):
         raise InputError(
             f'policy {name!r} sends to a partner who is sending too, which duplex = "half" rules out; '
             "give the two a slot each in a TimeShare, or solve it for this radio"
         )
     return allocation, peaks
+
+
+def _deafens(slot: Powers, radio: Radio) -> bool:
+    """Whether a user of a half-duplex radio would have to listen while it sends, in any block."""
+    if not isinstance(slot, TurnTaking):
+        return bool(radio.deafened(slot).any())
+    return radio.half_duplex and slot.airtime.needs_full_duplex and bool(np.any(slot.p1 + slot.p2))
 
 
 def _as_arrays(
@@ -95,7 +102,7 @@ def _as_arrays(
     """Check an answer's form. A slot is `used` in the blocks where it has time, and is silenced in the rest."""
     if isinstance(answer, Powers):
         powers = (_numbers(name, power, blocks) for name, power in answer._asdict().items())
-        return Powers(*(contiguous(p if np.all(used) else np.where(used, p, 0), blocks) for p in powers))
+        return with_powers(answer, (contiguous(_where_used(used, p), blocks) for p in powers))
     if not isinstance(answer, TimeShare):
         subject = "allocate must return" if outermost else "each slot must be"
         raise InputError(f"{subject} Powers, not {type(answer).__name__}")
@@ -108,6 +115,10 @@ def _as_arrays(
     check_shares(shares)
     parts = zip(shares, answer.slots, strict=True)
     return type(answer)(shares, tuple(_as_arrays(part, blocks, used & (s > 0), False) for s, part in parts))
+
+
+def _where_used(used: NDArray[np.bool_] | bool, power: Array) -> Array:
+    return power if np.all(used) or not power.any() else np.where(used, power, 0)
 
 
 def _numbers(name: str, given: object, blocks: int) -> Array:

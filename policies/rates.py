@@ -161,7 +161,7 @@ class Powers(NamedTuple):
         """User 2's total power."""
         return self.p20 + self.p21 + self.pu2
 
-    def scaled(self, user1: float, user2: float) -> "Powers":
+    def scaled(self, user1: Values, user2: Values) -> "Powers":
         """Multiply each user's three powers by a factor.
 
         Args:
@@ -214,6 +214,12 @@ class Airtime(NamedTuple):
     sending2: Values
     listening1: Values
     listening2: Values
+
+    @property
+    def needs_full_duplex(self) -> bool:
+        """Whether a user ever has to listen while it sends."""
+        busiest = np.maximum(self.sending1 + self.listening1, self.sending2 + self.listening2)
+        return bool(np.any(busiest > 1 + 1e-12))
 
 
 class Terms(NamedTuple):

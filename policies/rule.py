@@ -17,6 +17,7 @@ from ..traces.states import States
 from ..traces.trace import Trace
 from .allocation import Allocation
 from .combinations import Support
+from .formulas.formula import BLOCK_MARKOV, RateFormula
 from .metrics import Expected
 from .problem import Noise, Problem
 from .protocol import Allocate
@@ -31,6 +32,8 @@ class Rule(ABC):
     form: ClassVar[str]
     #: The problems under which it can run, if the simulator's checks of its answers are not enough.
     support: ClassVar[Support | None] = None
+    #: How its signals become rates.
+    rate_formula: ClassVar[RateFormula] = BLOCK_MARKOV
 
     @abstractmethod
     def allocate(self, snr: LinkSnr) -> Allocation:

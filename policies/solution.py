@@ -14,6 +14,7 @@ from ..common.display.markup import Tabulated
 from ..common.display.report import Report, TextTable
 from ..common.storage import PathLike, Sources
 from .allocation import Allocation
+from .formulas.formula import RateFormula
 from .formulas.meter import OUTAGE
 from .objectives.goal import POWERS
 from .problem import Problem
@@ -102,6 +103,11 @@ class Solution(Tabulated):
     def noise(self) -> tuple[float, float, float]:
         """The noise powers at the receiver, user 1 and user 2 that it was solved for."""
         return self.problem.noise
+
+    @property
+    def rate_formula(self) -> RateFormula:
+        """How its signals become rates."""
+        return self.rule.rate_formula
 
     def allocate(self, snr: LinkSnr) -> Allocation:
         """Choose the powers for any states.

@@ -8,13 +8,13 @@ from ..common.link_budget import has_absolute_power
 from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .certification import certified
-from .kinds import AWARE, kind_named
+from .kinds import AWARE, Solvable, kind_of
 from .problem import check_range
 from .request import Request, RequestKeys
 from .solution import Solution
 
 
-def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[RequestKeys]) -> Solution:
+def solve(channel: Channel | Trace, policy: Solvable = "joint", **keys: Unpack[RequestKeys]) -> Solution:
     """The policy of the named kind that is best for the objective: by default, the weighted ergodic rate.
 
     A power is a linear number, or text with a unit, such as "10 dB", "20 dBm" or "100 mW". One power stands for
@@ -26,6 +26,9 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
         policy: The kind, "joint" by default. "none", "power-control", "cooperation" and "joint" are the standard
             four. "online" learns "joint" as it runs, and takes only its reference values from `channel`.
             "power-control-aware" and "joint-aware" are solved for the imperfect feedback in `csi`.
+            "time-division", "amplify-forward", "decode-forward" and "compress-forward" are those schemes' textbook
+            policies, and "+control" after any of them gives its best power control. A `Scheme` of your own stands
+            for its textbook policy, and its `with_control` for the other.
         weights: The weights on the two users' rates, or under "least-power" on their powers, (1, 1) by default.
         power: The two average power budgets, 1 by default.
         noise: The noise powers at the receiver, user 1 and user 2, 1 by default. Thermal noise is a dict, such as
@@ -57,16 +60,16 @@ def solve(channel: Channel | Trace, policy: str = "joint", **keys: Unpack[Reques
     <Solution 'joint': weighted rate 2.070389 bit/s/Hz>
     """
     request = Request.of(**keys)
-    if not (request.csi.perfect or kind_named(policy).aware):
+    if not (request.csi.perfect or (kind := kind_of(policy)).aware):
         warn(
-            f"the {policy} policy ignores [csi]: only {' and '.join(AWARE)} are solved for imperfect reports"
+            f"the {kind.name} policy ignores [csi]: only {' and '.join(AWARE)} are solved for imperfect reports"
         )
     return replace(solve_request(channel, policy, request), in_watts=has_absolute_power(keys))
 
 
-def solve_request(channel: Channel | Trace, policy: str, request: Request) -> Solution:
-    kind, states = kind_named(policy), states_of(channel)
+def solve_request(channel: Channel | Trace, policy: Solvable, request: Request) -> Solution:
+    kind, states = kind_of(policy), states_of(channel)
     kind.support.check(request.features)
     request.goal.support.check(request.features)
     check_range(states, request.noise)
-    return certified(policy, kind.search(channel, request), states, request.problem)
+    return certified(kind.name, kind.search(channel, request), states, request.problem)

@@ -23,6 +23,7 @@ from ..common.link_budget import has_absolute_power, noise_bandwidth
 from ..common.schema import check_extent, without_arrays
 from ..common.storage import PathLike, Stage, local_path
 from ..policies.dual.cut_set import cut_set_bound
+from ..policies.kinds import Solvable
 from ..policies.metrics import expectation
 from ..policies.problem import Noise, Problem
 from ..policies.rates import LinkSnr, Pair
@@ -166,12 +167,12 @@ class Scenario:
             freeze(changed, channel=self.channel)
         return changed
 
-    def solve(self, policy: str) -> Solution:
+    def solve(self, policy: Solvable) -> Solution:
         """Solve one policy for this scenario's channel, objective, radio, budgets and noise.
 
         Args:
             policy: Its name, such as "none", "power-control", "cooperation" or "joint". It need not be among the
-                scenario's own.
+                scenario's own. A `Scheme` stands for its textbook policy, and its `with_control` for the other.
 
         Returns:
             A `Solution`, with its analytical values and its certificate.

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from own_schemes import OWN
 from typer.testing import CliRunner
 
 from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains, plot_comparison
@@ -192,3 +193,13 @@ def test_half_duplex_outage_policies_keep_their_outage_and_their_powers(name):
     assert now["block_outage"] == pytest.approx(policy.analytical["block_outage"], rel=1e-9)
     for metric in ("power1", "power2", "p12", "p21"):
         assert now[metric] == pytest.approx(policy.analytical[metric], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["decode-forward", "decode-forward+control", "two_hops", "two_hops+control"])
+def test_policies_of_schemes_keep_their_values(name):
+    folder = Path(__file__).parent / "stored" / "v1-schemes"
+    policy = load_policy(folder / f"{name}.parquet", scheme=OWN.get(name.removesuffix("+control")))
+    now = load_scenario(folder / "scenario.toml").simulate([policy]).summary.set_index("metric")["analytical"]
+    # Another processor's rounding may end a search at a neighbouring level.
+    assert now.to_dict() == pytest.approx(policy.analytical, rel=1e-4, abs=1e-12)
+    assert now["p12"] > 0

@@ -1,6 +1,6 @@
 """The achievable rate regions of the four policies, with simulated points to check them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -23,10 +23,11 @@ from ...policies.combinations import (
     Support,
     features_of,
 )
-from ...policies.kinds import KINDS, STANDARD
+from ...policies.kinds import KINDS, OF_SCHEMES, STANDARD, Solvable, kind_of
 from ...policies.problem import ProblemKeys
 from ...policies.rates import LinkSnr, Pair, case
 from ...policies.request import Request
+from ...policies.schemes.scheme import Controlled, Scheme
 from ...policies.solution import Solution
 from ...policies.solver import solve_request
 from ...sim.scenario import Scenario, resolved
@@ -63,10 +64,11 @@ def rate_regions(
     blocks: int | None = None,
     seed: int | None = None,
     bound: bool = True,
+    schemes: Sequence[Solvable] = (),
     progress: Callable[[int], None] | None = None,
     **problem: Unpack[ProblemKeys],
 ) -> Regions:
-    """The ergodic regions of "none", "power-control", "cooperation" and "joint", out to both axes.
+    """The ergodic regions of "none", "power-control", "cooperation" and "joint", and of any schemes.
 
     Perfect channel knowledge and endless codewords are assumed, whatever a scenario says. A keyword takes the place
     of a scenario's key of that name, and the defaults below hold where neither is given.
@@ -79,6 +81,8 @@ def rate_regions(
         blocks: The length of the run behind each simulated point. Default 1,000,000, or a trace's own length.
         seed: That of those runs. Default 0.
         bound: Whether to find the cut-set bound too. Default True.
+        schemes: Schemes to add to those among a scenario's policies. Each is a built-in policy's name, such as
+            "decode-forward+control", or a `Scheme`, which adds both of its policies. By default there are none.
         progress: Called with 1 after each policy solved and each simulation. Default None.
         power: The two users' average budgets, or one for both: linear, or as text such as "20 dBm". Default 1.
         noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "20
@@ -104,23 +108,41 @@ def rate_regions(
         source, given({"blocks": blocks, "seed": seed, "case4": case4, **problem})
     )
     with watched(progress, "Solutions") as advance:
-        regions = _regions(channel, settings, record, tolerance, bound, advance)
+        regions = _regions(channel, settings, _policies(source, schemes), record, tolerance, bound, advance)
     absolute = has_absolute_power(problem) or (
         isinstance(source, Scenario) and has_absolute_power(source.keys)
     )
     return replace(regions, info={**regions.info, "in_watts": absolute})
 
 
+def _policies(source: Scenario | Channel | Trace, schemes: Sequence[Solvable]) -> dict[str, Solvable]:
+    """What to solve for each region, by its name: the standard policies, and then those of the schemes."""
+    named = source.table.policies if isinstance(source, Scenario) else ()
+    policies: dict[str, Solvable] = {
+        name: name for name in (*STANDARD, *named) if name in (*STANDARD, *OF_SCHEMES)
+    }
+    for scheme in schemes if isinstance(schemes, list | tuple) else [schemes]:
+        if not (isinstance(scheme, Scheme | Controlled) or scheme in OF_SCHEMES):
+            raise InputError(
+                f"only a Scheme, or one of {', '.join(OF_SCHEMES)}, can join a rate region, not {scheme!r:.60}"
+            )
+        for policy in (scheme, scheme.with_control) if isinstance(scheme, Scheme) else (scheme,):
+            if policies.setdefault(name := kind_of(policy).name, policy) != policy:
+                raise InputError(f"two policies are named {name!r}; give the scheme another `name`")
+    return policies
+
+
 def _regions(
     channel: Channel | Trace,
     settings: "_Setting",
+    policies: Mapping[str, Solvable],
     record: dict[str, Any],
     tolerance: float,
     bound: bool,
     advance: Callable[[int], None],
 ) -> Regions:
 
-    def solved(policy: str, weights: Pair) -> Solution:
+    def solved(policy: Solvable, weights: Pair) -> Solution:
         advance(1)
         return solve_request(channel, policy, settings.replace(weights=weights))
 
@@ -130,9 +152,13 @@ def _regions(
     nesting = _nesting(channel, settings)
     with ThreadPoolExecutor(1) as spare:
         outer = spare.submit(cut_set_polygon, channel, settings.problem, alike, tolerance) if bound else None
-        for policy, smaller in nesting.items():
+        for policy, solvable in policies.items():
+            smaller = [other for other in nesting.get(policy, kind_of(solvable).contains) if other in found]
             inherited = [corner for other in smaller for corner in found[other].boundary]
-            found[policy] = Sandwich(partial(solved, policy), inherited, alike)
+            # A user's own scheme need not treat the two users alike.
+            found[policy] = Sandwich(
+                partial(solved, solvable), inherited, alike and isinstance(solvable, str)
+            )
             found[policy].refine(tolerance)
 
     boundary = pd.DataFrame(
@@ -195,7 +221,8 @@ def _accuracy(policy: str, region: Sandwich, tolerance: float) -> dict[str, Any]
         "policy": policy,
         "distance": region.distance,
         "relative_distance": region.relative_distance,
-        "certified": policy != "cooperation"
+        "certified": policy in STANDARD
+        and policy != "cooperation"
         and all(solution.certificate.complete for solution in region.solutions.values()),
         "integration_error": max(
             solution.certificate.integration_error / float(np.hypot(*weights))

@@ -12,6 +12,7 @@ from ...policies.objectives.goal import POWERS
 from ...sim.run import Run, floor_shares, labels, unfair
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
+from ..style import LEADER
 from ..wording import BOUND, RATE_UNIT, axis_scale, in_watts, metric_words, problem_words, titled
 from .battery import battery_table, energies_per_bit
 from .least_power import least_power_tables
@@ -19,6 +20,9 @@ from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
 
 _DRAWN_AND_RADIATED = "The power is drawn from the battery. The last four columns are radiated."
+
+#: Objectives within this share of each other count as equal.
+_TIE = 1e-5
 
 
 def run_report(run: Run) -> Report:
@@ -124,14 +128,16 @@ def _unit(run: Run, metric: str) -> str:
 
 
 def _distance_to_bound(run: Run) -> str:
-    """The share that joint reaches or, without it, the best policy that keeps to the budgets and the floors."""
+    """The share that the best policy reaches, of those that keep to the budgets and the floors."""
     bound, rows = run.info["outer_bound"], metric_rows(run, goal_of(run).headline)
     # What a policy overspends on the held-out rows of a trace is no fault of its values on the fitted ones.
     fair = rows.drop(list(unfair(run, budgets=not is_fitted(run))))
     start = f"The cut-set bound is {bound:#.4g} {RATE_UNIT}"
     if fair.empty or not bound:
         return f"{start}."
-    best = "joint" if "joint" in fair.index else str(fair["analytical"].idxmax())
+    values = fair["analytical"]
+    # Several policies can share the optimum, to within their solvers' tolerance.
+    best = LEADER if values.get(LEADER, -1) >= values.max() * (1 - _TIE) else str(values.idxmax())
     basis = {"reference": ", with perfect knowledge", "held out": ", on the fitted part"}
     reached = share(fair["analytical"][best] / bound)
     return f"{start}, and {best} reaches {reached} of it{basis.get(fair['verdict'][best], '')}."

@@ -38,6 +38,7 @@ class Optimum(NamedTuple):
         bound: A value of the objective that no policy of the class passes, in bit/s/Hz. Where the floors cannot be
             met, it bounds the share of them that can.
         weights: The weights on the users' rates at which the dual proved that bound.
+        proof: The multipliers at which it did so. The bound is only as good as the response to them.
     """
 
     shares: tuple[float, ...]
@@ -45,6 +46,7 @@ class Optimum(NamedTuple):
     means: Array
     bound: float
     weights: Pair
+    proof: Multipliers | None = None
 
     def trim(self, budgets: Pair) -> Pair:
         """The factors, very near 1, that make each user spend exactly its budget, unless it leaves much."""
@@ -174,7 +176,7 @@ class _Boundary:
                 weights == optimum.weights for optimum in self._found
             )
             if objective_of(best) >= enough or stuck:
-                return best._replace(bound=bound(tightest), weights=tightest.weights)
+                return best._replace(bound=bound(tightest), weights=tightest.weights, proof=tightest.proof)
             self._found.append(self._solve(weights))
 
     def _outermost_chord(self, surplus: Callable[[Array], float]) -> tuple[Optimum, Pair] | None:

@@ -174,7 +174,8 @@ def least_power(
         _bundle(dual, stage_target)
         start = dual.centre
     assert dual.best is not None
-    return dual.best.policy._replace(bound=max(dual.bound, 0.0))
+    proof = Multipliers(*dual.prices(dual.centre).tolist(), *dual.centre[:4].tolist())
+    return dual.best.policy._replace(bound=max(dual.bound, 0.0), proof=proof)
 
 
 def _first_probes(dual: PowerDual, goal: Goal) -> None:

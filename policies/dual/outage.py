@@ -30,7 +30,7 @@ from ..problem import Problem
 from ..rates import LinkSnr, Pair, Powers
 from ..response.outage import fill_cheapest, needs
 from ..response.outage_slots import COST_TOLERANCE, Terms, fill_cheaper_slots, per_rate
-from ..response.rule import Scheme, known_scheme
+from ..response.rule import Signalling, known_scheme
 from ..rule import Columns, Rule
 
 #: The threshold of a policy that serves every state that can be served.
@@ -91,7 +91,7 @@ class OutageRule(Rule):
     """
 
     form = "outage"
-    scheme: Scheme
+    scheme: Signalling
     problem: Problem
     thresholds: tuple[Threshold, ...] = ()
 
@@ -169,7 +169,7 @@ class _Selection(NamedTuple):
         return float(np.diff(self.budget_shares)[0] / (self.budget_shares.sum() or 1))
 
 
-def solve_outage(states: States, problem: Problem, scheme: Scheme) -> tuple[OutageRule, float]:
+def solve_outage(states: States, problem: Problem, scheme: Signalling) -> tuple[OutageRule, float]:
     """Return the optimal rule, and an upper bound on the share of blocks that any policy of its kind can serve."""
     rule, states = OutageRule(scheme, problem), states.fades
     ratio = 1.0 if states.exact else _balance_prices(rule, states.thinned(4096), 1.0)[2]

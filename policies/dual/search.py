@@ -94,7 +94,7 @@ def weighted_optimum(responder: Responder, weights: Pair, target: float, allowed
             mixture = _one_probe(dual, enough) or mixture
     shares, points = tuple(share for share, _ in mixture), tuple(probe.multipliers for _, probe in mixture)
     means = np.array(shares) @ np.array([probe.means for _, probe in mixture])
-    return Optimum(shares, points, means, dual.lowest.value / LN2, weights)
+    return Optimum(shares, points, means, dual.lowest.value / LN2, weights, dual.lowest.multipliers)
 
 
 def _one_probe(dual: Dual, gap: float) -> Mixture:

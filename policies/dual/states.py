@@ -19,7 +19,7 @@ from ..objectives.goal import split
 from ..problem import Problem, audible, hopeless
 from ..response.multipliers import Multipliers, marginal_rate
 from ..response.radio import Circuit, Radio
-from ..response.rule import PricedRule, Scheme, respond
+from ..response.rule import PricedRule, Signalling, respond
 from .boundary import Optimum
 from .search import optimise
 
@@ -27,7 +27,7 @@ from .search import optimise
 _ROUNDING = 1e-13
 
 
-def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[PricedRule, float]:
+def solve_dual(states: States, problem: Problem, scheme: Signalling) -> tuple[PricedRule, float]:
     """The optimal rule, and an upper bound on the objective for any policy of its kind, in bit/s/Hz."""
     responder = StateResponder(states, problem, scheme)
     if responder.hopeless:
@@ -44,7 +44,7 @@ def solve_dual(states: States, problem: Problem, scheme: Scheme) -> tuple[Priced
 
 
 def _resting_within_budgets(
-    scheme: Scheme, optimum: Optimum, responder: "StateResponder", radio: Radio
+    scheme: Signalling, optimum: Optimum, responder: "StateResponder", radio: Radio
 ) -> PricedRule:
     """The rule that sleeps off the optimum's tiny overspending, since less power would not spare the circuits."""
     excess = 1 - 1 / optimum.load(responder.budgets)
@@ -62,7 +62,7 @@ class StateResponder:
         hopeless: Whether no rate that the objective counts can be above 0.
     """
 
-    def __init__(self, states: States, problem: Problem, scheme: Scheme) -> None:
+    def __init__(self, states: States, problem: Problem, scheme: Signalling) -> None:
         self._states, self._problem, self._scheme = states, problem, scheme
         self._integrator = Integrator(states, problem.noise)
         self.cooperative, self.exact = scheme != "power-control", states.exact
@@ -90,9 +90,13 @@ class StateResponder:
     def approximations(self) -> Iterator[tuple["StateResponder", float]]:
         for size in (512, 16_384):
             if len(self._states) >= 4 * size:
-                sample = type(self)(self._states.thinned(size), self._problem, self._scheme)
+                sample = self.on(self._states.thinned(size))
                 if sample.audible == self.audible:
                     yield sample, 1 / size
+
+    def on(self, sample: States) -> "StateResponder":
+        """The same problem on other states."""
+        return type(self)(sample, self._problem, self._scheme)
 
 
 def power_alone(states: States, problem: Problem) -> list[float] | None:

@@ -118,7 +118,7 @@ class BlockMarkov(RateFormula):
 BLOCK_MARKOV: RateFormula = BlockMarkov()
 
 
-def formula_of(policy: object) -> RateFormula:
-    """The formula that scores a policy."""
-    formula = getattr(policy, "rate_formula", None)
-    return formula if isinstance(formula, RateFormula) else BLOCK_MARKOV
+def formula_of(holder: object, default: RateFormula = BLOCK_MARKOV) -> RateFormula:
+    """The formula that a policy or a slot brings, or else the default."""
+    formula = getattr(holder, "rate_formula", None)
+    return formula if isinstance(formula, RateFormula) else default

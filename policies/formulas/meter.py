@@ -16,7 +16,7 @@ from ...common.compiled import contiguous
 from ..allocation import Allocation, mean_powers, outcomes, shared_slots, time_average
 from ..rates import Airtime, Bounds, LinkSnr, Pair, Powers, Terms, Values, terms
 from ..response.radio import IDEAL, Radio
-from .formula import BLOCK_MARKOV, RateFormula
+from .formula import BLOCK_MARKOV, RateFormula, formula_of
 
 #: What every run averages over its blocks. Every ergodic metric is a function of these ten means.
 TALLIED: tuple[str, ...] = (*Bounds._fields, *Powers._fields)
@@ -62,7 +62,7 @@ class Meter:
     Attributes:
         radio: The users' radios.
         target: The two rates that each block must carry, in bit/s/Hz, if outage is to be measured.
-        formula: How the policy's signals become rates.
+        formula: How the policy's signals become rates, in any slot that brings no formula of its own.
     """
 
     radio: Radio = IDEAL
@@ -77,7 +77,7 @@ class Meter:
     def bounds(self, snr: LinkSnr, allocation: Allocation) -> Bounds:
         """Each block's four bounds: those of its slots, weighted by their shares."""
         return Bounds(
-            *time_average(allocation, lambda slot: self.formula.checked_bounds(snr, slot, self.radio))
+            *time_average(allocation, lambda slot: self._formula(slot).checked_bounds(snr, slot, self.radio))
         )
 
     def terms(self, snr: LinkSnr, allocation: Allocation) -> Terms:
@@ -119,7 +119,7 @@ class Meter:
         """
         sums = np.zeros(((offset + len(snr.s10) - 1) // width + 1, len(TALLIED)))
         for weight, slot in shared_slots(allocation, weights):
-            self.formula.add_sums(snr, slot, self.radio, weight, offset, width, sums)
+            self._formula(slot).add_sums(snr, slot, self.radio, weight, offset, width, sums)
         if self.radio.circuit is None:
             return sums
         blocks, times = len(snr.s10), np.zeros((6, len(sums)))
@@ -131,9 +131,12 @@ class Meter:
                 total += common * np.add.reduceat(weighted, starts, dtype=float)
         return np.column_stack([sums, *self._charged(Powers(*sums.T[4:]), list(times))])
 
+    def _formula(self, slot: Powers) -> RateFormula:
+        return formula_of(slot, self.formula)
+
     def _shares_of_time(self, slot: Powers, blocks: int) -> list[Values]:
         """The slot's `Airtime`, and then the share of it for which each user sleeps."""
-        time = self.formula.checked_airtime(slot, self.radio, blocks)
+        time = self._formula(slot).checked_airtime(slot, self.radio, blocks)
         return [*time, _asleep(time.sending1, time.listening1), _asleep(time.sending2, time.listening2)]
 
     def _charged(self, powers: Powers, times: list[Values]) -> list[Values]:

@@ -31,13 +31,13 @@ from .radio import IDEAL, Radio
 from .state import Links, PowersOut
 
 #: Which signals may be sent: direct ones only, or all six, with the paper's rule or the best one in case 4.
-Scheme: TypeAlias = Literal["power-control", "direct", "best"]
+Signalling: TypeAlias = Literal["power-control", "direct", "best"]
 
 _UNSCALED = (1.0, 1.0)
 
 
 def respond(
-    scheme: Scheme, snr: LinkSnr, m: Multipliers, radio: Radio = IDEAL, trim: Pair = _UNSCALED
+    scheme: Signalling, snr: LinkSnr, m: Multipliers, radio: Radio = IDEAL, trim: Pair = _UNSCALED
 ) -> Powers:
     """The powers that maximise each block's Lagrangian, with each user's scaled by its factor in `trim`.
 
@@ -84,7 +84,7 @@ class PricedRule(Rule):
     """
 
     form = "priced"
-    scheme: Scheme
+    scheme: Signalling
     multipliers: tuple[Multipliers, ...]
     shares: tuple[float, ...] = (1.0,)
     trim: Pair = _UNSCALED
@@ -126,8 +126,8 @@ class PricedRule(Rule):
         )
 
 
-def known_scheme(name: Scheme) -> Scheme:
-    if name not in get_args(Scheme):
+def known_scheme(name: Signalling) -> Signalling:
+    if name not in get_args(Signalling):
         raise InputError(f"its scheme {name!r} is of no known kind")
     return name
 

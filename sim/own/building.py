@@ -21,11 +21,12 @@ from ...policies.files import with_name
 from ...policies.formulas.formula import RateFormula, formula_of
 from ...policies.protocol import Policy
 from ...policies.rates import LinkSnr
+from ...policies.schemes.scheme import CONTROL, Controlled, Mode, Scheme
 from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
 
-#: A policy, or a class or function that makes one from a `Scenario`.
-Source: TypeAlias = Union[Policy, Callable[..., Policy], "Recipe"]
+#: A policy, a class or function that makes one from a `Scenario`, or a scheme, which is solved for the scenario.
+Source: TypeAlias = Union[Policy, Callable[..., Policy], Scheme, Controlled, "Recipe"]
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 
@@ -34,25 +35,33 @@ class Recipe:
     """How to get a user's policy for any scenario.
 
     Attributes:
-        source: The policy itself, or a class or function that builds it.
+        source: The policy itself, a class or function that builds it, or one policy of a scheme.
         label: What messages call it, and its name if it has none of its own.
         renamed: Whether the label replaces its own name too.
         code: The text of the file that it was read from, if any.
+        argument: The FILE.py:NAME that named it, if any.
     """
 
     source: Any
     label: str
     renamed: bool = False
     code: bytes = b""
+    argument: str = ""
 
     @property
     def follows_scenario(self) -> bool:
         """Whether it is built from the scenario, and so can be built again for other budgets."""
-        return "scenario" in _parameters(self.source) or bool(_required(self.source))
+        return bool(self.scheme or "scenario" in _parameters(self.source) or _required(self.source))
 
-    def build(self, scenario: object) -> Policy:
+    @property
+    def scheme(self) -> Scheme | None:
+        """The scheme of which it is a policy, if any."""
+        source = self.source.scheme if isinstance(self.source, Controlled) else self.source
+        return source if isinstance(source, Scheme) else None
+
+    def build(self, scenario: Any) -> Policy:
         """Return the policy for this scenario, under its final name."""
-        policy = self.source
+        policy = scenario.solve(self.source) if self.scheme else self.source
         if not _is_policy(policy):
             parameter = _parameters(policy).get("scenario")
             with locating_faults(f"building the policy {self.label} from the scenario"):
@@ -101,10 +110,21 @@ def _unpickle_policy(name: str, parcel: Parcel) -> OwnPolicy:
 def recipes(sources: Sources | None) -> list[Recipe]:
     """Make recipes of one source, a list of them, or a dict that names them."""
     if isinstance(sources, Mapping):
-        return [replace(recipe(source), label=name, renamed=True) for name, source in sources.items()]
-    if isinstance(sources, list | tuple):
-        return [recipe(source) for source in sources]
-    return [] if sources is None else [recipe(sources)]
+        return [each for name, source in sources.items() for each in recipes_of(source, name, rename=True)]
+    listed = sources if isinstance(sources, list | tuple) else [] if sources is None else [sources]
+    return [each for source in listed for each in recipes_of(source)]
+
+
+def recipes_of(source: Any, label: str | None = None, *, rename: bool = False) -> list[Recipe]:
+    """The recipes of one source. A scheme has two: its textbook policy's, and its `+control` policy's."""
+    if not isinstance(source, Scheme | Controlled):
+        if rename and label is not None:
+            return [replace(_recipe(source), label=label, renamed=True)]
+        return [_recipe(source, label)]
+    name = label if rename and label is not None else source.name
+    if isinstance(source, Controlled):
+        return [Recipe(source, name, rename)]
+    return [Recipe(source, name, rename), Recipe(source.with_control, f"{name}{CONTROL}", rename)]
 
 
 def build_all(recipes: Sequence[Recipe], scenario: object, taken: Sequence[str] = ()) -> list[Policy]:
@@ -117,7 +137,7 @@ def build_all(recipes: Sequence[Recipe], scenario: object, taken: Sequence[str] 
     return policies
 
 
-def recipe(source: Any, label: str | None = None) -> Recipe:
+def _recipe(source: Any, label: str | None = None) -> Recipe:
     """Check that `source` is a policy or can build one from a scenario alone, and make its recipe."""
     if isinstance(source, Recipe):
         return source
@@ -125,6 +145,8 @@ def recipe(source: Any, label: str | None = None) -> Recipe:
         raise InputError(
             f"give your own policy itself, not {source!r}; built-in ones go in the scenario's policies"
         )
+    if isinstance(source, Mode):
+        raise InputError(f"{label or source.name} is a Mode; give the Scheme that lists it")
     if not (_is_policy(source) or callable(source)):
         raise InputError(
             f"{label or repr(source):.60} is not a policy: one has `name` and `allocate`, "

@@ -20,7 +20,8 @@ from ...common.errors import InputError, suggest
 from ...common.own_code.faults import locating_faults
 from ...common.own_code.modules import own_modules
 from ...common.paths import local_path
-from .building import Recipe, recipe
+from ...policies.schemes.scheme import Scheme
+from .building import Recipe, recipes_of
 
 _MODULE = "__policy__"
 
@@ -50,7 +51,9 @@ def read_recipes(arguments: Sequence[str]) -> list[Recipe]:
             fault = f"{file} defines no {name!r}" if name else f"say which policy in the file, as {file}:NAME"
             offered = _policy_names(module)
             raise InputError(f"{fault}; {suggest(name, offered)}" if offered else fault)
-        found.append(replace(recipe(vars(module)[name], name), code=code))
+        found += [
+            replace(each, code=code, argument=argument) for each in recipes_of(vars(module)[name], name)
+        ]
     return found
 
 
@@ -87,10 +90,11 @@ def _as_script(module: ModuleType, folder: Path) -> Iterator[None]:
 
 def _policy_names(module: ModuleType) -> list[str]:
     """List the module's own names that might be policies, or build one."""
-    return [
-        name
-        for name, value in vars(module).items()
-        if not name.startswith("_")
-        and getattr(value, "__module__", None) == module.__name__
-        and (hasattr(value, "allocate") or inspect.isfunction(value))
-    ]
+
+    def is_offered(value: object) -> bool:
+        defined_here = getattr(value, "__module__", None) == module.__name__
+        return isinstance(value, Scheme) or (
+            defined_here and (hasattr(value, "allocate") or inspect.isfunction(value))
+        )
+
+    return [name for name, value in vars(module).items() if not name.startswith("_") and is_offered(value)]

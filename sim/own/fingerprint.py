@@ -22,6 +22,8 @@ from ...policies.formulas.meter import Meter
 from ...policies.metrics import CHUNK
 from ...policies.protocol import Policy, checked_allocation
 from ...policies.rates import LinkSnr
+from ...policies.schemes.scheme import Scheme, usable_modes
+from ...policies.schemes.trials import trial_rates
 from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
 from ...traces.channel import generator
@@ -35,8 +37,29 @@ _TRIED_BLOCKS = 2**16
 
 def fingerprint(policy: Policy, scenario: Scenario, *, simulated: bool) -> str:
     """Hash the policy's name, budgets and answers in this scenario. This may use up a policy that has a memory."""
+    return _hashed(
+        chain([policy.name, getattr(policy, "power", None)], _answers(policy, scenario, simulated))
+    )
+
+
+def scheme_fingerprint(scheme: Scheme, scenario: Scenario) -> str:
+    """Hash the scheme's modes, and their rates at many levels on a sample of this scenario's states."""
+    problem, states = scenario.table.problem, scenario.channel.states
+    return _hashed(
+        (
+            mode.sending,
+            mode.listening,
+            mode.share,
+            trial_rates(mode, problem, states),
+            trial_rates(mode, problem),
+        )
+        for mode in usable_modes(scheme, problem.radio.half_duplex)
+    )
+
+
+def _hashed(values: Iterable[object]) -> str:
     digest = hashlib.sha256()
-    for value in chain([policy.name, getattr(policy, "power", None)], _answers(policy, scenario, simulated)):
+    for value in values:
         for part in _as_bytes(value):
             digest.update(part)
     return digest.hexdigest()

@@ -27,7 +27,7 @@ from ..estimates.tally import Tallies
 from ..execution import conclude
 from ..info import Findings
 from ..own.building import build_all
-from ..own.fingerprint import fingerprint
+from ..own.fingerprint import fingerprint, scheme_fingerprint
 from ..plan import Plan
 from ..run import Run
 from ..scenario import Scenario, plan_of, resolved
@@ -75,9 +75,14 @@ def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) ->
 def identify(point: Point) -> list[str]:
     """Build the user's own policies for the point, and hash the text of their files and what they do there."""
     scenario, recipes = point.scenario(), [parcel.open() for parcel in point.method.recipes]
-    policies = build_all(recipes, scenario, scenario.table.policies)
-    return [hashlib.sha256(recipe.code).hexdigest() for recipe in recipes] + [
-        fingerprint(policy, scenario, simulated=not point.method.theory_only) for policy in policies
+    # A scheme is known by its formulas, which spares solving it twice.
+    policies = build_all(
+        [recipe for recipe in recipes if not recipe.scheme], scenario, scenario.table.policies
+    )
+    return [
+        *(hashlib.sha256(recipe.code).hexdigest() for recipe in recipes),
+        *(fingerprint(policy, scenario, simulated=not point.method.theory_only) for policy in policies),
+        *(scheme_fingerprint(recipe.scheme, scenario) for recipe in recipes if recipe.scheme),
     ]
 
 

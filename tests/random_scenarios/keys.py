@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from coopmac.policies.schemes.built_in import BUILT_IN
+
 from . import sources
 from .draw import Draw, rounded
 
@@ -52,8 +54,18 @@ def _policies(d):
         names += ["power-control-aware", *["joint-aware"] * (cheap or d.happens(0.15))]
     if d.source == "continuous" or d.long:
         chosen = d.random.sample(names[1:], 2)
-        return ["none", *(name for name in names if name in chosen)]
-    return names
+        names = ["none", *(name for name in names if name in chosen)]
+    return names + _of_a_scheme(d)
+
+
+def _of_a_scheme(d):
+    """Frames refuse a scheme, and outage refuses its control, which takes seconds on a continuous law."""
+    d.turn_to("scheme")
+    if not d.happens(rarely_with(0.4, "protocol")(d)):
+        return []
+    name = d.one_of(*BUILT_IN)
+    controlled = d.happens(rarely_with(0.1 if d.source == "continuous" else 0.7, "outage")(d))
+    return [name, f"{name}+control"] if controlled else [name]
 
 
 KEYS = {

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+from coopmac.policies.schemes.built_in import BUILT_IN
+
 from .twin import mirrored_name
 
 
@@ -32,6 +34,8 @@ def orderings(draw):
     yield from [("none", "power-control"), ("none", "cooperation"), ("power-control", "joint")]
     yield from [("none", "power-control-aware"), ("power-control-aware", "power-control")]
     yield from [("joint", "online"), ("online", "joint")]
+    yield from ((name, f"{name}+control") for name in BUILT_IN)
+    yield "time-division+control", "power-control"
     reports = any(name.startswith("csi.") for name in draw.keys)
     if draw.keys.get("case4") != "direct":
         yield from [("cooperation", "joint"), ("cooperation", "joint-aware"), ("joint-aware", "joint")]

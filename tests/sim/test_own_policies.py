@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 
 from coopmac.analysis import load_run, load_sweep
 from coopmac.cli.app import app
+from coopmac.common.own_code.parcel import Parcel
 from coopmac.policies import Powers, TimeShare
 from coopmac.sim import Scenario, load_scenario, sweep
 from coopmac.sim.own.files import read_recipes
-from coopmac.sim.own.parcel import Parcel
 from coopmac.traces import InputError, ResultWarning
 
 SCHEMES = Path(__file__).parents[2] / "examples" / "schemes.py"
