@@ -27,6 +27,7 @@ from ..formulas.kernels import bounding_snrs, capacity
 from ..objectives.goal import Goal
 from ..problem import Problem, hopeless
 from ..rates import Bounds, LinkSnr, Powers
+from ..response.radio import Circuit
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
 from .shapes import Shape, shapes_for
@@ -55,13 +56,13 @@ class Criterion(NamedTuple):
 
 def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple[ConstantRule, bool]:
     """The best constant powers, with or without cooperation, and whether the search converged on them."""
-    if not problem.has_overheads and (not cooperative or hopeless(states, problem, cooperative)):
+    # Users who never listen gain from sleep only if sending costs something.
+    may_sleep = problem.has_overheads if cooperative else any((problem.circuit or Circuit()).sending)
+    if not may_sleep and (not cooperative or hopeless(states, problem, cooperative)):
         return without_cooperation(problem), True
     if hopeless(states, problem, cooperative):
         return ConstantRule(Powers()), True
-    shapes = (
-        [Sleeping(states, problem, cooperative)] if problem.has_overheads else shapes_for(states, problem)
-    )
+    shapes = [Sleeping(states, problem, cooperative)] if may_sleep else shapes_for(states, problem)
     found = (_search(states, problem, shape) for shape in shapes)
     # Of two that tie to rounding, one that converged is preferred.
     best = max(found, key=lambda result: (result.weighted, result.value * (1 + 1e-9 * result.converged)))

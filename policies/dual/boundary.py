@@ -195,7 +195,9 @@ class _Boundary:
             return None
         _, first, second, share, chord = max(chords, key=lambda candidate: candidate[0])
         across, up = np.abs(chord).tolist()
-        blend = second if first is second else mixed(np.array([1 - share, share]), [first, second])
+        # The corners are scaled down to the budgets, so a part that overspends needs that much less of the time.
+        shares = np.array([(1 - share) / first.load(self._budgets), share / second.load(self._budgets)])
+        blend = second if first is second else mixed(shares / shares.sum(), [first, second])
         return blend, (up / max(across, up), across / max(across, up))
 
 

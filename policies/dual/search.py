@@ -39,8 +39,10 @@ def optimise(
         audible: Whether each user's data can reach the receiver at all.
     """
     tolerance = continuous_tolerance(problem)
+    # Circuits make the dual of a continuous law too rough for further steps to gain anything.
+    aim = max(target, tolerance / 10) if problem.has_overheads and not responder.exact else target
     if problem.goal.fixed_weights:
-        return weighted_optimum(responder, problem.weights, target, tolerance / 2)
+        return weighted_optimum(responder, problem.weights, aim, tolerance / 2)
     overall = 2.5 * target if responder.exact else max(2.5 * target, 0.8 * tolerance)
 
     def widest(stage: Responder) -> Optimum:
@@ -51,7 +53,7 @@ def optimise(
     if not problem.goal.spends_budgets:
         return least_power(responder, problem.goal, overall, widest)
 
-    def searched(goal: Goal, gap: float, each_gap: float = target / 4) -> Optimum:
+    def searched(goal: Goal, gap: float, each_gap: float = aim / 4) -> Optimum:
         solve = partial(weighted_optimum, responder, target=each_gap, allowed=gap / 2)
         return search_over_weights(solve, goal, responder.budgets, audible, gap)
 

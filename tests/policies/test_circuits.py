@@ -141,6 +141,11 @@ def test_a_budget_over_the_peak_still_pays_for_the_circuits(policy):
     assert (found["rate1"], found["power1"]) == pytest.approx((2, 2.2))
 
 
+def test_users_who_never_listen_pay_nothing_for_listening():
+    found = solve(TIES, "none", circuit={"efficiency": 0.5, "listening": 9}, min_rate=(0, 0.1))
+    assert found.allocate(snr_of(TIES)) == Powers(p10=0.5, p20=0.5)
+
+
 def test_no_search_over_six_powers_beats_a_states_best_mode():
     """A user may relay over a weak link, or split, once its partner stops relaying."""
     rng, radio = np.random.default_rng(3), Problem(circuit={"sending": 0.1, "listening": (3, 0.05)}).radio
@@ -166,6 +171,13 @@ def test_no_search_over_six_powers_beats_a_states_best_mode():
         ):
             search = minimize(lambda x, row=row, used=used: -value(x**2 * used, row), rng.random(6) + 0.5)
             assert -search.fun <= value(chosen[:, row], row) + 1e-9
+
+
+@pytest.mark.parametrize("seed", [1210, 2023])
+def test_a_floor_holds_in_a_mixture_of_which_one_part_overspends(seed):
+    channel, keys = random_problem(seed)
+    assert any(keys["min_rate"])
+    assert merit(channel, "best", keys) > expected_merit(channel, "joint", keys) * (1 - 5e-6) > 0.1
 
 
 def test_dear_listening_leaves_cooperation_no_gain_on_the_papers_channel():
