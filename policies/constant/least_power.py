@@ -13,6 +13,7 @@ is `hopeless` if no rate that counts can be above 0.
 
 from collections.abc import Iterator
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,58 +29,96 @@ from .sleep import Sleeping
 #: A search is well scaled, and so is the last, if the weighted power that it finds is this share of its range.
 _WELL_SCALED = 0.05
 _MOST_SEARCHES = 12
+#: A weighted power under this share of the budgets is as good as 0.
+_NEGLIGIBLE = 1e-30
+
+
+class _Candidate(NamedTuple):
+    """Where a search ended: the share of the floors that is met, up to 1, and the weighted power."""
+
+    floor_share: float
+    power: float
+    shape: Shape
+    position: Array
+    converged: bool
+
+    @property
+    def merit(self) -> tuple[float, float]:
+        return self.floor_share, -self.power
 
 
 def cheapest_constants(states: States, problem: Problem, cooperative: bool) -> tuple[ConstantRule, bool]:
     """The cheapest constant powers, or those that meet most of the floors, and whether the search converged."""
     if hopeless(states, problem, cooperative):
         return ConstantRule(Powers()), True
-    return _cheapest(states, problem, cooperative)[1:]
+    best = _cheapest(states, problem, cooperative)
+    return best.shape.rule(best.position), best.converged
 
 
-def _cheapest(states: States, problem: Problem, cooperative: bool) -> tuple[float, ConstantRule, bool]:
-    """The same, after the weighted power, which is infinite if the floors are missed."""
-    goal, weights, starts = problem.goal, np.array(problem.weights), []
-    least, rule, converged = _cheapest(states, problem, False) if cooperative else (np.inf, None, False)
-    if least == np.inf:
-        shape = _shape(states, problem, cooperative)
-        evaluator, best = global_maximum(states, problem, shape, multiple_of(goal.floors), [])
-        rule, converged, starts = shape.rule(evaluator.simplest(best)), best.converged, [best.position]
-        if goal.floor_share(evaluator.region(best.position)) < 1:
-            return np.inf, rule, converged
-        least = float(weights @ evaluator.means(best.position[None])[0][0, 4:])
+def _cheapest(states: States, problem: Problem, cooperative: bool) -> _Candidate:
+    """Begin with powers that meet the floors: the cheapest without cooperation, or else any that do."""
+    best = _cheapest(states, problem, False) if cooperative else None
+    if best is None or best.floor_share < 1:
+        widest = multiple_of(problem.min_rate)
+        found = [_search(states, problem, shape, widest) for shape in _shapes(states, problem, cooperative)]
+        best = max(found, key=lambda candidate: candidate.merit)
+        if best.floor_share < 1:
+            return best
+        best = _cheaper(best, _search(states, problem, best.shape, _spare_power(problem), best.position))
 
+    weights = np.array(problem.weights)
     for _ in range(_MOST_SEARCHES):
-        if least < 1e-30 * weights @ problem.spendable or not least:
+        if best.power <= _NEGLIGIBLE * weights @ problem.spendable:
             break
         # No user's part of the weighted power can pass the whole of the best so far.
-        limits = np.divide(1.5 * least, weights, out=np.full(2, np.inf), where=weights > 0)
-        narrowed = problem if starts else problem.replace(power=np.minimum(problem.power, limits).tolist())
-        shape, most = _shape(states, narrowed, cooperative), float(weights @ narrowed.spendable)
-        # The search maximises a positive number, so it is given what is left of twice the range.
-        criterion = Criterion(np.array([[2 * most, 0, 0, 0, 0, *-weights]]), floor_limits(goal))
-        evaluator, best = global_maximum(states, narrowed, shape, criterion, starts)
-        position, starts = evaluator.simplest(best), []
-        found = float(weights @ evaluator.means(position[None])[0][0, 4:])
-        if goal.floor_share(evaluator.region(position)) == 1 and found < least * (1 - 1e-9):
-            least, rule, converged = found, shape.rule(position), best.converged
-        if least > _WELL_SCALED * most:
+        limits = np.divide(1.5 * best.power, weights, out=np.full(2, np.inf), where=weights > 0)
+        narrowed = problem.replace(power=np.minimum(problem.power, limits.clip(1e-50)).tolist())
+        for shape in _shapes(states, narrowed, cooperative):
+            best = _cheaper(best, _search(states, narrowed, shape, _spare_power(narrowed)))
+            if best.power < _WELL_SCALED * weights @ narrowed.spendable:
+                break
+        else:
             break
-    assert rule is not None
-    return least, rule, converged
+    return best
 
 
-def _shape(states: States, problem: Problem, cooperative: bool) -> Shape:
-    return (Sleeping if problem.has_overheads else _Throttled)(states, problem, cooperative)
+def _spare_power(problem: Problem) -> Criterion:
+    """The search maximises a positive number, so it gets what the weighted power leaves of twice the budgets."""
+    weights = np.array(problem.weights)
+    return Criterion(
+        np.array([[2 * weights @ problem.spendable, 0, 0, 0, 0, *-weights]]), floor_limits(problem.goal)
+    )
+
+
+def _search(
+    states: States, problem: Problem, shape: Shape, criterion: Criterion, *starts: Array
+) -> _Candidate:
+    evaluator, maximum = global_maximum(states, problem, shape, criterion, list(starts))
+    position = evaluator.simplest(maximum)
+    power = float(np.dot(problem.weights, evaluator.means(position[None])[0][0, 4:]))
+    return _Candidate(
+        problem.goal.floor_share(evaluator.region(position)), power, shape, position, maximum.converged
+    )
+
+
+def _cheaper(best: _Candidate, new: _Candidate) -> _Candidate:
+    """The earlier one wins a tie, so there is no relaying that saves nothing."""
+    return new if new.floor_share == 1 and new.power < best.power * (1 - 1e-9) else best
+
+
+def _shapes(states: States, problem: Problem, cooperative: bool) -> list[Shape]:
+    if problem.has_overheads:
+        return [Sleeping(states, problem, cooperative)]
+    inner = shapes_for(states, problem) if cooperative else [Shape(states, problem)]
+    return [_Throttled(states, problem, shape, cooperative) for shape in inner]
 
 
 class _Throttled(Shape):
-    """The radio's usual shape, with two more coordinates, which turn down all of each user's powers alike."""
+    """An `inner` shape, with two more coordinates, which turn down all of each user's powers alike."""
 
-    def __init__(self, states: States, problem: Problem, cooperative: bool) -> None:
+    def __init__(self, states: States, problem: Problem, inner: Shape, cooperative: bool) -> None:
         super().__init__(states, problem)
-        self._cooperative = cooperative
-        self._inner = shapes_for(states, problem)[0] if cooperative else Shape(states, problem)
+        self._inner, self._cooperative = inner, cooperative
 
     def without_relaying(self, position: Array) -> Array:
         return np.concatenate([self._inner.all_direct, position[-2:]])
