@@ -19,7 +19,7 @@ from ..policies.protocol import Policy
 from ..policies.solution import Solution
 from ..sim.entry import Entry
 from ..sim.own.building import Sources, build_all, recipes
-from ..sim.scenario import Scenario, load_scenario, plan_of
+from ..sim.scenario import Scenario, load_scenario, on_rows_run, plan_of
 from ..sim.theory import overspends, warn_of_limits, without_simulation
 
 #: The savings, in dB, that are tried in turn until the answer lies between two, and how closely it is then found.
@@ -36,6 +36,7 @@ def power_savings(
     """The dB by which each policy could lower both budgets, and still match a baseline's objective.
 
     Each is solved or built again at the lower budgets, and judged by theory. Peaks and floors stay as they are.
+    For a trace with `fit`, that is done in hindsight, on the rows that a run replays.
 
     Args:
         scenario: A `Scenario`, its file, or a built-in name.
@@ -58,7 +59,7 @@ def power_savings(
     if not scenario.table.goal.spends_budgets:
         raise InputError(f"power savings cannot go with {LEAST_POWER}, whose results are powers already")
     with collected():
-        scenario = without_simulation(scenario)
+        scenario = on_rows_run(without_simulation(scenario))
     kinds, given = scenario.table.policies, recipes(policies)
     built = {
         policy.name: recipe for policy, recipe in zip(build_all(given, scenario, kinds), given, strict=True)

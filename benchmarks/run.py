@@ -10,6 +10,7 @@ from importlib.metadata import version
 GROUPS = (
     "solver",
     "simulator",
+    "pacing",
     "radios",
     "schemes",
     "link",

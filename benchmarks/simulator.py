@@ -127,10 +127,14 @@ def measure() -> Iterator[Figure]:
     jobs = (
         partial(on_one_core, solve(channel, "online"), blocks),
         partial(on_one_core, best, blocks, csi=reports),
+        partial(on_one_core, best, blocks, pace=True),
     )
     least, *times = fastest(partial(floor, blocks), *jobs, repeats=3)
     for name, target, seconds in zip(
-        ("online", f"joint with csi = {reports}"), ("<= 12", "<= 10"), times, strict=True
+        ("online", f"joint with csi = {reports}", "paced joint"),
+        ("<= 12", "<= 10", "<= 10"),
+        times,
+        strict=True,
     ):
         yield Figure(
             f"{name}, over NumPy's floor", seconds / least, target, f"{seconds / blocks * 1e9:.0f} ns a block"

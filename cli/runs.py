@@ -74,7 +74,7 @@ def compare(
         custom = build_all(recipes, opened, opened.table.policies)
         saved = partial(_savings, opened, baseline or "none", recipes) if savings or baseline else None
         output = _Output(out, force, not no_blocks, figures, width)
-        _run(opened, partial(_compared, opened, custom, saved), output, workers)
+        _run(opened, partial(_compared, opened, custom, recipes, saved), output, workers)
 
 
 def solve(
@@ -176,16 +176,21 @@ def _run(
 
 
 def _compared(
-    scenario: "Scenario", custom: "Sequence[Policy]", savings: "Callable[[], Findings] | None"
+    scenario: "Scenario",
+    custom: "Sequence[Policy]",
+    recipes: "Sequence[Recipe]",
+    savings: "Callable[[], Findings] | None",
 ) -> "tuple[list[Policy], Findings]":
     """The scenario's policies and the user's, with the cut-set bound and any savings."""
     from ..common.errors import warn
-    from ..sim.bound import bound_in_background
+    from ..sim.bound import bound_in_background, own_hindsight
 
     with bound_in_background(scenario) as finish:
         saved: Findings = savings() if savings else {"notes": []}
         policies = [*_solved(scenario, scenario.table.policies), *custom]
         bound = finish()
+    if hindsight := own_hindsight(scenario, recipes):
+        bound["hindsight"] = hindsight
     for note in bound["notes"]:
         warn(note)
     return policies, {**saved, **bound, "notes": saved["notes"] + bound["notes"]}

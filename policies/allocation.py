@@ -8,10 +8,12 @@ transmit powers, and `Values` is a number or an array with one for each block.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import zip_longest
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from ..common.arrays import Array
 from ..common.errors import InputError
 from .rates import Airtime, Powers, Values
 
@@ -124,3 +126,91 @@ def drawn(allocation: Allocation, rng: np.random.Generator, blocks: int) -> Allo
     ends = np.cumsum([np.broadcast_to(chance, blocks) for chance in allocation.shares], axis=0)
     winner = (rng.random(blocks) * ends[-1] >= ends).sum(axis=0)
     return TimeShare(tuple(1.0 * (winner == number) for number in range(len(ends))), allocation.slots)
+
+
+def mapped(allocation: Allocation, change: Callable[[Powers], Powers]) -> Allocation:
+    """The allocation with this change made to every slot. Shares are copied, as a policy may reuse its arrays."""
+    if not isinstance(allocation, TimeShare):
+        return change(allocation)
+    shares = tuple(1.0 * share for share in allocation.shares)
+    return type(allocation)(shares, tuple(mapped(slot, change) for slot in allocation.slots))
+
+
+def silence(like: Allocation) -> Powers:
+    """A slot in which nobody sends, and which the rate formula of the allocation `like` can score."""
+    return with_powers(slots(like)[0], Powers())
+
+
+def silenced(allocation: Allocation, on1: Values, on2: Values) -> Allocation:
+    """The allocation with a user's radio off wherever its switch, `on1` or `on2`, is 0 and not 1.
+
+    That user cannot listen either, so what its partner would have sent to it goes directly. A slot in which the
+    two were to take turns is slept through.
+    """
+
+    def switched(p: Powers) -> Powers:
+        if isinstance(p, TurnTaking):
+            sending1, sending2, listening1, listening2 = p.airtime
+            usable = (on1 if sending1 or listening1 else 1.0) * (on2 if sending2 or listening2 else 1.0)
+            return p.scaled(usable, usable)
+        first = p.p10 + (1 - on2) * p.p12, on2 * p.p12, p.pu1
+        second = p.p20 + (1 - on1) * p.p21, on1 * p.p21, p.pu2
+        return Powers(*first, *second).scaled(on1, on2)
+
+    return mapped(allocation, switched)
+
+
+def first_blocks(allocation: Allocation, blocks: int) -> Allocation:
+    """The allocation of the first so many blocks."""
+
+    def cut(values: Values) -> Values:
+        return values[:blocks] if isinstance(values, np.ndarray) and values.ndim else values
+
+    if not isinstance(allocation, TimeShare):
+        return with_powers(allocation, map(cut, allocation))
+    parts = tuple(first_blocks(slot, blocks) for slot in allocation.slots)
+    return type(allocation)(tuple(map(cut, allocation.shares)), parts)
+
+
+def joined(pieces: Sequence[Allocation], lengths: Sequence[int]) -> Allocation:
+    """One allocation for consecutive stretches of blocks, which have these allocations and these `lengths`.
+
+    A slot or an outcome that only some stretches have gets a share of 0 in the others.
+    """
+    if len(pieces) == 1:
+        return pieces[0]
+    ends = np.cumsum(lengths).tolist()
+    stretches = [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]
+    if not any(isinstance(piece, Lottery) for piece in pieces):
+        return _joined_slots(zip(stretches, pieces, strict=True), ends[-1])
+    chances, parts = [], []
+    for column in zip_longest(*map(outcomes, pieces), fillvalue=(0.0, silence(pieces[0]))):
+        chances.append(np.empty(ends[-1]))
+        for rows, (chance, _) in zip(stretches, column, strict=True):
+            chances[-1][rows] = chance
+        parts.append(_joined_slots(zip(stretches, (part for _, part in column), strict=True), ends[-1]))
+    return Lottery(tuple(chances), tuple(parts))
+
+
+def _joined_slots(pieces: Iterable[tuple[slice, Allocation]], blocks: int) -> Allocation:
+    """Gather the slots of allocations that each cover some rows. Slots of one kind share their arrays."""
+    kinds: list[Powers] = []
+    tables: list[Array] = []
+    for rows, piece in pieces:
+        free = list(range(len(kinds)))
+        for share, slot in shared_slots(piece):
+            place = next((place for place in free if _same_kind(kinds[place], slot)), len(kinds))
+            if place == len(kinds):
+                kinds.append(slot)
+                tables.append(np.zeros((7, blocks)))
+            else:
+                free.remove(place)
+            for row, values in zip(tables[place], (share, *slot), strict=True):
+                row[rows] = values
+    parts = [with_powers(kind, table[1:]) for kind, table in zip(kinds, tables, strict=True)]
+    return mixture(TimeShare, [table[0] for table in tables], parts)
+
+
+def _same_kind(one: Powers, other: Powers) -> bool:
+    """Whether two slots differ at most in their powers."""
+    return type(one) is type(other) and (not isinstance(one, TurnTaking) or vars(one) == vars(other))

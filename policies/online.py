@@ -14,9 +14,11 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..traces.states import States
-from .combinations import CIRCUIT, FURTHER_GOALS, HALF_DUPLEX, MAX_MIN, Support
+from .combinations import CIRCUIT, FURTHER_GOALS, MAX_MIN, RADIOS, Support
 from .dual.learner import Learner
 from .dual.states import solve_dual
+from .formulas.meter import Meter
+from .pacing.transmitters import Transmitters
 from .problem import Noise, Problem
 from .protocol import Allocate
 from .rates import LinkSnr, Powers
@@ -36,10 +38,10 @@ class OnlineRule(Rule):
     form = "online"
     support: ClassVar[Support] = Support(
         "the online policy",
-        takes=("weights", "coherence", "target_rate"),
+        takes=(*RADIOS, CIRCUIT, "weights", "target_rate"),
         refuses={
-            (HALF_DUPLEX, "peak_power", CIRCUIT, "min_rate", MAX_MIN, *FURTHER_GOALS): (
-                "it learns the weighted rate for full duplex with no peaks or circuits; choose other policies"
+            ("min_rate", MAX_MIN, *FURTHER_GOALS): (
+                "it learns the weighted rate alone; leave it out of the policies"
             )
         },
     )
@@ -63,7 +65,13 @@ class OnlineRule(Rule):
         return self.schedule.period
 
     def start(self) -> Allocate:
-        return Learner(self.problem, self.schedule, best=self.scheme == "best").allocate
+        problem, learner = self.problem, self.steering(self.problem.meter)
+        if not (problem.radio.half_duplex or problem.radio.limited or problem.circuit):
+            return learner.allocate
+        return Transmitters(learner, problem.meter, problem.power, blocks=None).allocate
+
+    def steering(self, meter: Meter) -> Learner:
+        return Learner(self.problem, self.schedule, self.scheme, meter)
 
     def ideal(self, states: States, noise: Noise) -> Rule:
         return solve_dual(states, self.problem.replace(noise=noise), self.scheme)[0]

@@ -18,7 +18,9 @@ from ..traces.trace import Trace
 from .allocation import Allocation
 from .combinations import Support
 from .formulas.formula import BLOCK_MARKOV, RateFormula
+from .formulas.meter import Meter
 from .metrics import Expected
+from .pacing.steering import Priced, Steering
 from .problem import Noise, Problem
 from .protocol import Allocate
 from .rates import LinkSnr
@@ -34,6 +36,8 @@ class Rule(ABC):
     support: ClassVar[Support | None] = None
     #: How its signals become rates.
     rate_formula: ClassVar[RateFormula] = BLOCK_MARKOV
+    #: Whether its powers depend on the state. If not, it spends the same on any channel, and needs no pacing.
+    follows_channel: ClassVar[bool] = True
 
     @abstractmethod
     def allocate(self, snr: LinkSnr) -> Allocation:
@@ -106,6 +110,28 @@ class Rule(ABC):
             A fresh `allocate`. It gets that run's blocks in order, and so may learn from them.
         """
         return self.allocate
+
+    def priced(self, fitted: LinkSnr) -> Priced | None:
+        """Offer the rule at other multipliers, for pacing.
+
+        Args:
+            fitted: The states that it is judged on, as gains over noise.
+
+        Returns:
+            The rule as a function of its multipliers. If it is None, pacing imitates other prices by scaling.
+        """
+        return None
+
+    def steering(self, meter: Meter) -> Steering:
+        """Start a run of a rule that has a `learning_period`, and so moves its own multipliers.
+
+        Args:
+            meter: Says what an allocation costs in that run.
+
+        Returns:
+            A learner that has seen no block yet.
+        """
+        raise NotImplementedError
 
     def ideal(self, states: States, noise: Noise) -> "Rule":
         """The rule that gives this one's analytical values on a channel.

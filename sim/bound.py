@@ -1,4 +1,4 @@
-"""The cut-set bound on a scenario's objective, in the form in which a run records it.
+"""What a run is measured against, as it records them: the cut-set bound, and the user's policies in hindsight.
 
 `Findings` is a dict of results to store with a run, and its notes are warnings. The floors are the least ergodic
 rates that the users must get (`min_rate`). A measured trace with `fit` is split: policies are solved on its first
@@ -7,15 +7,16 @@ them, and `routing` keeps each thread's apart.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+from ..common.errors import InputError
 from ..common.thread_warnings import collected, routing
-from ..policies.dual.cut_set import cut_set_bound
-from ..traces.trace import Trace
 from .info import Findings
-from .scenario import Scenario
+from .own.building import Recipe
+from .scenario import Scenario, on_rows_run, plan_of
+from .theory import overspends, without_simulation
 
 
 def bound_findings(scenario: Scenario, *, simulated: bool = True) -> Findings:
@@ -29,14 +30,29 @@ def bound_findings(scenario: Scenario, *, simulated: bool = True) -> Findings:
     with collected() as notes:
         bound = scenario.outer_bound()
     findings = Findings(notes=notes) if math.isnan(bound) else Findings(notes=notes, outer_bound=bound)
-    if simulated and (trace := scenario.channel).fit and trace.blocks:
+    if simulated and scenario.channel.fit:
         with collected() as held_out_notes:
-            bound = cut_set_bound(
-                Trace(*trace.stream(0, scenario.table.block_duration)(trace.blocks)), scenario.table.problem
-            )
+            bound = on_rows_run(scenario).outer_bound()
         findings["held_out_bound"] = None if math.isnan(bound) else bound
         notes += [f"on the rows that were run, {note}" for note in held_out_notes if note not in notes]
     return findings
+
+
+def own_hindsight(scenario: Scenario, recipes: Sequence[Recipe]) -> dict[str, float]:
+    """For a trace with `fit`: the objective of each of the user's policies, built on the rows that were run.
+
+    A policy has no value if it is not built from the scenario, fails on those rows, or overspends there.
+    A scheme's policies are solved ones, which the run itself sees to.
+    """
+    values: dict[str, float] = {}
+    for recipe in recipes if scenario.channel.fit else ():
+        with collected(), suppress(InputError):
+            if recipe.follows_scenario and not recipe.scheme:
+                later = on_rows_run(without_simulation(scenario))
+                (entry,) = plan_of(later, [recipe.build(later)]).entries
+                if not (overspends(entry, 1) or overspends(entry, 2)):
+                    values[entry.name] = entry.analytical[later.table.goal.headline]
+    return values
 
 
 @contextmanager

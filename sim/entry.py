@@ -9,6 +9,7 @@ rows, and run on the rest, which are held out.
 import json
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ..common.errors import warn
 from ..policies.formulas.formula import formula_of
@@ -27,6 +28,9 @@ from .link.registry import link_scheme
 from .link.scheme import DesignInputs, LinkScheme
 from .settings import Settings
 
+if TYPE_CHECKING:
+    from .engine.batteries import Batteries
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -44,6 +48,7 @@ class Entry:
         link: Its link layer.
         reference: Whether `analytical` is only a point of reference and no prediction, because it assumes knowledge
             of the channel or of its law that the policy lacks in this run.
+        batteries: How it is paced, or None if it is not.
     """
 
     name: str
@@ -56,6 +61,7 @@ class Entry:
     floor_share: float
     link: LinkScheme
     reference: bool
+    batteries: "Batteries | None" = None
 
     @property
     def learning_period(self) -> int | None:
@@ -64,7 +70,10 @@ class Entry:
 
     def start(self, radio: Radio) -> Transmit:
         """A function that chooses the policy's powers in one replication, and checks them against the `radio`."""
-        allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
+        if self.batteries:
+            allocate = self.batteries.start()
+        else:
+            allocate = self.policy.rule.start() if isinstance(self.policy, Solution) else self.policy.allocate
         return partial(allocation_and_peaks, self.name, allocate, radio=radio)
 
 
@@ -96,7 +105,12 @@ def make_entry(
     knows_all = settings.csi.perfect and not (rule and rule.learning_period)
     reference = not (knows_all or imperfect)
     entry = Entry(name, policy, meter, budgets, analytical, errors, goal, floor_share, link, reference)
-    return entry, PolicyTheory(lambda snr: meter.values(snr, allocate(snr)), perfect.values, knows_all)
+    if settings.pace:
+        from .engine.batteries import batteries_for
+
+        entry = replace(entry, batteries=batteries_for(name, policy, budgets, meter, channel, settings))
+    exact = knows_all and not entry.batteries
+    return entry, PolicyTheory(lambda snr: meter.values(snr, allocate(snr)), perfect.values, exact)
 
 
 def _under_feedback(

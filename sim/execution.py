@@ -21,10 +21,11 @@ from ..policies.files import with_name
 from ..policies.solution import Solution
 from ..policies.tables.table import TablePolicy
 from .engine.logs import LogWriter
+from .estimates.hindsight import in_hindsight
 from .estimates.summary import summarise
 from .estimates.tally import Tallies
 from .folders import SUMMARY, TALLIES
-from .info import Findings, run_info
+from .info import Findings, RunInfo, run_info
 from .notes import run_notes
 from .plan import Plan
 from .replications import Progress, run_replications
@@ -87,7 +88,10 @@ def execute(
     if logs:
         run.info["logs"], run.info["run_id"] = logs, identity["run_id"]
     if findings:
-        run = replace(run, info={**run.info, **findings, "notes": run.info["notes"] + findings["notes"]})
+        info: RunInfo = {**run.info, **findings, "notes": run.info["notes"] + findings["notes"]}
+        if "hindsight" in findings:
+            info["hindsight"] = run.info.get("hindsight", {}) | findings["hindsight"]
+        run = replace(run, info=info)
     write_run(run, stage)
     return_freed_memory()
     return replace(run, folder=stage.folder)
@@ -96,7 +100,11 @@ def execute(
 def conclude(plan: Plan, scenario: Mapping[str, Any], replications: Sequence[Tallies]) -> Run:
     """Merge the replications' tallies into a run that records this `scenario`, and raise the run's warnings."""
     summary = summarise(plan, replications)
-    notes = list(run_notes(plan, summary))
+    hindsight, solver_notes = in_hindsight(plan, scenario) if plan.channel.fit else ({}, [])
+    notes = [*run_notes(plan, summary), *solver_notes]
     for note in notes:
         warn(note)
-    return Run(summary.table, summary.segments, run_info(plan, scenario, summary, notes))
+    info = run_info(plan, scenario, summary, notes)
+    if plan.channel.fit:
+        info["hindsight"] = hindsight
+    return Run(summary.table, summary.segments, info)

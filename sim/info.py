@@ -28,6 +28,7 @@ class PolicyInfo(LinkRecord):
         name: Its name in the run.
         certificate: The fields of its solver's `Certificate`, or None if it was not solved.
         learns: Whether it learns as it runs.
+        paced: Whether it ran on batteries, at moving prices. Files before version 0.3.0 lack it.
         floor_share: The share of `min_rate` that it can meet, up to 1. Files of version 0.1.0 lack it.
         missed_floors: Whether it fell short of the floors in the run, although by theory it meets them. Files from
             before 0.3.0 lack it.
@@ -36,6 +37,7 @@ class PolicyInfo(LinkRecord):
     name: str
     certificate: dict[str, Any] | None
     learns: bool
+    paced: NotRequired[bool]
     floor_share: float
     missed_floors: bool
 
@@ -47,12 +49,16 @@ class Findings(TypedDict):
         notes: The warnings that were raised.
         outer_bound: The cut-set bound on the objective, in bit/s/Hz. For a trace with `fit`, on the fitted rows.
         held_out_bound: That bound on the rows that were run, or None if no scheme meets `min_rate` on them.
-        savings: The rows of `power_savings`.
+        hindsight: For a trace with `fit`, by policy: the objective that the same kind achieves if it is solved, or
+            built, on the rows that were run. Every simulated run has it for its solved policies.
+        savings: The rows of `power_savings`. For a trace with `fit`, they belong to the rows that were run if the
+            run has `hindsight`, and otherwise to the fitted rows.
     """
 
     notes: list[str]
     outer_bound: NotRequired[float]
     held_out_bound: NotRequired[float | None]
+    hindsight: NotRequired[dict[str, float]]
     savings: NotRequired[list[dict[Any, Any]]]
 
 
@@ -125,6 +131,7 @@ def _policy_info(entry: Entry, summary: Summary | None) -> PolicyInfo:
         "name": entry.name,
         "certificate": asdict(entry.policy.certificate) if isinstance(entry.policy, Solution) else None,
         "learns": entry.learning_period is not None,
+        "paced": entry.batteries is not None,
         "floor_share": entry.floor_share,
         "missed_floors": summary is not None and missed_floors(entry, summary),
         "code": None,

@@ -10,7 +10,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..common.link_budget import has_absolute_power, noise_bandwidth
-from ..policies.combinations import OWN_FORMULA, RUN_LENGTHS, Support
+from ..policies.combinations import (
+    CIRCUIT,
+    ERGODIC_GOALS,
+    LEAST_OUTAGE,
+    LEAST_POWER,
+    OWN_FORMULA,
+    RADIOS,
+    RUN_LENGTHS,
+    Support,
+)
 from ..policies.formulas.formula import BLOCK_MARKOV, formula_of
 from ..policies.metrics import Integrator
 from ..policies.problem import check_range
@@ -32,6 +41,16 @@ TRACE = Support(
     takes=(),
     ignores={("blocks", "precision"): "it runs whole, once"},
     refuses={("replications",): "it would only repeat itself; leave replications at 1"},
+)
+
+#: The problems, and the ways to end a run, under which batteries can be paced.
+PACING = Support(
+    "pace",
+    takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_OUTAGE),
+    refuses={
+        ("precision",): "a battery has to last a run of known length; set blocks instead",
+        (LEAST_POWER,): "that objective does not spend its budgets, so there is nothing to pace",
+    },
 )
 
 
@@ -67,7 +86,7 @@ class Plan:
         return (
             self.channel.correlation_time(self.settings.block_duration) == 1
             and (csi.delay, csi.period) == (0, 1)
-            and not any(entry.learning_period for entry in self.entries)
+            and not any(entry.learning_period or entry.batteries for entry in self.entries)
         )
 
 
@@ -105,6 +124,8 @@ def _check_support(channel: GainSource, policies: Collection[Policy], settings: 
     for policy in policies:
         if isinstance(policy, Solution) and policy.rule.support:
             policy.rule.support.check(settings.features)
+    if settings.pace:
+        PACING.check(settings.features | ({"precision"} if settings.precision and channel.laws else set()))
     if channel.blocks:
         resized = "blocks" in settings.model_fields_set and settings.blocks != channel.blocks
         TRACE.check(settings.run_features.intersection(RUN_LENGTHS) | ({"blocks"} if resized else set()))

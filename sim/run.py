@@ -22,11 +22,14 @@ from ..common.errors import InputError
 from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives import OBJECTIVES
+from ..policies.rates import Bounds
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, is_sweep, metadata_of
 from .info import RunInfo, misses_floors
 
 FIGURES = ("comparison", "convergence", "power", "learning")
+#: On rows that it never saw, a policy can only aim at the floors. It misses them if it meets less than this share.
+_NEAR_FLOORS = 0.98
 #: No file on Windows can have one of these stems.
 _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
 
@@ -115,6 +118,15 @@ def floor_shares(run: Run) -> dict[str, float]:
     return {policy["name"]: policy.get("floor_share", 1.0) for policy in run.info["policies"]}
 
 
+def held_out_floor_shares(run: Run) -> dict[str, float]:
+    """The share of the floors that each policy met on the rows that were run, if it was solved on other rows."""
+    floors, trace = run.info["scenario"].get("min_rate", ()), run.info.get("trace")
+    if not (any(floors) and run.info["blocks"] and trace and trace["fit"]):
+        return {}
+    means = run.summary.pivot(index="policy", columns="metric", values="empirical")[list(Bounds._fields)]
+    return {name: min(Bounds(*means.loc[name]).multiple_of(*floors), 1.0) for name in run.policies}
+
+
 def overspenders(run: Run) -> list[str]:
     """The names of the policies that spent more than a power budget."""
     return list(run.summary.loc[run.summary["over_budget"], "policy"].unique())
@@ -123,9 +135,12 @@ def overspenders(run: Run) -> list[str]:
 def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
     """For each policy whose rates are no fair comparison, the reason: it "misses floors" or is "over budget".
 
-    With `budgets` false, only the floors count.
+    With `budgets` false, only the floors count, and only by theory.
     """
     short = {policy["name"]: "misses floors" for policy in run.info["policies"] if misses_floors(policy)}
+    if budgets:
+        met = held_out_floor_shares(run)
+        short |= {policy: "misses floors" for policy in met if met[policy] < _NEAR_FLOORS}
     return short | dict.fromkeys(overspenders(run) if budgets else [], "over budget")
 
 

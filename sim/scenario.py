@@ -33,6 +33,7 @@ from ..policies.solution import Solution
 from ..policies.solver import solve_request
 from ..traces.channel import Channel
 from ..traces.trace import Trace
+from .estimates.hindsight import rows_run
 from .execution import execute, run_stage
 from .info import Findings
 from .inputs.dotted_keys import set_dotted
@@ -260,6 +261,15 @@ def run_scenario(
     return execute(
         plan, resolved(scenario, plan.settings.blocks), executor, stage, log_blocks, progress, findings
     )
+
+
+def on_rows_run(scenario: Scenario) -> Scenario:
+    """The scenario in hindsight: if it is a trace with `fit`, its channel is only the rows that a run replays."""
+    if not scenario.channel.fit:
+        return scenario
+    later = copy.copy(scenario)
+    freeze(later, channel=rows_run(scenario.channel))
+    return later
 
 
 def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:

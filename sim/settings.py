@@ -8,7 +8,13 @@ report is one message of channel feedback.
 from numbers import Real
 from typing import Annotated, Any, Literal
 
-from pydantic import SerializerFunctionWrapHandler, ValidationInfo, field_validator, model_serializer
+from pydantic import (
+    SerializerFunctionWrapHandler,
+    StrictBool,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+)
 
 from ..common.errors import InputError
 from ..common.schema import Count, Frequency, Number, PositiveCount, PositiveNumber, Span, Table, at_most
@@ -90,6 +96,7 @@ class Settings(Reporting, Problem):
         batch: The most blocks that one SimPy event carries.
         replications: The number of independent runs to merge.
         precision: The relative half-width of the intervals at which the run may stop early.
+        pace: Whether each user has a battery of its budget times the blocks, and moves its price to make it last.
         protocol: Frames or adaptive relaying. Without it, codewords are endless.
         traffic: Packets. Without it, the users always have data.
     """
@@ -99,6 +106,7 @@ class Settings(Reporting, Problem):
     batch: PositiveCount = EPOCH
     replications: Annotated[PositiveCount, at_most(1_000_000)] = 1
     precision: PositiveNumber | None = None
+    pace: StrictBool = False
     protocol: Framing | None = None
     traffic: Traffic | None = None
 

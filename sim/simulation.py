@@ -26,6 +26,7 @@ def simulate(
     csi: Mapping[str, Any] | None = None,
     protocol: Mapping[str, Any] | None = None,
     traffic: Mapping[str, Any] | None = None,
+    pace: bool = False,
     precision: float | None = None,
     replications: int = 1,
     batch: int | None = None,
@@ -58,6 +59,8 @@ def simulate(
         traffic: Packets and queues, as a dict. By default the users always have data. The keys are "rate" (packets
             a second, for both users or for each, default 100), "arrivals" ("poisson", the default, or "periodic"),
             "size" (bits, 1,000), "bandwidth" (Hz, 1e6) and "queue" (packets, 10,000).
+        pace: Whether each user has a battery of its budget times the run's blocks. It never spends more, and its
+            price follows its spending so that the battery lasts. Default False.
         precision: Stop early once the 95% intervals of the objective, and of any goodput or throughput, have this
             relative half-width, such as 0.01. By default all the `blocks` run.
         replications: The number of independent runs to merge. Default 1.
@@ -106,6 +109,7 @@ def simulate(
         "csi": csi,
         "protocol": protocol,
         "traffic": traffic,
+        "pace": pace,
         "precision": precision,
         "replications": replications,
         "batch": batch,

@@ -21,7 +21,7 @@ from .scenario import Scenario
 
 #: The verdict on a value that no simulation has checked.
 UNSIMULATED = "not simulated"
-_SIMULATION_KEYS = ("blocks", "seed", "batch", "replications", "precision", "protocol", "traffic")
+_SIMULATION_KEYS = ("blocks", "seed", "batch", "replications", "precision", "pace", "protocol", "traffic")
 
 
 def without_simulation(scenario: Scenario) -> Scenario:
@@ -29,6 +29,8 @@ def without_simulation(scenario: Scenario) -> Scenario:
     keys = {key: value for key, value in scenario.keys.items() if key not in _SIMULATION_KEYS}
     if tables := sorted(scenario.table.run_features & {"[protocol]", "[traffic]"}):
         warn(f"theory alone ignores {', '.join(tables)}: only a simulation has frames and packets")
+    if scenario.table.pace:
+        warn("theory alone ignores pace: only a simulation has batteries that run down")
     return Scenario(keys, scenario.folder, scenario.name)
 
 

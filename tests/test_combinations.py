@@ -14,6 +14,7 @@ from coopmac.policies.kinds import KINDS
 from coopmac.policies.objectives import OBJECTIVES
 from coopmac.sim.link.registry import PROTOCOLS
 from coopmac.sim.link.unframed import UnframedQueues
+from coopmac.sim.plan import PACING
 
 ROOT = Path(__file__).parents[1]
 SCENARIO = """
@@ -100,7 +101,12 @@ def combinations_table():
     objectives = {feature for feature in of_problems if feature.startswith("objective")}
     scopes = [(support, of_problems - objectives) for support in solvers[: len(OBJECTIVES)]]
     scopes += [(support, of_problems) for support in solvers[len(OBJECTIVES) :]]
-    scopes += [(runs[0], of_problems), *((support, of_runs) for support in runs[1:]), (REGIONS, of_problems)]
+    scopes += [
+        (runs[0], of_problems),
+        *((support, of_runs) for support in runs[1:]),
+        (PACING, of_problems | {"precision"}),
+        (REGIONS, of_problems),
+    ]
 
     def code(text):
         return text if text.startswith(("a ", "the ")) or " with " in text else f"`{text}`"

@@ -106,6 +106,16 @@ def test_real_radios_and_goals_keep_their_powers_and_their_report(name, tmp_path
     assert CliRunner().invoke(app, ["report", str(folder)], catch_exceptions=False).exit_code == 0
 
 
+def test_a_paced_run_keeps_its_hindsight_and_its_report(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored" / "v1-paced", tmp_path / "paced")
+    run = load_run(folder / "run")
+    assert_holds(run.summary, folder / "run" / "summary.parquet")
+    assert [policy["paced"] for policy in run.info["policies"]] == [False, True]
+    again = load_scenario(folder / "scenario.toml").simulate()
+    assert again.info["hindsight"] == pytest.approx(run.info["hindsight"], rel=1e-6)
+    assert "in hindsight" in CliRunner().invoke(app, ["report", str(folder / "run")]).stdout
+
+
 @pytest.fixture
 def second(tmp_path):
     """What release 0.2.0 stored. Its figures are blank, to be small."""

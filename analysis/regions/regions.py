@@ -45,6 +45,7 @@ REGIONS = Support(
     takes=(*RADIOS, CIRCUIT, "weights"),
     ignores={
         (MAX_MIN, *FURTHER_GOALS, "min_rate", "target_rate"): "it shows every pair of ergodic rates",
+        ("pace",): "it shows what each policy achieves on the channel that it was solved for",
         ("[csi]", "[protocol]", "[traffic]", "[online]", *RUN_LENGTHS): (
             "it is ergodic, with perfect knowledge of the channel and its law, and each simulated point is one run"
         ),

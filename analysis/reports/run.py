@@ -9,12 +9,13 @@ from ...common.display.cells import figure, interval, power, share, theory_and_s
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...policies.objectives.goal import POWERS
-from ...sim.run import Run, floor_shares, labels, unfair
+from ...sim.run import Run, floor_shares, labels, overspenders, unfair
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
 from ..style import LEADER
 from ..wording import BOUND, RATE_UNIT, axis_scale, in_watts, metric_words, problem_words, titled
 from .battery import battery_table, energies_per_bit
+from .hindsight import hindsight_table
 from .least_power import least_power_tables
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
@@ -31,6 +32,7 @@ def run_report(run: Run) -> Report:
         "\n".join([_heading(run), problem_words(problem_of(run), in_watts(run.info)), *_features(run)]) + "\n"
     )
     yield _values(run, goal.headline)
+    yield from hindsight_table(run)
     if not goal.spends_budgets:
         yield from least_power_tables(run)
     elif run.info.get("held_out_bound"):
@@ -60,7 +62,7 @@ def run_report(run: Run) -> Report:
 
 
 def tidy_run(run: Run) -> pd.DataFrame:
-    """The summary, with further rows for the bound, the power saved, the share of floors met and a bit's energy."""
+    """The summary, with rows for the bound, hindsight, the power saved, the floors met and a bit's energy."""
     goal = goal_of(run)
     bounds = run.info.get("outer_bound"), run.info.get("held_out_bound")
     rows = [] if bounds == (None, None) else [(BOUND, goal.headline, *bounds)]
@@ -69,6 +71,7 @@ def tidy_run(run: Run) -> pd.DataFrame:
         rows += [(policy, "floor_share", met, None) for policy, met in floor_shares(run).items()]
     expected, found = (energies_per_bit(run, column) for column in ("analytical", "empirical"))
     rows += [(name, f"energy_per_bit{user}", expected[name, user], found[name, user]) for name, user in found]
+    rows += [(policy, "hindsight", value, None) for policy, value in run.info.get("hindsight", {}).items()]
     further = pd.DataFrame(rows, columns=["policy", "metric", "analytical", "empirical"])
     further = further.astype({"analytical": float, "empirical": float})
     return pd.concat([run.summary, further], ignore_index=True) if rows else run.summary
@@ -94,6 +97,8 @@ def losses(shares: dict[str, float]) -> str:
 
 def _features(run: Run) -> Iterator[str]:
     """The optional tables in force, with the defaults that the user may not know of."""
+    if run.info["scenario"].get("pace"):
+        yield "Paced: each user has a battery of its budget times the run's blocks."
     for name in ("csi", "protocol", "traffic"):
         keys = run.info["scenario"].get(name)
         if keys and not (name == "csi" and Csi(**keys).perfect):
@@ -185,7 +190,8 @@ def _gains(run: Run) -> TextTable:
 
 def _savings(run: Run) -> TextTable:
     return TextTable(
-        "Power saved for the same objective, by theory",
+        "Power saved for the same objective, "
+        + ("in hindsight on the rows that were run" if "hindsight" in run.info else "by theory"),
         ["policy", "over", "saving (dB)"],
         (
             [row["policy"], row["baseline"], figure(float(row["saving_db"]), ".2f")]
@@ -232,3 +238,5 @@ def _overspending(run: Run) -> Iterator[str]:
             f"Over budget: {row['policy']} spent {spent} of user {row['metric'][-1]}'s budget of "
             f"{budget}, so its rates are no fair comparison."
         ) + (chance if row["ci_low"] <= row["budget"] else "")
+    if run.info["blocks"] and overspenders(run) and goal_of(run).spends_budgets:
+        yield "Set pace = true, at the top of the scenario, to hold every policy to its budgets."

@@ -27,7 +27,8 @@ from ..wording import BOUND, axis_scale, in_watts, problem_words, titled
 _MARKS = {
     "over_budget": (
         "*",
-        "Over budget: the policy spent more power than it may, so its rates are no fair comparison.",
+        "Over budget: the policy spent more power than it may, so its rates are no fair comparison. "
+        "A simulation with pace = true holds it to its budgets.",
     ),
     "misses_floors": ("!", "The policy cannot meet the floors, so its rates are no fair comparison."),
     "incomplete": (

@@ -12,6 +12,7 @@ from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
 from ...sim.run import Run, floor_shares, load_run, overspenders
 from ...sim.sweeps.result import Sweep
+from ...traces.reports import Csi
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
 _JUDGED = (*RATES, LEAST_RATE, WEIGHTED_POWER, OUTAGE, "power1", "power2", *TALLIED[:4], *DRAWN, *ASLEEP)
@@ -171,8 +172,20 @@ def verdict(run: Run) -> str:
     rows = run.summary[run.summary["metric"].isin(_JUDGED)]
     kinds = set(rows["verdict"])
     sentences = [text for kind, text in _NO_CHECK.items() if kind in kinds]
-    if "reference" in kinds:
-        learners = rows.loc[rows["verdict"] == "reference", "policy"].unique()
+    referred = rows.loc[rows["verdict"] == "reference", "policy"].unique()
+    knowing = Csi(**run.info["scenario"].get("csi") or {}).perfect
+    paced = [
+        policy["name"]
+        for policy in run.info["policies"]
+        if policy.get("paced") and policy["name"] in referred
+    ]
+    if paced:
+        sentences.append(
+            f"The analytical values of {', '.join(paced)} are a reference: they are those with no battery, at the "
+            "prices that were solved for."
+        )
+    learning = [policy["name"] for policy in run.info["policies"] if policy.get("learns")]
+    if learners := [name for name in referred if name not in paced or name in learning or not knowing]:
         whose = "" if len(learners) == len(run.policies) else f" of {', '.join(learners)}"
         sentences.append(
             f"The analytical values{whose} are a reference: they assume perfect knowledge of the channel and "
@@ -186,7 +199,8 @@ _NO_CHECK = {
     "by construction": "A measured trace is its own law, so simulation and theory agree by construction. "
     "The intervals say how far another stretch of the same channel might differ.",
     "held out": "The analytical values belong to the fitted part of the trace, and the simulated ones to the "
-    "rest. Their difference shows how well the policies carry over, and is no fault.",
+    "rest, so theory does not predict them, and their difference is no fault. The certificates too concern only "
+    "the fitted part.",
 }
 
 

@@ -21,6 +21,7 @@ class ConstantRule(Rule):
     """Six constant powers or, for half-duplex radios, such powers for each of a few parts of the block."""
 
     form = "constant"
+    follows_channel = False
     powers: Allocation
 
     def allocate(self, snr: LinkSnr) -> Allocation:

@@ -29,15 +29,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...common.compiled import Output, OutputGrid, kernel, loop, subroutine
+from ...common.arrays import Array
+from ...common.compiled import InputGrid, Output, OutputGrid, contiguous, kernel, loop, subroutine
 from ...common.logarithm import log1p
+from ..allocation import Allocation, silenced
 from ..formulas.kernels import bounding_snrs
+from ..formulas.meter import Meter
+from ..pacing.steering import Left
 from ..problem import Problem
 from ..rates import LinkSnr, Powers
 from ..request import Online
 from ..response.joint import best_response
 from ..response.multipliers import Multipliers, live_state, marginal_rate, multipliers
-from ..response.state import Links, PowersOut, Sent, scaled, send, state_at
+from ..response.rule import Signalling, respond
+from ..response.state import Links, PowersIn, PowersOut, Sent, State, scaled, send, sent_at, state_at
 from .function import coherent_slack
 
 #: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again. The prices
@@ -75,17 +80,22 @@ class _Settings(NamedTuple):
 
 
 class Learner:
-    """The transmitters of one run of the online policy.
+    """The online policy in one run. It is a `Steering`, and `allocate` is a fast path through the same steps.
 
     Args:
-        problem: The weights, the budgets and the radios' coherence.
+        problem: The weights, the budgets and the radios.
         options: The period and the memory, in blocks.
-        best: Whether case 4 gets its global optimum, rather than the paper's rule.
+        scheme: The rule for case 4.
+        meter: Says what an allocation costs.
     """
 
-    def __init__(self, problem: Problem, options: Online, *, best: bool) -> None:
-        self._best, self._present = best, (problem.power[0] > 0, problem.power[1] > 0)
-        self._swapped, self._coherence = problem.weights[1] > problem.weights[0], problem.coherence
+    def __init__(self, problem: Problem, options: Online, scheme: Signalling, meter: Meter) -> None:
+        self._scheme, self._meter, self._radio = scheme, meter, problem.radio
+        self._present = problem.spendable[0] > 0, problem.spendable[1] > 0
+        self._before_learning = Powers(p10=problem.radiable[0], p20=problem.radiable[1])
+        self._swapped = problem.weights[1] > problem.weights[0]
+        #: Indexing with this puts the user with the larger weight first, or puts it back.
+        self._order = slice(None, None, -1 if self._swapped else 1)
         budget1, budget2 = reversed(problem.power) if self._swapped else problem.power
         weight1, weight2 = max(problem.weights), min(problem.weights)
         period, memory = float(options.period), float(options.memory)
@@ -95,13 +105,53 @@ class Learner:
         self._clock = self._seen = 0
 
     def allocate(self, snr: LinkSnr) -> Powers:
-        """Return the powers in the run's next blocks, whose states are `snr`, and learn from those blocks."""
+        """Return the powers in the run's next blocks, and learn from those blocks, all in one compiled loop.
+
+        That serves full duplex with no peaks, circuits or batteries.
+        """
         snr, out = snr.among(*self._present), np.empty((6, len(snr.s10)))
-        links = (*(snr.swapped() if self._swapped else snr), self._coherence)
         state = self._clock, self._seen, self._learnt, self._accounts, self._bound_sums
-        self._seen = _transmit(links, self._settings, self._best, *state, tuple(out))
+        self._seen = _transmit(self._links(snr), self._settings, self._scheme == "best", *state, tuple(out))
         self._clock += len(snr.s10)
         return Powers(*out).swapped() if self._swapped else Powers(*out)
+
+    @property
+    def blocks_to_update(self) -> int:
+        period = int(self._settings.period)
+        return period - self._clock % period
+
+    def propose(self, snr: LinkSnr, charged: tuple[bool, bool]) -> tuple[Allocation, Array]:
+        snr = snr.among(self._present[0] and charged[0], self._present[1] and charged[1])
+        wanted, blocks = self._before_learning, len(snr.s10)
+        if self._seen:
+            m = _multipliers(self._learnt, self._settings)
+            wanted = respond(self._scheme, snr, m.swapped() if self._swapped else m, self._radio.for_formulas)
+        cost = self._meter.spent(wanted, blocks)
+        self._proposal = snr, wanted, cost
+        so_far = np.cumsum(np.column_stack([self._accounts[_WANTED, self._order], cost]), axis=1)[:, 1:]
+        has_credit = so_far <= self._accounts[_CREDIT, self._order, None]
+        if has_credit.all():
+            return wanted, cost
+        sent = silenced(wanted, *has_credit.astype(float))
+        return sent, self._meter.spent(sent, blocks)
+
+    def settle(self, snr: LinkSnr, sent: Allocation, spent: Array, left: Left | None) -> None:
+        """On batteries, each period aims at the allowance, and the memory shortens as the run ends."""
+        (heard, wanted, cost), blocks = self._proposal, spent.shape[1]
+        powers = tuple(contiguous(p, cost.shape[1]) for p in (wanted.swapped() if self._swapped else wanted))
+        links = self._links(heard.take(slice(blocks)))
+        _record(links, powers, cost[self._order].copy(), self._settings, self._accounts, self._bound_sums)
+        self._clock += blocks
+        if self._clock % self._settings.period:
+            return
+        self._seen = _end_period(self._learnt, self._accounts, self._bound_sums, self._settings, self._seen)
+        if left is not None:
+            budget1, budget2 = left.allowance[self._order].tolist()
+            memory = min(self._settings.memory, left.blocks)
+            self._settings = self._settings._replace(budget1=budget1, budget2=budget2, memory=float(memory))
+
+    def _links(self, snr: LinkSnr) -> Links:
+        return (*(snr.swapped() if self._swapped else snr), self._radio.coherence)
 
 
 @loop
@@ -123,24 +173,61 @@ def _transmit(
     m, period = _multipliers(learnt, settings), int(settings.period)
     blocks_left = period - clock % period
     for i in range(len(snr[0])):
-        s = state_at(snr, i)
         budgets_direct = Sent(settings.budget1, 0.0, 0.0, settings.budget2, 0.0, 0.0)
         wanted = best_response(live_state(snr, i), m, best) if seen else budgets_direct
         sends1 = _spend(accounts, 0, wanted.p10 + wanted.p12 + wanted.pu1)
         sends2 = _spend(accounts, 1, wanted.p20 + wanted.p21 + wanted.pu2)
         send(powers, i, scaled(wanted, (sends1, sends2)))
-
-        for row, snr_of_bound in enumerate(bounding_snrs(s, wanted)):
-            bound_sums[row] += log1p(snr_of_bound)
-        accounts[_MARGINAL, 0] += marginal_rate(s.s10, s.s12, settings.budget1 or 1.0)
-        accounts[_MARGINAL, 1] += marginal_rate(s.s20, s.s21, settings.budget2 or 1.0)
+        _observe(state_at(snr, i), wanted, settings, accounts, bound_sums)
         blocks_left -= 1
         if not blocks_left:
-            if seen or accounts[_MARGINAL, 0] or accounts[_MARGINAL, 1]:
-                _learn(learnt, accounts, bound_sums, m, settings, seen)
-                m, seen = _multipliers(learnt, settings), seen + period
-            _start_period(accounts, bound_sums, settings)
-            blocks_left = period
+            seen = _step(learnt, accounts, bound_sums, settings, seen)
+            m, blocks_left = _multipliers(learnt, settings), period
+    return seen
+
+
+@loop
+def _record(
+    snr: Links,
+    wanted: PowersIn,
+    cost: InputGrid,
+    settings: _Settings,
+    accounts: OutputGrid,
+    bound_sums: Output,
+) -> None:
+    """Add to the period's sums some blocks whose `wanted` powers, and each user's `cost`, were found elsewhere."""
+    for i in range(len(snr[0])):
+        _spend(accounts, 0, cost[0, i])
+        _spend(accounts, 1, cost[1, i])
+        _observe(state_at(snr, i), sent_at(wanted, i), settings, accounts, bound_sums)
+
+
+@loop
+def _end_period(
+    learnt: OutputGrid, accounts: OutputGrid, bound_sums: Output, settings: _Settings, seen: int
+) -> int:
+    """`_step`, compiled for a call from Python."""
+    return _step(learnt, accounts, bound_sums, settings, seen)
+
+
+@kernel
+def _observe(s: State, wanted: Sent, settings: _Settings, accounts: OutputGrid, bound_sums: Output) -> None:
+    """Add one block's rate bounds and marginal rates to the period's sums."""
+    for row, snr_of_bound in enumerate(bounding_snrs(s, wanted)):
+        bound_sums[row] += log1p(snr_of_bound)
+    accounts[_MARGINAL, 0] += marginal_rate(s.s10, s.s12, settings.budget1 or 1.0)
+    accounts[_MARGINAL, 1] += marginal_rate(s.s20, s.s21, settings.budget2 or 1.0)
+
+
+@kernel
+def _step(
+    learnt: OutputGrid, accounts: OutputGrid, bound_sums: Output, settings: _Settings, seen: int
+) -> int:
+    """Learn from the period that has ended, start the next, and return the new value of `seen`."""
+    if seen or accounts[_MARGINAL, 0] or accounts[_MARGINAL, 1]:
+        _learn(learnt, accounts, bound_sums, _multipliers(learnt, settings), settings, seen)
+        seen += int(settings.period)
+    _start_period(accounts, bound_sums, settings)
     return seen
 
 

@@ -14,7 +14,7 @@ finite, and `states.fades` is that law with any quadrature nodes crowded into th
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -26,8 +26,10 @@ from ...common.errors import InputError
 from ...traces.states import States
 from ..allocation import Allocation, Lottery, TimeShare, check_shares, mean_powers, mixture
 from ..certification import OUTAGE_TOLERANCE
+from ..pacing.steering import UNIT_PRICES, Priced
 from ..problem import Problem
 from ..rates import LinkSnr, Pair, Powers
+from ..response.multipliers import Multipliers
 from ..response.outage import fill_cheapest, needs
 from ..response.outage_slots import COST_TOLERANCE, Terms, fill_cheaper_slots, per_rate
 from ..response.rule import Signalling, known_scheme
@@ -131,6 +133,19 @@ class OutageRule(Rule):
             links, terms, full_duplex.cost, threshold, new_table(), shares, tuple(direct.powers), direct.cost
         )
         return Service(direct.powers, direct.cost, np.minimum(full_duplex.cost, direct.cost), shares)
+
+    def priced(self, fitted: LinkSnr) -> Priced:
+        """A rule that serves every state gets a threshold just over the dearest, so that a price can matter."""
+        thresholds = list(self.thresholds)
+        for number, (share, l1, l2, threshold) in enumerate(thresholds):
+            if threshold == _ANY_COST:
+                cost = self.cheapest(fitted, (l1, l2)).cost
+                thresholds[number] = Threshold(share, l1, l2, 2 * cost[cost < np.inf].max(initial=1.0))
+        return Priced(UNIT_PRICES, replace(self, thresholds=tuple(thresholds))._at_prices)
+
+    def _at_prices(self, snr: LinkSnr, factors: Multipliers) -> Allocation:
+        moved = (each._replace(l1=each.l1 * factors.l1, l2=each.l2 * factors.l2) for each in self.thresholds)
+        return replace(self, thresholds=tuple(moved)).allocate(snr)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         return dict(zip(Threshold._fields, np.array(self.thresholds).T, strict=True)), {"scheme": self.scheme}

@@ -104,6 +104,13 @@ class Meter:
             name: contiguous(value, blocks) for name, value in zip((*DRAWN, *ASLEEP), values, strict=True)
         }
 
+    def spent(self, allocation: Allocation, blocks: int) -> Array:
+        """What each user spends in each block, with shape (2, blocks)."""
+        spent = np.empty((2, blocks))
+        unused_bounds, drawn = [0.0] * len(Bounds._fields), self.battery(allocation, blocks).values()
+        spent[0], spent[1] = spending([*unused_bounds, *mean_powers(allocation), *drawn])
+        return spent
+
     def values(self, snr: LinkSnr, allocation: Allocation) -> Array:
         """Each block's value of everything that a run tallies, with shape (quantities, blocks)."""
         lost = [self.outages(snr, allocation)] if self.target else []

@@ -19,6 +19,7 @@ from ...common.errors import InputError
 from ...common.units import number
 from ..allocation import Allocation, TimeShare, check_shares, mean_powers, slots
 from ..formulas.meter import Meter
+from ..pacing.steering import Priced, mean_multipliers
 from ..problem import Problem
 from ..rates import LinkSnr, Pair, Powers
 from ..rule import Columns, Rule
@@ -105,6 +106,13 @@ class PricedRule(Rule):
             return shared  # The mean of two modes' powers would keep the circuits of both awake.
         concave = self.scheme == "power-control" or (self.scheme == "direct" and not self.radio.half_duplex)
         return mean_powers(shared) if concave else _averaged_where_concave(snr, shared, self.radio)
+
+    def priced(self, fitted: LinkSnr) -> Priced | None:
+        """A rule that could achieve nothing has no multipliers to speak of, and stays silent."""
+        if not any(self.trim):
+            return None
+        start = mean_multipliers(self.shares, self.multipliers)
+        return Priced(start, partial(respond, self.scheme, radio=self.radio.for_formulas))
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         columns = dict(zip(Multipliers._fields, np.array(self.multipliers).T, strict=True))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ...common.errors import InputError
 from ...common.units import number
 from ..allocation import Allocation, Lottery, TimeShare, check_shares, mixture
+from ..pacing.steering import Priced, mean_multipliers
 from ..problem import Problem
 from ..rates import LinkSnr, Pair
 from ..response.multipliers import Multipliers
@@ -32,6 +33,7 @@ class TextbookRule(Rule):
     """
 
     form = "textbook"
+    follows_channel = False
     rate_formula = BY_MODE
     scheme: Scheme
     problem: Problem
@@ -94,6 +96,12 @@ class ControlRule(Rule):
         if not self.asleep:
             return awake
         return Lottery((1 - self.asleep, self.asleep), (awake, slots[0].scaled(0, 0)))
+
+    def priced(self, fitted: LinkSnr) -> Priced:
+        return Priced(mean_multipliers(self.shares, self.multipliers), self._at)
+
+    def _at(self, snr: LinkSnr, m: Multipliers) -> Allocation:
+        return ControlRule(self.scheme, self.chooser, (m,)).allocate(snr)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         columns = dict(zip(Multipliers._fields, np.array(self.multipliers).T, strict=True))

@@ -118,12 +118,15 @@ def fixed_verdict(plan: Plan, entry: Entry) -> str | None:
 
     It is "reference" if they assume knowledge that the policy lacks. On a measured trace, it is "held out" if they
     come from other rows than were run, and "by construction" if they come from the very same. Estimation
-    noise is drawn afresh in each run, so with it even the same rows give a real verdict.
+    noise is drawn afresh in each run, so with it even the same rows give a real verdict. Theory knows
+    nothing of batteries, so a paced policy's values are a "reference" too, unless they are held out.
     """
     if entry.reference:
         return "reference"
     if plan.channel.fit:
         return "held out"
+    if entry.batteries:
+        return "reference"
     return None if plan.channel.laws or plan.settings.csi.error else "by construction"
 
 

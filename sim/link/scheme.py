@@ -147,6 +147,6 @@ class NoLinkLayer(LinkScheme):
 
     support: ClassVar[Support] = Support(
         "a run with no [protocol]",
-        takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS, OWN_FORMULA, "[csi]", *RUN_LENGTHS),
+        takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS, OWN_FORMULA, "[csi]", "pace", *RUN_LENGTHS),
     )
     has_memory = False

@@ -284,7 +284,7 @@ def test_only_ratios_matter_at_the_ends_of_the_range(level, keys):
     [
         ({"objective": "outage"}, "needs target_rate"),
         ({"objective": "max-min", "min_rate": (0, 1)}, 'min_rate cannot go with objective = "max-min"'),
-        ({"policy": "online", "peak_power": (2, 2)}, "peak_power cannot go with the online policy"),
+        ({"policy": "online", "min_rate": (0, 1)}, "min_rate cannot go with the online policy"),
         ({"target_rate": (0, 0)}, "target_rate: the two rates must add up"),
         ({"duplex": "simplex"}, "duplex: this must be 'full' or 'half'"),
         ({"coherence": 1.1}, "coherence: it is the cosine of the largest phase error"),

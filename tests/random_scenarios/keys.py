@@ -110,6 +110,7 @@ KEYS = {
     "batch": one_of(0.2, 333, 4096, 50_000),
     "precision": Key(lambda d: 0.6 if d.long else 0.05, lambda d: d.one_of(1e-4, 0.01, 0.2)),
     "replications": Key(rarely_with(0.12, "trace"), lambda d: d.one_of(1, 2, 2 if d.long else 9)),
+    "pace": Key(rarely_with(0.3, "precision", "least-power"), lambda d: d.one_of(True, True, True, False)),
     "csi": table(0.35),
     "csi.delay": one_of(0.5, 0, 1, 2, 5, 20),
     "csi.period": one_of(0.3, 1, 2, 7, 30),
@@ -130,9 +131,7 @@ KEYS = {
     "traffic.bandwidth": Key(1, lambda d: d.one_of(1e3, 1e5) / d.seconds, "hertz"),
     "traffic.size": Key(1, lambda d: d.near(3 * d.rate * d.keys["traffic.bandwidth"] * d.seconds)),
     "traffic.queue": one_of(0.6, 1, 5, 100),
-    "online": table(
-        rarely_with(0.4, "half", "peak_power", "circuit", "min_rate", "max-min", "outage", "least-power")
-    ),
+    "online": table(rarely_with(0.3, "min_rate", "max-min", "outage", "least-power")),
     "online.period": one_of(0.7, 50, 400),
     "online.memory": one_of(0.5, 20, 500, 10_000),
     "policies": Key(1, _policies),

@@ -26,6 +26,8 @@ def check_summary(draw, scenario, policies, run):
         if row.metric in ("power1", "power2"):
             assert row.peak <= scenario.peak_power[row.metric == "power2"] * (1 + ROUNDING), about
             assert not row.over_budget or row.verdict in ("reference", "held out", "disagrees"), about
+            if draw.keys.get("pace"):
+                assert row.empirical <= row.budget * (1 + 1e-9), about
     if "traffic" in draw.keys:
         counts = run.summary.pivot(index="policy", columns="metric", values="empirical")
         for user in "12":
@@ -42,6 +44,31 @@ def check_units(run, twin, units):
         assert all(map(math.isnan, values)) or math.isclose(*values, rel_tol=share, abs_tol=1e-12), (
             f"none's simulated {metric} is {values[0]}, and {values[1]} in the units of rescaled.toml"
         )
+
+
+def check_pacing(draw, scenario, policies, run):
+    """The batch size changes no paced result. On held-out rows, no optimal kind beats its hindsight."""
+    if not draw.keys.get("pace"):
+        return
+    other = (
+        scenario.replace({"batch": 20_011 if draw.long else 211}).simulate(list(policies.values())).summary
+    )
+    ergodic = run.summary["metric"].isin(policies["none"].analytical)
+    for row, again in zip(run.summary[ergodic].itertuples(), other["empirical"][ergodic], strict=True):
+        about = f"{row.policy}'s {row.metric} is {row.empirical}, but {again} in other batches"
+        assert math.isclose(
+            row.empirical, again, rel_tol=1e-8, abs_tol=1e-11 * draw.rate * ("rate" in row.metric)
+        ), about
+    goal = scenario.table.goal
+    simulated = run.summary[run.summary["metric"] == goal.headline].set_index("policy")["empirical"]
+    for name, best in run.info.get("hindsight", {}).items():
+        if (
+            name in ("power-control", "joint", "online")
+            and not any(goal.floors)
+            and draw.keys.get("case4") != "direct"
+        ):
+            excess = best - simulated[name] if goal.minimised else simulated[name] - best
+            assert excess <= 1e-6 * best + 1e-12, f"{name} gets {simulated[name]}, and {best} in hindsight"
 
 
 def check_verdicts(draw, scenario, policies, run):

@@ -65,6 +65,7 @@ def _check(draw, folder):
     _check_twins(draw, policies, rescaled, units, folder)
 
     run_checks.check_summary(draw, scenario, policies, run)
+    run_checks.check_pacing(draw, scenario, policies, run)
     reexamined = run_checks.check_verdicts(draw, scenario, policies, run)
     unique = theory_checks.has_no_choices(policies["none"]) and draw.source != "continuous"
     if {"protocol", "traffic"} & draw.keys.keys() and unique and not draw.long:

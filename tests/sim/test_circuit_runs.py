@@ -135,7 +135,7 @@ def test_link_schemes_are_metered_alike(table):
 
 
 def test_what_cannot_be_solved_for_circuits_is_refused_by_name():
-    for name in ("online", "power-control-aware", "joint-aware"):
+    for name in ("power-control-aware", "joint-aware"):
         with pytest.raises(InputError, match=rf"\[circuit\] cannot go with the {name} policy"):
             solve(TIES, name, circuit=CIRCUIT)
     with pytest.raises(InputError, match=r'\[circuit\] cannot go with objective = "outage"'):

@@ -113,3 +113,25 @@ def test_misuse_is_refused():
             load_scenario("rayleigh").replace({key: value})
     with pytest.raises(InputError, match="online: this must be a table"):
         solve(PAPER, "online", online=5)
+
+
+@pytest.mark.parametrize(
+    "radio",
+    [
+        {"duplex": "half"},
+        {"peak_power": (2, 0.5), "weights": (1, 2), "coherence": 0.5},
+        {"circuit": {"efficiency": 0.5, "sending": 0.3, "listening": 0.2}},
+    ],
+)
+def test_it_learns_the_optimum_of_a_real_radio(radio):
+    trace = Trace(*drawn(60_000))
+    summary = rows(quietly(trace, solve(trace, "online", **radio)))
+    for metric in ("weighted_rate", "power1", "power2"):
+        assert summary.loc[metric, "empirical"] == pytest.approx(summary.loc[metric, "analytical"], rel=0.01)
+
+
+def test_the_compiled_path_takes_the_same_steps_as_the_general_one():
+    """Peaks that are never reached change only the path."""
+    trace, keys = Trace(*drawn(3000)), {"weights": (1, 2), "online": {"period": 30}}
+    fast, general = (quietly(trace, solve(trace, "online", peak_power=peak, **keys)) for peak in (None, 1e9))
+    np.testing.assert_allclose(values(general), values(fast), rtol=1e-9)

@@ -52,6 +52,7 @@ class AdaptiveRelaying(LinkScheme):
             MAX_MIN,
             LEAST_POWER,
             "[traffic]",
+            "pace",
             *RUN_LENGTHS,
             "[protocol]",
             "protocol.backoff",

@@ -48,7 +48,7 @@ class Frames(LinkScheme):
         'protocol.scheme = "frames"',
         takes=(
             *(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS, "[csi]", "[traffic]", *RUN_LENGTHS),
-            *("[protocol]", "protocol.codeword", "protocol.frame", "protocol.backoff"),
+            *("pace", "[protocol]", "protocol.codeword", "protocol.frame", "protocol.backoff"),
         ),
         refuses={(OWN_FORMULA,): "its frames are those of block Markov coding; remove [protocol]"},
     )

@@ -43,6 +43,7 @@ def suggested_scenario(
     `given` holds the user's own keys, and `layout` those of the likelier reading where the file is in doubt.
     """
     lines = [_offer(key, *offered) for key, offered in _RADIO_KEYS.items()]
+    lines.append(_offer("pace", True, "with fit, gives each user a battery, so that no policy overspends"))
     lines += ["", "[trace]", _line("file", file.as_posix())]
     lines += [_line(key, value) for key, value in given.items()]
     lines += [
@@ -60,6 +61,8 @@ def suggested_scenario(
             lines += ["", *_time_lines(sheet, profiles, offered[0].column)]
         lines += ["", *_unit_lines(offered, links_settled=bool(named))]
         lines += ["", *_optional_lines(sheet, profiles, offered)]
+    if "fit" not in given:
+        lines.append(_offer("fit", 0.5, "solves the policies on the first half, and tests them on the rest"))
     return "\n".join([*lines, ""])
 
 

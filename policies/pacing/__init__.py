@@ -1,0 +1,1 @@
+"""Policies whose multipliers move during a run, and the batteries that they draw on."""
