@@ -137,13 +137,18 @@ def _distance_to_bound(run: Run) -> str:
     bound, rows = run.info["outer_bound"], metric_rows(run, goal_of(run).headline)
     # What a policy overspends on the held-out rows of a trace is no fault of its values on the fitted ones.
     fair = rows.drop(list(unfair(run, budgets=not is_fitted(run))))
+    # A paced policy keeps its budgets in the run, but its analytical values may rest on spending more.
+    paced, table = [policy["name"] for policy in run.info["policies"] if policy.get("paced")], run.summary
+    beyond = table["analytical"] > 1.001 * table["budget"] + table["integration_error"]
+    fair = fair.drop(table.loc[beyond & table["policy"].isin(paced), "policy"], errors="ignore")
     start = f"The cut-set bound is {bound:#.4g} {RATE_UNIT}"
     if fair.empty or not bound:
         return f"{start}."
     values = fair["analytical"]
     # Several policies can share the optimum, to within their solvers' tolerance.
     best = LEADER if values.get(LEADER, -1) >= values.max() * (1 - _TIE) else str(values.idxmax())
-    basis = {"reference": ", with perfect knowledge", "held out": ", on the fitted part"}
+    assumed = ", by theory and with no battery" if best in paced else ", with perfect knowledge"
+    basis = {"reference": assumed, "held out": ", on the fitted part"}
     reached = share(fair["analytical"][best] / bound)
     return f"{start}, and {best} reaches {reached} of it{basis.get(fair['verdict'][best], '')}."
 

@@ -72,6 +72,17 @@ def test_floors_that_were_met_only_on_the_fitted_rows_are_not_claimed(tmp_path):
     assert "in hindsight, joint cannot meet min_rate" in result.output
 
 
+def test_the_bound_is_not_set_against_theory_that_only_the_battery_kept_from_overspending(tmp_path):
+    (tmp_path / "mine.py").write_text(MINE.replace("self.level = 1 /", "self.level = 50 /"))
+    line = ["compare", str(scenario_file(tmp_path, top="pace = true", fit="")), "--out", f"{tmp_path}/run"]
+    report = CliRunner().invoke(
+        app, [*line, "--policy", f"{tmp_path}/mine.py:Greedy"], env={"COLUMNS": "200"}
+    )
+    run = load_run(tmp_path / "run")
+    assert run.summary.query("metric == 'sum_rate'")["analytical"].iloc[-1] > run.info["outer_bound"]
+    assert "and joint reaches" in report.stdout
+
+
 def test_the_savings_are_those_on_the_rows_that_were_run(tmp_path):
     held_out = power_savings(scenario_file(tmp_path))
     assert held_out.equals(power_savings(scenario_file(tmp_path, GAINS[:, 200:], fit="")))
