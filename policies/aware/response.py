@@ -83,7 +83,7 @@ class Averager:
 class ReportResponder:
     """The dual's `Responder` for a law of reports. The search warms up on the `coarser` laws."""
 
-    exact = True
+    exact, value_error = True, 0.0
 
     def __init__(
         self, law: ReportLaw, problem: Problem, cooperative: bool, coarser: Sequence[ReportLaw] = ()

@@ -33,11 +33,13 @@ class Responder(Protocol):
         cooperative: Whether the users may relay. Only then is the coherent bound a constraint of its own.
         exact: Whether the states are the whole law, and not a quadrature rule. If so, states that tie between
             several allocations are shared among them, however little that gains.
+        value_error: The share by which the dual's value may be off. It is 0 if the maxima are found to rounding.
     """
 
     budgets: Pair
     cooperative: bool
     exact: bool
+    value_error: float
 
     def means(self, m: Multipliers) -> Array:
         """The means of the four bounds and the six powers, when every state maximises the Lagrangian."""

@@ -53,7 +53,9 @@ def descend(dual: Dual, point: Array, hessian: Array | None, target: float, pass
         if long_steps and length > 1:
             step, length = np.where(np.abs(step) > length / 2, step * (radius / length), step), radius
         trial = dual(_moved(dual, current.point, step))
-        improved = trial.value <= current.value * (1 + 1e-14)
+        # Near the optimum the value changes by less than its error, but the gap still shows progress.
+        error = dual.responder.value_error if trial.gap < current.gap else 0.0
+        improved = trial.value <= current.value * (1 + 1e-14 + error)
         long_steps = improved and length >= _FIRST_RADIUS
         # After a long step, the old curvature says nothing.
         if long_steps:

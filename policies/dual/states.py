@@ -62,6 +62,8 @@ class StateResponder:
         hopeless: Whether no rate that the objective counts can be above 0.
     """
 
+    value_error = 0.0
+
     def __init__(self, states: States, problem: Problem, scheme: Signalling) -> None:
         self._states, self._problem, self._scheme = states, problem, scheme
         self._integrator = Integrator(states, problem.noise)

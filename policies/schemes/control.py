@@ -46,6 +46,8 @@ _ROUNDING = 1e-13
 class ModeResponder(StateResponder):
     """The dual's inner problem for a scheme. Each mode gives two rates, so the only unknowns are the two prices."""
 
+    value_error = 1e-5
+
     def __init__(self, states: States, scheme: Scheme, chooser: Chooser) -> None:
         super().__init__(states, chooser.problem, "best")
         self._rule, self.cooperative = ControlRule(scheme, chooser, ()), False
