@@ -1,6 +1,8 @@
 """The schemes on the rayleigh scenario: the time to solve and simulate each policy, and a long run's memory."""
 
+import json
 import tempfile
+import time
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -13,6 +15,7 @@ from timing import Figure, fastest
 from coopmac import Mode, Scheme, load_scenario
 from coopmac.policies.schemes.built_in import BUILT_IN
 
+REFERENCES = Path(__file__).parents[1] / "tests" / "reference" / "schemes"
 TEXTBOOK_BLOCKS, CONTROL_BLOCKS = 10**7, 10**6
 #: The SNRs from which BPSK, QPSK, 16-QAM and 64-QAM work, and their rates.
 THRESHOLDS, RATES = np.array([1.0, 3.0, 15.0, 63.0]), np.array([0.0, 1, 2, 4, 6])
@@ -45,6 +48,17 @@ OWN = [
 ]
 
 
+def the_far_user() -> Iterator[Figure]:
+    """Fairness on a continuous law needs a solution for each of several weights."""
+    scenario = load_scenario(REFERENCES / "rayleigh-far-user.toml")
+    expected = json.loads((REFERENCES / "expected.json").read_text())["rayleigh-far-user"]["values"]
+    for name in ("amplify-forward+control", "decode-forward+control", "compress-forward+control"):
+        start = time.perf_counter()
+        error = abs(scenario.solve(name).analytical["least_rate"] / expected[name] - 1)
+        detail = f"solved in {time.perf_counter() - start:.1f} s"
+        yield Figure(f"The far user's {name}, from its reference value", 100 * error, "<= 0.4", detail, "%")
+
+
 def measure() -> Iterator[Figure]:
     scenario = load_scenario("rayleigh")
     joint = scenario.solve("joint")
@@ -60,6 +74,7 @@ def measure() -> Iterator[Figure]:
         yield Figure(
             f"Simulating {control.name}", CONTROL_BLOCKS / seconds / 1000, ">= 200", "", "k blocks/s"
         )
+    yield from the_far_user()
     with tempfile.TemporaryDirectory() as folder:
         scenario.solve("decode-forward+control").save(file := Path(folder, "control.parquet"))
         short, long = (

@@ -115,6 +115,19 @@ def brute_force(modes, states, problem, rounds=60):
     return abs(value) if shortfall < 1e-9 else None
 
 
+def best_relayed_modulations(states, problem):
+    """The optimum of that scheme with no peaks or circuits, over pairs of levels that lie exactly on a step's edge."""
+    snr, columns = LinkSnr.of(states.gains, problem.noise), []
+    for order, (s10, s20, s12, _) in (([0, 1, 2, 3], snr), ([1, 0, 3, 2], snr.swapped())):
+        for threshold, rate in zip(THRESHOLDS, RATES[1:], strict=True):
+            # The partner brings a part of the threshold, and the user's level gives the rest directly.
+            b = threshold * s12[:, None] / (s10[:, None] + s12[:, None] * np.linspace(0, 0.999, 400))
+            relayed = np.linspace(0, 0.999, 400) * b
+            p1, p2 = b / s12[:, None], relayed * (1 + b) / (b - relayed) / s20[:, None]
+            columns.append(np.array(np.broadcast_arrays(rate / 2, 0, p1 / 2, p2 / 2))[order])
+    return abs(_programme(np.dstack(columns), states, problem)[0])
+
+
 def _programme(columns, states, problem):
     """The least cost, the shortfall from the floors, and what a unit of each rate and each power is worth."""
     _, count, pairs = columns.shape

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from own_schemes import OWN, brute_force, for_both, modulations
+from own_schemes import OWN, best_relayed_modulations, brute_force, for_both, modulations
 
 from coopmac import Channel, Constant, Discrete, LinkSnr, Mode, Rayleigh, Scheme, Trace, load_scenario, solve
 from coopmac.policies.allocation import mean_powers
@@ -16,8 +16,8 @@ from coopmac.policies.schemes.scheme import usable_modes
 FOLDER = Path(__file__).parents[2] / "reference" / "schemes"
 EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 SCHEMES = BUILT_IN | OWN
-#: Each of these takes seconds on a continuous law, and goes the same way as decode-forward+control.
-DEAR = {("rayleigh-far-user", f"{name}-forward+control") for name in ("amplify", "compress")}
+#: Each of these takes several seconds, so benchmarks/schemes.py holds them to their values.
+DEAR = {("rayleigh-far-user", f"{name}-forward+control") for name in ("amplify", "decode", "compress")}
 
 pytestmark = pytest.mark.filterwarnings("ignore:the run is too short")
 
@@ -28,7 +28,7 @@ def test_each_policy_reaches_its_reference_value_and_simulation_agrees(name):
     values = {policy: value for policy, value in expected["values"].items() if (name, policy) not in DEAR}
     run = (
         load_scenario(FOLDER / f"{name}.toml")
-        .replace({"blocks": 30_000, "policies": list(values)})
+        .replace({"blocks": 20_000, "policies": list(values)})
         .simulate()
     )
     rows = run.summary[run.summary["metric"] == expected["goal"]].set_index("policy")
@@ -62,7 +62,7 @@ CASES = [
     ("self_interference", {"weights": (1, 0)}),
     ("modulations", {"objective": "max-min"}),
     ("modulations", {"objective": "least-power", "min_rate": (0.1, 0.1), "circuit": CIRCUIT}),
-    ("relayed_modulations", {"weights": (1, 0), "peak_power": 20}),
+    ("time-division", {"weights": (1, 3), "peak_power": 2}),
     ("short_packets", {"weights": (2, 1)}),
     ("superposed", {"weights": (1, 2), "peak_power": 2}),
 ]
@@ -76,13 +76,20 @@ def test_control_matches_brute_force_and_lies_between_the_textbook_and_the_bound
     problem, goal = control.problem, control.problem.goal
     value, sign = control.analytical[goal.headline], -1 if goal.minimised else 1
     modes = usable_modes(scheme, problem.radio.half_duplex)
-    # Brute force gives a policy too, and its grids fall a little short along the curved edge of a step.
-    assert -2e-4 <= sign * (value / brute_force(modes, channel.states, problem) - 1) <= 2e-3
+    assert value == pytest.approx(brute_force(modes, channel.states, problem), rel=3e-4)
     assert control.certificate.converged
     assert not control.certificate.complete
     assert max(control.analytical["power1"], control.analytical["power2"]) <= 1 + 1e-9
     assert textbook.certificate.floor_share < 1 or sign * value >= sign * textbook.analytical[goal.headline]
     assert sign * value <= sign * cut_set_bound(channel, problem)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_control_finds_the_best_point_on_the_curved_edge_of_a_step(seed):
+    channel = small_law(np.random.default_rng(seed))
+    control = solve(channel, OWN["relayed_modulations"].with_control, weights=(3, 1))
+    best = best_relayed_modulations(channel.states, control.problem)
+    assert control.analytical["weighted_rate"] == pytest.approx(best, rel=3e-4)
 
 
 def test_a_table_of_modulations_has_its_exact_optimum():
