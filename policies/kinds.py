@@ -36,7 +36,6 @@ from .rule import Rule
 from .schemes.built_in import AMPLIFY_FORWARD, COMPRESS_FORWARD, DECODE_FORWARD, TIME_DIVISION
 from .schemes.rules import ControlRule, TextbookRule
 from .schemes.scheme import CONTROL, Controlled, Scheme
-from .schemes.solving import find_control, find_textbook
 
 #: What can be solved: a built-in kind by its name, a scheme's textbook policy, or its `+control` policy.
 Solvable: TypeAlias = str | Scheme | Controlled
@@ -145,6 +144,13 @@ def _joint_aware(channel: Channel | Trace, request: Request) -> Found:
     return solve_aware(channel, request, True, _joint, _cooperation)
 
 
+def _of_a_scheme(scheme: Scheme, controlled: bool, channel: Channel | Trace, request: Request) -> Found:
+    """The searches are imported only here, to spare the start-up of runs that name no scheme."""
+    from .schemes.solving import solve_scheme
+
+    return solve_scheme(scheme, controlled, channel.states, request.problem)
+
+
 def _kinds_of(scheme: Scheme, look: Look | None = None) -> tuple[Kind, Kind]:
     """A scheme's textbook policy and its `+control` policy."""
     name, takes = scheme.name, (*RADIOS, CIRCUIT, *ERGODIC_GOALS, LEAST_POWER)
@@ -152,10 +158,10 @@ def _kinds_of(scheme: Scheme, look: Look | None = None) -> tuple[Kind, Kind]:
     textbook = Support(f"the {name} policy", takes=(*takes, LEAST_OUTAGE))
     control = Support(f"the {name}{CONTROL} policy", takes=takes, refuses={(LEAST_OUTAGE,): why})
     return (
-        Kind(name, partial(find_textbook, scheme), textbook, (TextbookRule,), look, standard=False),
+        Kind(name, partial(_of_a_scheme, scheme, False), textbook, (TextbookRule,), look, standard=False),
         Kind(
             name + CONTROL,
-            partial(find_control, scheme),
+            partial(_of_a_scheme, scheme, True),
             control,
             (ControlRule, TextbookRule),
             look,

@@ -116,7 +116,7 @@ def brute_force(modes, states, problem, rounds=60):
 
 
 def best_relayed_modulations(states, problem):
-    """The optimum of that scheme with no peaks or circuits, over pairs of levels that lie exactly on a step's edge."""
+    """That scheme's optimum with no peaks or circuits, over levels that lie exactly on the steps' edges."""
     snr, columns = LinkSnr.of(states.gains, problem.noise), []
     for order, (s10, s20, s12, _) in (([0, 1, 2, 3], snr), ([1, 0, 3, 2], snr.swapped())):
         for threshold, rate in zip(THRESHOLDS, RATES[1:], strict=True):

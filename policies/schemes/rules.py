@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,10 +15,12 @@ from ..problem import Problem
 from ..rates import LinkSnr, Pair
 from ..response.multipliers import Multipliers
 from ..rule import Columns, Rule
-from .choice import Chooser, Effort
 from .identity import identity, recognised
 from .scheme import Scheme, usable_modes
 from .slots import BY_MODE, ModeSlot
+
+if TYPE_CHECKING:
+    from .choice import Chooser
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class ControlRule(Rule):
     form = "controlled"
     rate_formula = BY_MODE
     scheme: Scheme
-    chooser: Chooser
+    chooser: "Chooser"
     multipliers: tuple[Multipliers, ...]
     shares: tuple[float, ...] = (1.0,)
     asleep: float = 0.0
@@ -112,6 +114,8 @@ class ControlRule(Rule):
 
     @classmethod
     def restored(cls, columns: Columns, details: Mapping[str, Any], problem: Problem) -> Self:
+        from .choice import Chooser, Effort
+
         scheme, asleep = recognised(details, problem), number(details["asleep"], "its chance of sleep")
         check_shares(columns["share"])
         check_shares((asleep, 1 - asleep))

@@ -1,27 +1,22 @@
 """The searches of a scheme's two kinds of policy, after the checks that both need."""
 
 from ...common.errors import InputError, warn
-from ...traces.channel import Channel
 from ...traces.states import States
-from ...traces.trace import Trace
 from ..certification import Found
 from ..combinations import HALF_DUPLEX
 from ..problem import Problem
-from ..request import Request
 from .control import solve_control
 from .plausibility import warn_if_impossible
 from .scheme import Scheme, usable_modes
 from .textbook import textbook_rule
 
 
-def find_textbook(scheme: Scheme, channel: Channel | Trace, request: Request) -> Found:
-    _check(scheme, channel.states, request.problem)
-    return Found(textbook_rule(scheme, channel.states, request.problem))
-
-
-def find_control(scheme: Scheme, channel: Channel | Trace, request: Request) -> Found:
-    _check(scheme, channel.states, request.problem)
-    return solve_control(scheme, channel.states, request.problem)
+def solve_scheme(scheme: Scheme, controlled: bool, states: States, problem: Problem) -> Found:
+    """The scheme's `+control` policy, or else its textbook policy."""
+    _check(scheme, states, problem)
+    if controlled:
+        return solve_control(scheme, states, problem)
+    return Found(textbook_rule(scheme, states, problem))
 
 
 def _check(scheme: Scheme, states: States, problem: Problem) -> None:
