@@ -88,9 +88,8 @@ def escaped(text: str, encoding: str = "utf-8") -> str:
     """
 
     def shown(letter: str) -> str:
-        if (letter.isprintable() or unicodedata.category(letter) == "Zs") and letter.encode(
-            encoding, "ignore"
-        ):
+        visible = letter.isprintable() or unicodedata.category(letter) == "Zs"
+        if visible and letter.encode(encoding, "ignore"):
             return letter
         return f"\\u{ord(letter):04x}" if ord(letter) < 2**16 else f"\\U{ord(letter):08x}"
 

@@ -129,9 +129,8 @@ class Channel:
 
 def generator(seed: int, replication: int, purpose: int) -> np.random.Generator:
     """The random stream of one part of a run. Purposes 0 to 3 are the links, in the order of `LINKS`."""
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(replication, purpose)))
-    )
+    sequence = np.random.SeedSequence(seed, spawn_key=(replication, purpose))
+    return np.random.Generator(np.random.SFC64(sequence))
 
 
 def states_of(channel: Channel | Trace) -> States:

@@ -47,13 +47,7 @@ class Stage:
     """
 
     def __init__(
-        self,
-        folder: Path,
-        scratch: Path,
-        layout: Layout,
-        inputs: Sources = frozenset(),
-        *,
-        force: bool = True,
+        self, folder: Path, scratch: Path, layout: Layout, inputs: Sources, *, force: bool = True
     ) -> None:
         self.folder, self.inputs, self._force = folder, inputs, force
         self._layout, self._files = layout, layout.files(folder)

@@ -12,6 +12,7 @@ from pathlib import Path
 from .stamps import stamp_of
 
 _PAPER_INCHES = {"figure2": (5, 5.4), "figure3": (5, 5.4), "figure4": (7.6, 3.6), "figure5": (7.6, 3.7)}
+_ALSO_IN_PDF = ("region", *_PAPER_INCHES)
 _SWEEP_INCHES = [
     (6.4, 4.4),
     *((max(3.7 * across, 6.4), 0.7 + 3 * down) for across in range(1, 6) for down in range(1, 25)),
@@ -25,11 +26,7 @@ def drawn_by_first_release(path: Path, data: bytes) -> bool:
         if b"pHYs" + struct.pack(">I", round(dpi / 0.0254)) not in data[:256]:
             return False
         width, height = (pixels / dpi for pixels in struct.unpack(">II", data[16:24]))
-    elif (
-        path.suffix == ".pdf"
-        and path.stem in ("region", *_PAPER_INCHES)
-        and b"(Matplotlib pdf backend" in data
-    ):
+    elif path.suffix == ".pdf" and path.stem in _ALSO_IN_PDF and b"(Matplotlib pdf backend" in data:
         if not (box := re.search(rb"/MediaBox \[ 0 0 (\d+\.?\d*) (\d+\.?\d*) \]", data)):
             return False
         width, height = (float(points) / 72 for points in box.groups())
@@ -51,7 +48,7 @@ def _inches(path: Path) -> Iterator[tuple[float, float]]:
         yield 7.5, 7.5
     elif name == "sweep" and (released("grid") or released("summary")):
         yield from _SWEEP_INCHES
-    elif name in ("region", *_PAPER_INCHES) and released(name):
+    elif name in _ALSO_IN_PDF and released(name):
         yield _PAPER_INCHES.get(name, (5, 5.4))
     elif policies := (released("summary") or released("tallies")).get("policies"):
         rows = 0.45 * len(policies)

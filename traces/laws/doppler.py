@@ -116,9 +116,8 @@ def _interpolator(shift: float, factor: int) -> Array:
     covariance = autocorrelation(shift, known - known.T) + 1e-13 * np.eye(_NEIGHBOURS)
     weights = np.linalg.solve(covariance, autocorrelation(shift, known - wanted))
     gaps = max(32 // factor, 1)
-    return np.hstack(
-        [np.pad(weights, [(gap, gaps - 1 - gap), (0, 0)]) for gap in range(gaps)], dtype=np.float64
-    )
+    shifted = [np.pad(weights, [(gap, gaps - 1 - gap), (0, 0)]) for gap in range(gaps)]
+    return np.hstack(shifted, dtype=np.float64)
 
 
 def _interpolated(coarse: Iterator[Array], shift: float, factor: int) -> Iterator[Array]:

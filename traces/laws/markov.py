@@ -95,11 +95,8 @@ class Markov(Finite):
             identity.
         """
         visited = np.flatnonzero(self._stationary)
-        return (
-            np.take(self.values, visited),
-            self._stationary[visited],
-            self._rates()[np.ix_(visited, visited)],
-        )
+        rates = self._rates()[np.ix_(visited, visited)]
+        return np.take(self.values, visited), self._stationary[visited], rates
 
     @cached_property
     def _stationary(self) -> Array:
@@ -130,9 +127,8 @@ class Markov(Finite):
 
 
 def _draws(rng: np.random.Generator, probabilities: Array) -> Iterator[int]:
-    return chain.from_iterable(
-        rng.choice(len(probabilities), 2048, p=probabilities).tolist() for _ in count()
-    )
+    batches = (rng.choice(len(probabilities), 2048, p=probabilities).tolist() for _ in count())
+    return chain.from_iterable(batches)
 
 
 def _stationary_law(rates: Array) -> Array:

@@ -171,9 +171,8 @@ class Column:
     @property
     def is_empty(self) -> bool:
         cells = self.cells
-        return bool(
-            np.isnan(cells).all() if isinstance(cells, np.ndarray) else cells.null_count == len(cells)
-        )
+        is_numpy = isinstance(cells, np.ndarray)
+        return bool(np.isnan(cells).all() if is_numpy else cells.null_count == len(cells))
 
     @property
     def numbers(self) -> Rows:

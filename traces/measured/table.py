@@ -78,11 +78,10 @@ class TraceTable(SharedKeys):
                     raise InputError(
                         "there is no `file` to read it from; set one for all links, or for this one"
                     )
-                sheets[key] = (
-                    open_data(data, form)
-                    if keys.file is None
-                    else open_file(_path(folder, keys.file), form, markers)
-                )
+                if keys.file is None:
+                    sheets[key] = open_data(data, form)
+                else:
+                    sheets[key] = open_file(_path(folder, keys.file), form, markers)
             return sheets[key]
 
         reading = Reading()

@@ -70,9 +70,8 @@ class Ageing:
     @cached_property
     def _sampler(self) -> Callable[[range], tuple[Array, Array]]:
         """A function from a group of ages to equally likely pairs of the gain then and the gain now."""
-        old, fresh, age_draws = _sobol_points(
-            self._opinion, _POINTS_LOG2[len(self._ages) > 3], max(_parts(self._law), 2)
-        )
+        log2, parts = _POINTS_LOG2[len(self._ages) > 3], max(_parts(self._law), 2)
+        old, fresh, age_draws = _sobol_points(self._opinion, log2, parts)
         if (motion := _motion(self._law, self._seconds, old)) is None:
             return self._pilot_sampler()
         # Gains of neighbouring rank get well-spread noises, which makes each narrow cell's mean far more accurate.
@@ -105,11 +104,9 @@ def _motion(law: Law, seconds: float, old: Array) -> tuple[Array, _Advance] | No
         return law.quantile(ndtr(old[1])), lambda lags, fresh: law.quantile(ndtr(fresh[1]))
     if type(law) is Rayleigh or type(law) is Rician or type(law) is Nakagami:
         return _clarke(law, seconds, old)
-    if (
-        type(law) is not Shadowed
-        or type(law.law) is Shadowed
-        or not (under := _motion(law.law, seconds, old))
-    ):
+    if type(law) is not Shadowed or type(law.law) is Shadowed:
+        return None
+    if not (under := _motion(law.law, seconds, old)):
         return None
     fading, advance = under
 

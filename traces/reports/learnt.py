@@ -73,9 +73,8 @@ class LearntFeedback:
         rows = np.arange(math.prod(shape))
         posteriors = tuple(self._posterior(link, edges[link]) for link in range(4))
         cells = tuple(np.indices(shape).reshape(4, -1))
-        return ReportLaw(
-            edges, posteriors, np.ones(1), rows, cells, np.bincount(met, minlength=len(rows)) / len(met)
-        )
+        probability = np.bincount(met, minlength=len(rows)) / len(met)
+        return ReportLaw(edges, posteriors, np.ones(1), rows, cells, probability)
 
     def _posterior(self, link: int, edges: Array) -> Posterior:
         """Each cell also gets one row's worth of the link's whole law, which tempers the cells that have few."""
@@ -118,9 +117,8 @@ def _cross_validated_cells(
         fitted, fitted_target = fine[~held], target[~held]
         merger, fold_errors = _merger(edges, fitted, fitted_target), []
         rows, total = (np.bincount(fitted, weights, len(edges) + 1) for weights in (None, fitted_target))
-        held_rows, held_total = (
-            np.bincount(fine[held], weights, len(edges) + 1) for weights in (None, target[held])
-        )
+        held_rows = np.bincount(fine[held], minlength=len(edges) + 1)
+        held_total = np.bincount(fine[held], target[held], len(edges) + 1)
         for count in _COUNTS:
             cell = np.searchsorted(merger.edges(count), np.append(edges, np.inf))
             prediction = (np.bincount(cell, total) / np.maximum(np.bincount(cell, rows), 1))[cell]

@@ -111,10 +111,8 @@ class ModelledFeedback:
                 steps if len(steps) < FINEST else steps[np.unique((fine_levels() * len(steps)).astype(int))]
                 for steps, _ in self._reports.quantisers
             )
-        return tuple(
-            fine_edges(self._estimates(law, spread))
-            for law, spread in zip(self._laws, self._reports.spreads, strict=True)
-        )
+        estimates = map(self._estimates, self._laws, self._reports.spreads)
+        return tuple(map(fine_edges, estimates))
 
     def _estimates(self, law: Law, spread: float) -> Array:
         """A sample of a link's estimates. All links share one noise, so cells follow from the law alone."""
@@ -137,9 +135,8 @@ class ModelledFeedback:
         """The chance of each cell given each gain, with shape (cells, gains)."""
         thresholds, spread = self._thresholds(link, edges)[:, None], self._reports.spreads[link]
         if spread:
-            below = _rice(
-                np.sqrt(np.maximum(thresholds, 0)) / spread, np.sqrt((1 - self._csi.error) * gains) / spread
-            )
+            centre = np.sqrt((1 - self._csi.error) * gains) / spread
+            below = _rice(np.sqrt(np.maximum(thresholds, 0)) / spread, centre)
         else:
             below = (gains <= thresholds).astype(np.float64)
         return np.asarray(np.maximum(np.diff(below, axis=0, prepend=0, append=1), 0))
@@ -191,11 +188,8 @@ def _atoms(law: Law, cuts: Array, count: int) -> tuple[Array, Array, Array]:
     inside = low[:, None] + chance[:, None] * (np.arange(16) + 0.5) / 16
     gains = law.quantile(inside.ravel()).reshape(inside.shape)
     # Rounding in a mean of equal gains must not carry it over an edge.
-    return (
-        np.clip(gains.mean(axis=1), gains[:, 0], gains[:, -1]),
-        chance / chance.sum(),
-        edges[occurring[:-1]],
-    )
+    means = np.clip(gains.mean(axis=1), gains[:, 0], gains[:, -1])
+    return means, chance / chance.sum(), edges[occurring[:-1]]
 
 
 def _by_rank(found: Array, wanted: Array) -> Array:
@@ -203,9 +197,8 @@ def _by_rank(found: Array, wanted: Array) -> Array:
     if np.allclose(found, wanted, rtol=1e-9, atol=0):
         return np.eye(len(found))
     found_ranks, wanted_ranks = (np.concatenate([[0], np.cumsum(chance)]) for chance in (found, wanted))
-    overlap = np.minimum(found_ranks[1:, None], wanted_ranks[1:]) - np.maximum(
-        found_ranks[:-1, None], wanted_ranks[:-1]
-    )
+    starts = np.maximum(found_ranks[:-1, None], wanted_ranks[:-1])
+    overlap = np.minimum(found_ranks[1:, None], wanted_ranks[1:]) - starts
     return np.asarray(np.maximum(overlap, 0) / np.where(found > 0, found, 1)[:, None])
 
 

@@ -36,9 +36,8 @@ def read_numbers(column: Column, decimal: str | None = None, missing: Sequence[V
     if column.is_text:
         values = _parse(column, decimal, [value for value in missing if isinstance(value, str)])
     elif isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iufc":
-        values = column.cells.astype(
-            np.complex128 if column.cells.dtype.kind == "c" else np.float64, copy=False
-        )
+        precision = np.complex128 if column.cells.dtype.kind == "c" else np.float64
+        values = column.cells.astype(precision, copy=False)
         if column.cells.dtype.kind == "f":  # -999.9 in single precision is another number
             with np.errstate(over="ignore"):
                 markers = np.array(markers).astype(column.cells.dtype).tolist()
@@ -153,8 +152,6 @@ def _with_decimal_point(text: Cells, mark: str, column: Column) -> Cells:
     grouped = pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{mark}]\d*)?$")
     if first(grouped) is not None:
         text = pc.if_else(grouped, pc.replace_substring_regex(text, separator, ""), text)
-    column.reject(
-        pc.match_substring_regex(text, rf"^[-+(]?\d*[{other}]\d"),
-        f"is not a number with the decimal mark {mark!r}; correct it, or set `decimal`",
-    )
+    misplaced = pc.match_substring_regex(text, rf"^[-+(]?\d*[{other}]\d")
+    column.reject(misplaced, f"is not a number with the decimal mark {mark!r}; correct it, or set `decimal`")
     return pc.replace_substring(text, ",", ".") if mark == "," else text

@@ -78,9 +78,8 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
                 return Times(local.values, f"{local.kind}, marked {zone[1].upper()}")
             return _iso(cells) or _spelt(column, text, date_order)
         if first(pc.match_substring_regex(text[:20], r"^\D*$|:")) is not None:
-            column.reject(
-                pc.match_substring_regex(text, r"^\D*$|:"), f"is not a time; {_EXAMPLE}, or as a number"
-            )
+            strays = pc.match_substring_regex(text, r"^\D*$|:")
+            column.reject(strays, f"is not a time; {_EXAMPLE}, or as a number")
     elif not isinstance(cells, np.ndarray):
         if pa.types.is_duration(cells.type):
             return Times(np.asarray(cells) / np.timedelta64(1, "s"), NUMBERS)
@@ -95,10 +94,8 @@ def read_times(column: Column, decimal: str | None = None, date_order: str | Non
     if (integers := read_integers(column)) is not None:
         return Times(integers, NUMBERS)
     values = read_numbers(column, decimal)
-    column.reject(
-        np.isinf(values) | (np.iscomplex(values) & ~np.isnan(values)),
-        "is not a time; correct it, or choose another column for `time`",
-    )
+    unreal = np.isinf(values) | (np.iscomplex(values) & ~np.isnan(values))
+    column.reject(unreal, "is not a time; correct it, or choose another column for `time`")
     return Times(values.real, NUMBERS)
 
 
@@ -158,10 +155,8 @@ def _iso(cells: Cells) -> Times | None:
 
 def _yearless(column: Column, text: Cells) -> Times:
     """Syslog's `Mar 21 23:55:09` as seconds into the year, which is a leap year only if it has to be."""
-    column.reject(
-        pc.invert(pc.match_substring_regex(text, _SYSLOG)),
-        "is not a time like those in the other rows; correct it",
-    )
+    strays = pc.invert(pc.match_substring_regex(text, _SYSLOG))
+    column.reject(strays, "is not a time like those in the other rows; correct it")
     year, days = (2001, 365) if first(pc.match_substring_regex(text, "^feb +29")) is None else (2000, 366)
     dates = _spelt(column, pc.replace_substring_regex(text, _SYSLOG, rf"\2 \1 {year} \3"), None).values
     return Times(_running_on(in_seconds(dates - np.datetime64(str(year), "ns")), days * _DAY), _YEARLESS)
@@ -194,9 +189,8 @@ def _spelt(column: Column, text: Cells, date_order: str | None) -> Times:
     fraction = pc.cast(pc.utf8_slice_codeunits(pc.utf8_rpad(field("fraction"), 9, "0"), 0, 9), pa.int64())
     nanoseconds = ((60 * hour + whole("minute") - east) * 60 + whole("second")) * 10**9 + np.asarray(fraction)
     if 2 * np.sum(has("hour") & ~has("date")) > np.sum(has("hour")):
-        column.reject(
-            ~has("hour") & ~blank, f"has no time of day that can be read, but other rows do; {_EXAMPLE}"
-        )
+        untimed = ~has("hour") & ~blank
+        column.reject(untimed, f"has no time of day that can be read, but other rows do; {_EXAMPLE}")
         everywhere(has("date"), "date")
         return Times(_running_on(np.where(blank, np.nan, nanoseconds / 1e9), _DAY), _CLOCK)
     everywhere(has("date"), "date")
@@ -225,10 +219,8 @@ def _days(column: Column, dates: Cells, date_order: str | None) -> NDArray[Any]:
     whole = [days for days in readings if None not in days]
     if not whole:
         counts = pc.value_counts(dates).field("counts").to_numpy()
-        unread = min(
-            (np.array([day is None for day in days]) for days in readings),
-            key=lambda flags: counts[flags].sum(),
-        )
+        failures = (np.array([day is None for day in days]) for days in readings)
+        unread = min(failures, key=lambda flags: counts[flags].sum())
         order = f" in the order {date_order}" if date_order else ""
         column.reject(pc.is_in(dates, distinct.filter(pa.array(unread))), f"is not a date{order}; {_EXAMPLE}")
     for word, *days in zip(words, *whole, strict=True):

@@ -38,9 +38,8 @@ def find_candidates(sheet: Sheet, profiles: list[Profile], keys: FormatKeys) -> 
 
     if sheet.format.startswith("Touchstone") and len(profiles) == 9:  # S21 is in columns 3 and 4.
         form = sheet.format[-2:]
-        return [
-            whole(profiles[3], profiles[4] if form == "RI" else None, "dB" if form == "DB" else "amplitude")
-        ]
+        unit: Unit = "dB" if form == "DB" else "amplitude"
+        return [whole(profiles[3], profiles[4] if form == "RI" else None, unit)]
     twins = [(each, sheet.matches(names.imaginary_part(each.name) or "\0?")) for each in profiles]
     if parts := [whole(each, profiles[twin[0]]) for each, twin in twins if twin and each.kind == "number"]:
         return parts

@@ -86,9 +86,8 @@ def label(cell: Any) -> Any:
 
 def _by_kind(base: Profile, column: Column, keys: FormatKeys) -> Profile:
     """The first cells show which kinds are worth parsing. A garbled cell or a word does not change the kind."""
-    head = (
-        [cell[:200] for cell in trimmed(column.cells[:200]).drop_null().to_pylist()] if column.is_text else []
-    )
+    texts = trimmed(column.cells[:200]).drop_null().to_pylist() if column.is_text else []
+    head = [cell[:200] for cell in texts]
     for kind, looks_so in ("number", NUMBER.fullmatch), ("time", is_time):
         if 4 * sum(bool(looks_so(cell)) for cell in head) < len(head):
             continue

@@ -109,10 +109,8 @@ def _time_lines(sheet: Sheet, profiles: list[Profile], gain: Profile) -> list[st
         lines = ["# Choose the clock or the packet counter that pairs the links' samples."]
         lines += [_offer("time", _key(sheet, each)) for each in clocks[:_MOST_OFFERED]]
         lines.append(_offer("time", "line", "pairs nearby lines"))
-    return [
-        *lines,
-        _offer("tolerance", 0, "how far apart paired samples may be, in seconds or as time counts"),
-    ]
+    meaning = "how far apart paired samples may be, in seconds or as time counts"
+    return [*lines, _offer("tolerance", 0, meaning)]
 
 
 def _unit_lines(offered: list[Candidate], *, links_settled: bool) -> list[str]:
@@ -137,9 +135,8 @@ def _optional_lines(sheet: Sheet, profiles: list[Profile], offered: list[Candida
     if markers:
         lines.append(_offer("missing", list(markers), "these look like marks for lost samples"))
     if any(each.count < each.column.rows for each in offered):
-        lines.append(
-            _offer("lost", "zero", "counts a lost packet as a fade, where the default drops its block")
-        )
+        meaning = "counts a lost packet as a fade, where the default drops its block"
+        lines.append(_offer("lost", "zero", meaning))
     for each in profiles:
         if each.role == "channel" and len(each.values) > 1:
             commonest = {_key(sheet, each): max(each.values, key=each.values.__getitem__)}

@@ -53,9 +53,8 @@ def sheet_of(variables: Iterable[Variable | Unreadable], label: str, kind: str, 
     listed = None
     packings: dict[int, Packing] = {}
     variables = sorted(variables, key=lambda each: isinstance(each, Variable) and not each.listed)
-    wide = next(
-        (each.name for each in variables if isinstance(each, Variable) and each.listed and each.is_wide), None
-    )
+    shown = (each for each in variables if isinstance(each, Variable) and each.listed)
+    wide = next((each.name for each in shown if each.is_wide), None)
     for variable in variables:
         if isinstance(variable, Variable):
             listed = listed or (None if variable.listed else len(names))
@@ -103,10 +102,8 @@ def _columns(
     load, shape, transpose = variable.load, variable.shape, keys.transpose
     if not variable.is_matrix:
         limits.check_size(title, rows=math.prod(shape))
-        yield (
-            variable.name,
-            lambda: from_python(load().reshape(-1) if len(shape) != 1 else load(), keys.decimal),
-        )
+        flat = load if len(shape) == 1 else lambda: load().reshape(-1)
+        yield variable.name, lambda: from_python(flat(), keys.decimal)
         return
     doubtful = transpose is None and variable.is_wide
     axis = _time_axis(variable, transpose, others_need_it=wide is not None)

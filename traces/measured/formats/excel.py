@@ -38,9 +38,8 @@ def read_excel(data: bytes, label: str, keys: FormatKeys, markers: Words) -> She
             letters += sum(len(cell) for cell in cells if isinstance(cell, str))  # many may share one text
             check_size(label, size=8 * len(rows) * width + letters, rows=len(rows))
         padded = (cells + [None] * (width - len(cells)) for cells in rows)
-        text = "".join(
-            "\t".join(_text(cell, keys.decimal) for cell in cells) + "\n" for cells in padded
-        ).encode()
+        lines = ("\t".join(_text(cell, keys.decimal) for cell in cells) + "\n" for cells in padded)
+        text = "".join(lines).encode()
     sheet = read_delimited(text, label, keys.replace(delimiter="\t"), markers)
     return replace(sheet, format="Excel", place=lambda row: sheet.place(row).replace("line", "row"))
 

@@ -24,9 +24,8 @@ _MOST_HOPS = 16  # as in the HDF5 library
 def is_hdf5(data: bytes) -> bool:
     """The signature may follow a user block of 512 bytes, 1,024 and so on."""
     starts = [0, *(2**power for power in range(9, 32))]
-    return data.startswith(b"MATLAB 7.3 MAT") or any(
-        data.startswith(b"\x89HDF\r\n\x1a\n", at) for at in starts
-    )
+    signed = any(data.startswith(b"\x89HDF\r\n\x1a\n", at) for at in starts)
+    return signed or data.startswith(b"MATLAB 7.3 MAT")
 
 
 def read_hdf5(data: bytes, label: str, keys: FormatKeys) -> Sheet:
@@ -40,10 +39,8 @@ def read_hdf5(data: bytes, label: str, keys: FormatKeys) -> Sheet:
 
     def load(dataset: Any, field: str | None) -> NDArray[Any]:
         with parsing(label, "an HDF5 file"):
-            values = np.asarray(
-                dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
-            )
-            values = netcdf.decoded(values, dataset)
+            stored = dataset.asstr()[()] if h5py.check_string_dtype(dataset.dtype) else dataset[()]
+            values = netcdf.decoded(np.asarray(stored), dataset)
         if field:
             values = values[field]
         elif values.dtype.names:

@@ -31,9 +31,8 @@ def read_json(data: bytes, label: str, keys: FormatKeys) -> Sheet | None:
     if keys.delimiter or not head:
         return None
     with parsing(label, "JSON"):
-        if records > max(1, len(head) / 4) or (
-            records and all(line.startswith(b'{"') for line in head[:2]) and head[1:]
-        ):
+        starts_with_records = records and head[1:] and all(line.startswith(b'{"') for line in head[:2])
+        if records > max(1, len(head) / 4) or starts_with_records:
             return _read_lines(data, label, keys)
         if not head[0].lstrip().startswith((b"{", b"[")):
             return None

@@ -7,6 +7,7 @@ import json
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from difflib import get_close_matches
 from itertools import chain
 from typing import Any, NamedTuple, TypeAlias
@@ -146,10 +147,7 @@ def joined_cells(parts: list[Cells], rows: Rows, length: int, decimal: str | Non
 def _array(values: list[Any], decimal: str | None) -> Cells:
     kinds = set(map(type, values))
     if kinds <= {int, float} or kinds == {str}:
-        try:
+        with suppress(OverflowError, ValueError):  # too large a number, or half of a character
             return pa.array(values)
-        except (OverflowError, ValueError):  # too large a number, or half of a character
-            pass
-    return as_text(
-        [json.dumps(each) if type(each) in (list, dict, bool) else each for each in values], decimal
-    )
+    spelt = [json.dumps(each) if type(each) in (list, dict, bool) else each for each in values]
+    return as_text(spelt, decimal)

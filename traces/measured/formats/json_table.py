@@ -96,9 +96,8 @@ class Table:
     def _rows(self, level: Level, of_batch: Callable[[Batch], Rows]) -> Rows:
         """Some rows of each batch, counted from the start of the table."""
         starts = np.cumsum([0, *(batch.rows(level) for batch in self._batches[:-1])])
-        return np.concatenate(
-            [of_batch(batch) + start for batch, start in zip(self._batches, starts, strict=True)]
-        )
+        parts = [of_batch(batch) + start for batch, start in zip(self._batches, starts, strict=True)]
+        return np.concatenate(parts)
 
     def _flags(self, level: Level, of_batch: Callable[[Batch], Rows]) -> NDArray[np.bool_]:
         flags = np.zeros(self._length(level), bool)
@@ -158,13 +157,9 @@ class Table:
         flags = self._flags(field[0], lambda batch: batch.objects.get(parent, _NO_ROWS))
         if not field[0]:
             holders = self._valued(field)
-            for other in self._fields:
-                is_sibling = parent == RECORD == self._parents.get(other) and other != field
-                if (
-                    is_sibling
-                    and len(rows := self._valued(other)) >= len(holders)
-                    and np.isin(holders, rows).all()
-                ):
+            siblings = [other for other in self._fields if parent == RECORD == self._parents.get(other)]
+            for rows in (self._valued(other) for other in siblings if other != field):
+                if len(rows) >= len(holders) and np.isin(holders, rows).all():
                     flags &= np.isin(np.arange(len(flags)), rows)
         return flags
 

@@ -39,12 +39,8 @@ def read_matlab(data: bytes, label: str, keys: FormatKeys) -> Sheet:
         if b"\0" not in data[:4]:  # version 4 has no text header
             _check_elements(data, label)
         contents = loadmat(io.BytesIO(data))  # type: ignore[arg-type, unused-ignore]
-        variables = [
-            variable
-            for name, value in contents.items()
-            if not name.startswith("__")
-            for variable in _variables(name, value)
-        ]
+        named = ((name, value) for name, value in contents.items() if not name.startswith("__"))
+        variables = [variable for name, value in named for variable in _variables(name, value)]
     return sheet_of(variables, label, "MATLAB", keys)
 
 
@@ -138,17 +134,14 @@ def _members(members: Any, name: str, suffix: str) -> Iterator[Variable | Unread
     if shape:
         flat = (math.prod(shape),) if math.prod(shape) == max(shape) else shape
         check_size(name + suffix, size=8 * len(members) * math.prod(shape))
-        yield Variable(
-            name + suffix, (len(members), *flat), partial(_stacked, members, shape, flat), by_packet=True
-        )
-        if len(members) > min(max(shape), _MOST_MEMBERS) and (
-            _are_alike(members) or len(members) > _MOST_MEMBERS
-        ):
+        load = partial(_stacked, members, shape, flat)
+        yield Variable(name + suffix, (len(members), *flat), load, by_packet=True)
+        many = len(members) > min(max(shape), _MOST_MEMBERS)
+        if many and (_are_alike(members) or len(members) > _MOST_MEMBERS):
             return
     elif len(members) > _MOST_MEMBERS and sum(map(np.size, members)) < len(members) ** 2:
-        yield Unreadable(
-            name + suffix, f"has {len(members):,} small members of unlike kinds; save one matrix"
-        )
+        cause = f"has {len(members):,} small members of unlike kinds; save one matrix"
+        yield Unreadable(name + suffix, cause)
         return
     for index, member in enumerate(members):
         for part in _variables(f"{name}[{index}]{suffix}", member):
@@ -171,9 +164,8 @@ def _packet_shape(members: Any, *, named: bool) -> tuple[int, ...] | None:
 
 def _stacked(members: Any, shape: tuple[int, ...], flat: tuple[int, ...]) -> NDArray[Any]:
     """What a packet lacks, as when it was sent on fewer antennas, is missing."""
-    stack = np.full(
-        (len(members), *shape), np.nan, np.result_type(np.float32, *{each.dtype for each in members})
-    )
+    kind = np.result_type(np.float32, *{each.dtype for each in members})
+    stack = np.full((len(members), *shape), np.nan, kind)
     for packet, member in zip(stack, members, strict=True):
         if member.size:
             packet[tuple(map(slice, member.shape))] = member

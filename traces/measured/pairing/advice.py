@@ -34,11 +34,8 @@ def check_meeting(
     ours, theirs = (~np.isnan(gains[each]) & ~np.isnan(time) for each in (first, name))
     met, by_chance = np.sum(ours & theirs), ours.mean() * theirs.sum()
     seldom = met <= by_chance / 4
-    if (
-        not (seldom or (keeps and not counted and link.clock.kind != LINES))
-        or not ours.any()
-        or np.isnan(link.gains).all()
-    ):
+    may_miscount = keeps and not counted and link.clock.kind != LINES
+    if not (seldom or may_miscount) or not ours.any() or np.isnan(link.gains).all():
         return
     heard, times = distinct(time[ours]), distinct(link.instants[link.usable])
     distances = in_seconds(np.abs(times[nearest(times, heard)] - heard))
@@ -48,9 +45,8 @@ def check_meeting(
             raise InputError(
                 f"no sample of {name} has the same values as one of {first} in the columns of `match`"
             )
-    if (
-        not seldom
-    ):  # two samples far closer than any two packets are one, and would count as two that were lost
+    # Two samples far closer than any two packets are one, and would count as two that were lost.
+    if not seldom:
         steps = in_seconds(np.concatenate([np.diff(heard), np.diff(times)]))
         missed = nearest(times, heard, tolerance) < 0
         distances = distances[missed & (3 * distances < (np.quantile(steps, 0.1) if steps.size else 0))]
@@ -114,9 +110,10 @@ def for_distant_samples(link: Link, ours: Instants, theirs: Instants, typical: f
     `ours` and `theirs` are the sorted times of the first link and of `link`, which are `typical` apart.
     """
     distance = f"the nearest are typically {typical:g} apart"
-    period = max(
+    periods = (
         np.median(in_seconds(np.diff(times))) if len(times) > 1 else np.inf for times in (ours, theirs)
     )
+    period = max(periods)
     if typical <= period:
         return f"{distance}, so raise `tolerance` (in seconds, or as `time` counts)"
     advice = (

@@ -59,13 +59,8 @@ def align(
         order = _in_order(np.flatnonzero(kept), packets, lead)
     if time is not None:  # whole numbers stay whole unless another link's times are among them
         time = time[order].astype(time.dtype if next(iter(links)) in fills else lead.instants.dtype)
-    return Trace(
-        *(gains[name][order] for name in LINKS),
-        fit=fit,
-        time=time,
-        dropped=int(np.sum(~kept[: packets.logged])),
-        losses=losses,
-    )
+    dropped = int(np.sum(~kept[: packets.logged]))
+    return Trace(*(gains[name][order] for name in LINKS), fit=fit, time=time, dropped=dropped, losses=losses)
 
 
 def _by_row(links: Mapping[str, Link], *, keeps: bool) -> Packets:

@@ -59,8 +59,7 @@ def _restart(times: Instants, again: NDArray[np.bool_], differs: NDArray[np.bool
         packets = 1 + np.count_nonzero((steps > 0) & (steps <= 2 * step))
         from_the_start = elapsed[start] <= 3 * step
         fell_far = highest[start] - elapsed[start] >= _LONG_RUN * step
-        if packets > np.count_nonzero(steps) / 2 and (
-            packets >= _LONG_RUN or (from_the_start and packets >= (2 if fell_far else 3))
-        ):
+        is_long = packets >= _LONG_RUN or (from_the_start and packets >= (2 if fell_far else 3))
+        if is_long and packets > np.count_nonzero(steps) / 2:
             return int(start)
     return None

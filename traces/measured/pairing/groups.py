@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from decimal import Decimal, InvalidOperation
 
@@ -29,11 +30,8 @@ def grouped(links: Mapping[Link, LinkKeys]) -> dict[Link, Link]:
         columns = [[_beside(link, key) for key in keys.match or ()] for link, keys in links.items()]
         groups = _numbered(columns)
         return {link: replace(link, groups=rows) for link, rows in zip(links, groups, strict=True)}
-    return {
-        link: replace(link, radio_channel=_radio_channel(link))
-        for link, keys in links.items()
-        if keys.match is None
-    }
+    unmatched = (link for link, keys in links.items() if keys.match is None)
+    return {link: replace(link, radio_channel=_radio_channel(link)) for link in unmatched}
 
 
 def rows_by_group(groups: Rows) -> dict[int, Rows]:
@@ -76,10 +74,8 @@ def _radio_channel(link: Link) -> Column | None:
     sheet = link.column.sheet
     for index, name in enumerate(sheet.names):
         if index != link.column.index and _RADIO_CHANNEL.search(words(name)):
-            try:
+            with suppress(InputError):  # the column is not in the link's rows, and so says nothing of them
                 return _beside(link, index)
-            except InputError:  # the column is not in the link's rows, and so says nothing of them
-                continue
     return None
 
 

@@ -1,6 +1,7 @@
 """One link: from a column in any unit to linear power gains, with the times at which they were logged."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +31,8 @@ class Link:
     gains: Array  # NaN where the sample is missing
     bad: NDArray[np.bool_]  # the rows that are bad lines
     timing: Clock | None = None
-    omitted: Rows = field(
-        default_factory=lambda: np.empty(0, np.intp)
-    )  # the sheet's rows that lack its field
+    # The sheet's rows that lack its field.
+    omitted: Rows = field(default_factory=lambda: np.empty(0, np.intp))
     has_markers: bool = False  # a warning has named values that look like marks for lost samples
     groups: Rows | None = None  # under `match`, a number for each row; only rows with the same are paired
     radio_channel: Column | None = None  # without `match`, the column that seems to hold each row's
@@ -85,9 +85,8 @@ class LinkReader:
         if not len(whole):
             raise NoSamplesError(f"{whole} has no rows", sure=True)
         rows = select_rows(sheet, keys.where, len(whole)) if keys.where else None
-        omitted = (
-            whole.take(rows).numbers[whole.take(rows).omitted] if sheet.omitted else np.empty(0, np.intp)
-        )
+        selected = whole.take(rows) if sheet.omitted else None
+        omitted = np.empty(0, np.intp) if selected is None else selected.numbers[selected.omitted]
         absent = None if rows is None else absent_rows(sheet, keys.where or {}, rows)
         if rows is not None and absent is not None:
             whole, rows = whole.emptied(absent), np.sort(np.concatenate([rows, absent]), kind="stable")
@@ -144,16 +143,14 @@ class LinkReader:
             stamps = joined(*map(beside, keys.time)) if isinstance(keys.time, tuple) else beside(keys.time)
             if not isinstance(keys.time, tuple) and is_date_before_clock(stamps):
                 stamps = joined(stamps, beside(stamps.index + 1))
-            times = self.bad.read(
-                stamps, lambda cells: read_times(cells, keys.decimal, keys.date_order), f"{name}: "
-            )
+            parse = partial(read_times, decimal=keys.decimal, date_order=keys.date_order)
+            times = self.bad.read(stamps, parse, f"{name}: ")
             self.clocks[clock] = Clock(stamps, *times)
         link = replace(link, timing=self.clocks[clock])
         if absent is None:
             return link
-        lacking = np.isin(
-            column.numbers, absent
-        )  # but the receiver may have a record of its own at that time
+        lacking = np.isin(column.numbers, absent)
+        # But the receiver may have a record of its own at that time.
         return link.without(lacking & np.isin(link.instants, link.instants[~lacking]))
 
 

@@ -145,9 +145,8 @@ def _with_skipped(
 
 def _doubt_repeats(name: str, lead: Link, time: Instants, different: int, *, paired: bool) -> None:
     repeats = np.sum(~np.isnan(time)) - different
-    coarse_clock = (
-        paired and repeats >= len(time) / 10 and not names.COUNTER.search(names.words(lead.clock.column.name))
-    )
+    is_counter = names.COUNTER.search(names.words(lead.clock.column.name))
+    coarse_clock = paired and repeats >= len(time) / 10 and not is_counter
     if repeats and not coarse_clock:
         warn(f"{name} has several samples at one time, and each makes a block; {for_repeated_times(lead)}")
 

@@ -21,9 +21,8 @@ def refuse_reordered(data: bytes, start: int, layout: Layout, label: str) -> Non
     spelt = re.findall(r"[^\W\d]\w*", " ".join(layout.names))
     if len(set(names)) < 2 or not spelt:
         return
-    rarest = min(
-        (name.encode() for name in spelt[:4]), key=lambda name: data.count(name, start, start + 2**16)
-    )
+    candidates = [name.encode() for name in spelt[:4]]
+    rarest = min(candidates, key=lambda name: data.count(name, start, start + 2**16))
     end = start
     while (found := data.find(rarest, end)) >= 0:
         begin, end = data.rfind(b"\n", 0, found) + 1, data.find(b"\n", found) + 1 or len(data)
@@ -64,10 +63,8 @@ def doubt_split_decimals(layout: Layout, label: str) -> None:
     """With no names to count, `-70,25,-61,5` is four numbers or two. Fractions are unlike their neighbours."""
     if layout.delimiter != "," or any(layout.names):
         return
-    whole = [
-        all(re.fullmatch(r"[-+]?\d{1,17}", cell) for cell in column)
-        for column in zip(*layout.sample, strict=True)
-    ]
+    columns = zip(*layout.sample, strict=True)
+    whole = [all(re.fullmatch(r"[-+]?\d{1,17}", cell) for cell in column) for column in columns]
     count = [*whole[::-1], False].index(False) // 2 * 2  # a clock or a label may come first
     rows = [row[-count:] for row in layout.sample]
     if not count or not all(cell.isdigit() for row in rows for cell in row[1::2]):
@@ -86,9 +83,8 @@ def doubt_thousands(cells: Cells, layout: Layout, label: str) -> None:
     """Where semicolons part the cells, a point may well group thousands, unless the file shows otherwise."""
 
     def has_decimal_point(cell: str) -> bool:
-        return re.fullmatch(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?", cell) is not None and not re.search(
-            MAYBE_THOUSANDS, cell
-        )
+        is_decimal = re.fullmatch(r"[-+]?\d*\.\d+(?:[eE][-+]?\d+)?", cell) is not None
+        return is_decimal and not re.search(MAYBE_THOUSANDS, cell)
 
     if any(has_decimal_point(cell) for row in layout.sample for cell in row):
         return

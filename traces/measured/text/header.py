@@ -127,9 +127,8 @@ class Shape:
     def _is_clean_row(self, line: Line) -> bool:
         cells = split(line.text, self.delimiter)
         values, words = self._tally(cells)
-        return (
-            not line.is_comment and len(cells) == self.width and not words and 2 * values > len(self.valued)
-        )
+        fits = not line.is_comment and len(cells) == self.width
+        return fits and not words and 2 * values > len(self.valued)
 
     def _is_header(self, line: Line) -> bool:
         values, words = self._tally(self._names(line) or [])

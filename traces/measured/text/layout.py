@@ -45,11 +45,8 @@ def find_layout(head: list[str], keys: FormatKeys, markers: Words, label: str) -
     if width > 1:
         lines, rows = ([line for line in each if not line.is_rule] for each in (lines, rows))
     table = {line: cells for line in sample if len(cells := split(line.text, delimiter)) == width}
-    valued = [
-        index
-        for index, cells in enumerate(zip(*table.values(), strict=True))
-        if _holds_values(cells, markers)
-    ]
+    columns = zip(*table.values(), strict=True)
+    valued = [index for index, cells in enumerate(columns) if _holds_values(cells, markers)]
     counts = Counter(cell for cells in table.values() if any(map(is_value, cells)) for cell in set(cells))
     labels = frozenset(cell for cell, count in counts.items() if count > 1)
     shape = Shape(label, delimiter, width, valued, example=max(table), markers=markers, labels=labels)

@@ -91,21 +91,17 @@ class TextRows:
 
     def _has_swallowed_rows(self) -> bool:
         """A quote left open takes in the rows after it, and may even leave the table well formed."""
-        if not self._spans_lines and not re.search(
-            self._open_quote, self._body[self._body.rfind(b"\n", 0, -1) :]
-        ):
+        last_line = self._body[self._body.rfind(b"\n", 0, -1) :]
+        if not self._spans_lines and not re.search(self._open_quote, last_line):
             return False
         mark, marks = re.escape(self._layout.delimiter), self._width - 1
         last = rf"\n([^\n]*{mark}){{{min(marks, 3)}}}|\n$"
-        if (
-            self._ragged_spans_lines
-            or first(pc.match_substring_regex(self._table.column(marks), last)) is not None
-        ):
+        ends_in_a_row = pc.match_substring_regex(self._table.column(marks), last)
+        if self._ragged_spans_lines or first(ends_in_a_row) is not None:
             return True
         for column in self._table.columns:
-            lines, cells = (
-                np.asarray(pc.count_substring(column, end)) for end in ("\n", self._layout.delimiter)
-            )
+            lines = np.asarray(pc.count_substring(column, "\n"))
+            cells = np.asarray(pc.count_substring(column, self._layout.delimiter))
             if np.any((lines > 0) & (cells == lines * marks)):
                 return True
         return bool(self._ragged.size) and not self._spans_lines

@@ -34,9 +34,8 @@ def doubt_direction(head: list[str], count: int, keys: FormatKeys, label: str) -
         return None
     delimiter = _delimiter(rows, lines, keys, label)
     width = widths[delimiter]
-    if width <= max(count, _MANY_CELLS) or any(
-        has_names([line for line in lines if line <= rows[0]], *each) for each in widths.items()
-    ):
+    heads = [line for line in lines if line <= rows[0]]
+    if width <= max(count, _MANY_CELLS) or any(has_names(heads, *each) for each in widths.items()):
         return None
     doubt = (
         f"{label} has {count:,} x {width:,} cells, so time may run either way; set "
