@@ -7,7 +7,6 @@ go with, and the others are refused. Fresh power carries new data. In case 1 eac
 than the receiver does, in cases 2 and 3 that holds for one user, and in case 4 for neither.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -18,7 +17,7 @@ from ..common.errors import InputError, suggest
 from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .aware.rule import ReportRule
-from .aware.search import solve_aware
+from .aware.search import Search, solve_aware
 from .certification import Found
 from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, LEAST_OUTAGE, LEAST_POWER, RADIOS, Support
 from .constant.least_power import cheapest_constants
@@ -65,7 +64,7 @@ class Kind:
     """
 
     name: str
-    search: Callable[[Channel | Trace, Request], Found]
+    search: Search
     support: Support
     rules: tuple[type[Rule], ...]
     look: Look | None
@@ -74,17 +73,21 @@ class Kind:
     aware: bool = False
 
 
-def _standard_support(name: str) -> Support:
-    return Support(f"the {name} policy", takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS))
+def _standard(name: str, search: Search, rules: tuple[type[Rule], ...], look: Look, *contains: str) -> Kind:
+    """One of the paper's four policies. The names after `look` are those of the kinds that it contains."""
+    support = Support(f"the {name} policy", takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS))
+    return Kind(name, search, support, rules, look, contains)
 
 
-def _aware_support(name: str) -> Support:
+def _aware(name: str, search: Search, look: Look) -> Kind:
+    """A policy that is solved for imperfect channel feedback."""
     alone = "solved for perfect reports alone"
     refuses: dict[tuple[str, ...], str] = {
         FURTHER_GOALS: f"that objective is {alone}; choose another, or another policy",
         (CIRCUIT,): f"circuits are {alone}; remove [circuit], or choose another policy",
     }
-    return Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS), refuses=refuses)
+    support = Support(f"the {name} policy", takes=(*RADIOS, *ERGODIC_GOALS), refuses=refuses)
+    return Kind(name, search, support, (ReportRule,), look, standard=False, aware=True)
 
 
 def _constant(channel: Channel | Trace, request: Request, cooperative: bool) -> Found:
@@ -157,80 +160,35 @@ def _kinds_of(scheme: Scheme, look: Look | None = None) -> tuple[Kind, Kind]:
     why = f"it is solved for ergodic rates; choose another objective, or the textbook policy {name}"
     textbook = Support(f"the {name} policy", takes=(*takes, LEAST_OUTAGE))
     control = Support(f"the {name}{CONTROL} policy", takes=takes, refuses={(LEAST_OUTAGE,): why})
+    search, rules = partial(_of_a_scheme, scheme, True), (ControlRule, TextbookRule)
     return (
         Kind(name, partial(_of_a_scheme, scheme, False), textbook, (TextbookRule,), look, standard=False),
-        Kind(
-            name + CONTROL,
-            partial(_of_a_scheme, scheme, True),
-            control,
-            (ControlRule, TextbookRule),
-            look,
-            contains=(name,),
-            standard=False,
-        ),
+        Kind(name + CONTROL, search, control, rules, look, contains=(name,), standard=False),
     )
 
 
-KINDS = {
-    kind.name: kind
-    for kind in (
-        Kind("none", _none, _standard_support("none"), (ConstantRule,), Look("#777777", (0, (1, 1.5)), "s")),
-        Kind(
-            "power-control",
-            _power_control,
-            _standard_support("power-control"),
-            (PricedRule, OutageRule),
-            Look("#0072B2", (0, (5, 2)), "^"),
-            ("none",),
-        ),
-        Kind(
-            "cooperation",
-            _cooperation,
-            _standard_support("cooperation"),
-            (ConstantRule,),
-            Look("#E69F00", (0, (6, 1.5, 1.5, 1.5)), "D"),
-            ("none",),
-        ),
-        Kind(
-            "joint",
-            _joint,
-            _standard_support("joint"),
-            (PricedRule, OutageRule),
-            Look("#A50F15", "-", "o"),
-            ("power-control", "cooperation"),
-        ),
-        Kind(
-            "online",
-            _online,
-            OnlineRule.support,
-            (OnlineRule,),
-            Look("#009E73", (0, (2.5, 1.2)), "v"),
-            standard=False,
-        ),
-        Kind(
-            "power-control-aware",
-            _power_control_aware,
-            _aware_support("power-control-aware"),
-            (ReportRule,),
-            Look("#56B4E9", (0, (8, 1.5)), "P"),
-            standard=False,
-            aware=True,
-        ),
-        Kind(
-            "joint-aware",
-            _joint_aware,
-            _aware_support("joint-aware"),
-            (ReportRule,),
-            Look("#D55E00", (0, (10, 1, 1, 1, 1, 1)), "X"),
-            standard=False,
-            aware=True,
-        ),
-        *_kinds_of(TIME_DIVISION, Look("#999933", (0, (1, 0.6)), "d")),
-        *_kinds_of(AMPLIFY_FORWARD, Look("#EE3377", (0, (3.5, 0.8)), "<")),
-        *_kinds_of(DECODE_FORWARD, Look("#332288", (0, (4, 1, 1, 1)), ">")),
-        *_kinds_of(COMPRESS_FORWARD, Look("#117733", (0, (7, 2.5)), "*")),
-    )
-}
+_CONSTANT, _PRICED = (ConstantRule,), (PricedRule, OutageRule)
+_BUILT_IN = (
+    _standard("none", _none, _CONSTANT, Look("#777777", (0, (1, 1.5)), "s")),
+    _standard("power-control", _power_control, _PRICED, Look("#0072B2", (0, (5, 2)), "^"), "none"),
+    _standard("cooperation", _cooperation, _CONSTANT, Look("#E69F00", (0, (6, 1.5, 1.5, 1.5)), "D"), "none"),
+    _standard("joint", _joint, _PRICED, Look("#A50F15", "-", "o"), "power-control", "cooperation"),
+    Kind(
+        "online",
+        _online,
+        OnlineRule.support,
+        (OnlineRule,),
+        Look("#009E73", (0, (2.5, 1.2)), "v"),
+        standard=False,
+    ),
+    _aware("power-control-aware", _power_control_aware, Look("#56B4E9", (0, (8, 1.5)), "P")),
+    _aware("joint-aware", _joint_aware, Look("#D55E00", (0, (10, 1, 1, 1, 1, 1)), "X")),
+    *_kinds_of(TIME_DIVISION, Look("#999933", (0, (1, 0.6)), "d")),
+    *_kinds_of(AMPLIFY_FORWARD, Look("#EE3377", (0, (3.5, 0.8)), "<")),
+    *_kinds_of(DECODE_FORWARD, Look("#332288", (0, (4, 1, 1, 1)), ">")),
+    *_kinds_of(COMPRESS_FORWARD, Look("#117733", (0, (7, 2.5)), "*")),
+)
+KINDS = {kind.name: kind for kind in _BUILT_IN}
 STANDARD: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.standard)
 AWARE: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if kind.aware)
 OF_SCHEMES: tuple[str, ...] = tuple(name for name, kind in KINDS.items() if TextbookRule in kind.rules)
