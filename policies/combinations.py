@@ -56,9 +56,8 @@ class Support:
         start = f"{source}: " if source else ""
         if refused := self.refused(features):
             unexplained = (refused, "it is not supported; remove one of the two")
-            group, why = next(
-                (item for item in self.refuses.items() if set(refused) & set(item[0])), unexplained
-            )
+            explained = (item for item in self.refuses.items() if set(refused) & set(item[0]))
+            group, why = next(explained, unexplained)
             named = ", ".join(feature for feature in group if feature in refused)
             raise InputError(f"{start}{named} cannot go with {self.name}: {why}")
         for group, why in self.ignores.items():

@@ -96,16 +96,11 @@ def _load_saved(path: Path, scheme: Scheme | None) -> Solution | TablePolicy:
         if rule["kind"] == TablePolicy.form and "problem" not in details:
             return TablePolicy.restored(columns, rule | {"name": name}, Problem())
         problem = Problem(**details["problem"])
-        solution = Solution(
-            name,
-            _FORMS[rule["kind"]].restored(
-                columns, rule | {"name": SUBGRADIENT, GIVEN_SCHEME: scheme}, problem
-            ),
-            problem,
-            {metric: float(details["analytical"][metric]) for metric in problem.goal.names},
-            Certificate(**details["certificate"]),
-            in_watts=bool(details.get("in_watts")),
-        )
+        context = rule | {"name": SUBGRADIENT, GIVEN_SCHEME: scheme}
+        restored = _FORMS[rule["kind"]].restored(columns, context, problem)
+        analytical = {metric: float(details["analytical"][metric]) for metric in problem.goal.names}
+        certificate, in_watts = Certificate(**details["certificate"]), bool(details.get("in_watts"))
+        solution = Solution(name, restored, problem, analytical, certificate, in_watts=in_watts)
         if "history" in details:
             return SubgradientSolution(**vars(solution), rates=tuple(map(float, details["history"])))
         return solution

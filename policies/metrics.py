@@ -65,12 +65,10 @@ class Integrator:
         """Each part's contribution to the mean of each quantity, with shape (quantities, ..., parts)."""
         sums: list[Any] = [0.0] * self.parts
         for part, snr, probability in self._chunks:
-            sums[part] += np.array(
-                [
-                    values @ probability if np.ndim(values) else probability.sum() * values
-                    for values in quantities(snr)
-                ]
-            )
+            means = [
+                each @ probability if np.ndim(each) else probability.sum() * each for each in quantities(snr)
+            ]
+            sums[part] += np.array(means)
         return np.stack(sums, axis=-1)
 
     def means(self, allocate: Allocate, meter: Meter) -> Array:
@@ -92,10 +90,8 @@ class Integrator:
         """
         fades = Integrator(self._states.fades, self._noise) if goal.target else self
         usual = self if goal.states(self._states) is self._states else fades
-        sums, weights = (
-            usual._tallied(allocate, meter).T,
-            np.tile(usual._part_probabilities, (len(meter.tallied), 1)),
-        )
+        sums = usual._tallied(allocate, meter).T
+        weights = np.tile(usual._part_probabilities, (len(meter.tallied), 1))
         if goal.target:
             lost = fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])
             sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._part_probabilities])
@@ -107,11 +103,8 @@ class Integrator:
         if self.parts == 1:
             return Expected(values, dict.fromkeys(values, 0.0), share)
         by_part = goal.lowered(share).metrics(sums / weights)
-        return Expected(
-            values,
-            {name: float(2 * np.std(by_part[name], ddof=1) / self.parts**0.5) for name in values},
-            share,
-        )
+        errors = {name: float(2 * np.std(by_part[name], ddof=1) / self.parts**0.5) for name in values}
+        return Expected(values, errors, share)
 
     @property
     def _part_probabilities(self) -> Array:
@@ -131,10 +124,8 @@ def expectation(function: Callable[[LinkSnr], ArrayLike], states: States, proble
         parts, sizes = integrator.by_part(
             lambda snr: [values := np.asarray(function(snr), float), abs(values)]
         )
-        size, error = (
-            sizes.sum(axis=-1),
-            2 * (parts / integrator._part_probabilities).std(axis=-1) / rule.parts**0.5,
-        )
+        size = sizes.sum(axis=-1)
+        error = 2 * (parts / integrator._part_probabilities).std(axis=-1) / rule.parts**0.5
         return parts.sum(axis=-1), np.divide(error, size, out=np.full_like(error, np.inf), where=size > 0)
 
     def improved(rule: States) -> tuple[Array, Array]:

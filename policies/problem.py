@@ -71,9 +71,8 @@ class Problem(Table):
 
     @property
     def goal(self) -> Goal:
-        return OBJECTIVES[self.objective](
-            self.weights, self.min_rate, self.target_rate, self.circuit is not None
-        )
+        metered = self.circuit is not None
+        return OBJECTIVES[self.objective](self.weights, self.min_rate, self.target_rate, metered)
 
     @property
     def radio(self) -> Radio:
@@ -91,18 +90,13 @@ class Problem(Table):
         A user with a peak of 0 has no use for listening either, and spends nothing.
         """
         circuit = self.circuit or _NO_CIRCUIT
-        first, second = (
-            min(budget, peak / efficiency + sending + listening) if peak else 0.0
-            for budget, peak, efficiency, sending, listening in zip(
-                self.power,
-                self.radio.peaks,
-                circuit.efficiency,
-                circuit.sending,
-                circuit.listening,
-                strict=True,
-            )
-        )
-        return first, second
+
+        def of(user: int) -> float:
+            peak = self.radio.peaks[user]
+            most_drawn = peak / circuit.efficiency[user] + circuit.sending[user] + circuit.listening[user]
+            return min(self.power[user], most_drawn) if peak else 0.0
+
+        return of(0), of(1)
 
     @property
     def radiable(self) -> Pair:

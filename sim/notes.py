@@ -28,10 +28,9 @@ _SETTLED = 1000
 def run_notes(plan: Plan, summary: Summary) -> Iterator[str]:
     """Every warning about a simulated run."""
     length = summary.blocks // plan.settings.replications
-    simulated: dict[str, Metrics] = {
-        str(name): dict(zip(rows["metric"], rows["empirical"], strict=True))
-        for name, rows in summary.table.groupby("policy")
-    }
+    simulated: dict[str, Metrics] = {}
+    for name, rows in summary.table.groupby("policy"):
+        simulated[str(name)] = dict(zip(rows["metric"], rows["empirical"], strict=True))
     yield from _interval_notes(plan, summary, length)
     yield from floor_notes(plan)
     yield from _precision_notes(plan, summary)

@@ -41,12 +41,8 @@ class Mode(NamedTuple):
 _DIRECT = Powers(p10=1, p20=1)
 _ALL_DIRECT = _DIRECT._replace(pu1=1, pu2=1)
 _POWER_CONTROL = (Mode(_DIRECT, (_DIRECT,)),)
-_FULL_DUPLEX = (
-    Mode(
-        Powers(*[1] * 6),
-        tuple(Powers(1 - one, one, 1, 1 - two, two, 1) for one in (0, 1) for two in (0, 1)),
-    ),
-)
+_CORNERS = tuple(Powers(1 - one, one, 1, 1 - two, two, 1) for one in (0, 1) for two in (0, 1))
+_FULL_DUPLEX = (Mode(Powers(*[1] * 6), _CORNERS),)
 _HALF_DUPLEX = (
     Mode(_ALL_DIRECT, (_ALL_DIRECT,)),
     Mode(Powers(p10=1, p12=1), (Powers(p10=1), Powers(p12=1))),
@@ -92,10 +88,8 @@ class ReportResponder:
         self.budgets, self._problem, self._coarser = self.averager.budgets, problem, coarser
         self._occurring = np.flatnonzero(law.probability)
         self._reports = _DistinctReports(self.averager.cells.take(self._occurring))
-        self._peaks: Pair = (
-            problem.radio.peaks[0] / self.budgets[0],
-            problem.radio.peaks[1] / self.budgets[1],
-        )
+        peak1, peak2 = problem.radio.peaks
+        self._peaks: Pair = (peak1 / self.budgets[0], peak2 / self.budgets[1])
         self._modes = _HALF_DUPLEX if problem.radio.half_duplex else _FULL_DUPLEX
         if not cooperative:
             self._modes = _POWER_CONTROL
@@ -104,9 +98,8 @@ class ReportResponder:
         on1, on2 = (spendable > 0 for spendable in problem.spendable)
         both = on1 and on2
         common = both and s10 and s20
-        self._useful = np.array(
-            [on1 and s10, both and s12, common, on2 and s20, both and s21, common], dtype=float
-        )
+        useful = [on1 and s10, both and s12, common, on2 and s20, both and s21, common]
+        self._useful = np.array(useful, dtype=float)
         self._last_response: dict[Multipliers, Array] = {}
 
     def means(self, m: Multipliers) -> Array:
@@ -122,10 +115,8 @@ class ReportResponder:
 
     def marginal_rates(self) -> Array:
         probability = self.averager.law.probability
-        s10, s20, s12, s21 = (
-            (link.snr * link.chance).sum(axis=1)[cells]
-            for link, cells in zip(self.averager.beliefs[:4], self.averager.cells[:4], strict=True)
-        )
+        links = zip(self.averager.beliefs[:4], self.averager.cells[:4], strict=True)
+        s10, s20, s12, s21 = ((link.snr * link.chance).sum(axis=1)[cells] for link, cells in links)
         direct, partner = np.array([[s10, s20], [s12, s21] if self.cooperative else [s10, s20]])
         return np.asarray(marginal_rate(direct, partner, np.ones((2, 1))) @ probability / self.budgets)
 
@@ -143,9 +134,8 @@ class ReportResponder:
     def _best_powers(self, reports: "_DistinctReports", m: Multipliers) -> Array:
         """Each report's best powers among all modes. The search sees unit budgets, and weights that sum to 1."""
         weight = m.w1 + m.w2 + m.A + m.D
-        m = Multipliers(
-            m.l1 * self.budgets[0] / weight, m.l2 * self.budgets[1] / weight, *(w / weight for w in m[2:])
-        )
+        prices = m.l1 * self.budgets[0], m.l2 * self.budgets[1]
+        m = Multipliers(*(value / weight for value in (*prices, *m[2:])))
         powers, _ = _highest(found for mode in self._modes for found in self._maxima(reports, m, mode))
         return powers * self.averager.units
 

@@ -56,9 +56,8 @@ def solve_aware(
     if request.csi.perfect:
         return trusting(channel, request)
     measured = not channel.laws
-    if hopeless(channel.states, request, cooperative) or (
-        measured and request.csi.delay >= len(channel.states)
-    ):
+    never_reported = measured and request.csi.delay >= len(channel.states)
+    if hopeless(channel.states, request, cooperative) or never_reported:
         return _ignoring_reports(constant, channel, request)
     feedback: Feedback = (
         LearntFeedback(channel, request.csi)
@@ -115,9 +114,8 @@ def _tabulated(optimum: Optimum, responder: ReportResponder, request: Request) -
             shares, tables = (1.0,), mean[None]
     powers = np.zeros((len(shares), math.prod(shape_of(averager.law.edges)), 6))
     powers[:, averager.law.rows] = tables
-    for user_powers, trim, peak in zip(
-        np.split(powers, 2, axis=2), optimum.trim(responder.budgets), request.radio.peaks, strict=True
-    ):
+    by_user, trims = np.split(powers, 2, axis=2), optimum.trim(responder.budgets)
+    for user_powers, trim, peak in zip(by_user, trims, request.radio.peaks, strict=True):
         user_powers *= trim
         total, most = user_powers.sum(axis=2, keepdims=True), peak * (1 - 1e-15)
         user_powers *= np.divide(most, total, out=np.ones_like(total), where=total > most)

@@ -85,9 +85,8 @@ def _cheapest(states: States, problem: Problem, cooperative: bool) -> _Candidate
 def _spare_power(problem: Problem) -> Criterion:
     """The search maximises a positive number, so it gets what the weighted power leaves of twice the budgets."""
     weights = np.array(problem.weights)
-    return Criterion(
-        np.array([[2 * weights @ problem.spendable, 0, 0, 0, 0, *-weights]]), floor_limits(problem.goal)
-    )
+    spare = np.array([[2 * weights @ problem.spendable, 0, 0, 0, 0, *-weights]])
+    return Criterion(spare, floor_limits(problem.goal))
 
 
 def _search(
@@ -96,9 +95,8 @@ def _search(
     evaluator, maximum = global_maximum(states, problem, shape, criterion, list(starts))
     position = evaluator.simplest(maximum)
     power = float(np.dot(problem.weights, evaluator.means(position[None])[0][0, 4:]))
-    return _Candidate(
-        problem.goal.floor_share(evaluator.region(position)), power, shape, position, maximum.converged
-    )
+    floor_share = problem.goal.floor_share(evaluator.region(position))
+    return _Candidate(floor_share, power, shape, position, maximum.converged)
 
 
 def _cheaper(best: _Candidate, new: _Candidate) -> _Candidate:

@@ -67,11 +67,9 @@ class Sleeping(Shape):
         # Each user's choices: when it is heard, and the direct coordinate from which a search starts.
         self._choices = [(_UNHEARD, 1.0)]
         if cooperative:
-            self._choices += (
-                [(_HEARD_ALONE, 0.0)]
-                if problem.radio.half_duplex
-                else [(_HEARD_ALONE, 0.0), (_HEARD_ALWAYS, 0.0)]
-            )
+            self._choices.append((_HEARD_ALONE, 0.0))
+            if not problem.radio.half_duplex:
+                self._choices.append((_HEARD_ALWAYS, 0.0))
 
     def without_relaying(self, position: Array) -> Array:
         return np.concatenate([position[: _HEARD.start], [_UNHEARD, _UNHEARD], self._same_shares(position)])
@@ -94,19 +92,16 @@ class Sleeping(Shape):
         return np.asarray(super().spending(positions, shares, powers) + overheads)
 
     def grids(self) -> Iterator[Array]:
-        coordinates = [
-            np.log1p(10 * factor) / np.maximum(self._log_range, 1e-300) for factor in (0.2, 0.9, 3)
-        ]
+        log_range = np.maximum(self._log_range, 1e-300)
+        coordinates = [np.log1p(10 * factor) / log_range for factor in (0.2, 0.9, 3)]
         splits = [(1, 1, 1), (1, 1, 0.1), (0.1, 0.1, 1), (1, 0.2, 0.2), (0.2, 1, 0.2)]
         for first, second in product(self._choices, repeat=2):
             heard, direct = zip(first, second, strict=True)
-            grid = np.array(
-                [
-                    (common, common, *direct, *direct, *level, *level, *heard, *split)
-                    for common, level, split in product((0.15, 0.6), coordinates, splits)
-                ]
-            ).clip(0, 1)
-            yield self._affordable(grid)
+            grid = [
+                (common, common, *direct, *direct, *level, *level, *heard, *split)
+                for common, level, split in product((0.15, 0.6), coordinates, splits)
+            ]
+            yield self._affordable(np.array(grid).clip(0, 1))
 
     def restarts(self, position: Array) -> Array:
         """The position with each empty slot opened, at its users' present levels and at higher ones.
@@ -134,15 +129,13 @@ class Sleeping(Shape):
         return ConstantRule(mixture(TimeShare, (shares / shares.sum()).tolist(), slots))
 
     def _levels(self, coordinates: Array) -> Array:
-        return np.asarray(
-            np.minimum(self._typical / 10 * np.expm1(coordinates * self._log_range), self.peaks)
-        )
+        levels = self._typical / 10 * np.expm1(coordinates * self._log_range)
+        return np.asarray(np.minimum(levels, self.peaks))
 
     def _overheads(self, positions: Array) -> Array:
         """What each user's circuits draw during each slot, with shape (n, slots, users)."""
-        return np.asarray(
-            _SENDS * self._circuit.sending + _heard(positions)[..., ::-1] * self._circuit.listening
-        )
+        listens = _heard(positions)[..., ::-1]
+        return np.asarray(_SENDS * self._circuit.sending + listens * self._circuit.listening)
 
     def _max_shares(self, positions: Array) -> Array:
         """The largest share of the block that the budgets allow each slot, with shape (n, slots)."""

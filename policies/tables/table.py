@@ -104,9 +104,8 @@ class TablePolicy(Rule):
         for table in self._draws:
             rows = table.take(numbers, axis=2)
             chances.append(chance := rows[:, 0].sum(axis=0))
-            shares = np.divide(
-                rows[:, 0], chance, out=np.full(rows[:, 0].shape, 1 / len(rows)), where=chance > 0
-            )
+            equal = np.full(rows[:, 0].shape, 1 / len(rows))
+            shares = np.divide(rows[:, 0], chance, out=equal, where=chance > 0)
             results.append(mixture(TimeShare, list(shares), [Powers(*slot[1:]) for slot in rows]))
         return mixture(Lottery, chances, results)
 

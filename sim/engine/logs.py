@@ -67,8 +67,7 @@ class LogWriter:
             # Gains and rates rarely repeat, so dictionaries and statistics for them would only cost time.
             labels = [field.name for field in table.schema if pa.types.is_string(field.type)]
             options = {"use_dictionary": labels, "write_statistics": table.column_names[:2]}
-            self._writers[log] = self._open.enter_context(
-                table_writer(self._files[log], table.schema, log, self._details, **options)
-            )
+            writer = table_writer(self._files[log], table.schema, log, self._details, **options)
+            self._writers[log] = self._open.enter_context(writer)
         if table.num_rows:
             self._writers[log].write_table(table)

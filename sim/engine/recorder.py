@@ -80,18 +80,8 @@ def _record(reception: Reception, output: PolicyOutput, settings: Settings) -> N
     if "blocks" in output.log_writer.wanted:
         block = np.arange(fading.start, fading.stop)
         # A user's policy may reuse its arrays, so the log keeps copies.
-        powers = {
-            name: np.array(power) for name, power in mean_powers(reception.allocation)._asdict().items()
-        }
-        output.log(
-            "blocks",
-            {
-                "block": block,
-                "time": block * settings.block_duration,
-                **fading.gains._asdict(),
-                **powers,
-                **reception.meter.battery(reception.allocation, len(block)),
-                **reception.bounds._asdict(),
-                **columns,
-            },
-        )
+        sent = mean_powers(reception.allocation)._asdict()
+        powers = {name: np.array(power) for name, power in sent.items()}
+        battery = reception.meter.battery(reception.allocation, len(block))
+        rows = {"block": block, "time": block * settings.block_duration, **fading.gains._asdict()}
+        output.log("blocks", {**rows, **powers, **battery, **reception.bounds._asdict(), **columns})

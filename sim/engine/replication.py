@@ -91,9 +91,8 @@ def _shared_processes(
     fading, listeners = simpy.Store(env), list(fading_stores)
     reports = None
     if not settings.csi.perfect:
-        reports = ChannelFeedback(
-            settings.csi, source.states, generator(settings.seed, replication, ESTIMATION)
-        )
+        rng = generator(settings.seed, replication, ESTIMATION)
+        reports = ChannelFeedback(settings.csi, source.states, rng)
     if settings.traffic:
         rngs = [generator(settings.seed, replication, purpose) for purpose in _ARRIVALS]
         listeners.append(simpy.Store(env))

@@ -87,10 +87,8 @@ class Batching:
         """
         ours, theirs = form @ sums.T, their_form @ baseline.T
         differences = ours[:, :, None, None] - theirs
-        low, high = (
-            float(limit.max(axis=3).min(axis=2).min(axis=1).max())
-            for limit in self.limits(differences, sums[:, 0], spread=spread)
-        )
+        limits = self.limits(differences, sums[:, 0], spread=spread)
+        low, high = (float(limit.max(axis=3).min(axis=2).min(axis=1).max()) for limit in limits)
         return low, high
 
 

@@ -98,14 +98,13 @@ def predict_variance(
     rounding, seconds = ROUNDING * magnitudes, settings.block_duration
     spread = spread_of(channel, states, deviations, rounding, seconds, hold=hold, restart=restart)
     without_floor = spread._replace(least=0 * spread.least)
-    return PredictedVariance(
-        {
-            (name, metric): (spread if policy.exact else without_floor).take(start + rows)
-            for (name, policy), start in zip(policies.items(), first_rows, strict=True)
-            for metric, rows in form_rows.items()
-        },
-        {pair: without_floor.take(row) for row, pair in enumerate(combinations(policies, 2), count)},
-    )
+    metrics = {
+        (name, metric): (spread if policy.exact else without_floor).take(start + rows)
+        for (name, policy), start in zip(policies.items(), first_rows, strict=True)
+        for metric, rows in form_rows.items()
+    }
+    gains = {pair: without_floor.take(row) for row, pair in enumerate(combinations(policies, 2), count)}
+    return PredictedVariance(metrics, gains)
 
 
 def _binding_form(form_rows: NDArray[np.intp], means: Array) -> int:

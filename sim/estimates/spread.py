@@ -181,10 +181,8 @@ class _ConditionalMeans:
         from scipy.sparse import csc_array
 
         gains, weights = self._states.gains.take(rows), self._states.probability[rows]
-        link_cells = [
-            np.searchsorted(edges, getattr(gains, link))
-            for link, edges in zip(self._links, self.edges, strict=True)
-        ]
+        links = zip(self._links, self.edges, strict=True)
+        link_cells = [np.searchsorted(edges, getattr(gains, link)) for link, edges in links]
         cells = np.ravel_multi_index(link_cells, self.probabilities.shape)
         members = csc_array((weights, cells, np.arange(len(cells) + 1)), (len(self._sums), len(cells)))
         self._sums += np.asarray(members @ values.T)

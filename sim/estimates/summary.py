@@ -63,9 +63,8 @@ class Summary:
     @property
     def precision(self) -> float:
         """The widest relative half-width among the objectives, goodputs and throughputs."""
-        rows = self.table[
-            self.table["metric"].isin([self.headline, *_LINK_METRICS]) & (self.table["ci_high"] != 0)
-        ]
+        judged = self.table["metric"].isin([self.headline, *_LINK_METRICS])
+        rows = self.table[judged & (self.table["ci_high"] != 0)]
         return float(((rows["ci_high"] - rows["ci_low"]) / (2 * rows["empirical"])).to_numpy().max(initial=0))
 
 

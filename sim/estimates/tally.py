@@ -80,8 +80,7 @@ class Tally:
             tally._sums.setdefault("blocks", tally._spans().astype(np.float64))
         for name, sums in other._sums.items():
             self._sums[name] += sums
-        for name, peak in other.peaks.items():
-            self.peaks[name] = max(self.peaks.get(name, peak), peak)
+        self.raise_peaks(other.peaks)
         for name, delays in other.delays.items():
             self.delays[name].add_counts(delays.counts)
         self.blocks = max(self.blocks, other.blocks)

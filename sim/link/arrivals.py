@@ -31,10 +31,8 @@ def arrivals(
 
     `rngs` has a generator for each user, and `block_duration` is in seconds.
     """
-    sources = [
-        _times(traffic.arrivals, rate * block_duration, rng)
-        for rate, rng in zip(traffic.rate, rngs, strict=True)
-    ]
+    users = zip(traffic.rate, rngs, strict=True)
+    sources = [_times(traffic.arrivals, rate * block_duration, rng) for rate, rng in users]
     upcoming = [next(source) for source in sources]
     while True:
         fading: Fading = yield inbox.get()

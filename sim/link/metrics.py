@@ -75,12 +75,10 @@ class LinkSums:
         if not (trials and largest):
             return row
         burst = 1 + (self.choice.correlation_time - 1) * trials / self.total("blocks")
-        value, low, high = (row[key] / largest for key in ("empirical", "ci_low", "ci_high"))
-        low, high = share_interval(min(value, 1.0), (low, high), trials, burst)
-        return row | {
-            "ci_low": min(largest * low, row["empirical"]),
-            "ci_high": max(largest * high, row["empirical"]),
-        }
+        share, low, high = (row[key] / largest for key in ("empirical", "ci_low", "ci_high"))
+        low, high = share_interval(min(share, 1.0), (low, high), trials, burst)
+        value = row["empirical"]
+        return row | {"ci_low": min(largest * low, value), "ci_high": max(largest * high, value)}
 
     def decoding_delay(self, user: int) -> Row:
         """The row of the mean delay of the bits delivered for user 1 or 2, in seconds."""

@@ -179,8 +179,5 @@ def _parameters(source: Any) -> Mapping[str, inspect.Parameter]:
 def _required(source: Any) -> list[str]:
     """Name the arguments without which a policy cannot be built."""
     variadic = inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD
-    return [
-        name
-        for name, parameter in _parameters(source).items()
-        if parameter.default is parameter.empty and parameter.kind not in variadic
-    ]
+    named = (each for each in _parameters(source).values() if each.kind not in variadic)
+    return [parameter.name for parameter in named if parameter.default is parameter.empty]

@@ -11,7 +11,6 @@ law with its quadrature nodes crowded into the deep fades.
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, is_dataclass
-from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -37,24 +36,18 @@ _TRIED_BLOCKS = 2**16
 
 def fingerprint(policy: Policy, scenario: Scenario, *, simulated: bool) -> str:
     """Hash the policy's name, budgets and answers in this scenario. This may use up a policy that has a memory."""
-    return _hashed(
-        chain([policy.name, getattr(policy, "power", None)], _answers(policy, scenario, simulated))
-    )
+    identity = [policy.name, getattr(policy, "power", None)]
+    return _hashed(chain(identity, _answers(policy, scenario, simulated)))
 
 
 def scheme_fingerprint(scheme: Scheme, scenario: Scenario) -> str:
     """Hash the scheme's modes, and their rates at many levels on a sample of this scenario's states."""
     problem, states = scenario.table.problem, scenario.channel.states
-    return _hashed(
-        (
-            mode.sending,
-            mode.listening,
-            mode.share,
-            trial_rates(mode, problem, states),
-            trial_rates(mode, problem),
-        )
-        for mode in usable_modes(scheme, problem.radio.half_duplex)
-    )
+    facts = []
+    for mode in usable_modes(scheme, problem.radio.half_duplex):
+        rates = trial_rates(mode, problem, states), trial_rates(mode, problem)
+        facts.append((mode.sending, mode.listening, mode.share, *rates))
+    return _hashed(facts)
 
 
 def _hashed(values: Iterable[object]) -> str:
@@ -73,9 +66,8 @@ def _answers(policy: Policy, scenario: Scenario, simulated: bool) -> Iterator[ob
         # A solved policy may learn, or allow for stale reports. Its stored form describes it in full.
         yield policy.rule.form, policy.rule.stored(), policy.problem.model_dump(), policy.certificate
     else:
-        yield from map(
-            partial(_answer, policy, scenario), _batches([scenario.channel.states.gains], scenario)
-        )
+        for snr in _batches([scenario.channel.states.gains], scenario):
+            yield _answer(policy, scenario, snr)
         for snr in _batches(_further_states(scenario, simulated), scenario):
             try:
                 yield _answer(policy, scenario, snr)
@@ -104,9 +96,8 @@ def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:
     gains = channel.stream(settings.seed, settings.block_duration)(blocks)
     yield gains
     if not settings.csi.perfect:
-        yield ChannelFeedback(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION)).known(
-            0, gains
-        )
+        feedback = ChannelFeedback(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION))
+        yield feedback.known(0, gains)
 
 
 def _batches(parts: Iterable[Gains], scenario: Scenario) -> Iterator[LinkSnr]:

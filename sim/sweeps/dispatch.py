@@ -65,9 +65,8 @@ def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tu
         job = task.job
         job.outcomes[task.replications] = outcome
         if isinstance(outcome.result, Plan):
-            waiting.extendleft(
-                _Task(job, replications=numbers) for numbers in reversed(pools(outcome.result))
-            )
+            for numbers in reversed(pools(outcome.result)):
+                waiting.appendleft(_Task(job, replications=numbers))
         elif not job.failed and (result := _final_result(job, outcome)) is not None:
             job.failed = isinstance(result, Failure)
             yield job.point, result

@@ -23,18 +23,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...common import storage
 from ...common.errors import InputError
-from ...common.storage import (
-    Layout,
-    Sources,
-    Stage,
-    claimed,
-    staged,
-    stamp_of,
-    tidy,
-    write_table,
-    writing,
-)
+from ...common.storage import Layout, Sources, Stage
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, holds_run, is_sweep, metadata_of
 from ..run import RUN, Run, load_run, write_run
@@ -58,7 +49,7 @@ class SweepFolder:
 
     def save_point(self, name: str, run: Run) -> None:
         """Write the point's folder, in place of any earlier one."""
-        with staged(self.path / POINTS / name, _POINT, force=True, inputs=self.inputs) as stage:
+        with storage.staged(self.path / POINTS / name, _POINT, force=True, inputs=self.inputs) as stage:
             write_run(replace(run, info={**run.info, "point": name}), stage)
 
     def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
@@ -66,22 +57,21 @@ class SweepFolder:
         with self.stage() as stage:
             to_remove = []
             if stale or not _same_request(metadata_of(self.path / SUMMARY, "sweep"), info):
-                to_remove = [name for name in stage.earlier() if name != GRID] + self._set_aside(
-                    stage, SUMMARY
-                )
+                to_remove = [name for name in stage.earlier() if name != GRID]
+                to_remove += self._set_aside(stage, SUMMARY)
             if not _has_metadata(self.path / GRID, "grid", info):
-                if stamp_of(self.path / GRID) is None:
+                if storage.stamp_of(self.path / GRID) is None:
                     to_remove += self._set_aside(stage, GRID)
                 columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
                 names = [point["name"] for point in info["points"]]
-                write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
+                storage.write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
             stage.commit(to_remove)
 
     def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
         """Write the summary unless the very same one is there. Any figure of another is out of date."""
         if not _has_metadata(self.path / SUMMARY, "sweep", info):
             with self.stage() as stage:
-                write_table(summary, stage.file(SUMMARY), "sweep", info)
+                storage.write_table(summary, stage.file(SUMMARY), "sweep", info)
                 stage.commit(name for name in stage.earlier() if name != GRID)
         if self._earlier_summary:
             copy, points = self._earlier_summary
@@ -93,10 +83,10 @@ class SweepFolder:
     @contextmanager
     def stage(self) -> Iterator[Stage]:
         """Yield a stage for the summary and the grid. A user's file under one of their names is refused."""
-        with writing(self.path):
+        with storage.writing(self.path):
             begun = is_sweep(self.path) or any((self.path / POINTS).glob("[0-9a-f]" * 20))
             # What is no Parquet file any more is set aside, not lost.
-            damaged = [name for name in _SWEEP.tables if begun and stamp_of(self.path / name) is None]
+            damaged = [name for name in _SWEEP.tables if begun and storage.stamp_of(self.path / name) is None]
             stage = Stage(self.path, self.scratch, replace(_SWEEP, expendable=damaged), self.inputs)
             stage.reserve(*_SWEEP.tables)
             yield stage
@@ -118,13 +108,13 @@ class SweepFolder:
 def sweep_folder(path: Path) -> Iterator[SweepFolder]:
     """Keep other sweeps and runs out of the folder, and clear what a killed one left."""
     with ExitStack() as stack:
-        with writing(path):
-            folder = SweepFolder(path, stack.enter_context(claimed(path, SUMMARY, "sweep")))
+        with storage.writing(path):
+            folder = SweepFolder(path, stack.enter_context(storage.claimed(path, SUMMARY, "sweep")))
         if holds_run(path):
             raise InputError(f"{path} holds an ordinary run; give the sweep a folder of its own")
         with folder.stage():
             for point in {left.parent for left in (path / POINTS).glob("*/.*.partial")}:
-                tidy(point)
+                storage.tidy(point)
         yield folder
 
 

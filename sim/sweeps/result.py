@@ -160,15 +160,9 @@ def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracke
         assert run.folder is not None
         tables.append(run.summary)
         places += [point["place"]] * len(run.summary)
-        points.append(
-            point
-            | {"blocks": run.info["blocks"], "precision": run.info["precision"], "notes": run.info["notes"]}
-            | {
-                "weights": run.info["scenario"]["weights"],
-                "folder": run.folder.relative_to(folder).as_posix(),
-            }
-            | _findings(run.info)
-        )
+        facts = {"blocks": run.info["blocks"], "precision": run.info["precision"], "notes": run.info["notes"]}
+        weights, subfolder = run.info["scenario"]["weights"], run.folder.relative_to(folder).as_posix()
+        points.append(point | facts | {"weights": weights, "folder": subfolder} | _findings(run.info))
     summary = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
     keys = pd.DataFrame(Grid(request["axes"]).columns(places), index=summary.index)
     return Sweep(pd.concat([keys, summary], axis=1), {**request, "points": points}, folder)
@@ -177,13 +171,12 @@ def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracke
 def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
     """Pick what else the report needs from a point's run. Only what departs from the plain case is recorded."""
     policies, objective = info["policies"], info["scenario"].get("objective", "weighted")
+    incomplete = [policy for policy in policies if not (policy["certificate"] or {}).get("complete", True)]
     found = {
         "objective": objective if objective != "weighted" else None,
         "outer_bound": info.get("outer_bound"),
         "misses_floors": [policy["name"] for policy in policies if misses_floors(policy)],
-        "incomplete": [
-            policy["name"] for policy in policies if not (policy["certificate"] or {}).get("complete", True)
-        ],
+        "incomplete": [policy["name"] for policy in incomplete],
     }
     held_out = {"held_out_bound": info["held_out_bound"]} if "held_out_bound" in info else {}
     return {key: value for key, value in found.items() if value not in (None, [])} | held_out

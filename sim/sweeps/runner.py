@@ -114,9 +114,8 @@ def sweep(
     where = choose_workers(workers, scheduler, executor)
     method, points = Method.of(recipes(policies), theory_only), grid_for(scenario, grid)
     with watched(progress, "Points", len(points.places)) as advance:
-        result = run_sweep(
-            scenario, points, method, local_path(out), where, force, _ProgressCallback(advance)
-        )
+        watcher = _ProgressCallback(advance)
+        result = run_sweep(scenario, points, method, local_path(out), where, force, watcher)
     for message in (*warning_messages(result), *failure_messages(result)):
         warn(message)
     return result
@@ -166,11 +165,8 @@ def run_sweep(
                 failures |= _complete_names(prepared, executor(), watcher)
             runnable = {place: point for place, point in prepared.points.items() if place not in failures}
             places = _distinct_points(grid, runnable)
-            missing = [
-                point
-                for point in watcher.tracked("Looking for", places)
-                if force or saved_point(out, point.name) is None
-            ]
+            sought = watcher.tracked("Looking for", places)
+            missing = [point for point in sought if force or saved_point(out, point.name) is None]
             results = stack.enter_context(closing(dispatch(missing, executor() if missing else None)))
             folder.record_grid(_request(scenario, grid, prepared, failures), stale=bool(missing))
             unsaved = len(failures) + sum(len(places[point]) for point in missing)
@@ -198,9 +194,8 @@ def _complete_names(
     """Add to each point's name what the user's own policies do there. Returns the places at which they fail."""
     place_of, failures = {point: place for place, point in prepared.points.items()}, {}
     with closing(fingerprints(place_of, executor)) as results:
-        for _, (point, result) in zip(
-            watcher.tracked("Trying your policies at", place_of), results, strict=True
-        ):
+        tracked = watcher.tracked("Trying your policies at", place_of)
+        for _, (point, result) in zip(tracked, results, strict=True):
             if isinstance(result, Failure):
                 failures[place_of[point]] = result
             else:

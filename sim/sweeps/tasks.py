@@ -76,9 +76,8 @@ def identify(point: Point) -> list[str]:
     """Build the user's own policies for the point, and hash the text of their files and what they do there."""
     scenario, recipes = point.scenario(), [parcel.open() for parcel in point.method.recipes]
     # A scheme is known by its formulas, which spares solving it twice.
-    policies = build_all(
-        [recipe for recipe in recipes if not recipe.scheme], scenario, scenario.table.policies
-    )
+    others = [recipe for recipe in recipes if not recipe.scheme]
+    policies = build_all(others, scenario, scenario.table.policies)
     return [
         *(hashlib.sha256(recipe.code).hexdigest() for recipe in recipes),
         *(fingerprint(policy, scenario, simulated=not point.method.theory_only) for policy in policies),
@@ -105,9 +104,8 @@ def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
     """Make the point's run from the tallies of its replications."""
     scenario = point.scenario()
     freeze(scenario, channel=plan.channel)
-    return _with_bound(
-        point, scenario, conclude(plan, resolved(scenario, plan.settings.blocks), replications)
-    )
+    run = conclude(plan, resolved(scenario, plan.settings.blocks), replications)
+    return _with_bound(point, scenario, run)
 
 
 def _with_bound(point: Point, scenario: Scenario, run: Run) -> Run:

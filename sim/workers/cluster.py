@@ -35,13 +35,12 @@ def dask_cluster(address: str) -> Iterator[Executor]:
     if not address.strip():
         raise InputError("the scheduler's address is empty; give the one that `dask scheduler` prints")
     timeout = dask.config.get("distributed.comm.timeouts.connect")
+    timeout = _CONNECT_TIMEOUT if timeout == _DASK_DEFAULT else timeout
     connect: Any = distributed.Client
     try:
         # A client that is given a malformed address takes many seconds to fail, and noisily.
         get_address_host_port(address)
-        client = connect(
-            address, timeout=_CONNECT_TIMEOUT if timeout == _DASK_DEFAULT else timeout, set_as_default=False
-        )
+        client = connect(address, timeout=timeout, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(
             f"cannot reach a Dask scheduler at {address} ({error}); "

@@ -114,10 +114,9 @@ def _safest_split(rates: Array, mean: Array, deviation: Array, largest_margin: f
         limits, trial = np.maximum(mean - margin * deviation, 0), relayed.copy()
         trial[users] = np.minimum(rates, limits[:2])[users]
         direct = rates - trial
-        fits = np.all((direct <= limits[2:4])[users]) and (
-            direct.sum() <= limits[4] or not direct[users].any()
-        )
-        return trial if fits else None
+        each_fits = np.all((direct <= limits[2:4])[users])
+        sum_fits = direct.sum() <= limits[4] or not direct[users].any()
+        return trial if each_fits and sum_fits else None
 
     relayed = np.zeros(2)
     # First both users together. Then either, if it can afford a wider margin than the other.

@@ -6,14 +6,14 @@ together, and that of all that the receiver hears. An `Integrator` takes expecta
 measured trace with `fit` is split: policies are solved on its first rows, and run on the rest, which are held out.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
 from ....common.arrays import Array
 from ....common.errors import InputError
-from ....policies.allocation import Allocation
 from ....policies.metrics import Integrator
+from ....policies.protocol import Allocate
 from ....policies.rates import LinkSnr
 from ....traces.channel import generator
 from ....traces.reports import ESTIMATION, ChannelFeedback
@@ -28,10 +28,7 @@ _SEED, _REPLICATION = 0, 2**31
 
 
 def term_statistics(
-    allocate: Callable[[LinkSnr], Allocation],
-    channel: GainSource,
-    integrator: Integrator,
-    settings: Settings,
+    allocate: Allocate, channel: GainSource, integrator: Integrator, settings: Settings
 ) -> tuple[Array, Array]:
     """The mean and the standard deviation over blocks of each of `Terms`.
 
