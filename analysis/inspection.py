@@ -63,17 +63,13 @@ def inspect_scenario(scenario: Scenario) -> Inspection:
     lags = np.array(
         [_half_life(row) if np.ptp(link) else np.nan for row, link in zip(correlation, head, strict=True)]
     )
-    links = pd.DataFrame(
-        [_decibel_moments(gain, probability) for gain in law],
-        index=LINKS,
-        columns=["gain_db", "spread_db", "dead"],
-    )
+    moments = [_decibel_moments(gain, probability) for gain in law]
+    links = pd.DataFrame(moments, index=LINKS, columns=["gain_db", "spread_db", "dead"])
     links.insert(0, "mean_snr_db", to_db([probability @ link for link in snr] * budgets[:, 0]))
     links = links.assign(coherence_blocks=lags, coherence_time=lags * (period or np.nan))
     cases = pd.Series(np.bincount(case(snr), probability, minlength=5)[1:], index=[1, 2, 3, 4], name="share")
-    return Inspection(
-        links, cases, np.array(LinkSnr.of(head, table.noise)) * budgets, correlation, period, unit
-    )
+    snr_at_budgets = np.array(LinkSnr.of(head, table.noise)) * budgets
+    return Inspection(links, cases, snr_at_budgets, correlation, period, unit)
 
 
 def _period(scenario: Scenario) -> tuple[float | None, str]:
@@ -94,18 +90,15 @@ def _decibel_moments(gain: Array, probability: Array) -> tuple[float, float, flo
         return np.nan, np.nan, 1.0
     decibels, weights = to_db(gain[alive]), probability[alive]
     mean = np.average(decibels, weights=weights)
-    return (
-        float(mean),
-        float(np.average((decibels - mean) ** 2, weights=weights) ** 0.5),
-        probability[~alive].sum(),
-    )
+    variance = np.average((decibels - mean) ** 2, weights=weights)
+    return float(mean), float(variance**0.5), probability[~alive].sum()
 
 
 def _half_life(correlation: Array) -> float:
     lag = int(np.argmax(correlation <= 0.5))
-    return (
-        lag - float((0.5 - correlation[lag]) / (correlation[lag - 1] - correlation[lag])) if lag else np.nan
-    )
+    if not lag:
+        return np.nan
+    return lag - float((0.5 - correlation[lag]) / (correlation[lag - 1] - correlation[lag]))
 
 
 @house_style
@@ -114,14 +107,13 @@ def plot_inspection(inspection: Inspection, *, width: Width = None) -> "Figure":
     figure, (series, laws, correlations) = new_figure(inches(width, 5.5), 5.0, rows=3)
     longest = np.nan_to_num(inspection.links["coherence_blocks"].max())
     blocks, lags = int(max(_SHOWN_BLOCKS, 30 * longest)), int(max(20, 8 * longest))
-    shares = np.linspace(0, 1, 1001)
+    shares = np.linspace(0, 1, 1001)[1:]
     for link, snr, correlation, (colour, line) in zip(
         LINKS, inspection.snr, inspection.correlation, _LINES, strict=True
     ):
         series.plot(to_db(snr[:blocks]), color=colour, linestyle=line, linewidth=0.6)
-        laws.plot(
-            to_db(np.quantile(snr, shares[1:])), shares[1:], color=colour, linestyle=line, label=symbol(link)
-        )
+        quantiles = to_db(np.quantile(snr, shares))
+        laws.plot(quantiles, shares, color=colour, linestyle=line, label=symbol(link))
         correlations.plot(correlation[:lags], color=colour, linestyle=line)
     series.set(xlabel="Block", ylabel="SNR (dB)")
     laws.set(xlabel="SNR (dB)", ylabel="Cumulative share")

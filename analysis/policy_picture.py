@@ -79,14 +79,8 @@ def plot_policy(
             axes.set_title(f"{symbol(name)}: {role}", fontsize="medium")
             if not power.any():
                 axes.text(0.5, 0.5, "unused", color="0.4", ha="center", va="center", transform=axes.transAxes)
-        figure.colorbar(
-            mesh,
-            ax=row,
-            label=f"Power of user {user + 1} ({unit})",
-            pad=0.02,
-            location="top" if upright else "right",
-            aspect=12 if upright else 20,
-        )
+        placement: dict[str, Any] = {"location": "top", "aspect": 12} if upright else {"location": "right"}
+        figure.colorbar(mesh, ax=row, label=f"Power of user {user + 1} ({unit})", pad=0.02, **placement)
 
     _paint(panels[3], swept, case(snr), cmap=ListedColormap(_CASE_COLOURS), vmin=0.5, vmax=4.5)
     panels[3].set_title("Case", fontsize="medium")

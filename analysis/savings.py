@@ -142,11 +142,8 @@ def _saving(attempt: Callable[[float], Entry], target: _Target) -> float:
     if _over_budget(entry):
         warn(f"{name} has no power saving, because it spends more than the budgets that it is built for")
         return math.nan
-    if (
-        math.isfinite(saving)
-        and isinstance(entry.policy, Solution)
-        and not entry.policy.certificate.converged
-    ):
+    unconverged = isinstance(entry.policy, Solution) and not entry.policy.certificate.converged
+    if math.isfinite(saving) and unconverged:
         warn(f"the solver for {name!r} did not converge at its saving, which may therefore be too low")
     return saving
 

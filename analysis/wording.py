@@ -109,7 +109,7 @@ _KEYS = {
 }
 _PER_USER: tuple[str, ...] = ("power", "peak_power", "weights", "min_rate", "target_rate", "traffic.rate")
 _PER_USER += ("circuit.efficiency", "circuit.sending", "circuit.listening")
-_LINK_GROUPS = {("h10", "h20"): "the direct links", ("h12", "h21"): "the links between the users"}
+_LINK_GROUPS = {"h10 h20": "the direct links", "h12 h21": "the links between the users"}
 
 
 def in_watts(info: Mapping[str, Any]) -> bool:
@@ -183,19 +183,15 @@ def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[st
     if power_unit == "W":
         named |= {key: (named[key][0], "W") for key in named.keys() & set(POWER_KEYS)}
     units = {unit for _, unit in named.values()}
-    words = " and ".join(
-        named[subject][0] + _whose(subject, sorted(whose)) for subject, whose in owners.items()
-    )
-    return words, units.pop() if len(units) == 1 else ""
+    phrases = [named[subject][0] + _whose(subject, sorted(whose)) for subject, whose in owners.items()]
+    return " and ".join(phrases), units.pop() if len(units) == 1 else ""
 
 
 def _whose(subject: str, owners: list[str]) -> str:
     if not owners or len(owners) >= (2 if subject in _PER_USER else 3 if owners[0].isdigit() else 4):
         return ""
     if not owners[0].isdigit():
-        return " of " + _LINK_GROUPS.get(
-            (owners[0], owners[-1]) if len(owners) == 2 else ("", ""), _listed(owners)
-        )
+        return " of " + _LINK_GROUPS.get(" ".join(owners), ", ".join(map(symbol, owners)))
     numbers = list(map(int, owners))
     if subject in _PER_USER:
         return f" of user {numbers[0] + 1}"
@@ -204,10 +200,6 @@ def _whose(subject: str, owners: list[str]) -> str:
     if subject in ("noise", "figure", "temperature", "bandwidth"):
         return " at " + " and ".join(f"user {number}" if number else "the receiver" for number in numbers)
     return f", entry {', '.join(owners)}"
-
-
-def _listed(links: Sequence[str]) -> str:
-    return ", ".join(map(symbol, links))
 
 
 def problem_words(problem: Problem, watts: bool = False) -> str:

@@ -43,12 +43,6 @@ def case4_loss(
     ]
     direct, best = (solution.analytical["weighted_rate"] for solution in solutions)
     states, loss = channel.states, max(best - direct, 0.0)
-    return pd.Series(
-        {
-            "probability": states.probability @ (case(LinkSnr.of(states.gains, solutions[0].noise)) == 4),
-            "direct": direct,
-            "best": best,
-            "loss": loss,
-            "relative_loss": loss / best if loss else 0.0,
-        }
-    )
+    probability = states.probability @ (case(LinkSnr.of(states.gains, solutions[0].noise)) == 4)
+    losses = {"loss": loss, "relative_loss": loss / best if loss else 0.0}
+    return pd.Series({"probability": probability, "direct": direct, "best": best, **losses})

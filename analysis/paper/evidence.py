@@ -84,10 +84,8 @@ def objective(uniform: Channel | Trace, rayleigh: Channel | Trace) -> Findings:
     table = policy_table(joint, uniform)
     each = bounds(*_columns(table))
     yield "uniform sum rate: minimum of the means", joint.analytical["sum_rate"]
-    yield (
-        "uniform sum rate: mean of the minima",
-        table["probability"] @ np.minimum(each.coherent, each.decode),
-    )
+    minima = np.minimum(each.coherent, each.decode)
+    yield "uniform sum rate: mean of the minima", table["probability"] @ minima
     difference = joint.analytical["coherent"] - joint.analytical["decode"]
     yield "uniform sum rate: difference of the means", abs(difference)
     still = Channel(Constant(1), "h10", Constant(5), "h12")
@@ -99,9 +97,8 @@ def objective(uniform: Channel | Trace, rayleigh: Channel | Trace) -> Findings:
 def _most_r1(states: States) -> float:
     """At weights (1, 0) the paper maximises E r1 alone, which is water-filling over the better link."""
     better = states.gains._replace(h10=np.maximum(states.gains.h10, states.gains.h12))
-    return solve_dual(
-        States(better, states.probability, states.parts), Problem(weights=(1, 0)), "power-control"
-    )[1]
+    improved = States(better, states.probability, states.parts)
+    return solve_dual(improved, Problem(weights=(1, 0)), "power-control")[1]
 
 
 def structure(uniform: Channel | Trace) -> Findings:

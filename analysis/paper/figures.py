@@ -6,17 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..style import (
-    WIDTHS,
-    Width,
-    add_legend,
-    blank_figure,
-    columns_within,
-    house_style,
-    inches,
-    new_figure,
-    styles,
-)
+from .. import style
+from ..style import Width, house_style
 from ..wording import RATE_UNIT, symbol
 
 if TYPE_CHECKING:
@@ -28,23 +19,17 @@ _STEP_LOOKS = (("#56B4E9", (0, (2.5, 1)), 1.4), ("#8C510A", "-", 1.4), ("#CC79A7
 @house_style
 def plot_steps(history: pd.DataFrame, width: Width = None) -> "Figure":
     """The weighted rate at each step of the subgradient method, and how far the best so far falls short."""
-    columns = columns_within(size := inches(width, WIDTHS["page"]), 2)
-    figure, (rates, gaps) = new_figure(size, 2.8 if columns == 2 else 4.2, 2 // columns, columns)
+    columns = style.columns_within(size := style.inches(width, style.WIDTHS["page"]), 2)
+    figure, (rates, gaps) = style.new_figure(size, 2.8 if columns == 2 else 4.2, 2 // columns, columns)
     optimum = history["optimum"].iloc[0]
     for ((a, b), steps), (colour, line, width) in zip(history.groupby(["a", "b"]), cycle(_STEP_LOOKS)):
         look: dict[str, Any] = {"color": colour, "linestyle": line, "linewidth": width, "zorder": 2 + width}
         rates.plot(steps["step"], steps["weighted_rate"], **look, label=f"a = {a:g}, b = {b:g}")
         gaps.plot(steps["step"][1:], 100 * (1 - steps["best"][1:] / optimum), **look)
-    rates.axhline(optimum, color=styles(["joint"])["joint"]["color"], linewidth=1)
-    rates.annotate(
-        f"certified optimum, {optimum:.4f}",
-        (1, optimum),
-        xytext=(-2, 3),
-        xycoords=("axes fraction", "data"),
-        textcoords="offset points",
-        ha="right",
-        va="bottom",
-    )
+    rates.axhline(optimum, color=style.styles(["joint"])["joint"]["color"], linewidth=1)
+    label, at_right_edge = f"certified optimum, {optimum:.4f}", (1, optimum)
+    coordinates: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+    rates.annotate(label, at_right_edge, xytext=(-2, 3), ha="right", va="bottom", **coordinates)
     rates.margins(y=0.1)
     rates.set_title("(a) At each step", fontsize="medium")
     gaps.set_title("(b) Best so far", fontsize="medium")
@@ -53,7 +38,7 @@ def plot_steps(history: pd.DataFrame, width: Width = None) -> "Figure":
     gaps.set_xlim(1, history["step"].max())
     for axis in (gaps.xaxis, gaps.yaxis):
         axis.set_major_formatter("{x:g}")
-    add_legend(figure)
+    style.add_legend(figure)
     return figure
 
 
@@ -63,8 +48,8 @@ def plot_water_filling(powers: pd.DataFrame, width: Width = None) -> "Figure":
     from matplotlib import rc_context
     from mpl_toolkits.mplot3d.art3d import Line3DCollection  # type: ignore[import-untyped]
 
-    columns = 2 if (size := inches(width, WIDTHS["page"])) >= 6 else 1
-    figure = blank_figure(size, 0.88 * size / columns * (2 // columns))
+    columns = 2 if (size := style.inches(width, style.WIDTHS["page"])) >= 6 else 1
+    figure = style.blank_figure(size, 0.88 * size / columns * (2 // columns))
     top = 1.05 * powers[["p12", "p12_subgradient", "p21", "p21_subgradient"]].to_numpy().max()
     grid = {name: powers[name].to_numpy().reshape(powers["s12"].nunique(), -1) for name in powers}
     s12, s21 = grid["s12"], grid["s21"]
@@ -74,21 +59,11 @@ def plot_water_filling(powers: pd.DataFrame, width: Width = None) -> "Figure":
                 2 // columns, columns, place, projection="3d", computed_zorder=False
             )
         surface = axes.plot_surface(s12, s21, grid[name], color="0.88", edgecolor="0.3", lw=0.4, shade=False)
-        (dots,) = axes.plot(
-            powers["s12"],
-            powers["s21"],
-            powers[f"{name}_subgradient"],
-            ".",
-            color="#8C510A",
-            ms=3.5,
-            zorder=5,
-        )
-        stems = np.stack(
-            [np.stack([s12, s21, grid[end]], axis=-1) for end in (name, f"{name}_subgradient")], axis=2
-        )
-        axes.add_collection3d(
-            Line3DCollection(list(stems.reshape(-1, 2, 3)), colors="#8C510A", lw=0.5, zorder=4)
-        )
+        stepped = powers[f"{name}_subgradient"]
+        (dots,) = axes.plot(powers["s12"], powers["s21"], stepped, ".", color="#8C510A", ms=3.5, zorder=5)
+        ends = [np.stack([s12, s21, grid[end]], axis=-1) for end in (name, f"{name}_subgradient")]
+        stems = list(np.stack(ends, axis=2).reshape(-1, 2, 3))
+        axes.add_collection3d(Line3DCollection(stems, colors="#8C510A", lw=0.5, zorder=4))
         ticks = s12[::3, 0]
         axes.set(xlabel="SNR s₁₂", ylabel="SNR s₂₁", xticks=ticks, yticks=ticks, zlim=(0, top))
         axes.zaxis.set_rotate_label(False)
@@ -103,5 +78,5 @@ def plot_water_filling(powers: pd.DataFrame, width: Width = None) -> "Figure":
     figure.set_layout_engine("constrained", rect=(0.03, 0.02, 0.97, 0.98))
     surface.set_label("optimum")
     dots.set_label("subgradient method, after 1,000 steps")
-    add_legend(figure, [surface, dots], handlelength=2, markerscale=2)
+    style.add_legend(figure, [surface, dots], handlelength=2, markerscale=2)
     return figure

@@ -96,10 +96,8 @@ def convergence(channel: Channel | Trace, steps: int = 1000) -> pd.DataFrame:
 
 def water_filling(channel: Channel | Trace) -> pd.DataFrame:
     """Figure 5: the powers at the sum-rate point where s10 = 0.2 and s20 = 0.15, from both solvers."""
-    optimum, stepped = (
-        policy_table(policy, channel)
-        for policy in (solve(channel, case4="direct"), solve_subgradient(channel))
-    )
+    optimum = policy_table(solve(channel, case4="direct"), channel)
+    stepped = policy_table(solve_subgradient(channel), channel)
     powers = ["p12", "p21", "pu1", "pu2"]
     table = optimum[["s10", "s20", "s12", "s21", *powers]].join(stepped[powers].add_suffix("_subgradient"))
     return table.query("s10 == 0.2 and s20 == 0.15").reset_index(drop=True)

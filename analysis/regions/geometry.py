@@ -40,11 +40,8 @@ def enclosure(weights: Array, limits: Array) -> Array:
     >>> enclosure(np.array([[1.0, 0], [0, 1], [1, 1]]), np.array([1, 1, 1.5]))
     array([[0. , 1. ], [0.5, 1. ], [1. , 0.5], [1. , 0. ]])
     """
-    right, top = (
-        (limits[alone] / weights[alone, user]).min()
-        for user in (0, 1)
-        for alone in [weights[:, 1 - user] == 0]
-    )
+    only1, only2 = weights[:, 1] == 0, weights[:, 0] == 0
+    right, top = (limits[only1] / weights[only1, 0]).min(), (limits[only2] / weights[only2, 1]).min()
     ring = np.array([[0, 0], [0, top], [right, top], [right, 0], [0, 0]])
     for weight, limit in zip(weights, limits, strict=True):
         excess = ring @ weight - limit

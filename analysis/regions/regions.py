@@ -105,23 +105,20 @@ def rate_regions(
     """
     if not _FINEST <= number(tolerance, "tolerance") <= _COARSEST:
         raise InputError(f"tolerance must be from {_FINEST:g} to {_COARSEST:g}, not {tolerance:g}")
-    channel, settings, record = _setting(
-        source, given({"blocks": blocks, "seed": seed, "case4": case4, **problem})
-    )
+    keys = given({"blocks": blocks, "seed": seed, "case4": case4, **problem})
+    channel, settings, record = _setting(source, keys)
     with watched(progress, "Solutions") as advance:
         regions = _regions(channel, settings, _policies(source, schemes), record, tolerance, bound, advance)
-    absolute = has_absolute_power(problem) or (
-        isinstance(source, Scenario) and has_absolute_power(source.keys)
-    )
+    written = source.keys if isinstance(source, Scenario) else {}
+    absolute = has_absolute_power(problem) or has_absolute_power(written)
     return replace(regions, info={**regions.info, "in_watts": absolute})
 
 
 def _policies(source: Scenario | Channel | Trace, schemes: Sequence[Solvable]) -> dict[str, Solvable]:
     """What to solve for each region, by its name: the standard policies, and then those of the schemes."""
     named = source.table.policies if isinstance(source, Scenario) else ()
-    policies: dict[str, Solvable] = {
-        name: name for name in (*STANDARD, *named) if name in (*STANDARD, *OF_SCHEMES)
-    }
+    built_in = (*STANDARD, *(name for name in named if name in OF_SCHEMES))
+    policies: dict[str, Solvable] = {name: name for name in built_in}
     for scheme in schemes if isinstance(schemes, list | tuple) else [schemes]:
         if not (isinstance(scheme, Scheme | Controlled) or scheme in OF_SCHEMES):
             raise InputError(
@@ -157,9 +154,8 @@ def _regions(
             smaller = [other for other in nesting.get(policy, kind_of(solvable).contains) if other in found]
             inherited = [corner for other in smaller for corner in found[other].boundary]
             # A user's own scheme need not treat the two users alike.
-            found[policy] = Sandwich(
-                partial(solved, solvable), inherited, alike and isinstance(solvable, str)
-            )
+            symmetric = alike and isinstance(solvable, str)
+            found[policy] = Sandwich(partial(solved, solvable), inherited, symmetric)
             found[policy].refine(tolerance)
 
     boundary = pd.DataFrame(

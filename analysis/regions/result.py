@@ -89,9 +89,8 @@ def reach_table(regions: Regions) -> TextTable:
     most = [regions.support(weights) for weights in forms.values()]
     rows = [[policy, *(figure(rates[policy], "#.7g") for rates in most)] for policy in most[0].index]
     if (bound := regions.outer_bound) is not None:
-        rows.append(
-            [BOUND, *(figure((bound.to_numpy() @ weights).max(), "#.4g") for weights in forms.values())]
-        )
+        limits = ((bound.to_numpy() @ weights).max() for weights in forms.values())
+        rows.append([BOUND, *(figure(limit, "#.4g") for limit in limits)])
     return TextTable(f"The most that each region allows, in {RATE_UNIT}", ["policy", *forms], rows)
 
 

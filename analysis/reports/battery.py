@@ -24,9 +24,8 @@ def battery_table(run: Run) -> Report:
             drawn = (power(mean[policy, metric], watts) for metric in (f"power{user}", *parts))
             row = [names[policy] if user == 1 else "", user, *drawn, _percent(mean[policy, f"asleep{user}"])]
             rows.append([*row, energy(energies[policy, user], watts)] if energies else row)
-    yield TextTable(
-        f"Each user's {basis} draw on its battery", [*header, "energy a bit"] if energies else header, rows
-    )
+    header += ["energy a bit"] if energies else []
+    yield TextTable(f"Each user's {basis} draw on its battery", header, rows)
 
 
 def energies_per_bit(run: Run, column: str) -> Mapping[tuple[str, int], float]:
@@ -49,9 +48,8 @@ def energies_per_bit(run: Run, column: str) -> Mapping[tuple[str, int], float]:
             rate = mean[policy, f"rate{user}"]
             # A silent user's rate is a difference of two equal bounds, which leaves some rounding.
             has_rate = rate > 1e-12 * mean[policy, "sum_rate"]
-            energies[policy, user] = (
-                mean[policy, f"power{user}"] / (rate * bandwidth) if has_rate else math.nan
-            )
+            drawn = mean[policy, f"power{user}"]
+            energies[policy, user] = drawn / (rate * bandwidth) if has_rate else math.nan
     return energies
 
 

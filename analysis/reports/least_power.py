@@ -1,6 +1,7 @@
 """What a report adds under the objective "least-power": the distance to the bound, and who pays."""
 
 import math
+from itertools import product
 
 from ...common.display.cells import figure, power
 from ...common.display.report import Report, TextTable
@@ -33,17 +34,12 @@ def _who_pays(run: Run) -> TextTable:
     """Cooperation can lower the total while one user's battery drains many times as fast."""
     alone, names, watts = run.info["power_alone"] or [math.nan] * 2, labels(run), in_watts(run.info)
     spent = [metric_rows(run, f"power{user}")["analytical"] for user in (1, 2)]
-    rows = [
-        [
-            names[policy] if user == 0 else "",
-            user + 1,
-            power(spent[user][policy], watts),
-            power(alone[user], watts),
-            figure(spent[user][policy] / alone[user] if alone[user] else None, "#.3g"),
-        ]
-        for policy in run.policies
-        for user in (0, 1)
-    ]
+    rows = []
+    for policy, user in product(run.policies, (0, 1)):
+        spends, needs = spent[user][policy], alone[user]
+        ratio = figure(spends / needs if needs else None, "#.3g")
+        label = names[policy] if user == 0 else ""
+        rows.append([label, user + 1, power(spends, watts), power(needs, watts), ratio])
     note = "Alone is what power control needs for the floors without cooperation, whatever the budgets."
     if run.info["power_alone"] is None:
         note = "Without cooperation, no budget would meet the floors."

@@ -30,14 +30,13 @@ class _Cells:
         return TextTable(title, ["policy", "user", *header], body)
 
     def delays(self, title: str, metric: str) -> TextTable:
-        return self.by_user(
-            title,
-            ["mean", "95% interval", "median", "95th", "99th"],
-            lambda policy, user: [
-                *self.estimate(policy, f"{metric}{user}"),
-                *(self.value(policy, f"{metric}{user}_p{percent}", "#.3g") for percent in PERCENTILES),
-            ],
-        )
+        def cells(policy: str, user: int) -> list[str]:
+            percentiles = (
+                self.value(policy, f"{metric}{user}_p{percent}", "#.3g") for percent in PERCENTILES
+            )
+            return [*self.estimate(policy, f"{metric}{user}"), *percentiles]
+
+        return self.by_user(title, ["mean", "95% interval", "median", "95th", "99th"], cells)
 
 
 def link_tables(run: Run) -> Report:
@@ -60,20 +59,18 @@ def goodput_remark(run: Run) -> str:
 
 def _frames(run: Run, cells: _Cells) -> Report:
     codes = {policy["name"]: policy["code"] or {} for policy in run.info["policies"]}
-    yield TextTable(
-        "Frames, and the share that failed to decode",
-        ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"],
-        (
-            [
-                cells.label[policy],
-                f"{code['codewords']:,} x {code['length']:,}",
-                cells.value(policy, "frames", ",.0f"),
-                *cells.estimate(policy, "outage", ".1%"),
-                *(cells.value(policy, f"outage_{place}", ".1%") for place in ("partner", "receiver")),
-            ]
-            for policy, code in codes.items()
-        ),
+    rows = (
+        [
+            cells.label[policy],
+            f"{code['codewords']:,} x {code['length']:,}",
+            cells.value(policy, "frames", ",.0f"),
+            *cells.estimate(policy, "outage", ".1%"),
+            *(cells.value(policy, f"outage_{place}", ".1%") for place in ("partner", "receiver")),
+        ]
+        for policy, code in codes.items()
     )
+    header = ["policy", "codewords", "frames", "outage", "95% interval", "partner", "receiver"]
+    yield TextTable("Frames, and the share that failed to decode", header, rows)
     yield cells.by_user(
         "Code rates and goodput in bit/s/Hz, and mean decoding delay in s",
         ["direct", "relayed", "goodput", "95% interval", "ideal", "delay"],

@@ -13,9 +13,8 @@ _CASE4_FORMS = {"probability": ".3f", "direct": "#.7g", "best": "#.7g", "loss": 
 def paper_report(tables: Mapping[str, pd.DataFrame]) -> Report:
     """`tables` are those that `reproduce_paper` returns."""
     topics, quantities, values = (tables["evidence"][name] for name in ("topic", "quantity", "value"))
-    rows = zip(
-        topics.mask(topics.duplicated(), ""), quantities, (figure(x, ".5g") for x in values), strict=True
-    )
+    figures = (figure(value, ".5g") for value in values)
+    rows = zip(topics.mask(topics.duplicated(), ""), quantities, figures, strict=True)
     title = "Evidence on the paper's statements; rates are in bit/s/Hz"
     yield TextTable(title, ["topic", "quantity", "value"], rows, left=2)
     losses = (

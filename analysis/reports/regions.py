@@ -14,21 +14,15 @@ def regions_report(regions: Regions) -> Report:
     radio = Problem.of(**{key: keys.get(key) for key in ("duplex", "coherence", "peak_power", "circuit")})
     yield radio_words(radio, in_watts(regions.info)) + "\n"
     yield reach_table(regions)
-    yield TextTable(
-        "Distance to the true boundary, at most",
-        ["policy", "rests on", "bit/s/Hz", "relative", "integration error", "weights solved"],
-        (
-            [
-                row["policy"],
-                "proven bounds" if row["certified"] else "a global search",
-                *(figure(row[name], ".2g") for name in ("distance", "relative_distance")),
-                figure(row["integration_error"], ".1g"),
-                row["solves"],
-            ]
-            for row in regions.accuracy.to_dict("records")
-        ),
-        left=2,
-    )
+    rows = []
+    for row in regions.accuracy.to_dict("records"):
+        basis = "proven bounds" if row["certified"] else "a global search"
+        distances = (figure(row[name], ".2g") for name in ("distance", "relative_distance"))
+        rows.append(
+            [row["policy"], basis, *distances, figure(row["integration_error"], ".1g"), row["solves"]]
+        )
+    header = ["policy", "rests on", "bit/s/Hz", "relative", "integration error", "weights solved"]
+    yield TextTable("Distance to the true boundary, at most", header, rows, left=2)
     verdicts = (f'{n} "{kind}"' for kind, n in regions.points["verdict"].value_counts().items())
     yield f"Verdicts on the simulated points: {', '.join(verdicts)}."
 

@@ -49,12 +49,11 @@ def run_report(run: Run) -> Report:
     yield _use(run)
     yield from battery_table(run)
     yield from link_tables(run)
-    yield from certificates_table(
-        {
-            policy["name"] + (" (its reference)" if policy.get("learns") else ""): policy["certificate"]
-            for policy in run.info["policies"]
-        }
-    )
+    certificates = {
+        policy["name"] + (" (its reference)" if policy.get("learns") else ""): policy["certificate"]
+        for policy in run.info["policies"]
+    }
+    yield from certificates_table(certificates)
     yield from _overspending(run)
     yield verdict(run)
     if run.info["scenario"].get("protocol"):
@@ -107,10 +106,8 @@ def _features(run: Run) -> Iterator[str]:
 
 
 def _values(run: Run, metric: str) -> TextTable:
-    rows, names = (
-        _in_shown_unit(metric_rows(run, metric).reset_index(), run, metric),
-        labels(run, budgets=False),
-    )
+    rows = _in_shown_unit(metric_rows(run, metric).reset_index(), run, metric)
+    names = labels(run, budgets=False)
     words = metric_words(metric, goal_of(run).weights, ("R1", "R2"))[0]
     meaning = ": the share of blocks that miss the target rates" if metric == OUTAGE else _unit(run, metric)
     return TextTable(
@@ -174,23 +171,15 @@ def _gains(run: Run) -> TextTable:
     goal, faults = goal_of(run), unfair(run)
     gains = _in_shown_unit(paired_gains(run), run, goal.headline)
     title = f"{'Change' if goal.minimised else 'Gains'} on the same blocks{_unit(run, goal.headline)}"
-    return TextTable(
-        "Change in outage on the same blocks" if goal.headline == OUTAGE else title,
-        ["policy", "over", "simulated", "95% interval", "relative"],
-        (
-            [
-                row["policy"],
-                row["baseline"],
-                figure(row["empirical"], "+#.4g"),
-                interval(row, "+#.4g"),
-                faults.get(row["policy"]) or faults.get(row["baseline"]) or figure(row["relative"], "+.1%"),
-            ]
-            for _, row in gains[
-                (gains["baseline"] == run.policies[0]) | (gains["policy"] == run.policies[-1])
-            ].iterrows()
-        ),
-        left=2,
-    )
+    if goal.headline == OUTAGE:
+        title = "Change in outage on the same blocks"
+    shown = gains[(gains["baseline"] == run.policies[0]) | (gains["policy"] == run.policies[-1])]
+    rows = []
+    for _, row in shown.iterrows():
+        policy, baseline = row["policy"], row["baseline"]
+        relative = faults.get(policy) or faults.get(baseline) or figure(row["relative"], "+.1%")
+        rows.append([policy, baseline, figure(row["empirical"], "+#.4g"), interval(row, "+#.4g"), relative])
+    return TextTable(title, ["policy", "over", "simulated", "95% interval", "relative"], rows, left=2)
 
 
 def _savings(run: Run) -> TextTable:

@@ -41,15 +41,11 @@ def floors_table(goal: Goal, shares: Mapping[str, float]) -> Report:
 def certificates_table(certificates: Mapping[str, Mapping[str, Any] | None]) -> Report:
     solved = {name: certificate for name, certificate in certificates.items() if certificate}
     partial = [name for name, certificate in solved.items() if not certificate.get("complete", True)]
-    rows = [
-        [
-            name,
-            "yes" if certificate["converged"] else "NO",
-            ("* " if name in partial else "") + figure(gap := certificate["gap"], ".0e" if gap else ".0f"),
-            figure(certificate["integration_error"], ".1g"),
-        ]
-        for name, certificate in solved.items()
-    ]
+    rows = []
+    for name, certificate in solved.items():
+        converged, gap = "yes" if certificate["converged"] else "NO", certificate["gap"]
+        marked_gap = ("* " if name in partial else "") + figure(gap, ".0e" if gap else ".0f")
+        rows.append([name, converged, marked_gap, figure(certificate["integration_error"], ".1g")])
     note = "* The certificate is not complete: its bound covers only the policies that the solver searched."
     if rows:
         header = ["policy", "converged", "relative gap", "integration error"]

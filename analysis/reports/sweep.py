@@ -11,17 +11,8 @@ from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...sim.sweeps.grid import Grid, Place, written
 from ...sim.sweeps.result import Sweep, grid_of
+from ..sweeps import tables
 from ..sweeps.scales import subjects
-from ..sweeps.tables import (
-    bound_label,
-    bounds,
-    headline_metrics,
-    marked,
-    metric_label,
-    objectives,
-    power_unit_of,
-    shared_problem,
-)
 from ..wording import BOUND, axis_scale, in_watts, problem_words, titled
 
 _MARKS = {
@@ -40,7 +31,7 @@ _MARKS = {
 
 def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = False) -> Report:
     """The swept keys head their columns or, if `worded`, words do."""
-    grid, table, limits = grid_of(sweep), marked(sweep), bounds(sweep)
+    grid, table, limits = grid_of(sweep), tables.marked(sweep), tables.bounds(sweep)
     places, policies = grid.places[:most_rows], list(table["policy"].unique())
     typed = _typed(grid, places)
     names = [(key, key) for key in grid.keys]
@@ -48,13 +39,13 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
         names = [
             (titled(*words), key)
             for axis in grid.axes
-            for key, words in subjects(axis, power_unit_of(sweep)).items()
+            for key, words in subjects(axis, tables.power_unit_of(sweep)).items()
         ]
     points = list(zip(*grid.columns(places).values(), strict=True)) or [()]
-    if problem := shared_problem(sweep):
+    if problem := tables.shared_problem(sweep):
         yield problem_words(problem, in_watts(sweep.info)) + "\n"
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
-    for metric in headline_metrics(sweep):
+    for metric in tables.headline_metrics(sweep):
         rows, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
         scale = axis_scale(sweep.info, metric)
         cells = {
@@ -63,8 +54,8 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
         }
         most = dict(zip(limit["place"], scale * limit["shown"], strict=True))
         yield TextTable(
-            f"{metric_label(sweep, metric)}, {basis}",
-            [*(name for name, _ in names), *policies, *([bound_label(sweep)] if most else [])],
+            f"{tables.metric_label(sweep, metric)}, {basis}",
+            [*(name for name, _ in names), *policies, *([tables.bound_label(sweep)] if most else [])],
             (
                 [typed[key][row] for _, key in names]
                 + [cells.get((point, policy), "-") for policy in policies]
@@ -77,13 +68,13 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
     if len(grid.places) > len(places):
         yield f"These are the first {len(places)} of {len(grid.places):,} points."
     if not sweep.theory_only:
-        verdicts = table.loc[table["metric"] == objectives(sweep)[0], "verdict"].value_counts()
+        verdicts = table.loc[table["metric"] == tables.objectives(sweep)[0], "verdict"].value_counts()
         yield f"Verdicts against theory: {', '.join(f'{kind} ({times})' for kind, times in verdicts.items())}."
 
 
 def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
     """The summary and the bound, with the swept values as they were typed."""
-    grid, limits = grid_of(sweep), bounds(sweep)
+    grid, limits = grid_of(sweep), tables.bounds(sweep)
     limits = limits.drop(columns=["place", "shown"]).assign(policy=BOUND)
     table = pd.concat([sweep.summary, limits], ignore_index=True) if len(limits) else sweep.summary
     typed, stored = _typed(grid, grid.places), grid.columns(grid.places)

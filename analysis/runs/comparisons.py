@@ -89,21 +89,13 @@ def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | No
     ]
     values, overspent = metric_rows(run, metric), overspenders(run)
     analytical, empirical = values["analytical"], values["empirical"]
-    intervals = (
-        _paired_intervals(run, metric, pairs) if run.info["blocks"] else [(np.nan, np.nan)] * len(pairs)
-    )
-    rows = [
-        (
-            policy,
-            other,
-            analytical[policy] - analytical[other],
-            empirical[policy] - empirical[other],
-            *interval,
-            empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan,
-            policy in overspent or other in overspent,
-        )
-        for (policy, other), interval in zip(pairs, intervals, strict=True)
-    ]
+    unknown = [(np.nan, np.nan)] * len(pairs)
+    intervals = _paired_intervals(run, metric, pairs) if run.info["blocks"] else unknown
+    rows = []
+    for (policy, other), interval in zip(pairs, intervals, strict=True):
+        gains = analytical[policy] - analytical[other], empirical[policy] - empirical[other]
+        relative = empirical[policy] / empirical[other] - 1 if empirical[other] else np.nan
+        rows.append((policy, other, *gains, *interval, relative, policy in overspent or other in overspent))
     return pd.DataFrame(rows, columns=_GAINS)
 
 
@@ -126,12 +118,10 @@ def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> li
 
 
 def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None) -> pd.DataFrame:
-    tables = [
-        paired_gains(load_run(point["folder"]), metric, baseline).assign(
-            **{key: point[key] for key in sweep.keys}
-        )
-        for point in sweep.points.dropna(subset="folder").to_dict("records")
-    ]
+    tables = []
+    for point in sweep.points.dropna(subset="folder").to_dict("records"):
+        gains = paired_gains(load_run(point["folder"]), metric, baseline)
+        tables.append(gains.assign(**{key: point[key] for key in sweep.keys}))
     if not tables:
         raise InputError(f"the sweep in {sweep.folder} has no finished point to compare")
     return pd.concat(tables, ignore_index=True)[[*sweep.keys, *_GAINS]]
@@ -207,9 +197,8 @@ _NO_CHECK = {
 def _agreement(rows: pd.DataFrame) -> str:
     def listed(kind: str) -> str:
         faults = rows[rows["verdict"] == kind]
-        names = [
-            f"{metric} of {policy}" for policy, metric in zip(faults["policy"], faults["metric"], strict=True)
-        ]
+        pairs = zip(faults["policy"], faults["metric"], strict=True)
+        names = [f"{metric} of {policy}" for policy, metric in pairs]
         return ", ".join(names[:4]) + (f" and {len(names) - 4} more" if len(names) > 4 else "")
 
     if faults := listed("disagrees"):

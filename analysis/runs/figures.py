@@ -11,22 +11,10 @@ from ...common.arrays import Array
 from ...common.display.cells import power
 from ...policies.formulas.meter import OUTAGE
 from ...sim.run import FIGURES, Run, labels, unfair
+from .. import style
 from ..figure_files import Plots
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
-from ..style import (
-    BOUND_LOOK,
-    LEADER,
-    Width,
-    add_legend,
-    but,
-    columns_within,
-    house_style,
-    inches,
-    key,
-    new_figure,
-    plain,
-    styles,
-)
+from ..style import BOUND_LOOK, LEADER, Width, house_style, plain, styles
 from ..wording import BOUND, FITTED_BOUND, axis_label, axis_scale, in_watts
 from .comparisons import check_run, goal_of, is_fitted, metric_rows, running_averages
 from .learning import plot_learning
@@ -66,14 +54,15 @@ def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
     goal = goal_of(run)
     metrics = [goal.headline, OUTAGE] if goal.target and goal.headline != OUTAGE else [goal.headline]
     height = len(metrics) * (0.5 + 0.32 * len(run.policies))
-    figure, panels = new_figure(inches(width), height, rows=len(metrics))
-    entries = [key("simulated, 95% interval", **_SIMULATED), key(_theory(run), **_THEORY | {"markersize": 8})]
+    figure, panels = style.new_figure(style.inches(width), height, rows=len(metrics))
+    theory = style.key(_theory(run), **_THEORY | {"markersize": 8})
+    entries = [style.key("simulated, 95% interval", **_SIMULATED), theory]
     for axes, metric in zip(panels, metrics, strict=True):
         rows = metric_rows(run, metric)
         entries += _outages(axes, rows) if metric == OUTAGE else _bars(axes, rows, run)
         _name_rows(axes, run)
         axes.set_xlabel(_label(run, metric))
-    add_legend(figure, entries, handlelength=1.5)
+    style.add_legend(figure, entries, handlelength=1.5)
     return figure
 
 
@@ -81,16 +70,11 @@ def _bars(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
     """Bars from 0. The result is any further entries for the legend."""
     from matplotlib.colors import to_rgba
 
-    scale, values = (
-        axis_scale(run.info, goal_of(run).headline),
-        ["analytical", "empirical", "ci_low", "ci_high"],
-    )
-    rows = rows[values] * scale
+    scale = axis_scale(run.info, goal_of(run).headline)
+    rows = rows[["analytical", "empirical", "ci_low", "ci_high"]] * scale
     place, simulated = np.arange(len(rows)), rows["empirical"].to_numpy()
-    colours = [
-        to_rgba(look["color"], 1 if name == LEADER else 0.35)
-        for name, look in styles(list(rows.index)).items()
-    ]
+    looks = styles(list(rows.index))
+    colours = [to_rgba(look["color"], 1 if name == LEADER else 0.35) for name, look in looks.items()]
     axes.barh(place, simulated, 0.6, color=colours)
     axes.plot(rows["analytical"], place, **_THEORY)
     axes.hlines(place, rows["ci_low"], rows["ci_high"], color="k", linewidth=1)
@@ -119,7 +103,7 @@ def _outages(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
         if seen[row]:
             mean, low, high = rows[["empirical", "ci_low", "ci_high"]].iloc[row]
             axes.hlines(row, low, high, color=look["color"], linewidth=look["linewidth"])
-            axes.plot(mean, row, **but(look, markersize=1.4 * look["markersize"], linestyle=""))
+            axes.plot(mean, row, **style.but(look, markersize=1.4 * look["markersize"], linestyle=""))
     pairs = zip(rows["empirical"], rows["ci_high"], strict=True)
     _write_values(axes, [f"{value:#.3g}" if value else f"under {high:.2g}" for value, high in pairs])
     if seen.all():
@@ -155,7 +139,7 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
         A matplotlib `Figure`, to change or to save.
     """
     check_run(run, "plot_convergence")
-    figure, (axes,) = new_figure(size := inches(width), 0.6 * size)
+    figure, (axes,) = style.new_figure(size := style.inches(width), 0.6 * size)
     metric, names = goal_of(run).headline, labels(run)
     averages, rows = running_averages(run), metric_rows(run, metric)
     if metric == OUTAGE:
@@ -164,7 +148,7 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
     for policy, look in styles(run.policies).items():
         curve = averages[averages["policy"] == policy]
         name = plain(names[policy]) + (": none seen" if curve[metric].isna().all() else "")
-        axes.plot(curve["blocks"], curve[metric], **but(look, marker=""), label=name)
+        axes.plot(curve["blocks"], curve[metric], **style.but(look, marker=""), label=name)
         axes.axhline(rows["analytical"][policy], color=look["color"], linewidth=0.5, alpha=0.7)
     axes.plot([], [], color="0.4", linewidth=0.5, label=_theory(run))
     axes.set(xscale="log", xlabel="Blocks averaged", ylabel=_label(run, metric, "\n" if size < 4 else " "))
@@ -172,7 +156,7 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.grid(visible=False)
-    add_legend(figure)
+    style.add_legend(figure)
     return figure
 
 
@@ -190,9 +174,9 @@ def plot_power(run: Run, *, width: Width = None) -> "Figure":
         A matplotlib `Figure`, to change or to save.
     """
     check_run(run, "plot_power")
-    columns = columns_within((size := inches(width, 6.0)) - 1, 2)
+    columns = style.columns_within((size := style.inches(width, 6.0)) - 1, 2)
     height = 2 // columns * (0.5 + 0.32 * len(run.policies))
-    figure, panels = new_figure(size, height, 2 // columns, columns, sharey=True)
+    figure, panels = style.new_figure(size, height, 2 // columns, columns, sharey=True)
     place, scale = np.arange(len(run.policies)), axis_scale(run.info, "power1")
     for user, axes, names in zip((1, 2), panels, (("p10", "p12", "pu1"), ("p20", "p21", "pu2")), strict=True):
         total, left = metric_rows(run, f"power{user}"), np.zeros(len(place))
@@ -207,7 +191,7 @@ def plot_power(run: Run, *, width: Width = None) -> "Figure":
         end = np.fmax(left, budget).max()
         axes.set(xlabel=_label(run, f"power{user}"), xlim=(0, 1.05 * end or 1))
         _name_rows(axes, run)
-    add_legend(figure, handlelength=1.8)
+    style.add_legend(figure, handlelength=1.8)
     return figure
 
 

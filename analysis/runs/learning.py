@@ -54,13 +54,11 @@ def plot_learning(run: Run, windows: int = 50, *, width: Width = None) -> "Figur
         scale = axis_scale(run.info, metric)
         for policy, look in styles(run.policies).items():
             rows = table[table["policy"] == policy]
-            axes.plot(
-                rows["block"], scale * rows[metric], **but(look, markersize=2.5), label=plain(names[policy])
-            )
+            label = plain(names[policy])
+            axes.plot(rows["block"], scale * rows[metric], **but(look, markersize=2.5), label=label)
         for number, budget in enumerate(np.unique(metric_rows(run, metric)["budget"].dropna())):
-            axes.axhline(
-                scale * budget, color="black", linewidth=0.7, zorder=1, label=None if number else "budget"
-            )
+            legend = None if number else "budget"
+            axes.axhline(scale * budget, color="black", linewidth=0.7, zorder=1, label=legend)
         axes.set_ylabel(fill(axis_label(run.info, metric, goal.weights), 17))
     panels[-1].set(xlabel="Blocks since the start", xlim=(0, None))
     panels[-1].xaxis.set_major_formatter("{x:,.0f}")

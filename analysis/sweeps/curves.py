@@ -76,9 +76,8 @@ class Curve:
         if metric == OUTAGE:
             self._draw_zeros(panel, look["color"], theory == 0, np.where(mean == 0, high, np.nan))
             theory, mean, high = np.where([theory > 0, mean > 0, mean > 0], [theory, mean, high], np.nan)
-        line: dict[str, Any] = look | (
-            {"marker": ""} if self.joined else {"linestyle": "", "marker": "_", "markersize": 12}
-        )
+        dashes = {"linestyle": "", "marker": "_", "markersize": 12}
+        line: dict[str, Any] = look | ({"marker": ""} if self.joined else dashes)
         if not simulated:
             alone: dict[str, Any] = look | {"linestyle": ""} if not self.joined else look if marked else line
             panel.plot(self.x, theory, **alone, label=label)

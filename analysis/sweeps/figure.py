@@ -11,21 +11,9 @@ from ...common.errors import InputError, suggest, warn
 from ...policies.formulas.meter import OUTAGE
 from ...sim.sweeps.grid import Axis, steps
 from ...sim.sweeps.result import Sweep, grid_of
+from .. import style
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
-from ..style import (
-    BOUND_LOOK,
-    SINGLE,
-    WIDTHS,
-    Width,
-    add_legend,
-    columns_within,
-    house_style,
-    inches,
-    key,
-    new_figure,
-    plain,
-    styles,
-)
+from ..style import BOUND_LOOK, SINGLE, WIDTHS, Width, house_style, key, plain
 from ..wording import BOUND, FITTED_BOUND, axis_scale, titled
 from .curves import ERGODIC, FAINT, SIGNS, Curve, predicts, steps_of
 from .scales import scale_of, step_words
@@ -37,6 +25,8 @@ if TYPE_CHECKING:
 
 MOST_PANELS = 24
 _VALUES = ("analytical", "empirical", "ci_low", "ci_high")
+#: For a bound at points that no line joins.
+_LONE_BOUND: dict[str, Any] = {"marker": "_", "markersize": 30, "linestyle": ""}
 #: For the values of a key that shares a panel.
 _LINES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (6, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)), (0, (9, 3)))
 
@@ -81,40 +71,31 @@ def plot_sweep(
     table = table[table["metric"].isin(metrics)]
     factors = [axis_scale(sweep.info, name) for name in table["metric"]]
     table = table.assign(**{name: table[name] * factors for name in _VALUES})
-    looks = styles(list(table["policy"].unique()))
-    layers: list[dict[str, Any]] = (
-        [{"linestyle": line} for line in _LINES[: steps(shared)]] if shared else [{}]
-    )
+    looks = style.styles(list(table["policy"].unique()))
+    lines = _LINES[: steps(shared)] if shared else ()
+    layers: list[dict[str, Any]] = [{"linestyle": line} for line in lines] or [{}]
     for panel, (facet, name) in zip(panels, product(facets, metrics), strict=True):
         everywhere = table[table["metric"] == name]
         if name == OUTAGE:
             panel.set(yscale="log", ylim=outage_limits(everywhere))
         for step, layer in enumerate(layers):
-            here, limit = (
-                _at(rows, [*others, shared], [*facet, step])
-                for rows in (everywhere, limits[limits["metric"] == name])
-            )
+            here = _at(everywhere, [*others, shared], [*facet, step])
+            limit = _at(limits[limits["metric"] == name], [*others, shared], [*facet, step])
             for number, (policy, look) in enumerate(looks.items()):
                 place = (number * len(layers) + step + 0.5) / (len(looks) * len(layers)) - 0.5
                 curve = Curve.of(here[here["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
                 curve.draw(panel, plain(policy), look | layer, name, marked=bool(shared))
             if len(limit):
                 curve = Curve.of(limit.assign(analytical=limit["shown"]), scale)
-                alone: dict[str, Any] = (
-                    {} if curve.joined else {"marker": "_", "markersize": 30, "linestyle": ""}
-                )
-                panel.plot(
-                    curve.x, curve.rows["analytical"], **BOUND_LOOK | layer | alone, label=bound_label(sweep)
-                )
+                bound_look: dict[str, Any] = BOUND_LOOK | layer | ({} if curve.joined else _LONE_BOUND)
+                panel.plot(curve.x, curve.rows["analytical"], **bound_look, label=bound_label(sweep))
         scale.apply(panel, letters)
         if "delay" in name:
             _widen_for_delays(panel, everywhere["empirical"])
         panel.set_ylabel(fill(metric_label(sweep, name), int(0.8 * letters) + 2))
         panel.tick_params(labelleft=True)
-        title = ", ".join(
-            step_words(axis, step, power_unit) for axis, step in zip(others, facet, strict=True)
-        )
-        panel.set_title(fill(plain(titled(title)), letters))
+        setting = (step_words(axis, step, power_unit) for axis, step in zip(others, facet, strict=True))
+        panel.set_title(fill(plain(titled(", ".join(setting))), letters))
     values = [plain(step_words(shared, step, power_unit)) for step in range(len(layers))] if shared else []
     _add_legend(figure, looks, table, values, scale.numeric and len(scale.positions) > 1)
     return figure
@@ -134,10 +115,10 @@ def overlaid_axis(axes: Sequence[Axis], overlay: str | None, x: str | None = Non
 def _panels(facets: int, metrics: int, width: Width) -> "tuple[Figure, list[Axes], int]":
     """A figure, its panels, and about how many letters fit across one. A metric's panels share their scale."""
     count = facets * metrics
-    size = inches(width, SINGLE if count == 1 else WIDTHS["page"])
-    columns = columns_within(size, metrics if metrics > 1 else 2 if count == 4 else min(count, 3))
+    size = style.inches(width, SINGLE if count == 1 else WIDTHS["page"])
+    columns = style.columns_within(size, metrics if metrics > 1 else 2 if count == 4 else min(count, 3))
     rows, across = -(-count // columns), size / columns
-    figure, panels = new_figure(size, rows * (0.65 + 0.5 * across), rows, columns)
+    figure, panels = style.new_figure(size, rows * (0.65 + 0.5 * across), rows, columns)
     for number in range(metrics, count):
         panels[number].sharey(panels[number % metrics])
     for panel in panels[count:]:
@@ -211,4 +192,4 @@ def _add_legend(
         note = f"Lines: analytical{which}. {note}"
     elif ergodic["verdict"].isin(["reference", "held out"]).any():
         note = f"Analytical values, {theory}."
-    add_legend(figure, entries, note)
+    style.add_legend(figure, entries, note)

@@ -7,18 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ...common.errors import InputError
 from ...sim.sweeps.result import Sweep
-from ..style import (
-    SINGLE,
-    WIDTHS,
-    Width,
-    add_legend,
-    columns_within,
-    house_style,
-    inches,
-    new_figure,
-    plain,
-    styles,
-)
+from .. import style
+from ..style import SINGLE, WIDTHS, Width, house_style
 from ..wording import RATE_UNIT
 from .tables import check_sweep
 
@@ -61,18 +51,19 @@ def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
     curves = {key: _frontier(points) for key, points in found.items()}
     longest = max(curve[-1].delay for curve in curves.values())
     schemes = [scheme for scheme in _SCHEMES if any(scheme == used for used, _ in curves)]
-    looks = styles(list(dict.fromkeys(policy for sweep in sweeps for policy in sweep.summary["policy"])))
-
-    size = inches(width, SINGLE if len(schemes) == 1 else WIDTHS["page"])
-    rows = len(schemes) // (columns := columns_within(size, len(schemes)))
-    figure, panels = new_figure(
-        size, rows * (0.7 + 0.5 * size / columns), rows, columns, sharex=True, sharey=True
+    looks = style.styles(
+        list(dict.fromkeys(policy for sweep in sweeps for policy in sweep.summary["policy"]))
     )
+
+    size = style.inches(width, SINGLE if len(schemes) == 1 else WIDTHS["page"])
+    rows = len(schemes) // (columns := style.columns_within(size, len(schemes)))
+    height = rows * (0.7 + 0.5 * size / columns)
+    figure, panels = style.new_figure(size, height, rows, columns, sharex=True, sharey=True)
     legend = {}
     for (policy, look), (scheme, panel) in product(looks.items(), zip(schemes, panels, strict=True)):
         if curve := curves.get((scheme, policy)):
             delay, goodput, over_budget = zip(*curve, strict=True)
-            label = plain(policy) + (" (over budget)" if any(over_budget) else "")
+            label = style.plain(policy) + (" (over budget)" if any(over_budget) else "")
             [legend[label]] = panel.plot(delay, goodput, **look, label=label)
             panel.hlines(goodput[-1], delay[-1], longest, color=look["color"], linewidth=0.6)
     for scheme, panel in zip(schemes, panels, strict=True):
@@ -81,7 +72,7 @@ def plot_goodput_delay(*sweeps: Sweep, width: Width = None) -> "Figure":
         panel.tick_params(labelbottom=True)
     for panel in panels[::columns]:
         panel.set(ylabel=f"Sum goodput ({RATE_UNIT})", ylim=(0, None))
-    add_legend(figure, list(legend.values()))
+    style.add_legend(figure, list(legend.values()))
     return figure
 
 

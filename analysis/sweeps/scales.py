@@ -77,15 +77,11 @@ def scale_of(axis: Axis, key: str | None, power_unit: PowerUnit = "linear") -> S
     numbers, own_unit = typed
     x = np.array(numbers, dtype=np.float64)
     if len(set(numbers)) < len(numbers):
-        return _listed(
-            axis,
-            titled(key_words(list(axis), power_unit)[0]),
-            [list(step) for step in zip(*axis.values(), strict=True)],
-        )
+        steps = [list(step) for step in zip(*axis.values(), strict=True)]
+        return _listed(axis, titled(key_words(list(axis), power_unit)[0]), steps)
     if own_unit.startswith("dB"):
-        return (
-            Scale(axis, titled(words, own_unit), x) if np.isfinite(x).all() else _listed(axis, label, values)
-        )
+        finite = np.isfinite(x).all()
+        return Scale(axis, titled(words, own_unit), x) if finite else _listed(axis, label, values)
     kind: Any = ("log" if x.all() else "symlog") if _grows_by_factors(x) else "linear"
     return Scale(axis, titled(words, own_unit or unit), x, kind)
 

@@ -56,13 +56,12 @@ def marked(sweep: Sweep) -> pd.DataFrame:
     owners = pd.MultiIndex.from_frame(summary[[*sweep.keys, "policy"]])
 
     def listed(mark: str) -> Any:
-        return owners.isin(
-            [
-                (*(cells[0] for cells in grid.columns([point["place"]]).values()), policy)
-                for point in _finished(sweep)
-                for policy in point.get(mark, ())
-            ]
-        )
+        found = [
+            (*(cells[0] for cells in grid.columns([point["place"]]).values()), policy)
+            for point in _finished(sweep)
+            for policy in point.get(mark, ())
+        ]
+        return owners.isin(found)
 
     return summary.assign(
         over_budget=summary.groupby([*sweep.keys, "policy"], sort=False)["over_budget"].transform("any"),
