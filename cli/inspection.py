@@ -82,9 +82,8 @@ def _file_report(file: "FileReport", everything: bool) -> Report:
     if file.labels:
         yield ""
     if file.links is not None and len(file.links):
-        yield _table(
-            "Candidate links: the number of samples, and their mean in the file's unit", file.links, rows
-        )
+        title = "Candidate links: the number of samples, and their mean in the file's unit"
+        yield _table(title, file.links, rows)
 
 
 def _table(title: str, frame: "pd.DataFrame", most: int | None, left: int = 1) -> TextTable:

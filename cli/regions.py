@@ -4,18 +4,9 @@ from typing import Annotated
 
 import typer
 
+from . import options
 from .console import plain_messages, progress_bar, say, show_report
-from .options import (
-    Blocks,
-    Figures,
-    FigureWidth,
-    Force,
-    OutFolder,
-    ScenarioName,
-    Seed,
-    folder_for,
-    open_scenario,
-)
+from .options import folder_for, open_scenario
 
 Tolerance = Annotated[
     float, typer.Option(help="The boundary's greatest error, as a share of each user's largest rate.")
@@ -29,15 +20,15 @@ OwnSchemes = Annotated[
 
 
 def region(
-    scenario: ScenarioName,
+    scenario: options.ScenarioName,
     policy: OwnSchemes = None,
-    out: OutFolder = None,
-    force: Force = False,
+    out: options.OutFolder = None,
+    force: options.Force = False,
     tolerance: Tolerance = 1e-3,
-    blocks: Blocks = None,
-    seed: Seed = None,
-    figures: Figures = None,
-    width: FigureWidth = None,
+    blocks: options.Blocks = None,
+    seed: options.Seed = None,
+    figures: options.Figures = None,
+    width: options.FigureWidth = None,
 ) -> None:
     """Find the achievable rate regions of all four policies and the cut-set bound, and simulate points on them.
 
@@ -65,7 +56,10 @@ def region(
 
 
 def paper(
-    out: OutFolder = None, force: Force = False, figures: Figures = None, width: FigureWidth = None
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    figures: options.Figures = None,
+    width: options.FigureWidth = None,
 ) -> None:
     """Draw Kaya and Ulukus's Figures 2 to 5, and check the paper's statements."""
     with plain_messages():

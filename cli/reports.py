@@ -1,7 +1,6 @@
 """The `report` command: saved results' tables again, in any markup, and their figures."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -32,28 +31,22 @@ class Markup(StrEnum):
     markdown = "markdown"
 
 
-@dataclass(frozen=True)
 class Showing:
     """How a saved result is to be printed and drawn."""
 
-    formats: Sequence[str]
-    width: str | None
-    overlay: str | None
-    markup: Markup
-    redraw: bool
-
-    @classmethod
-    def of(
-        cls,
+    def __init__(
+        self,
         figures: list[str] | None,
         width: str | None,
         overlay: str | None,
         markup: Markup = Markup.text,
         force: bool = False,
-    ) -> "Showing":
+    ) -> None:
         from ..analysis.figure_files import figure_formats
 
-        return cls(figure_formats(figures, width), width, overlay, markup, bool(force or width or overlay))
+        self.formats = figure_formats(figures, width)
+        self.width, self.overlay, self.markup = width, overlay, markup
+        self.redraw = bool(force or width or overlay)
 
     def draw(self, folder: Path, plots: "Plots", usual: Sequence[str], stale: bool = False) -> None:
         """Tables for a document leave the folder as it is, unless figures are asked for too."""
@@ -104,7 +97,7 @@ def report(
         from ..common.storage import settle
         from ..sim.folders import holds_run, is_sweep
 
-        showing = Showing.of(figures, width, overlay, markup, force)
+        showing = Showing(figures, width, overlay, markup, force)
         settle(folder)
         if is_sweep(folder):
             _report_sweep(folder, showing)
@@ -176,9 +169,8 @@ def show_sweep(result: "Sweep", showing: Showing, failures_as: str) -> None:
         finally:
             tables = sweep_report(result, _MOST_ROWS) if terminal else sweep_report(result, worded=True)
             showing.print(tables, partial(tidy_sweep, result))
-        showing.close(
-            f"The {'summary and the figure are' if finished else 'figure so far is'} in {result.folder}"
-        )
+        saved = "summary and the figure are" if finished else "figure so far is"
+        showing.close(f"The {saved} in {result.folder}")
     for message in failure_messages(result):
         tell(f"{failures_as}: {message}")
     if missing := len(result.failures):

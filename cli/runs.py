@@ -10,23 +10,9 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 import typer
 
 from ..common.paths import local_path
+from . import options
 from .console import plain_messages, progress_bar, say, show_report, tell
-from .options import (
-    Blocks,
-    Figures,
-    FigureWidth,
-    Force,
-    OutFile,
-    OutFolder,
-    OwnPolicies,
-    Precision,
-    Replications,
-    ScenarioName,
-    Seed,
-    check_suffix,
-    folder_for,
-    open_scenario,
-)
+from .options import check_suffix, folder_for, open_scenario
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -42,25 +28,25 @@ Workers = Annotated[int, typer.Option(min=1, help="Local processes for the repli
 
 
 def compare(
-    scenario: ScenarioName,
-    policy: OwnPolicies = None,
+    scenario: options.ScenarioName,
+    policy: options.OwnPolicies = None,
     savings: Annotated[
         bool, typer.Option("--savings", help="Also find the dB of power that each policy saves over none.")
     ] = False,
     baseline: Annotated[
         str | None, typer.Option(metavar="NAME", help="Find the savings over this policy instead.")
     ] = None,
-    blocks: Blocks = None,
-    seed: Seed = None,
+    blocks: options.Blocks = None,
+    seed: options.Seed = None,
     no_blocks: NoBlocks = False,
-    out: OutFolder = None,
-    force: Force = False,
-    precision: Precision = None,
-    replications: Replications = None,
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    precision: options.Precision = None,
+    replications: options.Replications = None,
     workers: Workers = 1,
     batch: Batch = None,
-    figures: Figures = None,
-    width: FigureWidth = None,
+    figures: options.Figures = None,
+    width: options.FigureWidth = None,
 ) -> None:
     """Solve the scenario's policies, simulate them, and compare with theory."""
     with plain_messages():
@@ -78,7 +64,7 @@ def compare(
 
 
 def solve(
-    scenario: ScenarioName,
+    scenario: options.ScenarioName,
     policy: Annotated[
         str,
         typer.Option(
@@ -87,8 +73,8 @@ def solve(
             "time-division, amplify-forward, decode-forward or compress-forward, alone or with +control.",
         ),
     ],
-    out: OutFile,
-    force: Force = False,
+    out: options.OutFile,
+    force: options.Force = False,
 ) -> None:
     """Solve one policy, and save it to a file."""
     with plain_messages():
@@ -104,7 +90,7 @@ def solve(
 
 
 def simulate(
-    scenario: ScenarioName,
+    scenario: options.ScenarioName,
     policy: Annotated[
         list[str],
         typer.Option(
@@ -112,17 +98,17 @@ def simulate(
             help="A saved policy, a table of powers, or your own as FILE.py:NAME. Repeat it for more.",
         ),
     ],
-    blocks: Blocks = None,
-    seed: Seed = None,
+    blocks: options.Blocks = None,
+    seed: options.Seed = None,
     no_blocks: NoBlocks = False,
-    out: OutFolder = None,
-    force: Force = False,
-    precision: Precision = None,
-    replications: Replications = None,
+    out: options.OutFolder = None,
+    force: options.Force = False,
+    precision: options.Precision = None,
+    replications: options.Replications = None,
     workers: Workers = 1,
     batch: Batch = None,
-    figures: Figures = None,
-    width: FigureWidth = None,
+    figures: options.Figures = None,
+    width: options.FigureWidth = None,
 ) -> None:
     """Run saved policies, or your own, on the scenario's channel.
 

@@ -4,28 +4,16 @@ import math
 import sys
 import time
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, TypeVar
 
 import typer
 
 from ..common.paths import local_path
+from . import options
 from .console import plain_messages, progress_bar, tell
-from .options import (
-    Blocks,
-    Figures,
-    FigureWidth,
-    Overlay,
-    OwnPolicies,
-    Precision,
-    Replications,
-    ScenarioName,
-    Seed,
-)
 from .reports import Showing, show_sweep
-
-if TYPE_CHECKING:
-    from ..sim import Sweep
 
 T = TypeVar("T")
 
@@ -34,12 +22,12 @@ _SILENCE = 3
 
 
 def sweep(
-    scenario: ScenarioName,
+    scenario: options.ScenarioName,
     out: Annotated[
         Path,
         typer.Option(metavar="DIR", parser=local_path, help="The sweep's folder. Give it again to resume."),
     ],
-    policy: OwnPolicies = None,
+    policy: options.OwnPolicies = None,
     theory_only: Annotated[
         bool, typer.Option("--theory-only", help="Give the analytical values alone, and simulate nothing.")
     ] = False,
@@ -49,65 +37,59 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
     ] = None,
-    blocks: Blocks = None,
-    seed: Seed = None,
-    precision: Precision = None,
-    replications: Replications = None,
+    blocks: options.Blocks = None,
+    seed: options.Seed = None,
+    precision: options.Precision = None,
+    replications: options.Replications = None,
     force: Annotated[
         bool, typer.Option("--force", help="Also run the points that are already saved.")
     ] = False,
-    figures: Figures = None,
-    width: FigureWidth = None,
-    overlay: Overlay = None,
+    figures: options.Figures = None,
+    width: options.FigureWidth = None,
+    overlay: options.Overlay = None,
 ) -> None:
     """Run the scenario at every point of the grid in its `sweep` table. Run it again to resume."""
     flags = {"blocks": blocks, "seed": seed, "precision": precision, "replications": replications}
-    try:
-        with plain_messages():
-            showing = Showing.of(figures, width, overlay)
-            result = _run(scenario, flags, policy or [], theory_only, out, workers, scheduler, force, overlay)
-            show_sweep(result, showing, failures_as="error")
-    except KeyboardInterrupt:
-        tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
-        raise typer.Exit(130) from None
+    with _resumable(out), plain_messages():
+        from ..analysis.sweeps.figure import overlaid_axis
+        from ..common.errors import InputError, warn
+        from ..common.schema import given
+        from ..sim import load_scenario
+        from ..sim.own.files import read_recipes
+        from ..sim.sweeps.points import Method
+        from ..sim.sweeps.runner import choose_workers, grid_for, run_sweep
+        from ..sim.workers.local import usable_cores
+
+        showing = Showing(figures, width, overlay)
+        opened = load_scenario(scenario).replace(given(flags))
+        grid = grid_for(opened)
+        overlaid_axis(grid.axes, overlay)  # A mistake in it is refused before the work, and not after.
+        for key in given(flags):
+            if key in grid.keys:
+                raise InputError(
+                    f"{scenario} sweeps {key}, so --{key} cannot set it; leave out one of the two"
+                )
+            if theory_only:
+                warn(f"--{key} has no effect with --theory-only, which simulates nothing")
+        method = Method.of(read_recipes(policy or []), theory_only)
+        if scheduler is not None and workers is not None:
+            warn("--workers has no effect with --scheduler, whose cluster has its own")
+        where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
+        with progress_bar("Sweeping", len(grid.places)) as advance:
+            result = run_sweep(opened, grid, method, out, where, force, _Log(advance))
+        show_sweep(result, showing, failures_as="error")
     if len(result.failures):
         raise typer.Exit(1)
 
 
-def _run(
-    name: str,
-    flags: dict[str, Any],
-    policies: list[str],
-    theory_only: bool,
-    out: Path,
-    workers: int | None,
-    scheduler: str | None,
-    force: bool,
-    overlay: str | None,
-) -> "Sweep":
-    from ..analysis.sweeps.figure import overlaid_axis
-    from ..common.errors import InputError, warn
-    from ..common.schema import given
-    from ..sim import load_scenario
-    from ..sim.own.files import read_recipes
-    from ..sim.sweeps.points import Method
-    from ..sim.sweeps.runner import choose_workers, grid_for, run_sweep
-    from ..sim.workers.local import usable_cores
-
-    scenario = load_scenario(name).replace(given(flags))
-    grid = grid_for(scenario)
-    overlaid_axis(grid.axes, overlay)  # A mistake in it is refused before the work, and not after.
-    for key in given(flags):
-        if key in grid.keys:
-            raise InputError(f"{name} sweeps {key}, so --{key} cannot set it; leave out one of the two")
-        if theory_only:
-            warn(f"--{key} has no effect with --theory-only, which simulates nothing")
-    method = Method.of(read_recipes(policies), theory_only)
-    if scheduler is not None and workers is not None:
-        warn("--workers has no effect with --scheduler, whose cluster has its own")
-    where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
-    with progress_bar("Sweeping", len(grid.places)) as advance:
-        return run_sweep(scenario, grid, method, out, where, force, _Log(advance))
+@contextmanager
+def _resumable(out: Path) -> Iterator[None]:
+    """On Ctrl-C, say how to go on."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
+        raise typer.Exit(130) from None
 
 
 class _Log:
