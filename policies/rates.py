@@ -92,16 +92,6 @@ class LinkSnr(NamedTuple):
             return self
         return LinkSnr(self.s10 * present1, self.s20 * present2, self.s12 * 0, self.s21 * 0)
 
-    def sent_by(self, sending1: bool, sending2: bool) -> "LinkSnr":
-        """With the links from a user dead, unless that user is sending."""
-        factors = (sending1, sending2, sending1, sending2)
-        return LinkSnr(*(link if alive else 0 * link for link, alive in zip(self, factors, strict=True)))
-
-    def heard_by(self, listening1: bool, listening2: bool) -> "LinkSnr":
-        """With the link to a user dead, unless that user is listening."""
-        dead = np.zeros(len(self.s10))
-        return self._replace(s12=self.s12 if listening2 else dead, s21=self.s21 if listening1 else dead)
-
     def packed(self) -> "LinkSnr":
         """Prepare the SNRs for the compiled loops.
 
@@ -128,6 +118,12 @@ class LinkSnr(NamedTuple):
             The SNRs with `s10` and `s20` exchanged, and `s12` and `s21` too.
         """
         return LinkSnr(self.s20, self.s10, self.s21, self.s12)
+
+
+def heard_by(snr: LinkSnr, listening1: bool, listening2: bool) -> LinkSnr:
+    """The SNRs with the link to a user dead, unless that user is listening."""
+    dead = np.zeros(len(snr.s10))
+    return snr._replace(s12=snr.s12 if listening2 else dead, s21=snr.s21 if listening1 else dead)
 
 
 class Powers(NamedTuple):

@@ -3,7 +3,10 @@
 A `Solution` is a policy that coopmac solved, and its `rule` chooses the powers. For a rule that learns as it runs,
 `rule.ideal` is the optimum that it approaches. An `Integrator` takes expectations over the channel's states.
 `channel.laws` is empty for a measured trace. A measured trace with `fit` is split: policies are solved on its first
-rows, and run on the rest, which are held out.
+rows, and run on the rest, which are held out. With `pace`, each user has a battery, and its power is adjusted so
+that this lasts the run. A policy's rate `formula` says how its signals become rates, and its `Meter` applies that
+formula. `settings.reporting` is the run's channel feedback, and `under_reports` gives the expectations with that
+feedback.
 """
 
 import json

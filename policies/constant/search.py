@@ -9,9 +9,10 @@ phase.
 
 The four bounds are `r1` and `r2` on each user's rate, and `coherent` and `decode` on their sum. The floors are the
 least ergodic rates that the users must get (`min_rate`). A `Goal` is the objective: its `forms` are its metrics as
-linear forms in the mean bounds, and its `direction` is a pair of rates whose largest multiple is sought. A problem
-`has_overheads` if its circuits draw power while awake, and is `hopeless` if no rate that counts can be above 0.
-`Sent` is one block's six powers. `@summing` and `@loop` mark code that Numba compiles.
+linear forms in the mean bounds, and its `direction` is a pair of rates whose largest multiple is sought. Its
+`headline` names the metric that is optimised, and it has `fixed_weights` if it is a plain weighted rate, with no
+floors. A problem `has_overheads` if its circuits draw power while awake, and is `hopeless` if no rate that counts
+can be above 0. `Sent` is one block's six powers. `@summing` and `@loop` mark code that Numba compiles.
 """
 
 from dataclasses import dataclass, replace
@@ -100,7 +101,7 @@ def multiple_of(rates: tuple[float, float]) -> Criterion:
 
 
 def _weighted(goal: Goal) -> Criterion:
-    """Where the floors are met, the objective is the first branch of its forms."""
+    """The objective is the greatest of several minima of forms. Where the floors are met, the first one holds."""
     return Criterion(np.pad(goal.forms[goal.headline][0, :, :5], [(0, 0), (0, 2)]), floor_limits(goal))
 
 

@@ -23,7 +23,7 @@ from ...traces.trace import Trace
 from ..combinations import CIRCUIT, ERGODIC_GOALS, LEAST_OUTAGE, LEAST_POWER, RADIOS, Support
 from ..objectives.goal import split
 from ..problem import Problem, check_range
-from ..rates import Airtime, LinkSnr
+from ..rates import Airtime, LinkSnr, heard_by
 from ..response.cut_set import fill_cuts, limit_cuts, try_alone
 from ..response.modes import both_sending, ceiling_of_both
 from ..response.multipliers import Multipliers
@@ -113,7 +113,9 @@ class _CutSetResponder(StateResponder):
 
         def keep_better(rows: NDArray[np.intp], mode: tuple[bool, ...], alone: bool) -> Array:
             """Solve a mode, given as an `Airtime`, in these rows. Return its Lagrangian before its charges."""
-            cuts = self._best_cuts(snr.take(rows).sent_by(*mode[:2]).heard_by(*mode[2:]), m, alone)
+            # The links from a user who does not send are dead.
+            sent = LinkSnr(*(link[rows] * sends for link, sends in zip(snr, 2 * mode[:2], strict=True)))
+            cuts = self._best_cuts(heard_by(sent, *mode[2:]), m, alone)
             value, charge = worth @ cuts, np.dot(charges, mode)
             wins = value - charge > best[rows]
             best[rows[wins]], chosen[:5, rows[wins]] = value[wins] - charge, cuts[:, wins]

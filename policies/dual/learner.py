@@ -7,7 +7,14 @@ receiver.
 
 Each price is the user's recent marginal rate times a learnt factor, and steps are taken in the factors'
 logarithms and in the log-odds of A. All of these are pure numbers, so one step size suits any SNR. A price's
-steps add up to its user's overspending, which therefore averages out.
+steps add up to its user's overspending, which therefore averages out. A marginal rate is the slope of
+log(1 + g p) at the user's budget p, where g is the mean of its two links' SNRs.
+
+`Steering` is the interface through which a run's transmitters ask for powers and report what they spent. With
+batteries, `Left` is what remains of the run, and its `allowance` is the energy left for each remaining block.
+`problem.spendable` is each budget, capped at what the peak lets a user draw, and `radiable` is what it can radiate
+of that. `snr.among` zeroes the links of a user with no budget. The closed-form best response divides by gains and
+peaks, so `live_state` adds a negligible gain to dead links, and `radio.for_formulas` replaces a peak of 0.
 
 `Sent` is one block's six powers: each user's to the receiver (`p10`), to its partner (`p12`), and on the common
 codeword that both send (`pu1`). `@kernel`, `@subroutine` and `@loop` mark code that Numba compiles; a kernel is
@@ -137,9 +144,9 @@ class Learner:
 
     def settle(self, snr: LinkSnr, sent: Allocation, spent: Array, left: Left | None) -> None:
         """On batteries, each period aims at the allowance, and the memory shortens as the run ends."""
-        (heard, wanted, cost), blocks = self._proposal, spent.shape[1]
+        (masked_snr, wanted, cost), blocks = self._proposal, spent.shape[1]
         powers = tuple(contiguous(p, cost.shape[1]) for p in (wanted.swapped() if self._swapped else wanted))
-        links = self._links(heard.take(slice(blocks)))
+        links = self._links(masked_snr.take(slice(blocks)))
         _record(links, powers, cost[self._order].copy(), self._settings, self._accounts, self._bound_sums)
         self._clock += blocks
         if self._clock % self._settings.period:

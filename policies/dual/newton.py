@@ -3,7 +3,8 @@
 A point is `(l1, l2)` or `(l1, l2, A)`: the prices of the two users' powers and, if they cooperate, the weight on
 the coherent bound on their sum rate. A lies between 0 and `dual.ceiling`, the larger of the users' weights. A probe
 is one evaluation of the dual, which takes a pass over all the fading states. It has the dual's value and gradient,
-and the relative duality gap. The gradient along a price is the slack in that user's budget.
+and the relative duality gap. The gradient along a price is the slack in that user's budget. The
+`dual.responder` finds each state's best powers, and its `value_error` is the relative error of that search.
 
 Steps are taken in the prices' logarithms and in A's log-odds, and none is longer than the trust `radius` along any
 axis. An unknown whose optimum is at its limit, such as the price of a budget that is never spent, runs there in
@@ -130,8 +131,9 @@ def _moved(dual: Dual, point: Array, step: Array) -> Array:
 
 
 def _estimate_hessian(dual: Dual, current: Probe) -> Array:
-    """Estimate the Hessian by wide finite differences, which also see the states that jump between the users.
+    """Estimate the Hessian by finite differences.
 
+    They are wide, so that they also see states in which a small change of price switches the user who sends.
     It is made positive definite in units that suit each unknown, however small that has become.
     """
     point, scale = current.point, _step_scale(dual, current.point)

@@ -1,4 +1,8 @@
-"""The loop that paced policies and the online policy share: send for a period, pay for it, and move the prices."""
+"""The loop that paced policies and the online policy share: send for a period, pay for it, and move the prices.
+
+The prices are the Lagrange multipliers on the users' powers. A paced policy has a battery for each user, and moves
+its prices so that those last the run. The online policy moves them to learn an unknown channel.
+"""
 
 import numpy as np
 

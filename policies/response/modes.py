@@ -28,7 +28,7 @@ from numpy.typing import NDArray
 from ...common.arrays import Array
 from ...common.compiled import InputIndices, Output, kernel, loop
 from ..formulas.kernels import airtime
-from ..rates import LinkSnr, Powers
+from ..rates import LinkSnr, Powers, heard_by
 from .half_duplex import powers_alone
 from .multipliers import Multipliers, Real, lagrangian, live_state
 from .radio import Radio
@@ -64,14 +64,14 @@ def best_modes(
     assert radio.circuit is not None
     (m, charges), may_listen = radio.circuit.priced(m), cooperative and not radio.half_duplex
     if not cooperative:
-        snr = snr.heard_by(False, False)
+        snr = heard_by(snr, False, False)
     # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
     *powers, best, widest = np.empty((8, len(snr.s10) + 24))[:, :-24]
     _fill_alone((*snr, radio.coherence), m, radio.peaks, charges, may_listen, tuple(powers), best, widest)
 
     ideal = radio._replace(circuit=None)
     for listeners, rows, ceiling in both_sending(charges, best, widest, may_listen):
-        heard = snr.take(rows).heard_by(*listeners)
+        heard = heard_by(snr.take(rows), *listeners)
         sent = tuple(map(np.asarray, respond(heard, m, ideal)))
         links, values = (*heard, radio.coherence), np.empty(len(rows))
         _keep_better(links, m, charges, rows, sent, values, tuple(powers), best, ceiling)

@@ -218,6 +218,6 @@ def test_a_worker_that_dies_gives_one_line(monkeypatch):
     def die(process, task):
         raise local.WorkerDied("its process was killed by signal 9")
 
-    monkeypatch.setattr(local, "_ask", die)
+    monkeypatch.setattr(local, "_run_in", die)
     result = coopmac("compare one.toml --replications 2 --workers 2 --out run", 1)
     assert (result.stderr.count("\n"), Path("run").exists()) == (1, False)

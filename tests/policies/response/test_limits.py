@@ -65,7 +65,7 @@ def test_no_search_serves_a_state_more_cheaply(seed, coherence):
     rng = np.random.default_rng(seed)
     snr, target, prices = weak_partners(rng, 400), rng.uniform(0.5, 3, 2), (1.0, rng.uniform(0.3, 3))
     rule = OutageRule("best", Problem(objective="outage", target_rate=target.tolist(), coherence=coherence))
-    powers, costs = rule.cheapest(snr, prices)
+    powers, costs, *_ = rule.cheapest(snr, prices)
     needs = np.log(2) * np.array([*target, target.sum(), target.sum()])
     assert (np.array(paper_bounds(snr, powers, coherence)) >= needs[:, None] * (1 - 1e-12)).all()
     for state in examples(powers):
