@@ -11,9 +11,10 @@ from typing import Literal, Self, TypeAlias, TypedDict
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from ..common.errors import InputError
+from ..common.errors import InputError, warn
 from ..common.link_budget import NoisePowers, UserPowers
 from ..common.schema import Number, Table
+from ..common.units import to_db
 from ..traces.states import States
 from .combinations import features_of
 from .formulas.meter import Meter
@@ -28,6 +29,8 @@ Noise: TypeAlias = tuple[float, float, float]
 
 #: Products and squares of numbers within this factor of 1 stay inside double precision.
 _RANGE = 1e50
+#: A measured link whose mean SNR is under this, -30 dB, would hardly have been heard.
+_FAINTEST = 1e-3
 _MOST_RATE = 100
 _NO_CIRCUIT = Circuit.model_construct()
 
@@ -175,6 +178,17 @@ def check_range(states: States, noise: Noise) -> None:
         raise InputError(
             f"the largest gain over noise is {top:.3g}, outside the range {1 / _RANGE:g} to {_RANGE:g}; "
             "check the units of the gains and the noise"
+        )
+
+
+def doubt_noise_level(measured: States, problem: Problem) -> None:
+    """Warn if measured gains lie far under the default noise, as those of a log in dBm do with no offset."""
+    gain = max(float(measured.probability @ link) for link in (measured.gains.h10, measured.gains.h20))
+    if problem.noise == (1, 1, 1) and 0 < gain * max(1, *problem.power) < _FAINTEST:
+        warn(
+            f"the trace's stronger direct link has a mean gain of {to_db(gain):.0f} dB over a noise of 1, so the "
+            "rates are almost 0; for a log in dBm, set offset_db to minus the noise floor, such as 95, or else "
+            "set `power` and `noise`"
         )
 
 

@@ -9,7 +9,7 @@ from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .certification import certified
 from .kinds import AWARE, Solvable, kind_of
-from .problem import check_range
+from .problem import check_range, doubt_noise_level
 from .request import Request, RequestKeys
 from .solution import Solution
 
@@ -72,4 +72,6 @@ def solve_request(channel: Channel | Trace, policy: Solvable, request: Request) 
     kind.support.check(request.features)
     request.goal.support.check(request.features)
     check_range(states, request.noise)
+    if channel.blocks:
+        doubt_noise_level(states, request)
     return certified(kind.name, kind.search(channel, request), states, request.problem)

@@ -22,7 +22,7 @@ from ..policies.combinations import (
 )
 from ..policies.formulas.formula import BLOCK_MARKOV, formula_of
 from ..policies.metrics import Integrator
-from ..policies.problem import check_range
+from ..policies.problem import check_range, doubt_noise_level
 from ..policies.protocol import Policy
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
@@ -104,6 +104,7 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
     _check_support(channel, named.values(), settings)
     if channel.blocks:
         settings = settings.replace(blocks=channel.blocks, precision=None)
+        doubt_noise_level(states, settings)
     check_range(states, settings.noise)
     check_limits(settings)
     integrator = Integrator(states, settings.noise)

@@ -10,7 +10,7 @@ from coopmac.common.quantities import power_level
 from coopmac.policies import Powers, solve
 from coopmac.sim import Scenario, simulate, sweep
 from coopmac.sim.sweeps.grid import Grid
-from coopmac.traces import InputError, ResultWarning
+from coopmac.traces import InputError, ResultWarning, Trace
 
 
 def scenario(text="", gain=1e-12, **link):
@@ -158,3 +158,12 @@ def test_a_sweep_keeps_its_values_as_typed_and_draws_them_so(tmp_path):
     panel = plot_sweep(result).axes[0]
     assert "dBm" in panel.get_xlabel()
     assert list(panel.lines[0].get_xdata()) == [10, 20, 30]
+
+
+def test_a_log_in_dbm_with_no_noise_level_warns():
+    log, silent = Trace(*[[1e-7] * 1000] * 4), SimpleNamespace(name="silent", allocate=lambda snr: Powers())
+    for act in (lambda **keys: solve(log, "none", **keys), lambda **keys: simulate(log, silent, **keys)):
+        with pytest.warns(ResultWarning, match="mean gain of -70 dB.*offset_db"):
+            act()
+        act(noise=1e-3)
+        act(power="70 dB")
