@@ -93,3 +93,19 @@ def test_halves_of_surrogate_pairs_stay_distinct_text(tmp_path):
     )
     trace = read_trace(path, unit="dB", **by("rssi", "gw", r"\ud800", r"\ud801"))
     assert 10 * np.log10(trace.gains.h20) == pytest.approx([-60, -61])
+
+
+@pytest.mark.parametrize("stay", [30, 10])
+def test_a_tolerance_that_joins_links_from_different_times_warns(tmp_path, stay):
+    rows = (f"{second},{4 if second // stay % 2 else 9},{LEVELS[second, 0]}\n" for second in range(60))
+    (path := tmp_path / "drive.csv").write_text("time_s,CellID,RSRP\n" + "".join(rows))
+    with pytest.warns(ResultWarning, match="h20.*never occurred together"):
+        read_trace(
+            path, unit="dB", time="time_s", tolerance=1e6, **by("RSRP", "CellID", 4, 9) | {"h12": "h10"}
+        )
+
+
+def test_a_wide_tolerance_is_harmless_for_links_that_alternate(tmp_path):
+    rows = (f"{second},{4 if second % 2 else 9},{LEVELS[second, 0]}\n" for second in range(60))
+    (path := tmp_path / "drive.csv").write_text("time_s,CellID,RSRP\n" + "".join(rows))
+    assert len(read_trace(path, unit="dB", time="time_s", tolerance=1e6, **by("RSRP", "CellID", 4, 9))) == 30

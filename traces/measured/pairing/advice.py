@@ -16,6 +16,8 @@ from .matching import Instants, distinct, nearest
 
 #: If more than this share of a link's samples repeat a time, they are hardly packets that were logged twice.
 _MOST_DUPLICATES = 1 / 3
+#: Paired samples are far apart beyond this many sampling periods, and this share of the blocks may be so.
+_FAR_PERIODS, _MOST_FAR = 3, 0.1
 
 
 def check_meeting(
@@ -68,6 +70,30 @@ def _distances_within_groups(time: Instants, groups: Rows, link: Link) -> Array:
     return np.concatenate(distances)
 
 
+def doubt_distant_pairs(names: tuple[str, str], ours: Instants, link: Link, rows: Rows) -> None:
+    """Warn if a wide `tolerance` joins links that were logged over different stretches of time.
+
+    The first link's samples at the times `ours` were paired with these `rows` of `link`.
+    """
+    if link.clock.kind == LINES or not rows.size:
+        return
+    distances = in_seconds(np.abs(link.instants[rows] - ours))
+    period = _sampling_period(distinct(ours), distinct(link.instants[link.usable]))
+    if (far := distances > _FAR_PERIODS * period).mean() > _MOST_FAR:
+        warn(
+            f"{far.sum():,} of {len(far):,} samples of {names[0]} are paired with one of {names[1]} that is "
+            f"typically {np.median(distances[far]):g} away, though each link has a sample about every {period:g}, "
+            "so those blocks may join gains that never occurred together; lower `tolerance`, or choose links "
+            "that were measured together"
+        )
+
+
+def _sampling_period(*series: Instants) -> float:
+    """The typical step of the slowest of these sorted series of times."""
+    periods = [np.median(in_seconds(np.diff(times))) if len(times) > 1 else np.inf for times in series]
+    return float(max(periods))
+
+
 def doubt_tolerance(times: Instants, tolerance: float, lead: Link, *, keeps: bool) -> None:
     if len(times) < 2 or lead.clock.kind == LINES:
         return
@@ -110,10 +136,7 @@ def for_distant_samples(link: Link, ours: Instants, theirs: Instants, typical: f
     `ours` and `theirs` are the sorted times of the first link and of `link`, which are `typical` apart.
     """
     distance = f"the nearest are typically {typical:g} apart"
-    periods = (
-        np.median(in_seconds(np.diff(times))) if len(times) > 1 else np.inf for times in (ours, theirs)
-    )
-    period = max(periods)
+    period = _sampling_period(ours, theirs)
     if typical <= period:
         return f"{distance}, so raise `tolerance` (in seconds, or as `time` counts)"
     advice = (

@@ -13,7 +13,7 @@ from ...gains import LINKS
 from .. import names
 from ..cells.times import LINES
 from ..sheet import Rows
-from .advice import check_meeting, doubt_tolerance, for_repeated_times
+from .advice import check_meeting, doubt_distant_pairs, doubt_tolerance, for_repeated_times
 from .gaps import Gaps
 from .groups import by_group, doubt_mixed_channels, rows_by_group
 from .links import Link
@@ -83,6 +83,8 @@ def by_time(links: Mapping[str, Link], keeping: Collection[str], tolerance: floa
             )
         both = np.flatnonzero(rows[:logged] >= 0)
         doubt_mixed_channels((first, name), (lead, link), (np.arange(len(lead.gains))[own][both], rows[both]))
+        if tolerance:
+            doubt_distant_pairs((first, name), time[both], link, rows[both])
         return np.append(link.gains, np.nan).take(rows)  # -1 takes the NaN
 
     unheard = 0 if filled else sum(each.count for each in gaps)
