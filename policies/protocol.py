@@ -122,6 +122,8 @@ def _where_used(used: NDArray[np.bool_] | bool, power: Array) -> Array:
 
 
 def _numbers(name: str, given: object, blocks: int) -> Array:
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked values; say what they are, as with .filled(0)")
     values = np.asarray(given)
     if values.dtype.kind not in "biuf" or values.shape not in ((), (blocks,)):
         raise InputError(f"{name} must be a real number, or one for each block")

@@ -155,6 +155,10 @@ class Trace:
 def _checked(link: str, values: ArrayLike) -> Array:
     if np.iscomplexobj(values):
         raise InputError(f'{link} is complex; read it with read_trace(..., unit="amplitude")')
+    if np.ma.is_masked(values):
+        raise InputError(
+            f"{link} has masked values; read it with read_trace, which takes them as lost samples"
+        )
     try:
         gains = np.array(values, dtype=np.float64)
     except (TypeError, ValueError):

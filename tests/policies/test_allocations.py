@@ -117,6 +117,7 @@ def test_a_lottery_of_slots_survives_as_a_table():
         (TimeShare(1, Powers()), "one share for each slot"),
         (TimeShare((1,), TURNS), "one share for each slot"),
         (TimeShare((1,), (Lottery((0.5, 0.5), TURNS),)), "cannot be part of another"),
+        (Powers(p10=np.ma.masked_less(0.5, 1)), "p10 has masked values"),
         (Powers(p10=1e308), "p10 = 1e.308, which is too large"),
         (Powers(p10=1e308, pu1=1e308), "too large"),
     ],

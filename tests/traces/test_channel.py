@@ -83,3 +83,8 @@ def test_a_written_trace_is_the_stream_and_reads_back_exactly(tmp_path):
     assert list(frame) == ["block", "time", "h10", "h20", "h12", "h21"]
     assert frame["time"].iloc[-1] == pytest.approx(4.99)
     assert np.array_equal(read_trace(path).gains, channel.stream(3, 0.01)(500))
+
+
+def test_a_trace_does_not_read_under_a_mask():
+    with pytest.raises(InputError, match="h10 has masked values"):
+        Trace(*[np.ma.masked_equal([1, 9999], 9999)] * 4)
