@@ -30,8 +30,9 @@ from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, ChannelFeedback
 from ..scenario import Scenario
 
-#: A policy is tried on this many of the blocks that are drawn from a fading law.
-_TRIED_BLOCKS = 2**16
+#: A policy is tried on this many of the blocks that are drawn from a fading law, which covers a run of the default
+#: length. Trying a longer run whole would make resuming it about as slow as running it.
+_TRIED_BLOCKS = 2**20
 
 
 def fingerprint(policy: Policy, scenario: Scenario, *, simulated: bool) -> str:
@@ -92,12 +93,15 @@ def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:
         yield channel.states.fades.gains
     if not simulated:
         return
-    blocks = channel.blocks or min(settings.blocks, _TRIED_BLOCKS)
-    gains = channel.stream(settings.seed, settings.block_duration)(blocks)
-    yield gains
-    if not settings.csi.perfect:
-        feedback = ChannelFeedback(settings.csi, channel.states, generator(settings.seed, 0, ESTIMATION))
-        yield feedback.known(0, gains)
+    length = channel.blocks or settings.blocks
+    tried = channel.blocks or min(length * settings.replications, _TRIED_BLOCKS)
+    for replication, first in enumerate(range(0, tried, length)):
+        draw = channel.stream(settings.seed, settings.block_duration, replication)
+        gains = draw(min(length, tried - first))
+        yield gains
+        if not settings.csi.perfect:
+            rng = generator(settings.seed, replication, ESTIMATION)
+            yield ChannelFeedback(settings.csi, channel.states, rng).known(0, gains)
 
 
 def _batches(parts: Iterable[Gains], scenario: Scenario) -> Iterator[LinkSnr]:

@@ -222,6 +222,17 @@ def test_a_change_on_the_held_out_rows_of_a_trace_counts():
     )
 
 
+@pytest.mark.filterwarnings("ignore:the run is too short")
+@pytest.mark.parametrize(("blocks", "replications"), [(70_000, 1), (1000, 2)])
+def test_a_change_in_the_last_block_of_a_run_counts(blocks, replications):
+    keys = {"blocks": blocks, "replications": replications, "channel.h10": {"model": "rayleigh", "mean": 1}}
+    scenario = load_scenario("one.toml").replace(keys)
+    last = float(scenario.channel.stream(scenario.table.seed, 1e-3, replications - 1)(blocks).h10[-1])
+    cell = "class f:\n  def allocate(self, snr): return Powers(p10=np.where(snr.s10 == {}, {}, 0.5))"
+    before, after = (point_names(notebook_policy(cell.format(last, power)), scenario) for power in (0, 1))
+    assert before != after
+
+
 def test_a_solved_policy_is_known_by_its_numbers():
     def names(power):
         return point_names(load_scenario("one.toml").replace({"power": power}).solve("power-control"))
