@@ -113,6 +113,7 @@ class _Pacer:
         self._pacing, self._period = pacing, -(-pacing.blocks // _PERIODS)
         self._weights = BoundWeights(pacing.priced.start, pacing.goal)
         self._logs, self._drift, self._run_bounds = np.zeros(2), np.zeros(2), np.zeros(4)
+        self._charged = (True, True)
         self._start_period(np.array(pacing.budgets))
 
     def _start_period(self, allowance: Array) -> None:
@@ -127,7 +128,7 @@ class _Pacer:
 
     def propose(self, snr: LinkSnr, charged: tuple[bool, bool]) -> tuple[Allocation, Array]:
         """The period ends after the block that passes its limit, but before a block that is a burst by itself."""
-        snr = snr.among(*charged) if self._pacing.priced.exact else snr
+        self._charged = charged
         wanted, cost = self._respond(snr)
         if np.all(self._spent + cost.sum(axis=1) < self._limit * (1 - 1e-9)):
             return wanted, cost
@@ -157,7 +158,7 @@ class _Pacer:
 
     def _respond(self, snr: LinkSnr) -> tuple[Allocation, Array]:
         m = self._weights.multipliers(math.exp(self._logs[0]), math.exp(self._logs[1]))
-        allocation = self._pacing.priced.respond(snr, m)
+        allocation = self._pacing.priced.allocation(snr, m, self._charged)
         return allocation, self._pacing.meter.spent(allocation, len(snr.s10))
 
     def _running_totals(self, cost: Array) -> Array:

@@ -21,11 +21,20 @@ class Priced(NamedTuple):
         start: The multipliers that it was solved for.
         respond: Gives the allocation in any states at any multipliers. It must be picklable.
         exact: Whether that is the best allocation at those multipliers, also where a link is dead.
+        among: Gives it when only some users have energy left, after `respond`'s arguments. It must be picklable.
+            If it is None, an `exact` policy is shown the other users' links as dead.
     """
 
     start: Multipliers
     respond: Callable[[LinkSnr, Multipliers], Allocation]
     exact: bool = True
+    among: Callable[[LinkSnr, Multipliers, tuple[bool, bool]], Allocation] | None = None
+
+    def allocation(self, snr: LinkSnr, m: Multipliers, charged: tuple[bool, bool]) -> Allocation:
+        """What the policy wants at these multipliers. `charged` says whether each user has energy left."""
+        if self.among and not all(charged):
+            return self.among(snr, m, charged)
+        return self.respond(snr.among(*charged) if self.exact else snr, m)
 
 
 def mean_multipliers(shares: Sequence[float], multipliers: Sequence[Multipliers]) -> Multipliers:

@@ -1,7 +1,7 @@
 """Each state's best response to the dual's multipliers: one of the modes with its two levels, or sleep."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -77,6 +77,15 @@ class Chooser:
     served: tuple[tuple[bool, bool], ...]
     problem: Problem
     effort: Effort
+
+    def among(self, present: tuple[bool, bool]) -> "Chooser":
+        """The chooser when only these users take part. A mode that needs another's radio then serves nobody."""
+        absent = np.logical_not(present * 2)
+        served = tuple(
+            (False, False) if np.array(airtime_of(mode, self.problem))[absent].any() else users
+            for mode, users in zip(self.modes, self.served, strict=True)
+        )
+        return replace(self, served=served)
 
     def choose(self, snr: LinkSnr, m: Multipliers) -> Choice:
         """Maximise each state's Lagrangian. The modes' searches advance in step, so that the hopeless drop out."""

@@ -1,7 +1,7 @@
 """The rules of a scheme's two policies, and how they are stored."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -100,10 +100,13 @@ class ControlRule(Rule):
         return Lottery((1 - self.asleep, self.asleep), (awake, slots[0].scaled(0, 0)))
 
     def priced(self, fitted: LinkSnr) -> Priced:
-        return Priced(mean_multipliers(self.shares, self.multipliers), self._at)
+        return Priced(mean_multipliers(self.shares, self.multipliers), self._at, among=self._among)
 
     def _at(self, snr: LinkSnr, m: Multipliers) -> Allocation:
         return ControlRule(self.scheme, self.chooser, (m,)).allocate(snr)
+
+    def _among(self, snr: LinkSnr, m: Multipliers, charged: tuple[bool, bool]) -> Allocation:
+        return replace(self, chooser=self.chooser.among(charged))._at(snr, m)
 
     def stored(self) -> tuple[Columns, dict[str, Any]]:
         columns = dict(zip(Multipliers._fields, np.array(self.multipliers).T, strict=True))

@@ -248,3 +248,27 @@ def test_what_cannot_be_paced_is_refused_by_name():
         simulate(STILL, Fixed(Powers(p10=1)), pace=True)
     with pytest.raises(InputError, match="pace"):
         simulate(PAPER, solved("joint"), pace="often")
+
+
+def harmonic(snr, p1, p2):
+    """Amplify-forward at a high SNR, which has no value if both hops are dead."""
+    first, second = snr.s12 * p1, snr.s20 * p2
+    return np.log2(1 + snr.s10 * p1 + first * second / (first + second) / 2) / 2, 0
+
+
+@pytest.mark.parametrize("scheme", ["compress-forward+control", "harmonic"])
+def test_a_scheme_sends_directly_once_the_partners_battery_is_empty(scheme, tmp_path):
+    if scheme == "harmonic":
+        relayed = Mode(harmonic, sending=(0.5, 0.5), listening=(0, 0.5))
+        direct = Mode(lambda snr, p1, p2: (np.log2(1 + snr.s10 * p1), 0), sending=(1, 0))
+        scheme = Scheme(scheme, [relayed, relayed.mirrored(), direct, direct.mirrored()]).with_control
+    gains = np.random.default_rng(1).exponential(np.array([[0.3], [1], [2], [2]]), (4, 60))
+    gains[0, 30:] *= 6
+    gains[1, 50:] *= 0.1
+    trace = Trace(*gains, fit=0.5)
+    blocks = quietly(trace, solve(trace, scheme), pace=True, out=tmp_path).blocks
+    emptied = blocks[["p10", "p12", "pu1"]].sum(axis=1).cumsum() > 30 * (1 - 1e-9)
+    after = blocks[emptied].iloc[1:]
+    assert len(after) >= 3
+    assert after["p20"].sum() > 1
+    assert np.all(after["p20"][after["h20"] > 0.3] > 0)
