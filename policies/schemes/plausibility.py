@@ -1,4 +1,4 @@
-"""Warn of a mode whose formula passes the cut-set bound, which no scheme can."""
+"""Refuse a mode's formula if it mixes up the states, and warn if it passes the cut-set bound, as no scheme can."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..problem import Problem
 from ..rates import LinkSnr
 from ..response.radio import Radio
 from .built_in import capacity
-from .rates import PerUser, describe_point, mode_rates
+from .rates import PerUser, check_entrywise, describe_point, mode_rates
 from .scheme import Mode, Scheme, usable_modes
 from .trials import trial_points
 
@@ -18,11 +18,14 @@ from .trials import trial_points
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-12
 
 
-def warn_if_impossible(scheme: Scheme, states: States, problem: Problem) -> None:
+def try_formulas(scheme: Scheme, states: States, problem: Problem) -> None:
     """Try each mode on a sample of the channel's states, at levels around the budgets."""
     snr, (p1, p2) = trial_points(problem, states)
-    for mode in usable_modes(scheme, problem.radio.half_duplex):
-        levels = p1 * (mode.sending[0] > 0), p2 * (mode.sending[1] > 0)
+    modes = usable_modes(scheme, problem.radio.half_duplex)
+    trials = [(mode, (p1 * (mode.sending[0] > 0), p2 * (mode.sending[1] > 0))) for mode in modes]
+    for mode, levels in trials:
+        check_entrywise(mode, snr, levels)
+    for mode, levels in trials:
         r1, r2 = mode_rates(mode, snr, levels)
         rates, limits = np.array([r1, r2, r1 + r2]), _cuts(mode, snr, levels, (r1, r2), problem.radio)
         excess = rates - limits * (1 + _RELATIVE) - _ABSOLUTE

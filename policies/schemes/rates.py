@@ -15,6 +15,8 @@ PerUser: TypeAlias = tuple[Array, Array]
 
 #: A difference of logarithms may round to a rate this far under 0.
 ROUNDING = 1e-12
+#: So many states are tried one at a time. Their rates may differ by this share, as a formula's iterations might.
+_TRIED_ALONE, _SAME_RATE = 8, 1e-4
 
 
 def mode_rates(mode: Mode, snr: LinkSnr, levels: PerUser) -> PerUser:
@@ -53,6 +55,20 @@ def check_rates(mode: Mode, snr: LinkSnr, levels: PerUser, rates: PerUser) -> No
             fault = "a NaN" if np.isnan(rate[row]) else "a negative" if rate[row] < 0 else "an infinite"
             advice = "; np.maximum(rate, 0) keeps it at 0 or more" if rate[row] < 0 else ""
             raise InputError(f"{_subject(mode)} gave user {user} {fault} rate at {place}{advice}")
+
+
+def check_entrywise(mode: Mode, snr: LinkSnr, levels: PerUser) -> None:
+    """Refuse a formula that gives a state other rates by itself than among others: batches would change them."""
+    together = np.array(mode_rates(mode, snr, levels))
+    for row in np.linspace(0, len(snr.s10) - 1, _TRIED_ALONE, dtype=int).tolist():
+        one = slice(row, row + 1)
+        alone = mode_rates(mode, snr.take(one), (levels[0][one], levels[1][one]))
+        if not np.allclose(alone, together[:, one], rtol=_SAME_RATE, atol=_SAME_RATE * together.mean()):
+            raise InputError(
+                f"{_subject(mode)} gave two different rates at {describe_point(snr, levels, row)}; each rate must "
+                "depend only on the entries in its own place, so write np.minimum(a, b) for np.min([a, b]), "
+                "and draw no random numbers"
+            )
 
 
 def describe_point(snr: LinkSnr, levels: PerUser, row: int) -> str:

@@ -6,7 +6,7 @@ from ..certification import Found
 from ..combinations import HALF_DUPLEX
 from ..problem import Problem
 from .control import solve_control
-from .plausibility import warn_if_impossible
+from .plausibility import try_formulas
 from .scheme import Scheme, usable_modes
 from .textbook import textbook_rule
 
@@ -32,4 +32,4 @@ def _check(scheme: Scheme, states: States, problem: Problem) -> None:
             )
         if names:
             warn(f"under {HALF_DUPLEX}, the scheme {scheme.name!r} does without some modes: {why}")
-    warn_if_impossible(scheme, states, problem)
+    try_formulas(scheme, states, problem)

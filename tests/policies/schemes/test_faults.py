@@ -29,6 +29,8 @@ def overwrites(snr, p1, p2):
         (lambda snr, p1, p2: None, "must return two rates"),
         (lambda snr, p1, p2: (p1[:3], 0), r"a rate of shape \(3,\)"),
         (lambda snr, p1, p2: (1j * p1, 0), "real numbers"),
+        (lambda snr, p1, p2: (capacity(np.min([snr.s12 * p1, p2])), 0), "two different rates.*np.minimum"),
+        (lambda snr, p1, p2: (np.random.default_rng(len(p1)).random(len(p1)), 0), "two different rates"),
     ],
 )
 def test_a_faulty_formula_is_named_with_its_fault(rates, cause):

@@ -159,7 +159,7 @@ def test_a_users_own_policy_is_paced_even_if_it_reuses_its_arrays(peak):
 
 def test_scaling_the_gains_is_the_same_as_changing_the_prices():
     rule, snr = solved("joint", weights=(2, 1)).rule, LinkSnr(*stepped(1).gains)
-    start, respond, _ = rule.priced(snr)
+    start, respond, *_ = rule.priced(snr)
     scaled = Scaled("joint", lambda states: respond(states.packed(), start), IDEAL)
     imitated = scaled(snr, UNIT_PRICES._replace(l1=0.4, l2=1.7))
     exact = respond(snr, start._replace(l1=0.4 * start.l1, l2=1.7 * start.l2))
