@@ -108,7 +108,7 @@ def _unconverged(name: str, gap: float | None) -> str:
 
 def unmet_floors(name: str, goal: Goal, share: float) -> str:
     """The warning for a policy that meets only this share of the floors."""
-    first, second = goal.lowered(share).floors
+    first, second = (share * floor for floor in goal.floors)
     return (
         f"{name} cannot meet min_rate: it comes to {math.floor(share * 1e4) / 100:g}% of the floors, "
         f"which is {first:.4g} and {second:.4g} bit/s/Hz"

@@ -213,3 +213,17 @@ def test_policies_of_schemes_keep_their_values(name):
     # Another processor's rounding may end a search at a neighbouring level.
     assert now.to_dict() == pytest.approx(policy.analytical, rel=1e-4, abs=1e-12)
     assert now["p12"] > 0
+
+
+def test_a_least_power_run_keeps_its_powers_and_says_who_pays(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored" / "v1-least-power", tmp_path / "stored")
+    run = load_run(folder / "run")
+    assert_holds(run.summary, folder / "run" / "summary.parquet")
+    policies = [load_policy(folder / "run" / "policies" / f"{name}.parquet") for name in run.policies]
+    now = load_scenario(folder / "scenario.toml").simulate(policies)
+    columns = ["analytical", "empirical"]
+    np.testing.assert_allclose(now.summary[columns], run.summary[columns], rtol=1e-9, atol=1e-15)
+    assert now.info["power_alone"] == pytest.approx(run.info["power_alone"], rel=1e-5)
+    shown = CliRunner().invoke(app, ["report", str(folder / "run")]).stdout
+    assert "Total power, in mW" in shown
+    assert "Who pays" in shown

@@ -11,7 +11,11 @@ from ..wording import in_watts
 
 
 def hindsight_table(run: Run) -> Report:
-    """Only a policy that kept to its budgets and floors has a share: under outage, of the blocks served."""
+    """Only a policy that kept to its budgets and floors has a share, and a larger share is always better.
+
+    Under outage it is a share of the blocks served. Under least power it is the share of the power spent that
+    hindsight would have needed.
+    """
     best, floors = run.info.get("hindsight", {}), held_out_floor_shares(run)
     if not (best or floors):
         return
@@ -24,6 +28,8 @@ def hindsight_table(run: Run) -> Report:
     def row(policy: str) -> list[str]:
         values = simulated[policy], best.get(policy, math.nan)
         reached, most = (value if goal.ergodic else 1 - value for value in values)
+        if goal.headline in POWERS:
+            reached, most = most, reached
         cells = [
             policy,
             *map(shown, values),

@@ -13,21 +13,27 @@ from ..wording import axis_scale, in_watts
 
 
 def least_power_tables(run: Run) -> Report:
-    if "outer_bound" in run.info:
+    if "outer_bound" in run.info or run.info.get("held_out_bound"):
         yield _distance_to_bound(run) + "\n"
     if "power_alone" in run.info:
         yield _who_pays(run)
 
 
 def _distance_to_bound(run: Run) -> str:
-    """By theory, so for a trace with `fit` it concerns the fitted rows."""
-    bound, where = run.info["outer_bound"], " on the fitted part" if is_fitted(run) else ""
+    """By theory or, for a trace with `fit`, on the rows that were run, if any scheme meets the floors there."""
+    if bound := run.info.get("held_out_bound"):
+        column, where = "empirical", " on the rows that were run"
+    else:
+        bound = run.info["outer_bound"]
+        column, where = "analytical", " on the fitted part" if is_fitted(run) else ""
     least = f"{bound * axis_scale(run.info, WEIGHTED_POWER):#.4g}{' mW' if in_watts(run.info) else ''}"
     text = f"By the cut-set bound, no scheme needs less than {least}{where}"
-    fair = metric_rows(run, WEIGHTED_POWER)["analytical"].drop(list(unfair(run)))
+    fair = metric_rows(run, WEIGHTED_POWER).drop(list(unfair(run)))
     if fair.empty or not bound:
         return f"{text}."
-    return f"{text}, and {fair.idxmin()} needs {float(to_db(fair.min() / bound)):.2f} dB more."
+    best, excess = fair[column].idxmin(), float(to_db(fair[column].min() / bound))
+    assumed = ", with perfect knowledge" if fair["verdict"][best] == "reference" else ""
+    return f"{text}, and the policy {best} needs {excess:.2f} dB more{assumed}."
 
 
 def _who_pays(run: Run) -> TextTable:

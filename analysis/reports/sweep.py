@@ -21,7 +21,7 @@ _MARKS = {
         "Over budget: the policy spent more power than it may, so its rates are no fair comparison. "
         "A simulation with pace = true holds it to its budgets.",
     ),
-    "misses_floors": ("!", "The policy cannot meet the floors, so its rates are no fair comparison."),
+    "misses_floors": ("!", "The policy misses the floors, so its result is no fair comparison."),
     "incomplete": (
         "?",
         "The certificate is not complete: it covers only the policies that the solver searched.",

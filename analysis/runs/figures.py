@@ -141,15 +141,15 @@ def plot_convergence(run: Run, *, width: Width = None) -> "Figure":
     check_run(run, "plot_convergence")
     figure, (axes,) = style.new_figure(size := style.inches(width), 0.6 * size)
     metric, names = goal_of(run).headline, labels(run)
-    averages, rows = running_averages(run), metric_rows(run, metric)
+    averages, rows, scale = running_averages(run), metric_rows(run, metric), axis_scale(run.info, metric)
     if metric == OUTAGE:
         averages[metric] = averages[metric].where(averages[metric] > 0)
         axes.set(yscale="log", ylim=outage_limits(rows, averages[metric].dropna()))
     for policy, look in styles(run.policies).items():
         curve = averages[averages["policy"] == policy]
         name = plain(names[policy]) + (": none seen" if curve[metric].isna().all() else "")
-        axes.plot(curve["blocks"], curve[metric], **style.but(look, marker=""), label=name)
-        axes.axhline(rows["analytical"][policy], color=look["color"], linewidth=0.5, alpha=0.7)
+        axes.plot(curve["blocks"], scale * curve[metric], **style.but(look, marker=""), label=name)
+        axes.axhline(scale * rows["analytical"][policy], color=look["color"], linewidth=0.5, alpha=0.7)
     axes.plot([], [], color="0.4", linewidth=0.5, label=_theory(run))
     axes.set(xscale="log", xlabel="Blocks averaged", ylabel=_label(run, metric, "\n" if size < 4 else " "))
     axes.set_xlim(0.9 * averages["blocks"].min(), 1.1 * averages["blocks"].max())

@@ -86,7 +86,9 @@ def plot_sweep(
                 curve = Curve.of(here[here["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
                 curve.draw(panel, plain(policy), look | layer, name, marked=bool(shared))
             if len(limit):
-                curve = Curve.of(limit.assign(analytical=limit["shown"]), scale)
+                curve = Curve.of(
+                    limit.assign(analytical=axis_scale(sweep.info, name) * limit["shown"]), scale
+                )
                 bound_look: dict[str, Any] = BOUND_LOOK | layer | ({} if curve.joined else _LONE_BOUND)
                 panel.plot(curve.x, curve.rows["analytical"], **bound_look, label=bound_label(sweep))
         scale.apply(panel, letters)

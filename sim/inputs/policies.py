@@ -69,7 +69,7 @@ def _keys_that_shaped(solution: Solution) -> list[str]:
 def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
     """The value on which the solved policies agree, for each shared key that is not among `keys`.
 
-    If they disagree it is an error, except about the radio: the run then uses the ideal one, on which each can run.
+    If they disagree it is an error, except about duplex and peaks: each can run on the defaults of those.
     """
     inherited = {}
     for key in set(_SHARED) - keys.keys():

@@ -18,11 +18,13 @@ from coopmac import (
     Trace,
     load_policy,
     load_run,
+    plot_sweep,
     power_savings,
     simulate,
     solve,
     sweep,
 )
+from coopmac.analysis import plot_convergence
 from coopmac.cli.app import app
 from coopmac.policies.allocation import slots
 from coopmac.policies.dual.cut_set import cut_set_bound
@@ -174,6 +176,12 @@ def test_the_report_shows_who_pays_and_who_cannot_meet_the_floors(tmp_path):
     excess = 10 * np.log10(joint["weighted_power"] / run.info["outer_bound"])
     assert f"joint needs {excess:.2f} dB more" in result.stdout
 
+    axes = plot_convergence(run).axes[0]
+    average, theory = (line.get_ydata()[-1] for line in axes.lines[-3:-1])
+    assert axes.get_ylabel() == "Total power (mW)"
+    assert theory == pytest.approx(1000 * joint["weighted_power"])
+    assert average == pytest.approx(theory, rel=0.1)
+
 
 def test_floors_that_are_missed_on_held_out_rows_are_marked():
     gains = np.repeat([1, 0.5], 100)
@@ -181,6 +189,19 @@ def test_floors_that_are_missed_on_held_out_rows_are_marked():
     run = simulate(trace, solve(trace, "none", **LEAST, min_rate=(0.2, 0.2)))
     assert run.info["policies"][0]["missed_floors"]
     assert "none (misses floors)" in run._repr_html_()
+
+
+def test_held_out_rows_have_their_own_bound_and_overspending_is_a_share_under_100_percent(tmp_path):
+    """Rates of 0.5 each take a received power of 1: a total of 1 on the fitted rows, and of 1/4 on the others."""
+    (tmp_path / "gains.csv").write_text("h10,h20,h12,h21\n" + "1,1,0,0\n" * 50 + "4,4,0,0\n" * 50)
+    (tmp_path / "rising.toml").write_text(
+        'policies = ["none"]\nobjective = "least-power"\nmin_rate = [0.5, 0.5]\ncoherence = 0\n'
+        'trace = { file = "gains.csv", unit = "power", fit = 0.5 }'
+    )
+    shown = CliRunner().invoke(app, ["compare", f"{tmp_path}/rising.toml", "--out", f"{tmp_path}/run"]).stdout
+    words = " ".join(shown.split())
+    assert "less than 0.2500 on the rows that were run, and the policy none needs 6.02 dB more." in words
+    assert "none 1.00000 0.250000 25.0%" in words
 
 
 def test_it_is_swept_and_has_no_savings(tmp_path):
@@ -193,6 +214,8 @@ def test_it_is_swept_and_has_no_savings(tmp_path):
         f"{1000 * result.points['outer_bound'][0]:#.4g}"
         in CliRunner().invoke(app, ["report", str(tmp_path / "sweep")]).stdout
     )
+    (bound,) = (line for line in plot_sweep(result).axes[0].lines if line.get_label() == "cut-set bound")
+    np.testing.assert_allclose(bound.get_ydata(), 1000 * result.points["outer_bound"])
     with pytest.raises(InputError, match="power savings cannot go with"):
         power_savings(tmp_path / "far.toml")
 
@@ -200,5 +223,5 @@ def test_it_is_swept_and_has_no_savings(tmp_path):
 def test_it_needs_floors():
     with pytest.raises(InputError, match="needs min_rate"):
         solve(RAYLEIGH, **LEAST)
-    with pytest.warns(ResultWarning, match="comes to 0% of the floors"):
+    with pytest.warns(ResultWarning, match="comes to 0% of the floors, which is 0 and 0 bit"):
         solve(constant(0, 0, 1, 1), **LEAST, min_rate=(1, 1))

@@ -109,10 +109,10 @@ class Frames(LinkScheme):
         if simulated["outage"] > 0.5:
             at_partner = simulated["outage_partner"] > simulated["outage_receiver"]
             place = "a partner" if at_partner else "the receiver"
-            yield (
-                f"{name} lost {simulated['outage']:.0%} of its frames, most at {place}; with perfect reports, "
-                f"try {ADAPTIVE}, which loses none; with frames, {self._how_to_lose_fewer()}"
-            )
+            advice = self._how_to_lose_fewer()
+            if not self.settings.target_rate:  # Adaptive relaying refuses target rates.
+                advice = f"with perfect reports, try {ADAPTIVE}, which loses none; with frames, {advice}"
+            yield f"{name} lost {simulated['outage']:.0%} of its frames, most at {place}; {advice}"
 
     def record(self) -> LinkRecord:
         return {"code": asdict(self.code)}

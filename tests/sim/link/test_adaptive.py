@@ -285,6 +285,13 @@ def test_frames_that_fail_point_to_it():
     assert any('protocol.scheme = "adaptive", which loses none' in note for note in run.info["notes"])
 
 
+def test_frames_at_target_rates_do_not_point_to_it_because_it_refuses_them():
+    run = quietly(STILL, Fixed(Powers(p10=1)), blocks=2000, protocol={"codeword": 1}, target_rate=(9, 0))
+    (note,) = (note for note in run.info["notes"] if "lost 100% of its frames" in note)
+    assert "adaptive" not in note
+    assert note.endswith("lower target_rate")
+
+
 def test_the_commands_report_it_and_sweep_it(tmp_path):
     links = "".join(
         f'{link} = {{ model = "rayleigh", mean = 0.5 }}\n' for link in ("h10", "h20", "h12", "h21")
