@@ -20,6 +20,7 @@ from ....policies.combinations import (
     RUN_LENGTHS,
     Support,
 )
+from ....policies.objectives.max_min import LEAST_RATE
 from ...settings import Settings
 from ..metrics import LinkSums, Metrics, Row
 from ..scheme import DesignInputs, LinkRecord, LinkScheme, Wiring
@@ -30,6 +31,8 @@ from .processes import relay
 
 #: From this load on, the receiver's backlog never settles.
 _CRITICAL_LOAD = 0.9999
+#: A user is warned of if it gets under this share of the rate that the goal promises it, after the back-off.
+_FAR_SHORT = 0.9
 
 
 class AdaptiveRelaying(LinkScheme):
@@ -40,6 +43,7 @@ class AdaptiveRelaying(LinkScheme):
 
     Attributes:
         relaying: How each block's rates are set, and the goodput and the load that this should give.
+        promised: The ergodic rate that each user is sure of: its floor, or under "max-min" the lower of the two.
     """
 
     support = Support(
@@ -73,6 +77,7 @@ class AdaptiveRelaying(LinkScheme):
         self.relaying = Relaying.design(
             backoff, inputs.goal, inputs.allocate, inputs.integrator, settings.coherence
         )
+        self.promised = [inputs.analytical.get(LEAST_RATE, floor) for floor in inputs.goal.floors]
 
     @property
     def max_batch(self) -> int:
@@ -100,6 +105,14 @@ class AdaptiveRelaying(LinkScheme):
         yield from packet_metrics(self.settings, sums, self.relaying.goodput)
 
     def policy_notes(self, name: str, simulated: Metrics) -> Iterator[str]:
+        assert self.settings.protocol is not None
+        for user, (goodput, promised) in enumerate(zip(self.relaying.goodput, self.promised, strict=True), 1):
+            if goodput < _FAR_SHORT * self.settings.protocol.backoff * promised:
+                yield (
+                    f"under {name}, adaptive relaying can give user {user} only {goodput:.3g} bit/s/Hz, where the "
+                    f"objective counts on {promised:.3g}: it forwards data only in the common signal, and the "
+                    'policy sends little of that; use the scheme "frames" or, for no lock, try coherence = 0.001'
+                )
         loads = [simulated["relay_load"]] + ([] if self.settings.traffic else [self.relaying.load])
         if simulated["backlog_full"]:
             yield (

@@ -10,11 +10,11 @@ from typer.testing import CliRunner
 
 from coopmac.analysis import load_run, load_sweep
 from coopmac.cli.app import app
-from coopmac.policies import LinkSnr, Powers, TimeShare
+from coopmac.policies import LinkSnr, Powers, TimeShare, solve
 from coopmac.policies.rates import case
 from coopmac.sim import Scenario, simulate
 from coopmac.sim.link.adaptive.backlog import MOST_WAITING
-from coopmac.traces import Channel, Constant, InputError, Rayleigh, ResultWarning, Trace
+from coopmac.traces import Channel, Constant, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
 MESSAGES = ["direct1", "direct2", "relayed1", "relayed2"]
 SETS = [list(chosen) for size in range(1, 5) for chosen in combinations(range(4), size)]
@@ -290,6 +290,20 @@ def test_frames_at_target_rates_do_not_point_to_it_because_it_refuses_them():
     (note,) = (note for note in run.info["notes"] if "lost 100% of its frames" in note)
     assert "adaptive" not in note
     assert note.endswith("lower target_rate")
+
+
+@pytest.mark.parametrize(
+    "goal", [{"objective": "max-min"}, {"objective": "least-power", "min_rate": (0.3, 0.3)}]
+)
+def test_a_far_user_whose_partner_sends_no_common_signal_is_warned_of(goal):
+    far = Channel(Discrete([0.02, 0.05]), Discrete([0.5, 1.5]), Discrete([2, 4]), "h12")
+    run = quietly(far, solve(far, coherence=0, **goal), blocks=1000, protocol=adaptive())
+    user1 = rows(run)["analytical"]
+    assert user1["goodput1"] < 0.5 * user1["rate1"]
+    assert any(f"can give user 1 only {user1['goodput1']:.3g}" in note for note in run.info["notes"])
+    assert not any("can give user 2" in note for note in run.info["notes"])
+    advised = quietly(far, solve(far, coherence=0.001, **goal), blocks=1000, protocol=adaptive())
+    assert not any("can give" in note for note in advised.info["notes"])
 
 
 def test_the_commands_report_it_and_sweep_it(tmp_path):
