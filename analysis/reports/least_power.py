@@ -31,7 +31,7 @@ def _distance_to_bound(run: Run) -> str:
     fair = metric_rows(run, WEIGHTED_POWER).drop(list(unfair(run)))
     if fair.empty or not bound:
         return f"{text}."
-    best, excess = fair[column].idxmin(), float(to_db(fair[column].min() / bound))
+    best, excess = str(fair[column].idxmin()), float(to_db(fair[column].min() / bound))
     assumed = ", with perfect knowledge" if fair["verdict"][best] == "reference" else ""
     return f"{text}, and the policy {best} needs {excess:.2f} dB more{assumed}."
 
