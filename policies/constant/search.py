@@ -139,8 +139,11 @@ def global_maximum(
         ),
     ]
     maxima = [_local_search(sample, start, _LEAST_COMMON[0]) for start in starts]
-    restarts = shape.restarts(max(maxima, key=lambda maximum: maximum.value).position)
-    maxima += [_local_search(sample, start, _LEAST_COMMON[0]) for start in restarts]
+    # Maxima that tie still differ in the coordinates of their empty slots, so restarts from them end apart.
+    for leader in sorted(maxima, key=lambda maximum: -maximum.value)[:2]:
+        maxima += [
+            _local_search(sample, start, _LEAST_COMMON[0]) for start in shape.restarts(leader.position)
+        ]
     maxima.sort(key=lambda maximum: -maximum.value)
     whole = sample if len(states) <= _SAMPLE else _Evaluator(states, problem, shape, criterion)
     least = maxima[0].value - (0.01 if whole is sample else 0.15) * abs(maxima[0].value)
