@@ -95,7 +95,7 @@ def test_a_sweep_has_each_points_bound_and_marks(flags):
     bounds = [scenario.replace({"power": power}).outer_bound() for power in ("-2 dB", "3 dB")]
     assert load_sweep("out").points["outer_bound"].tolist() == bounds
     assert re.search(
-        rf"-2 dB +! .* {bounds[0]:#.4g}\n3 dB +[^!]* {bounds[1]:#.4g}\n\n! The policy cannot", text
+        rf"-2 dB +! .* {bounds[0]:#.4g}\n3 dB +[^!]* {bounds[1]:#.4g}\n\n! The policy misses", text
     )
     rows = tidy().query("policy == 'cut-set bound'")
     assert (rows["power"].tolist(), rows["analytical"].tolist()) == (
