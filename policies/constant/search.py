@@ -43,6 +43,8 @@ _STEP = 1e-7
 _LEAST_COMMON = (2e-2, 2e-3, 2e-4, 0.0)
 #: A constraint that is broken by some share costs this many times that share of the objective.
 _PENALTY = 100
+#: A whole search that gains less than this share of the objective has nothing left to find.
+_STALLED = 1e-6
 
 
 class Criterion(NamedTuple):
@@ -228,6 +230,11 @@ class _Evaluator:
             maximum = _local_search(sample, position, least_common, (offset, slope_offset))
             if maximum.value <= value + 1e-9 * abs(value):
                 return _Maximum(position, value, maximum.converged)
+            # Along a flat ridge, such as a burst's level against its length, SLSQP runs out of steps every time.
+            if not maximum.converged and value <= self.value(maximum.position) < value + _STALLED * abs(
+                value
+            ):
+                return _Maximum(maximum.position, self.value(maximum.position), True)
             if self.value(maximum.position) <= value and len(self.rows(position)) == self.forms:
                 break
             position = maximum.position

@@ -14,7 +14,7 @@ from coopmac.policies.dual.cut_set import cut_set_bound
 from coopmac.policies.problem import Problem
 from coopmac.policies.response.multipliers import multipliers
 from coopmac.policies.response.rule import respond
-from coopmac.traces import InputError
+from coopmac.traces import Channel, Constant, InputError, Rayleigh
 
 POLICIES = ("none", "power-control", "cooperation", "joint")
 CIRCUIT = {"efficiency": 0.5, "sending": 0.2, "listening": 0.3}
@@ -201,3 +201,14 @@ def test_dear_listening_leaves_cooperation_no_gain_on_the_papers_channel():
 def test_a_bad_circuit_is_refused_by_name(circuit, message):
     with pytest.raises(InputError, match=message):
         solve(TIES, circuit=circuit)
+
+
+def test_a_search_along_a_flat_ridge_ends_without_a_warning():
+    """At so low an SNR, a burst's level and its length trade almost evenly."""
+    links = Rayleigh(1e-3), Rayleigh(7e-3), Constant(0), Constant(0)
+    circuit = {"efficiency": 0.25, "sending": [0.0017, 0.058]}
+    found = solve(Channel(*links), "none", circuit=circuit)
+    assert found.certificate.converged
+    assert (
+        found.analytical["sum_rate"] < 0.25 * (1e-3 + 7e-3) / np.log(2) < 1.1 * found.analytical["sum_rate"]
+    )
