@@ -7,8 +7,7 @@ until one no longer lowers the power much.
 Constant powers are the same in every block, whatever the channel's state. The floors are the least ergodic rates
 that the users must get (`min_rate`). A shape maps a position in a unit box to the powers of each slot of a block,
 and `global_maximum` searches that box for the best value of a `Criterion`. `evaluator.means` gives the four mean
-rate bounds, and then what each user spends. A problem `has_overheads` if its circuits draw power while awake, and
-is `hopeless` if no rate that counts can be above 0.
+rate bounds, and then what each user spends. A problem is `hopeless` if no rate that counts can be above 0.
 """
 
 from collections.abc import Iterator
@@ -24,7 +23,7 @@ from ..rates import Powers
 from .rule import ConstantRule
 from .search import Criterion, floor_limits, global_maximum, multiple_of
 from .shapes import Shape, shapes_for
-from .sleep import Sleeping
+from .sleep import Sleeping, sleep_pays
 
 #: A search is well scaled, and so is the last, if the weighted power that it finds is this share of its range.
 _WELL_SCALED = 0.05
@@ -105,7 +104,7 @@ def _cheaper(best: _Candidate, new: _Candidate) -> _Candidate:
 
 
 def _shapes(states: States, problem: Problem, cooperative: bool) -> list[Shape]:
-    if problem.has_overheads:
+    if sleep_pays(problem, cooperative):
         return [Sleeping(states, problem, cooperative)]
     inner = shapes_for(states, problem) if cooperative else [Shape(states, problem)]
     return [_Throttled(states, problem, shape, cooperative) for shape in inner]

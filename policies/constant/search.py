@@ -11,7 +11,7 @@ The four bounds are `r1` and `r2` on each user's rate, and `coherent` and `decod
 least ergodic rates that the users must get (`min_rate`). A `Goal` is the objective: its `forms` are its metrics as
 linear forms in the mean bounds, and its `direction` is a pair of rates whose largest multiple is sought. Its
 `headline` names the metric that is optimised, and it has `fixed_weights` if it is a plain weighted rate, with no
-floors. A problem `has_overheads` if its circuits draw power while awake, and is `hopeless` if no rate that counts
+floors. A problem is `hopeless` if no rate that counts
 can be above 0. `Sent` is one block's six powers. `@summing` and `@loop` mark code that Numba compiles.
 """
 
@@ -28,11 +28,10 @@ from ..formulas.kernels import bounding_snrs, capacity
 from ..objectives.goal import Goal
 from ..problem import Problem, hopeless
 from ..rates import Bounds, LinkSnr, Powers
-from ..response.radio import Circuit
 from ..response.state import Links, Sent, state_at
 from .rule import ConstantRule, without_cooperation
 from .shapes import Shape, shapes_for
-from .sleep import Sleeping
+from .sleep import Sleeping, sleep_pays
 
 #: The number of states on which the searches start.
 _SAMPLE = 1024
@@ -59,8 +58,7 @@ class Criterion(NamedTuple):
 
 def best_constants(states: States, problem: Problem, cooperative: bool) -> tuple[ConstantRule, bool]:
     """The best constant powers, with or without cooperation, and whether the search converged on them."""
-    # Users who never listen gain from sleep only if sending costs something.
-    may_sleep = problem.has_overheads if cooperative else any((problem.circuit or Circuit()).sending)
+    may_sleep = sleep_pays(problem, cooperative)
     if not may_sleep and (not cooperative or hopeless(states, problem, cooperative)):
         return without_cooperation(problem), True
     if hopeless(states, problem, cooperative):

@@ -44,6 +44,11 @@ _ROUNDING = 1e-10
 _SENDS = np.array([[1.0, 0.0], [0.0, 1.0], [1.0, 1.0]])
 
 
+def sleep_pays(problem: Problem, cooperative: bool) -> bool:
+    """Whether sleep can save anything. For users who never listen, it can only if sending costs something."""
+    return problem.has_overheads if cooperative else bool(problem.circuit and any(problem.circuit.sending))
+
+
 class Sleeping(Shape):
     """The box for a problem whose circuits draw power. Unless it is `cooperative`, nobody ever listens."""
 

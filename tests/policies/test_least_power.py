@@ -141,6 +141,16 @@ def test_constant_cooperation_matches_a_search_over_the_relayed_power():
         assert found.analytical["weighted_power"] == pytest.approx(expected, rel=1e-6)
 
 
+def test_users_who_never_listen_pay_nothing_for_listening():
+    channel = channel_of([[[70.8]], [[13.3, 24.7, 16.4]], [[7.4]], [[6.3]]])
+    keys = LEAST | {"min_rate": (0.00183, 0.00132), "weights": (1.39, 0.544), "power": (3.14e-4, 3.14e-4)}
+    found = [
+        least(channel, "none", keys | {"circuit": {"efficiency": 0.25, "listening": cost}})
+        for cost in (0, 3e-4)
+    ]
+    assert found[0] == found[1] < np.inf
+
+
 def test_it_undoes_the_largest_rate():
     rate = solve(RAYLEIGH, objective="max-min").analytical["least_rate"]
     found = solve(RAYLEIGH, **LEAST, min_rate=(rate, rate), power=10)
