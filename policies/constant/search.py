@@ -162,18 +162,18 @@ class _Evaluator:
     def __init__(self, states: States, problem: Problem, shape: Shape, criterion: Criterion) -> None:
         self._links = (*LinkSnr.of(states.gains, problem.noise), problem.coherence)
         self._probability = states.probability
-        self._shape, self._rows, self.forms = shape, np.vstack(criterion), len(criterion.forms)
+        self.shape, self._rows, self.forms = shape, np.vstack(criterion), len(criterion.forms)
         self._rows_at = lru_cache(maxsize=16)(lambda position: self.evaluate(np.array([position]))[0])
 
     def means(self, positions: Array) -> tuple[Array, Array]:
         """At each position, the four mean bounds and the users' spending; and the slack in the shape's limits."""
-        shares, powers = self._shape.slots(np.clip(positions, 0, 1))
+        shares, powers = self.shape.slots(np.clip(positions, 0, 1))
         bounds = np.empty((shares.size, 4))
         _fill_means(self._links, self._probability, powers.reshape(-1, 6), bounds)
         bounds = (shares[..., None] * bounds.reshape(*shares.shape, 4)).sum(axis=1)
         spent, slack = (
-            self._shape.spending(positions, shares, powers),
-            self._shape.slack(positions, shares, powers),
+            self.shape.spending(positions, shares, powers),
+            self.shape.slack(positions, shares, powers),
         )
         return np.hstack([bounds, spent]), slack
 
@@ -244,7 +244,7 @@ class _Evaluator:
         Relaying that earns nothing would still cost delay. On the edges, an unused power is exactly 0.
         """
         position, enough = maximum.position, (1 - 1e-9) * maximum.value
-        if self.value(direct := self._shape.without_relaying(position)) >= enough:
+        if self.value(direct := self.shape.without_relaying(position)) >= enough:
             position = direct
         on_edges = np.where(np.abs(position - position.round()) < 3e-4, position.round(), position)
         return on_edges if self.value(on_edges) >= enough else position
@@ -284,7 +284,12 @@ def _local_search(
         tol=1e-11,
         options={"maxiter": 300},
     )
-    position = max(np.clip(result.x[:-1], 0, 1), start, key=lambda x: evaluator.value_of(rows(x)))
+    # A search that runs out of steps can end just beyond a budget, where the penalty would cost it all its
+    # progress.
+    end = np.clip(result.x[:-1], 0, 1)
+    position = max(
+        end, evaluator.shape.affordable(end[None])[0], start, key=lambda x: evaluator.value_of(rows(x))
+    )
     # SLSQP also stops, with status 8, when rounding leaves it no direction of ascent.
     return _Maximum(position, evaluator.value_of(rows(position)), result.status in (0, 8))
 

@@ -66,6 +66,10 @@ class Shape:
         for directs in product((0.0, 0.6, 1.0), repeat=2):
             yield np.array([(*common, *directs) for common in commons])
 
+    def affordable(self, positions: Array) -> Array:
+        """The positions, brought within the budgets. In this box they always are."""
+        return positions
+
     def restarts(self, position: Array) -> Array:
         """Further positions, as rows, from which a search might pass the local maximum at this one."""
         return np.empty((0, len(position)))

@@ -106,7 +106,7 @@ class Sleeping(Shape):
                 (common, common, *direct, *direct, *level, *level, *heard, *split)
                 for common, level, split in product((0.15, 0.6), coordinates, splits)
             ]
-            yield self._affordable(np.array(grid).clip(0, 1))
+            yield self.affordable(np.array(grid).clip(0, 1))
 
     def restarts(self, position: Array) -> Array:
         """The position with each empty slot opened, at its users' present levels and at higher ones.
@@ -123,10 +123,10 @@ class Sleeping(Shape):
             else:
                 start[_LEVEL_BOTH] = alone + rise
             starts.append(start.clip(0, 1))
-        return self._affordable(np.reshape(starts, (-1, len(position))))
+        return self.affordable(np.reshape(starts, (-1, len(position))))
 
     def rule(self, position: Array) -> ConstantRule:
-        (shares,), (powers,) = self.slots(self._affordable(position[None]))
+        (shares,), (powers,) = self.slots(self.affordable(position[None]))
         used = (shares > 0) & powers.any(axis=1)
         shares, slots = shares[used], [Powers(*slot) for slot in powers[used].tolist()]
         if (asleep := 1 - shares.sum()) > _ROUNDING:
@@ -153,7 +153,7 @@ class Sleeping(Shape):
         spent = self.spending(positions, shares, powers) / np.maximum(self.budgets, 1e-300)
         return np.column_stack([shares.sum(axis=1), spent])
 
-    def _affordable(self, positions: Array) -> Array:
+    def affordable(self, positions: Array) -> Array:
         """The positions, with their shares of the block lowered until they fit in it and in the budgets."""
         overload = self._utilisation(positions, *self.slots(positions)).max(axis=1, keepdims=True, initial=1)
         return np.hstack([positions[:, : _SHARES.start], positions[:, _SHARES] / overload])

@@ -212,3 +212,17 @@ def test_a_search_along_a_flat_ridge_ends_without_a_warning():
     assert (
         found.analytical["sum_rate"] < 0.25 * (1e-3 + 7e-3) / np.log(2) < 1.1 * found.analytical["sum_rate"]
     )
+
+
+@pytest.mark.filterwarnings("ignore:.*meet min_rate")
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_search_that_runs_out_of_steps_keeps_its_progress(order):
+    link = ([0.659 / 1.24, 0.153 / 1.24, 0], [0.325, 0.175, 0.5])
+    channel = channel_of([link, link, ([0],), ([0],)])
+    keys = {
+        "power": [0.0076] * 2,
+        "min_rate": [0.0071, 0.0018][::order],
+        "circuit": {"sending": [0.00344, 0.000253][::order]},
+    }
+    expected = circuit_optimum(snr_of(channel), channel.states.probability, "none", **keys, objective="share")
+    assert solve(channel, "none", **keys).certificate.floor_share == pytest.approx(expected, rel=2e-5)
