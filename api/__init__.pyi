@@ -38,6 +38,7 @@ from .traces import ResultWarning as ResultWarning
 from .traces import Rician as Rician
 from .traces import Shadowed as Shadowed
 from .traces import Trace as Trace
+from .traces import place_network as place_network
 from .traces import read_trace as read_trace
 from .traces import write_trace as write_trace
 

@@ -5,6 +5,7 @@ from .channel import Channel
 from .export import write_trace
 from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
 from .measured import read_trace
+from .networks import Network, place_network
 from .trace import Trace
 
 __all__ = [
@@ -15,12 +16,14 @@ __all__ = [
     "Law",
     "Markov",
     "Nakagami",
+    "Network",
     "Rayleigh",
     "ResultWarning",
     "Rician",
     "Shadowed",
     "Trace",
     "path_gains",
+    "place_network",
     "read_trace",
     "write_trace",
 ]

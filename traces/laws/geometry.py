@@ -1,7 +1,7 @@
 """Mean gains from where the nodes stand."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -46,25 +46,37 @@ def path_gains(
     {'h10': 0.25, 'h20': 0.0625, 'h12': 0.25, 'h21': 0.25}
     """
     nodes = {"receiver": receiver, "user1": user1, "user2": user2}
-    points = {name: _position(given, name) for name, given in nodes.items()}
+    points = {name: position(given, name) for name, given in nodes.items()}
     exponent = number(exponent, "exponent")
     reference_gain = level(reference_gain, "reference_gain", positive=True)
     reference_distance = number(reference_distance, "reference_distance", positive=True)
 
-    def gain(start: str, end: str) -> float:
-        if len(points[start]) != len(points[end]):
-            raise InputError(f"{start} must have as many coordinates as {end}, which has {len(points[end])}")
-        distance = math.dist(points[start], points[end]) / reference_distance
-        try:
-            return reference_gain * math.pow(distance, -exponent)
-        except (OverflowError, ValueError):
-            raise InputError(
-                f"{start} must stand apart from {end}, or the gain between them is infinite"
-            ) from None
-
-    gains = {link: gain(*ends) for link, ends in _ENDS.items()}
+    gains = {
+        link: path_gain(points, start, end, exponent, reference_gain, reference_distance)
+        for link, (start, end) in _ENDS.items()
+    }
     warn_if_near(gains, reference_gain)
     return gains
+
+
+def path_gain(
+    points: Mapping[str, Sequence[float]],
+    start: str,
+    end: str,
+    exponent: float,
+    reference_gain: float,
+    reference_distance: float,
+) -> float:
+    """The mean power gain between two of the named `points`."""
+    if len(points[start]) != len(points[end]):
+        raise InputError(f"{start} must have as many coordinates as {end}, which has {len(points[end])}")
+    distance = math.dist(points[start], points[end]) / reference_distance
+    try:
+        return reference_gain * math.pow(distance, -exponent)
+    except (OverflowError, ValueError):
+        raise InputError(
+            f"{start} must stand apart from {end}, or the gain between them is infinite"
+        ) from None
 
 
 def warn_if_near(gains: Mapping[str, float], reference_gain: float) -> None:
@@ -73,6 +85,8 @@ def warn_if_near(gains: Mapping[str, float], reference_gain: float) -> None:
         for link, gain in gains.items()
         if gain > reference_gain * (1 + 1e-9)
     ]
+    if len(near) > len(_ENDS):
+        near[len(_ENDS) :] = [f"and {len(near) - len(_ENDS):,} more"]
     if near:
         warn(
             "some nodes are nearer than reference_distance, where the path-loss formula does not hold, so gains "
@@ -80,7 +94,7 @@ def warn_if_near(gains: Mapping[str, float], reference_gain: float) -> None:
         )
 
 
-def _position(given: object, name: str) -> list[float]:
+def position(given: object, name: str) -> list[float]:
     items = listed(given, name)
     reals: list[Any] = [x for x in items if isinstance(x, Real) and not isinstance(x, bool)]
     point = [float(x) for x in reals if abs(x) <= LARGEST]

@@ -1,0 +1,203 @@
+"""The `[network]` table of a scenario, and the functions that take the same keys from Python."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    PlainSerializer,
+    StrictBool,
+    field_validator,
+    model_validator,
+)
+
+from ...common.errors import InputError
+from ...common.schema import Number, PositiveLevel, PositiveNumber, Table
+from ...common.units import count
+from ..channel_table import LinkTable
+from ..laws import Law
+from ..laws.geometry import position
+from ..laws.shadowed import MAX_SIGMA_DB
+from .deployment import RandomTable
+from .placed import PlacedNetwork, Propagation
+from .protocol import Network
+from .roster import Roster, node_name, refuse_repeats
+
+
+def _fading(given: object) -> LinkTable | Law:
+    if isinstance(given, Law) and not isinstance(given, type):
+        return given
+    if not isinstance(given, Mapping | LinkTable):
+        raise InputError(f'this must be a table such as {{ model = "rayleigh" }}, not {given!r}')
+    table = LinkTable.model_validate(given)
+    for key in ("mean", "value"):
+        if getattr(table, key) is not None:
+            raise InputError(f"the path loss sets each link's {key}; leave it out, and see reference_gain")
+    table.build(1.0)
+    return table
+
+
+def _fading_keys(fading: LinkTable | Law | None) -> object:
+    if isinstance(fading, LinkTable):
+        return fading.model_dump(mode="json", exclude_unset=True)
+    return None if fading is None else repr(fading)
+
+
+def _shadowing(sigma_db: float) -> float:
+    if sigma_db > MAX_SIGMA_DB:
+        raise InputError(f"this must be at most {MAX_SIGMA_DB} dB, not {sigma_db:g}")
+    return sigma_db
+
+
+Fading = Annotated[Any, BeforeValidator(_fading), PlainSerializer(_fading_keys)]
+Shadowing = Annotated[Number, AfterValidator(_shadowing)]
+
+
+class PropagationTable(Table):
+    """How gains follow from distance. `[network.between_nodes]` takes these keys, and `[network]` does too.
+
+    Attributes:
+        fading: A link's table of `[channel]` without its mean, or a `Law`. Each link scales it by its path gain.
+        exponent: The path-loss exponent, which is 2 in free space.
+        reference_gain: The power gain at `reference_distance`: linear, or as text such as "-40 dB". Default 1.
+        reference_distance: In the unit of the positions. Default 1.
+        shadowing_db: The standard deviation, in dB, of a shadow that is drawn once for each link. Default 0.
+    """
+
+    fading: Fading = None
+    exponent: Number | None = None
+    reference_gain: PositiveLevel = 1.0
+    reference_distance: PositiveNumber = 1.0
+    shadowing_db: Shadowing = 0.0
+
+
+class NetworkTable(PropagationTable):
+    """Where a network's gains come from. It needs one of `positions`, `random` and `trace`.
+
+    Attributes:
+        sink: The name of the node that all the others send to. With `random`, it defaults to "sink".
+        positions: Each node's 1 to 3 coordinates by its name, the sink's included.
+        random: Random deployments in a disc.
+        between_nodes: The keys in which links between nodes differ from links to the sink. By default, none.
+        reciprocal: Whether the two directions between two nodes fade as one. Default False.
+    """
+
+    sink: Annotated[str, BeforeValidator(node_name)] = "sink"
+    positions: dict[str, tuple[float, ...]] | None = None
+    random: RandomTable | None = None
+    between_nodes: PropagationTable | None = None
+    reciprocal: StrictBool = False
+
+    def files(self, folder: Path) -> list[Path]:
+        """Each file that `load` reads, once."""
+        return []
+
+    def load(self, folder: Path, seed: int) -> Network:
+        """Build the network. File names are relative to `folder`, and `seed` fixes positions and shadows."""
+        if self.random is not None:
+            positions = self.random.positions(self.sink, seed, self.reference_distance)
+        else:
+            assert self.positions is not None
+            positions = self.positions
+        network = PlacedNetwork(
+            positions,
+            self.sink,
+            self._propagation(PropagationTable()),
+            self._propagation(self.between_nodes or PropagationTable()),
+            reciprocal=self.reciprocal,
+            shadow_seed=(seed, (self.random and self.random.deployment) or 0),
+            sources=frozenset(),
+        )
+        # Random nodes come close to each other by design, which is no sign of a wrong unit.
+        if self.random is None:
+            network.warn_if_near()
+        return network
+
+    def _propagation(self, changes: PropagationTable) -> Propagation:
+        keys = {key: getattr(self, key) for key in PropagationTable.model_fields}
+        keys |= {
+            key: value for key in changes.model_fields_set if (value := getattr(changes, key)) is not None
+        }
+        fading = keys.pop("fading")
+        return Propagation(fading.build(1.0) if isinstance(fading, LinkTable) else fading, **keys)
+
+    @field_validator("positions", mode="before")
+    @classmethod
+    def _named_points(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        names = list(map(node_name, given))
+        refuse_repeats(names)
+        return {name: position(point, name) for name, point in zip(names, given.values(), strict=True)}
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if (self.positions is None) == (self.random is None):
+            raise InputError("give exactly one of [network.positions], [network.random] and [network.trace]")
+        if self.random is None and "sink" not in self.model_fields_set:
+            raise InputError('name the node that all the others send to, as in sink = "ap"')
+        if self.fading is None:
+            raise InputError(
+                'positions need a fading law, such as fading = { model = "rayleigh" } or "constant"'
+            )
+        if self.exponent is None:
+            raise InputError("positions need a path-loss exponent, such as exponent = 3")
+        if self.positions is not None:
+            Roster(self.positions, self.sink)
+        if self.random and self.random.min_distance is None and self.random.radius <= self.reference_distance:
+            raise InputError(
+                f"random.radius = {self.random.radius:g} leaves no room beyond reference_distance = "
+                f"{self.reference_distance:g}; use a shorter reference, or set random.min_distance"
+            )
+        return self
+
+
+def place_network(
+    positions: Mapping[str, Iterable[float]],
+    *,
+    sink: str,
+    fading: Law | Mapping[str, Any],
+    exponent: float,
+    reference_gain: float | str = 1.0,
+    reference_distance: float = 1.0,
+    shadowing_db: float = 0.0,
+    between_nodes: Mapping[str, Any] | None = None,
+    reciprocal: bool = False,
+    seed: int = 0,
+) -> Network:
+    """Make a network from where its nodes stand. The keywords are those of a scenario's `[network]` table.
+
+    Args:
+        positions: Each node's 1 to 3 coordinates by its name, the sink's included.
+        sink: The name of the node that all the others send to.
+        fading: A law such as `Rayleigh(1)`, which each link multiplies by its path gain.
+        exponent: The path-loss exponent, which is 2 in free space.
+        reference_gain: The power gain at the reference distance: linear, or as text such as "-40 dB". Default 1.
+        reference_distance: In the unit of the positions. Default 1.
+        shadowing_db: The standard deviation, in dB, of a shadow that is drawn once for each link. Default 0.
+        between_nodes: A dict of those five keywords, for the links between nodes. By default, they are as above.
+        reciprocal: Whether the two directions between two nodes fade as one. Default False.
+        seed: The whole number that fixes the shadows. Default 0.
+
+    Returns:
+        The `Network`.
+
+    >>> from coopmac import Rayleigh
+    >>> places = {"ap": (0, 0), "near": (2, 0), "far": (4, 0)}
+    >>> place_network(places, sink="ap", fading=Rayleigh(1), exponent=2).pair("near", "far").h20
+    Rayleigh(mean=0.0625, doppler=None)
+    """
+    table = NetworkTable.of(
+        positions=positions,
+        sink=sink,
+        fading=fading,
+        exponent=exponent,
+        reference_gain=reference_gain,
+        reference_distance=reference_distance,
+        shadowing_db=shadowing_db,
+        between_nodes=between_nodes,
+        reciprocal=reciprocal,
+    )
+    return table.load(Path(), count(seed, "seed", least=0))
