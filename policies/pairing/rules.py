@@ -1,0 +1,47 @@
+"""Two simple rules for choosing partners, which need no solver. In each pair, the weaker node is user 1."""
+
+import numpy as np
+
+from ...traces.networks import Network
+
+
+def nearest_neighbours(network: Network) -> list[tuple[str, str]]:
+    """Pair the two nodes that are nearest to each other, then the nearest two of the rest, and so on.
+
+    Without positions, the nearest are those that hear each other best, by the mean gain of the two directions.
+    Nodes that never hear each other are not paired.
+
+    Args:
+        network: The nodes and their links.
+
+    Returns:
+        The pairs of names, for `value_pairing`.
+    """
+    nodes, gains = network.nodes, network.mean_gains
+    first, second = np.triu_indices(len(nodes), 1)
+    if network.positions is None:
+        heard = gains[first, second] + gains[second, first]
+        order = np.argsort(-heard, kind="stable")[: np.count_nonzero(heard)]
+    else:
+        points = np.array([network.positions[node] for node in nodes])
+        order = np.argsort(np.linalg.norm(points[first] - points[second], axis=1), kind="stable")
+    pairs, taken = [], set[int]()
+    for ends in zip(first[order].tolist(), second[order].tolist(), strict=True):
+        if taken.isdisjoint(ends):
+            taken.update(ends)
+            weaker, stronger = sorted(ends, key=lambda index: gains[index, -1])
+            pairs.append((nodes[weaker], nodes[stronger]))
+    return pairs
+
+
+def strongest_with_weakest(network: Network) -> list[tuple[str, str]]:
+    """Pair the node that the sink hears best with the one that it hears worst, and so on inwards.
+
+    Args:
+        network: The nodes and their links.
+
+    Returns:
+        The pairs of names, for `value_pairing`. Of an odd number of nodes, the middle one is left out.
+    """
+    ranked = [network.nodes[index] for index in np.argsort(network.mean_gains[:-1, -1], kind="stable")]
+    return [(ranked[place], ranked[-1 - place]) for place in range(len(ranked) // 2)]
