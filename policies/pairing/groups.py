@@ -57,7 +57,7 @@ class Group:
 
     @property
     def source(self) -> Channel | Trace:
-        """Its links. Each use gets a copy, so that the group never holds the megabytes of states that one caches."""
+        """Its links. Each use gets a copy, so that the group never keeps the megabytes of cached states."""
         return copy(self._source)
 
     @property

@@ -76,7 +76,10 @@ def fairest_groups(scores: Scores) -> Indices:
 
 def richest_groups(scores: Scores, least: float) -> Indices:
     """The rows with the greatest total, among those that serve the most nodes at this least rate or more."""
-    scale = 2.0**_BITS / (np.abs(scores.total[scores.served]).max(initial=0.0) + np.abs(scores.total[: scores.nodes]).max() or 1.0)
+    scale = 2.0**_BITS / (
+        np.abs(scores.total[scores.served]).max(initial=0.0) + np.abs(scores.total[: scores.nodes]).max()
+        or 1.0
+    )
     return _matched(scores, least, [int(total) for total in (scores.total * scale).tolist()])
 
 

@@ -134,7 +134,9 @@ def _solved(
     return outcomes
 
 
-def _pairing(network: Network, valuer: Valuer, chosen: Mapping[Names, Outcome], bound: float | None) -> Pairing:
+def _pairing(
+    network: Network, valuer: Valuer, chosen: Mapping[Names, Outcome], bound: float | None
+) -> Pairing:
     """Assemble the groups, and pass on each of their solvers' warnings once."""
     groups, notes = [], dict[str, list[str]]()
     for names in sorted(chosen, key=lambda names: min(map(network.nodes.index, names))):

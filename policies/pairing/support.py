@@ -11,7 +11,10 @@ NETWORKS = Support(
     takes=(*RADIOS, CIRCUIT, "min_rate", MAX_MIN, LEAST_POWER),
     refuses={
         ("weights",): "all of its nodes count alike; remove the weights",
-        (LEAST_OUTAGE, "target_rate"): "its partners are chosen for ergodic rates, and outage is not measured",
+        (
+            LEAST_OUTAGE,
+            "target_rate",
+        ): "its partners are chosen for ergodic rates, and outage is not measured",
         ("[csi]",): "its partners are chosen for perfect reports; remove [csi]",
     },
 )
