@@ -6,7 +6,7 @@ COUNT ?= 2000
 FIRST ?= 0
 PACKAGES := common traces policies sim analysis cli
 
-.PHONY: run test scenarios lint types bench floors
+.PHONY: run test scenarios lint types docs bench floors
 
 run: $(VENV)/.installed
 	$(BIN)/coopmac compare rayleigh --no-blocks
@@ -26,7 +26,11 @@ lint: $(VENV)/.installed-dev
 types: $(VENV)/.installed-dev
 	mkdir -p build/typing/coopmac
 	for part in $(wildcard api/*.py*) $(PACKAGES); do ln -sfn ../../../$$part build/typing/coopmac/; done
-	$(BIN)/mypy -p coopmac
+	$(BIN)/mypy -p coopmac -p website
+
+# The manual as a site, in build/manual/site.
+docs: $(VENV)/.installed-dev
+	$(BIN)/python -m website
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py

@@ -20,7 +20,10 @@ POWER_KEYS = ("power", "peak_power", "noise", "circuit.sending", "circuit.listen
 class ThermalNoise(Table):
     """The noise k (T + 290 (F - 1)) B of a receiver.
 
-    B is its `bandwidth` in Hz, F its noise `figure`, and T the `temperature` of its antenna in kelvin.
+    Attributes:
+        bandwidth: B, in Hz or as text such as "200 kHz". The receiver's is also the default of `traffic.bandwidth`.
+        figure: The noise figure F, always as text such as "7 dB". It is defined at 290 K, and is "0 dB" by default.
+        temperature: T, that of the antenna, in kelvin.
 
     >>> ThermalNoise(bandwidth="1 MHz", figure="10 dB").watts
     4.0038821e-14

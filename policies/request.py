@@ -17,7 +17,12 @@ from .problem import Problem, ProblemKeys
 
 
 class Online(Table):
-    """The multipliers change every `period` blocks, and follow about the last `memory` blocks."""
+    """The `[online]` table, which sets how fast the online policy learns.
+
+    Attributes:
+        period: The blocks between updates of the multipliers.
+        memory: About how many past blocks the multipliers follow. Fewer track a change faster, and are noisier.
+    """
 
     period: Span = 100
     memory: Span = 2000

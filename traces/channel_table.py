@@ -53,7 +53,27 @@ class ShadowingTable(Table):
 
 
 class LinkTable(Table):
-    """One link's model, with those of the other keys that the model takes."""
+    """One link's model, with those of the other keys that the model takes.
+
+    Attributes:
+        model: "rayleigh", "rician", "nakagami", "constant", "discrete" or "markov". A key that the model does not
+            take is refused.
+        mean: For the first three models, the mean power gain before any shadowing: linear, or as text such as
+            "-5 dB". A dead link has 0.
+        k: For "rician", the power in the line of sight over that in the scatter, up to 1e6: linear, or as text.
+        m: For "nakagami", the shape, from 0.5 to 1e6.
+        doppler: For the first three models, the largest Doppler shift in Hz, above 0. Without it, the blocks are
+            independent.
+        speed: In metres a second, or as text such as "30 km/h". With `carrier`, it takes the place of `doppler`,
+            which is then speed x carrier / c.
+        carrier: In Hz, or as text such as "2.4 GHz".
+        value: For "constant", the power gain, written like `mean`.
+        values: The power gains, each written like `mean`: up to a million for "discrete", and 1,000 for "markov".
+        probabilities: For "discrete", one for each value, adding up to 1 within 1e-6. By default they are equal.
+        transitions: For "markov", a matrix whose row i holds the chances of moving from value i to each value in
+            one block, whatever `block_duration` is. Each row adds up to 1 within 1e-6.
+        shadowing: A log-normal shadow over any model.
+    """
 
     model: str
     mean: Level | None = None
@@ -146,6 +166,15 @@ Link = Annotated[LinkTable | str, BeforeValidator(_link)]
 
 class ChannelTable(Table):
     """The four links, each a table or the name of the link that it copies, and optionally the geometry.
+
+    Attributes:
+        h10: The link from user 1 to the receiver: a table with its `model`, or the name of another link, whose gain
+            it then has in every block, shadow included.
+        h20: Likewise, the link from user 2 to the receiver.
+        h12: Likewise, the link from user 1 to user 2.
+        h21: Likewise, the link from user 2 to user 1.
+        geometry: Where the nodes stand. It supplies the `mean` or `value` of each link that leaves it out, and
+            never scales `values`.
 
     >>> link = {"model": "rayleigh", "mean": "10 dB"}
     >>> ChannelTable(h10=link, h20=link, h12=link, h21="h12").build().h10

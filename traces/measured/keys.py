@@ -172,7 +172,14 @@ class SharedKeys(FormatKeys):
 
 
 class LinkKeys(SharedKeys):
-    """One link: its column, and whatever differs from the other links."""
+    """One link: its column, and whatever differs from the other links.
+
+    Attributes:
+        column: The link's column, by its name or its number from 0. A file of its own with one column needs none.
+            The table may also override any key of `[trace]` but the links, `tolerance` and `fit`, except that the
+            conditions of both `where` keys apply.
+        imag: For a complex amplitude in two columns, that of the imaginary part.
+    """
 
     column: Annotated[str | int | None, _optional(column_key)] = None
     imag: Annotated[str | int | None, _optional(column_key)] = None

@@ -10,7 +10,11 @@ from ...common.schema import Count, Number, PositiveCount, PositiveNumber, Span,
 class Csi(Table):
     """What the transmitters know: every `period`-th block's gains, `delay` blocks late.
 
-    `error` is the estimate's share of noise, from 0 to 1, and `bits` quantises each link's gain.
+    Attributes:
+        delay: The blocks from a measurement to its use, up to a million.
+        period: The blocks between measurements. A report's age runs from `delay` to `delay + period - 1`.
+        error: The share of each link's estimate that is noise, from 0 to 1.
+        bits: The bits that each link's gain is quantised to, from 1 to 16. By default it is not quantised.
     """
 
     delay: Count = 0

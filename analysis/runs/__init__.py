@@ -1,0 +1,1 @@
+"""What one run shows: comparisons between its policies, and its figures."""

@@ -1,0 +1,1 @@
+"""Builds the manual as a site: `make docs`. This is a development tool, and no part of the package."""
