@@ -129,6 +129,14 @@ def fixed_verdict(plan: Plan, entry: Entry) -> str | None:
     return None if plan.channel.laws or plan.settings.csi.error else "by construction"
 
 
+def agreement(analytical: float, interval: Pair, strict: Pair, slack: float) -> str | None:
+    """The verdict on a value within `slack` of the 95% `interval` or of that at `STRICT_LEVEL`, or else None."""
+    for verdict, (low, high) in (("agrees", interval), ("within chance", strict)):
+        if low - slack <= analytical <= high + slack:
+            return verdict
+    return None
+
+
 def _ergodic_rows(
     plan: Plan,
     entry: Entry,
@@ -162,11 +170,7 @@ def _ergodic_rows(
         # Theory has its rounding too. A rate is a difference of bounds, so it has theirs.
         size = entry.analytical["coherent"] if metric in (*RATES, LEAST_RATE) else 0.0
         slack = error + ROUNDING * max(size, analytical)
-        if low - slack <= analytical <= high + slack:
-            verdict = "agrees"
-        elif strict[0] - slack <= analytical <= strict[1] + slack:
-            verdict = "within chance"
-        else:
+        if (verdict := agreement(analytical, (low, high), strict, slack)) is None:
             rare = (form @ by_segment).any(axis=(0, 1)).sum() < _FEWEST_EVENTS
             rare |= spread is not None and spread.blocks_needed > blocks
             # Theory is for an endless run. Until the feedback settles, a metric may be anywhere in its range.

@@ -1,0 +1,122 @@
+"""Confidence intervals for a whole network, from those of its groups: the pairs and the nodes that are alone.
+
+Each of a group's metrics is a maximum of minima of linear forms in its tallied means, and the form that gives the
+metric its value is the binding one. Where two forms tie, as they do at most optima, the simulated minimum is biased
+low. One group's interval allows for that. But over n groups the bias grows as n and the scatter only as its root,
+so a network's intervals are made from the forms themselves, and not from the groups' intervals.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.arrays import Array
+from ...policies.rates import Pair
+from ..entry import Entry
+from ..estimates.intervals import LEVEL
+from ..estimates.summary import STRICT_LEVEL, Summary
+from ..plan import Plan
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One metric of one group, in theory and as simulated.
+
+    Attributes:
+        expected: Each linear form's expectation, with shape (maxima, minima).
+        means: Each form's simulated mean.
+        half_widths: The half-width of each mean's 95% interval.
+        batches: The number of batches behind those intervals.
+        integration_error: That of the metric's expectation.
+        verdict: The verdict on the metric in the group's own run.
+    """
+
+    expected: Array
+    means: Array
+    half_widths: Array
+    batches: int
+    integration_error: float
+    verdict: str
+
+    @property
+    def analytical(self) -> float:
+        return float(self.expected[_binding(self.expected)])
+
+    @property
+    def empirical(self) -> float:
+        return float(self.means[_binding(self.means)])
+
+    def scaled(self, factor: float) -> "Estimate":
+        return replace(
+            self,
+            expected=factor * self.expected,
+            means=factor * self.means,
+            half_widths=factor * self.half_widths,
+            integration_error=factor * self.integration_error,
+        )
+
+    def margins(self, level: float) -> Array:
+        """Each form's half-width at this confidence level."""
+        from scipy.special import stdtrit
+
+        wanted, usual = (stdtrit(self.batches - 1, (1 + each) / 2) for each in (level, LEVEL))
+        return np.asarray(self.half_widths * wanted / usual)
+
+    def interval(self, level: float = LEVEL) -> Pair:
+        low, high = (self.means + sign * self.margins(level) for sign in (-1, 1))
+        return max(float(low[_binding(low)]), 0.0), float(high[_binding(high)])
+
+
+def estimates_of(plan: Plan, entry: Entry, summary: Summary, metrics: Sequence[str]) -> dict[str, Estimate]:
+    """These metrics of one policy in a group's run."""
+    goal, batching = entry.goal, summary.batching
+    segments = summary.segments[summary.segments["policy"] == entry.name]
+    verdicts = summary.table[summary.table["policy"] == entry.name].set_index("metric")["verdict"]
+    sums = batching.sums(segments, ["blocks", *goal.tallied])
+    theory, means = [1, *(entry.analytical[name] for name in goal.tallied)], sums.sum(axis=0) / summary.blocks
+    estimates = {}
+    for metric in metrics:
+        form, spread = goal.forms[metric], plan.predicted_variance.metrics.get((entry.name, metric))
+        low, high = batching.limits(form @ sums.T, sums[:, 0], spread=spread)
+        estimates[metric] = Estimate(
+            form @ theory, form @ means, (high - low) / 2, len(sums), entry.errors[metric], verdicts[metric]
+        )
+    return estimates
+
+
+def interval_of_sum(parts: Sequence[Estimate], level: float, independent: bool) -> Pair:
+    """The interval of the sum of several groups' metrics.
+
+    The forms that bind by theory were chosen before the run, so their sum has no bias. The interval reaches from
+    that sum to the simulated one, and a margin further. A form counts only as far as the run bears it out. Margins
+    add in quadrature if the groups are `independent`, and otherwise as if they all rose and fell together.
+    """
+    unbiased, margins = 0.0, []
+    for part in parts:
+        predicted, margin = _binding(part.expected), part.margins(level)
+        unbiased += float(np.clip(part.means[predicted], *part.interval(STRICT_LEVEL)))
+        margins.append(max(margin[predicted], margin[_binding(part.means)]))
+    simulated = sum(part.empirical for part in parts)
+    total = float(np.linalg.norm(margins) if independent else np.sum(margins))
+    return max(min(simulated, unbiased) - total, 0.0), max(simulated, unbiased) + total
+
+
+def interval_of_least(parts: Sequence[Estimate], level: float) -> Pair:
+    """The interval of the least of several groups' metrics, however the groups depend on each other.
+
+    The upper limit is wrong if that of any group is, so the groups that may be the least share its risk, by
+    Bonferroni's rule. The lower limit is wrong only if that of the one which is truly the least is.
+    """
+    if not parts:
+        return 0.0, 0.0
+    strict = np.array([part.interval(STRICT_LEVEL) for part in parts])
+    contenders = max(int((strict[:, 0] <= strict[:, 1].min()).sum()), 1)
+    shared_level = 1 - (1 - level) / contenders
+    return min(part.interval(level)[0] for part in parts), min(part.interval(shared_level)[1] for part in parts)
+
+
+def _binding(values: Array) -> tuple[int, int]:
+    """Where the maximum of the rows' minima stands."""
+    row = int(values.min(axis=1).argmax())
+    return row, int(values[row].argmin())
