@@ -32,6 +32,7 @@ from ..policies.response.radio import Circuit
 from ..policies.solution import Solution
 from ..policies.solver import solve_request
 from ..traces.channel import Channel
+from ..traces.networks import Network, NetworkTable
 from ..traces.trace import Trace
 from .estimates.hindsight import rows_run
 from .execution import execute, run_stage
@@ -53,8 +54,8 @@ class Scenario:
     """A checked, immutable scenario, which can solve its policies and simulate them.
 
     Args:
-        keys: What a scenario file would hold, with its tables as dicts. It needs a "channel" or a "trace" table,
-            and may have "policies", a list of names. The other keys are the keywords of `solve` and `simulate`.
+        keys: What a scenario file would hold, with its tables as dicts. It needs a "channel", a "trace" or a
+            "network", and may have "policies", a list of names. The others are keywords of `solve` and `simulate`.
         folder: The folder that paths in `keys` are relative to. Default the current one.
         name: What error messages call it. Default "scenario".
 
@@ -88,10 +89,25 @@ class Scenario:
     @cached_property
     def channel(self) -> Channel | Trace:
         """The fading laws, or the measured trace, read when first asked for."""
+        if self.table.network is not None:
+            raise InputError(
+                f"{self.name}: [network] cannot go with what is meant for two users: give it to `coopmac network` "
+                "or `coopmac sweep`, or in Python to simulate_network"
+            )
         if self.table.trace is not None:
             return self.table.trace.load(self.folder)
         assert self.table.channel is not None
         return self.table.channel.build()
+
+    @cached_property
+    def network(self) -> Network:
+        """The nodes and their links, placed or read when first asked for. Of random deployments, it is one."""
+        if (given := self.table.network) is None:
+            raise InputError(
+                f"{self.name} has two users, and no [network]: give it to `coopmac compare`, or in Python "
+                "call its method simulate"
+            )
+        return given.load(self.folder, self.table.seed) if isinstance(given, NetworkTable) else given
 
     @property
     def power(self) -> Pair:
@@ -288,6 +304,7 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
 
 def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:
     """The scenario with every default filled in, as a run's files record it."""
-    keys = scenario.table.model_dump(mode="json", exclude={"channel", "trace", "sweep"}, exclude_none=True)
-    source = scenario.table.model_dump(mode="json", include={"channel", "trace"}, exclude_unset=True)
+    sources = {"channel", "trace", "network"}
+    keys = scenario.table.model_dump(mode="json", exclude={*sources, "sweep"}, exclude_none=True)
+    source = scenario.table.model_dump(mode="json", include=sources, exclude_unset=True)
     return keys | source | {"blocks": blocks}

@@ -5,16 +5,31 @@ feedback in `[csi]`. A policy's `support.refuses` lists the settings, or feature
 """
 
 from collections.abc import Mapping
-from typing import Any, Self
+from numbers import Real
+from typing import Annotated, Any, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import PlainSerializer, PlainValidator, SerializationInfo, field_validator, model_validator
 
 from ...common.errors import InputError
 from ...policies.kinds import AWARE, STANDARD, kind_named
 from ...policies.request import Request
 from ...traces.channel_table import ChannelTable
 from ...traces.measured import TraceTable
+from ...traces.networks import Network, NetworkTable
 from ..settings import Settings
+
+#: The policies of a network that names none.
+_OF_NETWORKS = ("none", "power-control", "joint")
+
+
+def _network(given: object) -> NetworkTable | Network | None:
+    return given if given is None or isinstance(given, Network) else NetworkTable.model_validate(given)
+
+
+def _network_keys(network: NetworkTable | Network | None, info: SerializationInfo) -> object:
+    if isinstance(network, NetworkTable):
+        return network.model_dump(mode=info.mode, exclude_unset=info.exclude_unset)
+    return None if network is None else repr(network)
 
 
 class ScenarioTable(Settings, Request):
@@ -24,12 +39,16 @@ class ScenarioTable(Settings, Request):
         policies: The names of the policies to compare.
         channel: The fading law of each link.
         trace: A file of measured gains, in place of `channel`.
+        network: Many nodes and one sink, in place of `channel`: the table's keys, or a `Network`.
         sweep: The values that a sweep gives to any of the other keys.
     """
 
     policies: tuple[str, ...] = STANDARD
     channel: ChannelTable | None = None
     trace: TraceTable | None = None
+    network: Annotated[
+        NetworkTable | Network | None, PlainValidator(_network), PlainSerializer(_network_keys)
+    ] = None
     sweep: dict[str, Any] | None = None
 
     @field_validator("policies")
@@ -47,9 +66,9 @@ class ScenarioTable(Settings, Request):
     @classmethod
     def _no_top_level_key_in_a_table(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
         """In TOML, a key written below a table's heading falls into that table, which surprises people."""
-        for table in ("channel", "trace", "circuit", "csi", "protocol", "traffic", "online"):
+        for table in ("channel", "trace", "network", "circuit", "csi", "protocol", "traffic", "online"):
             for key in keys[table] if isinstance(keys.get(table), Mapping) else ():
-                if key in cls.model_fields:
+                if key in cls.model_fields and (table, key) != ("network", "trace"):
                     raise InputError(f"{key!r} belongs at the top of the file, above [{table}]")
         return keys
 
@@ -73,8 +92,22 @@ class ScenarioTable(Settings, Request):
         refused = any(features & set(group) for name in AWARE for group in kind_named(name).support.refuses)
         return {"policies": STANDARD + AWARE, **keys} if "csi" in named and not refused else keys
 
+    @model_validator(mode="before")
+    @classmethod
+    def _as_a_network_reads_them(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+        """A network has default policies of its own, and its one floor is every node's."""
+        if keys.get("network") is None:
+            return keys
+        floors = {"min_rate": (floor, floor)} if isinstance(floor := keys.get("min_rate"), Real) else {}
+        return {"policies": _OF_NETWORKS, **keys, **floors}
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.channel is None) == (self.trace is None):
-            raise InputError("a scenario needs either a [channel] table or a [trace] table, and not both")
+        if self.network is not None:
+            if self.channel is not None or self.trace is not None:
+                raise InputError("[network] takes the place of [channel] and [trace]; keep only one of them")
+        elif (self.channel is None) == (self.trace is None):
+            raise InputError(
+                "a scenario needs either a [channel] table or a [trace] table, and not both, or else a [network]"
+            )
         return self

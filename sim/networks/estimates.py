@@ -113,7 +113,9 @@ def interval_of_least(parts: Sequence[Estimate], level: float) -> Pair:
     strict = np.array([part.interval(STRICT_LEVEL) for part in parts])
     contenders = max(int((strict[:, 0] <= strict[:, 1].min()).sum()), 1)
     shared_level = 1 - (1 - level) / contenders
-    return min(part.interval(level)[0] for part in parts), min(part.interval(shared_level)[1] for part in parts)
+    return min(part.interval(level)[0] for part in parts), min(
+        part.interval(shared_level)[1] for part in parts
+    )
 
 
 def _binding(values: Array) -> tuple[int, int]:

@@ -17,6 +17,7 @@ from random_scenarios.trial import as_toml, trial
 #: A grid is many scenarios. The others only say how a file is laid out, and tests/traces/measured holds them.
 NOT_DRAWN = (
     "sweep",
+    "network",
     *(f"trace.{link}." for link in ("h10", "h20", "h12", "h21")),
     *(f"trace.{key}" for key in ("where", "time", "tolerance", "match", "wraps_at", "omitted", "duplicates")),
     *(f"trace.{key}" for key in ("delimiter", "decimal", "encoding", "header", "skip", "sheet", "transpose")),
