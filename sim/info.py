@@ -11,7 +11,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NotRequired, TypedDict
 
-from ..policies.dual.states import power_alone
 from ..policies.solution import Solution
 from ..traces.source import TraceRecord
 from .entry import Entry
@@ -116,7 +115,7 @@ def run_info(
         notes=list(notes),
     )
     if not plan.settings.goal.spends_budgets:
-        info["power_alone"] = power_alone(plan.channel.states, plan.settings.problem)
+        info["power_alone"] = plan.power_alone
     if summary:
         info["seed"], info["batching"] = plan.settings.seed, asdict(summary.batching)
         info["gain_spreads"] = [

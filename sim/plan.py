@@ -5,7 +5,8 @@ fading laws. An `Integrator` takes expectations over the channel's states. A fea
 something other than its default, and a `Support` lists those that something can go with.
 """
 
-from collections.abc import Collection, Mapping
+import math
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..policies.combinations import (
     RUN_LENGTHS,
     Support,
 )
+from ..policies.dual.states import power_alone
 from ..policies.formulas.formula import BLOCK_MARKOV, formula_of
 from ..policies.metrics import Integrator
 from ..policies.problem import check_range, doubt_noise_level
@@ -65,6 +67,8 @@ class Plan:
         predicted_variance: How far the fading laws say that the estimates will scatter.
         in_watts: Whether the powers were given in an absolute unit, such as dBm.
         noise_bandwidth: The bandwidth in Hz from which the receiver's noise was worked out, if it was.
+        power_alone: Under the objective "least-power", each user's power without cooperation, if any budget would
+            then meet the floors.
     """
 
     channel: GainSource
@@ -73,6 +77,7 @@ class Plan:
     predicted_variance: PredictedVariance
     in_watts: bool = False
     noise_bandwidth: float | None = None
+    power_alone: list[float] | None = None
 
     @property
     def link(self) -> LinkScheme:
@@ -114,7 +119,25 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
         entries[name], theories[name] = make_entry(name, policy, budgets[name], channel, integrator, settings)
     variance = predict_variance(channel, theories, settings) if channel.laws else PredictedVariance()
     in_watts = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
-    return Plan(channel, tuple(entries.values()), settings, variance, in_watts, noise_bandwidth(keys))
+    alone = None if settings.goal.spends_budgets else _power_alone(channel, entries.values(), settings)
+    return Plan(channel, tuple(entries.values()), settings, variance, in_watts, noise_bandwidth(keys), alone)
+
+
+def _power_alone(channel: GainSource, entries: Iterable[Entry], settings: Settings) -> list[float] | None:
+    """What each user needs without cooperation. It is solved for, unless the run's `power-control` shows it.
+
+    That must have been solved for this problem, and for this channel, on which it then has its solver's values.
+    """
+    problem = settings.problem
+    for entry in entries:
+        if (
+            isinstance(solved := entry.policy, Solution)
+            and (solved.name, solved.problem, entry.floor_share) == ("power-control", problem, 1)
+            and all(problem.weights)
+            and all(math.isclose(entry.analytical[name], value) for name, value in solved.analytical.items())
+        ):
+            return [entry.analytical["power1"], entry.analytical["power2"]]
+    return power_alone(channel.states, problem)
 
 
 def _check_support(channel: GainSource, policies: Collection[Policy], settings: Settings) -> None:
