@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from typing import cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...common.arrays import Array, are_levels
 from ...common.compiled import contiguous
@@ -81,9 +82,18 @@ class RateFormula(ABC):
 
         Each segment has `width` blocks, and the first block is `offset` into its segment.
         """
-        starts = np.maximum(np.arange(len(sums)) * width - offset, 0)
+        starts = segment_starts(len(sums), offset, width)
         values = np.broadcast_arrays(*self.checked_bounds(snr, powers, radio), *powers)
         sums += np.add.reduceat(np.multiply(values, weights), starts, axis=1).T
+
+
+def segment_starts(segments: int, offset: int, width: int) -> NDArray[np.intp]:
+    """The first block of each segment of `width` blocks, when block 0 is `offset` into the first segment.
+
+    >>> segment_starts(3, offset=1, width=4)
+    array([0, 3, 7])
+    """
+    return np.maximum(np.arange(segments) * width - offset, 0)
 
 
 class BlockMarkov(RateFormula):

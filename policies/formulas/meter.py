@@ -16,7 +16,7 @@ from ...common.compiled import contiguous
 from ..allocation import Allocation, mean_powers, outcomes, shared_slots, time_average
 from ..rates import Airtime, Bounds, LinkSnr, Pair, Powers, Terms, Values, terms
 from ..response.radio import IDEAL, Radio
-from .formula import BLOCK_MARKOV, RateFormula, formula_of
+from .formula import BLOCK_MARKOV, RateFormula, formula_of, segment_starts
 
 #: What every run averages over its blocks. Every ergodic metric is a function of these ten means.
 TALLIED: tuple[str, ...] = (*Bounds._fields, *Powers._fields)
@@ -130,7 +130,7 @@ class Meter:
         if self.radio.circuit is None:
             return sums
         blocks, times = len(snr.s10), np.zeros((6, len(sums)))
-        starts = np.maximum(np.arange(len(sums)) * width - offset, 0)
+        starts = segment_starts(len(sums), offset, width)
         for weight, slot in shared_slots(allocation, weights):
             each, common = (weight, 1.0) if np.ndim(weight) else (None, weight)
             for total, share in zip(times, self._shares_of_time(slot, blocks), strict=True):

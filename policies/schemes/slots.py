@@ -7,7 +7,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...common.compiled import contiguous
 from ..allocation import TurnTaking
-from ..formulas.formula import RateFormula
+from ..formulas.formula import RateFormula, segment_starts
 from ..problem import Problem
 from ..rates import Airtime, Bounds, LinkSnr, Powers, Values
 from ..response.radio import Radio
@@ -53,7 +53,7 @@ class ByMode(RateFormula):
         sums: Array,
     ) -> None:
         """Only two rates and two levels are summed, since all ten quantities follow from those."""
-        slot, starts = cast(ModeSlot, powers), np.maximum(np.arange(len(sums)) * width - offset, 0)
+        slot, starts = cast(ModeSlot, powers), segment_starts(len(sums), offset, width)
 
         def summed(values: Array) -> Array:
             if np.ndim(weights):
