@@ -1,5 +1,7 @@
 """The list of commands."""
 
+import atexit
+import gc
 import os
 from typing import Annotated, Any
 
@@ -74,5 +76,9 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator cannot reuse what NumPy has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    # Most objects are made by imports and live to the end. At Python's usual threshold, searching them for cycles
+    # over and over, and again on exit, would take a sixth of a short command's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     with guarded_process():
         app(prog_name="coopmac")

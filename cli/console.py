@@ -79,12 +79,13 @@ def printable(line: str, stream: TextIO | None = None) -> str:
 def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int], None]]:
     """Yield a function that advances a bar, which shows only on a terminal."""
     from rich.console import Console
+
+    if not (console := Console(stderr=True)).is_terminal:
+        yield lambda steps: None
+        return
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(
-        console=console, transient=True, disable=not console.is_terminal, redirect_stdout=False
-    ) as bar:
+    with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda steps: bar.advance(task, steps)
 

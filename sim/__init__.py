@@ -1,9 +1,8 @@
-"""What happens over time: SimPy processes, tallies, scenarios, run files and sweeps."""
+"""What happens over time: SimPy processes, tallies, scenarios, run files and sweeps.
 
-from .run import Run
-from .scenario import Scenario, load_scenario
-from .simulation import simulate
-from .sweeps.result import Sweep
-from .sweeps.runner import sweep
+`__init__.pyi` lists the public names, which load when first used.
+"""
 
-__all__ = ["Run", "Scenario", "Sweep", "load_scenario", "simulate", "sweep"]
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

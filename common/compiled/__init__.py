@@ -8,7 +8,8 @@ Numba is imported, and a loop compiled or read from the cache, when that loop is
 
 import threading
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial, wraps
+from contextlib import suppress
+from functools import cached_property, wraps
 from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, ParamSpec, TypeAlias, TypeVar, get_args, get_origin, get_type_hints
@@ -81,20 +82,34 @@ class _Lazy:
 
     @cached_property
     def compiled(self) -> Any:
-        import numba
         from numba.extending import register_jitable
 
-        hints = get_type_hints(self._function, include_extras=True)
-        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
         with _lock:
             while _unregistered:
                 function, options = _unregistered.pop()
                 register_jitable(**_OPTIONS | options)(function)
-            # Only a generator needs Numba's runtime, which counts references.
-            needs_runtime = np.random.Generator in hints.values()
-            build = partial(numba.njit, [signature], nogil=True, **_OPTIONS | {"_nrt": needs_runtime})
             dependencies = Path(__file__).read_text() + "".join(_dependencies(self._function, set()))
-            return cached(self._function, build, dependencies)
+            return cached(self._function, _build, dependencies)
+
+
+def _build(function: Callable[..., Any], cache: bool) -> Any:
+    """Compile a loop for its one signature or, with `cache`, load it if Numba has kept it."""
+    import numba
+    from numba.core.runtime import rtsys
+
+    hints = get_type_hints(function, include_extras=True)
+    # Only a generator needs Numba's runtime, which counts references.
+    needs_runtime = np.random.Generator in hints.values()
+    dispatcher = numba.njit(nogil=True, cache=cache, **_OPTIONS | {"_nrt": needs_runtime})(function)
+    if needs_runtime:
+        rtsys.initialize(dispatcher.targetctx)
+    # Before it reads its cache, Numba imports the whole of its compiler, and scipy.linalg, which takes ten times as
+    # long as the reading. Finished code needs none of that, so this step is passed over where Numba allows.
+    with suppress(AttributeError):
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    dispatcher.compile(tuple(_numba_type(hint) for name, hint in hints.items() if name != "return"))
+    dispatcher.disable_compile()
+    return dispatcher
 
 
 def _numba_type(hint: Any) -> Any:

@@ -30,7 +30,7 @@ _LOCK_TIMEOUT = 60
 
 
 def cached(function: Callable[..., Any], build: Callable[..., Any], dependencies: str) -> Any:
-    """Compile `function` with the decorator `build(cache=...)`, or load it from the cache if it is there.
+    """Compile `function` with `build(function, cache=...)`, or load it from the cache if it is there.
 
     `dependencies` describes all the code that goes into it. Of processes that start together, one compiles while
     the others wait. With no locks, or nowhere to write, each compiles.
@@ -44,7 +44,7 @@ def cached(function: Callable[..., Any], build: Callable[..., Any], dependencies
             take_lock(entry / "lock", stack, _LOCK_TIMEOUT)
             return _load_or_compile(entry, function, build)
     _announce("no folder can take the result, so every run does this; set NUMBA_CACHE_DIR to one that can")
-    return build(cache=False)(function)
+    return build(function, cache=False)
 
 
 def cached_array(name: str, make: Callable[[], Array]) -> Array:
@@ -110,7 +110,7 @@ def _load_or_compile(entry: Path, function: Callable[..., Any], build: Callable[
         _announce(f"later runs find the result in {entry.parent}")
     usual, config.CACHE_DIR = config.CACHE_DIR, str(entry)
     try:
-        compiled = build(cache=True)(function)
+        compiled = build(function, cache=True)
     finally:
         config.CACHE_DIR = usual
     for checksum in _checksum_files(entry).values():

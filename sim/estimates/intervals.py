@@ -19,6 +19,7 @@ import pandas as pd
 from ...common.arrays import Array
 from ...policies.formulas.meter import OUTAGE
 from ...policies.rates import Pair
+from .quantiles import normal_quantile, student_quantile
 from .spread import Spread
 
 #: The confidence level of every interval that is shown.
@@ -58,8 +59,6 @@ class Batching:
         Batches lie along the last axis, and those of size 0 are left out. If the sizes are in blocks, a `spread`
         that the fading laws predict may be given, to widen the limits.
         """
-        from scipy.special import ndtri, stdtrit
-
         sums, sizes = sums[..., sizes > 0], sizes[sizes > 0]
         count = len(sizes)
         if count < 2:
@@ -67,9 +66,9 @@ class Batching:
         mean = sums.sum(axis=-1) / sizes.sum()
         squares = np.square(sums - mean[..., None] * sizes).sum(axis=-1) * count / (count - 1)
         error = np.sqrt(self.inflation * squares) / sizes.sum()
-        half_width = stdtrit(count - 1, (1 + level) / 2) * error
+        half_width = student_quantile(count - 1, level) * error
         if spread is not None:
-            half_width = spread.widened(half_width, sizes.sum(), ndtri((1 + level) / 2))
+            half_width = spread.widened(half_width, sizes.sum(), normal_quantile(level))
         half_width = half_width + ROUNDING * np.abs(mean)
         return mean - half_width, mean + half_width
 
@@ -118,10 +117,12 @@ def share_interval(
     >>> [round(share_interval(0, (0, 0), 1000, burst)[1], 4) for burst in (1, 100)]
     [0.0037, 0.3689]
     """
-    from scipy.special import gammaincinv, ndtri
+    from scipy.special import gammaincinv
 
     tail, extra = (1 + level) / 2, burst / trials
-    batch_error = np.nan_to_num(max(batch_interval[1] - share, share - batch_interval[0]) / ndtri(tail))
+    batch_error = np.nan_to_num(
+        max(batch_interval[1] - share, share - batch_interval[0]) / normal_quantile(level)
+    )
     variance = max(batch_error**2, share * (1 - share) / trials) + extra**2
 
     def upper(proportion: float) -> float:

@@ -3,9 +3,10 @@
 `keys` validates what the user asks for. `formats` opens any source as a `Sheet` of columns, with `text` for
 delimited files. `cells` reads numbers and times, and `pairing` makes links of columns, and blocks of links.
 `first_look` describes a file for which there are no keys yet.
+
+`__init__.pyi` lists the public names, which load when first used.
 """
 
-from .first_look.describe import FileReport, describe_file
-from .table import TraceTable, read_trace
+import lazy_loader
 
-__all__ = ["FileReport", "TraceTable", "describe_file", "read_trace"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

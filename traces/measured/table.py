@@ -14,11 +14,8 @@ from ...common.schema import Number, Table
 from ...common.storage import sources_of
 from ..gains import LINKS
 from ..trace import Trace
-from .formats.detect import open_data, open_file
 from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
 from .limits import within_memory
-from .pairing.align import align
-from .pairing.reading import Reading
 from .sheet import NoSamplesError, Sheet, fold, listing
 
 
@@ -66,6 +63,10 @@ class TraceTable(SharedKeys):
     @within_memory()
     def load(self, folder: Path, data: object = None) -> Trace:
         """Read the trace, with file names taken relative to `folder`. Links with no file are in `data`."""
+        from .formats.detect import open_data, open_file
+        from .pairing.align import align
+        from .pairing.reading import Reading
+
         # Every link's words count for all, or the links of one file could start on different rows.
         listed = (marker for link in LINKS for marker in self._keys(link).missing or ())
         markers = frozenset(marker.strip().lower() for marker in listed if isinstance(marker, str))

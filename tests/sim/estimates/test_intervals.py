@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from channels import RAYLEIGH, UNIFORM
+from scipy import stats
 from scipy.special import exp1
 from scipy.stats import ttest_1samp
 
@@ -12,6 +13,7 @@ from coopmac.sim import simulate
 from coopmac.sim.engine.replication import replicate
 from coopmac.sim.estimates.batching import choose_batching
 from coopmac.sim.estimates.intervals import Batching
+from coopmac.sim.estimates.quantiles import normal_quantile, student_quantile
 from coopmac.sim.estimates.tally import SEGMENTS, Tally, merged
 from coopmac.sim.plan import make_plan
 from coopmac.traces import Channel, Rayleigh, ResultWarning, Trace
@@ -98,3 +100,11 @@ def test_a_tally_keeps_exact_sums_in_bounded_space():
     segments = tally.segments()
     assert SEGMENTS / 2 < len(segments) <= SEGMENTS
     assert segments["x"].tolist() == np.add.reduceat(values, segments["start"]).tolist()
+
+
+@pytest.mark.parametrize("level", [0.5, 0.95, 0.9999])
+def test_the_quantiles_are_scipys(level):
+    freedoms = [*range(1, 130), 255, 1000, 10_000]
+    ours = [student_quantile(freedom, level) for freedom in freedoms]
+    np.testing.assert_allclose(ours, stats.t.ppf((1 + level) / 2, freedoms), rtol=1e-9)
+    assert normal_quantile(level) == pytest.approx(stats.norm.ppf((1 + level) / 2), rel=1e-14)
