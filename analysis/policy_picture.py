@@ -36,6 +36,9 @@ def plot_policy(
 
     Blank cells get no power, and a state that shares its time shows its mean powers.
 
+    A table of powers can be drawn only over gains that it lists, and the online policy not at all, since it depends
+    on the past.
+
     Args:
         policy: A solved policy, or one of your own.
         noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "-90

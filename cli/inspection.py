@@ -40,6 +40,11 @@ def inspect(
     For a data file, this prints its columns, nodes and candidate links, and a scenario for you to complete,
     which --out saves.
     For a scenario, it prints each link's statistics and the shares of the four cases, and draws a figure.
+
+    A link's SNR is the mean of the linear SNR when its sender spends the whole budget. Its gain and spread are the
+    mean and the standard deviation in dB, without the blocks whose gain is zero; Rayleigh fading has a spread of
+    5.57 dB. Its coherence is the lag at which the autocorrelation first falls to a half, over at most the first
+    2^20 blocks, and is also given as a time if the scenario sets block_duration or time.
     """
     with plain_messages():
         path = local_path(source)

@@ -51,14 +51,23 @@ Force = Annotated[
 ]
 Figures = Annotated[
     list[str] | None,
-    typer.Option(metavar="FORMAT", help="Draw the figures as pdf, svg or png. Repeat it for more than one."),
+    typer.Option(
+        metavar="FORMAT",
+        help="Draw the figures as pdf, svg or png. Repeat it for more than one. The default is png, and for "
+        "regions and the paper pdf too.",
+    ),
 ]
 FigureWidth = Annotated[
     str | None,
-    typer.Option("--width", metavar="WIDTH", help="The figures' printed width: column, page, or inches."),
+    typer.Option(
+        "--width",
+        metavar="WIDTH",
+        help="The figures' printed width: column (3.5 in), page (7.16 in), or from 3 to 20 inches.",
+    ),
 ]
 Overlay = Annotated[
-    str | None, typer.Option(metavar="KEY", help="Draw the values of this swept key on one panel.")
+    str | None,
+    typer.Option(metavar="KEY", help="Draw the values of this swept key, at most six, on one panel."),
 ]
 
 

@@ -9,7 +9,11 @@ from .console import plain_messages, progress_bar, say, show_report
 from .options import folder_for, open_scenario
 
 Tolerance = Annotated[
-    float, typer.Option(help="The boundary's greatest error, as a share of each user's largest rate.")
+    float,
+    typer.Option(
+        help="The boundary's greatest error, as a share of each user's largest rate: from 1e-5 to 0.1. A quarter "
+        "of the tolerance takes about twice the solves."
+    ),
 ]
 OwnSchemes = Annotated[
     list[str] | None,

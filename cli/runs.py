@@ -22,7 +22,12 @@ if TYPE_CHECKING:
     from ..sim.info import Findings
     from ..sim.own.building import Recipe
 
-NoBlocks = Annotated[bool, typer.Option("--no-blocks", help="Keep the tallies only, and no blocks.parquet.")]
+NoBlocks = Annotated[
+    bool,
+    typer.Option(
+        "--no-blocks", help="Keep no blocks.parquet, which takes about 75 bytes a policy and block."
+    ),
+]
 Batch = Annotated[int | None, typer.Option(help="Blocks per SimPy event. It changes speed, and no result.")]
 Workers = Annotated[int, typer.Option(min=1, help="Local processes for the replications.")]
 

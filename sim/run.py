@@ -83,17 +83,33 @@ class Run(Tabulated):
 
     @property
     def frames(self) -> pd.DataFrame:
-        """The log with a row per policy and frame, for a run with frames."""
+        """The log with a row per policy and frame, for a run with frames.
+
+        Its columns are `policy`; `frame`, from 0; `start` and `stop`, in seconds; the `outcome`, which is
+        "decoded", "partner" or "receiver"; `failed_codeword`, the partner's first failure or the receiver's last,
+        counted from 1 and 0 in a decoded frame; the frame's own `goodput1` and `goodput2`, in bit/s/Hz; and
+        `decoding_delay1` and `decoding_delay2`, in seconds, or NaN if nothing was delivered.
+        """
         return self._log("frames")
 
     @property
     def deliveries(self) -> pd.DataFrame:
-        """The log with a row per policy and decoded block, for a run with adaptive relaying."""
+        """The log with a row per policy and decoded block, for a run with adaptive relaying.
+
+        It has the blocks that carried data, in order of delivery. Its columns are `policy` and `block`; `direct1`,
+        `relayed1`, `direct2`, `relayed2` and `need`, in bit/s/Hz for the length of the block; and `delivery` and
+        `delay`, in seconds.
+        """
         return self._log("deliveries")
 
     @property
     def packets(self) -> pd.DataFrame:
-        """The log with a row per policy and packet, for a run with traffic."""
+        """The log with a row per policy and packet, for a run with traffic.
+
+        Its columns are `policy`, `user` and `packet`, which counts from 0 in order of arrival; the `fate`, which is
+        "delivered", "dropped", or "held" when the run ended; and `arrival`, `delivery` and `delay`, in seconds. The
+        last two are NaN unless the packet was delivered.
+        """
         return self._log("packets")
 
     def _log(self, name: str) -> pd.DataFrame:

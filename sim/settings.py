@@ -39,8 +39,8 @@ class Framing(Table):
         scheme: "frames" of codewords at fixed rates, or "adaptive" relaying, whose rates follow each block.
         codeword: With frames, the blocks in a codeword.
         frame: With frames, the codewords that carry fresh data in each.
-        backoff: With frames, their rates as a share of the ergodic rates. With adaptive relaying, the load on the
-            queue of bits that the receiver still lacks.
+        backoff: With frames, their rates as a share of the ergodic rates, unless `target_rate` fixes them. With
+            adaptive relaying, the load on the queue of bits that the receiver still lacks, up to 1.
     """
 
     scheme: Literal["frames", "adaptive"] = "frames"
@@ -68,11 +68,12 @@ class Traffic(Table):
     """The `[traffic]` table, which makes the users' data arrive as packets.
 
     Attributes:
-        rate: Packets a second, for each user.
-        arrivals: Whether they come at random, or evenly spaced.
+        rate: Packets a second: one number, or one for each user.
+        arrivals: "poisson" if they come at random, or "periodic" if evenly spaced from time 0.
         size: Bits in a packet.
-        bandwidth: In Hz. It turns rates in bit/s/Hz into bits a second.
-        queue: The most packets that a user holds. Any more are dropped.
+        bandwidth: In Hz. A user is offered `rate x size / bandwidth` bit/s/Hz. If the receiver has thermal
+            noise, the default is its bandwidth.
+        queue: The most packets that a user holds, counting those being sent. Any more are dropped.
     """
 
     rate: tuple[Number, Number] = (100.0, 100.0)

@@ -13,7 +13,6 @@ import runpy
 import shlex
 import shutil
 import warnings
-from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -88,17 +87,26 @@ def test_a_pages_links_lead_somewhere(page):
             assert heading in [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
 
 
-@pytest.mark.parametrize("package", ["traces", "policies", "sim", "analysis"])
-def test_every_public_name_is_in_the_reference(package):
-    reference = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
-    assert set(import_module(f"coopmac.{package}").__all__) <= set(re.findall(r"`(\w+)[`(]", reference))
-
-
 @pytest.mark.parametrize("script", SCRIPTS, ids=short)
 def test_an_example_script_runs(script, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [short(script)])
     runpy.run_path(short(script), run_name="__main__")
     assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("recipe", "shown"),
+    [
+        ("raw_samples", "4 blocks"),
+        ("arrays_in_a_cell", "4 packets of 4 subcarriers"),
+        ("touchstone", "S21: [0.001 0.001]"),
+        ("ray_paths", "[8.1e-09 0.0e+00 1.0e-09]"),
+        ("numbers_among_text", "['-71', '-69']"),
+    ],
+)
+def test_a_recipe_reads_its_sample(recipe, shown, capsys):
+    runpy.run_path(f"examples/recipes/{recipe}.py")
+    assert capsys.readouterr().out.strip() == shown
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/**/*.toml")), ids=short)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-_LANGUAGES = {".py": "python", ".toml": "toml"}
+_LANGUAGES = {".py": "python", ".sh": "sh", ".toml": "toml"}
 #: The suffixes of the files that get a page. The page of `NAME.toml` is `NAME.toml.md`, beside it.
 SHOWN = (*_LANGUAGES, ".ipynb")
 

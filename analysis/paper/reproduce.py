@@ -46,6 +46,17 @@ def reproduce_paper(
 
     The regions follow the paper's rule for case 4.
 
+    Each figure comes with a Parquet file of the same stem, and there are two more tables:
+
+    - `figure2` and `figure3` hold the uniform and the Rayleigh regions, with the columns of `Regions.boundary`.
+      `figure2-points` and `figure3-points` hold their simulated points.
+    - `figure4` holds the subgradient method at weights (2, 1): `a`, `b`, `step`, `weighted_rate`, `best` and
+      `optimum`.
+    - `figure5` holds the water-filling surfaces: the four SNRs, and `p12`, `p21`, `pu1` and `pu2`, each also with
+      the suffix `_subgradient`.
+    - `evidence` has a `topic`, a `quantity` and its `value`.
+    - `case4` has a `channel`, `weight1`, `weight2` and the results of `case4_loss`.
+
     Args:
         folder: Where to save them.
         force: Whether to replace what coopmac saved there earlier. Default False.

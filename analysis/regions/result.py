@@ -51,6 +51,11 @@ class Regions(Tabulated):
         """A row per policy, with the `distance` within which its true boundary lies.
 
         `relative_distance` measures each user's rate as a share of its largest.
+
+        `certified` says whether the lines that bound the region are proven. Those of "cooperation" rest on a global
+        search instead, as do those of a policy whose certificate is not complete. `integration_error` is the
+        estimated further error on a continuous law, in bit/s/Hz, and `solves` is the number of pairs of weights
+        that were solved.
         """
         return pd.DataFrame(self.info["accuracy"])
 
@@ -96,6 +101,11 @@ def reach_table(regions: Regions) -> TextTable:
 
 def plot_regions(regions: Regions, *, width: Width = None) -> "Figure":
     """Each policy's boundary, with its simulated points and their 95% intervals, and any cut-set bound.
+
+    Where a weight is 0, that user's rate does not count, so the marker may be anywhere on the flat edge. An
+    interval smaller than its marker is hidden by it. On a measured trace the markers lie on the lines by
+    construction, unless it has `fit`: the lines are then the fitted rows, and the markers the rest. The axes have
+    scales of their own when one user reaches 1.5 times as far as the other.
 
     Args:
         regions: From `rate_regions` or `load_regions`.

@@ -42,6 +42,17 @@ def plot_sweep(
 ) -> "Figure":
     """Each policy's results against a swept key: theory as lines, and simulation as markers.
 
+    Where theory does not predict the simulation, as with stale feedback, the policy's line joins its markers, and
+    the analytical one is faint. A ring marks a policy that overspent a budget, and a cross one that misses its
+    floors.
+
+    The horizontal axis is in the unit that the values were written in, and is logarithmic if they grow by factors.
+    Text, lists and tables are shown side by side, with error bars. There may be up to 24 panels.
+
+    Outage has a logarithmic axis, which follows theory down to 1e-6, and simulation as far as it goes. Where a
+    simulation met no outage, an arrow points down from its 95% limit. Where theory gives none, a 0 stands at the
+    foot of the panel.
+
     Args:
         sweep: A sweep, from `sweep` or `load_sweep`.
         metric: A metric's name, or a list of them. By default: the objective with its cut-set bound, any outage,

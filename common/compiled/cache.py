@@ -1,4 +1,8 @@
-"""Keep compiled code and fixed tables between runs. The installation itself is never written to."""
+"""Keep compiled code and fixed tables between runs. The installation itself is never written to.
+
+Each version, processor and choice of Numba's settings, such as NUMBA_OPT, has its own entries, so installations can
+share the folder. A damaged entry is compiled again.
+"""
 
 import atexit
 import hashlib

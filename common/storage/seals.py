@@ -1,4 +1,7 @@
-"""Seal a figure or a suggested scenario with a checksum, which shows that coopmac wrote it and nobody edited it."""
+"""Seal a figure or a suggested scenario with a checksum, which shows that coopmac wrote it and nobody edited it.
+
+Line endings that git has converted are no edit.
+"""
 
 import hashlib
 import re

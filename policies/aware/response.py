@@ -8,6 +8,10 @@ after each report, and `climb` finds a local maximum.
 The six powers are each user's direct, relayed (sent to its partner) and common (sent by both, in phase) power. Here
 a `Powers` of ones and zeros marks which of them may be sent. `spendable` is each user's budget, or less if its peak
 does not let it spend that.
+
+With cooperation the problem is not concave. It is concave in each of the four ways for the users to send only
+directly or only through the partner, so those are solved exactly. The climb over all six powers then starts from
+the best of them or, in a small table, from each and from their mean. Half duplex does the same for each mode.
 """
 
 from collections.abc import Iterator, Sequence

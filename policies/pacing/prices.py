@@ -7,6 +7,14 @@ A user's allowance is its energy left over the blocks left. After each period, s
 The step has two parts. One tracks a drifting channel, and is set by the run's length and by how widely the policy's
 spending scatters on the states that it was solved for. The other grows as the blocks run out, and empties the
 battery. docs/methods/pacing.md has the reasons and the measurements.
+
+The tracking step is that of online gradient descent, 0.1 / sqrt(blocks x variance). The variance is the long-run
+one of a block's spending over the budget, so a slow or a bursty channel gets short steps, and its fades are not
+taken for drift. The step grows by the factor 1 + (z / 3)^2, where z is the recent overspending in standard errors,
+so a channel that has plainly changed is followed fast. The other part is 0.6 / (blocks left + period).
+
+A period ends early after a burst, so that a link that wakes cannot drain the battery before the price reacts. If
+one block alone wants a burst's worth, and twice what any fitted state did, the price rises first.
 """
 
 import math

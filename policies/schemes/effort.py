@@ -1,4 +1,8 @@
-"""Find out how hard each mode's levels must be searched for, by running the whole search on a sample."""
+"""Find out how hard each mode's levels must be searched for, by running the whole search on a sample.
+
+On a large law, the audit also measures what each stage can still gain, and a state then skips the stages that could
+not make its mode the best.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -7,6 +7,16 @@ modulations. Both run from 0 to 1, and are stretched so that their ends cover ma
 
 The search is a fixed list of stages, from cheap to dear, each of which starts from the best levels so far. A smooth
 formula needs only the first few. effort.py finds out how many each mode needs.
+
+- Stages 1 to 5 search the split and the size in turn, in 90 trials. That serves smooth formulas and straight
+  ridges.
+- Stages 6 and 7 find the best split at each size nearby, in 190 to 320 trials each. That serves curved ridges, as
+  with self-interference.
+- Stages 8 to 11 find the best size at each split, and cross several steps at once, in 1,000 trials together. That
+  serves tables of modulations.
+- Stages 12 to 16 do the same on ever finer grids over the whole range, in up to 30,000 trials.
+
+A mode with one sender has only the size to find, in 30 to 1,200 trials.
 """
 
 import math

@@ -92,6 +92,10 @@ def solve_subgradient(
 
     The certificate measures the result against the bound of the dual method, and a gap above 2% warns.
 
+    It starts with half of each budget on fresh power and half on common power, in every state. Try 0.5 to 5 times
+    the budget times the square root of the number of states for `a`. Progress is slow when the users' gains or the
+    states' probabilities are very unequal.
+
     Args:
         channel: A channel whose links all have finite laws, or a measured trace.
         power: The two average power budgets, linear or with a unit, 1 by default.

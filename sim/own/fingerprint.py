@@ -6,6 +6,11 @@ the same results there, however their code is written, and whatever objects they
 A point is one scenario of a sweep's grid. A `Solution` is a policy that coopmac solved. A rate formula turns
 signals into rates: `BLOCK_MARKOV` is the built-in one, and a `Meter` applies it. `states.fades` is the channel's
 law with its quadrature nodes crowded into the deep fades.
+
+The hash covers the policy's name and budgets, the text of its `--policy` file, its answers on the states that
+theory uses, and its answers on the simulated blocks, both as they are and as they are reported. Those are all of a
+trace, or the first that are drawn from a law, through the replications in turn. A scheme is known by its file, and
+by its modes' rates at 8,192 trial states and levels.
 """
 
 import hashlib

@@ -2,6 +2,9 @@
 
 `Remote` wraps an executor so that only bytes travel, and `answer` is what runs each task on a worker. The
 `handshake` is a trivial task which shows whether pickles can be read in both directions.
+
+Workers may join or leave during a sweep, and with none the sweep warns and waits. If the scheduler is lost, the
+unsaved points fail. After Ctrl-C, the workers finish the task in hand, and drop the rest.
 """
 
 import threading

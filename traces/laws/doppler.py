@@ -6,6 +6,10 @@ fading slows. Every step is linear, which makes the output exactly Gaussian.
 
 J0 dies away too slowly for any finite filter, so it is tapered by a Gaussian in the lag.
 Throughout, `shift` is the Doppler shift in cycles per block, fd x T.
+
+The taper's deviation is 32 Doppler periods, or 32 blocks if `shift` is above 1. Only the taper makes the sum of
+J0^2 over all lags finite, and much of that sum lies at long lags: batches of 10, 20, 50 and 100 correlation times
+show 72%, 81%, 91% and 95% of the long-run variance of the mean gain.
 """
 
 import math

@@ -25,6 +25,9 @@ class Markov(Finite):
 
     The chain starts in its stationary law, which must be unique. That is also the law that the solver sees.
 
+    Periodic chains and transient states are fine. But two chains whose periods share a factor, or a chain and
+    `csi.period`, keep in step, so no run meets all their joint states. Such a run warns, and never "disagrees".
+
     Args:
         values: The power gain in each of up to 1,000 states: linear, or as text such as "-3 dB".
         transitions: A square matrix of probabilities, each of whose rows adds up to 1.

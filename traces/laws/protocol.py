@@ -23,6 +23,10 @@ class Law(Protocol):
       of the next n blocks, and the sequence must not depend on how it is cut into calls.
     - `correlation_time(block_duration) -> float` is the number of blocks that carry one independent sample's
       worth of information (1 without it). Intervals use batches much longer than this.
+
+    `quantile` must be finite, at least 0 and never falling, even within 1e-15 of either end. The gains of a
+    `stream` must follow that law from the first block, and come only from `rng`. Intervals allow for unseen stays
+    of a whole correlation time in any state, since only `Markov` can say which states last.
     """
 
     def quantile(self, u: Array) -> Array:

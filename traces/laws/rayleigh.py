@@ -69,6 +69,9 @@ class Rayleigh:
     def correlation_time(self, block_duration: float) -> float:
         """The integrated autocorrelation time of the gain, which no function of the gain exceeds.
 
+        With Doppler it is the sum of J0^2 over all lags. That is 0.78 / (fd T) blocks of duration T, for fd T up to
+        0.4.
+
         Args:
             block_duration: The length of a block, in seconds.
 

@@ -28,6 +28,10 @@ class Shadowed:
     The shadow leaves the mean gain in dB alone, and so raises the linear mean. In dB it has Gudmundson's
     autocorrelation, exp(-t / decorrelation_time).
 
+    For a decorrelation distance d and a speed v, that time is d / v. With one seed, the fading under a shadow is
+    the same as without the shadow. Above about 12 dB, a growing share of the linear mean lies beyond the quantile 1
+    - 1e-16, out of reach of double precision. Rates grow only as the logarithm of the gain, and are not affected.
+
     Args:
         law: The fading under the shadow, such as `Rayleigh(1)`.
         sigma_db: The shadow's standard deviation, in dB: 0, or from 0.01 to 30.
@@ -108,6 +112,8 @@ class Shadowed:
 
     def shadow_time(self, block_duration: float) -> float:
         """The integrated autocorrelation time of the shadow alone.
+
+        It is about twice `decorrelation_time`, in blocks.
 
         Args:
             block_duration: The length of a block, in seconds.

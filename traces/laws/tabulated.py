@@ -2,6 +2,9 @@
 
 The table holds the log gain against the normal score of u. In those coordinates a fading law is a gentle
 curve all the way into both tails.
+
+A table is built on first use, in tens of milliseconds. The extremes, a K-factor near 1e6 or a shadow near 0.01 dB,
+take up to two seconds.
 """
 
 from collections.abc import Callable

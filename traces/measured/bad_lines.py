@@ -1,4 +1,9 @@
-"""The `bad_lines` key: finding every line that cannot be read, and then refusing them or passing over them."""
+"""The `bad_lines` key: finding every line that cannot be read, and then refusing them or passing over them.
+
+A bad line has too few or too many cells, an open quotation mark or broken JSON. Or it has a cell in a link's column
+or in `time` that is no number or time, or that gives an infinite gain. Between files that are paired row by row, a
+dropped line takes its row from every link, if their lengths then agree.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar

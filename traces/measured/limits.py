@@ -1,4 +1,9 @@
-"""How large a measured file may be. Each limit is checked before the memory is spent."""
+"""How large a measured file may be. Each limit is checked before the memory is spent.
+
+The size is that in memory. It counts the columns that are read from Parquet, and all that any other file holds. An
+array of too many columns is refused only if a link asks for it. `inspect` describes only the first 256 MiB of
+columns in a Parquet file that is over the limit as a whole.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -234,7 +234,7 @@ class Column:
 def needs_recipe(cause: str, recipe: str) -> InputError:
     return InputError(
         f"{cause}, which coopmac does not read; make a table of it in a few lines, by the recipe "
-        f'"{recipe}" in docs/guides/measurements.md'
+        f"in examples/recipes/{recipe}"
     )
 
 

@@ -32,7 +32,7 @@ _Link = Annotated[
 
 
 class TraceTable(SharedKeys):
-    """Where a measured trace is, and how to read it. docs/reference/trace-files.md describes every key."""
+    """Where a measured trace is, and how to read it. `read_trace` describes every key."""
 
     h10: _Link = None
     h20: _Link = None
@@ -150,22 +150,22 @@ class TraceTable(SharedKeys):
 def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> Trace:
     """Read measurements as linear power gains.
 
-    The keywords are those of a scenario's `[trace]` table, which docs/reference/trace-files.md describes in full.
+    The keywords are those of a scenario's `[trace]` table, and docs/reference/trace-files.md has the formats.
 
     Args:
         source: A path, a DataFrame, a mapping of arrays, or an array with a row per block. The default, None, is
             for links that name their own files.
         unit: "dB", "loss-dB", "power" or "amplitude". It is required, unless `write_trace` wrote the file.
-        file: A path, in place of `source`.
+        file: The path of the data, in place of `source`. In a scenario it is relative to the scenario's file.
         h10: The link from user 1 to the receiver: a column's name or number, another link's name, or a dict with
             `column` and keys for this link alone. By default, the column of that name.
         h20: Likewise, the link from user 2 to the receiver.
         h12: Likewise, the link from user 1 to user 2.
         h21: Likewise, the link from user 2 to user 1.
-        offset_db: Decibels added to every gain. Default 0.
+        offset_db: Decibels added to every gain, from -1000 to 1000. Default 0.
         missing: A list of numbers or words that mark a lost sample, as the file has them. By default, none.
         lost: What a lost sample does: "drop" its block, which is the default, count as "zero", or count as a number
-            in the file's unit.
+            in the file's unit, before `offset_db`.
         bad_lines: "refuse", the default, or "drop" lines that cannot be read.
         duplicates: "refuse", the default, or keep the "first" of a link's samples at one time.
         omitted: What a field that a JSON record leaves out means: "lost", "zero" or "skip". By default it is lost,
@@ -180,12 +180,14 @@ def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> 
             default.
         fit: The leading share of the rows on which policies are solved, to be run on the rest. The default, None,
             uses all the rows for both.
-        delimiter: One character, or "comma", "semicolon", "tab" or "space". Detected by default.
-        decimal: The decimal mark, "." or ",". Detected by default.
+        delimiter: One character, or "comma", "semicolon", "tab" or "space". A space stands for any run of spaces
+            and tabs. Detected by default.
+        decimal: The decimal mark, "." or ",". The other mark may then group thousands. Detected by default.
         encoding: A Python codec, such as "cp1251". Detected by default.
-        header: The number of the line of names, from 1; True for the first line; or False for none. Detected by
-            default.
-        skip: How many leading lines to pass over. Default 0.
+        header: The number of the line of names, from 1; True for the first line that is no comment; or False for
+            none. Detected by default.
+        skip: How many leading lines of text or of a worksheet to pass over. A numbered `header` may lie among them.
+            Default 0.
         sheet: The name of an Excel worksheet, or its number from 0. It is needed only if the file leaves that in
             doubt.
         transpose: True if each row is a link, False if each row is a block, or the number of an array's time axis.

@@ -1,4 +1,14 @@
-"""How a link's gain moves on while a report of it ages: the joint law of the gain then and the gain now."""
+"""How a link's gain moves on while a report of it ages: the joint law of the gain then and the gain now.
+
+- Independent blocks keep their gain at age 0, and are otherwise unrelated to it.
+- A Markov chain moves by its transition matrix to the power of the age. The work grows as the cube of its states
+  and the logarithm of the age: about 10 seconds on one core for 1,000 states, with a delay and a period of 1,000.
+- Under Doppler, each Gaussian part is J0(2 pi fd age) times itself plus fresh noise, integrated on Sobol points.
+- Any other law with a `stream` gives pairs of gains from a pilot run.
+
+Sampled pairs are moved rank for rank onto the law itself, so the chance of each report, and with it the power
+spent, carries no sampling error.
+"""
 
 import math
 from collections.abc import Callable

@@ -20,7 +20,7 @@ from coopmac.traces.measured import TraceTable, describe_file
 
 LOGS = Path(__file__).parent / "logs"
 SAME = {"h20": "h10", "h12": "h10", "h21": "h10"}
-GUIDE = (Path(__file__).parents[3] / "docs" / "guides" / "measurements.md").read_text(encoding="utf-8")
+RECIPES = Path(__file__).parents[3] / "examples" / "recipes"
 
 
 def load(folder, **changes):
@@ -134,43 +134,43 @@ def test_a_few_small_matrices_keep_their_own_names(tmp_path):
     assert np.array_equal(trace.gains.h10, matrices[2, :, 1])
 
 
-def recipe(title):
-    assert f"### {title}\n" in GUIDE
-    return f'by the recipe "{title}" in docs/guides/measurements.md'
+def recipe(script):
+    assert (RECIPES / script).exists()
+    return f"by the recipe in examples/recipes/{script}"
 
 
 @pytest.mark.parametrize(
-    ("folder", "kind", "title"),
+    ("folder", "kind", "script"),
     [
-        ("csi-in-a-cell", "an array in each cell", "Arrays in a cell"),
-        ("raw-samples", "raw samples", "Raw samples"),
-        ("touchstone-3", "Touchstone file of more than two ports", "Touchstone"),
+        ("csi-in-a-cell", "an array in each cell", "arrays_in_a_cell.py"),
+        ("raw-samples", "raw samples", "raw_samples.py"),
+        ("touchstone-3", "Touchstone file of more than two ports", "touchstone.py"),
     ],
 )
-def test_unread_formats_are_named(folder, kind, title):
-    with pytest.raises(InputError, match=f"{kind}.*{recipe(title)}"):
+def test_unread_formats_are_named(folder, kind, script):
+    with pytest.raises(InputError, match=f"{kind}.*{recipe(script)}"):
         load(folder)
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "title"),
+    ("name", "content", "script"),
     [
-        ("a.pcap", b"\xd4\xc3\xb2\xa1\x02\0\x04\0", "Captures"),
-        ("a.txt", b"\n\r\r\n\x1c\0\0\0", "Captures"),
-        ("a.dat", np.random.default_rng(0).normal(size=500).astype("f4").tobytes(), "Raw samples"),
-        ("a.sigmf-meta", b'{"global": {"core:datatype": "cf32_le"}}', "Raw samples"),
-        ("a.txt", b"# Hz S RI R 50\n1 1 0 2 0 3 0 4 0\n 1 0 2 0 3 0 4 0\n", "Touchstone"),
-        ("a.ts", b"[Version] 2.0\n# GHz S MA R 50\n[Network Data]\n1 1 0\n", "Touchstone"),
-        ("site.cir.t001_01.r002.p2m", b"2\n1 1\n1 30 1e-7 -80\n", "Ray paths"),
-        ("a.txt", b"1\n1 1\n-80 1e-7 0\n1 1 -80 30\nTx-R-Rx\n0 0 2\n", "Ray paths"),
-        ("a.csv", b'csi,t\n"[1,2,3,4]",0\n"[1,2,3,5]",1\n', "Arrays in a cell"),
-        ("a.json", b'{"csi": [1, 2, 3], "t": 0}\n{"csi": [1, 2, 4], "t": 1}\n', "Arrays in a cell"),
+        ("a.pcap", b"\xd4\xc3\xb2\xa1\x02\0\x04\0", "captures.sh"),
+        ("a.txt", b"\n\r\r\n\x1c\0\0\0", "captures.sh"),
+        ("a.dat", np.random.default_rng(0).normal(size=500).astype("f4").tobytes(), "raw_samples.py"),
+        ("a.sigmf-meta", b'{"global": {"core:datatype": "cf32_le"}}', "raw_samples.py"),
+        ("a.txt", b"# Hz S RI R 50\n1 1 0 2 0 3 0 4 0\n 1 0 2 0 3 0 4 0\n", "touchstone.py"),
+        ("a.ts", b"[Version] 2.0\n# GHz S MA R 50\n[Network Data]\n1 1 0\n", "touchstone.py"),
+        ("site.cir.t001_01.r002.p2m", b"2\n1 1\n1 30 1e-7 -80\n", "ray_paths.py"),
+        ("a.txt", b"1\n1 1\n-80 1e-7 0\n1 1 -80 30\nTx-R-Rx\n0 0 2\n", "ray_paths.py"),
+        ("a.csv", b'csi,t\n"[1,2,3,4]",0\n"[1,2,3,5]",1\n', "arrays_in_a_cell.py"),
+        ("a.json", b'{"csi": [1, 2, 3], "t": 0}\n{"csi": [1, 2, 4], "t": 1}\n', "arrays_in_a_cell.py"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_other_files_of_those_kinds(tmp_path, name, content, title):
+def test_other_files_of_those_kinds(tmp_path, name, content, script):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(InputError, match=recipe(title)):
+    with pytest.raises(InputError, match=recipe(script)):
         read_trace(tmp_path / name, unit="amplitude", h10=0, **SAME)
 
 
@@ -190,8 +190,7 @@ def test_the_recipe_for_captures(tmp_path):
             struct.pack("<4I", 1_700_000_000 + number // 2, 1000 * number, len(frame), len(frame)) + frame
         )
     (tmp_path / "capture.pcap").write_bytes(capture)
-    command = GUIDE.partition("### Captures")[2].partition("```sh")[2].partition("```")[0]
-    subprocess.run(["sh", "-c", command], cwd=tmp_path, check=True)
+    subprocess.run(["sh", RECIPES / "captures.sh"], cwd=tmp_path, check=True)
     assert_means(chosen(tmp_path / "packets.tsv", 0, 1, 0, tolerance=0.5), 3, -62, -63)
 
 

@@ -1,4 +1,9 @@
-"""Cells as numbers, in the spellings that programs and spreadsheets use."""
+"""Cells as numbers, in the spellings that programs and spreadsheets use.
+
+These are `1.5e-3`, `1.5D-3`, `1,5`, `1,234.5`, `1.234,5`, `-70 dBm`, the Unicode minus, and the complex `3+4i`, `3
++ 4i` and `(3+4j)`. Beside semicolons, `1,234` has a decimal comma, and with nothing to show what its mark is, it is
+refused. A numeric cell of a workbook, JSON or a DataFrame keeps its value, whatever `decimal` is.
+"""
 
 import re
 from collections.abc import Sequence
@@ -32,7 +37,7 @@ def read_numbers(column: Column, decimal: str | None = None, missing: Sequence[V
     """The cells as float64 or complex128, with NaN for those that are empty or listed in `missing`."""
     markers = [marker for value in missing if (marker := as_number(value)) is not None]
     if holds_arrays(column):
-        raise needs_recipe(f"{column} holds an array in each cell", "Arrays in a cell")
+        raise needs_recipe(f"{column} holds an array in each cell", "arrays_in_a_cell.py")
     if column.is_text:
         values = _parse(column, decimal, [value for value in missing if isinstance(value, str)])
     elif isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iufc":

@@ -1,4 +1,11 @@
-"""Cells as times: dates in any common spelling, times of day, or plain numbers."""
+"""Cells as times: dates in any common spelling, times of day, or plain numbers.
+
+The spellings are ISO 8601, `31.01.2024 14:05`, `1/31/2024 2:05 PM` or `p.m.`, `14:05 31/01/2024`, `31 Jan 2024`,
+`Wed Jan 31 14:05:09 2024` and `20240131T140509`. A time of day alone may run past midnight. A zone's name, such as
+`CET`, must be the same in every row. Syslog's `Jan 31 14:05:09` becomes seconds into the year, and may run past New
+Year. It must be one cell, so it needs a delimiter other than spaces, and its year is a leap year only if the column
+has a 29 February.
+"""
 
 import re
 from contextlib import suppress

@@ -1,4 +1,13 @@
-"""A scenario to start from. Only what the file itself settles is a key; the rest is offered in comments."""
+"""A scenario to start from. Only what the file itself settles is a key; the rest is offered in comments.
+
+- The links are settled if columns are named `h10`, `h20`, `h12` and perhaps `h21`, with or without a unit, and no
+  other is named like `h11`. Where an unsettled link would default to a column, the scenario has `h10 = "..."`,
+  which is refused until it is replaced.
+- The unit is settled if the links are, and they are complex, or have dB or dBm in their names and negative means.
+- `time` is settled if the table has a row per packet, and only one clock or counter.
+- An array whose time may run either way is listed as ambiguous, and `transpose` is offered only if the file has no
+  other series.
+"""
 
 import json
 import re

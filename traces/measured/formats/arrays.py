@@ -1,4 +1,8 @@
-"""Named arrays as columns: NumPy files and Python data, and the last step for MATLAB and HDF5 files."""
+"""Named arrays as columns: NumPy files and Python data, and the last step for MATLAB and HDF5 files.
+
+A vector is one column, whichever way it lies. An array whose longest axis is not its first and has over 4 entries
+is refused until `transpose` is set. An unnamed array of four columns is taken as the four links.
+"""
 
 import io
 import math

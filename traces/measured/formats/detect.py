@@ -74,7 +74,7 @@ def _text(data: bytes, label: str, encoding: str | None) -> bytes:
             return to_utf8(re.sub(rb"[\0-\10\16-\37]", b"?", data), label)  # a serial port's noise among text
         if encoding:
             raise
-        raise InputError(f"{error}. {needs_recipe('It may hold raw samples', 'Raw samples')}") from None
+        raise InputError(f"{error}. {needs_recipe('It may hold raw samples', 'raw_samples.py')}") from None
 
 
 def open_data(source: Any, keys: FormatKeys) -> Sheet:

@@ -1,4 +1,9 @@
-"""JSON objects whose keys label rows, as pandas and some loggers write them, turned into lists."""
+"""JSON objects whose keys label rows, as pandas and some loggers write them, turned into lists.
+
+An object with a member for each time gets a row for each, with the time in the column `key`, unless some list in
+the file is longer. A table with numbers for both rows and columns, as `to_json()` writes an unnamed DataFrame, is
+refused until `transpose` is set.
+"""
 
 import re
 from collections.abc import Callable, Iterable

@@ -1,4 +1,9 @@
-"""MATLAB files up to version 7, through SciPy. Version 7.3 is HDF5."""
+"""MATLAB files up to version 7, through SciPy. Version 7.3 is HDF5.
+
+A cell or struct array with a member for each packet gives columns, such as `log.rssi` and `log.csi[0,0,5]`. What a
+packet with fewer antennas lacks is missing. `transpose` leaves such packets as they are, unless it asks for a
+longer axis, and either no other array needs it or there are at most four members.
+"""
 
 import io
 import math

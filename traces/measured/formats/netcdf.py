@@ -1,4 +1,9 @@
-"""The attributes by which netCDF's CF conventions pack numbers and mark the lost ones in an HDF5 dataset."""
+"""The attributes by which netCDF's CF conventions pack numbers and mark the lost ones in an HDF5 dataset.
+
+Values are unpacked by `scale_factor`, `add_offset` and `_Unsigned`. Those equal to `_FillValue` or `missing_value`,
+or outside `valid_range`, `valid_min` or `valid_max`, are missing. A number in the key `missing` matches both stored
+and unpacked values, and one in `lost` is unpacked already.
+"""
 
 from typing import Any
 

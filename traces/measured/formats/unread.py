@@ -25,18 +25,18 @@ def refuse_unread(data: bytes, label: str, name: str, *, skipping: bool) -> None
         if re.match(start, head):
             raise InputError(f"{label} is {kind}; save the table as CSV or Parquet")
     if _CAPTURE.match(head):
-        raise needs_recipe(f"{label} is a packet capture", "Captures")
+        raise needs_recipe(f"{label} is a packet capture", "captures.sh")
     if _RAW.search(name):
-        raise needs_recipe(f"{label} is a recording of raw samples", "Raw samples")
+        raise needs_recipe(f"{label} is a recording of raw samples", "raw_samples.py")
     if not skipping and (_RAYS.search(name) or re.search(rb"\n *Tx(?:-\w+)*-Rx\s", head)):
-        raise needs_recipe(f"{label} lists the paths of a ray tracer", "Ray paths")
+        raise needs_recipe(f"{label} lists the paths of a ray tracer", "ray_paths.py")
     if not touchstone_form(head):
         return
     if re.search(rb"(?im)^\[version\]", head):
-        raise needs_recipe(f"{label} is a Touchstone file of version 2", "Touchstone")
+        raise needs_recipe(f"{label} is a Touchstone file of version 2", "touchstone.py")
     widths = {len(row.split()) for row in re.findall(rb"(?m)^[ \t]*[-+.\d][^!\n]*", head)[:2]}
     if len(widths) > 1 or re.search(r"\.s([3-9]|\d\d+)p$", name):
-        raise needs_recipe(f"{label} is a Touchstone file of more than two ports", "Touchstone")
+        raise needs_recipe(f"{label} is a Touchstone file of more than two ports", "touchstone.py")
 
 
 def touchstone_form(head: bytes) -> str | None:

@@ -1,4 +1,9 @@
-"""The `wraps_at` key: sequence numbers that wrap around to 0, counted on as if they did not."""
+"""The `wraps_at` key: sequence numbers that wrap around to 0, counted on as if they did not.
+
+A silence of a whole lap cannot be seen, and links whose logs differ too much in length to tell their laps are
+refused. So is a counter that starts over: `lost` would fill the numbers between its runs, and `duplicates` would
+pass over the second.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""The `duplicates` key: one sample for each time, where a packet was logged more than once."""
+"""The `duplicates` key: one sample for each time, where a packet was logged more than once.
+
+Without "first", two different samples of a link at one time are refused, or for `h10` make two blocks and a
+warning. Links that have the very same times are paired row by row, since a clock may be coarser than the rows.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

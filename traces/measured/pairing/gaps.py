@@ -1,4 +1,9 @@
-"""Packets that no link heard. A counter's gap shows them, but a clock's may as well be a pause."""
+"""Packets that no link heard. A counter's gap shows them, but a clock's may as well be a pause.
+
+`time` holds sequence numbers if they are whole, `tolerance` is under 1, and either the column's name says so
+(`seq`, `fCnt`, `packet`) or they rise in steps of 1 and are no Unix time. A counter that skips over a third of its
+numbers brings a warning.
+"""
 
 import numpy as np
 

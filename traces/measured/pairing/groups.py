@@ -1,4 +1,7 @@
-"""The `match` key: samples are paired only within a group of equal values, such as one radio channel."""
+"""The `match` key: samples are paired only within a group of equal values, such as one radio channel.
+
+Values compare as in `where`. A counter may start anew for each value, as for each run of an experiment.
+"""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence

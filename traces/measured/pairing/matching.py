@@ -1,4 +1,8 @@
-"""Which of a link's samples goes with each packet: the nearest in time, or the nearest line not yet taken."""
+"""Which of a link's samples goes with each packet: the nearest in time, or the nearest line not yet taken.
+
+In time, a tie goes to the earlier sample, and one sample may serve several packets. By line, `h10` takes no line
+beyond its own next or previous one, and `tolerance` is optional and counts rows of the table.
+"""
 
 from typing import Any, TypeAlias
 

@@ -1,4 +1,7 @@
-"""Every packet that was sent, as far as the links' times show it, and each link's sample of it."""
+"""Every packet that was sent, as far as the links' times show it, and each link's sample of it.
+
+A link takes turns with `h10` if it has samples in `h10`'s rows at most half as often as in the table as a whole.
+"""
 
 from collections.abc import Collection, Mapping
 from functools import cache

@@ -1,4 +1,8 @@
-"""Delimited text. Arrow splits the rows into cells, which stay text until a link asks for them."""
+"""Delimited text. Arrow splits the rows into cells, which stay text until a link asks for them.
+
+A header that recurs is passed over, as is a closing `END`. One with its names in another order is an error. Last
+rows that start with `Total`, `Mean` or the like are left out, with a warning.
+"""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,8 @@
-"""Choosing the delimiter of a text file."""
+"""Choosing the delimiter of a text file.
+
+The candidates are tab, semicolon, bar, comma and spaces. A first line of `sep=;` is obeyed. Rows that split in two
+ways, such as `node 1,5`, are refused until `delimiter` is set.
+"""
 
 from collections import Counter
 from itertools import dropwhile, pairwise
@@ -35,7 +39,7 @@ def best_split(
     if not scores.total():
         raise NoSamplesError(
             f"{label} has no rows of numbers; if it should have, set `delimiter` or `skip`, and for key=value logs "
-            'see "Numbers among text" in docs/guides/measurements.md'
+            "see examples/recipes/numbers_among_text.py"
         )
     best, *others = (reading for reading, score in scores.most_common() if score)
     if best[0] != " ":

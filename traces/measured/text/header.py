@@ -1,4 +1,10 @@
-"""Telling titles, the header and the first row of data apart."""
+"""Telling titles, the header and the first row of data apart.
+
+The header is the line above the data that has a name for each column. It may be a comment, or use another
+delimiter. Titles and rows of units are passed over. A row of words from `missing` is data, and so is a row under
+the header that repeats one word, such as `ERR,ERR,ERR`. A first line of different words is always the header, and
+one such as `0,1,2,3` or `time,1,2,3`, which may be names or data, is refused until `header` is set.
+"""
 
 import re
 from dataclasses import dataclass

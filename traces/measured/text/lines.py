@@ -1,4 +1,9 @@
-"""Judging single lines of a text file: their cells, and whether those are values, words or units."""
+"""Judging single lines of a text file: their cells, and whether those are values, words or units.
+
+Lines that start with #, %, ! or // are comments, and are passed over with the empty rows. A spreadsheet's error, or
+a word in `missing`, is a cell and starts no comment. A line of hashes alone is a cell only in a file of one column,
+below any opening banner.
+"""
 
 import csv
 import re

@@ -1,4 +1,8 @@
-"""Text with a line per link and a cell per block, as `savetxt` and `writematrix` leave a wide matrix."""
+"""Text with a line per link and a cell per block, as `savetxt` and `writematrix` leave a wide matrix.
+
+Text with no header is refused until `transpose` is set if it has at most 12 long lines. So is text of under 30
+lines that differ in level, have over ten times as many cells, and could each be a link's `column`.
+"""
 
 from itertools import islice
 
