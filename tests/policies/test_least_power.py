@@ -175,9 +175,11 @@ def test_the_power_needed_alone_comes_from_the_runs_power_control_only_if_that_f
     near, far = constant(4, 4, 3, 3), constant(2, 2, 3, 3)
     keys = LEAST | {"min_rate": (1, 0), "power": 9}
     for_far = solve(far, "power-control", **keys)
-    assert simulate(near, for_far, blocks=1000).info["power_alone"] == pytest.approx([0.25, 0], abs=1e-6)
+    run = simulate(near, for_far, power=9, blocks=1000)
+    assert run.info["power_alone"] == pytest.approx([0.25, 0], abs=1e-6)
     monkeypatch.delattr("coopmac.sim.plan.power_alone")
-    assert simulate(far, for_far, blocks=1000).info["power_alone"] == pytest.approx([0.5, 0], abs=1e-6)
+    run = simulate(far, for_far, power=9, blocks=1000)
+    assert run.info["power_alone"] == pytest.approx([0.5, 0], abs=1e-6)
 
 
 def test_the_report_shows_who_pays_and_who_cannot_meet_the_floors(tmp_path):
