@@ -1,5 +1,6 @@
-from .loading import load_run as load_run
-from .loading import load_sweep as load_sweep
+from .from_sim import load_run as load_run
+from .from_sim import load_sweep as load_sweep
+from .from_sim import power_savings as power_savings
 from .paper.case4 import case4_loss as case4_loss
 from .paper.reproduce import reproduce_paper as reproduce_paper
 from .policy_picture import plot_policy as plot_policy
@@ -14,6 +15,5 @@ from .runs.figures import plot_comparison as plot_comparison
 from .runs.figures import plot_convergence as plot_convergence
 from .runs.figures import plot_power as plot_power
 from .runs.learning import plot_learning as plot_learning
-from .savings import power_savings as power_savings
 from .sweeps.figure import plot_sweep as plot_sweep
 from .sweeps.goodput_delay import plot_goodput_delay as plot_goodput_delay

@@ -15,6 +15,7 @@ from ..policies.problem import Levels
 from ..policies.protocol import Policy, checked_allocation
 from ..policies.rates import LinkSnr, Powers, case
 from ..policies.tables.table import noise_for
+from ..sim.scenario import Scenario
 from ..traces.gains import LINKS, Gains
 from .style import WIDTHS, Width, house_style, inches, new_figure, plain
 from .wording import MILLIWATTS, symbol
@@ -30,7 +31,12 @@ _CASE_COLOURS = ("#FFFFFF", "#F0D890", "#56B4E9", "#55556A")
 
 @house_style
 def plot_policy(
-    policy: Policy, *, noise: Levels | None = None, width: Width = None, **gains: ArrayLike
+    policy: Policy | str,
+    *,
+    scenario: Scenario | None = None,
+    noise: Levels | None = None,
+    width: Width = None,
+    **gains: ArrayLike,
 ) -> "Figure":
     """The six powers, and Proposition 1's cases, over a grid of two links' gains.
 
@@ -40,7 +46,8 @@ def plot_policy(
     on the past.
 
     Args:
-        policy: A solved policy, or one of your own.
+        policy: A solved policy, one of your own, or a name such as "joint".
+        scenario: The `Scenario` for which to solve a policy that is given by its name. Default none.
         noise: The noise power at the receiver, user 1 and user 2, or one for all: linear, or as text such as "-90
             dBm". By default, the policy's own.
         width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). Default "page".
@@ -59,6 +66,12 @@ def plot_policy(
     from matplotlib.colors import ListedColormap, Normalize
     from matplotlib.patches import Patch
 
+    if isinstance(policy, str) != isinstance(scenario, Scenario):
+        raise InputError(
+            "give either a policy's name with scenario=, which it is solved for, or a policy alone"
+        )
+    if isinstance(policy, str) and scenario is not None:
+        policy = scenario.solve(policy)
     if not isinstance(policy, Policy):
         raise InputError(
             f"{policy!r:.60} is not a policy: one comes from solve, or has `name` and `allocate`"

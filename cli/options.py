@@ -34,7 +34,7 @@ OwnPolicies = Annotated[
         "--policy",
         metavar="FILE.py:NAME",
         help="Add your own Scheme, your own policy, or a class or function that builds one from the scenario. "
-        "Repeat it for more.",
+        "A built-in policy's name adds that. Repeat it for more.",
     ),
 ]
 OutFolder = Annotated[

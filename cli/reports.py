@@ -158,6 +158,7 @@ def show_sweep(result: "Sweep", showing: Showing, failures_as: str) -> None:
     from ..sim.sweeps.folder import FIGURE
     from ..sim.sweeps.result import failure_messages, warning_messages
 
+    assert result.folder is not None
     for message in warning_messages(result):
         warn(message)
     if len(result.summary):

@@ -100,7 +100,8 @@ def simulate(
         list[str],
         typer.Option(
             metavar="FILE",
-            help="A saved policy, a table of powers, or your own as FILE.py:NAME. Repeat it for more.",
+            help="A saved policy, a table of powers, a built-in policy's name, or your own as FILE.py:NAME. "
+            "Repeat it for more.",
         ),
     ],
     blocks: options.Blocks = None,
@@ -188,9 +189,9 @@ def _compared(
 
 
 def _savings(scenario: "Scenario", baseline: str, recipes: "Sequence[Recipe]") -> "Findings":
-    from ..analysis.savings import power_savings
     from ..common.errors import warn
     from ..common.thread_warnings import collected
+    from ..sim.savings import power_savings
 
     with progress_bar("Finding the savings", None), collected() as notes:
         table = power_savings(scenario, baseline, policies=recipes)
@@ -203,12 +204,21 @@ def _savings(scenario: "Scenario", baseline: str, recipes: "Sequence[Recipe]") -
 
 def _given(arguments: Sequence[str], scenario: "Scenario") -> "list[Policy]":
     """The policies that the arguments name, in their order."""
+    from ..common.errors import InputError
     from ..policies.files import load_policies
+    from ..policies.kinds import KINDS
     from ..sim.own.building import build_all
     from ..sim.own.files import names_code, read_recipes
 
-    saved = load_policies([local_path(each) for each in arguments if not names_code(each)], scenario.table)
-    recipes = read_recipes(list(filter(names_code, arguments)))
+    to_build = [
+        each for each in arguments if names_code(each) or (each in KINDS and not Path(each).is_file())
+    ]
+    saved = load_policies([local_path(each) for each in arguments if each not in to_build], scenario.table)
+    recipes = read_recipes(to_build)
+    if clash := [each.name for each in saved if each.name in to_build]:
+        raise InputError(
+            f"two policies are named {clash[0]!r}, a saved one and the built-in one; give only one"
+        )
     built = build_all(recipes, scenario, [each.name for each in saved])
     policies: list[Policy] = []
     for argument in arguments:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, field_validator
 
 from .errors import InputError, warn
 from .quantities import Quantity, level, power_level
-from .schema import Frequency, PositiveNumber, Table
+from .schema import Frequency, PositiveNumber, Table, without_arrays
 
 BOLTZMANN = 1.380649e-23
 #: The temperature, in kelvin, at which a noise figure is defined.
@@ -95,9 +95,13 @@ def warn_of_mixed_units(keys: Mapping[str, Any]) -> None:
             warn(f'{key} is in "dB" beside absolute levels, so it is read as dBW; write dBW or dBm')
 
 
-def noise_bandwidth(keys: Mapping[str, Any]) -> float | None:
-    """The bandwidth in Hz that the receiver's noise was worked out for, if a problem's valid `keys` give one."""
-    noise = keys.get("noise")
+def thermal_noise(keys: Mapping[str, Any]) -> Any:
+    """The noise as it stands in a problem's valid `keys`, if the receiver's is a table. Otherwise None."""
+    return without_arrays(keys["noise"]) if noise_bandwidth(keys.get("noise")) else None
+
+
+def noise_bandwidth(noise: object) -> float | None:
+    """The bandwidth in Hz that the receiver's noise was worked out for, if a valid key `noise` gives one."""
     noise = noise[0] if isinstance(noise, list | tuple) else noise
     return ThermalNoise.model_validate(noise).bandwidth if isinstance(noise, Mapping) else None
 

@@ -42,12 +42,12 @@ def own_hindsight(scenario: Scenario, recipes: Sequence[Recipe]) -> dict[str, fl
     """For a trace with `fit`: the objective of each of the user's policies, built on the rows that were run.
 
     A policy has no value if it is not built from the scenario, fails on those rows, or overspends there.
-    A scheme's policies are solved ones, which the run itself sees to.
+    The run itself sees to those that coopmac solves, such as a scheme's.
     """
     values: dict[str, float] = {}
     for recipe in recipes if scenario.channel.fit else ():
         with collected(), suppress(InputError):
-            if recipe.follows_scenario and not recipe.scheme:
+            if recipe.follows_scenario and not recipe.solved:
                 later = on_rows_run(without_simulation(scenario))
                 (entry,) = plan_of(later, [recipe.build(later)]).entries
                 if not (overspends(entry, 1) or overspends(entry, 2)):

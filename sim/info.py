@@ -11,8 +11,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NotRequired, TypedDict
 
+from ..common.link_budget import noise_bandwidth
 from ..policies.solution import Solution
 from ..traces.source import TraceRecord
+from ..traces.trace import Trace, digest
 from .entry import Entry
 from .estimates.summary import Summary
 from .link.scheme import LinkRecord
@@ -61,11 +63,27 @@ class Findings(TypedDict):
     savings: NotRequired[list[dict[Any, Any]]]
 
 
+class Origin(TypedDict, total=False):
+    """What rebuilding a run's scenario needs, beyond its resolved keys.
+
+    Attributes:
+        thermal_noise: The key `noise` as it was written, if the receiver's was worked out from a bandwidth.
+        trace_folder: The folder that the names of the trace's files are relative to.
+        trace_digest: A hash of the trace's gains, which shows whether other data are the same.
+    """
+
+    thermal_noise: Any
+    trace_folder: str
+    trace_digest: str
+
+
 class RunInfo(Findings):
     """A run's record. It is a plain dict, and one that was read from a file also has the keys of the file's stamp.
 
     Attributes:
-        scenario: The scenario's keys, with every default filled in.
+        scenario: The scenario's keys, with every default filled in. A `Trace` object, or a law that the user wrote,
+            is not stored: its place has a table that describes it, under the key "in_memory".
+        origin: What else `Run.scenario` needs, if anything. Files before version 0.3.0 lack it.
         blocks: The blocks simulated, over all replications. It is 0 for a run of theory alone.
         in_watts: Whether the powers are in watts, and not in a unit of the user's choice. Older files lack it.
         bandwidth: That of `[traffic]`, or else of the receiver's noise, in Hz. It is None if neither gives one.
@@ -84,6 +102,7 @@ class RunInfo(Findings):
     """
 
     scenario: dict[str, Any]
+    origin: NotRequired[Origin]
     blocks: int
     in_watts: bool
     bandwidth: float | None
@@ -107,13 +126,17 @@ def run_info(
         scenario=dict(scenario),
         blocks=summary.blocks if summary else 0,
         in_watts=plan.in_watts,
-        bandwidth=plan.settings.traffic.bandwidth if plan.settings.traffic else plan.noise_bandwidth,
+        bandwidth=plan.settings.traffic.bandwidth
+        if plan.settings.traffic
+        else noise_bandwidth(plan.thermal_noise),
         trace=plan.channel.record(),
         policies=[_policy_info(entry, summary) for entry in plan.entries],
         precision=summary.precision if summary and math.isfinite(summary.precision) else None,
         logs=[],
         notes=list(notes),
     )
+    if origin := _origin(plan):
+        info["origin"] = origin
     if not plan.settings.goal.spends_budgets:
         info["power_alone"] = plan.power_alone
     if summary:
@@ -123,6 +146,17 @@ def run_info(
             for pair, spread in plan.predicted_variance.gains.items()
         ]
     return info
+
+
+def _origin(plan: Plan) -> Origin:
+    origin = Origin()
+    if plan.thermal_noise is not None:
+        origin["thermal_noise"] = plan.thermal_noise
+    if plan.trace_folder is not None:
+        origin["trace_folder"] = str(plan.trace_folder)
+    if isinstance(plan.channel, Trace):
+        origin["trace_digest"] = digest(plan.channel)
+    return origin
 
 
 def _policy_info(entry: Entry, summary: Summary | None) -> PolicyInfo:

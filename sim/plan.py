@@ -8,9 +8,11 @@ something other than its default, and a `Support` lists those that something can
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from ..common.link_budget import has_absolute_power, noise_bandwidth
+from ..common.link_budget import has_absolute_power, thermal_noise
+from ..common.own_code.parcel import Parcel
 from ..policies.combinations import (
     CIRCUIT,
     ERGODIC_GOALS,
@@ -28,6 +30,7 @@ from ..policies.problem import check_range, doubt_noise_level
 from ..policies.protocol import Policy
 from ..policies.solution import Solution
 from ..traces.channel import Channel, states_of
+from ..traces.channel_table import table_of
 from ..traces.source import GainSource
 from ..traces.trace import Trace
 from .entry import Entry, make_entry
@@ -66,9 +69,10 @@ class Plan:
         settings: The run's settings.
         predicted_variance: How far the fading laws say that the estimates will scatter.
         in_watts: Whether the powers were given in an absolute unit, such as dBm.
-        noise_bandwidth: The bandwidth in Hz from which the receiver's noise was worked out, if it was.
         power_alone: Under the objective "least-power", each user's power without cooperation, if any budget would
             then meet the floors.
+        thermal_noise: The key `noise` as it was written, if the receiver's was worked out from a bandwidth.
+        trace_folder: The folder that the names of the trace's files are relative to, if the scenario names any.
     """
 
     channel: GainSource
@@ -76,8 +80,15 @@ class Plan:
     settings: Settings
     predicted_variance: PredictedVariance
     in_watts: bool = False
-    noise_bandwidth: float | None = None
     power_alone: list[float] | None = None
+    thermal_noise: Any = None
+    trace_folder: Path | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker may lack the code of a law that the user wrote, so that travels with the plan."""
+        if all(map(table_of, self.channel.laws.values())):
+            return vars(self)
+        return vars(self) | {"channel": Parcel.by_value(self.channel, repr(self.channel), "law")}
 
     @property
     def link(self) -> LinkScheme:
@@ -120,7 +131,7 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
     variance = predict_variance(channel, theories, settings) if channel.laws else PredictedVariance()
     in_watts = has_absolute_power(keys) or any(solution.in_watts for solution in solved.values())
     alone = None if settings.goal.spends_budgets else _power_alone(channel, entries.values(), settings)
-    return Plan(channel, tuple(entries.values()), settings, variance, in_watts, noise_bandwidth(keys), alone)
+    return Plan(channel, tuple(entries.values()), settings, variance, in_watts, alone, thermal_noise(keys))
 
 
 def _power_alone(channel: GainSource, entries: Iterable[Entry], settings: Settings) -> list[float] | None:

@@ -8,10 +8,11 @@ that its `_overview` yields, and an objective's `headline` names the metric that
 
 import json
 import re
-from collections.abc import Container, Iterable
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -23,9 +24,16 @@ from ..common.storage import Layout, PathLike, Stage, local_path, read_table, se
 from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives import OBJECTIVES
 from ..policies.rates import Bounds
+from ..traces.channel import Channel
+from ..traces.in_memory import memory_notes
+from ..traces.trace import Trace
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, is_sweep, metadata_of
 from .info import RunInfo, misses_floors
+from .own.building import Recipe
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
 
 FIGURES = ("comparison", "convergence", "power", "learning")
 #: On rows that it never saw, a policy can only aim at the floors. It misses them if it meets less than this share.
@@ -55,6 +63,9 @@ class Run(Tabulated):
     tallies: pd.DataFrame
     info: RunInfo
     folder: Path | None = None
+    #: What a run that was made in this process was given, and how those of its policies were made that it made.
+    _given: "Scenario | Channel | Trace | None" = field(default=None, kw_only=True)
+    _recipes: Mapping[str, Recipe] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Run of {self.info['blocks']:,} blocks: {', '.join(self.policies)}>"
@@ -69,12 +80,39 @@ class Run(Tabulated):
         )
         header = ["policy", "metric", "analytical", "simulated", "95% interval", "verdict"]
         title = f"Run of {self.info['blocks']:,} blocks, with rates in bit/s/Hz"
-        yield TextTable(title, header, rows, left=2)
+        yield TextTable(title, header, rows, left=2, notes=memory_notes(self.info["scenario"]))
 
     @property
     def policies(self) -> list[str]:
         """The names of the policies, in the order in which they were given."""
         return [policy["name"] for policy in self.info["policies"]]
+
+    @cached_property
+    def scenario(self) -> "Scenario":
+        """The `Scenario` that was run, to look at, to `replace` keys in, or to run again.
+
+        A saved run rebuilds it from its record, and warns if its trace's files have changed. A `Trace` object or a
+        law of your own is not stored: give it again with `replace`, or else asking for `channel` is an error. In a
+        run from `simulate`, the keys that only a solver has, `case4` and `online`, are at their defaults.
+        """
+        from .inputs.recorded import recorded_scenario
+
+        if isinstance(self._given, Channel | Trace | None):
+            return recorded_scenario(self.info, self.summary, self.folder, self._given)
+        return self._given
+
+    @cached_property
+    def savings(self) -> pd.DataFrame:
+        """The dB of power that each `policy` saves over the `baseline`, in `saving_db`, as `power_savings` has it.
+
+        These are the savings that `coopmac compare --savings` stored, or else they are found now, over "none". A
+        policy that cannot be solved or built again from `scenario` then has NaN, with a warning.
+        """
+        from .savings import savings_of_run
+
+        if "savings" in self.info:
+            return pd.DataFrame(self.info["savings"]).astype({"saving_db": float})
+        return savings_of_run(self, self._recipes)
 
     @property
     def blocks(self) -> pd.DataFrame:

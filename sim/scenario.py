@@ -19,8 +19,8 @@ from numpy.typing import ArrayLike
 from ..common.arrays import Array
 from ..common.errors import InputError, suggest, warn
 from ..common.frozen import freeze
-from ..common.link_budget import has_absolute_power, noise_bandwidth
-from ..common.schema import check_extent, without_arrays
+from ..common.link_budget import has_absolute_power, thermal_noise
+from ..common.schema import check_extent
 from ..common.storage import PathLike, Stage, local_path
 from ..policies.dual.cut_set import cut_set_bound
 from ..policies.kinds import Solvable
@@ -32,21 +32,27 @@ from ..policies.response.radio import Circuit
 from ..policies.solution import Solution
 from ..policies.solver import solve_request
 from ..traces.channel import Channel
-from ..traces.networks import Network, NetworkTable
+from ..traces.in_memory import InMemory
+from ..traces.measured import TraceTable
+from ..traces.networks import Network
 from ..traces.trace import Trace
 from .estimates.hindsight import rows_run
 from .execution import execute, run_stage
 from .info import Findings
 from .inputs.dotted_keys import set_dotted
-from .inputs.policies import Policies
+from .inputs.objects import scenario_keys
+from .inputs.policies import Policies, built_policies
 from .inputs.scenario_table import ScenarioTable
 from .inputs.toml_file import read_toml
+from .own.building import Sources
 from .plan import Plan, make_plan
 from .replications import Progress
 from .run import Run
 from .settings import Settings
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("built_in/*.toml"))}
+#: The keys that say where the gains come from. A scenario has one of them.
+_SOURCES = ("channel", "trace", "network")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -56,11 +62,13 @@ class Scenario:
     Args:
         keys: What a scenario file would hold, with its tables as dicts. It needs a "channel", a "trace" or a
             "network", and may have "policies", a list of names. The others are keywords of `solve` and `simulate`.
+            A `Channel`, a `Trace` or a `Network` may stand for its table, and a law for a link's or for `fading`.
+            A stored result has each built-in law as a table, but only a note of any other such object.
         folder: The folder that paths in `keys` are relative to. Default the current one.
         name: What error messages call it. Default "scenario".
 
     Attributes:
-        keys: The keys as they were given.
+        keys: The keys as they were given, with any `Channel` and built-in laws as tables.
         folder: That folder, as an absolute path.
         name: Its name.
         table: The keys after checking, with every default filled in.
@@ -76,8 +84,8 @@ class Scenario:
 
     def __init__(self, keys: Mapping[str, Any], folder: PathLike = ".", name: str = "scenario") -> None:
         try:
-            check_extent(keys := dict(keys))
-            keys = without_arrays(keys)
+            check_extent(given := dict(keys))
+            keys = scenario_keys(given)
             table = ScenarioTable(**keys)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -94,6 +102,9 @@ class Scenario:
                 f"{self.name}: [network] cannot go with what is meant for two users: give it to `coopmac network` "
                 "or `coopmac sweep`, or in Python to simulate_network"
             )
+        for key, source in (("channel", self.table.channel), ("trace", self.table.trace)):
+            if isinstance(source, InMemory):
+                return source.get(key)
         if self.table.trace is not None:
             return self.table.trace.load(self.folder)
         assert self.table.channel is not None
@@ -107,7 +118,9 @@ class Scenario:
                 f"{self.name} has two users, and no [network]: give it to `coopmac compare`, or in Python "
                 "call its method simulate"
             )
-        return given.load(self.folder, self.table.seed) if isinstance(given, NetworkTable) else given
+        if isinstance(given, InMemory):
+            return given.get("network")
+        return given.load(self.folder, self.table.seed)
 
     @property
     def power(self) -> Pair:
@@ -169,18 +182,20 @@ class Scenario:
 
         Args:
             changes: The new values. A dot in a name reaches into a table or a list, as in "csi.delay" or "power.0".
+                A new "channel", "trace" or "network" takes the place of the one that it has.
 
         Returns:
             The new `Scenario`, checked afresh.
         """
-        keys = copy.deepcopy(dict(self.keys))
+        keys = scenario_keys(self.keys)
+        if any(changes.get(key) is not None for key in _SOURCES):
+            keys = {key: value for key, value in keys.items() if key not in _SOURCES}
         for dotted, value in changes.items():
             check_extent(value, dotted)
-            set_dotted(keys, dotted, without_arrays(value), self.name)
+            for key, converted in scenario_keys({dotted: value}).items():
+                set_dotted(keys, key, converted, self.name)
         changed = Scenario(keys, self.folder, self.name)
-        if "channel" in vars(self) and all(
-            keys.get(key) == self.keys.get(key) for key in ("channel", "trace")
-        ):
+        if "channel" in vars(self) and all(keys.get(key) == self.keys.get(key) for key in _SOURCES):
             freeze(changed, channel=self.channel)
         return changed
 
@@ -208,7 +223,7 @@ class Scenario:
 
     def simulate(
         self,
-        policies: Policies | None = None,
+        policies: Sources | None = None,
         *,
         executor: Executor | None = None,
         out: PathLike | None = None,
@@ -219,8 +234,9 @@ class Scenario:
         """Simulate policies with this scenario's channel and settings.
 
         Args:
-            policies: One policy, a list, or a dict that renames them. By default the scenario's own are solved and
-                run.
+            policies: One policy, a list, or a dict that renames them. A name such as "joint" is solved for this
+                scenario, and so are both policies of a `Scheme`. A class or function that builds a policy is given
+                the scenario. By default the scenario's own are solved and run.
             executor: A `concurrent.futures` executor for the replications. By default they run here, one after
                 another.
             out: A folder to save the run in, with its logs and its policies. By default nothing is written.
@@ -233,7 +249,9 @@ class Scenario:
             A `Run`, whose `summary` has each policy's metrics: in theory, and as simulated with 95% intervals.
         """
         with run_stage(out, force) as stage:
-            return run_scenario(self, policies, executor, stage, log_blocks, progress)
+            built, recipes = (None, {}) if policies is None else built_policies(policies, lambda _: self)
+            run = run_scenario(self, built, executor, stage, log_blocks, progress)
+        return replace(run, _given=self, _recipes=recipes)
 
 
 def load_scenario(source: PathLike) -> Scenario:
@@ -297,14 +315,19 @@ def plan_of(scenario: Scenario, policies: Policies | None = None) -> Plan:
     plan = make_plan(scenario.channel, policies, {key: getattr(table, key) for key in given})
     if table.online != Online() and not any(entry.learning_period for entry in plan.entries):
         warn("the [online] table has no effect without the online policy")
-    return replace(
-        plan, in_watts=has_absolute_power(scenario.keys), noise_bandwidth=noise_bandwidth(scenario.keys)
-    )
+    folder = scenario.folder if isinstance(table.trace, TraceTable) else None
+    noise = thermal_noise(scenario.keys)
+    return replace(plan, in_watts=has_absolute_power(scenario.keys), thermal_noise=noise, trace_folder=folder)
 
 
 def resolved(scenario: Scenario, blocks: int) -> dict[str, Any]:
     """The scenario with every default filled in, as a run's files record it."""
-    sources = {"channel", "trace", "network"}
-    keys = scenario.table.model_dump(mode="json", exclude={*sources, "sweep"}, exclude_none=True)
-    source = scenario.table.model_dump(mode="json", include=sources, exclude_unset=True)
+    keys = scenario.table.model_dump(mode="json", exclude={*_SOURCES, "sweep"}, exclude_none=True)
+    source = scenario.table.model_dump(mode="json", include=set(_SOURCES), exclude_unset=True)
     return keys | source | {"blocks": blocks}
+
+
+def source_record(channel: Channel | Trace) -> dict[str, Any]:
+    """The "channel" or "trace" table that a result records for this source of gains."""
+    keys = scenario_keys({"channel": channel})
+    return ScenarioTable(**keys).model_dump(mode="json", include=set(keys), exclude_unset=True)

@@ -1,24 +1,31 @@
 """`simulate`: from a channel and some policies to a run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
+from ..common.frozen import freeze
 from ..common.schema import given
 from ..common.storage import PathLike
+from ..common.thread_warnings import collected
 from ..policies.problem import ProblemKeys
-from ..traces.channel import Channel
+from ..policies.solution import Solution
+from ..traces.channel import Channel, states_of
 from ..traces.trace import Trace
 from .execution import execute, run_stage
-from .inputs.policies import Policies
+from .inputs.policies import built_policies, keys_to_solve_for
+from .own.building import Sources
 from .plan import make_plan
 from .replications import Progress
 from .run import Run
+from .scenario import Scenario, source_record
 
 
 def simulate(
     channel: Channel | Trace,
-    policies: Policies,
+    policies: Sources,
     *,
     blocks: int | None = None,
     seed: int = 0,
@@ -45,7 +52,9 @@ def simulate(
     Args:
         channel: A `Channel` of fading laws, or a measured `Trace`.
         policies: One policy, a list, or a dict that renames them. A policy comes from `solve` or `load_policy`, or
-            is any object with a `name` and a method `allocate(snr)`.
+            is any object with a `name` and a method `allocate(snr)`. A name such as "joint" is solved for this
+            channel and these keywords, and so are both policies of a `Scheme`. A class or function that builds a
+            policy is given their `Scenario`.
         blocks: The fading blocks in each replication. Default 1,000,000. A trace runs whole, once.
         seed: A whole number that fixes every random stream. Default 0.
         block_duration: Seconds a block, which scales Doppler, shadowing, traffic and delays. Default 0.001.
@@ -72,8 +81,8 @@ def simulate(
         force: Whether to replace an earlier run in `out`. Default False.
         progress: A function that is called with each further number of blocks done. Default none.
         weights: The weights on the two users' rates, or under "least-power" on their powers. Default (1, 1).
-        power: The average power budgets that your own policies are held to, as a level for both users or one for
-            each. A solved policy keeps the budgets that it was solved for.
+        power: The average power budgets that named policies are solved for and your own are held to, as a level
+            for both users or one for each. A solved policy keeps the budgets that it was solved for.
         noise: The noise power at the receiver, at user 1 and at user 2, or one level for all, in the unit of
             `power`. A dict such as {"bandwidth": "200 kHz", "figure": "7 dB"} gives thermal noise. Default 1.
         duplex: "full", the default, or "half" if a user cannot listen while it sends.
@@ -103,7 +112,7 @@ def simulate(
     >>> run.summary.loc[0, ["metric", "analytical", "empirical", "verdict"]].tolist()
     ['rate1', np.float64(1.0), np.float64(1.0), 'agrees']
     """
-    keys = {
+    keys: dict[str, Any] = {
         "blocks": blocks,
         "block_duration": block_duration,
         "csi": csi,
@@ -114,8 +123,21 @@ def simulate(
         "replications": replications,
         "batch": batch,
     }
-    plan = make_plan(channel, policies, given({**keys, **problem}) | {"seed": seed})
+    keys = given({**keys, **problem}) | {"seed": seed}
+    states_of(channel)
+    built, recipes = built_policies(policies, partial(_scenario, channel, keys))
+    plan = make_plan(channel, built, keys)
     unknown = {"power"} - plan.settings.model_fields_set
-    scenario = plan.settings.model_dump(mode="json", exclude=unknown) | {"channel": repr(channel)}
+    scenario = plan.settings.model_dump(mode="json", exclude=unknown) | source_record(channel)
     with run_stage(out, force) as stage:
-        return execute(plan, scenario, executor, stage, log_blocks, progress)
+        run = execute(plan, scenario, executor, stage, log_blocks, progress)
+    return replace(run, _given=channel, _recipes=recipes)
+
+
+def _scenario(channel: Channel | Trace, keys: Mapping[str, Any], solved: Sequence[Solution]) -> Scenario:
+    """The scenario for which to solve or build the policies that are not ready to run."""
+    # Any warning about the keys comes once, when the run is planned.
+    with collected():
+        scenario = Scenario({**keys_to_solve_for(solved, keys), "channel": channel}, name="simulate")
+    freeze(scenario, channel=channel)
+    return scenario

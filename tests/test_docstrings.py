@@ -41,7 +41,7 @@ def arguments(function):
             names |= TraceTable.model_fields.keys()
         else:
             names.add(parameter.name)
-    return names - {"self"}
+    return {name for name in names if name != "self" and not name.startswith("_")}
 
 
 def documented(docstring):

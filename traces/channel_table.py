@@ -6,14 +6,16 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BeforeValidator, Field, ValidationError, field_validator, model_validator
 
 from ..common.errors import InputError, suggest
 from ..common.quantities import frequency
-from ..common.schema import Frequency, Level, Number, PositiveLevel, PositiveNumber, Speed, Table
+from ..common.schema import Frequency, Level, Number, PositiveLevel, PositiveNumber, Speed, Table, given
 from ..common.thread_warnings import collected
 from .channel import Channel
 from .gains import LINKS
+from .in_memory import NOTES_OBJECTS, TAKES_OBJECTS, InMemory
 from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
 from .laws.geometry import warn_if_near
 
@@ -30,6 +32,8 @@ _PATH_GAIN_KEYS = ("mean", "value")
 #: Together these stand for `doppler`.
 _MOTION_KEYS = ("speed", "carrier")
 _LIGHT = 299_792_458
+#: A law of more numbers than this is too large for the metadata that each of a result's files carries.
+_MOST_WRITTEN = 100_000
 
 Coordinate = Annotated[float, Field(strict=True)]
 
@@ -148,24 +152,47 @@ class LinkTable(Table):
         return validate(keys)
 
 
-def _link(given: Any) -> Any:
+def table_of(law: Law) -> dict[str, Any] | None:
+    """The keys of the `LinkTable` that builds this very law, or None if there is none, as for a user's own law.
+
+    >>> table_of(Shadowed(Discrete([1, 2]), sigma_db=4))
+    {'model': 'discrete', 'values': [1.0, 2.0], 'shadowing': {'sigma_db': 4.0}}
+    """
+    if type(law) is Shadowed:
+        under = table_of(law.law)
+        if under is None or "shadowing" in under:
+            return None
+        return under | {"shadowing": given({key: getattr(law, key) for key in ShadowingTable.model_fields})}
+    model = next((name for name, built in MODELS.items() if type(law) is built), None)
+    if model is None:
+        return None
+    arguments = given({key: getattr(law, key) for key in _parameters(model)})
+    arrays = {key: np.array(value) for key, value in arguments.items()}
+    if "probabilities" in arrays and (arrays["probabilities"] == 1 / arrays["values"].size).all():
+        del arrays["probabilities"]
+    if sum(array.size for array in arrays.values()) > _MOST_WRITTEN:
+        return None
+    return {"model": model} | {key: array.tolist() for key, array in arrays.items()}
+
+
+def _link(written: Any) -> Any:
     """Choose between a table and a link's name here, as a union would report the faults of both."""
-    if isinstance(given, Mapping | LinkTable):
-        return LinkTable.model_validate(given)
-    if isinstance(given, str) and given in LINKS:
-        return given
-    if isinstance(given, str) and given.lower() not in MODELS:
-        raise InputError(f"there is no link {given!r} to copy; {suggest(given, LINKS)}")
+    if isinstance(written, Mapping | LinkTable):
+        return LinkTable.model_validate(written)
+    if isinstance(written, str) and written in LINKS:
+        return written
+    if isinstance(written, str) and written.lower() not in MODELS:
+        raise InputError(f"there is no link {written!r} to copy; {suggest(written, LINKS)}")
     raise InputError(
-        f'this must be a table such as {{ model = "rayleigh", mean = 1 }}, or a link\'s name, not {given!r}'
+        f'this must be a table such as {{ model = "rayleigh", mean = 1 }}, or a link\'s name, not {written!r}'
     )
 
 
-Link = Annotated[LinkTable | str, BeforeValidator(_link)]
+Link = Annotated[LinkTable | str, BeforeValidator(_link), TAKES_OBJECTS, NOTES_OBJECTS]
 
 
 class ChannelTable(Table):
-    """The four links, each a table or the name of the link that it copies, and optionally the geometry.
+    """The four links, each a table, a user's law or the name of the link that it copies, and any geometry.
 
     Attributes:
         h10: The link from user 1 to the receiver: a table with its `model`, or the name of another link, whose gain
@@ -189,6 +216,9 @@ class ChannelTable(Table):
 
     def build(self) -> Channel:
         """The channel that the table describes."""
+        return self._build(lambda link, held: held.get(f"channel.{link}"))
+
+    def _build(self, law_of: Callable[[str, InMemory], Law]) -> Channel:
         gains: dict[str, float] = {}
         if self.geometry is not None:
             with _arguments_of("geometry"), collected():
@@ -196,6 +226,7 @@ class ChannelTable(Table):
             used = {link: gains[link] for link, table in self._tables.items() if table.needs_path_gain}
             warn_if_near(used, self.geometry.reference_gain)
         links: dict[str, Law | str] = {link: getattr(self, link) for link in LINKS}
+        links |= {link: law_of(link, held) for link, held in self if isinstance(held, InMemory)}
         for link, table in self._tables.items():
             with _arguments_of(link):
                 links[link] = table.build(gains.get(link))
@@ -208,7 +239,8 @@ class ChannelTable(Table):
     @model_validator(mode="after")
     def _check_by_building(self) -> Self:
         with collected():  # Any warning comes once, when the channel is built for use.
-            self.build()
+            # A law that a stored result lacks is no fault until the channel is needed.
+            self._build(lambda _, held: Constant(0) if held.value is None else held.value)
         if self.geometry is not None and not any(table.needs_path_gain for table in self._tables.values()):
             raise _fault(("geometry",), "no link uses it; leave out the mean of each link that should")
         return self

@@ -1,5 +1,6 @@
 """A recorded sequence of gains, which is both a channel to replay and its own empirical law."""
 
+import hashlib
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -150,6 +151,21 @@ class Trace:
             return self.gains.take(slice(position - blocks, position))
 
         return draw
+
+
+def digest(trace: Trace) -> str:
+    """A hash of all in the trace that a result depends on."""
+    content = hashlib.sha256(repr((len(trace), trace.fit, trace.dropped, trace.losses)).encode())
+    for link in trace.gains:
+        content.update(link.astype("<f8").tobytes())
+    return content.hexdigest()
+
+
+def with_fit(trace: Trace, fit: float | None) -> Trace:
+    """The same rows, with another share of them to solve the policies on."""
+    split = Trace(*trace.gains, fit=fit, time=trace.time, dropped=trace.dropped, losses=trace.losses)
+    split.sources = trace.sources
+    return split
 
 
 def _checked(link: str, values: ArrayLike) -> Array:

@@ -30,7 +30,7 @@ from ...policies.request import Request
 from ...policies.schemes.scheme import Controlled, Scheme
 from ...policies.solution import Solution
 from ...policies.solver import solve_request
-from ...sim.scenario import Scenario, resolved
+from ...sim.scenario import Scenario, resolved, source_record
 from ...sim.settings import Settings
 from ...sim.simulation import simulate
 from ...traces.channel import Channel, states_of
@@ -120,7 +120,7 @@ def _policies(source: Scenario | Channel | Trace, schemes: Sequence[Solvable]) -
     built_in = (*STANDARD, *(name for name in named if name in OF_SCHEMES))
     policies: dict[str, Solvable] = {name: name for name in built_in}
     for scheme in schemes if isinstance(schemes, list | tuple) else [schemes]:
-        if not (isinstance(scheme, Scheme | Controlled) or scheme in OF_SCHEMES):
+        if not (isinstance(scheme, Scheme | Controlled) or scheme in (*STANDARD, *OF_SCHEMES)):
             raise InputError(
                 f"only a Scheme, or one of {', '.join(OF_SCHEMES)}, can join a rate region, not {scheme!r:.60}"
             )
@@ -185,7 +185,7 @@ def _setting(
         states_of(source)
         settings = _Setting(**keys)
         record = settings.model_dump(mode="json", include=set(_USED))
-        return source, settings, record | {"channel": repr(source)}
+        return source, settings, record | source_record(source)
     scenario = source.replace(keys)
     table, channel = scenario.table, scenario.channel
     REGIONS.check(features_of(table, _Setting.model_fields), scenario.name)

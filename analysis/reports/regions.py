@@ -5,6 +5,7 @@ import pandas as pd
 from ...common.display.cells import figure
 from ...common.display.report import Report, TextTable
 from ...policies.problem import Problem
+from ...traces.in_memory import memory_notes
 from ..regions.result import Regions, reach_table
 from ..wording import BOUND, in_watts, radio_words
 
@@ -12,7 +13,7 @@ from ..wording import BOUND, in_watts, radio_words
 def regions_report(regions: Regions) -> Report:
     keys = regions.info["scenario"]
     radio = Problem.of(**{key: keys.get(key) for key in ("duplex", "coherence", "peak_power", "circuit")})
-    yield radio_words(radio, in_watts(regions.info)) + "\n"
+    yield "\n".join([radio_words(radio, in_watts(regions.info)), *memory_notes(keys)]) + "\n"
     yield reach_table(regions)
     rows = []
     for row in regions.accuracy.to_dict("records"):

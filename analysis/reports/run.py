@@ -10,6 +10,7 @@ from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...policies.objectives.goal import POWERS
 from ...sim.run import Run, floor_shares, labels, overspenders, unfair
+from ...traces.in_memory import memory_notes
 from ...traces.reports import Csi
 from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
 from ..style import LEADER
@@ -28,9 +29,8 @@ _TIE = 1e-5
 
 def run_report(run: Run) -> Report:
     goal = goal_of(run)
-    yield (
-        "\n".join([_heading(run), problem_words(problem_of(run), in_watts(run.info)), *_features(run)]) + "\n"
-    )
+    problem = problem_words(problem_of(run), in_watts(run.info))
+    yield "\n".join([_heading(run), *memory_notes(run.info["scenario"]), problem, *_features(run)]) + "\n"
     yield _values(run, goal.headline)
     yield from hindsight_table(run)
     if not goal.spends_budgets:

@@ -10,7 +10,7 @@ from ...common.display.cells import figure
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...sim.sweeps.grid import Grid, Place, written
-from ...sim.sweeps.result import Sweep, grid_of
+from ...sim.sweeps.result import Sweep, grid_of, held_in_memory_notes
 from ..sweeps import tables
 from ..sweeps.scales import subjects
 from ..wording import BOUND, axis_scale, in_watts, problem_words, titled
@@ -44,6 +44,7 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
     points = list(zip(*grid.columns(places).values(), strict=True)) or [()]
     if problem := tables.shared_problem(sweep):
         yield problem_words(problem, in_watts(sweep.info)) + "\n"
+    yield from (note + "\n" for note in held_in_memory_notes(sweep))
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
     for metric in tables.headline_metrics(sweep):
         rows, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]

@@ -10,8 +10,8 @@ from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
-from ...sim.run import Run, floor_shares, load_run, overspenders
-from ...sim.sweeps.result import Sweep
+from ...sim.run import Run, floor_shares, overspenders
+from ...sim.sweeps.result import Sweep, called
 from ...traces.reports import Csi
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
@@ -23,8 +23,8 @@ def check_run(run: object, function: str, *, simulated: bool = True) -> None:
     """Refuse what is no run, or a run of theory alone if the function needs one that was `simulated`."""
     if isinstance(run, Sweep):
         raise InputError(
-            f"{function} takes a run, not a sweep; draw a sweep with plot_sweep, or read one of its points "
-            'with load_run(sweep.points["folder"][0])'
+            f"{function} takes a run, not a sweep; draw a sweep with plot_sweep, "
+            "or take one of its points, as in sweep.run(0)"
         )
     if not isinstance(run, Run):
         raise InputError(f"{function} takes a run, from simulate or load_run, not {run!r:.60}")
@@ -63,7 +63,7 @@ def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | No
     """What each policy gains over another that met the same blocks.
 
     Args:
-        run: A run, or a sweep, each of whose finished points is read from its folder.
+        run: A run, or a sweep, for the gains at each of its finished points.
         metric: An ergodic metric, such as "rate1". By default, the objective.
         baseline: The policy that the others are compared with. By default, each is compared with all before it.
 
@@ -119,11 +119,12 @@ def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> li
 
 def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None) -> pd.DataFrame:
     tables = []
-    for point in sweep.points.dropna(subset="folder").to_dict("records"):
-        gains = paired_gains(load_run(point["folder"]), metric, baseline)
-        tables.append(gains.assign(**{key: point[key] for key in sweep.keys}))
+    for number, point in enumerate(sweep.points.to_dict("records")):
+        if pd.isna(point["error"]):
+            gains = paired_gains(sweep.run(number), metric, baseline)
+            tables.append(gains.assign(**{key: point[key] for key in sweep.keys}))
     if not tables:
-        raise InputError(f"the sweep in {sweep.folder} has no finished point to compare")
+        raise InputError(f"{called(sweep)} has no finished point to compare")
     return pd.concat(tables, ignore_index=True)[[*sweep.keys, *_GAINS]]
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ...common.errors import InputError, suggest, warn
 from ...policies.formulas.meter import OUTAGE
 from ...sim.sweeps.grid import Axis, steps
-from ...sim.sweeps.result import Sweep, grid_of
+from ...sim.sweeps.result import Sweep, called, grid_of
 from .. import style
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
 from ..style import BOUND_LOOK, SINGLE, WIDTHS, Width, house_style, key, plain
@@ -155,7 +155,7 @@ def _widen_for_delays(panel: "Axes", delays: "pd.Series[float]") -> None:
 
 def _chosen_metrics(sweep: Sweep, metric: str | Sequence[str] | None) -> list[str]:
     if sweep.summary.empty:
-        raise InputError(f"the sweep in {sweep.folder} has no finished point to draw")
+        raise InputError(f"{called(sweep)} has no finished point to draw")
     metrics = [metric] if isinstance(metric, str) else list(metric or headline_metrics(sweep))
     known = list(sweep.summary["metric"].unique())
     for name in metrics:

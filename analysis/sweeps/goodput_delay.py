@@ -6,7 +6,7 @@ from itertools import product
 from typing import TYPE_CHECKING, NamedTuple
 
 from ...common.errors import InputError
-from ...sim.sweeps.result import Sweep
+from ...sim.sweeps.result import Sweep, called
 from .. import style
 from ..style import SINGLE, WIDTHS, Width, house_style
 from ..wording import RATE_UNIT
@@ -80,7 +80,7 @@ def _points(sweep: Sweep) -> Iterator[tuple[str, str, _Point]]:
     """The scheme, the policy and its result, wherever it delivered something."""
     if others := [key for key in sweep.keys if key.partition(".")[0] != "protocol"]:
         raise InputError(
-            f"the sweep in {sweep.folder} varies {', '.join(others)}, so its points are no choices of one "
+            f"{called(sweep)} varies {', '.join(others)}, so its points are no choices of one "
             "designer; sweep only keys of [protocol]"
         )
     for _, rows in sweep.summary.groupby([*sweep.keys, "policy"], sort=False):

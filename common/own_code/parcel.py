@@ -28,14 +28,15 @@ _registry_lock = threading.RLock()
 
 @dataclass(frozen=True)
 class Parcel:
-    """A pickled object, and the version of `python` that its code was compiled for."""
+    """A pickled object, the version of `python` that its code was compiled for, and its `kind`, for messages."""
 
     content: bytes
     python: str
+    kind: str = "policy"
 
     @classmethod
-    def of(cls, value: object, name: str) -> "Parcel":
-        """Pickle `value` with the user's modules that it needs. Messages call it the policy `name`."""
+    def of(cls, value: object, name: str, kind: str = "policy") -> "Parcel":
+        """Pickle `value` with the user's modules that it needs. Messages call it by its `kind` and `name`."""
         with _registry_lock, ExitStack() as registered:
             listed = cloudpickle.list_registry_pickle_by_value()
             try:
@@ -45,20 +46,40 @@ class Parcel:
                         registered.callback(cloudpickle.unregister_pickle_by_value, module)
                 _Pickler(content := io.BytesIO()).dump(value)
             except Exception as error:
+                where = (
+                    "class or function that builds the policy" if kind == "policy" else "method that uses it"
+                )
                 raise InputError(
-                    f"policy {name!r} cannot be copied for each point or worker ({error}); "
-                    "make that part inside the class or function that builds the policy"
+                    f"{kind} {name!r} cannot be copied for each point or worker ({error}); "
+                    f"make that part inside the {where}"
                 ) from error
-        return cls(content.getvalue(), _PYTHON)
+        return cls(content.getvalue(), _PYTHON, kind)
+
+    @classmethod
+    def by_value(cls, value: object, name: str, kind: str) -> object:
+        """A stand-in that plain pickle turns back into `value`, even on a worker that lacks the user's code."""
+        return _OpenedOnArrival(cls.of(value, name, kind))
 
     def open(self) -> Any:
         """Unpickle a fresh copy."""
         if self.python != _PYTHON:
-            raise InputError(f"your policy is code for Python {self.python}, but a worker runs {_PYTHON}")
+            raise InputError(
+                f"your {self.kind} is code for Python {self.python}, but a worker runs {_PYTHON}"
+            )
         try:
             return cloudpickle.loads(self.content)
         except (ImportError, AttributeError) as error:
-            raise InputError(f"a worker lacks what your policy imports ({error}); install it there") from None
+            raise InputError(
+                f"a worker lacks what your {self.kind} imports ({error}); install it there"
+            ) from None
+
+
+@dataclass(frozen=True)
+class _OpenedOnArrival:
+    parcel: Parcel
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Parcel.open, (self.parcel,)
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

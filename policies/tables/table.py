@@ -22,6 +22,7 @@ from ..problem import Levels, Problem
 from ..protocol import Policy, checked_allocation
 from ..rates import LinkSnr, Pair, Powers, case
 from ..rule import Columns, Rule
+from ..solver import solve
 from .lookup import StateIndex
 
 if TYPE_CHECKING:
@@ -177,7 +178,9 @@ def noise_for(policy: Policy, noise: Levels | None) -> tuple[float, float, float
     return Problem.of(noise=getattr(policy, "noise", (1, 1, 1)) if noise is None else noise).noise
 
 
-def policy_table(policy: Policy, channel: Channel | Trace, *, noise: Levels | None = None) -> "pd.DataFrame":
+def policy_table(
+    policy: Policy | str, channel: Channel | Trace, *, noise: Levels | None = None
+) -> "pd.DataFrame":
     """What a policy does in each state of a finite law or a measured trace.
 
     The columns are the four gains, the four SNRs, the state's `case` and `probability`, a `share` of the
@@ -186,7 +189,8 @@ def policy_table(policy: Policy, channel: Channel | Trace, *, noise: Levels | No
     outcomes. `load_policy` turns the table into a policy.
 
     Args:
-        policy: Any policy that block Markov coding scores.
+        policy: Any policy that block Markov coding scores. A name such as "joint" is solved for this channel and
+            noise, with the other defaults of `solve`.
         channel: A channel whose links all have finite laws, or a measured trace.
         noise: The noise powers at the receiver, user 1 and user 2. By default the policy's own, or else 1.
 
@@ -204,6 +208,8 @@ def policy_table(policy: Policy, channel: Channel | Trace, *, noise: Levels | No
     """
     import pandas as pd
 
+    if isinstance(policy, str):
+        policy = solve(channel, policy, noise=noise)
     if not isinstance(policy, Policy):
         raise InputError(f"policy_table takes a policy and then a channel, not {policy!r:.60} first")
     if formula_of(policy) is not BLOCK_MARKOV:

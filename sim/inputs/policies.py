@@ -5,7 +5,7 @@ radio, the budgets and the noise. Keys are the settings by name, as in a scenari
 """
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 from ...common.errors import InputError, warn
@@ -14,6 +14,7 @@ from ...policies.problem import Problem
 from ...policies.protocol import Policy
 from ...policies.rates import Pair
 from ...policies.solution import Solution
+from ..own.building import Recipe, Sources, is_policy, recipes_of
 from ..settings import Settings
 
 #: One policy, a list of them, or a dict that renames them.
@@ -25,11 +26,49 @@ _SHARED = tuple(key for key in Problem.model_fields if key != "power")
 
 def named_policies(policies: Policies) -> dict[str, Policy]:
     """The policies by name, checked to be policies and to have distinct names."""
+    return _by_name(
+        (getattr(policy, "name", "") if name is None else name, policy) for name, policy in _listed(policies)
+    )
+
+
+def built_policies(
+    wanted: Sources, scenario_for: Callable[[Sequence[Solution]], object]
+) -> tuple[dict[str, Policy], dict[str, Recipe]]:
+    """Solve or build whatever is not yet a policy.
+
+    Args:
+        wanted: One source of a policy, a list of them, or a dict that renames them.
+        scenario_for: Gives the scenario to solve for, from the policies that are solved already. It is called only
+            if there is something to solve or build.
+
+    Returns:
+        All the policies by name, and the recipes of those that were made here.
+    """
+    listed = _listed(wanted)
+    # A mistake in any of them is refused before the first is solved.
+    pending = [[] if is_policy(each) else recipes_of(each, name, rename=True) for name, each in listed]
+    solved = [each for _, each in listed if isinstance(each, Solution)]
+    scenario = scenario_for(solved) if any(pending) else None
+    pairs, made = [], {}
+    for (name, source), recipes in zip(listed, pending, strict=True):
+        if not recipes:
+            pairs.append((getattr(source, "name", "") if name is None else name, source))
+        for recipe in recipes:
+            policy = recipe.build(scenario)
+            pairs.append((policy.name, policy))
+            made[policy.name] = recipe
+    return _by_name(pairs), made
+
+
+def _listed(policies: Any) -> list[tuple[str | None, Any]]:
+    """Each policy, after the name that it is given in a dict, or else None."""
     if isinstance(policies, Mapping):
-        pairs = list(policies.items())
-    else:
-        listed = [policies] if isinstance(policies, str) or hasattr(policies, "allocate") else list(policies)
-        pairs = [(getattr(policy, "name", ""), policy) for policy in listed]  # type: ignore[misc]
+        return list(policies.items())
+    single = isinstance(policies, str) or hasattr(policies, "allocate") or not isinstance(policies, Iterable)
+    return [(None, policy) for policy in ([policies] if single else policies)]
+
+
+def _by_name(pairs: Iterable[tuple[object, Any]]) -> dict[str, Policy]:
     named: dict[str, Policy] = {}
     for name, policy in pairs:
         if not (hasattr(policy, "allocate") and isinstance(name, str) and name):
@@ -49,7 +88,7 @@ def run_settings(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> Set
 
     A policy that was solved for other values than the run's earns a warning.
     """
-    settings = Settings(**(written := {**_inherited(solved, keys), **keys}))
+    settings = Settings(**(written := {**_inherited(solved.values(), keys), **keys}))
     warn_of_mixed_units(written)
     for name, solution in solved.items():
         for key in _keys_that_shaped(solution):
@@ -61,19 +100,31 @@ def run_settings(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> Set
     return settings
 
 
+def keys_to_solve_for(solved: Sequence[Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
+    """A run's `keys`, and whatever else of the problem the `solved` policies agree on, their budgets included."""
+    budgets = {solution.power for solution in solved}
+    if "power" in keys or not budgets:
+        return {**_inherited(solved, keys), **keys}
+    if len(budgets) > 1:
+        raise InputError(
+            "the policies were solved for different budgets; say which the others get, with power="
+        )
+    return {**_inherited(solved, keys), **keys, "power": budgets.pop()}
+
+
 def _keys_that_shaped(solution: Solution) -> list[str]:
     """The shared keys that shaped the policy. Unless outage is the objective, target rates only measure it."""
     return [key for key in _SHARED if key != "target_rate" or not solution.problem.goal.ergodic]
 
 
-def _inherited(solved: Mapping[str, Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
+def _inherited(solved: Collection[Solution], keys: Mapping[str, Any]) -> dict[str, Any]:
     """The value on which the solved policies agree, for each shared key that is not among `keys`.
 
     If they disagree it is an error, except about duplex and peaks: each can run on the defaults of those.
     """
     inherited = {}
     for key in set(_SHARED) - keys.keys():
-        values = {getattr(policy.problem, key) for policy in solved.values()}
+        values = {getattr(policy.problem, key) for policy in solved}
         values -= {None} if key == "target_rate" else set()
         if len(values) == 1:
             inherited[key] = values.pop()

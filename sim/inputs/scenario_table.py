@@ -8,28 +8,27 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any, Self
 
-from pydantic import PlainSerializer, PlainValidator, SerializationInfo, field_validator, model_validator
+from pydantic import (
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ...common.errors import InputError
 from ...policies.kinds import AWARE, STANDARD, kind_named
 from ...policies.request import Request
+from ...policies.schemes.scheme import Controlled, Scheme
 from ...traces.channel_table import ChannelTable
+from ...traces.gains import LINKS
+from ...traces.in_memory import NOTES_OBJECTS, TAKES_OBJECTS
 from ...traces.measured import TraceTable
 from ...traces.networks import Network, NetworkTable
+from ...traces.trace import Trace
 from ..settings import Settings
+from .objects import is_law
 
 #: The policies of a network that names none.
 _OF_NETWORKS = ("none", "power-control", "joint")
-
-
-def _network(given: object) -> NetworkTable | Network | None:
-    return given if given is None or isinstance(given, Network) else NetworkTable.model_validate(given)
-
-
-def _network_keys(network: NetworkTable | Network | None, info: SerializationInfo) -> object:
-    if isinstance(network, NetworkTable):
-        return network.model_dump(mode=info.mode, exclude_unset=info.exclude_unset)
-    return None if network is None else repr(network)
 
 
 class ScenarioTable(Settings, Request):
@@ -38,18 +37,37 @@ class ScenarioTable(Settings, Request):
     Attributes:
         policies: The names of the policies to compare.
         channel: The fading law of each link.
-        trace: A file of measured gains, in place of `channel`.
+        trace: A file of measured gains, or a `Trace`, in place of `channel`.
         network: Many nodes and one sink, in place of `channel`: the table's keys, or a `Network`.
         sweep: The values that a sweep gives to any of the other keys.
     """
 
     policies: tuple[str, ...] = STANDARD
-    channel: ChannelTable | None = None
-    trace: TraceTable | None = None
-    network: Annotated[
-        NetworkTable | Network | None, PlainValidator(_network), PlainSerializer(_network_keys)
-    ] = None
+    channel: Annotated[ChannelTable | None, TAKES_OBJECTS, NOTES_OBJECTS] = None
+    trace: Annotated[TraceTable | None, TAKES_OBJECTS, NOTES_OBJECTS] = None
+    network: Annotated[NetworkTable | None, TAKES_OBJECTS, NOTES_OBJECTS] = None
     sweep: dict[str, Any] | None = None
+
+    @field_validator("channel", "trace", "network", mode="before")
+    @classmethod
+    def _an_object_of_that_kind(cls, given: object, info: ValidationInfo) -> object:
+        table, held = (given if isinstance(given, Mapping) else {}), getattr(given, "value", None)
+        if "model" in table or is_law(held):
+            raise InputError("a law is for one link, or for a network's fading; a Channel has four of them")
+        has_laws = any(isinstance(table.get(link), Mapping) and "model" in table[link] for link in LINKS)
+        key = "channel" if has_laws else "trace" if isinstance(held, Trace) else None
+        key = "network" if isinstance(held, Network) else key
+        if key not in (None, info.field_name):
+            raise InputError(f'what is given here belongs under the key "{key}"')
+        return given
+
+    @field_validator("policies", mode="before")
+    @classmethod
+    def _names_alone(cls, names: object) -> object:
+        for name in names if isinstance(names, list | tuple) else ():
+            if isinstance(name, Scheme | Controlled) or hasattr(name, "allocate") or callable(name):
+                raise InputError("a scenario only names built-in ones; give your own to simulate or to sweep")
+        return names
 
     @field_validator("policies")
     @classmethod

@@ -1,1 +1,1 @@
-"""Policies that a user of coopmac writes: read from their files, built for a scenario, and sent to workers."""
+"""Policies and laws that a user of coopmac writes: read, built for a scenario, identified, and sent to workers."""

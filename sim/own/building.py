@@ -19,14 +19,15 @@ from ...common.own_code.parcel import Parcel
 from ...policies.allocation import Allocation
 from ...policies.files import with_name
 from ...policies.formulas.formula import RateFormula, formula_of
+from ...policies.kinds import kind_named
 from ...policies.protocol import Policy
 from ...policies.rates import LinkSnr
 from ...policies.schemes.scheme import CONTROL, Controlled, Mode, Scheme
 from ...policies.solution import Solution
 from ...policies.tables.table import TablePolicy
 
-#: A policy, a class or function that makes one from a `Scenario`, or a scheme, which is solved for the scenario.
-Source: TypeAlias = Union[Policy, Callable[..., Policy], Scheme, Controlled, "Recipe"]
+#: A policy, a class or function that makes one from a `Scenario`, or a name or a scheme to solve for the scenario.
+Source: TypeAlias = Union[str, Policy, Callable[..., Policy], Scheme, Controlled, "Recipe"]
 Sources: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
 
@@ -35,7 +36,7 @@ class Recipe:
     """How to get a user's policy for any scenario.
 
     Attributes:
-        source: The policy itself, a class or function that builds it, or one policy of a scheme.
+        source: The policy itself, a class or function that builds it, one policy of a scheme, or a built-in name.
         label: What messages call it, and its name if it has none of its own.
         renamed: Whether the label replaces its own name too.
         code: The text of the file that it was read from, if any.
@@ -51,7 +52,12 @@ class Recipe:
     @property
     def follows_scenario(self) -> bool:
         """Whether it is built from the scenario, and so can be built again for other budgets."""
-        return bool(self.scheme or "scenario" in _parameters(self.source) or _required(self.source))
+        return bool(self.solved or "scenario" in _parameters(self.source) or _required(self.source))
+
+    @property
+    def solved(self) -> bool:
+        """Whether coopmac solves it: it is a built-in policy, or one of a scheme's."""
+        return isinstance(self.source, str) or self.scheme is not None
 
     @property
     def scheme(self) -> Scheme | None:
@@ -61,15 +67,15 @@ class Recipe:
 
     def build(self, scenario: Any) -> Policy:
         """Return the policy for this scenario, under its final name."""
-        policy = scenario.solve(self.source) if self.scheme else self.source
-        if not _is_policy(policy):
+        policy = scenario.solve(self.source) if self.solved else self.source
+        if not is_policy(policy):
             parameter = _parameters(policy).get("scenario")
             with locating_faults(f"building the policy {self.label} from the scenario"):
                 if parameter and parameter.kind != parameter.POSITIONAL_ONLY:
                     policy = policy(scenario=scenario)
                 else:
                     policy = policy(scenario) if self.follows_scenario else policy()
-        if not _is_policy(policy):
+        if not is_policy(policy):
             raise InputError(f"{self.label} must return a policy, which has `allocate`, not {policy!r:.60}")
         name = self.label if self.renamed else getattr(policy, "name", self.label)
         if not (isinstance(name, str) and name):
@@ -127,8 +133,16 @@ def recipes_of(source: Any, label: str | None = None, *, rename: bool = False) -
     return [Recipe(source, name, rename), Recipe(source.with_control, f"{name}{CONTROL}", rename)]
 
 
+def joining(recipes: Sequence[Recipe], taken: Sequence[str]) -> list[Recipe]:
+    """The recipes, less those that only name a built-in policy which is already `taken`."""
+    return [
+        each for each in recipes if not (isinstance(each.source, str) and each.source == each.label in taken)
+    ]
+
+
 def build_all(recipes: Sequence[Recipe], scenario: object, taken: Sequence[str] = ()) -> list[Policy]:
-    """Build the policies, and refuse a name that two of them share or that is already `taken`."""
+    """Build the policies that are `joining` those `taken`, and refuse a name that two of them share."""
+    recipes = joining(recipes, taken)
     policies, names = [recipe.build(scenario) for recipe in recipes], list(taken)
     for recipe, policy in zip(recipes, policies, strict=True):
         if policy.name in names:
@@ -142,12 +156,14 @@ def _recipe(source: Any, label: str | None = None) -> Recipe:
     if isinstance(source, Recipe):
         return source
     if isinstance(source, str):
-        raise InputError(
-            f"give your own policy itself, not {source!r}; built-in ones go in the scenario's policies"
-        )
+        if ".py" in source:
+            raise InputError(
+                f"give your own policy itself, not {source!r}; only a command runs a file of code"
+            )
+        return Recipe(source, kind_named(source).name)
     if isinstance(source, Mode):
         raise InputError(f"{label or source.name} is a Mode; give the Scheme that lists it")
-    if not (_is_policy(source) or callable(source)):
+    if not (is_policy(source) or callable(source)):
         raise InputError(
             f"{label or repr(source):.60} is not a policy: one has `name` and `allocate`, "
             "or is built by a class or function that takes the scenario"
@@ -163,13 +179,14 @@ def _recipe(source: Any, label: str | None = None) -> Recipe:
     return Recipe(source, label)
 
 
-def _is_policy(source: object) -> bool:
+def is_policy(source: object) -> bool:
+    """Whether it is a policy already, and not something that builds one."""
     return hasattr(source, "allocate") and not inspect.isclass(source)
 
 
 def _parameters(source: Any) -> Mapping[str, inspect.Parameter]:
     """Return the parameters of what builds a policy. A policy itself has none."""
-    if not _is_policy(source):
+    if not is_policy(source):
         with suppress(ValueError):
             # After update_wrapper, a partial would seem to need the arguments that it has bound.
             return inspect.signature(source, follow_wrapped=not isinstance(source, partial)).parameters

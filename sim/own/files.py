@@ -20,6 +20,7 @@ from ...common.errors import InputError, suggest
 from ...common.own_code.faults import locating_faults
 from ...common.own_code.modules import own_modules
 from ...common.paths import local_path
+from ...policies.kinds import KINDS
 from ...policies.schemes.scheme import Scheme
 from .building import Recipe, recipes_of
 
@@ -32,17 +33,20 @@ def names_code(argument: str) -> bool:
 
 
 def read_recipes(arguments: Sequence[str]) -> list[Recipe]:
-    """Load each FILE.py:NAME. A file is run once, however many of its names are asked for."""
+    """Load each FILE.py:NAME, or built-in name. A file is run once, however many of its names are asked for."""
     modules: dict[Path, tuple[ModuleType, bytes]] = {}
     found = []
     for argument in arguments:
-        if not names_code(argument):
+        if not (names_code(argument) or argument in KINDS):
             raise InputError(
-                f"--policy takes FILE.py:NAME here, not {argument!r}; built-in policies go in the scenario's "
-                "policies, and `coopmac simulate` runs saved ones"
+                f"--policy takes FILE.py:NAME or a built-in policy here, and `coopmac simulate` runs saved ones; "
+                f"there is no policy {argument!r}; {suggest(argument, KINDS)}"
             )
         if arguments.count(argument) > 1:
             raise InputError(f"the policy {argument} is given twice; give it once")
+        if argument in KINDS:
+            found.append(Recipe(argument, argument, argument=argument))
+            continue
         file, _, name = (argument, "", "") if argument.lower().endswith(".py") else argument.rpartition(":")
         if (path := local_path(file).resolve()) not in modules:
             modules[path] = _run(path, file)

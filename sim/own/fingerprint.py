@@ -37,13 +37,13 @@ from ..scenario import Scenario
 
 #: A policy is tried on this many of the blocks that are drawn from a fading law, which covers a run of the default
 #: length. Trying a longer run whole would make resuming it about as slow as running it.
-_TRIED_BLOCKS = 2**20
+TRIED_BLOCKS = 2**20
 
 
 def fingerprint(policy: Policy, scenario: Scenario, *, simulated: bool) -> str:
     """Hash the policy's name, budgets and answers in this scenario. This may use up a policy that has a memory."""
     identity = [policy.name, getattr(policy, "power", None)]
-    return _hashed(chain(identity, _answers(policy, scenario, simulated)))
+    return hashed(chain(identity, _answers(policy, scenario, simulated)))
 
 
 def scheme_fingerprint(scheme: Scheme, scenario: Scenario) -> str:
@@ -53,10 +53,11 @@ def scheme_fingerprint(scheme: Scheme, scenario: Scenario) -> str:
     for mode in usable_modes(scheme, problem.radio.half_duplex):
         rates = trial_rates(mode, problem, states), trial_rates(mode, problem)
         facts.append((mode.sending, mode.listening, mode.share, *rates))
-    return _hashed(facts)
+    return hashed(facts)
 
 
-def _hashed(values: Iterable[object]) -> str:
+def hashed(values: Iterable[object]) -> str:
+    """Hash numbers, text and arrays, in any nesting of tuples, lists, dicts and dataclasses."""
     digest = hashlib.sha256()
     for value in values:
         for part in _as_bytes(value):
@@ -99,7 +100,7 @@ def _further_states(scenario: Scenario, simulated: bool) -> Iterator[Gains]:
     if not simulated:
         return
     length = channel.blocks or settings.blocks
-    tried = channel.blocks or min(length * settings.replications, _TRIED_BLOCKS)
+    tried = channel.blocks or min(length * settings.replications, TRIED_BLOCKS)
     for replication, first in enumerate(range(0, tried, length)):
         draw = channel.stream(settings.seed, settings.block_duration, replication)
         gains = draw(min(length, tried - first))

@@ -17,7 +17,7 @@ import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,10 @@ class SweepFolder:
     inputs: Sources = frozenset()
     #: The copy in earlier/ of the summary that this sweep replaces, and the names of its points.
     _earlier_summary: tuple[Path, set[str]] | None = None
+
+    def saved(self, name: str) -> Run | None:
+        """The point's run, if the folder has it."""
+        return saved_point(self.path, name)
 
     def save_point(self, name: str, run: Run) -> None:
         """Write the point's folder, in place of any earlier one."""
@@ -102,6 +106,27 @@ class SweepFolder:
             if recorded := metadata_of(path, "sweep"):
                 self._earlier_summary = self.path / copy, _finished_points(recorded)
         return [name]
+
+
+@dataclass
+class NoFolder:
+    """Stands in for a `SweepFolder`, and keeps the points' `runs` in memory."""
+
+    runs: dict[str, Run] = field(default_factory=dict)
+    inputs: Sources = frozenset()
+    path: None = None
+
+    def saved(self, name: str) -> Run | None:
+        return self.runs.get(name)
+
+    def save_point(self, name: str, run: Run) -> None:
+        self.runs[name] = replace(run, info={**run.info, "point": name})
+
+    def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
+        """Nothing can be resumed, so nothing needs a record."""
+
+    def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
+        """The `Sweep` itself holds the summary."""
 
 
 @contextmanager

@@ -6,10 +6,9 @@ do. A `Quantity` is a number with a unit, such as "10 dBm", and `si` is its line
 
 import json
 import math
-import os
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -17,6 +16,7 @@ from ...common.errors import InputError
 from ...common.quantities import Quantity
 from ..scenario import Scenario
 from .ranges import EXAMPLE, MOST_POINTS, expanded, is_range
+from .values import Values, as_json_types, is_named, listed_values, named_values
 
 #: From this many points on, merely going through them takes long enough to show progress.
 LARGE_GRID = 1000
@@ -37,17 +37,23 @@ def untracked(activity: str, points: Collection[Any]) -> Iterable[Any]:
 class Grid:
     """Every combination of the axes' steps, with the last axis moving fastest.
 
+    The `axes` have the values as results show them. `given` has them by key as the scenario takes them, which
+    differs for objects. A grid that was read back from a result has only the former.
+
     >>> grid = Grid.read({"power.0, power.1": ["0 dB", "10 dB"], "csi": {"delay": [0, 5, 20]}})
     >>> len(grid.places), grid.label((1, 2))
     (6, 'power.0 = power.1 = 10 dB, csi.delay = 20')
     """
 
     axes: Sequence[Axis]
+    given: Axis = field(default_factory=dict, compare=False)
 
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> "Grid":
         """Check a `[sweep]` table, and make its grid."""
-        grid = cls([axis for name, given in table.items() for axis in _axes(str(name), given)])
+        axes = [axis for name, given in table.items() for axis in _axes(str(name), given)]
+        shown = [{key: values.shown for key, values in axis.items()} for axis in axes]
+        grid = cls(shown, {key: values.given for axis in axes for key, values in axis.items()})
         for key, times in Counter(key for axis in grid.axes for key in axis).items():
             if times > 1:
                 raise InputError(f"{key} is swept twice; list all its values in one place")
@@ -79,7 +85,9 @@ class Grid:
 
     def scenario(self, base: Scenario, place: Place) -> Scenario:
         """Copy `base` with this place's values. A table is set before any key inside it."""
-        changes = {key: axis[key][step] for axis, step in zip(self.axes, place, strict=True) for key in axis}
+        changes = {
+            key: self.given[key][step] for axis, step in zip(self.axes, place, strict=True) for key in axis
+        }
         outermost_first = sorted(changes, key=lambda key: key.count("."))
         try:
             return base.replace({key: changes[key] for key in outermost_first})
@@ -159,7 +167,7 @@ def in_own_unit(values: Sequence[Any]) -> tuple[list[float], str] | None:
     return [round(x, 9) + 0.0 if unit.decibels else float(f"{x:.12g}") for x in amounts], unit.name
 
 
-def _axes(name: str, given: Any) -> Iterator[Axis]:
+def _axes(name: str, given: Any) -> Iterator[dict[str, Values]]:
     """Yield the axes of one entry of the table. Each list is one, except that a `together` table is one in all."""
     if name != "together":
         yield from (_axis([entry]) for entry in _lists(name, given))
@@ -170,31 +178,33 @@ def _axes(name: str, given: Any) -> Iterator[Axis]:
         yield _axis([entry for key, values in table.items() for entry in _lists(str(key), values)])
 
 
-def _lists(name: str, given: Any) -> Iterator[tuple[str, list[Any]]]:
+def _lists(name: str, given: Any) -> Iterator[tuple[str, Values]]:
     """Yield each list of values under its dotted name. TOML reads a dotted key without quotes as nested tables."""
-    if is_range(given):
+    if is_named(given):
+        yield name, named_values(given, name)
+    elif is_range(given):
         try:
-            yield name, expanded(_as_json_types(given))
+            yield name, listed_values(expanded(as_json_types(given, name)))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     elif isinstance(given, Mapping) and given:
         for part, inner in given.items():
             yield from _lists(", ".join(f"{a}.{b}" for a in _split(name) for b in _split(str(part))), inner)
-    elif not isinstance(values := _as_json_types(given), list):
+    elif not isinstance(values := as_json_types(given, name), list):
         raise InputError(f"{name} needs a list of values in [ ], or a range such as {EXAMPLE}, not {given!r}")
     elif not values:
         raise InputError(f"{name} has an empty list; give at least one value")
     else:
-        yield name, values
+        yield name, listed_values(values)
 
 
 def _split(names: str) -> list[str]:
     return [name.strip() for name in names.split(",")]
 
 
-def _axis(entries: Sequence[tuple[str, list[Any]]]) -> Axis:
+def _axis(entries: Sequence[tuple[str, Values]]) -> dict[str, Values]:
     """Make one axis of keys that move together."""
-    axis: dict[str, list[Any]] = {}
+    axis: dict[str, Values] = {}
     for names, values in entries:
         for key in _split(names):
             if not all(key.split(".")) or key.split(".")[0] == "sweep":
@@ -202,8 +212,8 @@ def _axis(entries: Sequence[tuple[str, list[Any]]]) -> Axis:
             if key in axis:
                 raise InputError(f"{key} is swept twice; list all its values in one place")
             axis[key] = values
-    if len(set(map(len, axis.values()))) > 1:
-        lengths = ", ".join(f"{key} has {len(values)}" for key, values in axis.items())
+    if len({len(values.shown) for values in axis.values()}) > 1:
+        lengths = ", ".join(f"{key} has {len(values.shown)}" for key, values in axis.items())
         raise InputError(f"keys that move together need as many values each, but {lengths}")
     return axis
 
@@ -227,19 +237,6 @@ def _canonical(value: Any) -> object:
     if isinstance(value, dict):
         return frozenset((key, _canonical(part)) for key, part in value.items())
     return tuple(map(_canonical, value)) if isinstance(value, list) else linear(value)
-
-
-def _as_json_types(value: Any) -> Any:
-    """Convert arrays, ranges, paths and dates to the types that JSON keeps."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): _as_json_types(part) for key, part in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_as_json_types(part) for part in value]
-    if isinstance(value, os.PathLike):
-        return os.fsdecode(value)
-    return value if value is None or isinstance(value, bool | int | float | str) else str(value)
 
 
 def _hint(changes: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ... import __version__
 from ...common.errors import InputError
@@ -19,8 +19,10 @@ from ...common.own_code.parcel import Parcel
 from ...common.storage import FORMAT_VERSION, Sources
 from ...common.thread_warnings import collected
 from ...policies.problem import Problem
-from ...traces.trace import Trace
+from ...traces.in_memory import InMemory, held_in_memory
+from ...traces.trace import Trace, digest
 from ..own.building import Recipe
+from ..own.laws import Draws, channel_fingerprint
 from ..scenario import Scenario
 from ..settings import Settings
 from ..theory import without_simulation
@@ -64,6 +66,7 @@ class Point:
         trace: The measured gains, if the scenario has any.
         version: The version of coopmac that the worker must have.
         method: What is done at the point.
+        folder: The scenario's folder, which the point's run records.
     """
 
     name: str
@@ -72,12 +75,13 @@ class Point:
     trace: Trace | None
     version: str
     method: Method
+    folder: str = "."
 
     def scenario(self) -> Scenario:
         """Rebuild the point's scenario, around the trace that was read for it."""
         # The keys were warned of when the grid was checked.
         with collected():
-            scenario = Scenario(self.keys)
+            scenario = Scenario(self.keys, self.folder)
         if self.trace is not None:
             freeze(scenario, channel=self.trace)
         return scenario
@@ -89,7 +93,7 @@ class Point:
 
 @dataclass(frozen=True)
 class GridPoints:
-    """The point at each place, or else why its trace cannot be read, and the warnings that checking raised."""
+    """The point at each place, or else why its gains cannot be had, and the warnings that checking raised."""
 
     points: dict[Place, Point]
     unreadable: dict[Place, str]
@@ -105,45 +109,67 @@ class GridPoints:
 def prepare_points(
     scenario: Scenario, grid: Grid, tracked: Tracker = untracked, method: Method = _BUILT_IN_ONLY
 ) -> GridPoints:
-    """Check the scenario at every place, and then read each distinct trace once."""
+    """Check the scenario at every place, and then read or try each distinct source of gains once."""
     keys = {key: value for key, value in scenario.keys.items() if key != "sweep"}
     with collected():
         base = Scenario(keys, scenario.folder, scenario.name)
-    traces: dict[str, tuple[Trace | None, str | None] | InputError] = {}
+    sources: dict[object, _Source | InputError] = {}
     with collected() as notes:
         scenarios = {place: grid.scenario(base, place) for place in tracked("Checking", grid.places)}
         prepared = GridPoints({}, {}, notes)
         for place, varied in tracked("Preparing", scenarios.items()):
-            if (source := repr(varied.table.trace)) not in traces:
-                traces[source] = _read_trace(varied)
-            if isinstance(read := traces[source], InputError):
-                prepared.unreadable[place] = str(read)
+            draws = Draws.of(varied.table, simulated=not method.theory_only)
+            if (key := _source_key(varied, draws)) not in sources:
+                sources[key] = _read_source(varied, draws)
+            if isinstance(source := sources[key], InputError):
+                prepared.unreadable[place] = str(source)
             else:
                 to_run = without_simulation(varied) if method.theory_only else varied
-                prepared.points[place] = _point(to_run, *read, method)
+                prepared.points[place] = _point(to_run, source, method)
     return prepared
 
 
-def _read_trace(scenario: Scenario) -> tuple[Trace | None, str | None] | InputError:
-    """Read the trace, if there is one, and hash its gains. Its files may then change without effect."""
+class _Source(NamedTuple):
+    """A point's trace, if it has one, and a hash of whatever its keys do not say about its gains."""
+
+    trace: Trace | None = None
+    content: str | None = None
+
+
+def _own_laws(scenario: Scenario) -> tuple[InMemory, ...]:
+    links = scenario.keys.get("channel") or {}
+    return tuple(link for link in links.values() if isinstance(link, InMemory))
+
+
+def _source_key(scenario: Scenario, draws: Draws) -> object:
+    """Something that is equal for points whose `_Source` is the same. An `InMemory` equals only itself."""
+    table = scenario.table
+    if laws := _own_laws(scenario):
+        return laws, repr(table.channel), draws
+    if isinstance(table.trace, InMemory):
+        return table.trace
+    return repr(table.trace), tuple(held_in_memory({"channel": scenario.keys.get("channel")}))
+
+
+def _read_source(scenario: Scenario, draws: Draws) -> _Source | InputError:
+    """Read the trace, or try any laws that the user wrote. Files may then change without effect."""
     try:
-        trace = scenario.channel
+        channel = scenario.channel
+        if isinstance(channel, Trace):
+            return _Source(channel, digest(channel))
+        return _Source(content=channel_fingerprint(channel, draws) if _own_laws(scenario) else None)
     except InputError as error:
         return error
-    if not isinstance(trace, Trace):
-        return None, None
-    content = hashlib.sha256(repr((len(trace), trace.fit, trace.dropped, trace.losses)).encode())
-    for link in trace.gains:
-        content.update(link.astype("<f8").tobytes())
-    return trace, content.hexdigest()
 
 
-def _point(scenario: Scenario, trace: Trace | None, content: str | None, method: Method) -> Point:
+def _point(scenario: Scenario, source: _Source, method: Method) -> Point:
     facts = scenario.table.model_dump(mode="json", exclude={"batch", "trace"}, exclude_none=True)
-    facts |= {"trace": content, "package_version": __version__, "format_version": FORMAT_VERSION}
+    facts |= {"trace": source.content, "package_version": __version__, "format_version": FORMAT_VERSION}
     problem = {key: value for key, value in facts.items() if key not in _AFTER_SOLVING}
     name = _digest({**facts, **method.facts})
-    return Point(name, _digest(problem), scenario.keys, trace, __version__, method)
+    return Point(
+        name, _digest(problem), scenario.keys, source.trace, __version__, method, str(scenario.folder)
+    )
 
 
 def _digest(facts: Mapping[str, Any]) -> str:

@@ -7,8 +7,9 @@ which are held out. `Tabulated` prints an object from the tables that its `_over
 finishes a write that is under way.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +20,15 @@ from ...common.display.markup import Tabulated
 from ...common.display.report import Report, TextTable
 from ...common.errors import InputError, warn
 from ...common.storage import PathLike, local_path, read_table, settle
+from ...common.units import count
 from ...policies.kinds import KINDS
 from ...policies.objectives import OBJECTIVES
+from ...traces.in_memory import held_in_memory, memory_note
 from ..estimates.summary import COLUMNS
 from ..folders import GRID, SUMMARY, holds_run, metadata_of
 from ..info import misses_floors
-from .folder import saved_point
+from ..run import Run
+from .folder import POINTS, saved_point, sweep_folder
 from .grid import Grid, Place, Tracker, untracked, written
 
 _MOST_SHOWN = 60
@@ -39,12 +43,14 @@ class Sweep(Tabulated):
         summary: A row per point, policy and metric, with a column for each swept key and then a run's summary
             columns. Rates are in bit/s/Hz, and swept levels are linear: "20 dBm" is 0.1.
         info: The resolved scenario, the axes as they were written, and each point's hash, warnings and error.
-        folder: Where the sweep is saved.
+        folder: Where the sweep is saved, or None if it is not.
     """
 
     summary: pd.DataFrame
     info: Mapping[str, Any]
-    folder: Path
+    folder: Path | None
+    #: The points' runs by their hashes, for a sweep that is not saved.
+    _runs: Mapping[str, Run] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         points, failed = len(self.info["points"]), len(self.failures)
@@ -71,6 +77,7 @@ class Sweep(Tabulated):
         short = [name for point in points for name in point.get("misses_floors", ())]
         notes = [f"At some points, {name} is over budget." for name in dict.fromkeys(spent)]
         notes += [f"At some points, {name} misses the floors." for name in dict.fromkeys(short)]
+        notes += held_in_memory_notes(self)
         if len(points) < (total := len(self.info["points"])):
             notes.append(f"These are the first {len(points)} of {total:,} points.")
         yield TextTable(title, [*self.keys, "metric", *policies], rows, len(self.keys) + 1, notes)
@@ -90,7 +97,7 @@ class Sweep(Tabulated):
         """A row per point: its keys, the `blocks_run`, the `precision_reached`, and its `error` or `folder`.
 
         `outer_bound` is the cut-set bound on its objective. For a trace with `fit` it is that of the fitted rows,
-        and `held_out_bound` is that of the rows that were run. `load_run` reads a point's folder.
+        and `held_out_bound` is that of the rows that were run. A sweep that is not saved has no folders.
         """
         points = self.info["points"]
         bounds = ["outer_bound"]
@@ -103,7 +110,10 @@ class Sweep(Tabulated):
                 "precision_reached": pd.Series([point.get("precision") for point in points], dtype=float),
                 **{name: pd.Series([point.get(name) for point in points], dtype=float) for name in bounds},
                 "error": [point["error"] for point in points],
-                "folder": [None if point["error"] else self.folder / point["folder"] for point in points],
+                "folder": [
+                    None if point["error"] or not self.folder else self.folder / point["folder"]
+                    for point in points
+                ],
             }
         )
 
@@ -112,6 +122,66 @@ class Sweep(Tabulated):
         """The keys and the `error` of each point that the summary lacks."""
         points = self.points
         return points.loc[points["error"].notna(), [*self.keys, "error"]]
+
+    def run(self, point: int) -> Run:
+        """Get one point's run, whether or not the sweep is saved.
+
+        Args:
+            point: The number of its row in `points`, from 0.
+
+        Returns:
+            The `Run`, which has no logs.
+
+        Raises:
+            InputError: If there is no such point, or it has no result.
+        """
+        points = self.info["points"]
+        if count(point, "point", least=0) >= len(points):
+            raise InputError(
+                f"there is no point {point}; this sweep's are numbered from 0 to {len(points) - 1}"
+            )
+        if error := points[point]["error"]:
+            raise InputError(f"point {point} has no result: {error}")
+        if (run := self._saved(points[point]["name"])) is None:
+            raise InputError(
+                f"the files of point {point} in {self.folder} are damaged or gone; run the sweep again"
+            )
+        return run
+
+    def save(self, folder: PathLike) -> "Sweep":
+        """Write the folder that `sweep` writes with `out`, from which it can resume, and which `load_sweep` reads.
+
+        Args:
+            folder: Where to save it. The points of an earlier sweep there are kept, and its summary is set aside.
+
+        Returns:
+            The same `Sweep`, with that `folder`.
+        """
+        asked = [{key: point[key] for key in ("place", "name", "error")} for point in self.info["points"]]
+        request = {**self.info, "points": asked}
+        with sweep_folder(local_path(folder)) as saving:
+            saving.record_grid(request, stale=True)
+            for number, point in enumerate(asked):
+                if not point["error"]:
+                    saving.save_point(point["name"], self.run(number))
+            saved = gather(saving.path, saving.saved, request)
+            if len(saved.summary):
+                saving.save_summary(saved.summary, saved.info)
+        return saved
+
+    def _saved(self, name: str) -> Run | None:
+        return self._runs.get(name) if self.folder is None else saved_point(self.folder, name)
+
+
+def called(sweep: Sweep) -> str:
+    """What messages call the sweep."""
+    return f"the sweep in {sweep.folder}" if sweep.folder else "the sweep"
+
+
+def held_in_memory_notes(sweep: Sweep) -> list[str]:
+    """What a report says of any data that the sweep's points were given as objects, and do not store."""
+    keys = dict.fromkeys(key for point in sweep.info["points"] for key in point.get("in_memory", ()))
+    return [memory_note(key) for key in keys]
 
 
 def grid_of(sweep: Sweep) -> Grid:
@@ -142,30 +212,36 @@ def read_sweep(folder: Path) -> Sweep:
     if holds_run(folder):
         raise InputError(f"{folder} holds an ordinary run, not a sweep; read it with load_run")
     if (folder / GRID).is_file() and not metadata_of(folder / SUMMARY, "sweep"):
-        return gather(folder, read_table(folder / GRID, "grid")[1])
+        return gather(folder, partial(saved_point, folder), read_table(folder / GRID, "grid")[1])
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a sweep's folder: it holds neither {SUMMARY} nor {GRID}")
     table, info = read_table(folder / SUMMARY, "sweep")
     return Sweep(table.to_pandas(), info, folder)
 
 
-def gather(folder: Path, request: Mapping[str, Any], tracked: Tracker = untracked) -> Sweep:
-    """Put together the saved points that `request` lists."""
-    tables, places, points = [], [], []
+def gather(
+    folder: Path | None,
+    saved: Callable[[str], Run | None],
+    request: Mapping[str, Any],
+    tracked: Tracker = untracked,
+) -> Sweep:
+    """Put together the points that `request` lists. `saved` finds a point's run by its name."""
+    tables, places, points, runs = [], [], [], {}
     for point in tracked("Gathering", request["points"]):
-        run = None if point["error"] else saved_point(folder, point["name"])
+        run = None if point["error"] else saved(point["name"])
         if run is None:
             points.append(point | {"error": point["error"] or UNFINISHED})
             continue
-        assert run.folder is not None
+        if folder is None:
+            runs[point["name"]] = run
         tables.append(run.summary)
         places += [point["place"]] * len(run.summary)
         facts = {"blocks": run.info["blocks"], "precision": run.info["precision"], "notes": run.info["notes"]}
-        weights, subfolder = run.info["scenario"]["weights"], run.folder.relative_to(folder).as_posix()
+        weights, subfolder = run.info["scenario"]["weights"], f"{POINTS}/{point['name']}"
         points.append(point | facts | {"weights": weights, "folder": subfolder} | _findings(run.info))
     summary = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
     keys = pd.DataFrame(Grid(request["axes"]).columns(places), index=summary.index)
-    return Sweep(pd.concat([keys, summary], axis=1), {**request, "points": points}, folder)
+    return Sweep(pd.concat([keys, summary], axis=1), {**request, "points": points}, folder, _runs=runs)
 
 
 def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
@@ -177,6 +253,8 @@ def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
         "outer_bound": info.get("outer_bound"),
         "misses_floors": [policy["name"] for policy in policies if misses_floors(policy)],
         "incomplete": [policy["name"] for policy in incomplete],
+        "in_memory": [key for key, _ in held_in_memory(info["scenario"])],
+        "hindsight": info.get("hindsight") or None,
     }
     held_out = {"held_out_bound": info["held_out_bound"]} if "held_out_bound" in info else {}
     return {key: value for key, value in found.items() if value not in (None, [])} | held_out

@@ -1,4 +1,4 @@
-"""Run a scenario over a grid into a folder of results, resuming where an earlier call stopped.
+"""Run a scenario over a grid in memory or into a folder of results, resuming where an earlier call stopped.
 
 A point is one scenario of the sweep's grid, and a place is its index along each axis. A point's name is a hash of
 all that determines its result, so a saved one is found again. For policies that the user wrote, that includes their
@@ -8,8 +8,8 @@ whether anything is simulated. `routing` keeps each thread's warnings apart.
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
@@ -26,7 +26,7 @@ from ..workers.cluster import dask_cluster
 from ..workers.local import local_pool
 from ..workers.remote import check_executor_type, checked_executor
 from .dispatch import dispatch, fingerprints
-from .folder import saved_point, sweep_folder
+from .folder import NoFolder, SweepFolder, sweep_folder
 from .grid import LARGE_GRID, Grid, Place
 from .points import GridPoints, Method, Point, prepare_points
 from .result import Sweep, failure_messages, gather, warning_messages
@@ -73,7 +73,7 @@ def sweep(
     scenario: Scenario | PathLike,
     grid: Mapping[str, Any] | None = None,
     *,
-    out: PathLike,
+    out: PathLike | None = None,
     policies: Sources | None = None,
     theory_only: bool = False,
     workers: int | None = None,
@@ -82,18 +82,22 @@ def sweep(
     force: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> Sweep:
-    """Solve and simulate the scenario at every point of a grid, and save each in the folder `out` as it ends.
+    """Solve and simulate the scenario at every point of a grid.
 
-    The work is done in this process, unless one of `workers`, `scheduler` and `executor` is given. Call it again
-    with the same `out` to resume.
+    The work is done in this process, unless one of `workers`, `scheduler` and `executor` is given. With `out`, each
+    point is saved as it ends, and another call resumes. It reuses a point only for the same keys, the same gains of
+    a `Trace`, and laws and policies of your own that behave the same.
 
     Args:
         scenario: A `Scenario`, its TOML file, or the name of a built-in one.
         grid: The values of each dotted key, in that key's units, such as `{"csi.delay": [0, 5, 20]}`. By default
-            the scenario's `[sweep]` table, or one point if it has none.
-        out: The sweep's folder. The points that it already holds are not run again.
-        policies: Your own, which join the scenario's. Each is a policy, or a class or function that builds one
-            from a point's `Scenario`. Give one, a list, or a dict that names them. By default none.
+            the scenario's `[sweep]` table, or one point if it has none. Channels, traces and laws go in a list, or
+            in a dict that names them, as in `{"trace": {"walking": first, "cycling": second}}`.
+        out: The sweep's folder. The points that it already holds are not run again. By default nothing is written,
+            and the result's `save` can do that later.
+        policies: Others to join the scenario's. Each is a built-in name, a `Scheme`, a policy, or a class or
+            function that builds one from a point's `Scenario`. Give one, a list, or a dict that names them. By
+            default none.
         theory_only: Whether to give the analytical values alone, and simulate nothing. By default False.
         workers: The number of local processes to run on. By default none are started.
         scheduler: The address of a Dask scheduler whose workers to run on. By default none.
@@ -115,7 +119,8 @@ def sweep(
     method, points = Method.of(recipes(policies), theory_only), grid_for(scenario, grid)
     with watched(progress, "Points", len(points.places)) as advance:
         watcher = _ProgressCallback(advance)
-        result = run_sweep(scenario, points, method, local_path(out), where, force, watcher)
+        folder = None if out is None else local_path(out)
+        result = run_sweep(scenario, points, method, folder, where, force, watcher)
     for message in (*warning_messages(result), *failure_messages(result)):
         warn(message)
     return result
@@ -147,10 +152,19 @@ def _users_executor(executor: Executor | None) -> Iterator[Executor | None]:
 
 
 def run_sweep(
-    scenario: Scenario, grid: Grid, method: Method, out: Path, workers: Workers, force: bool, watcher: Watcher
+    scenario: Scenario,
+    grid: Grid,
+    method: Method,
+    out: Path | None,
+    workers: Workers,
+    force: bool,
+    watcher: Watcher,
 ) -> Sweep:
     """Run the points that the folder `out` lacks. If bad input fails every point, that is an `InputError`."""
-    with sweep_folder(out) as folder:
+    store: AbstractContextManager[SweepFolder | NoFolder] = (
+        sweep_folder(out) if out else nullcontext(NoFolder())
+    )
+    with store as folder:
         prepared = prepare_points(scenario, grid, watcher.tracked, method)
         for note in prepared.notes:
             warn(note)
@@ -166,7 +180,7 @@ def run_sweep(
             runnable = {place: point for place, point in prepared.points.items() if place not in failures}
             places = _distinct_points(grid, runnable)
             sought = watcher.tracked("Looking for", places)
-            missing = [point for point in sought if force or saved_point(out, point.name) is None]
+            missing = [point for point in sought if force or folder.saved(point.name) is None]
             results = stack.enter_context(closing(dispatch(missing, executor() if missing else None)))
             folder.record_grid(_request(scenario, grid, prepared, failures), stale=bool(missing))
             unsaved = len(failures) + sum(len(places[point]) for point in missing)
@@ -177,12 +191,14 @@ def run_sweep(
                 if isinstance(run, Failure):
                     failures |= dict.fromkeys(places[point], run)
                 else:
-                    folder.save_point(point.name, run)
+                    folder.save_point(point.name, run if out else replace(run, _given=point.scenario()))
                 for place in places[point]:
                     watcher.ended(grid.label(place), run.message if isinstance(run, Failure) else None)
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
             raise InputError(failures[grid.places[0]].message)
-        result = gather(out, _request(scenario, grid, prepared, failures), watcher.tracked)
+        result = gather(
+            folder.path, folder.saved, _request(scenario, grid, prepared, failures), watcher.tracked
+        )
         if len(result.summary):
             folder.save_summary(result.summary, result.info)
     return result

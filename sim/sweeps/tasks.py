@@ -75,13 +75,14 @@ def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) ->
 def identify(point: Point) -> list[str]:
     """Build the user's own policies for the point, and hash the text of their files and what they do there."""
     scenario, recipes = point.scenario(), [parcel.open() for parcel in point.method.recipes]
-    # A scheme is known by its formulas, which spares solving it twice.
-    others = [recipe for recipe in recipes if not recipe.scheme]
+    # A built-in policy is known by its name and a scheme by its formulas, which spares solving them twice.
+    others = [recipe for recipe in recipes if not recipe.solved]
     policies = build_all(others, scenario, scenario.table.policies)
     return [
         *(hashlib.sha256(recipe.code).hexdigest() for recipe in recipes),
         *(fingerprint(policy, scenario, simulated=not point.method.theory_only) for policy in policies),
         *(scheme_fingerprint(recipe.scheme, scenario) for recipe in recipes if recipe.scheme),
+        *(recipe.source for recipe in recipes if isinstance(recipe.source, str)),
     ]
 
 

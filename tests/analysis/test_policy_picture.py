@@ -61,6 +61,6 @@ def test_a_bad_grid_is_refused(changes, message):
         plot_policy(Mirror(), **GRID | changes)
 
 
-def test_a_policys_name_is_not_a_policy():
-    with pytest.raises(InputError, match="not a policy"):
+def test_a_policys_name_needs_a_scenario():
+    with pytest.raises(InputError, match="name with scenario="):
         plot_policy("joint", **GRID)

@@ -289,7 +289,7 @@ def test_a_fault_in_a_sweep_names_its_file_and_fails_only_its_point():
     ("code", "argument", "message"),
     [
         ("", "absent.py:f", "cannot read absent.py"),
-        ("", "joint", "takes FILE.py:NAME"),
+        ("", "jiont", "takes FILE.py:NAME"),
         ("", "code/mine.py", "as code/mine.py:NAME; choose from: Steady, build, fixed"),
         ("", "code/mine.py:biuld", "did you mean 'build'"),
         ("def f(:", "bad.py:f", "SyntaxError: invalid syntax (bad.py, line 1)"),

@@ -17,6 +17,7 @@ from ...common.errors import InputError
 from ...common.schema import Number, PositiveLevel, PositiveNumber, Table
 from ...common.units import count
 from ..channel_table import LinkTable
+from ..in_memory import NOTES_OBJECTS, TAKES_OBJECTS, InMemory
 from ..laws import Law
 from ..laws.geometry import position
 from ..laws.shadowed import MAX_SIGMA_DB
@@ -33,8 +34,10 @@ def _fading(given: object) -> LinkTable | Law:
         raise InputError(f'this must be a table such as {{ model = "rayleigh" }}, not {given!r}')
     table = LinkTable.model_validate(given)
     for key in ("mean", "value"):
-        if getattr(table, key) is not None:
-            raise InputError(f"the path loss sets each link's {key}; leave it out, and see reference_gain")
+        if getattr(table, key) not in (None, 1):
+            raise InputError(
+                f"the path loss sets each link's {key}; leave it out or at 1, and see reference_gain"
+            )
     table.build(1.0)
     return table
 
@@ -51,7 +54,7 @@ def _shadowing(sigma_db: float) -> float:
     return sigma_db
 
 
-Fading = Annotated[Any, BeforeValidator(_fading), PlainSerializer(_fading_keys)]
+Fading = Annotated[Any, BeforeValidator(_fading), PlainSerializer(_fading_keys), TAKES_OBJECTS, NOTES_OBJECTS]
 Shadowing = Annotated[Number, AfterValidator(_shadowing)]
 
 
@@ -120,7 +123,8 @@ class NetworkTable(PropagationTable):
         keys |= {
             key: value for key in changes.model_fields_set if (value := getattr(changes, key)) is not None
         }
-        fading = keys.pop("fading")
+        if isinstance(fading := keys.pop("fading"), InMemory):
+            fading = fading.get("network.between_nodes.fading" if changes.fading else "network.fading")
         return Propagation(fading.build(1.0) if isinstance(fading, LinkTable) else fading, **keys)
 
     @field_validator("positions", mode="before")

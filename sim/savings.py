@@ -1,7 +1,7 @@
 """How much less power each policy needs to do as well as a baseline."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -17,15 +17,18 @@ from ..policies.formulas.meter import OUTAGE
 from ..policies.kinds import KINDS
 from ..policies.protocol import Policy
 from ..policies.solution import Solution
-from ..sim.entry import Entry
-from ..sim.own.building import Sources, build_all, recipes
-from ..sim.scenario import Scenario, load_scenario, on_rows_run, plan_of
-from ..sim.theory import overspends, warn_of_limits, without_simulation
+from .entry import Entry
+from .own.building import Recipe, Sources, build_all, joining, recipes
+from .run import Run
+from .scenario import Scenario, load_scenario, on_rows_run, plan_of
+from .theory import overspends, warn_of_limits, without_simulation
 
 #: The savings, in dB, that are tried in turn until the answer lies between two, and how closely it is then found.
 _STRIDES, _RESOLUTION = (3, 9, 27, 54, 100), 1e-4
 #: Objectives within this share of each other are equal, and smaller outages are 0, as far as the solvers can tell.
 _TIE, _NO_OUTAGE = 1e-7, 1e-9
+#: A policy solved again has the same objective within this share, in a later release too.
+_SAME_POLICY = 1e-4
 
 Maker = Callable[[Scenario], Policy]
 
@@ -41,8 +44,8 @@ def power_savings(
     Args:
         scenario: A `Scenario`, its file, or a built-in name.
         baseline: The name of the policy to match. Default "none".
-        policies: Your own, to join the scenario's: classes or functions that build a policy from a `Scenario`, in a
-            list or in a dict that names them. Default None.
+        policies: Others to join the scenario's, in a list or in a dict that names them: built-in names, schemes, or
+            classes or functions that build a policy from a `Scenario`. Default None.
 
     Returns:
         A row for each `policy`, with the `baseline` and `saving_db`. A policy that needs more power has a negative
@@ -60,7 +63,8 @@ def power_savings(
         raise InputError(f"power savings cannot go with {LEAST_POWER}, whose results are powers already")
     with collected():
         scenario = on_rows_run(without_simulation(scenario))
-    kinds, given = scenario.table.policies, recipes(policies)
+    kinds = scenario.table.policies
+    given = joining(recipes(policies), kinds)
     built = {
         policy.name: recipe for policy, recipe in zip(build_all(given, scenario, kinds), given, strict=True)
     }
@@ -96,6 +100,32 @@ def power_savings(
                 savings[name] = _saving(attempt, target)
             advance(1)
     return pd.DataFrame({"policy": list(savings), "baseline": baseline, "saving_db": list(savings.values())})
+
+
+def savings_of_run(run: Run, made: Mapping[str, Recipe]) -> pd.DataFrame:
+    """The savings over "none" of a run's policies. `made` has the recipes of any that the run itself built."""
+    scenario = run.scenario.replace({"policies": ["none"]})
+    if not scenario.table.goal.spends_budgets:
+        return power_savings(scenario)  # It says why there are none.
+    known = {name: made.get(name) or name for name in run.policies if name in made or _is_built_in(run, name)}
+    table = power_savings(scenario, policies=list(known.values()))
+    for name in run.policies:
+        if name not in known:
+            warn(
+                f"{name} has no power saving, because the run cannot make it again; give power_savings its builder"
+            )
+    savings = table.set_index("policy")["saving_db"].reindex(list(known)).reindex(run.policies)
+    return pd.DataFrame({"policy": run.policies, "baseline": "none", "saving_db": savings.to_numpy()})
+
+
+def _is_built_in(run: Run, name: str) -> bool:
+    """Whether solving the run's scenario for this name gives the run's policy, which may have been another's."""
+    if name not in KINDS:
+        return False
+    metric, rows = run.scenario.table.goal.headline, run.summary.set_index(["policy", "metric"])["analytical"]
+    with collected():
+        again = run.scenario.solve(name).analytical[metric]
+    return math.isclose(again, rows[name, metric], rel_tol=_SAME_POLICY, abs_tol=_NO_OUTAGE)
 
 
 class _Target(NamedTuple):

@@ -1,0 +1,120 @@
+"""Rebuild a `Scenario` from what a run recorded, in any release.
+
+A record has the scenario's keys with every default filled in, and with levels made linear. In place of an object
+that lived only in memory it has a note, which is a table with the key "in_memory".
+"""
+
+import ast
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...common.errors import InputError, warn
+from ...common.frozen import freeze
+from ...common.thread_warnings import collected
+from ...policies.kinds import KINDS
+from ...traces.channel import Channel
+from ...traces.channel_table import MODELS
+from ...traces.in_memory import IN_MEMORY
+from ...traces.laws import Shadowed
+from ...traces.measured import TraceTable
+from ...traces.trace import Trace, digest
+from ..info import RunInfo
+from ..scenario import Scenario
+
+_CLASSES: dict[str, Callable[..., object]] = {"Channel": Channel, "Shadowed": Shadowed}
+_CLASSES |= {law.__name__: law for law in MODELS.values()}
+
+
+def recorded_scenario(
+    info: RunInfo, summary: pd.DataFrame, folder: Path | None, channel: Channel | Trace | None = None
+) -> Scenario:
+    """The scenario of a run with this record, summary and folder. `channel` is its source, if still at hand."""
+    keys = {key: value for key, value in info["scenario"].items() if value is not None}
+    if channel is not None:
+        keys |= {"channel": channel, "trace": None}
+    elif isinstance(keys.get("channel"), str):
+        keys |= _source_from_repr(keys.pop("channel"))
+    if keys.get("trace") or isinstance(channel, Trace) or not keys["blocks"]:
+        del keys["blocks"]
+    # A run of `simulate` was given solved policies, each with its own budgets, in place of these two keys.
+    if "power" not in keys:
+        keys["power"] = _shared_budgets(summary)
+    if "policies" not in keys and (
+        kinds := [each["name"] for each in info["policies"] if each["name"] in KINDS]
+    ):
+        keys["policies"] = kinds
+    if info.get("in_watts"):
+        keys |= {key: [f"{level!r} W" for level in keys[key]] for key in ("power", "noise")}
+    keys["noise"] = info.get("origin", {}).get("thermal_noise", keys["noise"])
+    name = "the run's scenario"
+    scenario = Scenario(keys, info.get("origin", {}).get("trace_folder", "."), name)
+    if isinstance(scenario.table.trace, TraceTable):
+        _find_trace(scenario, scenario.table.trace, info, folder)
+    return scenario
+
+
+def _shared_budgets(summary: pd.DataFrame) -> list[float]:
+    budgets = [
+        summary.loc[summary["metric"] == f"power{user}", "budget"].dropna().unique() for user in (1, 2)
+    ]
+    if any(len(each) != 1 for each in budgets):
+        raise InputError(
+            "no scenario describes this run, because its policies had no budgets in common; "
+            'its other settings are in run.info["scenario"]'
+        )
+    return [float(each[0]) for each in budgets]
+
+
+def _find_trace(scenario: Scenario, table: TraceTable, info: RunInfo, run_folder: Path | None) -> None:
+    """Set the scenario's folder to the one that has the run's trace, and warn if its files have changed.
+
+    Releases up to 0.2.0 recorded no folder, and a project may have moved, so the folders around the run count too.
+    """
+    around = [run_folder.absolute(), *run_folder.absolute().parents] if run_folder else []
+    folders = [
+        each for each in dict.fromkeys([scenario.folder, *around, Path.cwd()]) if _has_files(table, each)
+    ]
+    for folder in folders:
+        try:
+            with collected():
+                trace = table.load(folder)
+        except InputError:
+            continue
+        if _is_recorded(trace, info):
+            freeze(scenario, folder=folder, channel=trace)
+            return
+    if folders:
+        freeze(scenario, folder=folders[0])
+        files = ", ".join(map(str, table.files(folders[0])))
+        warn(f"the trace in {files} is no longer the one that the run met, so new results will differ")
+
+
+def _has_files(table: TraceTable, folder: Path) -> bool:
+    return all(path.exists() for path in table.files(folder))
+
+
+def _is_recorded(trace: Trace, info: RunInfo) -> bool:
+    """Whether it is the run's trace. Without a hash, which older releases lack, only its size can be compared."""
+    if recorded := info.get("origin", {}).get("trace_digest"):
+        return digest(trace) == recorded
+    size = info["trace"]
+    return not size or (size["rows"], size["dropped"]) == (len(trace), trace.dropped)
+
+
+def _source_from_repr(text: str) -> Mapping[str, Any]:
+    """Up to release 0.2.0, `simulate` recorded its channel's repr. That is enough for short built-in laws."""
+    try:
+        return {"channel": _built(ast.parse(text, mode="eval").body)}
+    except (SyntaxError, ValueError, TypeError):
+        return {"trace" if text.startswith("Trace(") else "channel": {IN_MEMORY: text}}
+
+
+def _built(node: ast.expr) -> Any:
+    """The value of a literal, or of a call of `Channel` or of a built-in law. No other code is run."""
+    if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in _CLASSES:
+        keywords = {str(each.arg): _built(each.value) for each in node.keywords}
+        return _CLASSES[node.func.id](*map(_built, node.args), **keywords)
+    return ast.literal_eval(node)
