@@ -39,6 +39,7 @@ from .traces import Rician as Rician
 from .traces import Shadowed as Shadowed
 from .traces import Trace as Trace
 from .traces import place_network as place_network
+from .traces import read_network as read_network
 from .traces import read_trace as read_trace
 from .traces import write_trace as write_trace
 

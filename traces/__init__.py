@@ -5,7 +5,7 @@ from .channel import Channel
 from .export import write_trace
 from .laws import Constant, Discrete, Law, Markov, Nakagami, Rayleigh, Rician, Shadowed, path_gains
 from .measured import read_trace
-from .networks import Network, place_network
+from .networks import Network, place_network, read_network
 from .trace import Trace
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "Trace",
     "path_gains",
     "place_network",
+    "read_network",
     "read_trace",
     "write_trace",
 ]

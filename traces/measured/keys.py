@@ -5,7 +5,7 @@ Unions are validated by plain functions, so that an error names the key and not 
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, TypeAlias
 
@@ -134,6 +134,12 @@ def _encoding(value: object) -> object:
     return value
 
 
+ColumnKey = Annotated[str | int | None, _optional(column_key)]
+ColumnKeys = Annotated[tuple[str | int, ...] | None, _optional(_columns)]
+FileName = Annotated[str | None, _optional(_file)]
+Lost = Annotated[str | float, BeforeValidator(_lost)]
+
+
 class FormatKeys(Table):
     """What settles a file's layout, where the file itself leaves a doubt."""
 
@@ -142,11 +148,16 @@ class FormatKeys(Table):
     encoding: Annotated[str | None, _optional(_encoding)] = None
     header: Annotated[bool | int | None, _optional(_header)] = None
     skip: Count = 0
-    sheet: Annotated[str | int | None, _optional(column_key)] = None
+    sheet: ColumnKey = None
     transpose: Annotated[bool | int | None, _optional(_transpose)] = None
     date_order: Annotated[str, _one_of("DMY", "MDY", "YMD")] | None = None
     bad_lines: Annotated[str, _one_of("refuse", "drop")] = "refuse"
     omitted: Annotated[str, _one_of("lost", "zero", "skip")] | None = None
+
+    @property
+    def format_keys(self) -> "FormatKeys":
+        """These keys alone, without those that a subclass adds."""
+        return FormatKeys(**{key: getattr(self, key) for key in FormatKeys.model_fields})
 
 
 def refuse_unused(keys: FormatKeys, label: str, *names: str) -> None:
@@ -159,16 +170,21 @@ def refuse_unused(keys: FormatKeys, label: str, *names: str) -> None:
 class SharedKeys(FormatKeys):
     """The keys that `[trace]` sets for every link, and that a link's own table may override."""
 
-    file: Annotated[str | None, _optional(_file)] = None
+    file: FileName = None
     unit: Annotated[Unit, _one_of("dB", "loss-dB", "power", "amplitude", dbm="dB")] | None = None
     offset_db: Annotated[float, BeforeValidator(_offset)] = 0.0
     missing: Annotated[tuple[Value, ...] | None, _optional(_values)] = None
     where: Annotated[dict[str, Value | tuple[Value, ...]] | None, _optional(_where)] = None
     time: Annotated[str | int | tuple[str | int, str | int] | None, _optional(_time)] = None
-    lost: Annotated[str | float, BeforeValidator(_lost)] = "drop"
+    lost: Lost = "drop"
     duplicates: Annotated[str, _one_of("refuse", "first")] = "refuse"
-    match: Annotated[tuple[str | int, ...] | None, _optional(_columns)] = None
+    match: ColumnKeys = None
     wraps_at: Annotated[bool | int | None, _optional(_wraps_at)] = None
+
+    @property
+    def missing_words(self) -> Words:
+        """The words in `missing`, which a reader must not take for names or comments."""
+        return frozenset(marker.strip().lower() for marker in self.missing or () if isinstance(marker, str))
 
 
 class LinkKeys(SharedKeys):
@@ -181,5 +197,18 @@ class LinkKeys(SharedKeys):
         imag: For a complex amplitude in two columns, that of the imaginary part.
     """
 
-    column: Annotated[str | int | None, _optional(column_key)] = None
-    imag: Annotated[str | int | None, _optional(column_key)] = None
+    column: ColumnKey = None
+    imag: ColumnKey = None
+
+
+def check_timing(keys: Sequence[SharedKeys], tolerance: float | None, fit: float | None) -> None:
+    """Refuse a `fit` that is no share, and the keys that need `time` if no link has one."""
+    if fit is not None and not 0 < fit < 1:
+        raise InputError(f"fit is the leading share of the rows, between 0 and 1, not {fit:g}")
+    untimed = all(each.time is None for each in keys)
+    if untimed and tolerance is not None:
+        raise InputError("tolerance needs `time`, the column that the links are aligned by")
+    if untimed and any(each.duplicates == "first" for each in keys):
+        raise InputError("duplicates needs `time`, the column that shows which rows are one packet")
+    if untimed and any(each.match or each.wraps_at for each in keys):
+        raise InputError("match and wraps_at need `time`, the column that the links are paired by")

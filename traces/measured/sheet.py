@@ -113,7 +113,7 @@ class Sheet:
     def _indexes(self) -> list[dict[str, list[int]]]:
         indexes: list[dict[str, list[int]]] = [{}, {}, {}]
         for number, name in enumerate(self.names):
-            forms = name, fold(name), _BRACKETED_UNIT.sub("", fold(name))
+            forms = name, fold(name), without_unit(fold(name))
             for index, form in zip(indexes, forms, strict=True):
                 index.setdefault(form, []).append(number)
         return indexes
@@ -245,6 +245,11 @@ def listing(items: Sequence[object], total: int, most: int = SHOWN) -> str:
 def clipped(value: object, length: int = 60) -> str:
     shown = repr(value)
     return shown[:length] + "..." * (len(shown) > length)
+
+
+def without_unit(name: str) -> str:
+    """A column's name without a closing unit in brackets, such as " (dBm)"."""
+    return _BRACKETED_UNIT.sub("", name)
 
 
 def spelling(text: str) -> str:

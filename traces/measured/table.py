@@ -14,7 +14,7 @@ from ...common.schema import Number, Table
 from ...common.storage import sources_of
 from ..gains import LINKS
 from ..trace import Trace
-from .keys import FormatKeys, LinkKeys, SharedKeys, Unit, column_key
+from .keys import LinkKeys, SharedKeys, Unit, check_timing, column_key
 from .limits import within_memory
 from .sheet import NoSamplesError, Sheet, fold, listing
 
@@ -43,22 +43,13 @@ class TraceTable(SharedKeys):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if self.fit is not None and not 0 < self.fit < 1:
-            raise InputError(f"fit is the leading share of the rows, between 0 and 1, not {self.fit:g}")
-        keys = list(map(self._keys, LINKS))
-        untimed = all(each.time is None for each in keys)
-        if untimed and self.tolerance is not None:
-            raise InputError("tolerance needs `time`, the column that the links are aligned by")
-        if untimed and any(each.duplicates == "first" for each in keys):
-            raise InputError("duplicates needs `time`, the column that shows which rows are one packet")
-        if untimed and any(each.match or each.wraps_at for each in keys):
-            raise InputError("match and wraps_at need `time`, the column that the links are paired by")
+        check_timing(list(map(self._keys, LINKS)), self.tolerance, self.fit)
         return self
 
     def files(self, folder: Path) -> list[Path]:
         """Each file that `load` reads, once."""
         names = [self._keys(link).file for link in LINKS]
-        return list(dict.fromkeys(_path(folder, name) for name in names if name is not None))
+        return list(dict.fromkeys(file_path(folder, name) for name in names if name is not None))
 
     @within_memory()
     def load(self, folder: Path, data: object = None) -> Trace:
@@ -68,12 +59,11 @@ class TraceTable(SharedKeys):
         from .pairing.reading import Reading
 
         # Every link's words count for all, or the links of one file could start on different rows.
-        listed = (marker for link in LINKS for marker in self._keys(link).missing or ())
-        markers = frozenset(marker.strip().lower() for marker in listed if isinstance(marker, str))
+        markers = frozenset(word for link in LINKS for word in self._keys(link).missing_words)
         sheets: dict[str, Sheet] = {}
 
         def sheet(keys: LinkKeys) -> Sheet:
-            form = FormatKeys(**{key: getattr(keys, key) for key in FormatKeys.model_fields})
+            form = keys.format_keys
             if (key := repr((keys.file, form))) not in sheets:
                 if keys.file is None and data is None:
                     raise InputError(
@@ -82,7 +72,7 @@ class TraceTable(SharedKeys):
                 if keys.file is None:
                     sheets[key] = open_data(data, form)
                 else:
-                    sheets[key] = open_file(_path(folder, keys.file), form, markers)
+                    sheets[key] = open_file(file_path(folder, keys.file), form, markers)
             return sheets[key]
 
         reading = Reading()
@@ -209,7 +199,7 @@ def read_trace(source: Any = None, *, unit: Unit | None = None, **keys: Any) -> 
     return TraceTable(unit=unit, **keys).load(Path(), source)
 
 
-def _path(folder: Path, name: str) -> Path:
+def file_path(folder: Path, name: str) -> Path:
     """A scenario written on Windows may separate its folders with backslashes."""
     name = os.path.expanduser(name)  # noqa: PTH111 (Path.expanduser raises for a name such as ~$book.xlsx)
     portable = folder / name.replace("\\", "/")

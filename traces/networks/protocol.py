@@ -52,8 +52,8 @@ class Network(Protocol):
     def mean_gains(self) -> Array:
         """The mean linear power gain from each row's node to each column's, in the order `(*nodes, sink)`.
 
-        It is 0 for a link that is never heard, on the diagonal, and in the sink's row. With `fit`, it is the mean
-        over the fitted blocks.
+        It is 0 on the diagonal, in the sink's row, and for a link that is never heard, unless `lost` gives it a
+        gain. With `fit`, it is the mean over the fitted blocks.
         """
 
     @property

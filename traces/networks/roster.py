@@ -1,5 +1,6 @@
 """The names of a network's nodes: their order, their number, and which of them is the sink."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable
@@ -18,6 +19,19 @@ def node_name(value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f'a node\'s name is text in quotes, such as "n1", not {value!r}')
     return value.strip()
+
+
+def cell_name(cell: object) -> str:
+    """The name in a table's cell, or "" if it is empty. Text stays as it is written, but for its padding.
+
+    >>> cell_name(" 007"), cell_name("1.0"), cell_name(1.0), cell_name(None)
+    ('007', '1.0', '1', '')
+    """
+    if isinstance(cell, float):  # A column of whole numbers becomes one of floats if any cell is empty.
+        return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
+    if isinstance(cell, bytes):
+        cell = cell.decode(errors="backslashreplace")
+    return "" if cell is None else str(cell).strip()
 
 
 def natural_order(names: Iterable[str]) -> list[str]:

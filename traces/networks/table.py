@@ -1,6 +1,7 @@
 """The `[network]` table of a scenario, and the functions that take the same keys from Python."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -9,21 +10,25 @@ from pydantic import (
     BeforeValidator,
     PlainSerializer,
     StrictBool,
-    field_validator,
     model_validator,
 )
 
 from ...common.errors import InputError
-from ...common.schema import Number, PositiveLevel, PositiveNumber, Table
+from ...common.schema import Number, PositiveLevel, PositiveNumber, Table, without_arrays
+from ...common.storage import PathLike, sources_of
 from ...common.units import count
 from ..channel_table import LinkTable
 from ..in_memory import NOTES_OBJECTS, TAKES_OBJECTS, InMemory
 from ..laws import Law
 from ..laws.geometry import position
 from ..laws.shadowed import MAX_SIGMA_DB
+from ..measured.keys import Unit
+from ..measured.limits import within_memory
 from .deployment import RandomTable
+from .logs.table import LogTable, Source
 from .placed import PlacedNetwork, Propagation
-from .protocol import Network
+from .position_file import PositionFile
+from .protocol import Network, Positions
 from .roster import Roster, node_name, refuse_repeats
 
 
@@ -54,6 +59,23 @@ def _shadowing(sigma_db: float) -> float:
     return sigma_db
 
 
+def _positions(given: object) -> Positions | PositionFile:
+    """Choose between a file and a table of nodes here, as a union would report the faults of both."""
+    if isinstance(given, str | os.PathLike):
+        return PositionFile(file=os.fspath(given))
+    if isinstance(given, PositionFile):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"give a table such as {{ ap = [0, 0], n1 = [3, 4] }}, or a file's name, not {given!r:.60}"
+        )
+    if isinstance(given.get("file"), str | os.PathLike):
+        return PositionFile.model_validate(given)
+    names = list(map(node_name, given))
+    refuse_repeats(names)
+    return {name: tuple(position(point, name)) for name, point in zip(names, given.values(), strict=True)}
+
+
 Fading = Annotated[Any, BeforeValidator(_fading), PlainSerializer(_fading_keys), TAKES_OBJECTS, NOTES_OBJECTS]
 Shadowing = Annotated[Number, AfterValidator(_shadowing)]
 
@@ -81,26 +103,35 @@ class NetworkTable(PropagationTable):
 
     Attributes:
         sink: The name of the node that all the others send to. With `random`, it defaults to "sink".
-        positions: Each node's 1 to 3 coordinates by its name, the sink's included.
+        positions: Each node's 1 to 3 coordinates by its name, the sink's included, or a file of them.
         random: Random deployments in a disc.
+        trace: A log of measured gains. It takes no keys of propagation.
         between_nodes: The keys in which links between nodes differ from links to the sink. By default, none.
-        reciprocal: Whether the two directions between two nodes fade as one. Default False.
+        reciprocal: With positions, whether the two directions between two nodes fade as one. In a log, whether a
+            direction that is never heard has the gains of the other. By default they do not.
     """
 
     sink: Annotated[str, BeforeValidator(node_name)] = "sink"
-    positions: dict[str, tuple[float, ...]] | None = None
+    positions: Annotated[Any, BeforeValidator(_positions)] | None = None
     random: RandomTable | None = None
+    trace: LogTable | None = None
     between_nodes: PropagationTable | None = None
-    reciprocal: StrictBool = False
+    reciprocal: StrictBool | None = None
 
     def files(self, folder: Path) -> list[Path]:
         """Each file that `load` reads, once."""
-        return []
+        if isinstance(self.positions, PositionFile):
+            return [self.positions.path(folder)]
+        return [] if self.trace is None else self.trace.files(folder)
 
     def load(self, folder: Path, seed: int) -> Network:
         """Build the network. File names are relative to `folder`, and `seed` fixes positions and shadows."""
+        if self.trace is not None:
+            return self.read_log(self.trace.sources(folder))
         if self.random is not None:
             positions = self.random.positions(self.sink, seed, self.reference_distance)
+        elif isinstance(self.positions, PositionFile):
+            positions = self.positions.read(folder)
         else:
             assert self.positions is not None
             positions = self.positions
@@ -109,14 +140,23 @@ class NetworkTable(PropagationTable):
             self.sink,
             self._propagation(PropagationTable()),
             self._propagation(self.between_nodes or PropagationTable()),
-            reciprocal=self.reciprocal,
+            reciprocal=bool(self.reciprocal),
             shadow_seed=(seed, (self.random and self.random.deployment) or 0),
-            sources=frozenset(),
+            sources=sources_of(*self.files(folder)),
         )
         # Random nodes come close to each other by design, which is no sign of a wrong unit.
         if self.random is None:
             network.warn_if_near()
         return network
+
+    @within_memory()
+    def read_log(self, sources: Sequence[Source]) -> Network:
+        """Build the network from these tables, by the keys of `trace`."""
+        # The readers are slow to import, and a network from positions needs none.
+        from .logs.network import logged_network
+
+        assert self.trace is not None
+        return logged_network(self.trace, sources, self.sink, self.reciprocal)
 
     def _propagation(self, changes: PropagationTable) -> Propagation:
         keys = {key: getattr(self, key) for key in PropagationTable.model_fields}
@@ -127,28 +167,22 @@ class NetworkTable(PropagationTable):
             fading = fading.get("network.between_nodes.fading" if changes.fading else "network.fading")
         return Propagation(fading.build(1.0) if isinstance(fading, LinkTable) else fading, **keys)
 
-    @field_validator("positions", mode="before")
-    @classmethod
-    def _named_points(cls, given: object) -> object:
-        if not isinstance(given, Mapping):
-            return given
-        names = list(map(node_name, given))
-        refuse_repeats(names)
-        return {name: position(point, name) for name, point in zip(names, given.values(), strict=True)}
-
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if (self.positions is None) == (self.random is None):
+        if sum(given is not None for given in (self.positions, self.random, self.trace)) != 1:
             raise InputError("give exactly one of [network.positions], [network.random] and [network.trace]")
         if self.random is None and "sink" not in self.model_fields_set:
             raise InputError('name the node that all the others send to, as in sink = "ap"')
+        if self.trace is not None:
+            for key in (*PropagationTable.model_fields, "between_nodes"):
+                if key in self.model_fields_set and getattr(self, key) is not None:
+                    raise InputError(f"{key} is for positions, and a log has measured gains; leave it out")
+            return self
         if self.fading is None:
-            raise InputError(
-                'positions need a fading law, such as fading = { model = "rayleigh" } or "constant"'
-            )
+            raise InputError('positions need a fading law, such as fading = { model = "rayleigh" }')
         if self.exponent is None:
             raise InputError("positions need a path-loss exponent, such as exponent = 3")
-        if self.positions is not None:
+        if isinstance(self.positions, Mapping):
             Roster(self.positions, self.sink)
         if self.random and self.random.min_distance is None and self.random.radius <= self.reference_distance:
             raise InputError(
@@ -159,7 +193,7 @@ class NetworkTable(PropagationTable):
 
 
 def place_network(
-    positions: Mapping[str, Iterable[float]],
+    positions: Mapping[str, Iterable[float]] | PathLike,
     *,
     sink: str,
     fading: Law | Mapping[str, Any],
@@ -174,7 +208,8 @@ def place_network(
     """Make a network from where its nodes stand. The keywords are those of a scenario's `[network]` table.
 
     Args:
-        positions: Each node's 1 to 3 coordinates by its name, the sink's included.
+        positions: Each node's 1 to 3 coordinates by its name, the sink's included. Or the path of a table with
+            a column of names, and the columns x, y and perhaps z.
         sink: The name of the node that all the others send to.
         fading: A law such as `Rayleigh(1)`, which each link multiplies by its path gain.
         exponent: The path-loss exponent, which is 2 in free space.
@@ -205,3 +240,33 @@ def place_network(
         reciprocal=reciprocal,
     )
     return table.load(Path(), count(seed, "seed", least=0))
+
+
+def read_network(
+    source: Any, *, sink: str, unit: Unit | None = None, reciprocal: bool | None = None, **keys: Any
+) -> Network:
+    """Make a network from a log of measurements.
+
+    Args:
+        source: A path, which may hold `{sender}`, `{receiver}` and `*`; or a DataFrame, or a mapping of arrays.
+        sink: The name of the node that all the others send to.
+        unit: "dB", "loss-dB", "power" or "amplitude". It is required.
+        reciprocal: Whether a direction that is never heard has the gains of the other. By default it has none, with
+            a warning if that is in doubt.
+        **keys: Those of a scenario's `[network.trace]` table, in docs/reference/networks.md. A log with a row for
+            each packet needs the names of its columns as `sender`, `receiver`, `column` and `time`.
+
+    Returns:
+        The `Network`.
+
+    >>> log = {"round": [1, 1, 1, 2], "src": [*"aabb"], "dst": ["b", "ap", "a", "ap"], "snr": [20, 0, 20, 10]}
+    >>> network = read_network(log, sink="ap", unit="dB", sender="src", receiver="dst", column="snr", time="round")
+    >>> network.nodes, network.pair("a", "b").gains.h20
+    (('a', 'b'), array([ 0., 10.]))
+    """
+    if "file" in keys:
+        raise InputError("give the file as the first argument, and not as file=")
+    is_path = isinstance(source, str | os.PathLike)
+    log = LogTable.of(file=source if is_path else None, unit=unit, **without_arrays(keys))
+    table = NetworkTable.of(sink=sink, reciprocal=reciprocal, trace=log)
+    return table.read_log(log.sources(Path(), None if is_path else source))

@@ -30,8 +30,8 @@ def grouped(links: Mapping[Link, LinkKeys]) -> dict[Link, Link]:
     if len({len(keys.match or ()) for keys in links.values()}) > 1:
         raise InputError("`match` must name as many columns for one link as for another")
     if any(keys.match for keys in links.values()):
-        columns = [[_beside(link, key) for key in keys.match or ()] for link, keys in links.items()]
-        groups = _numbered(columns)
+        columns = [[beside(link, key, "match") for key in keys.match or ()] for link, keys in links.items()]
+        groups = numbered(columns)
         return {link: replace(link, groups=rows) for link, rows in zip(links, groups, strict=True)}
     unmatched = (link for link, keys in links.items() if keys.match is None)
     return {link: replace(link, radio_channel=_radio_channel(link)) for link in unmatched}
@@ -63,7 +63,7 @@ def doubt_mixed_channels(names: tuple[str, str], links: tuple[Link, Link], pairs
     ours, theirs = (link.radio_channel for link in links)
     if ours is None or theirs is None:
         return
-    one, two = _numbered([[ours], [theirs]])
+    one, two = numbered([[ours], [theirs]])
     mixed = np.flatnonzero(one[pairs[0]] != two[pairs[1]])
     if mixed.size and len(np.intersect1d(one, two)) > 1:
         warn(
@@ -78,21 +78,22 @@ def _radio_channel(link: Link) -> Column | None:
     for index, name in enumerate(sheet.names):
         if index != link.column.index and _RADIO_CHANNEL.search(words(name)):
             with suppress(InputError):  # the column is not in the link's rows, and so says nothing of them
-                return _beside(link, index)
+                return beside(link, index, "match")
     return None
 
 
-def _beside(link: Link, key: str | int) -> Column:
+def beside(link: Link, key: str | int, asked_by: str) -> Column:
+    """The cells of another column in the link's rows. `asked_by` is the key that an error names."""
     sheet = link.column.sheet
     column, length = sheet.column(key), len(sheet.column(link.column.index))
     if len(column) != length:
-        raise InputError(f"`match`: {column} has {len(column)} rows, but {link.column} has {length}")
+        raise InputError(f"`{asked_by}`: {column} has {len(column)} rows, but {link.column} has {length}")
     if not isinstance(column.cells, np.ndarray) and pa.types.is_nested(column.cells.type):
-        raise InputError(f"{column} holds {column.cells.type}, which `match` cannot compare")
+        raise InputError(f"{column} holds {column.cells.type}, which `{asked_by}` cannot compare")
     return column.take(link.column.rows)
 
 
-def _numbered(links: Sequence[Sequence[Column]]) -> list[Rows]:
+def numbered(links: Sequence[Sequence[Column]]) -> list[Rows]:
     """For each link's rows, a number that is the same wherever all its columns hold the same values."""
     groups = np.zeros(sum(len(columns[0]) for columns in links), np.intp)
     for columns in zip(*links, strict=True):
@@ -110,12 +111,12 @@ def _codes(columns: Iterable[Column]) -> Rows:
         else:
             found = pc.unique(column.cells)
             values, positions = found.to_pylist(), np.asarray(pc.index_in(column.cells, found))
-        numbers = [known.setdefault(_meaning(value), len(known)) for value in values]
+        numbers = [known.setdefault(meaning(value), len(known)) for value in values]
         codes.append(np.array(numbers, np.intp)[positions])
     return np.concatenate(codes)
 
 
-def _meaning(value: object) -> object:
+def meaning(value: object) -> object:
     """As in `where`, a number is the same in any spelling, and text in any case and padding."""
     text = "" if value is None else fold(str(value))
     try:

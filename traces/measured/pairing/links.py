@@ -76,6 +76,7 @@ class LinkReader:
 
     bad: BadLines
     drops: bool  # whether bad lines are passed over
+    mixed: bool = False  # whether a column holds many links' samples, which the caller sorts out
     clocks: dict[object, Clock] = field(default_factory=dict)
 
     def read(self, name: str, keys: LinkKeys) -> Link:
@@ -122,11 +123,11 @@ class LinkReader:
         elif sheet.unit is None and not np.iscomplexobj(values):
             has_markers = keys.missing != () and doubt_markers(values, unit, column)
             doubt_unit(values, unit, column)
-            if sheet.is_text:
+            if sheet.is_text and not self.mixed:
                 doubt_edges(values, column)
         if sheet.doubt and isinstance(keys.column, int):
             warn(sheet.doubt)
-        if rows is None and _repeats_records(sheet):
+        if rows is None and not self.mixed and _repeats_records(sheet):
             warn(
                 f"{column} has several rows in one record, and each makes a block; pick one receiver with `where`"
             )

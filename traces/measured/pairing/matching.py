@@ -65,12 +65,21 @@ def unmatched(times: Instants, known: Instants, tolerance: float) -> Instants:
     if near.any():  # a link that is logged a little late shows a packet a little before its sample
         new = new - np.sort(times[near] - known[found[near]])[near.sum() // 2]
         new = new[nearest(known, new, tolerance) < 0]
-    seconds = in_seconds(new - new[:1])
-    if np.all(np.diff(seconds) > tolerance):
-        return new
     # A link that is sampled faster than the others shows a packet with several samples.
+    return new[covering(new, tolerance)]
+
+
+def covering(times: Instants, tolerance: float) -> Rows:
+    """The positions of as few of the sorted `times` as leave every one within `tolerance` of a chosen one.
+
+    >>> covering(np.array([0, 1, 2, 3, 10]), 1)
+    array([1, 3, 4])
+    """
+    seconds = in_seconds(times - times[:1])
+    if np.all(np.diff(seconds) > tolerance):
+        return np.arange(len(times))
     reach, chosen, start = np.searchsorted(seconds, seconds + tolerance, "right"), [], 0
-    while start < len(new):
+    while start < len(times):
         chosen.append(reach[start] - 1)
         start = reach[chosen[-1]]
-    return new[chosen]
+    return np.array(chosen)

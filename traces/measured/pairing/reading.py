@@ -21,7 +21,9 @@ from .plausibility import doubt_times_as_links
 
 
 class Reading:
-    def __init__(self) -> None:
+    def __init__(self, *, mixed: bool = False) -> None:
+        """A `mixed` column holds the samples of many links, which the caller sorts out."""
+        self._mixed = mixed
         self._keys: dict[str, LinkKeys] = {}
         self._links: dict[str, Link | None] = {}  # by their keys; None for a link that was never heard
         self._readers: dict[int, LinkReader] = {}  # by sheet
@@ -83,7 +85,9 @@ class Reading:
         return links, fills
 
     def _reader(self, sheet: Sheet, keys: LinkKeys) -> LinkReader:
-        return self._readers.setdefault(id(sheet), LinkReader(BadLines(sheet), keys.bad_lines == "drop"))
+        return self._readers.setdefault(
+            id(sheet), LinkReader(BadLines(sheet), keys.bad_lines == "drop", self._mixed)
+        )
 
     def _cleaned(self, names: dict[Link, str]) -> list[Link]:
         """The links without the rows that are no samples, and with the times and groups to pair them by."""
@@ -92,7 +96,8 @@ class Reading:
             raise InputError(
                 "`omitted` applies only to JSON records; leave it out, and see `missing` and `lost`"
             )
-        links = [self._with_samples_only(link, self._keys[name], list(names)) for link, name in names.items()]
+        read = list(names)
+        links = [self._with_samples_only(link, self._keys[name], read) for link, name in names.items()]
         if links:
             doubt_times_as_links({name: link.column for link, name in names.items()})
         doubt_floors(dict(zip(links, keys, strict=True)))
