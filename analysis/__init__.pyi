@@ -1,6 +1,9 @@
+from .from_sim import load_network as load_network
 from .from_sim import load_run as load_run
 from .from_sim import load_sweep as load_sweep
 from .from_sim import power_savings as power_savings
+from .networks.figures import plot_node_rates as plot_node_rates
+from .networks.partners import plot_partners as plot_partners
 from .paper.case4 import case4_loss as case4_loss
 from .paper.reproduce import reproduce_paper as reproduce_paper
 from .policy_picture import plot_policy as plot_policy

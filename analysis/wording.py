@@ -10,6 +10,7 @@ from ..common.link_budget import POWER_KEYS
 from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives.goal import POWERS, WEIGHTED_POWER
 from ..policies.objectives.max_min import LEAST_RATE
+from ..policies.pairing.groups import headline_of
 from ..policies.problem import Problem
 from ..policies.response.radio import Circuit
 
@@ -159,6 +160,13 @@ def metric_words(
     return metric.replace("_", " "), ""
 
 
+def network_metric_words(metric: str) -> tuple[str, str]:
+    """The name and the unit of a metric of a whole network."""
+    words = {LEAST_RATE: "rate of the weakest node", "served": "nodes served"}
+    usual, unit = metric_words(metric, (1, 1))
+    return words.get(metric, usual), unit
+
+
 def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[str, str]:
     """A name for keys that take the same values, and the unit that a bare number has.
 
@@ -217,6 +225,21 @@ def problem_words(problem: Problem, watts: bool = False) -> str:
         goal += f", with floors of {_both(problem.min_rate)} {RATE_UNIT}"
     target = f" Target rates: {_both(problem.target_rate)} {RATE_UNIT}." if problem.target_rate else ""
     return f"{radio_words(problem, watts)} Goal: {goal}.{target}"
+
+
+def network_problem_words(problem: Problem, watts: bool = False) -> str:
+    """The radio and the goal of a network.
+
+    >>> network_problem_words(Problem(objective="least-power", min_rate=(0.5, 0.5))).partition("Goal")[2]
+    ': the most nodes with a floor of 0.5 bit/s/Hz, then the least total power.'
+    """
+    words = network_metric_words(headline_of(problem))[0]
+    goal = f"the {'least' if problem.goal.minimised else 'largest'} {words}"
+    if any(problem.min_rate):
+        goal = f"the most nodes with a floor of {problem.min_rate[0]:.4g} {RATE_UNIT}, then {goal}"
+    elif problem.goal.direction:
+        goal = f"the most nodes served, then {goal}"
+    return f"{radio_words(problem, watts)} Goal: {goal}."
 
 
 def radio_words(problem: Problem, watts: bool) -> str:

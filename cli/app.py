@@ -9,7 +9,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from .. import __version__
-from . import channels, inspection, regions, reports, runs, sweeps
+from . import channels, inspection, networks, regions, reports, runs, sweeps
 from .process import guarded_process
 
 
@@ -49,6 +49,7 @@ for command in (
     regions.region,
     regions.paper,
     sweeps.sweep,
+    networks.network,
 ):
     app.command(cls=_Command)(command)
 

@@ -1,6 +1,7 @@
 """The terminal: results on standard output; progress, warnings and errors on standard error."""
 
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,6 +11,9 @@ import typer
 
 from ..common.display.report import Report, TextTable
 from ..common.text import escaped
+
+#: The most seconds that long work goes without a line on its progress, where no terminal shows a bar.
+SILENCE = 3
 
 
 def say(text: str = "") -> None:
@@ -88,6 +92,32 @@ def progress_bar(description: str, total: int | None) -> Iterator[Callable[[int]
     with Progress(console=console, transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(description, total=total)
         yield lambda steps: bar.advance(task, steps)
+
+
+@contextmanager
+def progress_by_stage() -> Iterator[Callable[[str, int, int], None]]:
+    """Yield a function that takes a stage's name, its steps done and its total. It moves a bar, or prints lines."""
+    from rich.console import Console
+
+    if (console := Console(stderr=True)).is_terminal:
+        from rich.markup import escape
+        from rich.progress import Progress
+
+        with Progress(console=console, transient=True, redirect_stdout=False) as bar:
+            task = bar.add_task("Reading the network", total=None)
+            yield lambda stage, done, total: bar.update(
+                task, description=escape(printable(stage, sys.stderr)), completed=done, total=total
+            )
+        return
+    due = time.monotonic() + SILENCE
+
+    def log(stage: str, done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() > due:
+            tell(f"{stage}: {done:,} of {total:,}")
+            due = time.monotonic() + SILENCE
+
+    yield log
 
 
 @contextmanager

@@ -37,6 +37,15 @@ OwnPolicies = Annotated[
         "A built-in policy's name adds that. Repeat it for more.",
     ),
 ]
+OwnSchemes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--policy", metavar="FILE.py:NAME", help="Add both policies of your own Scheme. Repeat it for more."
+    ),
+]
+TheoryOnly = Annotated[
+    bool, typer.Option("--theory-only", help="Give the analytical values alone, and simulate nothing.")
+]
 OutFolder = Annotated[
     Path | None,
     typer.Option(

@@ -15,17 +15,11 @@ Tolerance = Annotated[
         "of the tolerance takes about twice the solves."
     ),
 ]
-OwnSchemes = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--policy", metavar="FILE.py:NAME", help="Add both policies of your own Scheme. Repeat it for more."
-    ),
-]
 
 
 def region(
     scenario: options.ScenarioName,
-    policy: OwnSchemes = None,
+    policy: options.OwnSchemes = None,
     out: options.OutFolder = None,
     force: options.Force = False,
     tolerance: Tolerance = 1e-3,

@@ -18,10 +18,12 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..analysis.figure_files import Plots
-    from ..sim import Sweep
+    from ..sim import NetworkRun, Sweep
 
 #: Of a sweep's tables in the terminal.
 _MOST_ROWS = 200
+#: Of a network's pairs, and of its lists of nodes, in the terminal.
+_MOST_PAIRS = 25
 
 
 class Markup(StrEnum):
@@ -71,7 +73,9 @@ class Showing:
 def report(
     folder: Annotated[
         Path,
-        typer.Argument(metavar="DIR", parser=local_path, help="The folder of a run, a sweep or regions."),
+        typer.Argument(
+            metavar="DIR", parser=local_path, help="The folder of a run, a network, a sweep or regions."
+        ),
     ],
     markup: Annotated[
         Markup,
@@ -95,7 +99,7 @@ def report(
         from ..analysis.regions.result import BOUNDARY
         from ..common.errors import InputError
         from ..common.storage import settle
-        from ..sim.folders import holds_run, is_sweep
+        from ..sim.folders import holds_network, holds_run, is_sweep
 
         showing = Showing(figures, width, overlay, markup, force)
         settle(folder)
@@ -103,6 +107,8 @@ def report(
             _report_sweep(folder, showing)
         elif overlay is not None:
             raise InputError(f"--overlay is for a sweep, and {folder} holds none")
+        elif holds_network(folder):
+            _report_network(folder, showing)
         elif (folder / BOUNDARY).exists() and not holds_run(folder):
             _report_regions(folder, showing)
         else:
@@ -126,6 +132,28 @@ def _report_run(folder: Path, showing: Showing) -> None:
     finally:
         showing.print(run_report(run), partial(tidy_run, run))
     showing.close(f"{'Tables and figures' if run.info['blocks'] else 'The tables'} are in {folder}")
+
+
+def _report_network(folder: Path, showing: Showing) -> None:
+    from ..analysis.figure_files import DEFAULT_FORMATS
+    from ..analysis.networks.figures import network_plots
+    from ..sim.networks.result import load_network
+
+    run = load_network(folder)
+    for note in run.info["notes"]:
+        warn(note)
+    try:
+        showing.draw(folder, network_plots(run, showing.width), DEFAULT_FORMATS)
+    finally:
+        print_network(run, showing)
+    showing.close(f"Tables and figures are in {folder}")
+
+
+def print_network(run: "NetworkRun", showing: Showing) -> None:
+    from ..analysis.reports.network import network_report, tidy_network
+
+    most_pairs = _MOST_PAIRS if showing.markup == Markup.text else None
+    showing.print(network_report(run, most_pairs), partial(tidy_network, run))
 
 
 def _report_regions(folder: Path, showing: Showing) -> None:

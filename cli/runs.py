@@ -158,7 +158,7 @@ def _run(
         stems = figure_stems(any(map(_learns, policies)))
         stage.reserve(*(f"{stem}.{form}" for stem in stems for form in formats))
         with (
-            _workers(min(workers, table.replications)) as executor,
+            local_workers(min(workers, table.replications), "a replication") as executor,
             progress_bar("Simulating", total) as advance,
         ):
             run = run_scenario(scenario, policies, executor, stage, output.log_blocks, advance, found)
@@ -243,12 +243,13 @@ def _learns(policy: "Policy") -> bool:
 
 
 @contextmanager
-def _workers(count: int) -> "Iterator[Executor | None]":
+def local_workers(count: int, task: str) -> "Iterator[Executor | None]":
+    """Processes to run on, unless one is enough. `task` says what was lost if one of them dies."""
     from ..sim.workers.local import WorkerDied, local_pool
 
     try:
         with local_pool(count) if count > 1 else nullcontext() as executor:
             yield executor
     except WorkerDied as error:
-        tell(f"error: a replication failed: {error}; `coopmac sweep` tries lost work again")
+        tell(f"error: {task} failed: {error}; `coopmac sweep` tries lost work again")
         raise typer.Exit(1) from None

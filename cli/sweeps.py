@@ -12,13 +12,10 @@ import typer
 
 from ..common.paths import local_path
 from . import options
-from .console import plain_messages, progress_bar, tell
+from .console import SILENCE, plain_messages, progress_bar, tell
 from .reports import Showing, show_sweep
 
 T = TypeVar("T")
-
-#: The most seconds without a sign of life, while a grid is checked or gathered.
-_SILENCE = 3
 
 
 def sweep(
@@ -28,9 +25,7 @@ def sweep(
         typer.Option(metavar="DIR", parser=local_path, help="The sweep's folder. Give it again to resume."),
     ],
     policy: options.OwnPolicies = None,
-    theory_only: Annotated[
-        bool, typer.Option("--theory-only", help="Give the analytical values alone, and simulate nothing.")
-    ] = False,
+    theory_only: options.TheoryOnly = False,
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Local processes. By default one for each core.")
     ] = None,
@@ -101,11 +96,11 @@ class _Log:
     def tracked(self, doing: str, points: Collection[T]) -> Iterator[T]:
         from ..sim.sweeps.grid import LARGE_GRID
 
-        due = -math.inf if len(points) >= LARGE_GRID else time.monotonic() + _SILENCE
+        due = -math.inf if len(points) >= LARGE_GRID else time.monotonic() + SILENCE
         for number, point in enumerate(points):
             if time.monotonic() > due:
                 tell(f"{doing} {len(points):,} points{f': {number:,} done' if number else ''}")
-                due = time.monotonic() + _SILENCE
+                due = time.monotonic() + SILENCE
             yield point
 
     def started(self, saved: int, total: int) -> None:

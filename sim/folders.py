@@ -1,4 +1,4 @@
-"""Telling a run's folder from a sweep's. Each has a summary.parquet, so they can never share one.
+"""Telling the folders of runs, networks and sweeps apart. Each has a summary.parquet, so they can never share one.
 
 coopmac records each file's kind, such as "summary" or "grid", in its Parquet metadata.
 """
@@ -26,8 +26,13 @@ def holds_run(folder: Path) -> bool:
     return metadata_of(folder / SUMMARY, "summary") is not None
 
 
+def holds_network(folder: Path) -> bool:
+    """Whether `folder` holds the summary of one network."""
+    return metadata_of(folder / SUMMARY, "network") is not None
+
+
 def is_sweep(folder: Path) -> bool:
     """Whether `folder` holds a sweep, finished or not."""
-    return not holds_run(folder) and bool(
+    return not (holds_run(folder) or holds_network(folder)) and bool(
         metadata_of(folder / GRID, "grid") or metadata_of(folder / SUMMARY, "sweep")
     )

@@ -117,7 +117,7 @@ def make_plan(channel: Channel | Trace, policies: Policies, keys: Mapping[str, A
     named, states = named_policies(policies), states_of(channel)
     solved = {name: policy for name, policy in named.items() if isinstance(policy, Solution)}
     settings = run_settings(solved, keys)
-    _check_support(channel, named.values(), settings)
+    check_support(channel, named.values(), settings)
     if channel.blocks:
         settings = settings.replace(blocks=channel.blocks, precision=None)
         doubt_noise_level(states, settings)
@@ -151,7 +151,7 @@ def _power_alone(channel: GainSource, entries: Iterable[Entry], settings: Settin
     return power_alone(channel.states, problem)
 
 
-def _check_support(channel: GainSource, policies: Collection[Policy], settings: Settings) -> None:
+def check_support(channel: GainSource, policies: Collection[Policy], settings: Settings) -> None:
     """Refuse what the link scheme, the objective, a policy or the source of the gains cannot honour."""
     own_formula = {OWN_FORMULA for policy in policies if formula_of(policy) is not BLOCK_MARKOV}
     link_scheme(settings).support.check(settings.run_features | own_formula)

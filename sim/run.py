@@ -28,7 +28,7 @@ from ..traces.channel import Channel
 from ..traces.in_memory import memory_notes
 from ..traces.trace import Trace
 from .engine.logs import LOGS
-from .folders import SUMMARY, TALLIES, is_sweep, metadata_of
+from .folders import SUMMARY, TALLIES, holds_network, is_sweep, metadata_of
 from .info import RunInfo, misses_floors
 from .own.building import Recipe
 
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 FIGURES = ("comparison", "convergence", "power", "learning")
 #: On rows that it never saw, a policy can only aim at the floors. It misses them if it meets less than this share.
-_NEAR_FLOORS = 0.98
+NEAR_FLOORS = 0.98
 #: No file on Windows can have one of these stems.
 _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
 
@@ -194,7 +194,7 @@ def unfair(run: Run, budgets: bool = True) -> dict[str, str]:
     short = {policy["name"]: "misses floors" for policy in run.info["policies"] if misses_floors(policy)}
     if budgets:
         met = held_out_floor_shares(run)
-        short |= {policy: "misses floors" for policy in met if met[policy] < _NEAR_FLOORS}
+        short |= {policy: "misses floors" for policy in met if met[policy] < NEAR_FLOORS}
     return short | dict.fromkeys(overspenders(run) if budgets else [], "over budget")
 
 
@@ -225,6 +225,8 @@ def load_run(folder: PathLike) -> Run:
     settle(folder := local_path(folder))
     if not (folder / SUMMARY).is_file():
         raise InputError(f"{folder} is not a run's folder: it holds no summary.parquet")
+    if holds_network(folder):
+        raise InputError(f"{folder} holds a network, not a run of two users; read it with load_network")
     summary, info = read_table(folder / SUMMARY, "summary")
     tallies, tallies_info = read_table(folder / TALLIES, "tallies")
     if tallies_info != info | {"kind": "tallies"}:

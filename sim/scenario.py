@@ -114,10 +114,7 @@ class Scenario:
     def network(self) -> Network:
         """The nodes and their links, placed or read when first asked for. Of random deployments, it is one."""
         if (given := self.table.network) is None:
-            raise InputError(
-                f"{self.name} has two users, and no [network]: give it to `coopmac compare`, or in Python "
-                "call its method simulate"
-            )
+            raise no_network(self)
         if isinstance(given, InMemory):
             return given.get("network")
         return given.load(self.folder, self.table.seed)
@@ -258,8 +255,8 @@ def load_scenario(source: PathLike) -> Scenario:
     """Read a scenario file, or take a built-in scenario.
 
     Args:
-        source: The path of a TOML file, or "uniform" or "rayleigh", which are the two channels of Kaya and Ulukus.
-            Paths in a file are relative to its folder.
+        source: The path of a TOML file, or "uniform" or "rayleigh", which are the two channels of Kaya and Ulukus,
+            or "office", which is a network. Paths in a file are relative to its folder.
 
     Returns:
         The checked `Scenario`.
@@ -279,6 +276,14 @@ def load_scenario(source: PathLike) -> Scenario:
             f"{source} is neither a file nor a built-in scenario; {suggest(str(source), BUILT_IN)}"
         )
     return Scenario(read_toml(path, str(source)), path.parent, str(source))
+
+
+def no_network(scenario: Scenario) -> InputError:
+    """The error for a scenario of two users that is given to something meant for a network."""
+    return InputError(
+        f"{scenario.name} has two users, and no [network]: give it to `coopmac compare`, or in Python call its "
+        "method simulate"
+    )
 
 
 def run_scenario(

@@ -78,10 +78,14 @@ class Channel:
             A function whose call with n gives the four links' linear power gains in the next n blocks.
         """
         draws = {
-            link: protocol.stream(law, generator(seed, replication, LINKS.index(link)), block_duration)
+            link: protocol.stream(law, generator(seed, replication, self._purpose(link)), block_duration)
             for link, law in self.laws.items()
         }
         return lambda blocks: self._spread({link: draw(blocks) for link, draw in draws.items()}, blocks)
+
+    def _purpose(self, link: str) -> int:
+        """The number that sets this link's random stream apart from the others of a run."""
+        return LINKS.index(link)
 
     def sample(
         self, blocks: int, seed: int, block_duration: float, replication: int = 0

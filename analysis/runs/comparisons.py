@@ -183,7 +183,7 @@ def verdict(run: Run) -> str:
             "its law, so the distance to them is the price of not having it."
         )
     checked = rows[~rows["verdict"].isin([*_NO_CHECK, "reference"])]
-    return " ".join(([_agreement(checked)] if len(checked) else []) + sentences)
+    return " ".join(([agreement_in_words(checked)] if len(checked) else []) + sentences)
 
 
 _NO_CHECK = {
@@ -195,7 +195,9 @@ _NO_CHECK = {
 }
 
 
-def _agreement(rows: pd.DataFrame) -> str:
+def agreement_in_words(rows: pd.DataFrame) -> str:
+    """The overall verdict on rows of a summary that theory predicts."""
+
     def listed(kind: str) -> str:
         faults = rows[rows["verdict"] == kind]
         pairs = zip(faults["policy"], faults["metric"], strict=True)

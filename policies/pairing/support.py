@@ -6,7 +6,7 @@ from ..kinds import Solvable, kind_of
 from ..online import OnlineRule
 from ..problem import Problem
 
-NETWORKS = Support(
+NETWORKS: Support = Support(
     "a network",
     takes=(*RADIOS, CIRCUIT, "min_rate", MAX_MIN, LEAST_POWER),
     refuses={

@@ -15,6 +15,7 @@ from ...common.arrays import Array
 from ...policies.rates import Pair
 from ..entry import Entry
 from ..estimates.intervals import LEVEL
+from ..estimates.quantiles import student_quantile
 from ..estimates.summary import STRICT_LEVEL, Summary
 from ..plan import Plan
 
@@ -30,6 +31,7 @@ class Estimate:
         batches: The number of batches behind those intervals.
         integration_error: That of the metric's expectation.
         verdict: The verdict on the metric in the group's own run.
+        doubtful: Whether that run was too short, or met too few events, for its interval to be trusted.
     """
 
     expected: Array
@@ -38,6 +40,7 @@ class Estimate:
     batches: int
     integration_error: float
     verdict: str
+    doubtful: bool
 
     @property
     def analytical(self) -> float:
@@ -58,10 +61,8 @@ class Estimate:
 
     def margins(self, level: float) -> Array:
         """Each form's half-width at this confidence level."""
-        from scipy.special import stdtrit
-
-        wanted, usual = (stdtrit(self.batches - 1, (1 + each) / 2) for each in (level, LEVEL))
-        return np.asarray(self.half_widths * wanted / usual)
+        wanted, usual = (student_quantile(max(self.batches - 1, 1), each) for each in (level, LEVEL))
+        return self.half_widths * wanted / usual
 
     def interval(self, level: float = LEVEL) -> Pair:
         low, high = (self.means + sign * self.margins(level) for sign in (-1, 1))
@@ -79,8 +80,10 @@ def estimates_of(plan: Plan, entry: Entry, summary: Summary, metrics: Sequence[s
     for metric in metrics:
         form, spread = goal.forms[metric], plan.predicted_variance.metrics.get((entry.name, metric))
         low, high = batching.limits(form @ sums.T, sums[:, 0], spread=spread)
+        verdict, error = verdicts[metric], entry.errors[metric]
+        doubtful = bool(summary.blocks_needed) or verdict == "inconclusive"
         estimates[metric] = Estimate(
-            form @ theory, form @ means, (high - low) / 2, len(sums), entry.errors[metric], verdicts[metric]
+            form @ theory, form @ means, (high - low) / 2, len(sums), error, verdict, doubtful
         )
     return estimates
 

@@ -25,7 +25,7 @@ from ...policies.kinds import KINDS
 from ...policies.objectives import OBJECTIVES
 from ...traces.in_memory import held_in_memory, memory_note
 from ..estimates.summary import COLUMNS
-from ..folders import GRID, SUMMARY, holds_run, metadata_of
+from ..folders import GRID, SUMMARY, holds_network, holds_run, metadata_of
 from ..info import misses_floors
 from ..run import Run
 from .folder import POINTS, saved_point, sweep_folder
@@ -211,6 +211,8 @@ def read_sweep(folder: Path) -> Sweep:
     settle(folder)
     if holds_run(folder):
         raise InputError(f"{folder} holds an ordinary run, not a sweep; read it with load_run")
+    if holds_network(folder):
+        raise InputError(f"{folder} holds one network, not a sweep; read it with load_network")
     if (folder / GRID).is_file() and not metadata_of(folder / SUMMARY, "sweep"):
         return gather(folder, partial(saved_point, folder), read_table(folder / GRID, "grid")[1])
     if not (folder / SUMMARY).is_file():

@@ -1,0 +1,51 @@
+"""The sentences that lead a report on a network: what its weakest node and all of its nodes gain."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ...common.display.cells import figure
+from ...policies.objectives.goal import WEIGHTED_POWER
+from ...policies.objectives.max_min import LEAST_RATE
+from ...sim.networks.tables import SERVED
+from ..wording import RATE_UNIT, axis_scale, in_watts
+from .findings import TIE
+
+Metrics = Mapping[Any, float]
+
+
+def answer(
+    info: Mapping[str, Any], headline: str, ours: Metrics, theirs: Metrics, other: str
+) -> Iterator[str]:
+    """Compare a policy's metrics with those that the network has `other`, such as "under none".
+
+    Where the two serve different numbers of nodes, their weakest nodes are not the same, and get no ratio.
+    """
+    alike = ours[SERVED] == theirs[SERVED]
+
+    def against(metric: str, comparable: bool) -> str:
+        value, baseline = (axis_scale(info, metric) * metrics[metric] for metrics in (ours, theirs))
+        unit = f" {RATE_UNIT}" if metric != WEIGHTED_POWER else " mW" if in_watts(info) else ""
+        relation = _relation(value, baseline) if comparable else "against"
+        return f"{figure(value, '#.4g')}{unit}, {relation} {figure(baseline, '#.4g')} {other}"
+
+    weakest = f"the weakest {'node' if alike else 'node that is served'} gets {against(LEAST_RATE, alike)}"
+    together = f"all the nodes together get {against('sum_rate', True)}"
+    if not alike:
+        yield f"it serves {ours[SERVED]:.4g} nodes, against {theirs[SERVED]:.4g} {other}"
+    if headline == WEIGHTED_POWER:
+        yield f"all the nodes together spend {against(WEIGHTED_POWER, alike)}"
+    else:
+        yield from (weakest, together) if headline == LEAST_RATE else (together, weakest)
+
+
+def _relation(value: float, baseline: float) -> str:
+    """>>> _relation(4.8, 1), _relation(0.9, 1), _relation(1, 1), _relation(1, 0)
+    ('4.8 times the', '10.0% less than the', 'the same as the', 'against')
+    """
+    if abs(value - baseline) <= TIE * baseline:
+        return "the same as the"
+    if not (value and baseline):
+        return "against"
+    if (ratio := value / baseline) >= 2:
+        return f"{ratio:,.1f} times the"
+    return f"{abs(ratio - 1):.1%} {'more' if ratio > 1 else 'less'} than the"

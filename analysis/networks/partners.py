@@ -1,0 +1,159 @@
+"""Who pairs with whom: on a map of the nodes or, if they have no positions, on the matrix of their links."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...common.units import to_db
+from ...policies.objectives.goal import WEIGHTED_POWER
+from ...sim.networks.result import NetworkRun
+from ...sim.networks.tables import SERVED
+from .. import style
+from ..style import Width, house_style, key, plain
+from ..wording import RATE_UNIT, axis_scale, in_watts, titled
+from .findings import check_network_run, leader_of, nodes_under, results
+from .rates import plain_log_ticks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: More nodes than this get a wider figure, and more than these for each inch of it go unnamed.
+_FEW, _NAMES_PER_INCH = 30, 9
+_ACCENT = "#D55E00"
+_SINK: dict[str, Any] = {"marker": "*", "markersize": 11, "color": "k", "linestyle": ""}
+_UNSERVED: dict[str, Any] = {"marker": "x", "markersize": 5, "color": _ACCENT, "linestyle": ""}
+_TIE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8}
+
+
+@house_style
+def plot_partners(run: NetworkRun, policy: str | None = None, *, width: Width = None) -> "Figure":
+    """A map of the nodes, with a line between partners. A network from a log gets the matrix of its links instead.
+
+    Args:
+        run: From `simulate_network` or `load_network`.
+        policy: The name of the policy whose pairing is drawn. By default, the best one that relays.
+        width: In inches from 3 to 20, or "column" (3.5) or "page" (7.16). The default is 4.8 for up to 30 nodes,
+            and "page" for more.
+
+    Returns:
+        A matplotlib `Figure`, to change or to save.
+    """
+    check_network_run(run, "plot_partners")
+    policy = leader_of(results(run), run.info["headline"]) if policy is None else policy
+    nodes = nodes_under(run, policy)
+    size = style.inches(width, style.SINGLE if len(nodes) <= _FEW else style.WIDTHS["page"])
+    figure, (panel,) = style.new_figure(size, 0.84 * size)
+    draw = _draw_matrix if run.info["network"]["positions"] is None else _draw_map
+    entries = draw(figure, panel, run, nodes, len(nodes) <= _NAMES_PER_INCH * size)
+    style.add_legend(figure, entries, plain(f"The best pairing under {policy}"), handlelength=1.5)
+    return figure
+
+
+def _draw_map(
+    figure: "Figure", panel: "Axes", run: NetworkRun, nodes: pd.DataFrame, named: bool
+) -> list[Any]:
+    """Heights are left out, and nodes on a line have a y of 0. A node's colour is its rate, or its power."""
+    from matplotlib.collections import LineCollection
+    from matplotlib.colors import LogNorm, Normalize
+
+    network, crowded = run.info["network"], len(nodes) > 100
+    places = {name: (*point, 0.0)[:2] for name, point in (network["positions"] or {}).items()}
+    x, y = np.array([places[name] for name in nodes.index]).T
+    first = nodes[nodes["partner"].notna() & (nodes["user"] == 1)]
+    ties = [(places[str(node)], places[partner]) for node, partner in first["partner"].items()]
+    panel.add_collection(LineCollection(ties, colors=_TIE["color"], linewidths=0.4 if crowded else 0.8))
+    panel.plot(*places[network["sink"]], **_SINK, zorder=4)
+    entries = [key("sink", **_SINK), *([key("partners", **_TIE)] if ties else [])]
+
+    of_power = run.info["headline"] == WEIGHTED_POWER
+    values = (axis_scale(run.info, WEIGHTED_POWER) * nodes["power"] if of_power else nodes["rate"]).to_numpy()
+    served, paired = nodes[SERVED].to_numpy(), nodes["partner"].notna().to_numpy()
+    low, high = (values[served].min(), values[served].max()) if served.any() else (0, 0)
+    norm = LogNorm(low, high) if 0 < 10 * low < high else Normalize(0, high or 1)
+    for marker, label, where in (("o", "paired", served & paired), ("s", "alone", served & ~paired)):
+        if where.any():
+            look: dict[str, Any] = {
+                "s": 16 if crowded else 38,
+                "edgecolors": "k",
+                "linewidths": 0.4,
+                "zorder": 3,
+            }
+            dots = panel.scatter(x[where], y[where], c=values[where], marker=marker, norm=norm, **look)
+            entries.append(key(label, marker=marker, color="k", markerfacecolor="w", linestyle=""))
+    if served.any():
+        unit = ("mW" if in_watts(run.info) else "linear") if of_power else RATE_UNIT
+        bar = figure.colorbar(dots, label=titled("power" if of_power else "rate", unit), shrink=0.8)
+        if isinstance(norm, LogNorm):
+            plain_log_ticks(bar.ax.yaxis, low, high)
+    if not served.all():
+        panel.plot(x[~served], y[~served], **_UNSERVED, zorder=3)
+        entries.append(key("not served", **_UNSERVED))
+    if named:
+        _name_nodes(panel, places, nodes["partner"].dropna().to_dict())
+    panel.set(xlabel="x", ylabel="y")
+    panel.set_aspect("equal", adjustable="datalim")
+    panel.margins(0.07)
+    return entries
+
+
+def _name_nodes(panel: "Axes", places: Mapping[str, Sequence[float]], partners: Mapping[Any, str]) -> None:
+    """A name stands above its node, or below if the line to the partner leads upwards."""
+    for name, (x, y) in places.items():
+        below = name in partners and places[partners[name]][1] > y
+        panel.annotate(
+            plain(name),
+            (x, y),
+            xytext=(0, -4.5 if below else 4.5),
+            textcoords="offset points",
+            ha="center",
+            va="top" if below else "bottom",
+            fontsize=7 if len(places) <= _FEW else 6,
+            zorder=5,
+        )
+
+
+def _draw_matrix(
+    figure: "Figure", panel: "Axes", run: NetworkRun, nodes: pd.DataFrame, named: bool
+) -> list[Any]:
+    """The senders run down from the one that the sink hears best, and the sink is the first receiver."""
+    order = list(nodes.sort_values("gain", ascending=False, kind="stable").index)
+    receivers = [run.info["network"]["sink"], *order]
+    gains = run.links.pivot(index="sender", columns="receiver", values="gain")
+    levels = to_db(gains.reindex(index=order, columns=receivers).to_numpy(dtype=float))
+    # The sink's column grows with the matrix, so that it stays in sight.
+    sink_width = max(1, len(order) / 40)
+    edges = np.append(0.5 - sink_width, np.arange(len(order) + 1) + 0.5)
+    cells = panel.pcolormesh(edges, edges[1:], levels, cmap="YlGnBu", rasterized=True)
+    figure.colorbar(cells, label="Mean gain (dB)", shrink=0.8)
+    panel.axvline(0.5, color="k", linewidth=0.6)
+
+    place = {name: number for number, name in enumerate(order, 1)}
+    cell_points = 50 * figure.get_figwidth() / len(receivers)
+    mark = float(np.clip(0.7 * cell_points, 2.5, 10))
+    ring: dict[str, Any] = {"marker": "o", "color": _ACCENT, "markeredgecolor": "w", "linestyle": ""}
+    partners = nodes["partner"].dropna()
+    panel.plot(
+        partners.map(place), partners.index.map(place), **ring, markersize=mark, markeredgewidth=mark / 8
+    )
+    entries = [key("partners", **ring, markersize=6)] if len(partners) else []
+    if len(unserved := nodes.index[~nodes[SERVED]].map(place)):
+        panel.plot([edges[:2].mean()] * len(unserved), unserved, **style.but(_UNSERVED, markersize=mark))
+        entries.append(key("not served", **_UNSERVED))
+    entries.append(
+        key("never heard", marker="s", markersize=6, color="0.5", markerfacecolor="w", linestyle="")
+    )
+
+    shown = order if named else order[:: -(-len(order) // 25)][1:]
+    ticks, labels = [place[name] for name in shown], [plain(name) for name in shown]
+    upright = len(order) <= 12 and max(map(len, receivers)) <= 4
+    sink_label = plain(f"sink\n{receivers[0]}" if upright else f"sink {receivers[0]}")
+    panel.set_xticks([edges[:2].mean(), *ticks], [sink_label, *labels], rotation=0 if upright else 90)
+    panel.set_yticks(ticks, labels)
+    panel.tick_params(labelsize=8 if len(order) <= _FEW else 6, length=2)
+    panel.set(xlabel="Receiver", ylabel="Sender, by its gain to the sink", ylim=(edges[-1], 0.5))
+    panel.grid(visible=False)
+    panel.spines[["top", "right"]].set_visible(True)
+    return entries

@@ -1,0 +1,241 @@
+"""The report on a network, led by what its weakest node and all of its nodes gain."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from ...common.display.cells import figure, power, theory_and_simulation
+from ...common.display.report import Report, TextTable
+from ...policies.objectives.goal import WEIGHTED_POWER
+from ...policies.objectives.max_min import LEAST_RATE
+from ...sim.networks.result import ALONE, NetworkRun
+from ...sim.networks.tables import SERVED
+from ..networks.answer import Metrics, answer
+from ..networks.findings import (
+    baseline_of,
+    is_predicted,
+    leader_of,
+    nodes_under,
+    outcomes,
+    problem_of,
+    results,
+)
+from ..runs.comparisons import agreement_in_words
+from ..wording import RATE_UNIT, axis_scale, in_watts, network_metric_words, network_problem_words, titled
+
+_NO_CHECK = {
+    "by construction": "A log is its own law, so simulation and theory agree by construction. The intervals say "
+    "how far another stretch of the log might differ, if all of its links rise and fall together.",
+    "held out": "Partners and policies were chosen on the fitted part of the log, to which the analytical values "
+    "belong. The simulated ones belong to the rest, so their difference is no fault.",
+    "reference": "The analytical values of paced policies are a reference: they are those with no battery.",
+}
+
+
+def network_report(run: NetworkRun, most_rows: int | None = None) -> Report:
+    """Lists of pairs and of nodes are cut short after `most_rows`."""
+    leader = leader_of(results(run), run.info["headline"])
+    yield _answer(run, leader) + "\n"
+    yield _heading(run) + "\n"
+    yield _metrics(run)
+    yield _rules(run)
+    yield from _pairs(run, leader, most_rows)
+    yield from _unpaired(run, leader, most_rows)
+    yield from _overspending(run)
+    yield _verdict(run)
+
+
+def tidy_network(run: NetworkRun) -> pd.DataFrame:
+    """The summary, with each policy's bound, and its metrics under each simple rule, told apart by `pairing`."""
+    rows = []
+    for policy in run.info["policies"]:
+        rows.append((policy["name"], "bound", run.info["headline"], policy["bound"]))
+        for rule, metrics in policy["rules"].items():
+            rows += [(policy["name"], rule, metric, value) for metric, value in metrics.items()]
+    further = pd.DataFrame(rows, columns=["policy", "pairing", "metric", "analytical"])
+    table = pd.concat([run.summary.assign(pairing="best"), further], ignore_index=True)
+    return table[["policy", "pairing", *run.summary.columns[1:]]]
+
+
+def _answer(run: NetworkRun, leader: str) -> str:
+    values, where = results(run), "" if is_predicted(run) else ", as simulated"
+    theirs: Metrics
+    if baseline := baseline_of(values, leader):
+        theirs, other = values.loc[baseline].to_dict(), f"under {baseline}"
+    else:
+        values, where = outcomes(run.summary, "analytical"), "" if is_predicted(run) else ", by theory"
+        theirs = run.info["policies"][run.policies.index(leader)]["rules"][ALONE]
+        other = "with no partners"
+    first, *rest = answer(run.info, run.info["headline"], values.loc[leader].to_dict(), theirs, other)
+    return " ".join(
+        [f"With {leader} and its best pairing{where}, {first}.", *(f"{titled(each)}." for each in rest)]
+    )
+
+
+def _heading(run: NetworkRun) -> str:
+    network, scenario, blocks = run.info["network"], run.info["scenario"], run.info["blocks"]
+    size = f"{_count(len(network['nodes']), 'node')} and the sink {network['sink']}"
+    if not blocks:
+        length = "theory alone, with no block simulated"
+    elif network["rows"] is None:
+        length = f"{'up to ' if scenario.get('precision') else ''}{blocks:,} blocks, seed {scenario['seed']}"
+    else:
+        fitted = f", after {network['rows'] - blocks:,} to choose the partners" if network["fit"] else ""
+        length = f"{blocks:,} measured blocks{fitted}"
+    lines = [f"{size}; {length}.", network_problem_words(problem_of(run), in_watts(run.info))]
+    if scenario["pace"] and blocks:
+        lines.append("Paced: each node has a battery of its budget times the run's blocks.")
+    return "\n".join(lines)
+
+
+def _metrics(run: NetworkRun) -> TextTable:
+    rows = []
+    for metric in dict.fromkeys([run.info["headline"], LEAST_RATE, "sum_rate", WEIGHTED_POWER, SERVED]):
+        table, numbers = (
+            run.summary[run.summary["metric"] == metric],
+            ["analytical", "empirical", "ci_low", "ci_high"],
+        )
+        shown = table.assign(**{name: axis_scale(run.info, metric) * table[name] for name in numbers})
+        for place, (_, row) in enumerate(shown.iterrows()):
+            cells = theory_and_simulation(row, "#.7g")
+            if metric == SERVED:
+                cells[:3] = figure(row["analytical"], ".0f"), figure(row["empirical"], ".0f"), "-"
+            rows.append([network_metric_words(metric)[0] if place == 0 else "", row["policy"], *cells])
+    units = f"rates in {RATE_UNIT}{' and power in mW' if in_watts(run.info) else ''}"
+    header = ["metric", "policy", "analytical", "simulated", "95% interval", "verdict"]
+    return TextTable(f"Each policy with its best pairing, with {units}", header, rows, left=2)
+
+
+def _rules(run: NetworkRun) -> TextTable:
+    """The best pairing beside its bound and the simple rules, with a column for each policy."""
+    headline, policies = run.info["headline"], run.info["policies"]
+    best, scale = outcomes(run.summary, "analytical"), axis_scale(run.info, headline)
+
+    def cell(metrics: Any, policy: str) -> str:
+        value = figure(scale * metrics[headline], "#.5g")
+        return value if metrics[SERVED] == best[SERVED][policy] else f"{value} ({metrics[SERVED]:.0f} served)"
+
+    bounds = [
+        figure(None if policy["bound"] is None else scale * policy["bound"], "#.5g")
+        + ("" if policy["proved"] else "*")
+        for policy in policies
+    ]
+    rows = [
+        ["bound on any pairing", *bounds],
+        ["best", *(cell(best.loc[name], name) for name in run.policies)],
+    ]
+    rows += [
+        [rule, *(cell(each["rules"][rule], each["name"]) for each in policies)]
+        for rule in policies[0]["rules"]
+    ]
+    estimated = (
+        "* Some pairs that were not chosen were estimated, with an allowance for the error, and not solved."
+    )
+    return TextTable(
+        f"{titled(network_metric_words(headline)[0])} by the choice of partners, {_basis(run)}",
+        ["pairing", *run.policies],
+        rows,
+        notes=[] if all(policy["proved"] for policy in policies) else [estimated],
+    )
+
+
+def _pairs(run: NetworkRun, policy: str, most_rows: int | None) -> Report:
+    """Each pair, the weakest first. The helper is the partner that would do better alone."""
+    nodes, watts = nodes_under(run, policy), in_watts(run.info)
+    of_power = run.info["headline"] == WEIGHTED_POWER
+    quantity = "power" if of_power else "rate"
+
+    def cells(node: Any) -> list[str]:
+        paired, alone = nodes.loc[node, quantity], nodes.loc[node, f"{quantity}_alone"]
+        if of_power:
+            possible = bool(nodes.loc[node, "served_alone"])
+            shown = [power(paired, watts), power(alone, watts) if possible else "unserved"]
+        else:
+            possible, shown = bool(alone), [figure(paired, "#.4g"), figure(alone, "#.4g")]
+        return [*shown, _change(paired / alone) if possible and alone else "-"]
+
+    order = ["served_alone", "power_alone"] if of_power else ["rate_alone", "gain"]
+    weakest_first = nodes.dropna(subset="partner").sort_values(
+        order, ascending=[True, not of_power], kind="stable"
+    )
+    pairs: dict[Any, Any] = {}
+    for node, partner in weakest_first["partner"].items():
+        if partner not in pairs:
+            pairs[node] = partner
+    if not pairs:
+        yield f"Under {policy}, no pair is worth forming."
+        return
+    shown = list(pairs.items())[:most_rows]
+    cut = f"These are the {len(shown)} pairs of the weakest nodes, out of {len(pairs)}; nodes.parquet has them all."
+    yield TextTable(
+        f"Who pairs with whom under {policy}, and each one's {quantity} {_basis(run)}",
+        ["node", "helper", quantity, "alone", "change", f"helper's {quantity}", "alone", "change"],
+        ([node, helper, *cells(node), *cells(helper)] for node, helper in shown),
+        left=2,
+        notes=[cut] if len(shown) < len(pairs) else [],
+    )
+
+
+def _change(ratio: float) -> str:
+    """>>> _change(4.8), _change(0.75), _change(1 - 1e-9)
+    ('x4.8', '-25.0%', '+0.0%')
+    """
+    return f"x{ratio:,.1f}" if ratio >= 2 else f"{ratio - 1:+z.1%}"
+
+
+def _unpaired(run: NetworkRun, leader: str, most: int | None) -> Iterator[str]:
+    """Who stays alone under the leading policy, and who is not served under each."""
+    nodes, lines = nodes_under(run, leader), []
+    if len(alone := nodes.index[nodes["partner"].isna() & nodes[SERVED]]) and nodes["partner"].notna().any():
+        lines.append(f"Alone under {leader}: {_listed(list(alone), most)}.")
+    unserved: dict[tuple[str, ...], list[str]] = {}
+    for policy in run.policies:
+        nodes = nodes_under(run, policy)
+        if names := tuple(nodes.index[~nodes[SERVED]]):
+            unserved.setdefault(names, []).append(policy)
+    fault = "Short of the floor" if any(run.info["scenario"]["min_rate"]) else "Not reached"
+    lines += [
+        f"{fault} under {', '.join(under)}: {_listed(names, most)}." for names, under in unserved.items()
+    ]
+    if not unserved:
+        lines.append(f"Every node is served under every policy{'' if is_predicted(run) else ', by theory'}.")
+    yield "\n".join(lines) + "\n"
+
+
+def _overspending(run: NetworkRun) -> Iterator[str]:
+    over = run.nodes[run.nodes["over_budget"]]
+    budget = run.info["scenario"]["power"][0]
+    for policy, rows in over.groupby("policy", sort=False):
+        worst = rows.sort_values("simulated_power").iloc[-1]
+        spent, allowed = (
+            power(level, in_watts(run.info), ".4g") for level in (worst["simulated_power"], budget)
+        )
+        yield (
+            f"Over budget: {_count(len(rows), 'node')} under {policy}, whose rates are then no fair comparison. "
+            f"{worst['node']} spent {spent} of its {allowed}."
+        )
+    if len(over) and problem_of(run).goal.spends_budgets:
+        yield "Set pace = true, at the top of the scenario, to hold every node to its budget."
+
+
+def _verdict(run: NetworkRun) -> str:
+    if not run.info["blocks"]:
+        return "Nothing was simulated, so there is no verdict on the analytical values."
+    verdicts = run.summary["verdict"]
+    checked = run.summary[~verdicts.isin(list(_NO_CHECK))]
+    sentences = [agreement_in_words(checked)] if len(checked) else []
+    return " ".join(sentences + [text for kind, text in _NO_CHECK.items() if kind in set(verdicts)])
+
+
+def _basis(run: NetworkRun) -> str:
+    return "on the fitted part" if run.info["network"]["fit"] else "by theory"
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _listed(names: Sequence[str], most: int | None) -> str:
+    shown = names[:most]
+    return ", ".join(shown) + (f" and {len(names) - len(shown)} more" if len(shown) < len(names) else "")
