@@ -35,7 +35,7 @@ class ScenarioTable(Settings, Request):
     """Every key of a scenario file: those of a run's `Settings`, those of a solver's `Request`, and these.
 
     Attributes:
-        policies: The names of the policies to compare.
+        policies: The names of the policies to compare, which are those that `solve` takes.
         channel: The fading law of each link.
         trace: A file of measured gains, or a `Trace`, in place of `channel`.
         network: Many nodes and one sink, in place of `channel`: the table's keys, or a `Network`.
