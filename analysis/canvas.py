@@ -9,15 +9,52 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib import font_manager, rc_context, rcParams
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
+
+from .legends import GrowingLegend
 
 #: Matplotlib's default is Type 3 fonts, which publishers refuse.
 _TRUETYPE: Any = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 
 
+class Panel(Axes):
+    """A `Canvas`'s axes, which share its one legend."""
+
+    def legend(self, *handles: Any, **options: Any) -> Legend:
+        """As `Canvas.legend`."""
+        figure = self.get_figure()
+        ours = (
+            None
+            if handles or not isinstance(figure, Canvas)
+            else figure.growing_legend.asked_for(self, options)
+        )
+        return ours or super().legend(*handles, **options)
+
+
 class Canvas(Figure):
+    """A figure whose legend takes in any labelled curve that a user adds."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.growing_legend = GrowingLegend(self)
+
+    def legend(self, *handles: Any, **options: Any) -> Legend:
+        """As matplotlib's, but without handles or labels it makes our legend again, and not a second one."""
+        return (None if handles else self.growing_legend.asked_for(self, options)) or super().legend(
+            *handles, **options
+        )
+
+    def draw(self, renderer: RendererBase) -> None:
+        """As matplotlib's. A notebook that has loaded pyplot draws the figure without `savefig`."""
+        self.growing_legend.update()
+        super().draw(renderer)
+
     def savefig(self, fname: Any, **options: Any) -> None:
         """As matplotlib's, but with the text as text in an embedded TrueType font, and at 300 dpi by default."""
+        self.growing_legend.update()
         named = isinstance(fname, str | os.PathLike)
         form = options.get("format") or (Path(fname).suffix[1:] if named else "")
         if rcParams["savefig.dpi"] == "figure":

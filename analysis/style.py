@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import wraps
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, cast
 
 from ..common.errors import InputError
 from ..common.text import escaped
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from .canvas import Canvas
+    from .legends import GrowingLegend
 
 P = ParamSpec("P")
 
@@ -63,7 +66,9 @@ def house_style(plot: "Callable[P, Figure]") -> "Callable[P, Figure]":
         from matplotlib import rc_context
 
         with rc_context(_HOUSE):
-            return plot(*results, **options)
+            figure = plot(*results, **options)
+        _legend_of(figure).finish(_TEXT)
+        return figure
 
     return styled
 
@@ -126,8 +131,12 @@ def new_figure(
     width: float, height: float, rows: int = 1, columns: int = 1, **layout: Any
 ) -> "tuple[Figure, list[Axes]]":
     """A figure and its axes, row by row."""
+    from .canvas import Panel
+
     figure = blank_figure(width, height)
-    panels = list(figure.subplots(rows, columns, squeeze=False, **layout).flat)
+    panels = list(
+        figure.subplots(rows, columns, squeeze=False, subplot_kw={"axes_class": Panel}, **layout).flat
+    )
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(color="0.92", linewidth=0.5)
@@ -147,19 +156,11 @@ def add_legend(
     figure: "Figure", entries: "Sequence[Any] | None" = None, note: str = "", **options: Any
 ) -> None:
     """A legend on top, in as few rows as fit. The figure grows to hold it. By default it has the first panel's."""
-    from textwrap import fill
+    legend = _legend_of(figure)
+    legend.entries = figure.axes[0].get_legend_handles_labels()[0] if entries is None else entries
+    legend.note, legend.options = note, {"title_fontsize": _TEXT - 1} | options
+    legend.draw()
 
-    from matplotlib.backends.backend_agg import RendererAgg
 
-    entries = figure.axes[0].get_legend_handles_labels()[0] if entries is None else entries
-    renderer = RendererAgg(1, 1, figure.dpi)  # type: ignore[no-untyped-call]
-    options = {"handlelength": 3, "columnspacing": 1.2, "handletextpad": 0.5, "borderpad": 0} | options
-    options |= {"title": fill(note, int(18 * figure.get_figwidth())) or None, "title_fontsize": _TEXT - 1}
-    for columns in sorted({-(-len(entries) // rows) for rows in range(1, len(entries) + 1)}, reverse=True):
-        legend = figure.legend(handles=entries, loc="outside upper center", ncols=columns, **options)
-        box = legend.get_window_extent(renderer)
-        width, height = box.width / figure.dpi, box.height / figure.dpi
-        if width < figure.get_figwidth() - 0.1 or columns == 1:
-            figure.set_figheight(figure.get_figheight() + height + 0.1)
-            return
-        legend.remove()
+def _legend_of(figure: "Figure") -> "GrowingLegend":
+    return cast("Canvas", figure).growing_legend

@@ -127,3 +127,56 @@ def test_regions_nest_within_the_bound_on_any_radio(radio):
 )
 def test_keys_have_words(keys, words):
     assert key_words(keys)[0] == words
+
+
+def legend_texts(figure):
+    legends = [*figure.legends, *filter(None, (axes.get_legend() for axes in figure.axes))]
+    return [[text.get_text() for text in legend.get_texts()] for legend in legends]
+
+
+@pytest.fixture(scope="module")
+def power_sweep():
+    return sweep(BASE, {"power": [1, 2], "coherence": [0, 1]}, theory_only=True)
+
+
+@pytest.mark.parametrize(
+    "ask",
+    [
+        lambda figure: None,
+        lambda figure: figure.legend(),
+        lambda figure: figure.axes[0].legend(),
+        lambda figure: figure.axes[1].legend(loc="lower right"),
+    ],
+    ids=["unasked", "figure", "panel", "placed"],
+)
+def test_a_users_curve_joins_the_one_legend(power_sweep, ask):
+    figure = analysis.plot_sweep(power_sweep)
+    (ours,) = legend_texts(figure)
+    for panel in figure.axes:
+        panel.plot([1, 2], [1, 2], label="my curve")
+        panel.plot([1, 2], [2, 1])
+    ask(figure)
+    figure.savefig(svg := io.StringIO(), format="svg")
+    assert svg.getvalue().count(">my curve<") == 1
+    assert legend_texts(figure) == [[*ours, "my curve"]]
+    height = figure.get_figheight()
+    figure.axes[0].scatter([1], [1], label="my point")
+    # This is how a notebook shows a figure once pyplot is loaded.
+    figure.canvas.print_figure(io.BytesIO(), format="png", dpi=30)
+    assert sorted(*legend_texts(figure)) == sorted([*ours, "my curve", "my point"])
+    assert figure.get_figheight() == pytest.approx(height, abs=0.2)
+
+
+def test_a_legend_that_the_user_removed_or_made_is_left_alone(power_sweep):
+    figure = analysis.plot_sweep(power_sweep)
+    figure.legends[0].remove()
+    figure.axes[0].legend(handles=figure.axes[0].plot([1, 2], [1, 2], label="my curve"))
+    figure.draw_without_rendering()
+    assert legend_texts(figure) == [["my curve"]]
+
+
+def test_a_figure_with_no_legend_on_top_gets_one_for_a_users_curve():
+    figure = analysis.plot_policy("none", scenario=BASE, h10=[1, 2], h20=[1, 2], h12=1, h21=1)
+    figure.axes[0].plot([1, 2], [1, 2], label="my threshold")
+    figure.draw_without_rendering()
+    assert legend_texts(figure)[0] == ["my threshold"]
