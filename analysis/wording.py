@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 from ..common.display.cells import power
@@ -25,6 +25,7 @@ MILLIWATTS = 1000
 PowerUnit: TypeAlias = Literal["W", "noise", "linear"]
 
 _SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
+_SWEPT = "as swept"
 _USER = "of user {1}"
 
 #: Each pattern's words and unit. The words take the pattern's groups.
@@ -100,9 +101,10 @@ _KEYS = {
     "decorrelation_time": ("shadowing decorrelation time", "s"),
     "exponent": ("path-loss exponent", ""),
     "reference_gain": ("gain at the reference distance", "linear"),
-    "receiver": ("position of the receiver", ""),
-    "user1": ("position of user 1", ""),
-    "user2": ("position of user 2", ""),
+    "receiver": ("position of the receiver", "m"),
+    "user1": ("position of user 1", "m"),
+    "user2": ("position of user 2", "m"),
+    "reference_distance": ("reference distance", "m"),
     "offset_db": ("gain offset", "dB"),
     "trace": ("measurements", ""),
     "file": ("measurement file", ""),
@@ -210,21 +212,31 @@ def _whose(subject: str, owners: list[str]) -> str:
     return f", entry {', '.join(owners)}"
 
 
-def problem_words(problem: Problem, watts: bool = False) -> str:
-    """The radio and the goal. Powers that are `watts` are given in dBm.
+def problem_words(problem: Problem, watts: bool = False, swept: Collection[str] = ()) -> str:
+    """The radio and the goal. Powers that are `watts` are given in dBm. The dotted keys in `swept` vary.
 
     >>> problem_words(Problem(duplex="half", coherence=0, min_rate=(0, 0.5)))
     'Radio: half duplex, no phase lock, no peak limit, no circuit power. Goal: the largest sum rate, with
     floors of 0 and 0.5 bit/s/Hz.'
     """
-    words = metric_words(problem.goal.headline, problem.weights, ("R1", "R2"))[0].removesuffix(" probability")
+    varied = {key.partition(".")[0] for key in swept}
+
+    def both(key: str, unit: str = "") -> str:
+        return _SWEPT if key in varied else f"of {_both(getattr(problem, key))} {unit}".strip()
+
+    weights = None if "weights" in varied else problem.weights
+    words = metric_words(problem.goal.headline, weights, ("R1", "R2"))[0].removesuffix(" probability")
     goal = f"the {'least' if problem.goal.minimised else 'largest'} {words}"
-    if words == "weighted power":
-        goal += f", at weights of {_both(problem.weights)}"
-    if any(problem.min_rate):
-        goal += f", with floors of {_both(problem.min_rate)} {RATE_UNIT}"
-    target = f" Target rates: {_both(problem.target_rate)} {RATE_UNIT}." if problem.target_rate else ""
-    return f"{radio_words(problem, watts)} Goal: {goal}.{target}"
+    if "objective" in varied:
+        goal = _SWEPT
+    elif words.startswith("weighted"):
+        goal += f", at weights {both('weights')}"
+    if any(problem.min_rate) or "min_rate" in varied:
+        goal += f", with floors {both('min_rate', RATE_UNIT)}"
+    target = ""
+    if problem.target_rate or "target_rate" in varied:
+        target = f" Target rates: {both('target_rate', RATE_UNIT).removeprefix('of ')}."
+    return f"{radio_words(problem, watts, swept)} Goal: {goal}.{target}"
 
 
 def network_problem_words(problem: Problem, watts: bool = False) -> str:
@@ -242,11 +254,16 @@ def network_problem_words(problem: Problem, watts: bool = False) -> str:
     return f"{radio_words(problem, watts)} Goal: {goal}."
 
 
-def radio_words(problem: Problem, watts: bool) -> str:
+def radio_words(problem: Problem, watts: bool, swept: Collection[str] = ()) -> str:
     peaks = " and ".join(power(peak, watts, ".4g") for peak in problem.peak_power or ())
-    circuit = _circuit_words(problem.circuit, watts)
-    limit = f"peak powers of {peaks}" if peaks else "no peak limit"
-    return f"Radio: {problem.duplex} duplex, {_phase_words(problem.coherence)}, {limit}, {circuit}."
+    parts = {
+        "duplex": f"{problem.duplex} duplex",
+        "coherence": _phase_words(problem.coherence),
+        "peak_power": f"peak powers of {peaks}" if peaks else "no peak limit",
+    }
+    for key in parts.keys() & {key.partition(".")[0] for key in swept}:
+        parts[key] = f"{key_words([key])[0]} {_SWEPT}"
+    return f"Radio: {', '.join(parts.values())}, {_circuit_words(problem.circuit, watts, swept)}."
 
 
 def _phase_words(coherence: float) -> str:
@@ -260,18 +277,25 @@ def _phase_words(coherence: float) -> str:
     return f"phase errors up to {math.degrees(math.acos(coherence)):.3g} degrees (coherence {coherence:g})"
 
 
-def _circuit_words(circuit: Circuit | None, watts: bool) -> str:
+def _circuit_words(circuit: Circuit | None, watts: bool, swept: Collection[str] = ()) -> str:
     """What the radios draw beyond what they radiate.
 
     >>> _circuit_words(Circuit(efficiency=0.25, sending=0.001, listening=(0.01, 0)), watts=True)
     'efficiency 25%, circuit power 0.00 dBm to send and 10.00 dBm / 0 mW to listen'
     """
-    if circuit is None:
+    if "circuit" in swept:
+        return f"circuits {_SWEPT}"
+    varied = {key.split(".")[1] for key in swept if key.startswith("circuit.")}
+    if circuit is None and not varied:
         return "no circuit power"
-    efficiency = " / ".join(f"{100 * share:.4g}%" for share in dict.fromkeys(circuit.efficiency))
+
+    def both(key: str, shown: Callable[[float], str]) -> str:
+        values = dict.fromkeys(getattr(circuit or Circuit(), key))
+        return _SWEPT if key in varied else " / ".join(map(shown, values))
+
+    efficiency = both("efficiency", lambda share: f"{100 * share:.4g}%")
     sending, listening = (
-        " / ".join(power(level, watts, ".4g") for level in dict.fromkeys(pair))
-        for pair in (circuit.sending, circuit.listening)
+        both(key, lambda level: power(level, watts, ".4g")) for key in ("sending", "listening")
     )
     return f"efficiency {efficiency}, circuit power {sending} to send and {listening} to listen"
 

@@ -39,7 +39,7 @@ Coordinate = Annotated[float, Field(strict=True)]
 
 
 class GeometryTable(Table):
-    """Where the nodes stand. The keys are the arguments of `path_gains`."""
+    """Where the nodes stand. The keys are the arguments of `path_gains`. Figures take lengths to be metres."""
 
     receiver: tuple[Coordinate, ...]
     user1: tuple[Coordinate, ...]

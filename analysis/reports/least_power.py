@@ -1,7 +1,9 @@
 """What a report adds under the objective "least-power": the distance to the bound, and who pays."""
 
 import math
+from collections.abc import Mapping
 from itertools import product
+from typing import Any
 
 from ...common.display.cells import figure, power
 from ...common.display.report import Report, TextTable
@@ -17,6 +19,14 @@ def least_power_tables(run: Run) -> Report:
         yield _distance_to_bound(run) + "\n"
     if "power_alone" in run.info:
         yield _who_pays(run)
+
+
+def alone_rows(info: Mapping[str, Any]) -> list[tuple[str, str, float]]:
+    """A tidy table's policy, metric and value for each user's power alone. It is infinite if no budget would do."""
+    if "power_alone" not in info:
+        return []
+    powers = info["power_alone"] or [math.inf] * 2
+    return [("alone", f"power_alone{user}", needed) for user, needed in enumerate(powers, 1)]
 
 
 def _distance_to_bound(run: Run) -> str:

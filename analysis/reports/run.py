@@ -17,7 +17,7 @@ from ..style import LEADER
 from ..wording import BOUND, RATE_UNIT, axis_scale, in_watts, metric_words, problem_words, titled
 from .battery import battery_table, energies_per_bit
 from .hindsight import hindsight_table
-from .least_power import least_power_tables
+from .least_power import alone_rows, least_power_tables
 from .link import goodput_remark, link_tables
 from .solver import certificates_table, floors_table
 
@@ -61,7 +61,7 @@ def run_report(run: Run) -> Report:
 
 
 def tidy_run(run: Run) -> pd.DataFrame:
-    """The summary, with rows for the bound, hindsight, the power saved, the floors met and a bit's energy."""
+    """The summary, with rows for the bound, hindsight, powers saved or needed alone, floors and a bit's energy."""
     goal = goal_of(run)
     bounds = run.info.get("outer_bound"), run.info.get("held_out_bound")
     rows = [] if bounds == (None, None) else [(BOUND, goal.headline, *bounds)]
@@ -71,6 +71,7 @@ def tidy_run(run: Run) -> pd.DataFrame:
     expected, found = (energies_per_bit(run, column) for column in ("analytical", "empirical"))
     rows += [(name, f"energy_per_bit{user}", expected[name, user], found[name, user]) for name, user in found]
     rows += [(policy, "hindsight", value, None) for policy, value in run.info.get("hindsight", {}).items()]
+    rows += [(*row, None) for row in alone_rows(run.info)]
     further = pd.DataFrame(rows, columns=["policy", "metric", "analytical", "empirical"])
     further = further.astype({"analytical": float, "empirical": float})
     return pd.concat([run.summary, further], ignore_index=True) if rows else run.summary

@@ -14,12 +14,12 @@ from ...sim.sweeps.result import Sweep, grid_of, held_in_memory_notes
 from ..sweeps import tables
 from ..sweeps.scales import subjects
 from ..wording import BOUND, axis_scale, in_watts, problem_words, titled
+from .least_power import alone_rows
 
 _MARKS = {
     "over_budget": (
         "*",
-        "Over budget: the policy spent more power than it may, so its rates are no fair comparison. "
-        "A simulation with pace = true holds it to its budgets.",
+        "Over budget: the policy spent more power than it may, so its rates are no fair comparison.",
     ),
     "misses_floors": ("!", "The policy misses the floors, so its result is no fair comparison."),
     "incomplete": (
@@ -27,6 +27,7 @@ _MARKS = {
         "The certificate is not complete: it covers only the policies that the solver searched.",
     ),
 }
+_PACE = "A simulation with pace = true holds it to its budgets."
 
 
 def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = False) -> Report:
@@ -42,9 +43,11 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
             for key, words in subjects(axis, tables.power_unit_of(sweep)).items()
         ]
     points = list(zip(*grid.columns(places).values(), strict=True)) or [()]
-    if problem := tables.shared_problem(sweep):
-        yield problem_words(problem, in_watts(sweep.info)) + "\n"
-    yield from (note + "\n" for note in held_in_memory_notes(sweep))
+    problem = problem_words(tables.base_problem(sweep), in_watts(sweep.info), grid.keys)
+    yield "\n".join([problem, *held_in_memory_notes(sweep)]) + "\n"
+    notes = {column: f"{mark} {meaning}" for column, (mark, meaning) in _MARKS.items()}
+    if tables.can_be_paced(sweep):
+        notes["over_budget"] += f" {_PACE}"
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
     for metric in tables.headline_metrics(sweep):
         rows, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
@@ -64,8 +67,22 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
                 for row, (place, point) in enumerate(zip(places, points, strict=True))
             ),
             left=len(names),
-            notes=[f"{mark} {meaning}" for column, (mark, meaning) in _MARKS.items() if rows[column].any()],
+            notes=[note for column, note in notes.items() if rows[column].any()],
         )
+        if best := tables.hindsight(sweep, metric):
+            yield TextTable(
+                f"{tables.metric_label(sweep, metric)}, in hindsight: solved on the rows that were run",
+                [*(name for name, _ in names), *policies],
+                (
+                    [typed[key][row] for _, key in names]
+                    + [
+                        figure(scale * best.get(place, {}).get(policy, math.nan), "#.5g")
+                        for policy in policies
+                    ]
+                    for row, place in enumerate(places)
+                ),
+                left=len(names),
+            )
     if len(grid.places) > len(places):
         yield f"These are the first {len(places)} of {len(grid.places):,} points."
     if not sweep.theory_only:
@@ -74,10 +91,11 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
 
 
 def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
-    """The summary and the bound, with the swept values as they were typed."""
+    """The summary, the bound, hindsight and the powers needed alone, with the swept values as they were typed."""
     grid, limits = grid_of(sweep), tables.bounds(sweep)
     limits = limits.drop(columns=["place", "shown"]).assign(policy=BOUND)
-    table = pd.concat([sweep.summary, limits], ignore_index=True) if len(limits) else sweep.summary
+    further = [rows for rows in (limits, _findings(sweep)) if len(rows)]
+    table = pd.concat([sweep.summary, *further], ignore_index=True)
     typed, stored = _typed(grid, grid.places), grid.columns(grid.places)
     for axis in grid.axes:
         # A value may stand twice in one key's list, and be typed differently, so a step is known by all its keys.
@@ -85,6 +103,19 @@ def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
         rows = [row_of[step] for step in zip(*(table[key] for key in axis), strict=True)]
         table = table.assign(**{key: [typed[key][row] for row in rows] for key in axis})
     return table
+
+
+def _findings(sweep: Sweep) -> pd.DataFrame:
+    """Rows for each point's policies in hindsight, and for the powers that its users need alone."""
+    places, rows = [], []
+    for point in sweep.info["points"]:
+        best = [(policy, "hindsight", value) for policy, value in point.get("hindsight", {}).items()]
+        for row in (*best, *alone_rows(point)):
+            places.append(point["place"])
+            rows.append(row)
+    return pd.DataFrame(rows, columns=["policy", "metric", "analytical"]).assign(
+        **grid_of(sweep).columns(places)
+    )
 
 
 def _typed(grid: Grid, places: Sequence[Place]) -> dict[str, list[str]]:

@@ -36,10 +36,8 @@ def headline_metrics(sweep: Sweep) -> list[str]:
     return [*leading, *(f"{kind}{user}" for kind in kinds for user in (1, 2))]
 
 
-def shared_problem(sweep: Sweep) -> Problem | None:
-    """The radio and the goal, unless a key of theirs is swept."""
-    if any(key.partition(".")[0] in _STATED for key in sweep.keys):
-        return None
+def base_problem(sweep: Sweep) -> Problem:
+    """The radio and the goal of the scenario in which the keys are swept."""
     return Problem.of(**{key: sweep.info["scenario"].get(key) for key in _STATED})
 
 
@@ -88,6 +86,17 @@ def bounds(sweep: Sweep) -> pd.DataFrame:
             "shown": [point.get("held_out_bound", point.get("outer_bound")) for point in points],
         }
     ).astype(dict.fromkeys(["analytical", "empirical", "shown"], float))
+
+
+def can_be_paced(sweep: Sweep) -> bool:
+    """Whether every point's objective spends its budgets, without which `pace` is refused."""
+    return all(OBJECTIVES[point.get("objective", "weighted")].spends_budgets for point in _finished(sweep))
+
+
+def hindsight(sweep: Sweep, metric: str | None = None) -> dict[tuple[int, ...], Mapping[str, float]]:
+    """By place, each policy's objective if solved on the rows that were run. `metric` keeps one objective's."""
+    points = [point for point in _finished(sweep) if metric in (None, _headline(point))]
+    return {tuple(point["place"]): point["hindsight"] for point in points if "hindsight" in point}
 
 
 def bound_label(sweep: Sweep) -> str:

@@ -258,8 +258,9 @@ def _findings(info: Mapping[str, Any]) -> dict[str, Any]:
         "in_memory": [key for key, _ in held_in_memory(info["scenario"])],
         "hindsight": info.get("hindsight") or None,
     }
-    held_out = {"held_out_bound": info["held_out_bound"]} if "held_out_bound" in info else {}
-    return {key: value for key, value in found.items() if value not in (None, [])} | held_out
+    # For these, None is a finding too: that nothing meets the floors.
+    floors = {key: info[key] for key in ("held_out_bound", "power_alone") if key in info}
+    return {key: value for key, value in found.items() if value not in (None, [])} | floors
 
 
 def warning_messages(sweep: Sweep) -> list[str]:

@@ -21,7 +21,7 @@ from ...policies.kinds import AWARE
 from ...policies.solution import Solution
 from ...traces.channel import Channel
 from ...traces.reports import Reporting
-from ..bound import bound_findings
+from ..bound import bound_findings, own_hindsight
 from ..engine.replication import replicate
 from ..estimates.tally import Tallies
 from ..execution import conclude
@@ -106,6 +106,8 @@ def merge(point: Point, plan: Plan, replications: Sequence[Tallies]) -> Run:
     scenario = point.scenario()
     freeze(scenario, channel=plan.channel)
     run = conclude(plan, resolved(scenario, plan.settings.blocks), replications)
+    if plan.channel.fit:
+        run.info["hindsight"] |= own_hindsight(scenario, [parcel.open() for parcel in point.method.recipes])
     return _with_bound(point, scenario, run)
 
 

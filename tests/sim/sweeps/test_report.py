@@ -1,15 +1,21 @@
 """The command's output, and the figure."""
 
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from coopmac import Channel, Constant, Powers, Scenario, Trace
+from coopmac.analysis.reports.run import tidy_run
+from coopmac.analysis.reports.sweep import sweep_report, tidy_sweep
 from coopmac.analysis.sweeps.figure import plot_sweep
 from coopmac.analysis.sweeps.scales import scale_of
 from coopmac.cli.app import app
+from coopmac.common.display.markup import as_markdown
 from coopmac.common.errors import InputError
 from coopmac.sim import load_scenario, sweep
 
@@ -147,3 +153,72 @@ def test_a_sweep_of_one_point_has_a_figure(swept):
 def test_the_scale_suits_the_values(key, values, kind, names):
     scale = scale_of({key: values}, key)
     assert (scale.kind, scale.names) == (kind, names)
+
+
+def report_of(result):
+    return as_markdown(sweep_report(result))
+
+
+@pytest.mark.parametrize(
+    ("grid", "words"),
+    [
+        (
+            {"coherence": [0]},
+            "Radio: full duplex, phase coherence as swept, no peak limit, no circuit power. Goal: the largest",
+        ),
+        (
+            {"duplex": ["half"], "peak_power": [9]},
+            "duplex as swept, perfect phase lock, peak power as swept,",
+        ),
+        ({"circuit.listening": [0]}, "efficiency 100%, circuit power 0 to send and as swept to listen."),
+        (
+            {"weights": [[2, 1]], "min_rate.0": [0]},
+            "weighted rate, at weights as swept, with floors as swept.",
+        ),
+        ({"objective": ["max-min"], "target_rate": [[1, 1]]}, "Goal: as swept. Target rates: as swept."),
+    ],
+)
+def test_the_heading_states_what_is_not_swept_of_the_radio_and_the_goal(grid, words):
+    base = Scenario(tomllib.loads(SCENARIO)).replace({"policies": ["none"]})
+    assert words in report_of(sweep(base, grid, theory_only=True))
+
+
+class Spendthrift:
+    name = "spendthrift"
+
+    def __init__(self, scenario, times=2):
+        self.powers = Powers(p10=times * scenario.power[0], p20=times * scenario.power[1])
+
+    def allocate(self, snr):
+        return self.powers
+
+
+def test_tables_of_a_held_out_trace_have_hindsight():
+    gains = np.random.default_rng(1).exponential(size=(4, 400))
+    base = Scenario({"trace": Trace(*gains, fit=0.5), "policies": ["none"]})
+    result = sweep(base, {"power": ["0 dB", "10 dB"]}, policies={"mine": partial(Spendthrift, times=1)})
+    exact = [np.log2(1 + power * gains[:2, 200:].sum(axis=0)).mean() for power in (1, 10)]
+    rows = tidy_sweep(result).query("metric == 'hindsight'")
+    assert rows[["power", "policy"]].to_numpy().tolist() == [
+        [power, policy] for power in ("0 dB", "10 dB") for policy in ("none", "mine")
+    ]
+    assert rows["analytical"].tolist() == pytest.approx(np.repeat(exact, 2))
+    assert f"| 10 dB | {exact[1]:#.5g} | {exact[1]:#.5g} |" in report_of(result).partition("in hindsight")[2]
+
+
+def test_least_power_has_the_powers_alone_in_csv_and_no_advice_to_pace():
+    still = Channel(Constant(2), Constant(0), Constant(1), "h12")
+    base = Scenario({"channel": still, "policies": ["power-control"], "power": 9})
+    assert "pace = true" in report_of(sweep(base, policies=Spendthrift, theory_only=True))
+    base = base.replace({"objective": "least-power", "min_rate": [1, 0]})
+    result = sweep(base, {"min_rate": [[1, 0], [2, 0], [1, 1]]}, policies=Spendthrift, theory_only=True)
+    assert "Over budget" in report_of(result)
+    assert "pace" not in report_of(result)
+    alone = "metric == 'power_alone1'"
+    assert tidy_sweep(result).query(alone)["analytical"].tolist() == pytest.approx([1 / 2, 3 / 2, np.inf])
+    assert tidy_run(result.run(1)).query(alone)["analytical"].tolist() == pytest.approx([3 / 2])
+
+
+def test_a_swept_position_is_in_metres():
+    key = "channel.geometry.user2.0"
+    assert scale_of({key: [5, 10]}, key).label == "Position of user 2 along x (m)"
