@@ -36,6 +36,10 @@ class Scores:
     least: Array
     total: Array
 
+    def can_form(self, rows: Indices) -> bool:
+        """Whether each pair among these groups serves both of its nodes."""
+        return bool(self.served[rows[rows >= self.nodes]].all())
+
     def rank(self, rows: Indices) -> tuple[int, float, float]:
         """The number of nodes that these groups serve, the least rate among those, and the groups' total."""
         served = rows[self.served[rows]]
@@ -76,10 +80,7 @@ def fairest_groups(scores: Scores) -> Indices:
 
 def richest_groups(scores: Scores, least: float) -> Indices:
     """The rows with the greatest total, among those that serve the most nodes at this least rate or more."""
-    scale = 2.0**_BITS / (
-        np.abs(scores.total[scores.served]).max(initial=0.0) + np.abs(scores.total[: scores.nodes]).max()
-        or 1.0
-    )
+    scale = 2.0**_BITS / (float(np.abs(scores.total).max()) or 1.0)
     return _matched(scores, least, [int(total) for total in (scores.total * scale).tolist()])
 
 

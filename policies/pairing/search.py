@@ -1,28 +1,30 @@
-"""`best_pairing` and `value_pairing`: from a network and a policy to its groups, each with its solution."""
+"""`best_pairing` and `value_pairing`: from a network and a policy to its groups, each with its solution.
+
+A matching on the pairs' bounds bounds the network. So the search matches, works out the chosen pairs more closely,
+and matches again, until the best pairing that it has tried comes near to what the bounds still promise.
+"""
 
 import builtins
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import combinations, permutations
-from typing import Any, TypeAlias
-
-import numpy as np
+from collections.abc import Iterable, Mapping, Sequence
 
 from ...common.errors import InputError, warn
-from ...traces.channel import Channel
 from ...traces.networks import Network
-from ...traces.trace import Trace
+from ...traces.networks.roster import node_name
 from ..kinds import Solvable, kind_of
 from ..problem import Problem
-from .groups import Group, Member, Pairing
-from .matching import Scores, best_groups
+from .candidates import ESTIMATED, Candidates
+from .groups import Group, Member, Pairing, relative_gap
+from .matching import Indices, Scores, best_groups, fairest_groups
+from .solving import ALL_STATES, GroupSolver, Map, Names, Progress
 from .support import check_network
 from .valuation import Outcome, Valuer
 
-#: Calls a function on each of some tasks, and gives the results in their order, as the built-in `map` does.
-Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
-#: Is told the name of a stage of the work, how many of its steps are done, and how many it has.
-Progress: TypeAlias = Callable[[str, int, int], None]
-Names: TypeAlias = tuple[str, ...]
+__all__ = ["Map", "Progress", "best_pairing", "value_pairing"]
+
+#: The search stops when the bounds promise at most this share more than it has found.
+_NEAR_ENOUGH = 2.5e-4
+#: Under max-min, the groups within this share of the least rate are estimated together.
+_NEAR_THE_LEAST = 0.02
 
 
 def best_pairing(
@@ -30,6 +32,7 @@ def best_pairing(
     policy: Solvable,
     problem: Problem,
     *,
+    prove: bool = False,
     map: Map = builtins.map,
     progress: Progress | None = None,
 ) -> Pairing:
@@ -42,6 +45,8 @@ def best_pairing(
         policy: The kind of policy that every pair follows, as `solve` takes it.
         problem: The objective, the radio, the noise, and each node's budget and floor. A `Request` or a
             scenario's settings also bring the rule for case 4.
+        prove: Whether to bound every pair on all of its states, which takes some ten times as long. By default,
+            a network of more than 8 nodes on continuous laws is screened on a sample of them.
         map: Spreads the work, as the `map` of a pool of processes does. Its functions and tasks can be pickled.
             By default, all is done in this process.
         progress: Is called with the name of a stage, how many of its steps are done, and how many it has. A stage
@@ -51,21 +56,52 @@ def best_pairing(
         The best pairing, with a bound on that of any other.
     """
     check_network(policy, problem)
-    valuer, nodes = Valuer.of(policy, problem), network.nodes
-    pairs = combinations if isinstance(policy, str) else permutations
-    groups: list[Names] = [*((node,) for node in nodes), *pairs(nodes, 2)]
-    outcomes = _solved(network, valuer, groups, map, progress)
-    first, second = (np.array([nodes.index(group[end]) for group in groups]) for end in (0, -1))
+    solver = GroupSolver(network, Valuer.of(policy, problem), map, progress)
+    candidates, fair = Candidates(solver, prove), problem.goal.direction is not None
+    chosen = {candidates.names(row): candidates.outcomes[row] for row in _search(candidates, fair).tolist()}
+    ceilings = candidates.ceilings()
+    _, least, total = ceilings.rank(fairest_groups(ceilings) if fair else best_groups(ceilings))
+    bound = least if fair else abs(total)
+    return Pairing(*_assembled(solver, chosen), bound, candidates.proved)
 
-    def table(scores: Iterable[tuple[bool, float, float]]) -> Scores:
-        served, least, total = (np.array(column) for column in zip(*scores, strict=True))
-        return Scores(len(nodes), first, second, served, least, total)
 
-    rows = best_groups(table(outcome.score for outcome in outcomes.values()))
-    ceilings = table(outcome.ceiling for outcome in outcomes.values())
-    _, least, total = ceilings.rank(best_groups(ceilings))
-    chosen = {groups[row]: outcomes[groups[row]] for row in rows}
-    return _pairing(network, valuer, chosen, least if problem.goal.direction else abs(total))
+def _search(candidates: Candidates, fair: bool) -> Indices:
+    """The rows of a pairing that is near enough to the best, all of them solved. `fair` stands for max-min."""
+    scores, tried = candidates.scores, []
+    while True:
+        if fair:
+            _estimate_the_weakest(candidates)
+        tried.append(rows := best_groups(scores))
+        promised = scores.rank(rows)
+        candidates.estimate(rows)
+        leader = max(tried, key=lambda rows: scores.rank(rows) if scores.can_form(rows) else (-1,))
+        if _reaches(scores, leader, promised, _NEAR_ENOUGH):
+            candidates.solve(leader)
+            # What the sample overrated in these groups, it overrates in their rivals too.
+            if _reaches(scores, leader, promised, 2 * _NEAR_ENOUGH + candidates.sample.error):
+                return leader
+
+
+def _estimate_the_weakest(candidates: Candidates) -> None:
+    """Settle the least rate first, which takes only a few groups, and only small matchings."""
+    scores = candidates.scores
+    while True:
+        rows = fairest_groups(scores)
+        weakest = rows[scores.least[rows] <= (1 + _NEAR_THE_LEAST) * scores.rank(rows)[1]]
+        if (candidates.known[weakest] >= ESTIMATED).all():
+            return
+        candidates.estimate(weakest)
+
+
+def _reaches(scores: Scores, rows: Indices, promised: tuple[int, float, float], share: float) -> bool:
+    """Whether these groups serve as many nodes as promised, with an objective that is at most this share short."""
+    count, least, total = scores.rank(rows)
+    reached, aim = (least, promised[1]) if promised[1] else (total, promised[2])
+    return (
+        scores.can_form(rows)
+        and count >= promised[0]
+        and (reached >= aim or relative_gap(reached, aim) <= share)
+    )
 
 
 def value_pairing(
@@ -93,12 +129,15 @@ def value_pairing(
         The pairing, with no bound.
     """
     check_network(policy, problem)
-    valuer, given = Valuer.of(policy, problem), _checked(pairs)
-    outcomes = _solved(network, valuer, given, map, progress)
-    formed = {pair: outcome for pair, outcome in outcomes.items() if outcome.score.served}
+    solver = GroupSolver(network, Valuer.of(policy, problem), map, progress)
+
+    def solved(groups: list[Names]) -> dict[Names, Outcome]:
+        return dict(zip(groups, solver.outcomes(groups, ALL_STATES, "solving"), strict=True))
+
+    formed = {pair: outcome for pair, outcome in solved(_checked(pairs)).items() if outcome.score.served}
     paired = {node for pair in formed for node in pair}
-    alone: list[Names] = [(node,) for node in network.nodes if node not in paired]
-    return _pairing(network, valuer, formed | _solved(network, valuer, alone, map, progress), None)
+    alone = solved([(node,) for node in network.nodes if node not in paired])
+    return Pairing(*_assembled(solver, formed | alone))
 
 
 def _checked(pairs: Iterable[Sequence[str]]) -> list[Names]:
@@ -106,47 +145,26 @@ def _checked(pairs: Iterable[Sequence[str]]) -> list[Names]:
     for pair in pairs:
         if isinstance(pair, str) or len(pair) != 2:
             raise InputError(f"a pair is the names of two nodes, not {pair!r}")
-        for node in pair:
+        given.append(names := tuple(map(node_name, pair)))
+        for node in names:
             if node in seen:
                 raise InputError(f"the node {node!r} is named twice; it can have one partner at most")
             seen.add(node)
-        given.append(tuple(pair))
     return given
 
 
-def _source(network: Network, group: Names) -> Channel | Trace:
-    return network.pair(*group) if len(group) == 2 else network.alone(*group)
-
-
-def _solve(task: tuple[Valuer, Channel | Trace, int]) -> Outcome:
-    return task[0].solve(*task[1:])
-
-
-def _solved(
-    network: Network, valuer: Valuer, groups: Sequence[Names], map: Map, progress: Progress | None
-) -> dict[Names, Outcome]:
-    outcomes = {}
-    tasks = ((valuer, _source(network, group), len(group)) for group in groups)
-    for group, outcome in zip(groups, map(_solve, tasks), strict=True):
-        outcomes[group] = outcome
-        if progress:
-            progress("solving", len(outcomes), len(groups))
-    return outcomes
-
-
-def _pairing(
-    network: Network, valuer: Valuer, chosen: Mapping[Names, Outcome], bound: float | None
-) -> Pairing:
-    """Assemble the groups, and pass on each of their solvers' warnings once."""
+def _assembled(
+    solver: GroupSolver, chosen: Mapping[Names, Outcome]
+) -> tuple[str, Problem, tuple[Group, ...]]:
+    """The policy's name, the problem and the groups. Each of the groups' warnings is passed on once."""
     groups, notes = [], dict[str, list[str]]()
-    for names in sorted(chosen, key=lambda names: min(map(network.nodes.index, names))):
+    for names in sorted(chosen, key=lambda names: min(map(solver.network.nodes.index, names))):
         outcome, partners = chosen[names], names[::-1] if len(names) == 2 else (None,)
         members = tuple(map(Member, names, partners, outcome.rates, outcome.powers, outcome.served))
-        groups.append(Group(members, outcome.solution, outcome.floor_share, _source(network, names)))
+        groups.append(Group(members, outcome.solution, outcome.floor_share, solver.source(names)))
         for note in outcome.notes:
             notes.setdefault(note, []).append(" with ".join(names))
     for note, where in notes.items():
         more = f" and {len(where) - 1} more" if len(where) > 1 else ""
         warn(f"for {where[0]}{more}: {note}")
-    name = kind_of(valuer.policy).name
-    return Pairing(name, valuer.request.problem, tuple(groups), bound, proved=bound is not None)
+    return kind_of(solver.valuer.policy).name, solver.valuer.request.problem, tuple(groups)

@@ -2,16 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ...common.thread_warnings import collected
 from ...traces.channel import Channel
 from ...traces.states import States
-from ...traces.trace import Trace
 from ..certification import certified, unmet_floors
 from ..kinds import Solvable, kind_of
 from ..problem import Problem, audible, check_range
 from ..request import Request
+from ..response.rule import PricedRule
+from ..schemes.scheme import Controlled, usable_modes
 from ..solution import Solution
 from .alone import SHARE_ALONE, policy_alone, problem_alone
 
@@ -28,6 +29,11 @@ class Score(NamedTuple):
     served: bool
     least: float
     total: float
+
+    @property
+    def objective(self) -> float:
+        """What a bound concerns: the least rate where that counts, and otherwise the total."""
+        return self.least or self.total
 
 
 class Outcome(NamedTuple):
@@ -72,21 +78,37 @@ class Valuer:
         """Whether serving the most nodes comes first, as it does unless the objective is the sum rate alone."""
         return not self.request.goal.fixed_weights
 
+    @property
+    def has_dual(self) -> bool:
+        """Whether the policy responds to multipliers in closed form, so that `bounds` can bound its pairs."""
+        return PricedRule in kind_of(self.policy).rules
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether a pair is worth the same in either order, as it is unless a scheme lacks a mode's mirror."""
+        scheme = self.policy.scheme if isinstance(self.policy, Controlled) else self.policy
+        if isinstance(scheme, str):
+            return True
+        modes = usable_modes(scheme, self.request.radio.half_duplex)
+        mirrors = [mode.mirrored() for mode in modes]
+        twins = (max(mirrors.count(mode), modes.count(mode.mirrored())) for mode in modes)
+        return all(modes.count(mode) == count for mode, count in zip(modes, twins, strict=True))
+
     @cached_property
     def _alone(self) -> tuple[Solvable, Request]:
         return policy_alone(self.policy), problem_alone(self.request)
 
-    def solve(self, source: Channel | Trace, size: int) -> Outcome:
-        """Solve a group of one or two nodes on its links."""
+    def solve(self, states: States, size: int) -> Outcome:
+        """Solve a group of one or two nodes on these states of its links."""
         policy, request = (self.policy, self.request) if size == 2 else self._alone
         with collected() as notes:
-            solution = _solved(source, policy, request)
+            solution = _solved(states, policy, request)
         floor_share = solution.certificate.floor_share
         if request.goal.minimised and floor_share < 1 and size == 1:
             with collected():
-                solution = _solved(source, policy, request.replace(power=0.0))
+                solution = _solved(states, policy, request.replace(power=0.0))
         expected = unmet_floors(solution.name, request.goal, floor_share)
-        return self._outcome(solution, source.states, size, floor_share, [n for n in notes if n != expected])
+        return self._outcome(solution, states, size, floor_share, [n for n in notes if n != expected])
 
     def _outcome(
         self, solution: Solution, states: States, size: int, floor_share: float, notes: list[str]
@@ -118,8 +140,16 @@ class Valuer:
         return score._replace(total=max(score.total, score.total * bound / value))
 
 
-def _solved(source: Channel | Trace, policy: Solvable, request: Request) -> Solution:
+class _Tabulated(NamedTuple):
+    """Stands for a channel. The policies that a network takes ask nothing of one but its states."""
+
+    states: States
+
+
+def _solved(states: States, policy: Solvable, request: Request) -> Solution:
     """As `solve`, but without its doubts about the noise level, which any pair of far nodes would raise."""
     kind = kind_of(policy)
-    check_range(source.states, request.noise)
-    return certified(kind.name, kind.search(source, request), source.states, request.problem)
+    check_range(states, request.noise)
+    return certified(
+        kind.name, kind.search(cast(Channel, _Tabulated(states)), request), states, request.problem
+    )

@@ -1,0 +1,169 @@
+"""Every group that a network could form, and how much is known so far of what each is worth.
+
+A group is first bounded, by one evaluation of its dual, if its policy has one. If a matching chooses it, it is
+estimated: solved on a sample of its states. If it is chosen in the end, it is solved on all of them. The sample of
+a log or of a finite law is all of its states.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ...common.arrays import Array
+from ..response.rule import PricedRule
+from .bounds import DualBound, coordinates, interpolate, proportions_of, spread_out
+from .groups import relative_gap
+from .matching import Flags, Indices, Scores
+from .sampling import Sample, smallest_sample
+from .solving import ALL_STATES, GroupSolver, Names
+from .valuation import Outcome, Score
+
+UNKNOWN, BOUNDED, ESTIMATED, SOLVED = range(4)
+
+#: Up to this many nodes, every group is solved.
+_FEW_NODES = 8
+#: Up to this many pairs, every one is estimated: on a continuous law, and on a finite one, where that is exact.
+_FEW_SAMPLED_PAIRS, _FEW_EXACT_PAIRS = 128, 2000
+#: The numbers of pairs on which samples are tried, and between which multipliers are interpolated.
+_TRIAL_PAIRS, _KNOWN_PAIRS = 8, 64
+#: A sample cannot rule a group out if it comes within this share of the floors.
+_NEAR_THE_FLOORS = 0.02
+#: Progress is told after so many bounds.
+_STRIDE = 200
+
+
+class Candidates:
+    """The groups as rows: first each node alone, and then the pairs.
+
+    Attributes:
+        scores: Each row's score as last worked out. That of a row which is only bounded is too high.
+        known: How far each row has come, from `BOUNDED` to `SOLVED`.
+        outcomes: The outcome of each solved row.
+        sample: What estimates and bounds are worked out on.
+    """
+
+    def __init__(self, solver: GroupSolver, prove: bool) -> None:
+        self._solver, self._nodes, self._goal = solver, solver.network.nodes, solver.valuer.request.goal
+        count = len(self._nodes)
+        others = ~np.eye(count, dtype=bool)
+        pairs = np.triu(others) if solver.valuer.symmetric else others
+        first, second = (np.concatenate([np.arange(count), end]) for end in np.nonzero(pairs))
+        self.scores = Scores(count, first, second, np.ones(len(first), bool), *np.zeros((2, len(first))))
+        self.known = np.full(len(first), UNKNOWN)
+        self.outcomes: dict[int, Outcome] = {}
+        self.sample = Sample()
+        self._ceilings = np.zeros(len(first))
+        if count <= _FEW_NODES:
+            self.solve(range(len(first)))
+        else:
+            self._screen(prove)
+
+    def names(self, row: int) -> Names:
+        ends = self._nodes[self.scores.first[row]], self._nodes[self.scores.second[row]]
+        return ends[:1] if row < len(self._nodes) else ends
+
+    @property
+    def proved(self) -> bool:
+        """Whether no row rests on a sample."""
+        return self.sample.size == ALL_STATES or bool((self.known == SOLVED).all())
+
+    def ceilings(self) -> Scores:
+        """The scores that bound the network: the duals' values, with the sample's allowance where one was used."""
+        raised = self._ceilings + np.abs(self._ceilings) * np.where(
+            self.known < SOLVED, self.sample.allowance, 0
+        )
+        return (
+            replace(self.scores, least=raised) if self._goal.direction else replace(self.scores, total=raised)
+        )
+
+    def estimate(self, rows: Iterable[int]) -> None:
+        """Solve on the sample those of the rows that have not been."""
+        wanted = [row for row in rows if self.known[row] < ESTIMATED]
+        doubtful = []
+        for row, outcome in zip(wanted, self._outcomes(wanted, self.sample.size, "estimating"), strict=True):
+            self._record(row, outcome, ESTIMATED)
+            if self.sample.size < ALL_STATES and 1 - _NEAR_THE_FLOORS < outcome.floor_share < 1:
+                doubtful.append(row)
+        self.solve(doubtful)
+
+    def solve(self, rows: Iterable[int]) -> None:
+        """Solve on all the states those of the rows that have not been. An estimate that was too low is noted."""
+        wanted = [int(row) for row in rows if self.known[row] < SOLVED]
+        for row, outcome in zip(wanted, self._outcomes(wanted, ALL_STATES, "solving"), strict=True):
+            before, after = self._ceilings[row], outcome.ceiling.objective
+            if (
+                self.known[row] == ESTIMATED
+                and self.scores.served[row]
+                and outcome.score.served
+                and after > before
+            ):
+                self.sample = self.sample._replace(error=max(self.sample.error, relative_gap(before, after)))
+            self.outcomes[row] = outcome
+            self._record(row, outcome, SOLVED)
+
+    def _outcomes(self, rows: list[int], size: int, stage: str) -> Iterable[Outcome]:
+        return self._solver.outcomes([self.names(row) for row in rows], size, stage)
+
+    def _record(self, row: int, outcome: Outcome, known: int) -> None:
+        self._write(row, outcome.score, outcome.ceiling, known)
+
+    def _write(self, row: int, score: Score, ceiling: Score, known: int) -> None:
+        self.scores.served[row], self.scores.least[row], self.scores.total[row] = score
+        self._ceilings[row], self.known[row] = ceiling.objective, known
+
+    def _screen(self, prove: bool) -> None:
+        """Choose the sample, and give every row a bound or an estimate."""
+        solver, count = self._solver, len(self._nodes)
+        gains, first, second = (
+            solver.network.mean_gains,
+            self.scores.first[count:],
+            self.scores.second[count:],
+        )
+        swapped = gains[first, -1] > gains[second, -1]
+        weak, strong = np.where(swapped, second, first), np.where(swapped, first, second)
+        points = coordinates(gains[weak, -1], gains[strong, -1], gains[weak, strong])
+        spread = count + np.array(spread_out(points, _KNOWN_PAIRS))
+
+        exact = solver.states(self.names(count), ALL_STATES).exact
+        if not (exact or prove):
+            self.solve(trial := spread[:_TRIAL_PAIRS].tolist())
+            self.sample = smallest_sample(
+                solver, [*map(self.names, trial)], [self.outcomes[row] for row in trial]
+            )
+        # No dual bounds the total that settles ties under max-min, so there an exact answer needs every pair.
+        many = len(points) > (_FEW_EXACT_PAIRS if exact else _FEW_SAMPLED_PAIRS)
+        if many and solver.valuer.has_dual and not (exact and self._goal.direction):
+            self._bound(spread, points, swapped)
+        self.estimate(np.flatnonzero(self.known == UNKNOWN).tolist())
+
+    def _bound(self, spread: Indices, points: Array, swapped: Flags) -> None:
+        """Estimate the pairs in `spread`, and bound the others at multipliers that are interpolated between them."""
+        count, known, values, rule = len(self._nodes), [], [], None
+        for row, outcome in zip(
+            spread, self._outcomes(spread.tolist(), self.sample.size, "estimating"), strict=True
+        ):
+            if (
+                isinstance(outcome.solution.rule, PricedRule)
+                and any(outcome.solution.rule.trim)
+                and outcome.score.total
+            ):
+                rule = outcome.solution.rule
+                known.append(row - count)
+                values.append([*proportions_of(rule, swapped[row - count]), np.log(abs(outcome.score.total))])
+        if rule is None:
+            return
+        guesses = interpolate(points[known], np.array(values), points)
+        bound = DualBound(rule, self._solver.valuer.request)
+        rows = count + np.flatnonzero(self.known[count:] == UNKNOWN)
+        for done, row in enumerate(rows.tolist(), 1):
+            *proportions, log_total = guesses[row - count].tolist()
+            states = self._solver.states(self.names(row), self.sample.size)
+            score, floor_share = bound(states, proportions, swapped[row - count])
+            score = score._replace(served=floor_share > 1 - _NEAR_THE_FLOORS)
+            if self._goal.direction:
+                score = score._replace(total=math.exp(log_total))
+            self._write(row, score, score, BOUNDED)
+            if done % _STRIDE == 0 or done == len(rows):
+                self._solver.report("bounding", done, len(rows))
