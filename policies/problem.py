@@ -70,7 +70,7 @@ class Problem(Table):
     @property
     def problem(self) -> "Problem":
         """These keys alone, out of a table that has more."""
-        return Problem(**{key: getattr(self, key) for key in Problem.model_fields})
+        return Problem.model_construct(**{key: getattr(self, key) for key in Problem.model_fields})
 
     @property
     def goal(self) -> Goal:

@@ -21,7 +21,8 @@ from ..metrics import Integrator
 from ..pacing.steering import mean_multipliers
 from ..problem import Problem
 from ..response.multipliers import Multipliers, multipliers
-from ..response.rule import PricedRule, respond
+from ..response.rule import PricedRule, Signalling, respond
+from .matching import Flags, Indices
 from .valuation import Score
 
 #: The formulas divide by the prices and by A, so an interpolated share stays this far from 0 and from 1.
@@ -30,14 +31,17 @@ _EDGE = 1e-9
 _CHUNK = 4096
 
 
-def coordinates(weak: Array, strong: Array, across: Array) -> Array:
-    """Where pairs lie, by the mean gains of the two direct links and of the link from the weak to the strong node.
+def coordinates(mean_gains: Array, first: Indices, second: Indices) -> tuple[Array, Flags]:
+    """Where pairs lie, and whether their users are swapped there: the node with the weaker direct link comes first.
 
-    That last link matters most where it is near the weak direct link, so its scale is squeezed further out.
+    The coordinates are the logarithms of the two direct gains, and of the gain from the weak to the strong node.
+    That last one matters most where it is near the weak direct gain, so its scale is squeezed further out.
     """
-    gains = np.array([weak, strong, across])
+    swapped = mean_gains[first, -1] > mean_gains[second, -1]
+    weak, strong = np.where(swapped, second, first), np.where(swapped, first, second)
+    gains = np.array([mean_gains[weak, -1], mean_gains[strong, -1], mean_gains[weak, strong]])
     logs = np.log(np.maximum(gains, 0.1 * gains[gains > 0].min(initial=1.0)))
-    return np.column_stack([logs[0], logs[1], 2 * np.arcsinh((logs[2] - logs[0]) / 2)])
+    return np.column_stack([logs[0], logs[1], 2 * np.arcsinh((logs[2] - logs[0]) / 2)]), swapped
 
 
 def spread_out(points: Array, count: int) -> list[int]:
@@ -65,7 +69,7 @@ def interpolate(known: Array, values: Array, points: Array) -> Array:
     linear = at_known[:, len(known) :].T
     system = np.vstack([at_known, np.pad(linear, [(0, 0), (0, len(linear))])])
     coefficients = np.linalg.lstsq(system, np.pad(values, [(0, len(linear)), (0, 0)]))[0]
-    chunks = (points[start : start + _CHUNK] for start in range(0, len(points), _CHUNK))
+    chunks = np.array_split(points, 1 + len(points) // _CHUNK)
     return np.vstack([basis(chunk) @ coefficients for chunk in chunks])
 
 
@@ -79,10 +83,10 @@ def proportions_of(rule: PricedRule, swapped: bool) -> list[float]:
 
 
 class DualBound:
-    """Bounds pairs under one problem, for policies of the same kind as a solved `rule`."""
+    """Bounds pairs under one problem, for the policy that may send the signals in `scheme`."""
 
-    def __init__(self, rule: PricedRule, problem: Problem) -> None:
-        self._scheme, self._radio = rule.scheme, problem.radio.for_formulas
+    def __init__(self, scheme: Signalling, problem: Problem) -> None:
+        self._scheme, self._radio = scheme, problem.radio.for_formulas
         self._noise, self._meter, self._goal = problem.noise, problem.meter, problem.goal
         self._budget, self._floor = problem.spendable[0], problem.min_rate[0]
 

@@ -15,7 +15,7 @@ from ...common.arrays import Array
 from ..response.rule import PricedRule
 from .bounds import DualBound, coordinates, interpolate, proportions_of, spread_out
 from .groups import relative_gap
-from .matching import Flags, Indices, Scores
+from .matching import Flags, Scores
 from .sampling import Sample, smallest_sample
 from .solving import ALL_STATES, GroupSolver, Names
 from .valuation import Outcome, Score
@@ -116,54 +116,44 @@ class Candidates:
     def _screen(self, prove: bool) -> None:
         """Choose the sample, and give every row a bound or an estimate."""
         solver, count = self._solver, len(self._nodes)
-        gains, first, second = (
-            solver.network.mean_gains,
-            self.scores.first[count:],
-            self.scores.second[count:],
-        )
-        swapped = gains[first, -1] > gains[second, -1]
-        weak, strong = np.where(swapped, second, first), np.where(swapped, first, second)
-        points = coordinates(gains[weak, -1], gains[strong, -1], gains[weak, strong])
-        spread = count + np.array(spread_out(points, _KNOWN_PAIRS))
-
+        points, swapped = coordinates(solver.network.mean_gains, self.scores.first, self.scores.second)
+        spread = [count + pair for pair in spread_out(points[count:], _KNOWN_PAIRS)]
         exact = solver.states(self.names(count), ALL_STATES).exact
         if not (exact or prove):
-            self.solve(trial := spread[:_TRIAL_PAIRS].tolist())
-            self.sample = smallest_sample(
-                solver, [*map(self.names, trial)], [self.outcomes[row] for row in trial]
-            )
+            self.solve(trial := spread[:_TRIAL_PAIRS])
+            self.sample = smallest_sample(solver, {self.names(row): self.outcomes[row] for row in trial})
+        many = len(points) - count > (_FEW_EXACT_PAIRS if exact else _FEW_SAMPLED_PAIRS)
         # No dual bounds the total that settles ties under max-min, so there an exact answer needs every pair.
-        many = len(points) > (_FEW_EXACT_PAIRS if exact else _FEW_SAMPLED_PAIRS)
         if many and solver.valuer.has_dual and not (exact and self._goal.direction):
-            self._bound(spread, points, swapped)
+            self._bound_pairs(spread, points, swapped)
         self.estimate(np.flatnonzero(self.known == UNKNOWN).tolist())
 
-    def _bound(self, spread: Indices, points: Array, swapped: Flags) -> None:
-        """Estimate the pairs in `spread`, and bound the others at multipliers that are interpolated between them."""
-        count, known, values, rule = len(self._nodes), [], [], None
-        for row, outcome in zip(
-            spread, self._outcomes(spread.tolist(), self.sample.size, "estimating"), strict=True
-        ):
-            if (
-                isinstance(outcome.solution.rule, PricedRule)
-                and any(outcome.solution.rule.trim)
-                and outcome.score.total
-            ):
-                rule = outcome.solution.rule
-                known.append(row - count)
-                values.append([*proportions_of(rule, swapped[row - count]), np.log(abs(outcome.score.total))])
-        if rule is None:
+    def _bound_pairs(self, spread: list[int], points: Array, swapped: Flags) -> None:
+        """Estimate the pairs in `spread`, and bound the others at multipliers interpolated between theirs.
+
+        Under max-min, the total of a bounded pair is itself interpolated.
+        """
+        rules = {}
+        for row, outcome in zip(spread, self._outcomes(spread, self.sample.size, "estimating"), strict=True):
+            if self.known[row] == UNKNOWN and outcome.floor_share == 1:
+                self._record(row, outcome, ESTIMATED)
+            if isinstance(rule := outcome.solution.rule, PricedRule) and outcome.score.total:
+                rules[row] = rule, outcome.score.total
+        if not rules:
             return
-        guesses = interpolate(points[known], np.array(values), points)
-        bound = DualBound(rule, self._solver.valuer.request)
-        rows = count + np.flatnonzero(self.known[count:] == UNKNOWN)
-        for done, row in enumerate(rows.tolist(), 1):
-            *proportions, log_total = guesses[row - count].tolist()
+        values = [
+            [*proportions_of(rule, swapped[row]), math.log(abs(total))]
+            for row, (rule, total) in rules.items()
+        ]
+        rows = np.flatnonzero((self.known == UNKNOWN) & (self.scores.first != self.scores.second))
+        guesses = interpolate(points[list(rules)], np.array(values), points[rows])
+        bound = DualBound(rules.popitem()[1][0].scheme, self._solver.valuer.request)
+        for done, (row, guess) in enumerate(zip(rows.tolist(), guesses, strict=True), 1):
+            *proportions, log_total = guess.tolist()
             states = self._solver.states(self.names(row), self.sample.size)
-            score, floor_share = bound(states, proportions, swapped[row - count])
-            score = score._replace(served=floor_share > 1 - _NEAR_THE_FLOORS)
-            if self._goal.direction:
-                score = score._replace(total=math.exp(log_total))
+            score, floor_share = bound(states, proportions, swapped[row])
+            total = math.exp(log_total) if self._goal.direction else score.total
+            score = Score(floor_share > 1 - _NEAR_THE_FLOORS, score.least, total)
             self._write(row, score, score, BOUNDED)
             if done % _STRIDE == 0 or done == len(rows):
                 self._solver.report("bounding", done, len(rows))

@@ -1,6 +1,6 @@
-"""How large a sample of a continuous law's states must be to stand for all of them, found by trial on a few pairs."""
+"""How large a sample of a continuous law must be to stand for all of its states, by trial on a few pairs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from .groups import relative_gap
@@ -28,11 +28,11 @@ class Sample(NamedTuple):
         return 0.0 if self.size == ALL_STATES else max(_SAFETY * self.error, _LEAST_ALLOWANCE)
 
 
-def smallest_sample(solver: GroupSolver, pairs: Sequence[Names], solved: Sequence[Outcome]) -> Sample:
+def smallest_sample(solver: GroupSolver, solved: Mapping[Names, Outcome]) -> Sample:
     """The smallest sample on which these pairs come near to their outcomes on all the states."""
     for size in _SIZES:
-        sampled = solver.outcomes(pairs, size, "trying samples")
-        error = max(_error(estimate, outcome) for estimate, outcome in zip(sampled, solved, strict=True))
+        sampled = solver.outcomes(list(solved), size, "trying samples")
+        error = float(max(map(_error, sampled, solved.values())))
         if error <= _SMALL_ERROR:
             break
     return Sample(size, error) if error <= _LARGE_ERROR else Sample()

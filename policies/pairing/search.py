@@ -45,7 +45,7 @@ def best_pairing(
         policy: The kind of policy that every pair follows, as `solve` takes it.
         problem: The objective, the radio, the noise, and each node's budget and floor. A `Request` or a
             scenario's settings also bring the rule for case 4.
-        prove: Whether to bound every pair on all of its states, which takes some ten times as long. By default,
+        prove: Whether to bound every pair on all of its states, which takes far longer. By default,
             a network of more than 8 nodes on continuous laws is screened on a sample of them.
         map: Spreads the work, as the `map` of a pool of processes does. Its functions and tasks can be pickled.
             By default, all is done in this process.

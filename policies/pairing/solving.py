@@ -18,11 +18,11 @@ Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Progress: TypeAlias = Callable[[str, int, int], None]
 #: A group: the names of its one or two nodes, user 1 first.
 Names: TypeAlias = tuple[str, ...]
-_Task: TypeAlias = tuple[Valuer, list[tuple[States, int]]]
+_Task: TypeAlias = tuple[Valuer, list[tuple[States, int, bool]]]
 
 #: The size of a sample that holds every state.
 ALL_STATES = sys.maxsize
-#: A pool's `map` takes all of its tasks at once, so each call gets at most so many groups, and about so many states.
+#: A pool's `map` takes all of its tasks at once, so each call is held to so many groups, and about so many states.
 _GROUPS_AT_ONCE, _STATES_AT_ONCE = 512, 2**21
 #: The groups of one call are dealt into about this many tasks.
 _TASKS = 32
@@ -66,7 +66,7 @@ class GroupSolver:
     def _calls(self, groups: Sequence[Names], size: int) -> Iterator[list[_Task]]:
         waiting, held = [], 0
         for number, group in enumerate(groups, 1):
-            waiting.append((states := self.states(group, size), len(group)))
+            waiting.append((states := self.states(group, size), len(group), size < ALL_STATES))
             held += len(states)
             if len(waiting) == _GROUPS_AT_ONCE or held >= _STATES_AT_ONCE or number == len(groups):
                 step = -(-len(waiting) // _TASKS)
@@ -76,4 +76,4 @@ class GroupSolver:
 
 def _solve(task: _Task) -> list[Outcome]:
     valuer, groups = task
-    return [valuer.solve(states, size) for states, size in groups]
+    return [valuer.solve(*group) for group in groups]

@@ -1,10 +1,11 @@
 """What a network can go with. Its nodes are alike but for their links, so every key takes one value for all."""
 
 from ...common.errors import InputError
-from ..combinations import CIRCUIT, LEAST_OUTAGE, LEAST_POWER, MAX_MIN, RADIOS, Support
+from ..combinations import CIRCUIT, LEAST_OUTAGE, LEAST_POWER, MAX_MIN, RADIOS, Support, features_of
 from ..kinds import Solvable, kind_of
 from ..online import OnlineRule
 from ..problem import Problem
+from ..request import Request
 
 NETWORKS: Support = Support(
     "a network",
@@ -28,7 +29,8 @@ def check_network(policy: Solvable, problem: Problem) -> None:
         problem: The objective, the radio, the budgets and the noise.
     """
     kind = kind_of(policy)
-    NETWORKS.check(problem.features)
+    feedback = features_of(problem, ["csi"]) if isinstance(problem, Request) else set()
+    NETWORKS.check(problem.features | feedback)
     for key, (first, second) in _keys_of_each_user(problem).items():
         if first != second:
             raise InputError(

@@ -9,12 +9,16 @@ from ...traces.channel import Channel
 from ...traces.states import States
 from ..certification import certified, unmet_floors
 from ..kinds import Solvable, kind_of
+from ..metrics import Integrator
 from ..problem import Problem, audible, check_range
 from ..request import Request
 from ..response.rule import PricedRule
 from ..schemes.scheme import Controlled, usable_modes
 from ..solution import Solution
 from .alone import SHARE_ALONE, policy_alone, problem_alone
+
+#: A rate under this share of its pair's is what a solver or rounding leaves of none at all.
+_NO_RATE = 1e-6
 
 
 class Score(NamedTuple):
@@ -98,15 +102,15 @@ class Valuer:
     def _alone(self) -> tuple[Solvable, Request]:
         return policy_alone(self.policy), problem_alone(self.request)
 
-    def solve(self, states: States, size: int) -> Outcome:
-        """Solve a group of one or two nodes on these states of its links."""
+    def solve(self, states: States, size: int, sampled: bool) -> Outcome:
+        """Solve a group of one or two nodes on the states of its links, which may have been `sampled`."""
         policy, request = (self.policy, self.request) if size == 2 else self._alone
         with collected() as notes:
-            solution = _solved(states, policy, request)
+            solution = _solved(states, policy, request, sampled)
         floor_share = solution.certificate.floor_share
         if request.goal.minimised and floor_share < 1 and size == 1:
             with collected():
-                solution = _solved(states, policy, request.replace(power=0.0))
+                solution = _solved(states, policy, request.replace(power=0.0), sampled)
         expected = unmet_floors(solution.name, request.goal, floor_share)
         return self._outcome(solution, states, size, floor_share, [n for n in notes if n != expected])
 
@@ -120,10 +124,10 @@ class Valuer:
         if any(goal.floors):
             served = (floor_share == 1,) * size
         elif goal.direction:
-            served = tuple(rate > 0 for rate in rates)
+            served = (values[solution.problem.goal.headline] > 0,) * size
         else:
             direct = audible(states, solution.problem, cooperative=False)
-            served = tuple(rate > 0 or heard for rate, heard in zip(rates, direct, strict=False))
+            served = tuple(direct[user] or rate > _NO_RATE * sum(rates) for user, rate in enumerate(rates))
 
         total = -goal.weights[0] * sum(powers) if goal.minimised else sum(rates)
         score = Score(all(served) or not self.counts_served, min(rates) if goal.direction else 0.0, total)
@@ -146,10 +150,13 @@ class _Tabulated(NamedTuple):
     states: States
 
 
-def _solved(states: States, policy: Solvable, request: Request) -> Solution:
+def _solved(states: States, policy: Solvable, request: Request, sampled: bool) -> Solution:
     """As `solve`, but without its doubts about the noise level, which any pair of far nodes would raise."""
     kind = kind_of(policy)
     check_range(states, request.noise)
-    return certified(
-        kind.name, kind.search(cast(Channel, _Tabulated(states)), request), states, request.problem
-    )
+    found = kind.search(cast(Channel, _Tabulated(states)), request)
+    if sampled and found.expected is None:
+        # Taking the sample as one part skips its integration errors, which would cost more than the rest.
+        whole = Integrator(States(states.gains, states.probability), request.noise)
+        found = found._replace(expected=whole.expectations(found.rule.allocate, request.meter, request.goal))
+    return certified(kind.name, found, states, request.problem)

@@ -1,9 +1,12 @@
 """The best pairing is the best of all pairings, and its pairs are exactly the two-user scenario."""
 
-import pytest
-from pairings import brute_force, random_network
+import pickle
 
-from coopmac import solve
+import numpy as np
+import pytest
+from pairings import Logged, brute_force, random_network
+
+from coopmac import Mode, Scheme, solve
 from coopmac.policies.pairing import best_pairing
 from coopmac.policies.request import Request
 
@@ -51,3 +54,38 @@ def test_it_is_the_best_of_all_pairings(nodes, policy, radio, objective):
     for group in pairing.groups[:2]:
         if len(group.nodes) == 2:
             assert group.solution.analytical == solve(network.pair(*group.nodes), policy, **keys).analytical
+
+
+def test_a_scheme_without_mirrors_is_tried_in_both_orders():
+    def relayed(snr, p1, p2):
+        return np.log2(1 + np.minimum(snr.s12 * p1, snr.s20 * p2)) / 2, 0
+
+    def direct(snr, p1, p2):
+        return 0, np.log2(1 + snr.s20 * p2)
+
+    scheme = Scheme("one-way", [Mode(relayed, (0.5, 0.5), (0, 0.5)), Mode(direct, (0, 1))])
+    network = Logged(random_network(5, 4).gains[::-1][:, [3, 2, 1, 0, 4]])
+    pairing = assert_is_best(network, scheme, OBJECTIVES["max-min"], ordered=True, alone="none")
+    assert pairing.members["n3"].served
+    assert ("n3", pairing.members["n3"].partner) in pairing.pairs
+
+
+@pytest.mark.parametrize(
+    ("policy", "alone"), [("cooperation", "none"), ("time-division+control", "power-control")]
+)
+def test_other_policies_leave_a_node_alone_to_send_directly(policy, alone):
+    assert_is_best(random_network(1, 3, blocks=2), policy, {}, alone=alone)
+
+
+def test_a_pool_may_do_the_solving_and_progress_is_told():
+    def through_pickles(function, tasks):
+        work = pickle.loads(pickle.dumps((function, list(tasks))))
+        return pickle.loads(pickle.dumps(list(map(*work))))
+
+    network, told = random_network(0, 9), []
+    spread = best_pairing(
+        network, "none", Request(), map=through_pickles, progress=lambda *step: told.append(step)
+    )
+    assert spread.members == best_pairing(network, "none", Request()).members
+    assert ("estimating", 45, 45) in told
+    assert told[-1] == ("solving", len(spread.groups), len(spread.groups))
