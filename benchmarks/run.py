@@ -13,6 +13,7 @@ GROUPS = (
     "pacing",
     "radios",
     "schemes",
+    "networks",
     "link",
     "reports",
     "doppler",

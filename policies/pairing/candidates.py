@@ -26,6 +26,8 @@ UNKNOWN, BOUNDED, ESTIMATED, SOLVED = range(4)
 _FEW_NODES = 8
 #: Up to this many pairs, every one is estimated: on a continuous law, and on a finite one, where that is exact.
 _FEW_SAMPLED_PAIRS, _FEW_EXACT_PAIRS = 128, 2000
+#: The latter under max-min, where no dual bounds the total that settles ties, and screening only guesses it.
+_FEW_FAIR_PAIRS = 10_000
 #: The numbers of pairs on which samples are tried, and between which multipliers are interpolated.
 _TRIAL_PAIRS, _KNOWN_PAIRS = 8, 64
 #: A sample cannot rule a group out if it comes within this share of the floors.
@@ -71,12 +73,11 @@ class Candidates:
 
     def ceilings(self) -> Scores:
         """The scores that bound the network: the duals' values, with the sample's allowance where one was used."""
-        raised = self._ceilings + np.abs(self._ceilings) * np.where(
-            self.known < SOLVED, self.sample.allowance, 0
-        )
-        return (
-            replace(self.scores, least=raised) if self._goal.direction else replace(self.scores, total=raised)
-        )
+        allowances = np.where(self.known < SOLVED, self.sample.allowance, 0)
+        raised = self._ceilings + allowances * np.abs(self._ceilings)
+        if self._goal.direction:
+            return replace(self.scores, least=raised)
+        return replace(self.scores, total=raised)
 
     def estimate(self, rows: Iterable[int]) -> None:
         """Solve on the sample those of the rows that have not been."""
@@ -93,12 +94,8 @@ class Candidates:
         wanted = [int(row) for row in rows if self.known[row] < SOLVED]
         for row, outcome in zip(wanted, self._outcomes(wanted, ALL_STATES, "solving"), strict=True):
             before, after = self._ceilings[row], outcome.ceiling.objective
-            if (
-                self.known[row] == ESTIMATED
-                and self.scores.served[row]
-                and outcome.score.served
-                and after > before
-            ):
+            comparable = self.known[row] == ESTIMATED and self.scores.served[row] and outcome.score.served
+            if comparable and after > before:
                 self.sample = self.sample._replace(error=max(self.sample.error, relative_gap(before, after)))
             self.outcomes[row] = outcome
             self._record(row, outcome, SOLVED)
@@ -122,9 +119,8 @@ class Candidates:
         if not (exact or prove):
             self.solve(trial := spread[:_TRIAL_PAIRS])
             self.sample = smallest_sample(solver, {self.names(row): self.outcomes[row] for row in trial})
-        many = len(points) - count > (_FEW_EXACT_PAIRS if exact else _FEW_SAMPLED_PAIRS)
-        # No dual bounds the total that settles ties under max-min, so there an exact answer needs every pair.
-        if many and solver.valuer.has_dual and not (exact and self._goal.direction):
+        few = _FEW_FAIR_PAIRS if self._goal.direction else _FEW_EXACT_PAIRS
+        if solver.valuer.has_dual and len(points) - count > (few if exact else _FEW_SAMPLED_PAIRS):
             self._bound_pairs(spread, points, swapped)
         self.estimate(np.flatnonzero(self.known == UNKNOWN).tolist())
 

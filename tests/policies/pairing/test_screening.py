@@ -27,7 +27,7 @@ def objective_of(problem, values):
 @pytest.fixture
 def screened(monkeypatch):
     """Even a small network is screened."""
-    for name in ("_FEW_NODES", "_FEW_SAMPLED_PAIRS", "_FEW_EXACT_PAIRS"):
+    for name in ("_FEW_NODES", "_FEW_SAMPLED_PAIRS", "_FEW_EXACT_PAIRS", "_FEW_FAIR_PAIRS"):
         monkeypatch.setattr(candidates, name, 0)
     monkeypatch.setattr(candidates, "_KNOWN_PAIRS", 5)
     monkeypatch.setattr(candidates, "_TRIAL_PAIRS", 2)
