@@ -199,7 +199,8 @@ class Shape:
 
     def _names_doubt(self, header: Line) -> str:
         """A row of lost samples has one word, or one word over and over, that names nothing known."""
-        names = [(self._names(header) or [])[index].lower() for index in self.valued]
+        cells = self._names(header) or []
+        names = [cells[index].lower() for index in self.valued]
         plain = len(set(names)) == len(names) > 1 or " " in names[0] or any(map(is_telling, names))
         failed = _FAILURE.search if len(names) == 1 and " " in names[0] else _FAILURE.fullmatch
         if plain and not any(map(failed, names)):
