@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from ..analysis.inspection import Inspection
     from ..traces.measured import FileReport
+    from ..traces.networks.logs.offer import Offer
 
 _MOST_ROWS, _MOST_LABELS, _MOST_VALUES = 16, 6, 16
 
@@ -38,7 +39,7 @@ def inspect(
     """Look at a data file's columns, or at a scenario's channel.
 
     For a data file, this prints its columns, nodes and candidate links, and a scenario for you to complete,
-    which --out saves.
+    which --out saves. For a log of senders and receivers, it also offers a scenario for the whole network.
     For a scenario, it prints each link's statistics and the shares of the four cases, and draws a figure.
 
     A link's SNR is the mean of the linear SNR when its sender spends the whole budget. Its gain and spread are the
@@ -62,17 +63,25 @@ def inspect(
 def _inspect_file(path: Path, out: Path | None, force: bool, everything: bool) -> None:
     from ..common.storage import atomic, sealed
     from ..traces.measured import describe_file
+    from ..traces.networks.logs.offer import offer_network
 
     report = describe_file(path, folder=out or ".")
-    scenario = report.scenario
+    network = offer_network(report.contents) if report.contents else None
+    scenarios = {"scenario.toml": ("A scenario to start from", report.scenario)}
+    if network and network.scenario:
+        scenarios = {"network.toml": ("A scenario for `coopmac network`", network.scenario), **scenarios}
     if out:
-        scenario = sealed(scenario.encode(errors="backslashreplace"), ".toml").decode()
-        with atomic(out / "scenario.toml", "scenario", force=force) as draft:
-            draft.write_bytes(scenario.encode())
+        with ExitStack() as stack:
+            for name, (title, text) in list(scenarios.items()):
+                data = sealed(text.encode(errors="backslashreplace"), ".toml")
+                stack.enter_context(atomic(out / name, "scenario", force=force)).write_bytes(data)
+                scenarios[name] = f"{title}, saved as {out / name}", data.decode()
     show_report(_file_report(report, everything))
-    saved = f", saved as {out / 'scenario.toml'}" if out else ""
-    say(f"A scenario to start from{saved}:\n")
-    show_text(scenario)
+    if network:
+        show_report(_network_report(network, everything))
+    for title, text in scenarios.values():
+        say(f"{title}:\n")
+        show_text(text)
 
 
 def _file_report(file: "FileReport", everything: bool) -> Report:
@@ -89,6 +98,14 @@ def _file_report(file: "FileReport", everything: bool) -> Report:
     if file.links is not None and len(file.links):
         title = "Candidate links: the number of samples, and their mean in the file's unit"
         yield _table(title, file.links, rows)
+
+
+def _network_report(network: "Offer", everything: bool) -> Report:
+    title = "Nodes: how many others each hears and is heard by, and the samples it received"
+    if network.scenario or everything:
+        yield _table(title, network.nodes, None if everything else _MOST_ROWS)
+    yield network.note
+    yield ""
 
 
 def _table(title: str, frame: "pd.DataFrame", most: int | None, left: int = 1) -> TextTable:

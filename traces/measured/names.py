@@ -17,13 +17,16 @@ def any_word(choices: str) -> re.Pattern[str]:
 DECIBELS = any_word("dbm?|rssi?|rsrp")
 LOSS = any_word("(?:path)?loss|pl|att|attenuation")
 AMPLITUDE = any_word("amp|ampl|amplitudes?|mag|magnitude")
+SNR = any_word("l?snr|sinr")
 #: The ways to measure a link, with the best for a channel gain first.
 MEASURES = [
     *map(any_word, ("rsrp", "rssi?")),
     LOSS,
     *map(any_word, ("gain|h", "(?:rx)?(?:power|pwr)|prx|signal")),
     AMPLITUDE,
-    *map(any_word, ("csi|cir", "dbm", "l?snr|sinr", "rsrq", "db")),
+    *map(any_word, ("csi|cir", "dbm")),
+    SNR,
+    *map(any_word, ("rsrq", "db")),
 ]
 COUNTER = any_word(r"seq\w*|sn|f?cnt|counter|(?:packet|pkt|frame|msg)(?:[ _]?(?:id|no|nr|num|number)|$)")
 CLOCK = re.compile(r"time|date|stamp|epoch|[ _]at$|(?:^|\.)(?:t|ts|tmst|block|index|sample)(?![a-z\d])")

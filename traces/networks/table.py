@@ -112,7 +112,9 @@ class NetworkTable(PropagationTable):
     """
 
     sink: Annotated[str, BeforeValidator(node_name)] = "sink"
-    positions: Annotated[Any, BeforeValidator(_positions)] | None = None
+    positions: Annotated[dict[str, tuple[float, ...]] | PositionFile, BeforeValidator(_positions)] | None = (
+        None
+    )
     random: RandomTable | None = None
     trace: LogTable | None = None
     between_nodes: PropagationTable | None = None

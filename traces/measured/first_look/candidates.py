@@ -34,7 +34,9 @@ def find_candidates(sheet: Sheet, profiles: list[Profile], keys: FormatKeys) -> 
         unit = "amplitude" if imag or column.kind == "complex" else unit
         if imag is None and not column.markers:
             return Candidate(column, column.valid, column.mean, unit=unit)
-        return Candidate(column, *_count_and_mean(_samples(sheet, keys, column, imag)), imag=imag, unit=unit)
+        return Candidate(
+            column, *_count_and_mean(samples_of(sheet, keys, column, imag)), imag=imag, unit=unit
+        )
 
     if sheet.format.startswith("Touchstone") and len(profiles) == 9:  # S21 is in columns 3 and 4.
         form = sheet.format[-2:]
@@ -62,7 +64,7 @@ def _rank(column: Profile) -> tuple[bool, int]:
     return column.low == column.high, [*named, True].index(True)
 
 
-def _samples(sheet: Sheet, keys: FormatKeys, gain: Profile, imag: Profile | None = None) -> Array:
+def samples_of(sheet: Sheet, keys: FormatKeys, gain: Profile, imag: Profile | None = None) -> Array:
     """The column's values, or their magnitudes if they are complex, with NaN for what is no sample."""
     values = numbers(sheet.column(gain.number), keys)
     if imag:
@@ -93,7 +95,7 @@ def _by_labels(
         return []
     table = pa.table({str(each.number): sheet.cells(each.number) for each in chosen}).to_pandas()
     groups: dict[tuple[Any, ...], list[Array]] = {}
-    values = _samples(sheet, keys, gain)
+    values = samples_of(sheet, keys, gain)
     for cells, rows in table.groupby(list(table), sort=False).indices.items():
         nodes = tuple(map(label, cells if isinstance(cells, tuple) else [cells]))
         if None not in nodes:

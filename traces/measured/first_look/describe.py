@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ....common.errors import warn
 from ....common.storage import PathLike, local_path
@@ -18,6 +18,19 @@ from .suggestion import suggested_scenario
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+class Contents(NamedTuple):
+    """An open file, from which further scenarios can be suggested without reading it again.
+
+    `file` is its path as a scenario would give it, and `keys` are those that settle its layout.
+    """
+
+    file: Path
+    keys: dict[str, Any]
+    sheet: Sheet
+    profiles: list[Profile]
+    candidates: list[Candidate]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +50,7 @@ class FileReport:
     scenario: str
     labels: dict[str, dict[Any, int]] = field(default_factory=dict)
     links: "pd.DataFrame | None" = None
+    contents: Contents | None = field(default=None, repr=False)
 
 
 @limits.within_memory()
@@ -68,6 +82,7 @@ def describe_file(path: PathLike, *, folder: PathLike = ".", **keys: Any) -> Fil
         suggested_scenario(file, sheet, profiles, links, given, layout),
         {_title(each): each.values for each in profiles if each.values},
         pd.DataFrame(heard, columns=["link", "count", "mean"]),
+        Contents(file, given | layout, sheet, profiles, links),
     )
 
 

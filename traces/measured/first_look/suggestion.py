@@ -9,24 +9,18 @@
   other series.
 """
 
-import json
 import re
 from pathlib import Path
 from typing import Any
 
-from ....common.text import escaped
 from ...gains import LINKS
 from .. import names
 from ..keys import Unit
 from ..sheet import Sheet, fold
 from .candidates import Candidate, beside
 from .columns import Profile
+from .toml_lines import column_reference, offered_line, radio_lines, toml_line, toml_value
 
-#: A log says nothing of the radios, so every suggested scenario starts by offering their keys.
-_RADIO_KEYS = {
-    "duplex": ("half", 'a user cannot listen while it sends; by default, "full", it can'),
-    "coherence": (0, "the users' carriers have no phase lock; by default, 1, they are in phase"),
-}
 _UNITS: dict[Unit, str] = {
     "dB": "RSSI, SNR or gain: a larger number is a stronger signal",
     "loss-dB": "path loss, or RSSI without its minus sign: a larger number is weaker",
@@ -51,12 +45,11 @@ def suggested_scenario(
 
     `given` holds the user's own keys, and `layout` those of the likelier reading where the file is in doubt.
     """
-    lines = [_offer(key, *offered) for key, offered in _RADIO_KEYS.items()]
-    lines.append(_offer("pace", True, "with fit, gives each user a battery, so that no policy overspends"))
-    lines += ["", "[trace]", _line("file", file.as_posix())]
-    lines += [_line(key, value) for key, value in given.items()]
+    lines = [*radio_lines(), "", "[trace]", toml_line("file", file.as_posix())]
+    lines += [toml_line(key, value) for key, value in given.items()]
     lines += [
-        _offer(key, value, "choose this, or correct it: it is only likely") for key, value in layout.items()
+        offered_line(key, value, "choose this, or correct it: it is only likely")
+        for key, value in layout.items()
     ]
     if sheet.unit:
         lines.append("# This file records its unit and its links.")
@@ -71,7 +64,9 @@ def suggested_scenario(
         lines += ["", *_unit_lines(offered, links_settled=bool(named))]
         lines += ["", *_optional_lines(sheet, profiles, offered)]
     if "fit" not in given:
-        lines.append(_offer("fit", 0.5, "solves the policies on the first half, and tests them on the rest"))
+        lines.append(
+            offered_line("fit", 0.5, "solves the policies on the first half, and tests them on the rest")
+        )
     return "\n".join([*lines, ""])
 
 
@@ -89,13 +84,13 @@ def _named_links(candidates: list[Candidate]) -> dict[str, Candidate]:
 def _link_lines(
     sheet: Sheet, profiles: list[Profile], named: dict[str, Candidate], candidates: list[Candidate]
 ) -> list[str]:
-    reciprocal = _offer("h21", "h12", f"{_DIRECTIONS[3]}: this takes the link as reciprocal")
+    reciprocal = offered_line("h21", "h12", f"{_DIRECTIONS[3]}: this takes the link as reciprocal")
     if named:
-        lines = [_line(link, _link(sheet, profiles, named[link])) for link in LINKS if link in named]
+        lines = [toml_line(link, _link(sheet, profiles, named[link])) for link in LINKS if link in named]
         return lines if "h21" in named else [*lines, "# Choose h21, which the file lacks.", reciprocal]
     offered = candidates[:_MOST_OFFERED]
     lines = ["# Choose the links, from series that were measured at the same time. The candidates are:"]
-    lines += [f"#   {_toml(_link(sheet, profiles, each))}" for each in offered]
+    lines += [f"#   {toml_value(_link(sheet, profiles, each))}" for each in offered]
     if len(candidates) > len(offered):
         lines.append(f"#   and {len(candidates) - len(offered):,} more, which `coopmac inspect --all` lists")
     if len(candidates) < 3 or not any(sheet.names):
@@ -103,7 +98,7 @@ def _link_lines(
             '# A link may also have its own file or rows: { file = "b.csv", column = 3, where = { 0 = 7 } }'
         )
     # A link that is left out defaults to the column of its name or place, so a placeholder must stop that.
-    placeholder = _line if sheet.matches("h10") or sheet.bare_matrix else _offer
+    placeholder = toml_line if sheet.matches("h10") or sheet.bare_matrix else offered_line
     lines += [placeholder(link, "...", way) for link, way in zip(LINKS[:3], _DIRECTIONS, strict=False)]
     return [*lines, reciprocal]
 
@@ -113,13 +108,13 @@ def _time_lines(sheet: Sheet, profiles: list[Profile], gain: Profile) -> list[st
     view = sheet.around(gain.number)
     clocks = [each for each in profiles if each.is_clock and not each.role and beside(view, each, gain)]
     if len(clocks) == 1 and (clocks[0].kind == "time" or names.is_telling(clocks[0].name)):
-        lines = [_line("time", _key(sheet, clocks[0]), "pairs the links' samples")]
+        lines = [toml_line("time", column_reference(sheet, clocks[0]), "pairs the links' samples")]
     else:
         lines = ["# Choose the clock or the packet counter that pairs the links' samples."]
-        lines += [_offer("time", _key(sheet, each)) for each in clocks[:_MOST_OFFERED]]
-        lines.append(_offer("time", "line", "pairs nearby lines"))
+        lines += [offered_line("time", column_reference(sheet, each)) for each in clocks[:_MOST_OFFERED]]
+        lines.append(offered_line("time", "line", "pairs nearby lines"))
     meaning = "how far apart paired samples may be, in seconds or as time counts"
-    return [*lines, _offer("tolerance", 0, meaning)]
+    return [*lines, offered_line("tolerance", 0, meaning)]
 
 
 def _unit_lines(offered: list[Candidate], *, links_settled: bool) -> list[str]:
@@ -127,9 +122,9 @@ def _unit_lines(offered: list[Candidate], *, links_settled: bool) -> list[str]:
     units = {_stated_unit(each) for each in offered}
     stated = units.pop() if len(units) == 1 else None
     if stated and links_settled:
-        return [_line("unit", stated)]
+        return [toml_line("unit", stated)]
     choices = [stated] if stated else list(_UNITS)
-    return ["# Choose the unit.", *(_offer("unit", unit, _UNITS[unit]) for unit in choices)]
+    return ["# Choose the unit.", *(offered_line("unit", unit, _UNITS[unit]) for unit in choices)]
 
 
 def _stated_unit(candidate: Candidate) -> Unit | None:
@@ -139,50 +134,28 @@ def _stated_unit(candidate: Candidate) -> Unit | None:
 
 
 def _optional_lines(sheet: Sheet, profiles: list[Profile], offered: list[Candidate]) -> list[str]:
-    lines = [_offer("offset_db", 0, "sets the noise level: for dBm over a noise floor of -95 dBm, write 95")]
+    lines = [
+        offered_line("offset_db", 0, "sets the noise level: for dBm over a noise floor of -95 dBm, write 95")
+    ]
     markers = dict.fromkeys(marker for each in offered if not each.imag for marker in each.column.markers)
     if markers:
-        lines.append(_offer("missing", list(markers), "these look like marks for lost samples"))
+        lines.append(offered_line("missing", list(markers), "these look like marks for lost samples"))
     if any(each.count < each.column.rows for each in offered):
         meaning = "counts a lost packet as a fade, where the default drops its block"
-        lines.append(_offer("lost", "zero", meaning))
+        lines.append(offered_line("lost", "zero", meaning))
     for each in profiles:
         if each.role == "channel" and len(each.values) > 1:
-            commonest = {_key(sheet, each): max(each.values, key=each.values.__getitem__)}
-            lines.append(_offer("where", commonest, f"keeps one of its {len(each.values):,} values"))
+            commonest = {column_reference(sheet, each): max(each.values, key=each.values.__getitem__)}
+            lines.append(offered_line("where", commonest, f"keeps one of its {len(each.values):,} values"))
     return lines
 
 
 def _link(sheet: Sheet, profiles: list[Profile], link: Candidate) -> Any:
-    keys: dict[str, Any] = {"column": _key(sheet, link.column)}
+    keys: dict[str, Any] = {"column": column_reference(sheet, link.column)}
     if link.imag:
-        keys["imag"] = _key(sheet, link.imag)
+        keys["imag"] = column_reference(sheet, link.imag)
     if link.where:
-        keys["where"] = {_key(sheet, profiles[number]): value for number, value in link.where.items()}
+        keys["where"] = {
+            column_reference(sheet, profiles[number]): value for number, value in link.where.items()
+        }
     return keys if len(keys) > 1 else keys["column"]
-
-
-def _key(sheet: Sheet, column: Profile) -> str | int:
-    """The column's name if that finds it, and else its number."""
-    nameable = column.name.strip() and not sheet.bare_matrix and sheet.matches(column.name) == [column.number]
-    return column.name if nameable else column.number
-
-
-def _offer(key: str, value: Any, comment: str = "") -> str:
-    return _line(f"# {key}", value, comment)
-
-
-def _line(key: str, value: Any, comment: str = "") -> str:
-    line = f"{key} = {_toml(value)}"
-    return f"{line:<20}  # {comment}" if comment else line
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        quoted = {key: key if re.fullmatch(r"[A-Za-z0-9_-]+", str(key)) else _toml(key) for key in value}
-        return "{ " + ", ".join(f"{quoted[key]} = {_toml(each)}" for key, each in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
-        return str(int(value))
-    return escaped(json.dumps(value, ensure_ascii=False))
