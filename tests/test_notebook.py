@@ -1,4 +1,4 @@
-"""The example notebook runs in a fresh kernel, and shows its tables and figures."""
+"""The example notebooks run, each in a fresh kernel, and show their tables and figures."""
 
 from pathlib import Path
 
@@ -6,24 +6,53 @@ import pytest
 
 nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
 
-NOTEBOOK = Path(__file__).parents[1] / "examples" / "link_budget.ipynb"
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "examples").glob("*.ipynb"))
 
 
 def code_cells(notebook):
     return [cell for cell in notebook.cells if cell.cell_type == "code"]
 
 
-def test_it_is_stored_without_outputs():
-    assert not any(cell.outputs or cell.execution_count for cell in code_cells(nbformat.read(NOTEBOOK, 4)))
-
-
-def test_each_cell_shows_a_table_or_a_figure(tmp_path, monkeypatch):
+@pytest.fixture
+def shown(tmp_path, monkeypatch):
+    """Run a notebook, which must warn of nothing, and return each cell's table as HTML, or else "figure"."""
     for name in ("IPYTHONDIR", "JUPYTER_DATA_DIR"):  # No start-up file or kernel of the user's plays a part.
         monkeypatch.setenv(name, str(tmp_path / name))
-    notebook = nbformat.read(NOTEBOOK, 4)
-    nbclient.execute(notebook, cwd=str(tmp_path))
-    shown = [cell.outputs[-1].data for cell in code_cells(notebook)]
-    kinds = ["figure" if "image/png" in data else "table" * ("<table" in data["text/html"]) for data in shown]
-    assert kinds == ["table", "table", "figure", "table", "figure", "figure", "table"]
-    assert all("taking turns" in shown[cell]["text/html"] for cell in (1, 3, 6))
-    assert b"/Type3" not in (tmp_path / "runs/notebook/rates.pdf").read_bytes()
+
+    def run(stem):
+        notebook = nbformat.read(NOTEBOOKS[0].with_stem(stem), 4)
+        nbclient.execute(notebook, cwd=str(tmp_path))
+        outputs = [cell.outputs for cell in code_cells(notebook)]
+        assert not [output for cell in outputs for output in cell if "Warning" in output.get("text", "")]
+        return ["figure" if "image/png" in cell[-1].data else cell[-1].data["text/html"] for cell in outputs]
+
+    return run
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_each_is_stored_without_outputs(path):
+    assert not any(cell.outputs or cell.execution_count for cell in code_cells(nbformat.read(path, 4)))
+
+
+def test_from_a_link_budget_to_a_figure(shown, tmp_path):
+    run, comparison, gains, rates = shown("link_budget")
+    assert (comparison, rates) == ("figure", "figure")
+    assert "agrees" in run
+    assert gains.count("<td>joint</td>") == 5
+    assert b"/Type3" not in (tmp_path / "rates.pdf").read_bytes()
+
+
+def test_my_scheme_against_the_optimum(shown):
+    run, comparison, savings, rates = shown("own_scheme")
+    assert (comparison, rates) == ("figure", "figure")
+    assert "routing+control" in run
+    assert "routing+control" in savings
+    assert "NaN" not in savings
+
+
+def test_from_a_log_to_a_choice_of_partners(shown):
+    log, partners, *figures = shown("partners")
+    assert figures == ["figure", "figure"]
+    assert "rssi" in log
+    for far, near in (("garage", "hall"), ("garden", "kitchen"), ("cellar", "office")):
+        assert f"<td>{far}</td><td>{near}</td>" in "".join(partners.split())
