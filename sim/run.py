@@ -63,12 +63,17 @@ class Run(Tabulated):
     tallies: pd.DataFrame
     info: RunInfo
     folder: Path | None = None
-    #: What a run that was made in this process was given, and how those of its policies were made that it made.
+    #: For a run made in this process: its scenario or its channel, and the recipes of the policies that it built.
     _given: "Scenario | Channel | Trace | None" = field(default=None, kw_only=True)
     _recipes: Mapping[str, Recipe] = field(default_factory=dict, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Run of {self.info['blocks']:,} blocks: {', '.join(self.policies)}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickled run holds what a saved one does. What it was given may be vast, or beyond plain pickle."""
+        kept = {name: value for name, value in vars(self).items() if name != "scenario"}
+        return kept | {"_given": None, "_recipes": {}}
 
     def _overview(self) -> Report:
         metric, table = OBJECTIVES[self.info["scenario"].get("objective", "weighted")].headline, self.summary

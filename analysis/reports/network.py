@@ -11,6 +11,7 @@ from ...policies.objectives.goal import WEIGHTED_POWER
 from ...policies.objectives.max_min import LEAST_RATE
 from ...sim.networks.result import ALONE, NetworkRun
 from ...sim.networks.tables import SERVED
+from ...traces.in_memory import memory_notes
 from ..networks.answer import Metrics, answer
 from ..networks.findings import (
     baseline_of,
@@ -86,7 +87,7 @@ def _heading(run: NetworkRun) -> str:
     lines = [f"{size}; {length}.", network_problem_words(problem_of(run), in_watts(run.info))]
     if scenario["pace"] and blocks:
         lines.append("Paced: each node has a battery of its budget times the run's blocks.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *memory_notes(scenario)])
 
 
 def _metrics(run: NetworkRun) -> TextTable:

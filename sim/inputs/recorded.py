@@ -14,7 +14,7 @@ import pandas as pd
 from ...common.errors import InputError, warn
 from ...common.frozen import freeze
 from ...common.thread_warnings import collected
-from ...policies.kinds import KINDS
+from ...policies.kinds import KINDS, STANDARD
 from ...traces.channel import Channel
 from ...traces.channel_table import MODELS
 from ...traces.in_memory import IN_MEMORY
@@ -42,15 +42,12 @@ def recorded_scenario(
     # A run of `simulate` was given solved policies, each with its own budgets, in place of these two keys.
     if "power" not in keys:
         keys["power"] = _shared_budgets(summary)
-    if "policies" not in keys and (
-        kinds := [each["name"] for each in info["policies"] if each["name"] in KINDS]
-    ):
-        keys["policies"] = kinds
+    kinds = [policy["name"] for policy in info["policies"] if policy["name"] in KINDS]
+    keys.setdefault("policies", kinds or STANDARD)
     if info.get("in_watts"):
         keys |= {key: [f"{level!r} W" for level in keys[key]] for key in ("power", "noise")}
     keys["noise"] = info.get("origin", {}).get("thermal_noise", keys["noise"])
-    name = "the run's scenario"
-    scenario = Scenario(keys, info.get("origin", {}).get("trace_folder", "."), name)
+    scenario = Scenario(keys, info.get("origin", {}).get("trace_folder", "."), "the run's scenario")
     if isinstance(scenario.table.trace, TraceTable):
         _find_trace(scenario, scenario.table.trace, info, folder)
     return scenario

@@ -14,7 +14,7 @@ from ...policies.pairing import NETWORKS, check_network
 from ...policies.problem import doubt_noise_level
 from ...traces.networks import Network, NetworkTable
 from ...traces.networks.deployment import RandomTable
-from ..own.building import Recipe
+from ..own.building import Recipe, joining
 from ..plan import check_support
 from ..scenario import Scenario, no_network
 
@@ -37,8 +37,8 @@ def checked_policies(scenario: Scenario, recipes: Sequence[Recipe] = ()) -> dict
         raise no_network(scenario)
     NETWORK_RUNS.check(table.run_features | features_of(table, ["online"]), scenario.name)
     policies: dict[str, Solvable] = {name: name for name in table.policies}
-    for recipe in recipes:
-        if not recipe.scheme:
+    for recipe in joining(recipes, table.policies):
+        if not recipe.solved:
             raise InputError(
                 f"the policy {recipe.label} cannot go with a network, for each of whose pairs a policy must be "
                 "solved; write it as a Scheme"

@@ -16,6 +16,7 @@ from ...common.display.markup import Tabulated
 from ...common.display.report import Report, TextTable
 from ...common.errors import InputError
 from ...common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
+from ...traces.in_memory import memory_notes
 from ...traces.networks import NetworkRecord
 from ..folders import SUMMARY, holds_run, is_sweep, metadata_of
 
@@ -113,6 +114,7 @@ class NetworkRun(Tabulated):
                 for row in rows.itertuples()
             ),
             left=2,
+            notes=memory_notes(self.info["scenario"]),
         )
 
     @property

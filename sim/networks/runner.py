@@ -59,8 +59,8 @@ def simulate_network(
     Args:
         scenario: A `Scenario` with a `[network]`, its TOML file, or the name of a built-in one. Several random
             deployments go to `sweep` instead.
-        schemes: Your own `Scheme`s, whose two policies each join the scenario's. Give one, a list, or a dict that
-            names them. By default none.
+        schemes: Your own `Scheme`s, whose two policies each join the scenario's, or built-in policies' names. Give
+            one, a list, or a dict that names them. By default none.
         theory_only: Whether to give the analytical values alone, and simulate nothing. Default False.
         executor: A `concurrent.futures` executor to solve and simulate the pairs on. By default they run here.
         out: A folder to save the tables and the pairs' policies in. By default nothing is written.

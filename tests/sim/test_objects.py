@@ -28,15 +28,19 @@ from coopmac import (
     Trace,
     load_run,
     load_scenario,
+    place_network,
     power_savings,
     rate_regions,
     simulate,
+    simulate_network,
     solve,
     write_trace,
 )
 from coopmac.analysis import plot_policy
+from coopmac.analysis.reports.network import network_report
 from coopmac.analysis.reports.run import run_report
 from coopmac.cli.app import app
+from coopmac.common.display.markup import as_markdown
 from coopmac.policies import policy_table
 from coopmac.policies.schemes.built_in import TIME_DIVISION
 from coopmac.sim.inputs.recorded import recorded_scenario
@@ -158,9 +162,23 @@ def test_a_network_and_its_fading_may_be_objects():
             _ = Scenario(resolved(scenario, 1)).network
 
 
+def test_a_network_takes_names_and_says_that_it_lived_in_memory():
+    network = place_network({"ap": [0], "near": [1], "far": [2]}, sink="ap", fading=Constant(1), exponent=2)
+    scenario = Scenario({"network": network, "policies": ["none"]})
+    result = simulate_network(scenario, schemes=["none", "joint"], theory_only=True)
+    assert result.policies == ["none", "joint"]
+    assert "lived only in memory" in result._repr_html_()
+    assert "The data of network, " in as_markdown(network_report(result))
+
+
 def test_a_scenario_of_objects_can_be_pickled():
     scenario = Scenario({"channel": Channel(Uniform(), Constant(1), Constant(2), "h12")})
     assert pickle.loads(pickle.dumps(scenario)).channel.h10.quantile(0.25) == 0.5
+
+
+def test_a_run_can_be_pickled_whatever_it_was_given():
+    run = Scenario({"channel": SMALL, **KEYS}).simulate({"mine": lambda scenario: Direct(scenario)})
+    assert pickle.loads(pickle.dumps(run)).scenario.channel == SMALL
 
 
 def test_names_are_solved_for_the_scenario_or_the_keywords():

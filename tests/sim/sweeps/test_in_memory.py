@@ -126,7 +126,23 @@ def test_laws_that_differ_only_in_a_runs_last_block_are_different_points(blocks)
     assert name(1) != name(2)
 
 
-def test_objects_reach_workers_that_cannot_import_them():
+@pytest.fixture(params=["local", "dask"])
+def workers(request, tmp_path):
+    if request.param == "local":
+        yield {"workers": 1}
+        return
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with pytest.importorskip("distributed").LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", local_directory=tmp_path, **local
+    ) as cluster:
+        yield {"scheduler": cluster.scheduler_address}
+
+
+def test_objects_reach_workers_that_cannot_import_them(workers):
     channels = [Channel(two_levels(high), "h10", "h10", "h10") for high in (1, 3)]
     grid = {
         "together": {
@@ -135,7 +151,7 @@ def test_objects_reach_workers_that_cannot_import_them():
             "blocks": [2000, 2000, 400],
         }
     }
-    there = sweep(MEASURED, grid, policies=["joint"], workers=1)
+    there = sweep(MEASURED, grid, policies=["joint"], **workers)
     assert there.failures.empty
     assert_frame_equal(there.summary, sweep(MEASURED, grid, policies=["joint"]).summary)
 
