@@ -41,7 +41,8 @@ def as_keys(value: Any, key: str) -> Any:
     if type(value) in (int, float, str):
         return value
     if isinstance(value, pd.DataFrame):
-        raise InputError(f'{key}: a DataFrame has no unit; give read_trace(frame, unit="dB") or the like')
+        reader = "read_network" if key.startswith("network") else "read_trace"
+        raise InputError(f"{key}: a scenario takes no DataFrame; give {reader} the frame and its unit first")
     if isinstance(value, Channel):
         return {link: _link(getattr(value, link)) for link in LINKS}
     if isinstance(value, Trace | Network):
