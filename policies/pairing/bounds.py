@@ -17,13 +17,12 @@ from ...common.arrays import Array
 from ...common.logarithm import LN2
 from ...traces.states import States
 from ..formulas.meter import spending
-from ..metrics import Integrator
 from ..pacing.steering import mean_multipliers
 from ..problem import Problem
 from ..response.multipliers import Multipliers, multipliers
 from ..response.rule import PricedRule, Signalling, respond
 from .matching import Flags, Indices
-from .valuation import Score
+from .valuation import Score, in_one_part
 
 #: The formulas divide by the prices and by A, so an interpolated share stays this far from 0 and from 1.
 _EDGE = 1e-9
@@ -97,7 +96,7 @@ class DualBound:
         """
         m = self._multipliers(*proportions)
         m = m.swapped() if swapped else m
-        means = Integrator(states, self._noise).means(
+        means = in_one_part(states, self._noise).means(
             lambda snr: respond(self._scheme, snr, m, self._radio), self._meter
         )
         r1, r2, coherent, decode = means[:4].tolist()

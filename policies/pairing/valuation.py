@@ -10,7 +10,7 @@ from ...traces.states import States
 from ..certification import certified, unmet_floors
 from ..kinds import Solvable, kind_of
 from ..metrics import Integrator
-from ..problem import Problem, audible, check_range
+from ..problem import Noise, Problem, audible, check_range
 from ..request import Request
 from ..response.rule import PricedRule
 from ..schemes.scheme import Controlled, usable_modes
@@ -144,6 +144,11 @@ class Valuer:
         return score._replace(total=max(score.total, score.total * bound / value))
 
 
+def in_one_part(states: States, noise: Noise) -> Integrator:
+    """An integrator that gives no integration errors. On a sample, those would cost more than all the rest."""
+    return Integrator(States(states.gains, states.probability), noise)
+
+
 class _Tabulated(NamedTuple):
     """Stands for a channel. The policies that a network takes ask nothing of one but its states."""
 
@@ -156,7 +161,6 @@ def _solved(states: States, policy: Solvable, request: Request, sampled: bool) -
     check_range(states, request.noise)
     found = kind.search(cast(Channel, _Tabulated(states)), request)
     if sampled and found.expected is None:
-        # Taking the sample as one part skips its integration errors, which would cost more than the rest.
-        whole = Integrator(States(states.gains, states.probability), request.noise)
+        whole = in_one_part(states, request.noise)
         found = found._replace(expected=whole.expectations(found.rule.allocate, request.meter, request.goal))
     return certified(kind.name, found, states, request.problem)
