@@ -207,7 +207,7 @@ def test_policies_must_be_told_apart_and_share_their_weights(four):
     with pytest.raises(InputError, match="two policies are named 'joint'"):
         simulate(RAYLEIGH, [four[3], four[3]])
     with pytest.raises(InputError, match="not a policy"):
-        simulate(RAYLEIGH, ["joint"])
+        simulate(RAYLEIGH, [3])
     mixed = {"a": four[0], "b": solve(RAYLEIGH, "none")}
     with pytest.raises(InputError, match="different weights"):
         simulate(RAYLEIGH, mixed)
