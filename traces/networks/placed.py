@@ -28,9 +28,9 @@ class Propagation:
 
     fading: Law
     exponent: float
-    reference_gain: float
-    reference_distance: float
-    shadowing_db: float
+    reference_gain: float = 1.0
+    reference_distance: float = 1.0
+    shadowing_db: float = 0.0
 
 
 class PlacedNetwork:

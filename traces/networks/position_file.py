@@ -14,7 +14,6 @@ from ..measured.table import file_path
 from .protocol import Positions
 from .roster import cell_name, refuse_too_many
 
-_AXES = ("x", "y", "z")
 _NAME_COLUMNS = ("name", "node", "id")
 
 
@@ -23,7 +22,7 @@ class PositionFile(FormatKeys):
 
     Attributes:
         file: A path, relative to the scenario.
-        coordinates: One to three columns, by name or by number from 0. By default those named x, y and z.
+        coordinates: One to three columns, by name or by number from 0. By default x, y and any z.
         name: The column of the nodes' names, or false to number the rows from 1. By default the only other column,
             or else the one called name, node or id.
     """
@@ -49,7 +48,9 @@ class PositionFile(FormatKeys):
         sheet = sheet.around(axes[0])
         columns, bad = [sheet.column(index) for index in axes], BadLines(sheet)
         refuse_too_many(len(columns[0]) - 1)
-        values = [bad.read(column, lambda cells: read_numbers(cells, self.decimal)) for column in columns]
+        values = [
+            bad.read(column, lambda cells: read_numbers(cells, self.decimal, None)) for column in columns
+        ]
         bad.settle(drop=self.bad_lines == "drop")
         if sheet.doubt:
             warn(sheet.doubt)
@@ -71,8 +72,10 @@ class PositionFile(FormatKeys):
         return {name: tuple(float(axis[row].real) for axis in values) for name, row in rows.items()}
 
     def _axes(self, sheet: Sheet) -> list[int]:
-        if keys := self.coordinates or [axis for axis in _AXES if sheet.matches(axis)]:
-            return [sheet.index(key) for key in keys]
+        if self.coordinates:
+            return [sheet.index(key) for key in self.coordinates]
+        if sheet.matches("x") and sheet.matches("y"):
+            return [sheet.index(axis) for axis in "xyz" if sheet.matches(axis)]
         names = listing(list(filter(None, sheet.names)), len(sheet.names), 12)
         found = f"no columns x and y, but {names}" if any(sheet.names) else "no header"
         raise InputError(

@@ -31,7 +31,7 @@ def cell_name(cell: object) -> str:
         return "" if math.isnan(cell) else str(int(cell) if cell.is_integer() else cell)
     if isinstance(cell, bytes):
         cell = cell.decode(errors="backslashreplace")
-    return "" if cell is None else str(cell).strip()
+    return "" if cell is None else str(cell).replace("\0", "").strip()
 
 
 def natural_order(names: Iterable[str]) -> list[str]:

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from ...common.errors import InputError
-from ...common.schema import Number, PositiveLevel, PositiveNumber, Table, without_arrays
+from ...common.schema import Number, PositiveLevel, PositiveNumber, Table, given, without_arrays
 from ...common.storage import PathLike, sources_of
 from ...common.units import count
 from ..channel_table import LinkTable
@@ -32,12 +32,12 @@ from .protocol import Network, Positions
 from .roster import Roster, node_name, refuse_repeats
 
 
-def _fading(given: object) -> LinkTable | Law:
-    if isinstance(given, Law) and not isinstance(given, type):
-        return given
-    if not isinstance(given, Mapping | LinkTable):
-        raise InputError(f'this must be a table such as {{ model = "rayleigh" }}, not {given!r}')
-    table = LinkTable.model_validate(given)
+def _fading(value: object) -> LinkTable | Law:
+    if isinstance(value, Law) and not isinstance(value, type):
+        return value
+    if not isinstance(value, Mapping | LinkTable):
+        raise InputError(f'this must be a table such as {{ model = "rayleigh" }}, not {value!r}')
+    table = LinkTable.model_validate(value)
     for key in ("mean", "value"):
         if getattr(table, key) not in (None, 1):
             raise InputError(
@@ -59,21 +59,21 @@ def _shadowing(sigma_db: float) -> float:
     return sigma_db
 
 
-def _positions(given: object) -> Positions | PositionFile:
+def _positions(value: object) -> Positions | PositionFile:
     """Choose between a file and a table of nodes here, as a union would report the faults of both."""
-    if isinstance(given, str | os.PathLike):
-        return PositionFile(file=os.fspath(given))
-    if isinstance(given, PositionFile):
-        return given
-    if not isinstance(given, Mapping):
+    if isinstance(value, str | os.PathLike):
+        return PositionFile(file=os.fspath(value))
+    if isinstance(value, PositionFile):
+        return value
+    if not isinstance(value, Mapping):
         raise InputError(
-            f"give a table such as {{ ap = [0, 0], n1 = [3, 4] }}, or a file's name, not {given!r:.60}"
+            f"give a table such as {{ ap = [0, 0], n1 = [3, 4] }}, or a file's name, not {value!r:.60}"
         )
-    if isinstance(given.get("file"), str | os.PathLike):
-        return PositionFile.model_validate(given)
-    names = list(map(node_name, given))
+    if isinstance(value.get("file"), str | os.PathLike):
+        return PositionFile.model_validate(value)
+    names = list(map(node_name, value))
     refuse_repeats(names)
-    return {name: tuple(position(point, name)) for name, point in zip(names, given.values(), strict=True)}
+    return {name: tuple(position(point, name)) for name, point in zip(names, value.values(), strict=True)}
 
 
 Fading = Annotated[Any, BeforeValidator(_fading), PlainSerializer(_fading_keys), TAKES_OBJECTS, NOTES_OBJECTS]
@@ -93,9 +93,9 @@ class PropagationTable(Table):
 
     fading: Fading = None
     exponent: Number | None = None
-    reference_gain: PositiveLevel = 1.0
-    reference_distance: PositiveNumber = 1.0
-    shadowing_db: Shadowing = 0.0
+    reference_gain: PositiveLevel | None = None
+    reference_distance: PositiveNumber | None = None
+    shadowing_db: Shadowing | None = None
 
 
 class NetworkTable(PropagationTable):
@@ -130,8 +130,9 @@ class NetworkTable(PropagationTable):
         """Build the network. File names are relative to `folder`, and `seed` fixes positions and shadows."""
         if self.trace is not None:
             return self.read_log(self.trace.sources(folder))
+        to_sink = self._propagation(PropagationTable())
         if self.random is not None:
-            positions = self.random.positions(self.sink, seed, self.reference_distance)
+            positions = self.random.positions(self.sink, seed, to_sink.reference_distance)
         elif isinstance(self.positions, PositionFile):
             positions = self.positions.read(folder)
         else:
@@ -140,7 +141,7 @@ class NetworkTable(PropagationTable):
         network = PlacedNetwork(
             positions,
             self.sink,
-            self._propagation(PropagationTable()),
+            to_sink,
             self._propagation(self.between_nodes or PropagationTable()),
             reciprocal=bool(self.reciprocal),
             shadow_seed=(seed, (self.random and self.random.deployment) or 0),
@@ -161,23 +162,22 @@ class NetworkTable(PropagationTable):
         return logged_network(self.trace, sources, self.sink, self.reciprocal)
 
     def _propagation(self, changes: PropagationTable) -> Propagation:
-        keys = {key: getattr(self, key) for key in PropagationTable.model_fields}
-        keys |= {
-            key: value for key in changes.model_fields_set if (value := getattr(changes, key)) is not None
-        }
+        keys = given({key: getattr(self, key) for key in PropagationTable.model_fields}) | given(
+            dict(changes)
+        )
         if isinstance(fading := keys.pop("fading"), InMemory):
             fading = fading.get("network.between_nodes.fading" if changes.fading else "network.fading")
         return Propagation(fading.build(1.0) if isinstance(fading, LinkTable) else fading, **keys)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if sum(given is not None for given in (self.positions, self.random, self.trace)) != 1:
+        if sum(source is not None for source in (self.positions, self.random, self.trace)) != 1:
             raise InputError("give exactly one of [network.positions], [network.random] and [network.trace]")
         if self.random is None and "sink" not in self.model_fields_set:
             raise InputError('name the node that all the others send to, as in sink = "ap"')
         if self.trace is not None:
             for key in (*PropagationTable.model_fields, "between_nodes"):
-                if key in self.model_fields_set and getattr(self, key) is not None:
+                if getattr(self, key) is not None:
                     raise InputError(f"{key} is for positions, and a log has measured gains; leave it out")
             return self
         if self.fading is None:
@@ -186,10 +186,11 @@ class NetworkTable(PropagationTable):
             raise InputError("positions need a path-loss exponent, such as exponent = 3")
         if isinstance(self.positions, Mapping):
             Roster(self.positions, self.sink)
-        if self.random and self.random.min_distance is None and self.random.radius <= self.reference_distance:
+        nearest = self.reference_distance or Propagation.reference_distance
+        if self.random and self.random.min_distance is None and self.random.radius <= nearest:
             raise InputError(
                 f"random.radius = {self.random.radius:g} leaves no room beyond reference_distance = "
-                f"{self.reference_distance:g}; use a shorter reference, or set random.min_distance"
+                f"{nearest:g}; use a shorter reference, or set random.min_distance"
             )
         return self
 

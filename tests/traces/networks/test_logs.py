@@ -86,6 +86,15 @@ def test_records_with_a_list_of_receivers():
     assert_is_the_invented_network(read("log.jsonl", **LONG))
 
 
+def test_records_with_a_field_for_each_receiver():
+    records = [
+        {"seq": int(seq), "src": src, "rssi": dict(zip(rows.dst, rows.rssi, strict=True))}
+        for (seq, src), rows in PACKETS.groupby(["seq", "src"])
+    ]
+    Path("log.jsonl").write_text("\n".join(map(json.dumps, records)))
+    assert_is_the_invented_network(read("log.jsonl", sender="src", column="rssi.{receiver}", time="seq"))
+
+
 def test_the_nodes_in_the_path_with_a_missing_file_and_an_empty_one():
     by_files("run [1]?/tx_{src}/{dst}.log", ["src", "dst"], ["seq", "rssi"])
     keys = {"column": "rssi", "time": "seq"}

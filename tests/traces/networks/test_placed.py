@@ -67,6 +67,12 @@ def test_links_between_nodes_may_have_another_law_and_exponent():
     assert pair.h12.values == pytest.approx((0, 4e5 / 180))
 
 
+def test_a_table_written_out_with_all_its_keys_means_the_same():
+    table = NetworkTable(sink="ap", positions=PLACES, fading=RAYLEIGH, between_nodes={"exponent": 2}, **LOSS)
+    again = NetworkTable(**table.model_dump(mode="json", exclude_none=True))
+    assert again.load(Path(), 0).pair("n1", "n2").h12.mean == pytest.approx(1e5 / 180)
+
+
 class Uniform:
     def quantile(self, u):
         return 4 * u

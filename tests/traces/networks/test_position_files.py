@@ -26,7 +26,10 @@ def read(tmp_path):
     ("text", "keys"),
     [
         ("mote,x,y\nap,0,0\n007,3,4.5\nn 2,-10,0\n", {}),
-        ("\ufeffSite plan\r\n\r\nY (m);Node;X (m);floor\r\n0;ap;0;1\r\n4,5; 007;3;1\r\n0;n 2;-10;2\r\n", {}),
+        (
+            "\ufeffSite plan\r\n\r\nY (m);Node;X (m);floor\r\n0;ap;0;1\r\n4,5; 007\0;3;1\r\n0;n 2;-10;2\r\n",
+            {},
+        ),
         ("ap,0,0\n007,3,4.5\nn 2,-10,0\n", {"coordinates": [1, 2], "header": False}),
         ("row,mac,e,n\n1,ap,0,0\n2,007,3,4.5\n3,n 2,-10,0\n", {"name": "mac", "coordinates": ["e", "n"]}),
         ("\n".join(f'{{"id": "{name}", "x": {x}, "y": {y}}}' for name, (x, y) in EXPECTED.items()), {}),
@@ -53,6 +56,8 @@ def test_a_bad_line_may_be_passed_over(read):
         ("name,x,y\nap,0,0\na,3,\nb,3,4\n", "line 3, column 'y': '' is no coordinate of 'a'"),
         ("name,x,y\nap,0,0\n,3,5\nb,3,4\n", "line 3: this node has no name"),
         ("name,x,y\nap,0,0\na,3,5,6\nb,3,4\n", "line 3: .* should have 3 cells"),
+        ("name,x,y_m\nap,0,0\na,3,4\n", "no columns x and y, but name, x, y_m"),
+        ("name,x,y\nap,0,0\na,3,4\nb,1,far\n", r"'far' is not a number; correct it\. "),
         ("name,lat,lon\nap,45.1,5.7\na,45.2,5.8\n", "no columns x and y, but name, lat, lon"),
         ("1,0,0\n2,3,4\n3,5,5\n", r"no header; .*coordinates = \[1, 2\]"),
         ("mac,room,x,y\nap,a,0,0\nb,c,3,4\n", "leaves in doubt which column names the nodes"),

@@ -33,13 +33,18 @@ _COMPLEX = rf"^\(?(?:[-+]?{_UNSIGNED} ?[-+] ?|[-+]?){_UNSIGNED}[ij]\)?$"
 MAYBE_THOUSANDS = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 
 
-def read_numbers(column: Column, decimal: str | None = None, missing: Sequence[Value] = ()) -> NDArray[Any]:
-    """The cells as float64 or complex128, with NaN for those that are empty or listed in `missing`."""
-    markers = [marker for value in missing if (marker := as_number(value)) is not None]
+def read_numbers(
+    column: Column, decimal: str | None = None, missing: Sequence[Value] | None = ()
+) -> NDArray[Any]:
+    """The cells as float64 or complex128, with NaN for those that are empty or listed in `missing`.
+
+    `missing` is None for a table that takes no such key, so that no error advises it.
+    """
+    markers = [marker for value in missing or () if (marker := as_number(value)) is not None]
     if holds_arrays(column):
         raise needs_recipe(f"{column} holds an array in each cell", "arrays_in_a_cell.py")
     if column.is_text:
-        values = _parse(column, decimal, [value for value in missing if isinstance(value, str)])
+        values = _parse(column, decimal, missing)
     elif isinstance(column.cells, np.ndarray) and column.cells.dtype.kind in "iufc":
         precision = np.complex128 if column.cells.dtype.kind == "c" else np.float64
         values = column.cells.astype(precision, copy=False)
@@ -95,11 +100,11 @@ def first(flags: Cells) -> int | None:
     return None if position < 0 else position
 
 
-def _parse(column: Column, decimal: str | None, blanks: Sequence[str]) -> NDArray[Any]:
+def _parse(column: Column, decimal: str | None, missing: Sequence[Value] | None) -> NDArray[Any]:
     plain = "," not in (decimal, column.sheet.decimal)
     if plain and (values := _cast(column.cells)) is not None:
         return values
-    text = trimmed(column.cells, blanks)
+    text = trimmed(column.cells, [value for value in missing or () if isinstance(value, str)])
     if plain and (values := _cast(text)) is not None:
         return values
     text = pc.replace_substring_regex(text, _MINUSES, "-")
@@ -112,7 +117,11 @@ def _parse(column: Column, decimal: str | None, blanks: Sequence[str]) -> NDArra
     text = pc.replace_substring(text, "+-", "-")  # MATLAB's "1+-2i"
     strays = pc.invert(pc.match_substring_regex(text, f"{_REAL}|{_COMPLEX}"))
     if (stray := first(strays)) is not None:
-        mend = "correct it, or add it to `missing` if it marks a lost sample"
+        mend = (
+            "correct it"
+            if missing is None
+            else "correct it, or add it to `missing` if it marks a lost sample"
+        )
         if column.sheet.is_text and re.search(r"\d[\s,;|]+[-+]?\d", text[stray].as_py()):
             mend += " (if it is several cells, set `delimiter`)"
         elif stray == 0:

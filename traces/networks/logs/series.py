@@ -76,8 +76,9 @@ def read_log(table: LogTable, sources: Sequence[Source]) -> Log:
             continue
         columns = _columns(table, sheet, source.ends)
         names |= {node for ends in columns.values() for node in ends.values()}
-        links, lost_gain = _read(table, keys, sheet, columns)
+        links, gain = _read(table, keys, sheet, columns)
         found |= links
+        lost_gain = max(lost_gain, gain)
     if table.time is not None:
         # Links that share their rows are on one radio channel, and need no search for a column that tells it.
         shared_rows = table.consecutive or len(ends_in(table.column)) == len(ENDS)
