@@ -15,8 +15,9 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest $(TESTS)
 
 # COUNT random scenarios, from the seed FIRST. Those that fail are printed, and kept in build/scenarios.
+# NETWORKS=1 draws networks.
 scenarios: $(VENV)/.installed
-	PYTHONPATH=tests $(BIN)/python -m random_scenarios --count $(COUNT) --first $(FIRST)
+	PYTHONPATH=tests $(BIN)/python -m random_scenarios --count $(COUNT) --first $(FIRST) $(if $(NETWORKS),--networks)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -105,6 +105,11 @@ _KEYS = {
     "user1": ("position of user 1", "m"),
     "user2": ("position of user 2", "m"),
     "reference_distance": ("reference distance", "m"),
+    "random.nodes": ("number of nodes", ""),
+    "random.radius": ("radius of the disc", ""),
+    "shadowing_db": ("shadowing spread", "dB"),
+    "between_nodes.exponent": ("path-loss exponent between nodes", ""),
+    "fading": ("fading law", ""),
     "offset_db": ("gain offset", "dB"),
     "trace": ("measurements", ""),
     "file": ("measurement file", ""),
@@ -239,19 +244,23 @@ def problem_words(problem: Problem, watts: bool = False, swept: Collection[str] 
     return f"{radio_words(problem, watts, swept)} Goal: {goal}.{target}"
 
 
-def network_problem_words(problem: Problem, watts: bool = False) -> str:
-    """The radio and the goal of a network.
+def network_problem_words(problem: Problem, watts: bool = False, swept: Collection[str] = ()) -> str:
+    """The radio and the goal of a network. The dotted keys in `swept` vary.
 
     >>> network_problem_words(Problem(objective="least-power", min_rate=(0.5, 0.5))).partition("Goal")[2]
     ': the most nodes with a floor of 0.5 bit/s/Hz, then the least total power.'
     """
     words = network_metric_words(headline_of(problem))[0]
     goal = f"the {'least' if problem.goal.minimised else 'largest'} {words}"
-    if any(problem.min_rate):
-        goal = f"the most nodes with a floor of {problem.min_rate[0]:.4g} {RATE_UNIT}, then {goal}"
+    varied = {key.partition(".")[0] for key in swept}
+    if "objective" in varied:
+        goal = _SWEPT
+    elif any(problem.min_rate) or "min_rate" in varied:
+        floor = _SWEPT if "min_rate" in varied else f"of {problem.min_rate[0]:.4g} {RATE_UNIT}"
+        goal = f"the most nodes with a floor {floor}, then {goal}"
     elif problem.goal.direction:
         goal = f"the most nodes served, then {goal}"
-    return f"{radio_words(problem, watts)} Goal: {goal}."
+    return f"{radio_words(problem, watts, swept)} Goal: {goal}."
 
 
 def radio_words(problem: Problem, watts: bool, swept: Collection[str] = ()) -> str:

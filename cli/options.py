@@ -1,6 +1,6 @@
 """The arguments that several commands share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
@@ -90,6 +90,16 @@ def open_scenario(name: str, **overrides: object) -> "Scenario":
     if scenario.table.sweep:
         warn(f"{name}: a single run ignores [sweep]: only `coopmac sweep` uses that table")
     return scenario
+
+
+def warn_of_idle_flags(scenario: "Scenario", flags: Mapping[str, object]) -> None:
+    """Warn of those of the flags that were given which theory alone has no use for."""
+    from ..common.errors import warn
+    from ..sim.theory import only_for_simulation
+
+    for key, value in flags.items():
+        if value is not None and only_for_simulation(key, scenario):
+            warn(f"--{key} has no effect with --theory-only, which simulates nothing")
 
 
 def check_suffix(out: Path) -> None:

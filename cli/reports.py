@@ -180,9 +180,12 @@ def _report_sweep(folder: Path, showing: Showing) -> None:
 def show_sweep(result: "Sweep", showing: Showing, failures_as: str) -> None:
     """Draw a sweep's figure, and print its tables and warnings. Call this within `plain_messages`."""
     from ..analysis.figure_files import DEFAULT_FORMATS
+    from ..analysis.networks.figures import plot_node_rates
+    from ..analysis.reports.deployments import deployments_report
     from ..analysis.reports.sweep import sweep_report, tidy_sweep
     from ..analysis.sweeps.figure import plot_sweep
     from ..sim.folders import SUMMARY
+    from ..sim.networks.result import RATES
     from ..sim.sweeps.folder import FIGURE
     from ..sim.sweeps.result import failure_messages, warning_messages
 
@@ -192,13 +195,19 @@ def show_sweep(result: "Sweep", showing: Showing, failures_as: str) -> None:
     if len(result.summary):
         # An unfinished sweep has no summary yet, and any figure of it is out of date.
         finished, terminal = (result.folder / SUMMARY).exists(), showing.markup == Markup.text
-        plot = partial(plot_sweep, result, overlay=showing.overlay, width=showing.width)
+        plots = {FIGURE: partial(plot_sweep, result, overlay=showing.overlay, width=showing.width)}
+        if result.nodes is not None:
+            plots[RATES] = partial(plot_node_rates, result, width=showing.width)
         try:
-            showing.draw(result.folder, {FIGURE: plot}, DEFAULT_FORMATS, stale=not finished)
+            showing.draw(result.folder, plots, DEFAULT_FORMATS, stale=not finished)
         finally:
             tables = sweep_report(result, _MOST_ROWS) if terminal else sweep_report(result, worded=True)
+            if "deployments" in result.info and not result.keys:
+                tables = deployments_report(result)
             showing.print(tables, partial(tidy_sweep, result))
         saved = "summary and the figure are" if finished else "figure so far is"
+        if result.nodes is not None:
+            saved = "tables and the figures are" if finished else "figures so far are"
         showing.close(f"The {saved} in {result.folder}")
     for message in failure_messages(result):
         tell(f"{failures_as}: {message}")

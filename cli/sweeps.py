@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
@@ -14,6 +14,11 @@ from ..common.paths import local_path
 from . import options
 from .console import SILENCE, plain_messages, progress_bar, tell
 from .reports import Showing, show_sweep
+
+if TYPE_CHECKING:
+    from ..sim import Scenario
+    from ..sim.sweeps.grid import Grid
+    from ..sim.sweeps.points import Method
 
 T = TypeVar("T")
 
@@ -45,45 +50,61 @@ def sweep(
 ) -> None:
     """Run the scenario at every point of the grid in its `sweep` table. Run it again to resume."""
     flags = {"blocks": blocks, "seed": seed, "precision": precision, "replications": replications}
-    with _resumable(out), plain_messages():
+    with resumable(out), plain_messages():
         from ..analysis.sweeps.figure import overlaid_axis
         from ..common.errors import InputError, warn
         from ..common.schema import given
         from ..sim import load_scenario
         from ..sim.own.files import read_recipes
         from ..sim.sweeps.points import Method
-        from ..sim.sweeps.runner import choose_workers, grid_for, run_sweep
-        from ..sim.workers.local import usable_cores
+        from ..sim.sweeps.runner import grid_for
 
         showing = Showing(figures, width, overlay)
         opened = load_scenario(scenario).replace(given(flags))
         grid = grid_for(opened)
-        overlaid_axis(grid.axes, overlay)  # A mistake in it is refused before the work, and not after.
+        overlaid_axis(grid.swept, overlay)  # A mistake in it is refused before the work, and not after.
         for key in given(flags):
             if key in grid.keys:
                 raise InputError(
                     f"{scenario} sweeps {key}, so --{key} cannot set it; leave out one of the two"
                 )
-            if theory_only:
-                warn(f"--{key} has no effect with --theory-only, which simulates nothing")
+        if theory_only:
+            options.warn_of_idle_flags(opened, flags)
         method = Method.of(read_recipes(policy or []), theory_only)
         if scheduler is not None and workers is not None:
             warn("--workers has no effect with --scheduler, whose cluster has its own")
-        where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
-        with progress_bar("Sweeping", len(grid.places)) as advance:
-            result = run_sweep(opened, grid, method, out, where, force, _Log(advance))
-        show_sweep(result, showing, failures_as="error")
+        run_points(opened, grid, method, out, force, showing, workers, scheduler)
+
+
+def run_points(
+    scenario: "Scenario",
+    grid: "Grid",
+    method: "Method",
+    out: Path,
+    force: bool,
+    showing: Showing,
+    workers: int | None,
+    scheduler: str | None = None,
+) -> None:
+    """Run the points that `out` lacks, and show the result. Call this within `plain_messages`."""
+    from ..sim.sweeps.runner import choose_workers, run_sweep
+    from ..sim.workers.local import usable_cores
+
+    where = choose_workers((workers or usable_cores()) if scheduler is None else None, scheduler)
+    with progress_bar("Sweeping", len(grid.places)) as advance:
+        result = run_sweep(scenario, grid, method, out, where, force, _Log(advance))
+    show_sweep(result, showing, failures_as="error")
     if len(result.failures):
         raise typer.Exit(1)
 
 
 @contextmanager
-def _resumable(out: Path) -> Iterator[None]:
+def resumable(out: Path, how: str = "run the same command") -> Iterator[None]:
     """On Ctrl-C, say how to go on."""
     try:
         yield
     except KeyboardInterrupt:
-        tell(f"Interrupted. The finished points are saved in {out}; run the same command to resume.")
+        tell(f"Interrupted. The finished points are saved in {out}; {how} to resume.")
         raise typer.Exit(130) from None
 
 

@@ -24,9 +24,14 @@ UNSIMULATED = "not simulated"
 _SIMULATION_KEYS = ("blocks", "seed", "batch", "replications", "precision", "pace", "protocol", "traffic")
 
 
+def only_for_simulation(key: str, scenario: Scenario) -> bool:
+    """Whether theory has no use for the key. A network's seed also fixes its positions and its shadows."""
+    return key in _SIMULATION_KEYS and not (key == "seed" and scenario.table.network is not None)
+
+
 def without_simulation(scenario: Scenario) -> Scenario:
     """The scenario less the keys that only a simulation heeds."""
-    keys = {key: value for key, value in scenario.keys.items() if key not in _SIMULATION_KEYS}
+    keys = {key: value for key, value in scenario.keys.items() if not only_for_simulation(key, scenario)}
     if tables := sorted(scenario.table.run_features & {"[protocol]", "[traffic]"}):
         warn(f"theory alone ignores {', '.join(tables)}: only a simulation has frames and packets")
     if scenario.table.pace:

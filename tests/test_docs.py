@@ -111,4 +111,7 @@ def test_a_recipe_reads_its_sample(recipe, shown, capsys):
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/**/*.toml")), ids=short)
 def test_an_example_scenario_solves(file):
-    assert load_scenario(file).solve("none").analytical["sum_rate"] > 0
+    if "network" in (scenario := load_scenario(file)).keys:
+        assert scenario.network.mean_gains[:-1, -1].all()
+    else:
+        assert scenario.solve("none").analytical["sum_rate"] > 0

@@ -1,25 +1,31 @@
 """The sentences that lead a report on a network: what its weakest node and all of its nodes gain."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TypeAlias
+
+import pandas as pd
 
 from ...common.display.cells import figure
 from ...policies.objectives.goal import WEIGHTED_POWER
 from ...policies.objectives.max_min import LEAST_RATE
+from ...sim.networks.result import NetworkInfo
 from ...sim.networks.tables import SERVED
-from ..wording import RATE_UNIT, axis_scale, in_watts
+from ..wording import RATE_UNIT, axis_scale, in_watts, titled
 from .findings import TIE
 
-Metrics = Mapping[Any, float]
+#: A network's metrics by their names.
+Metrics: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 
 
-def answer(
-    info: Mapping[str, Any], headline: str, ours: Metrics, theirs: Metrics, other: str
-) -> Iterator[str]:
-    """Compare a policy's metrics with those that the network has `other`, such as "under none".
+def lead(info: NetworkInfo, start: str, ours: Metrics, theirs: Metrics, other: str) -> str:
+    """A paragraph that compares a policy's metrics with `theirs`, which are those `other`, as in "under none"."""
+    first, *rest = _comparisons(info, ours, theirs, other)
+    return " ".join([f"{start}, {first}.", *(f"{titled(clause)}." for clause in rest)]) + "\n"
 
-    Where the two serve different numbers of nodes, their weakest nodes are not the same, and get no ratio.
-    """
+
+def _comparisons(info: NetworkInfo, ours: Metrics, theirs: Metrics, other: str) -> Iterator[str]:
+    """Where the two serve different numbers of nodes, their weakest nodes are not the same, and get no ratio."""
+    headline, nodes = info["headline"], len(info["network"]["nodes"])
     alike = ours[SERVED] == theirs[SERVED]
 
     def against(metric: str, comparable: bool) -> str:
@@ -28,10 +34,12 @@ def answer(
         relation = _relation(value, baseline) if comparable else "against"
         return f"{figure(value, '#.4g')}{unit}, {relation} {figure(baseline, '#.4g')} {other}"
 
-    weakest = f"the weakest {'node' if alike else 'node that is served'} gets {against(LEAST_RATE, alike)}"
+    everyone = alike and ours[SERVED] == nodes
+    weakest = f"the weakest {'node' if everyone else 'node that is served'} gets {against(LEAST_RATE, alike)}"
     together = f"all the nodes together get {against('sum_rate', True)}"
-    if not alike:
-        yield f"it serves {ours[SERVED]:.4g} nodes, against {theirs[SERVED]:.4g} {other}"
+    if not everyone:
+        compared = "as" if alike else f"against {theirs[SERVED]:.4g}"
+        yield f"{ours[SERVED]:.4g} of the {nodes:,} nodes are served, {compared} {other}"
     if headline == WEIGHTED_POWER:
         yield f"all the nodes together spend {against(WEIGHTED_POWER, alike)}"
     else:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from ...common.errors import InputError, suggest
 from ...policies.objectives.goal import WEIGHTED_POWER
+from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
 from ...sim.networks.result import NetworkRun
 from ...sim.networks.tables import SERVED
@@ -19,8 +20,7 @@ TIE = 1e-5
 def check_network_run(run: object, function: str) -> None:
     if isinstance(run, Sweep):
         raise InputError(
-            f"{function} takes one network, not a sweep; read one of its points with "
-            'load_network(sweep.points["folder"][0])'
+            f"{function} takes one network, not a sweep; take one of its points, as in sweep.run(0)"
         )
     if not isinstance(run, NetworkRun):
         raise InputError(
@@ -46,6 +46,11 @@ def outcomes(summary: pd.DataFrame, column: str) -> pd.DataFrame:
 def results(run: NetworkRun) -> pd.DataFrame:
     """What each policy gets: by theory where that predicts the run, and otherwise as simulated."""
     return outcomes(run.summary, "analytical" if is_predicted(run) else "empirical")
+
+
+def shown_metrics(headline: str) -> list[str]:
+    """A network's metrics, led by the one that is optimised."""
+    return list(dict.fromkeys([headline, LEAST_RATE, "sum_rate", WEIGHTED_POWER, SERVED]))
 
 
 def leader_of(values: pd.DataFrame, headline: str) -> str:

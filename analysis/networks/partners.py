@@ -12,9 +12,8 @@ from ...sim.networks.result import NetworkRun
 from ...sim.networks.tables import SERVED
 from .. import style
 from ..style import Width, house_style, key, plain
-from ..wording import RATE_UNIT, axis_scale, in_watts, titled
+from .axes import plain_log_ticks, shown_values, value_label
 from .findings import check_network_run, leader_of, nodes_under, results
-from .rates import plain_log_ticks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -69,7 +68,7 @@ def _draw_map(
     entries = [key("sink", **_SINK), *([key("partners", **_TIE)] if ties else [])]
 
     of_power = run.info["headline"] == WEIGHTED_POWER
-    values = (axis_scale(run.info, WEIGHTED_POWER) * nodes["power"] if of_power else nodes["rate"]).to_numpy()
+    values = shown_values(nodes, run.info, of_power).to_numpy()
     served, paired = nodes[SERVED].to_numpy(), nodes["partner"].notna().to_numpy()
     low, high = (values[served].min(), values[served].max()) if served.any() else (0, 0)
     norm = LogNorm(low, high) if 0 < 10 * low < high else Normalize(0, high or 1)
@@ -82,10 +81,10 @@ def _draw_map(
                 "zorder": 3,
             }
             dots = panel.scatter(x[where], y[where], c=values[where], marker=marker, norm=norm, **look)
+        if where.any() and not paired[served].all():
             entries.append(key(label, marker=marker, color="k", markerfacecolor="w", linestyle=""))
     if served.any():
-        unit = ("mW" if in_watts(run.info) else "linear") if of_power else RATE_UNIT
-        bar = figure.colorbar(dots, label=titled("power" if of_power else "rate", unit), shrink=0.8)
+        bar = figure.colorbar(dots, label=value_label(run.info, of_power), shrink=0.8)
         if isinstance(norm, LogNorm):
             plain_log_ticks(bar.ax.yaxis, low, high)
     if not served.all():
@@ -119,7 +118,7 @@ def _draw_matrix(
     figure: "Figure", panel: "Axes", run: NetworkRun, nodes: pd.DataFrame, named: bool
 ) -> list[Any]:
     """The senders run down from the one that the sink hears best, and the sink is the first receiver."""
-    order = list(nodes.sort_values("gain", ascending=False, kind="stable").index)
+    order = list(nodes.sort_values(["gain", "rate"], ascending=False, kind="stable").index)
     receivers = [run.info["network"]["sink"], *order]
     gains = run.links.pivot(index="sender", columns="receiver", values="gain")
     levels = to_db(gains.reindex(index=order, columns=receivers).to_numpy(dtype=float))

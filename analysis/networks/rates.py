@@ -10,96 +10,78 @@ from ...sim.networks.result import NetworkRun
 from ...sim.networks.tables import SERVED
 from .. import style
 from ..style import Width, house_style, key, plain
-from ..wording import RATE_UNIT, axis_scale, in_watts, titled
-from .findings import nodes_under
+from .axes import plain_log_ticks, shown_values, spans_decades, value_label
 
 if TYPE_CHECKING:
-    from matplotlib.axis import Axis
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 #: More nodes than this get a wider figure, and more than these for each inch of it go unnamed.
 _FEW, _NAMES_PER_INCH = 20, 9
-_NOTHING: dict[str, Any] = {"marker": "x", "linestyle": ""}
-
-
-def shown_values(nodes: pd.DataFrame, info: Any, of_power: bool) -> tuple["pd.Series[float]", str]:
-    """Each node's rate or power, as simulated where it was, and a label for its axis."""
-    name = "power" if of_power else "rate"
-    values = nodes[f"simulated_{name}"].fillna(nodes[name])
-    if of_power:
-        return axis_scale(info, WEIGHTED_POWER) * values, titled(name, "mW" if in_watts(info) else "linear")
-    return values, titled(name, RATE_UNIT)
-
-
-def spans_decades(values: "pd.Series[float]") -> bool:
-    """Whether the positive values call for a log scale."""
-    positive = values[values > 0]
-    return bool(len(positive) and positive.max() > 20 * positive.min())
-
-
-def plain_log_ticks(axis: "Axis", low: float, high: float) -> None:
-    """Label a log scale with plain numbers: at 1, 2 and 5 times each power of ten, if there is room."""
-    from matplotlib.ticker import LogLocator, NullFormatter
-
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
-    axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(NullFormatter())
+#: The height of each policy's row in the strip for the nodes that get nothing, in inches.
+_ROW = 0.09
 
 
 @house_style
 def draw_node_rates(run: NetworkRun, width: Width = None) -> "Figure":
-    """The nodes run from the one that the sink hears worst to the one that it hears best."""
+    """The nodes run from the one that the sink hears worst. Those that get nothing stand in a strip beneath."""
     of_power = run.info["headline"] == WEIGHTED_POWER
-    order = nodes_under(run, run.policies[0]).sort_values("gain", kind="stable").index
+    nodes = run.nodes.assign(value=shown_values(run.nodes, run.info, of_power))
+    order = nodes.groupby("node", sort=False)[["gain", "rate"]].max().sort_values(["gain", "rate"]).index
     size = style.inches(width, style.SINGLE if len(order) <= _FEW else style.WIDTHS["page"])
-    named = len(order) <= _NAMES_PER_INCH * size
-    figure, (panel,) = style.new_figure(size, 1.3 + 0.3 * size)
-    everything, label = shown_values(run.nodes, run.info, of_power)
-    logarithmic = spans_decades(everything[run.nodes[SERVED]])
-    looks, entries, any_missing = style.styles(run.policies), [], False
+    named, looks = len(order) <= _NAMES_PER_INCH * size, style.styles(run.policies)
+    nodes["has_value"] = nodes[SERVED] & (nodes["value"] > 0) if of_power else nodes["value"] > 0
+    nodes["x"] = nodes["node"].map({node: place for place, node in enumerate(order, 1)})
+
+    heights = [0.7 + 0.3 * size] if nodes["has_value"].all() else [0.7 + 0.3 * size, _ROW * (len(looks) + 1)]
+    figure, panels = style.new_figure(
+        size, 0.6 + sum(heights), len(heights), sharex=True, height_ratios=heights
+    )
+    panel, lowest = panels[0], panels[-1]
+    logarithmic, with_intervals = spans_decades(nodes["value"][nodes["has_value"]]), named and not of_power
     scale = 1.0 if len(order) <= _FEW else 0.8 if named else 0.5
     for number, (policy, look) in enumerate(looks.items()):
-        nodes = nodes_under(run, policy).loc[order]
-        values = shown_values(nodes, run.info, of_power)[0].to_numpy()
-        x = np.arange(1, len(order) + 1) + 0.5 * ((number + 0.5) / len(looks) - 0.5)
-        drawn = (nodes[SERVED] | (nodes["rate"] > 0)).to_numpy() & ((values > 0) | (not logarithmic))
-        entries.append(key(plain(policy), **style.but(look, linestyle="")))
+        rows = nodes[nodes["policy"] == policy]
         marks = style.but(
             look, linestyle="", markersize=scale * look["markersize"], markeredgewidth=0.8 * scale
         )
-        panel.plot(x[drawn], values[drawn], **marks, clip_on=False)
-        if named and not of_power:
-            low = nodes["ci_low"].clip(lower=values / 10 if logarithmic else 0)
-            panel.vlines(
-                x[drawn], low[drawn], nodes["ci_high"][drawn], color=look["color"], linewidth=0.6 * scale
-            )
-        if not drawn.all():
-            # Each policy has a row of its own along the foot of the panel.
-            foot, any_missing = np.full((~drawn).sum(), 0.025 * (number + 1)), True
-            beneath: dict[str, Any] = {"color": look["color"], "transform": panel.get_xaxis_transform()}
-            panel.plot(x[~drawn], foot, **_NOTHING, **beneath, markersize=4 * scale)
+        shown, missing = rows[rows["has_value"]], rows[~rows["has_value"]]
+        x = shown["x"] + 0.5 * ((number + 0.5) / len(looks) - 0.5)
+        panel.plot(x, shown["value"], **marks, clip_on=False)
+        if with_intervals:
+            low = shown["ci_low"].clip(lower=shown["value"] / 10 if logarithmic else 0)
+            panel.vlines(x, low, shown["ci_high"], color=look["color"], linewidth=0.6 * scale)
+        if len(missing):
+            lowest.plot(missing["x"], np.full(len(missing), number), **marks)
 
     if logarithmic:
         panel.set_yscale("log")
         plain_log_ticks(panel.yaxis, *panel.get_ylim())
-        panel.margins(y=0.05 + 0.025 * len(looks) * any_missing)
     else:
-        panel.set_ylim(bottom=0)
+        panel.set_ylim(0, 1.08 * panel.get_ylim()[1])
+    panel.set_ylabel(value_label(run.info, of_power))
+    if lowest is not panel:
+        lowest.set_yticks([(len(looks) - 1) / 2], ["not\nserved" if of_power else "0"])
+        lowest.set(ylim=(-1, len(looks)), facecolor="0.96")
+        lowest.grid(visible=False)
+    _lay_out_nodes(lowest, order, size, named)
+    note = (
+        f"Simulated{', with 95% intervals' if with_intervals else ''}."
+        if run.info["blocks"]
+        else "By theory."
+    )
+    entries = [key(plain(policy), **style.but(look, linestyle="")) for policy, look in looks.items()]
+    style.add_legend(figure, entries, note, handlelength=1)
+    return figure
+
+
+def _lay_out_nodes(panel: "Axes", order: "pd.Index[Any]", size: float, named: bool) -> None:
     if named:
         upright = sum(len(name) + 2 for name in order) < 14 * size
-        panel.set_xticks(
-            np.arange(1, len(order) + 1), [plain(name) for name in order], rotation=0 if upright else 90
-        )
+        names = [plain(name) for name in order]
+        panel.set_xticks(np.arange(1, len(order) + 1), names, rotation=0 if upright else 90)
         panel.tick_params(axis="x", labelsize=8 if len(order) <= _FEW else 6)
-    panel.set(xlabel="Nodes, from the weakest link to the sink to the strongest", ylabel=label)
-    panel.set_xlim(0.4 - len(order) / 150, len(order) + 0.6 + len(order) / 150)
-    if any_missing:
-        entries.append(key("sends nothing", **_NOTHING, color="k"))
-    intervals = ", with 95% intervals" if named and not of_power else ""
-    style.add_legend(
-        figure,
-        entries,
-        f"Simulated{intervals}." if run.info["blocks"] else "Analytical values.",
-        handlelength=1,
+    margin = 0.6 + len(order) / 150
+    panel.set(
+        xlabel="Nodes, from the weakest link to the sink to the best", xlim=(1 - margin, len(order) + margin)
     )
-    return figure

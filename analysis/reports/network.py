@@ -1,5 +1,6 @@
 """The report on a network, led by what its weakest node and all of its nodes gain."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,11 +9,10 @@ import pandas as pd
 from ...common.display.cells import figure, power, theory_and_simulation
 from ...common.display.report import Report, TextTable
 from ...policies.objectives.goal import WEIGHTED_POWER
-from ...policies.objectives.max_min import LEAST_RATE
-from ...sim.networks.result import ALONE, NetworkRun
+from ...sim.networks.result import ALONE, NetworkInfo, NetworkRun
 from ...sim.networks.tables import SERVED
 from ...traces.in_memory import memory_notes
-from ..networks.answer import Metrics, answer
+from ..networks.answer import lead
 from ..networks.findings import (
     baseline_of,
     is_predicted,
@@ -21,10 +21,12 @@ from ..networks.findings import (
     outcomes,
     problem_of,
     results,
+    shown_metrics,
 )
 from ..runs.comparisons import agreement_in_words
 from ..wording import RATE_UNIT, axis_scale, in_watts, network_metric_words, network_problem_words, titled
 
+_BEST, _BOUND = "best", "bound on any"
 _NO_CHECK = {
     "by construction": "A log is its own law, so simulation and theory agree by construction. The intervals say "
     "how far another stretch of the log might differ, if all of its links rise and fall together.",
@@ -37,10 +39,10 @@ _NO_CHECK = {
 def network_report(run: NetworkRun, most_rows: int | None = None) -> Report:
     """Lists of pairs and of nodes are cut short after `most_rows`."""
     leader = leader_of(results(run), run.info["headline"])
-    yield _answer(run, leader) + "\n"
+    yield _answer(run, leader)
     yield _heading(run) + "\n"
-    yield _metrics(run)
-    yield _rules(run)
+    yield metrics_table(run.summary, run.info, "Each policy with its best pairing")
+    yield rules_table([run])
     yield from _pairs(run, leader, most_rows)
     yield from _unpaired(run, leader, most_rows)
     yield from _overspending(run)
@@ -51,27 +53,22 @@ def tidy_network(run: NetworkRun) -> pd.DataFrame:
     """The summary, with each policy's bound, and its metrics under each simple rule, told apart by `pairing`."""
     rows = []
     for policy in run.info["policies"]:
-        rows.append((policy["name"], "bound", run.info["headline"], policy["bound"]))
+        rows.append((policy["name"], _BOUND, run.info["headline"], policy["bound"]))
         for rule, metrics in policy["rules"].items():
             rows += [(policy["name"], rule, metric, value) for metric, value in metrics.items()]
     further = pd.DataFrame(rows, columns=["policy", "pairing", "metric", "analytical"])
-    table = pd.concat([run.summary.assign(pairing="best"), further], ignore_index=True)
+    table = pd.concat([run.summary.assign(pairing=_BEST), further], ignore_index=True)
     return table[["policy", "pairing", *run.summary.columns[1:]]]
 
 
 def _answer(run: NetworkRun, leader: str) -> str:
-    values, where = results(run), "" if is_predicted(run) else ", as simulated"
-    theirs: Metrics
+    values, start = results(run), f"With {leader} and its best pairing"
     if baseline := baseline_of(values, leader):
-        theirs, other = values.loc[baseline].to_dict(), f"under {baseline}"
-    else:
-        values, where = outcomes(run.summary, "analytical"), "" if is_predicted(run) else ", by theory"
-        theirs = run.info["policies"][run.policies.index(leader)]["rules"][ALONE]
-        other = "with no partners"
-    first, *rest = answer(run.info, run.info["headline"], values.loc[leader].to_dict(), theirs, other)
-    return " ".join(
-        [f"With {leader} and its best pairing{where}, {first}.", *(f"{titled(each)}." for each in rest)]
-    )
+        start += "" if is_predicted(run) else ", as simulated"
+        return lead(run.info, start, values.T[leader], values.T[baseline], f"under {baseline}")
+    start += "" if is_predicted(run) else ", by theory"
+    alone = run.info["policies"][run.policies.index(leader)]["rules"][ALONE]
+    return lead(run.info, start, outcomes(run.summary, "analytical").T[leader], alone, "with no partners")
 
 
 def _heading(run: NetworkRun) -> str:
@@ -90,54 +87,46 @@ def _heading(run: NetworkRun) -> str:
     return "\n".join([*lines, *memory_notes(scenario)])
 
 
-def _metrics(run: NetworkRun) -> TextTable:
-    rows = []
-    for metric in dict.fromkeys([run.info["headline"], LEAST_RATE, "sum_rate", WEIGHTED_POWER, SERVED]):
-        table, numbers = (
-            run.summary[run.summary["metric"] == metric],
-            ["analytical", "empirical", "ci_low", "ci_high"],
-        )
-        shown = table.assign(**{name: axis_scale(run.info, metric) * table[name] for name in numbers})
+def metrics_table(summary: pd.DataFrame, info: NetworkInfo, title: str) -> TextTable:
+    """Every metric of every policy, the objective first."""
+    rows, numbers = [], ["analytical", "empirical", "ci_low", "ci_high"]
+    for metric in shown_metrics(info["headline"]):
+        table = summary[summary["metric"] == metric]
+        shown = table.assign(**{name: axis_scale(info, metric) * table[name] for name in numbers})
         for place, (_, row) in enumerate(shown.iterrows()):
             cells = theory_and_simulation(row, "#.7g")
             if metric == SERVED:
-                cells[:3] = figure(row["analytical"], ".0f"), figure(row["empirical"], ".0f"), "-"
+                exact = math.isclose(row["ci_low"], row["ci_high"])
+                cells[:3] = *(figure(row[name], ".5g") for name in numbers[:2]), "-" if exact else cells[2]
             rows.append([network_metric_words(metric)[0] if place == 0 else "", row["policy"], *cells])
-    units = f"rates in {RATE_UNIT}{' and power in mW' if in_watts(run.info) else ''}"
+    units = f"rates in {RATE_UNIT}{' and power in mW' if in_watts(info) else ''}"
     header = ["metric", "policy", "analytical", "simulated", "95% interval", "verdict"]
-    return TextTable(f"Each policy with its best pairing, with {units}", header, rows, left=2)
+    return TextTable(f"{title}, with {units}", header, rows, left=2)
 
 
-def _rules(run: NetworkRun) -> TextTable:
-    """The best pairing beside its bound and the simple rules, with a column for each policy."""
-    headline, policies = run.info["headline"], run.info["policies"]
-    best, scale = outcomes(run.summary, "analytical"), axis_scale(run.info, headline)
+def rules_table(runs: Sequence[NetworkRun]) -> TextTable:
+    """The best pairing beside its bound and the simple rules, as means over these runs of the same policies."""
+    info, policies = runs[0].info, runs[0].policies
+    headline, rows = info["headline"], pd.concat([tidy_network(run) for run in runs])
+    means = rows.groupby(["pairing", "policy", "metric"])["analytical"].mean().to_dict()
+    estimated = {policy["name"] for run in runs for policy in run.info["policies"] if not policy["proved"]}
 
-    def cell(metrics: Any, policy: str) -> str:
-        value = figure(scale * metrics[headline], "#.5g")
-        return value if metrics[SERVED] == best[SERVED][policy] else f"{value} ({metrics[SERVED]:.0f} served)"
+    def cell(pairing: str, policy: str) -> str:
+        value = figure(axis_scale(info, headline) * means[pairing, policy, headline], "#.5g")
+        if pairing == _BOUND:
+            return f"* {value}" if policy in estimated else value
+        served = means[pairing, policy, SERVED]
+        return value if served == means[_BEST, policy, SERVED] else f"({served:.4g} served) {value}"
 
-    bounds = [
-        figure(None if policy["bound"] is None else scale * policy["bound"], "#.5g")
-        + ("" if policy["proved"] else "*")
-        for policy in policies
-    ]
-    rows = [
-        ["bound on any pairing", *bounds],
-        ["best", *(cell(best.loc[name], name) for name in run.policies)],
-    ]
-    rows += [
-        [rule, *(cell(each["rules"][rule], each["name"]) for each in policies)]
-        for rule in policies[0]["rules"]
-    ]
-    estimated = (
-        "* Some pairs that were not chosen were estimated, with an allowance for the error, and not solved."
-    )
+    note = "* Some pairs that were not chosen were not solved, but estimated with an allowance for the error."
     return TextTable(
-        f"{titled(network_metric_words(headline)[0])} by the choice of partners, {_basis(run)}",
-        ["pairing", *run.policies],
-        rows,
-        notes=[] if all(policy["proved"] for policy in policies) else [estimated],
+        f"{titled(network_metric_words(headline)[0])} by the choice of partners, {_basis(runs[0])}",
+        ["pairing", *policies],
+        (
+            [pairing, *(cell(pairing, policy) for policy in policies)]
+            for pairing in (_BOUND, _BEST, *info["policies"][0]["rules"])
+        ),
+        notes=[note] if estimated else [],
     )
 
 

@@ -1,7 +1,8 @@
 """The report on a sweep: a table for each leading metric, with a row per point and a column per policy."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from ...sim.sweeps.grid import Grid, Place, written
 from ...sim.sweeps.result import Sweep, grid_of, held_in_memory_notes
 from ..sweeps import tables
 from ..sweeps.scales import subjects
-from ..wording import BOUND, axis_scale, in_watts, problem_words, titled
+from ..wording import BOUND, axis_scale, in_watts, network_problem_words, problem_words, titled
 from .least_power import alone_rows
 
 _MARKS = {
@@ -43,12 +44,15 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
             for key, words in subjects(axis, tables.power_unit_of(sweep)).items()
         ]
     points = list(zip(*grid.columns(places).values(), strict=True)) or [()]
-    problem = problem_words(tables.base_problem(sweep), in_watts(sweep.info), grid.keys)
+    in_words = problem_words if sweep.nodes is None else network_problem_words
+    problem = in_words(tables.base_problem(sweep), in_watts(sweep.info), grid.keys)
     yield "\n".join([problem, *held_in_memory_notes(sweep)]) + "\n"
     notes = {column: f"{mark} {meaning}" for column, (mark, meaning) in _MARKS.items()}
     if tables.can_be_paced(sweep):
         notes["over_budget"] += f" {_PACE}"
     basis = "analytical" if sweep.theory_only else "simulated, with 95% margins"
+    if "deployments" in sweep.info:
+        basis = f"{basis.partition(',')[0]} means over {sweep.info['deployments']:,} deployments, with 95% margins"
     for metric in tables.headline_metrics(sweep):
         rows, limit = table[table["metric"] == metric], limits[limits["metric"] == metric]
         scale = axis_scale(sweep.info, metric)
@@ -86,8 +90,12 @@ def sweep_report(sweep: Sweep, most_rows: int | None = None, worded: bool = Fals
     if len(grid.places) > len(places):
         yield f"These are the first {len(places)} of {len(grid.places):,} points."
     if not sweep.theory_only:
-        verdicts = table.loc[table["metric"] == tables.objectives(sweep)[0], "verdict"].value_counts()
-        yield f"Verdicts against theory: {', '.join(f'{kind} ({times})' for kind, times in verdicts.items())}."
+        yield verdict_counts(table.loc[table["metric"] == tables.objectives(sweep)[0], "verdict"])
+
+
+def verdict_counts(verdicts: Iterable[str]) -> str:
+    counts = Counter(verdicts).most_common()
+    return f"Verdicts against theory: {', '.join(f'{kind} ({times})' for kind, times in counts)}."
 
 
 def tidy_sweep(sweep: Sweep) -> pd.DataFrame:
@@ -129,6 +137,8 @@ def _typed(grid: Grid, places: Sequence[Place]) -> dict[str, list[str]]:
 def _cell(row: Any, scale: float) -> str:
     row |= {column: scale * row[column] for column in ("analytical", "empirical", "ci_low", "ci_high")}
     marks = "".join(f"{mark} " for column, (mark, _) in _MARKS.items() if row[column])
+    if math.isnan(row["empirical"]) and not math.isnan(row["ci_high"]):
+        row["empirical"] = row["analytical"]  # Means over deployments have intervals, even by theory.
     if math.isnan(row["empirical"]) and not math.isnan(row["analytical"]):
         return marks + figure(row["analytical"], "#.4g" if row["metric"] == OUTAGE else "#.6g")
     if row["metric"] == OUTAGE and row["empirical"] == 0 < row["ci_high"]:

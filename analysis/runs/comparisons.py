@@ -1,5 +1,7 @@
 """Tables that compare a run's policies with theory and with each other."""
 
+from typing import cast
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,7 @@ from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
+from ...sim.networks.result import NetworkRun
 from ...sim.run import Run, floor_shares, overspenders
 from ...sim.sweeps.result import Sweep, called
 from ...traces.reports import Csi
@@ -25,6 +28,11 @@ def check_run(run: object, function: str, *, simulated: bool = True) -> None:
         raise InputError(
             f"{function} takes a run, not a sweep; draw a sweep with plot_sweep, "
             "or take one of its points, as in sweep.run(0)"
+        )
+    if isinstance(run, NetworkRun):
+        raise InputError(
+            f"{function} takes a run of two users, not a network; its summary and its nodes have the results, "
+            "and plot_partners and plot_node_rates draw them"
         )
     if not isinstance(run, Run):
         raise InputError(f"{function} takes a run, from simulate or load_run, not {run!r:.60}")
@@ -121,7 +129,7 @@ def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None)
     tables = []
     for number, point in enumerate(sweep.points.to_dict("records")):
         if pd.isna(point["error"]):
-            gains = paired_gains(sweep.run(number), metric, baseline)
+            gains = paired_gains(cast(Run, sweep.run(number)), metric, baseline)
             tables.append(gains.assign(**{key: point[key] for key in sweep.keys}))
     if not tables:
         raise InputError(f"{called(sweep)} has no finished point to compare")

@@ -10,6 +10,7 @@ from ...common.arrays import Array
 from ...policies.formulas.meter import OUTAGE
 from ...policies.objectives.goal import METRICS, WEIGHTED_POWER
 from ...policies.objectives.max_min import LEAST_RATE
+from ...sim.networks.tables import SERVED
 from ...sim.sweeps.grid import Axis, column
 from ..outage_axis import NONE_SEEN, arrow
 from ..style import but
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: The metrics that theory speaks of. The analytical value of any other is only an ideal.
-ERGODIC = (*METRICS, LEAST_RATE, WEIGHTED_POWER, OUTAGE)
+ERGODIC = (*METRICS, LEAST_RATE, WEIGHTED_POWER, OUTAGE, SERVED)
 FAINT: dict[str, Any] = {"linewidth": 0.5, "linestyle": "-", "alpha": 0.7, "marker": ""}
 _ZERO = "0 in theory"
 #: What may stand beside a curve, by its name in the legend.
@@ -81,6 +82,8 @@ class Curve:
         if not simulated:
             alone: dict[str, Any] = look | {"linestyle": ""} if not self.joined else look if marked else line
             panel.plot(self.x, theory, **alone, label=label)
+            if not np.isnan(low).all():  # Means over deployments have intervals, even by theory.
+                panel.vlines(self.x, low, high, color=look["color"], linewidth=0.8)
             known = np.pad(~np.isnan(theory), 1)
             if self.joined and (lone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # No line shows these.
                 panel.plot(self.x[lone], theory[lone], ".", color=look["color"])

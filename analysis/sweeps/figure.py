@@ -76,7 +76,7 @@ def plot_sweep(
     if len(facets) > (most := max(MOST_PANELS // len(metrics), 1)):
         warn(f"the figure shows the first {most} of {len(facets)} settings; the summary has them all")
         facets = facets[:most]
-    figure, panels, letters = _panels(len(facets), len(metrics), width)
+    figure, panels, letters = sweep_panels(len(facets), len(metrics), width)
 
     table, limits = marked(sweep), bounds(sweep)
     table = table[table["metric"].isin(metrics)]
@@ -90,8 +90,8 @@ def plot_sweep(
         if name == OUTAGE:
             panel.set(yscale="log", ylim=outage_limits(everywhere))
         for step, layer in enumerate(layers):
-            here = _at(everywhere, [*others, shared], [*facet, step])
-            limit = _at(limits[limits["metric"] == name], [*others, shared], [*facet, step])
+            here = rows_at(everywhere, [*others, shared], [*facet, step])
+            limit = rows_at(limits[limits["metric"] == name], [*others, shared], [*facet, step])
             for number, (policy, look) in enumerate(looks.items()):
                 place = (number * len(layers) + step + 0.5) / (len(looks) * len(layers)) - 0.5
                 curve = Curve.of(here[here["policy"] == policy], scale, 0 if scale.numeric else 0.5 * place)
@@ -110,7 +110,8 @@ def plot_sweep(
         setting = (step_words(axis, step, power_unit) for axis, step in zip(others, facet, strict=True))
         panel.set_title(fill(plain(titled(", ".join(setting))), letters))
     values = [plain(step_words(shared, step, power_unit)) for step in range(len(layers))] if shared else []
-    _add_legend(figure, looks, table, values, scale.numeric and len(scale.positions) > 1)
+    joined = scale.numeric and len(scale.positions) > 1
+    _add_legend(figure, looks, table, values, joined, sweep.info.get("deployments"))
     return figure
 
 
@@ -125,7 +126,7 @@ def overlaid_axis(axes: Sequence[Axis], overlay: str | None, x: str | None = Non
     return axis
 
 
-def _panels(facets: int, metrics: int, width: Width) -> "tuple[Figure, list[Axes], int]":
+def sweep_panels(facets: int, metrics: int, width: Width) -> "tuple[Figure, list[Axes], int]":
     """A figure, its panels, and about how many letters fit across one. A metric's panels share their scale."""
     count = facets * metrics
     size = style.inches(width, SINGLE if count == 1 else WIDTHS["page"])
@@ -139,7 +140,8 @@ def _panels(facets: int, metrics: int, width: Width) -> "tuple[Figure, list[Axes
     return figure, panels[:count], int(15 * (across - 0.4))
 
 
-def _at(rows: pd.DataFrame, axes: Sequence[Axis], place: Sequence[int]) -> pd.DataFrame:
+def rows_at(rows: pd.DataFrame, axes: Sequence[Axis], place: Sequence[int]) -> pd.DataFrame:
+    """The rows that are at this step along each of these axes."""
     for axis, step in zip(axes, place, strict=True):
         rows = rows[steps_of(rows, axis) == step]
     return rows
@@ -182,7 +184,12 @@ def _owner(axes: Sequence[Axis], name: str) -> Axis:
 
 
 def _add_legend(
-    figure: "Figure", looks: dict[str, dict[str, Any]], rows: pd.DataFrame, values: list[str], joined: bool
+    figure: "Figure",
+    looks: dict[str, dict[str, Any]],
+    rows: pd.DataFrame,
+    values: list[str],
+    joined: bool,
+    deployments: int | None,
 ) -> None:
     """The policies, the bound, the overlaid `values`, and whatever signs were drawn."""
     simulated = rows["empirical"].notna().any()
@@ -205,4 +212,6 @@ def _add_legend(
         note = f"Lines: analytical{which}. {note}"
     elif ergodic["verdict"].isin(["reference", "held out"]).any():
         note = f"Analytical values, {theory}."
+    if deployments:
+        note += f" Means and intervals are across {deployments:,} deployments."
     style.add_legend(figure, entries, note)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: Keys whose numbers are names: nothing lies between seeds 1 and 2.
-_NAMES = ("seed", "column", "sheet", "h10", "h20", "h12", "h21")
+_NAMES = ("seed", "deployment", "sink", "column", "sheet", "h10", "h20", "h12", "h21")
 
 
 @dataclass(frozen=True)

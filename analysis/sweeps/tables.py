@@ -8,9 +8,12 @@ import pandas as pd
 from ...common.errors import InputError
 from ...policies.formulas.meter import OUTAGE
 from ...policies.objectives import OBJECTIVES
+from ...policies.objectives.goal import POWERS, WEIGHTED_POWER
+from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
-from ...sim.sweeps.result import Sweep, grid_of
-from ..wording import BOUND, FITTED_BOUND, PowerUnit, axis_label, in_watts
+from ...sim.networks.tables import SERVED
+from ...sim.sweeps.result import Sweep, grid_of, headline_at
+from ..wording import BOUND, FITTED_BOUND, PowerUnit, axis_label, in_watts, network_metric_words, titled
 
 #: The keys that a report's heading states.
 _STATED = ("weights", "duplex", "coherence", "peak_power", "circuit", "objective", "min_rate", "target_rate")
@@ -23,11 +26,18 @@ def check_sweep(sweep: object, function: str) -> None:
 
 def objectives(sweep: Sweep) -> list[str]:
     """The metrics that the points' objectives are about."""
-    return list(dict.fromkeys(map(_headline, _finished(sweep))))
+    return list(dict.fromkeys(map(headline_at, _finished(sweep))))
 
 
 def headline_metrics(sweep: Sweep) -> list[str]:
-    """The objective, any outage, and what the users get where there are packets or else frames."""
+    """The objective, any outage, and what the users get where there are packets or else frames.
+
+    Networks have their weakest node's rate and their sum rate instead, and the nodes served unless all always are.
+    """
+    if sweep.nodes is not None:
+        rates = [] if objectives(sweep) == [WEIGHTED_POWER] else [LEAST_RATE, "sum_rate"]
+        served = [] if sweep.nodes[SERVED].all() else [SERVED]
+        return list(dict.fromkeys([*objectives(sweep), *rates, *served]))
     rows = sweep.summary["metric"].value_counts()
     # Throughput stands in for goodput, unless some points have a protocol and no traffic.
     kinds = ["goodput"] if rows.get("goodput1", 0) > rows.get("throughput1", 0) else []
@@ -80,7 +90,7 @@ def bounds(sweep: Sweep) -> pd.DataFrame:
         grid_of(sweep).columns(places)
         | {
             "place": places,
-            "metric": list(map(_headline, points)),
+            "metric": list(map(headline_at, points)),
             "analytical": [point.get("outer_bound") for point in points],
             "empirical": [point.get("held_out_bound") for point in points],
             "shown": [point.get("held_out_bound", point.get("outer_bound")) for point in points],
@@ -95,7 +105,7 @@ def can_be_paced(sweep: Sweep) -> bool:
 
 def hindsight(sweep: Sweep, metric: str | None = None) -> dict[tuple[int, ...], Mapping[str, float]]:
     """By place, each policy's objective if solved on the rows that were run. `metric` keeps one objective's."""
-    points = [point for point in _finished(sweep) if metric in (None, _headline(point))]
+    points = [point for point in _finished(sweep) if metric in (None, headline_at(point))]
     return {tuple(point["place"]): point["hindsight"] for point in points if "hindsight" in point}
 
 
@@ -107,13 +117,11 @@ def bound_label(sweep: Sweep) -> str:
 
 
 def metric_label(sweep: Sweep, metric: str) -> str:
+    if sweep.nodes is not None and metric not in POWERS:
+        return titled(*network_metric_words(metric))
     weights = {tuple(point["weights"]) for point in _finished(sweep)}
     return axis_label(sweep.info, metric, (1, 1) if weights == {(1, 1)} else None)
 
 
 def _finished(sweep: Sweep) -> list[Mapping[str, Any]]:
     return [point for point in sweep.info["points"] if not point["error"]]
-
-
-def _headline(point: Mapping[str, Any]) -> str:
-    return OBJECTIVES[point.get("objective", "weighted")].headline

@@ -31,7 +31,7 @@ NETWORK_RUNS = replace(
 
 
 def checked_policies(scenario: Scenario, recipes: Sequence[Recipe] = ()) -> dict[str, Solvable]:
-    """The scenario's policies and the user's schemes by name, unless a network cannot honour one, or some key."""
+    """The scenario's policies and the further ones by name, unless a network cannot honour one, or some key."""
     table = scenario.table
     if table.network is None:
         raise no_network(scenario)
@@ -44,7 +44,7 @@ def checked_policies(scenario: Scenario, recipes: Sequence[Recipe] = ()) -> dict
                 "solved; write it as a Scheme"
             )
         if recipe.label in policies:
-            raise InputError(f"two policies are named {recipe.label!r}; give your scheme another name")
+            raise InputError(f"two policies are named {recipe.label!r}; leave one out, or rename it")
         policies[recipe.label] = recipe.source
     for policy in policies.values():
         check_network(policy, table)

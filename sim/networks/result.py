@@ -23,7 +23,9 @@ from ..folders import SUMMARY, holds_run, is_sweep, metadata_of
 NODES = "nodes.parquet"
 #: The kind of each table, by its file's name. The summary comes first.
 _TABLES = {SUMMARY: "network", NODES: "network nodes", "links.parquet": "network links"}
-FIGURES = ("partners", "rates")
+PARTNERS = "partners"
+RATES = "rates"
+FIGURES = (PARTNERS, RATES)
 #: The simple rule that forms no pairs.
 ALONE = "all alone"
 
@@ -168,4 +170,4 @@ def _saved_policies(folder: Path) -> dict[str, str]:
     return {file: "policy" for files in by_policy.values() for file in files.values()}
 
 
-NETWORK = Layout("run", _TABLES, FIGURES, _saved_policies)
+NETWORK: Layout = Layout("run", _TABLES, FIGURES, _saved_policies)

@@ -47,7 +47,7 @@ _MOST_NOTES = 4
 def simulate_network(
     scenario: Scenario | PathLike,
     *,
-    schemes: Sources | None = None,
+    policies: Sources | None = None,
     theory_only: bool = False,
     executor: Executor | None = None,
     out: PathLike | None = None,
@@ -59,8 +59,8 @@ def simulate_network(
     Args:
         scenario: A `Scenario` with a `[network]`, its TOML file, or the name of a built-in one. Several random
             deployments go to `sweep` instead.
-        schemes: Your own `Scheme`s, whose two policies each join the scenario's, or built-in policies' names. Give
-            one, a list, or a dict that names them. By default none.
+        policies: Others to join the scenario's. Each is a built-in name or a `Scheme`. Give one, a list, or a dict
+            that names them. By default none.
         theory_only: Whether to give the analytical values alone, and simulate nothing. Default False.
         executor: A `concurrent.futures` executor to solve and simulate the pairs on. By default they run here.
         out: A folder to save the tables and the pairs' policies in. By default nothing is written.
@@ -75,12 +75,12 @@ def simulate_network(
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    policies = checked_policies(scenario, recipes(schemes))
+    named = checked_policies(scenario, recipes(policies))
     with (
         nullcontext() if out is None else staged(out, NETWORK, force=force) as stage,
         watched(progress, "Steps") as advance,
     ):
-        return run_network(scenario, policies, theory_only, executor, stage, lambda *_: advance(1))
+        return run_network(scenario, named, theory_only, executor, stage, lambda *_: advance(1))
 
 
 def run_network(

@@ -24,6 +24,7 @@ from ...common.errors import InputError
 from ...policies.formulas.formula import BLOCK_MARKOV, formula_of
 from ...policies.formulas.meter import Meter
 from ...policies.metrics import CHUNK
+from ...policies.problem import Problem
 from ...policies.protocol import Policy, checked_allocation
 from ...policies.rates import LinkSnr
 from ...policies.schemes.scheme import Scheme, usable_modes
@@ -33,6 +34,7 @@ from ...policies.tables.table import TablePolicy
 from ...traces.channel import generator
 from ...traces.gains import Gains
 from ...traces.reports import ESTIMATION, ChannelFeedback
+from ...traces.states import States
 from ..scenario import Scenario
 
 #: A policy is tried on this many of the blocks that are drawn from a fading law, which covers a run of the default
@@ -46,9 +48,8 @@ def fingerprint(policy: Policy, scenario: Scenario, *, simulated: bool) -> str:
     return hashed(chain(identity, _answers(policy, scenario, simulated)))
 
 
-def scheme_fingerprint(scheme: Scheme, scenario: Scenario) -> str:
-    """Hash the scheme's modes, and their rates at many levels on a sample of this scenario's states."""
-    problem, states = scenario.table.problem, scenario.channel.states
+def scheme_fingerprint(scheme: Scheme, problem: Problem, states: States) -> str:
+    """Hash the scheme's modes, and their rates at many levels on a sample of these states."""
     facts = []
     for mode in usable_modes(scheme, problem.radio.half_duplex):
         rates = trial_rates(mode, problem, states), trial_rates(mode, problem)

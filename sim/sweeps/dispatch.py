@@ -16,8 +16,8 @@ from typing import Any
 
 from ..plan import Plan
 from ..replications import pools, run_pool
-from ..run import Run
 from ..workers.remote import UnfitWorker
+from .folder import PointRun, with_info
 from .points import Point
 from .tasks import Failure, Outcome, attempt, begin, identify, merge
 
@@ -58,7 +58,9 @@ def fingerprints(
         yield task.job.point, outcome.result
 
 
-def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tuple[Point, Run | Failure]]:
+def dispatch(
+    points: Sequence[Point], executor: Executor | None
+) -> Generator[tuple[Point, PointRun | Failure]]:
     """Yield each point as soon as it ends. With no executor, the tasks run in this thread."""
     waiting = deque(_Task(_Job(point), begin) for point in points)
     for task, outcome in _run_tasks(waiting, executor):
@@ -72,7 +74,7 @@ def dispatch(points: Sequence[Point], executor: Executor | None) -> Generator[tu
             yield job.point, result
 
 
-def _final_result(job: _Job, latest: Outcome) -> Run | Failure | None:
+def _final_result(job: _Job, latest: Outcome) -> PointRun | Failure | None:
     """Return the job's run or failure, if it has ended. Replications merge by number, not by time of arrival."""
     if isinstance(latest.result, Failure):
         return latest.result
@@ -83,19 +85,18 @@ def _final_result(job: _Job, latest: Outcome) -> Run | Failure | None:
         outcomes += [job.outcomes[numbers] for numbers in pools(plan)]
         tallies = [outcome.result for outcome in outcomes[1:]]
         outcomes.append(attempt(job.point.version, merge, job.point, plan, tallies))
-    run: Run | Failure = outcomes[-1].result
+    run: PointRun | Failure = outcomes[-1].result
     if isinstance(run, Failure):
         return run
     notes = [note for outcome in outcomes for note in outcome.notes] + run.info["notes"]
-    return replace(run, info={**run.info, "notes": list(dict.fromkeys(notes))})
+    return with_info(run, notes=list(dict.fromkeys(notes)))
 
 
 def _run_tasks(waiting: deque[_Task], executor: Executor | None) -> Iterator[tuple[_Task, Outcome]]:
     """Run tasks until none waits. The caller may add more between outcomes."""
     if executor is None:
         return _run_here(waiting)
-    traces = (task.job.point.trace for task in waiting)
-    rows = max((len(trace) for trace in traces if trace is not None), default=1)
+    rows = max((task.job.point.rows for task in waiting), default=0) or 1
     return _run_on_executor(waiting, executor, max(_FEWEST_TASKS, min(_MOST_TASKS, _MOST_TRACE_ROWS // rows)))
 
 

@@ -19,7 +19,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 
@@ -27,14 +27,28 @@ from ...common import storage
 from ...common.errors import InputError
 from ...common.storage import Layout, Sources, Stage
 from ..estimates.summary import COLUMNS
-from ..folders import GRID, SUMMARY, holds_run, is_sweep, metadata_of
+from ..folders import GRID, SUMMARY, holds_network, holds_run, is_sweep, metadata_of
+from ..networks.result import NETWORK, NODES, RATES, NetworkRun, load_network, write_network
 from ..run import RUN, Run, load_run, write_run
 from .grid import Grid
 
 FIGURE, POINTS, EARLIER = "sweep", "points", "earlier"
-_SWEEP = Layout("sweep", {SUMMARY: "sweep", GRID: "grid"}, [FIGURE])
+#: The kind of the table of the nodes, which only a sweep of networks has.
+NODES_KIND = "sweep nodes"
+_SWEEP = Layout(
+    "sweep", {SUMMARY: "sweep", GRID: "grid"}, [FIGURE, RATES], lambda folder: {NODES: NODES_KIND}
+)
 #: Nobody else chooses a point's name, so its tables are its own however damaged they are.
 _POINT = Layout("sweep", RUN.tables, RUN.figures, expendable=RUN.tables)
+_NETWORK_POINT = Layout("sweep", NETWORK.tables, NETWORK.figures, expendable=NETWORK.tables)
+
+#: The result at one point.
+PointRun: TypeAlias = Run | NetworkRun
+
+
+def with_info(run: PointRun, **changes: Any) -> PointRun:
+    """A copy of the run, with these keys of its `info` set."""
+    return replace(run, info=cast(Any, {**run.info, **changes}))
 
 
 @dataclass
@@ -47,14 +61,18 @@ class SweepFolder:
     #: The copy in earlier/ of the summary that this sweep replaces, and the names of its points.
     _earlier_summary: tuple[Path, set[str]] | None = None
 
-    def saved(self, name: str) -> Run | None:
+    def saved(self, name: str) -> PointRun | None:
         """The point's run, if the folder has it."""
         return saved_point(self.path, name)
 
-    def save_point(self, name: str, run: Run) -> None:
+    def save_point(self, name: str, run: PointRun) -> None:
         """Write the point's folder, in place of any earlier one."""
-        with storage.staged(self.path / POINTS / name, _POINT, force=True, inputs=self.inputs) as stage:
-            write_run(replace(run, info={**run.info, "point": name}), stage)
+        run, layout = with_info(run, point=name), _POINT if isinstance(run, Run) else _NETWORK_POINT
+        with storage.staged(self.path / POINTS / name, layout, force=True, inputs=self.inputs) as stage:
+            if isinstance(run, Run):
+                write_run(run, stage)
+            else:
+                write_network(run, stage)
 
     def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
         """Record what is asked for, and set aside a summary that is `stale` or answers another request."""
@@ -67,15 +85,22 @@ class SweepFolder:
                 if storage.stamp_of(self.path / GRID) is None:
                     to_remove += self._set_aside(stage, GRID)
                 columns = Grid(info["axes"]).columns([point["place"] for point in info["points"]])
+                if "deployments" in info:
+                    columns["deployment"] = [point["deployment"] for point in info["points"]]
                 names = [point["name"] for point in info["points"]]
                 storage.write_table(columns | {"point": names}, stage.file(GRID), "grid", info)
             stage.commit(to_remove)
 
-    def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
-        """Write the summary unless the very same one is there. Any figure of another is out of date."""
-        if not _has_metadata(self.path / SUMMARY, "sweep", info):
+    def save_summary(
+        self, summary: pd.DataFrame, nodes: pd.DataFrame | None, info: Mapping[str, Any]
+    ) -> None:
+        """Write the summary and any `nodes`, unless the very same are there. A figure of others is out of date."""
+        has_nodes = nodes is None or _has_metadata(self.path / NODES, NODES_KIND, info)
+        if not (has_nodes and _has_metadata(self.path / SUMMARY, "sweep", info)):
             with self.stage() as stage:
                 storage.write_table(summary, stage.file(SUMMARY), "sweep", info)
+                if nodes is not None:
+                    storage.write_table(nodes, stage.file(NODES), NODES_KIND, info)
                 stage.commit(name for name in stage.earlier() if name != GRID)
         if self._earlier_summary:
             copy, points = self._earlier_summary
@@ -112,20 +137,22 @@ class SweepFolder:
 class NoFolder:
     """Stands in for a `SweepFolder`, and keeps the points' `runs` in memory."""
 
-    runs: dict[str, Run] = field(default_factory=dict)
+    runs: dict[str, PointRun] = field(default_factory=dict)
     inputs: Sources = frozenset()
     path: None = None
 
-    def saved(self, name: str) -> Run | None:
+    def saved(self, name: str) -> PointRun | None:
         return self.runs.get(name)
 
-    def save_point(self, name: str, run: Run) -> None:
-        self.runs[name] = replace(run, info={**run.info, "point": name})
+    def save_point(self, name: str, run: PointRun) -> None:
+        self.runs[name] = with_info(run, point=name)
 
     def record_grid(self, info: Mapping[str, Any], *, stale: bool) -> None:
         """Nothing can be resumed, so nothing needs a record."""
 
-    def save_summary(self, summary: pd.DataFrame, info: Mapping[str, Any]) -> None:
+    def save_summary(
+        self, summary: pd.DataFrame, nodes: pd.DataFrame | None, info: Mapping[str, Any]
+    ) -> None:
         """The `Sweep` itself holds the summary."""
 
 
@@ -137,16 +164,21 @@ def sweep_folder(path: Path) -> Iterator[SweepFolder]:
             folder = SweepFolder(path, stack.enter_context(storage.claimed(path, SUMMARY, "sweep")))
         if holds_run(path):
             raise InputError(f"{path} holds an ordinary run; give the sweep a folder of its own")
+        if holds_network(path):
+            raise InputError(
+                f"{path} holds one network; give the sweep or the deployments a folder of their own"
+            )
         with folder.stage():
             for point in {left.parent for left in (path / POINTS).glob("*/.*.partial")}:
                 storage.tidy(point)
         yield folder
 
 
-def saved_point(folder: Path, name: str) -> Run | None:
+def saved_point(folder: Path, name: str) -> PointRun | None:
     """Load the point's run, or return None if it is absent, damaged, or another point's."""
     try:
-        run = load_run(folder / POINTS / name)
+        path = folder / POINTS / name
+        run: PointRun = load_network(path) if (path / NODES).exists() else load_run(path)
     except (ValueError, KeyError, OSError):
         return None
     return run if run.info.get("point") == name and list(run.summary.columns) == COLUMNS else None

@@ -38,7 +38,8 @@ class Grid:
     """Every combination of the axes' steps, with the last axis moving fastest.
 
     The `axes` have the values as results show them. `given` has them by key as the scenario takes them, which
-    differs for objects. A grid that was read back from a result has only the former.
+    differs for objects. A grid that was read back from a result has only the former. If there are several
+    `deployments` of a network, the last axis numbers them, and is none that the user swept.
 
     >>> grid = Grid.read({"power.0, power.1": ["0 dB", "10 dB"], "csi": {"delay": [0, 5, 20]}})
     >>> len(grid.places), grid.label((1, 2))
@@ -47,6 +48,7 @@ class Grid:
 
     axes: Sequence[Axis]
     given: Axis = field(default_factory=dict, compare=False)
+    deployments: int = 1
 
     @classmethod
     def read(cls, table: Mapping[str, Any]) -> "Grid":
@@ -62,6 +64,11 @@ class Grid:
         if (size := math.prod(map(steps, grid.axes))) > MOST_POINTS:
             raise InputError(f"the grid has {size:,} points; split it into sweeps of at most {MOST_POINTS:,}")
         return grid
+
+    @property
+    def swept(self) -> Sequence[Axis]:
+        """The axes that the user asked for."""
+        return self.axes[:-1] if self.deployments > 1 else self.axes
 
     @property
     def keys(self) -> list[str]:

@@ -20,7 +20,10 @@ from ...common.storage import FORMAT_VERSION, Sources
 from ...common.thread_warnings import collected
 from ...policies.problem import Problem
 from ...traces.in_memory import InMemory, held_in_memory
+from ...traces.networks import Network
 from ...traces.trace import Trace, digest
+from ..networks.checks import checked_policies
+from ..networks.identity import network_fingerprint
 from ..own.building import Recipe
 from ..own.laws import Draws, channel_fingerprint
 from ..scenario import Scenario
@@ -63,7 +66,7 @@ class Point:
         name: A hash of all that determines the result, which names the point's folder.
         problem: A hash of what the built-in policies depend on. Points that share it share their solutions.
         keys: The scenario's keys.
-        trace: The measured gains, if the scenario has any.
+        source: The trace or the network, if the scenario reads it from files or has it as a `Trace`.
         version: The version of coopmac that the worker must have.
         method: What is done at the point.
         folder: The scenario's folder, which the point's run records.
@@ -72,19 +75,28 @@ class Point:
     name: str
     problem: str
     keys: Mapping[str, Any]
-    trace: Trace | None
+    source: Trace | Network | None
     version: str
     method: Method
     folder: str = "."
 
     def scenario(self) -> Scenario:
-        """Rebuild the point's scenario, around the trace that was read for it."""
+        """Rebuild the point's scenario, around the trace or the network that was read for it."""
         # The keys were warned of when the grid was checked.
         with collected():
             scenario = Scenario(self.keys, self.folder)
-        if self.trace is not None:
-            freeze(scenario, channel=self.trace)
+        if isinstance(self.source, Trace):
+            freeze(scenario, channel=self.source)
+        elif self.source is not None:
+            freeze(scenario, network=self.source)
         return scenario
+
+    @property
+    def rows(self) -> int:
+        """About how many rows of four gains travel with the point to its worker."""
+        if self.source is None or isinstance(self.source, Trace):
+            return len(self.source or ())
+        return (self.source.blocks or 1) * len(self.source.nodes) ** 2 // 4
 
     def with_fingerprints(self, fingerprints: Sequence[str]) -> "Point":
         """Complete the name of a point at which the user's own policies run."""
@@ -93,7 +105,7 @@ class Point:
 
 @dataclass(frozen=True)
 class GridPoints:
-    """The point at each place, or else why its gains cannot be had, and the warnings that checking raised."""
+    """The point at each place, or else why it cannot be run, and the warnings that checking raised."""
 
     points: dict[Place, Point]
     unreadable: dict[Place, str]
@@ -101,9 +113,9 @@ class GridPoints:
 
     @property
     def sources(self) -> Sources:
-        """The files that the traces were read from."""
-        traces = {point.trace for point in self.points.values()}
-        return frozenset().union(*(trace.sources for trace in traces if trace is not None))
+        """The files that the traces and the networks were read from."""
+        read = {id(point.source): point.source for point in self.points.values()}
+        return frozenset().union(*(source.sources for source in read.values() if source is not None))
 
 
 def prepare_points(
@@ -118,6 +130,12 @@ def prepare_points(
         scenarios = {place: grid.scenario(base, place) for place in tracked("Checking", grid.places)}
         prepared = GridPoints({}, {}, notes)
         for place, varied in tracked("Preparing", scenarios.items()):
+            if varied.table.network is not None:
+                try:
+                    checked_policies(varied)
+                except InputError as error:
+                    prepared.unreadable[place] = str(error)
+                    continue
             draws = Draws.of(varied.table, simulated=not method.theory_only)
             if (key := _source_key(varied, draws)) not in sources:
                 sources[key] = _read_source(varied, draws)
@@ -130,20 +148,29 @@ def prepare_points(
 
 
 class _Source(NamedTuple):
-    """A point's trace, if it has one, and a hash of whatever its keys do not say about its gains."""
+    """What was read for a point, if anything, and a hash of whatever its keys do not say about its gains."""
 
-    trace: Trace | None = None
+    read: Trace | Network | None = None
     content: str | None = None
 
 
 def _own_laws(scenario: Scenario) -> tuple[InMemory, ...]:
-    links = scenario.keys.get("channel") or {}
-    return tuple(link for link in links.values() if isinstance(link, InMemory))
+    """The laws that the user wrote, and any network that was given as an object, with laws of its own."""
+    if (network := scenario.table.network) is None:
+        given = list((scenario.keys.get("channel") or {}).values())
+    elif isinstance(network, InMemory):
+        given = [network]
+    else:
+        given = [network.fading, network.between_nodes and network.between_nodes.fading]
+    return tuple(law for law in given if isinstance(law, InMemory))
 
 
 def _source_key(scenario: Scenario, draws: Draws) -> object:
     """Something that is equal for points whose `_Source` is the same. An `InMemory` equals only itself."""
     table = scenario.table
+    if table.network is not None:
+        is_log = getattr(table.network, "trace", None) is not None
+        return _own_laws(scenario), repr(table.network), None if is_log else (draws, table.seed)
     if laws := _own_laws(scenario):
         return laws, repr(table.channel), draws
     if isinstance(table.trace, InMemory):
@@ -152,8 +179,16 @@ def _source_key(scenario: Scenario, draws: Draws) -> object:
 
 
 def _read_source(scenario: Scenario, draws: Draws) -> _Source | InputError:
-    """Read the trace, or try any laws that the user wrote. Files may then change without effect."""
+    """Read the trace or the network, or try any laws that the user wrote. Files may then change without effect."""
     try:
+        if (table := scenario.table.network) is not None:
+            # Positions in the keys, and random ones, are cheaper to work out again on a worker than to send.
+            has_files = not isinstance(table, InMemory) and bool(table.files(scenario.folder))
+            if not (has_files or _own_laws(scenario)):
+                return _Source()
+            return _Source(
+                scenario.network if has_files else None, network_fingerprint(scenario.network, draws)
+            )
         channel = scenario.channel
         if isinstance(channel, Trace):
             return _Source(channel, digest(channel))
@@ -164,11 +199,13 @@ def _read_source(scenario: Scenario, draws: Draws) -> _Source | InputError:
 
 def _point(scenario: Scenario, source: _Source, method: Method) -> Point:
     facts = scenario.table.model_dump(mode="json", exclude={"batch", "trace"}, exclude_none=True)
+    # A deployment is the same however many others are drawn, so a sweep can be extended.
+    facts.get("network", {}).get("random", {}).pop("deployments", None)
     facts |= {"trace": source.content, "package_version": __version__, "format_version": FORMAT_VERSION}
     problem = {key: value for key, value in facts.items() if key not in _AFTER_SOLVING}
     name = _digest({**facts, **method.facts})
     return Point(
-        name, _digest(problem), scenario.keys, source.trace, __version__, method, str(scenario.folder)
+        name, _digest(problem), scenario.keys, source.read, __version__, method, str(scenario.folder)
     )
 
 

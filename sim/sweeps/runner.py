@@ -21,10 +21,12 @@ from ...common.storage import PathLike, local_path
 from ...common.thread_warnings import routing
 from ...common.units import count
 from ..own.building import Sources, recipes
+from ..run import Run
 from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
 from ..workers.local import local_pool
 from ..workers.remote import check_executor_type, checked_executor
+from .deployments import with_deployments
 from .dispatch import dispatch, fingerprints
 from .folder import NoFolder, SweepFolder, sweep_folder
 from .grid import LARGE_GRID, Grid, Place
@@ -88,6 +90,9 @@ def sweep(
     point is saved as it ends, and another call resumes. It reuses a point only for the same keys, the same gains of
     a `Trace`, and laws and policies of your own that behave the same.
 
+    A network is paired afresh at every point. Each of its random deployments is a point, and the summary has their
+    means.
+
     Args:
         scenario: A `Scenario`, its TOML file, or the name of a built-in one.
         grid: The values of each dotted key, in that key's units, such as `{"csi.delay": [0, 5, 20]}`. By default
@@ -127,13 +132,14 @@ def sweep(
 
 
 def grid_for(scenario: Scenario, table: Mapping[str, Any] | None = None) -> Grid:
-    """Read the grid from `table`, or else from the scenario's `[sweep]` table."""
+    """Read the grid from `table`, or else from the scenario's `[sweep]` table, and add any deployments."""
     if not isinstance(table, Mapping | None):
         raise InputError(f'the grid must be a dict such as {{"csi.delay": [0, 5]}}, not {table!r}')
     try:
-        return Grid.read((scenario.table.sweep or {}) if table is None else table)
+        grid = Grid.read((scenario.table.sweep or {}) if table is None else table)
     except InputError as error:
         raise InputError(f"{scenario.name}: sweep: {error}") from None
+    return with_deployments(scenario, grid)
 
 
 def choose_workers(workers: int | None, scheduler: str | None, executor: Executor | None = None) -> Workers:
@@ -190,8 +196,10 @@ def run_sweep(
             for point, run in results:
                 if isinstance(run, Failure):
                     failures |= dict.fromkeys(places[point], run)
+                elif isinstance(run, Run) and not out:
+                    folder.save_point(point.name, replace(run, _given=point.scenario()))
                 else:
-                    folder.save_point(point.name, run if out else replace(run, _given=point.scenario()))
+                    folder.save_point(point.name, run)
                 for place in places[point]:
                     watcher.ended(grid.label(place), run.message if isinstance(run, Failure) else None)
         if len(failures) == len(grid.places) and all(failure.bad_input for failure in failures.values()):
@@ -200,7 +208,7 @@ def run_sweep(
             folder.path, folder.saved, _request(scenario, grid, prepared, failures), watcher.tracked
         )
         if len(result.summary):
-            folder.save_summary(result.summary, result.info)
+            folder.save_summary(result.summary, result.nodes, result.info)
     return result
 
 
@@ -238,16 +246,19 @@ def _request(
     del base["batch"]
     if scenario.table.trace is not None:
         del base["blocks"]
+    repeated, swept = grid.deployments > 1, len(grid.swept)
     return {
         **next(iter(prepared.points.values())).method.facts,
         "scenario": base,
         "seed": scenario.table.seed,
         "in_watts": any(has_absolute_power(point.keys) for point in prepared.points.values()),
-        "axes": grid.axes,
+        "axes": grid.swept,
+        **({"deployments": grid.deployments} if repeated else {}),
         "trace_notes": prepared.notes,
         "points": [
             {
-                "place": list(place),
+                "place": list(place[:swept]),
+                **({"deployment": place[-1]} if repeated else {}),
                 "name": prepared.points[place].name if place in prepared.points else None,
                 "error": failures[place].message if place in failures else None,
             }

@@ -26,6 +26,10 @@ from ..engine.replication import replicate
 from ..estimates.tally import Tallies
 from ..execution import conclude
 from ..info import Findings
+from ..networks.checks import checked_policies
+from ..networks.identity import first_group
+from ..networks.result import NetworkRun
+from ..networks.runner import run_network
 from ..own.building import build_all
 from ..own.fingerprint import fingerprint, scheme_fingerprint
 from ..plan import Plan
@@ -75,22 +79,30 @@ def attempt(expected_version: str, task: Callable[..., Any], *arguments: Any) ->
 def identify(point: Point) -> list[str]:
     """Build the user's own policies for the point, and hash the text of their files and what they do there."""
     scenario, recipes = point.scenario(), [parcel.open() for parcel in point.method.recipes]
+    if scenario.table.network is None:
+        links = scenario.channel
+    else:
+        checked_policies(scenario, recipes)
+        links = first_group(scenario.network)
+    problem = scenario.table.problem
     # A built-in policy is known by its name and a scheme by its formulas, which spares solving them twice.
     others = [recipe for recipe in recipes if not recipe.solved]
     policies = build_all(others, scenario, scenario.table.policies)
     return [
         *(hashlib.sha256(recipe.code).hexdigest() for recipe in recipes),
         *(fingerprint(policy, scenario, simulated=not point.method.theory_only) for policy in policies),
-        *(scheme_fingerprint(recipe.scheme, scenario) for recipe in recipes if recipe.scheme),
+        *(scheme_fingerprint(recipe.scheme, problem, links.states) for recipe in recipes if recipe.scheme),
         *(recipe.source for recipe in recipes if isinstance(recipe.source, str)),
     ]
 
 
-def begin(point: Point) -> Run | Plan:
+def begin(point: Point) -> Run | NetworkRun | Plan:
     """Solve the point. Return its whole run, or the plan that its replications share if it has several."""
-    scenario = point.scenario()
+    scenario, recipes = point.scenario(), [parcel.open() for parcel in point.method.recipes]
+    if scenario.table.network is not None:
+        return run_network(scenario, checked_policies(scenario, recipes), point.method.theory_only)
     names = scenario.table.policies
-    own_policies = build_all([parcel.open() for parcel in point.method.recipes], scenario, names)
+    own_policies = build_all(recipes, scenario, names)
     plan = plan_of(scenario, [*(_solve(point, scenario, name) for name in names), *own_policies])
     if point.method.theory_only:
         return _with_bound(point, scenario, predict(plan, resolved(scenario, 0)))

@@ -16,13 +16,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=2000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--networks", action="store_true", help="draw networks, and not two users")
     parser.add_argument("--out", type=Path, default=Path("build/scenarios"))
     options, passed, failed, start = parser.parse_args(), [], [], time.monotonic()
     for seed in range(options.first, options.first + options.count):
         folder, began = options.out / str(seed), time.process_time()
         folder.mkdir(parents=True, exist_ok=True)
         try:
-            passed.append(trial(seed, folder))
+            passed.append(trial(seed, folder, options.networks))
             shutil.rmtree(folder)
         except Exception:
             failed.append(seed)

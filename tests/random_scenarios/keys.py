@@ -138,9 +138,9 @@ KEYS = {
 }
 
 
-def drawn(seed, attempt=0):
+def drawn(seed, attempt=0, keys=KEYS):
     draw = Draw(seed, attempt)
-    for name, key in KEYS.items():
+    for name, key in keys.items():
         draw.turn_to(name)
         parent = name.rpartition(".")[0]
         chance = key.chance(draw) if callable(key.chance) else key.chance

@@ -12,12 +12,14 @@ from coopmac.policies.kinds import KINDS
 from coopmac.traces import InputError
 from random_scenarios import run_checks
 from random_scenarios.keys import drawn
+from random_scenarios.networks import NETWORK_KEYS
 from random_scenarios.trial import as_toml, trial
 
 #: A grid is many scenarios. The others only say how a file is laid out, and tests/traces/measured holds them.
 NOT_DRAWN = (
     "sweep",
-    "network",
+    "network.trace.",
+    "network.positions.",
     *(f"trace.{link}." for link in ("h10", "h20", "h12", "h21")),
     *(f"trace.{key}" for key in ("where", "time", "tolerance", "match", "wraps_at", "omitted", "duplicates")),
     *(f"trace.{key}" for key in ("delimiter", "decimal", "encoding", "header", "skip", "sheet", "transpose")),
@@ -28,6 +30,11 @@ NOT_DRAWN = (
 @pytest.mark.parametrize("seed", range(30))
 def test_a_random_scenario(seed, tmp_path):
     trial(seed, tmp_path)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_random_network(seed, tmp_path):
+    trial(seed, tmp_path, network=True)
 
 
 @cache
@@ -57,7 +64,8 @@ def given(table, start=""):
 def test_every_key_and_choice_is_drawn():
     wanted = set(allowed(type(load_scenario("uniform").table)))
     assert {"seed", "objective=outage", "channel.h21.shadowing.sigma_db"} <= wanted
-    missed = wanted - {name for keys in many_scenarios() for name in given(keys)}
+    networks = [tomllib.loads(as_toml(drawn(seed, keys=NETWORK_KEYS).keys)) for seed in range(100)]
+    missed = wanted - {name for keys in (*many_scenarios(), *networks) for name in given(keys)}
     assert not sorted(name for name in missed if not name.startswith(NOT_DRAWN)), "add them to keys.py"
 
 

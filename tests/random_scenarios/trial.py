@@ -10,8 +10,8 @@ from coopmac import load_run, load_scenario, paired_gains
 from coopmac.analysis import verdict
 from coopmac.traces import InputError, ResultWarning
 
-from . import run_checks, theory_checks, twin
-from .keys import drawn
+from . import networks, run_checks, theory_checks, twin
+from .keys import KEYS, drawn
 
 EPOCH = 65_536
 _ATTEMPTS = 10
@@ -25,26 +25,34 @@ class Passed(NamedTuple):
     reexamined: bool
 
 
-def trial(seed, folder):
-    """Check this seed's scenario, which is written to `folder`. A failure has it as a note, in TOML.
+def trial(seed, folder, network=False):
+    """Check this seed's scenario, of two users or of a `network`, which is written to `folder`.
 
-    A scenario that is refused as a combination is drawn again. Any other refusal is a failure.
+    A failure has it as a note, in TOML. A scenario that is refused as a combination is drawn again. Any other
+    refusal is a failure.
     """
     for attempt in range(_ATTEMPTS):
-        draw = drawn(seed, attempt)
-        if draw.trace_rows is not None:
+        draw = drawn(seed, attempt, networks.NETWORK_KEYS if network else KEYS)
+        if draw.trace_rows is not None and network:
+            draw.trace_rows.to_csv(folder / "trace.csv", index=False)
+        elif draw.trace_rows is not None:
             np.savetxt(folder / "trace.csv", draw.trace_rows, "%.4g", ",", header="a,b,c,d", comments="")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("error")
                 warnings.simplefilter("ignore", ResultWarning)
                 warnings.filterwarnings("error", ".*did not converge", ResultWarning)
-                return _check(draw, folder)._replace(refusals=attempt)
+                return (_check_network if network else _check)(draw, folder)._replace(refusals=attempt)
         except Exception as error:
             if not (isinstance(error, InputError) and " cannot go with " in str(error)):
                 error.add_note(f"\n# Random scenario {seed}, in {folder}\n{as_toml(draw.keys)}")
                 raise
     raise AssertionError(f"all {_ATTEMPTS} scenarios of seed {seed} were refused")
+
+
+def _check_network(draw, folder):
+    blocks, reexamined = networks.check_network(draw, _loaded(draw.keys, folder / "scenario.toml"), folder)
+    return Passed(blocks, 0, reexamined)
 
 
 def _check(draw, folder):
@@ -108,7 +116,7 @@ def as_toml(keys):
     top, tables = [], {name: dict(value) for name, value in keys.items() if isinstance(value, dict)}
     for name, value in keys.items():
         table, _, key = name.rpartition(".")
-        if table:
+        if table and name not in tables:
             tables[table][key] = value
         elif name not in tables:
             top.append(f"{name} = {_inline(value)}")

@@ -165,7 +165,7 @@ def test_a_network_and_its_fading_may_be_objects():
 def test_a_network_takes_names_and_says_that_it_lived_in_memory():
     network = place_network({"ap": [0], "near": [1], "far": [2]}, sink="ap", fading=Constant(1), exponent=2)
     scenario = Scenario({"network": network, "policies": ["none"]})
-    result = simulate_network(scenario, schemes=["none", "joint"], theory_only=True)
+    result = simulate_network(scenario, policies=["none", "joint"], theory_only=True)
     assert result.policies == ["none", "joint"]
     assert "lived only in memory" in result._repr_html_()
     assert "The data of network, " in as_markdown(network_report(result))

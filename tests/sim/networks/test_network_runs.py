@@ -11,7 +11,7 @@ from own_schemes import OWN
 
 from coopmac import Discrete, InputError, Scenario, load_scenario, simulate, simulate_network
 from coopmac.sim.networks.streams import with_own_streams
-from coopmac.traces import place_network
+from coopmac.traces import place_network, read_network
 
 REFERENCE = Path(__file__).parents[2] / "reference" / "networks"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
@@ -27,7 +27,8 @@ def by_metric(run):
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in REFERENCE.glob("*.toml")))
 def test_a_reference_network_gives_its_values_and_its_simulation_agrees(name):
-    run = simulate_network(load_scenario(REFERENCE / f"{name}.toml").replace({"blocks": 20_000}))
+    scenario = load_scenario(REFERENCE / f"{name}.toml")
+    run = simulate_network(scenario if scenario.network.blocks else scenario.replace({"blocks": 20_000}))
     expected, table = EXPECTED[name], by_metric(run)
     for policy, value in expected["values"].items():
         row = table.loc[policy, expected["goal"]]
@@ -145,7 +146,7 @@ def test_paced_nodes_keep_their_budgets_and_theory_is_only_a_reference():
 
 def test_a_scheme_of_the_users_own_is_paired_too():
     two = SMALL.replace({"policies": ["none"], "network.positions": {"ap": [0, 0], "a": [1, 0], "b": [2, 0]}})
-    run = simulate_network(two, schemes={"hops": OWN["two_hops"].with_control})
+    run = simulate_network(two, policies={"hops": OWN["two_hops"].with_control})
     assert run.policies == ["none", "hops"]
     assert set(run.summary["verdict"]) <= {"agrees", "within chance"}
 
@@ -172,4 +173,44 @@ def test_what_a_network_cannot_honour_is_refused_by_name(changes, message):
 
 def test_a_policy_that_is_no_scheme_is_refused():
     with pytest.raises(InputError, match=r"cannot go with a network.*write it as a Scheme"):
-        simulate_network(SMALL, schemes=load_scenario("uniform").solve("none"))
+        simulate_network(SMALL, policies=load_scenario("uniform").solve("none"))
+
+
+@pytest.mark.filterwarnings("ignore:.*too short for honest intervals")
+def test_the_basements_simulation_has_the_reference_rates(measured):
+    log = {"file": measured / "patwari_rti" / "basement_listenx_out_1.txt", "nodes": list(range(1, 11))}
+    log |= {"column": 0, "unit": "dBm", "offset_db": 65, "missing": [127]}
+    keys = {"objective": "max-min", "coherence": 0, "duplex": "half", "case4": "direct"}
+    run = simulate_network(Scenario({"network": {"sink": "4", "trace": log}, **keys}))
+    assert all(policy["proved"] and policy["gap"] < 1e-6 for policy in run.info["policies"])
+    table = by_metric(run)
+    for policy, value in EXPECTED["basement-fair"]["values"].items():
+        row = table.loc[policy, "least_rate"]
+        assert [row["analytical"], row["empirical"]] == pytest.approx([value, value], rel=1e-3)
+        assert table.loc[(policy, "served"), "empirical"] == 9
+
+
+@pytest.mark.filterwarnings("ignore:.*too short for honest intervals")
+def test_with_fit_partners_are_chosen_on_the_first_rows_and_paced_on_the_rest():
+    """The helper that hears the weak node changes halfway, and the other is then the better choice."""
+    fading = np.random.default_rng(0).exponential(size=(5, 400))
+    early = np.arange(400) < 200
+    gains = {"w>ap": 0.01, "a>ap": 9, "b>ap": 9, "w>a": np.where(early, 20, 1), "w>b": np.where(early, 1, 90)}
+    log = {link: gain * series for (link, gain), series in zip(gains.items(), fading, strict=True)}
+    keys = {"objective": "max-min", "policies": ["joint"], "pace": True}
+
+    def paired(fit):
+        network = read_network(
+            log, sink="ap", unit="power", column="{sender}>{receiver}", fit=fit, reciprocal=True
+        )
+        return network, simulate_network(Scenario({"network": network, **keys}))
+
+    assert paired(None)[1].nodes.set_index("node")["partner"]["w"] == "b"
+    network, run = paired(0.5)
+    nodes = run.nodes.set_index("node")
+    assert nodes["partner"]["w"] == "a"
+    assert (run.info["blocks"], set(run.summary["verdict"])) == (200, {"held out"})
+    assert (nodes["simulated_power"] <= 1 + 1e-9).all()
+    pair = Scenario({"trace": network.pair("a", "w"), **keys}).simulate().summary.set_index("metric")
+    assert nodes["simulated_rate"]["w"] == pytest.approx(pair["empirical"]["rate2"], rel=1e-9)
+    assert nodes["simulated_rate"]["w"] < 0.7 * nodes["rate"]["w"]
