@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from timing import Figure
+from timing import Figure, fastest
 
 # A small parent of its own, because a child's peak memory starts from its parent's.
 _WATCHER = """
@@ -17,6 +17,19 @@ subprocess.run(sys.argv[1:], check=True, capture_output=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 """
 _COOPMAC = [str(Path(sys.executable).with_name("coopmac"))]
+#: What the command cannot avoid.
+_IMPORTS = [sys.executable, "-c", "import numpy, pandas, pyarrow.parquet, numba, simpy, matplotlib.figure"]
+
+
+def on_one_core(command: list[str]) -> None:
+    """Run a command in an empty folder, held to one core where the system allows."""
+
+    def pin() -> None:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+
+    with tempfile.TemporaryDirectory() as folder:
+        before = pin if hasattr(os, "sched_setaffinity") else None
+        subprocess.run(command, cwd=folder, check=True, capture_output=True, preexec_fn=before)
 
 
 def seconds(line: str, repeats: int, *, cached: bool = True) -> float:
@@ -46,6 +59,10 @@ def measure() -> Iterator[Figure]:
         ("paper", "", 2),
     ):
         yield Figure(f"coopmac {line}", seconds(line, repeats), target, f"best of {repeats}", " s")
+    plain = [*_COOPMAC, "compare", "rayleigh", "--no-blocks"]
+    command, imports = fastest(lambda: on_one_core(plain), lambda: on_one_core(_IMPORTS), repeats=5)
+    name = "coopmac compare rayleigh --no-blocks, over importing its libraries, on one core"
+    yield Figure(name, command / imports, "<= 2.3", f"{command:.2f} s against {imports:.2f} s")
     first = seconds("compare rayleigh", 1, cached=False) - seconds("compare rayleigh", 1)
     yield Figure("Compiling, in the first coopmac compare rayleigh", first, "<= 15", "", " s")
     for name, flag, power in (("tallies only", "--no-blocks", 8), ("with the log", "", 7)):

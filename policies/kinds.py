@@ -20,7 +20,6 @@ from .aware.rule import ReportRule
 from .aware.search import Search, solve_aware
 from .certification import Found
 from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, LEAST_OUTAGE, LEAST_POWER, RADIOS, Support
-from .constant.least_power import cheapest_constants
 from .constant.outage import least_outage
 from .constant.outage_slots import least_slotted_outage
 from .constant.rule import ConstantRule
@@ -90,14 +89,8 @@ def _aware(name: str, search: Search, look: Look) -> Kind:
     return Kind(name, search, support, (ReportRule,), look, standard=False, aware=True)
 
 
-def _constant(channel: Channel | Trace, request: Request, cooperative: bool) -> Found:
-    search = best_constants if request.goal.spends_budgets else cheapest_constants
-    rule, converged = search(channel.states, request.problem, cooperative)
-    return Found(rule, converged=converged)
-
-
 def _none(channel: Channel | Trace, request: Request) -> Found:
-    return _constant(channel, request, cooperative=False)
+    return best_constants(channel.states, request.problem, cooperative=False)
 
 
 def _power_control(channel: Channel | Trace, request: Request) -> Found:
@@ -108,7 +101,7 @@ def _cooperation(channel: Channel | Trace, request: Request) -> Found:
     if not request.goal.ergodic:
         search = least_slotted_outage if request.radio.half_duplex else least_outage
         return Found(search(channel.states, request))
-    return _constant(channel, request, cooperative=True)
+    return best_constants(channel.states, request.problem, cooperative=True)
 
 
 def _joint(channel: Channel | Trace, request: Request) -> Found:

@@ -102,9 +102,14 @@ class Problem(Table):
         return of(0), of(1)
 
     @property
+    def efficiency(self) -> Pair:
+        """The share of each user's amplifier's power that is radiated."""
+        return (self.circuit or _NO_CIRCUIT).efficiency
+
+    @property
     def radiable(self) -> Pair:
         """The most that each user could radiate on average, if being awake cost nothing."""
-        (efficiency1, efficiency2), peaks = (self.circuit or _NO_CIRCUIT).efficiency, self.radio.peaks
+        (efficiency1, efficiency2), peaks = self.efficiency, self.radio.peaks
         return min(self.power[0] * efficiency1, peaks[0]), min(self.power[1] * efficiency2, peaks[1])
 
     @property

@@ -33,7 +33,7 @@ class Certificate:
             normally.
         upper_bound: A value of the dual, which no policy of the kind can beat. It is in bit/s/Hz. Under
             the objective "outage" it is a share of blocks served, and under "least-power" the least weighted power.
-            It is None for the constant policies.
+            It is None for "cooperation", and for "none" where that simply sends its budgets.
         gap: The relative distance from the policy's value to that bound, or None.
         integration_error: An estimate of the distance from the value on the quadrature rule to that on the law
             itself, in the objective's unit. It is 0 for a finite law.

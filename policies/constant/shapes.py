@@ -1,4 +1,4 @@
-"""Coordinates for the searches: every constant policy that a radio allows is a position in a unit box.
+"""Coordinates for the outage searches: every constant policy that a radio allows is a position in a unit box.
 
 A constant policy sends the same powers in every block, whatever the channel's state. A shape maps positions to such
 policies. Each user has three powers. Its common power carries a codeword that both users know and send in phase.
@@ -24,7 +24,7 @@ from .rule import ConstantRule
 
 
 class Shape:
-    """The shape of a full-duplex radio, which the other shapes extend: one slot, with four coordinates.
+    """The shape of a full-duplex radio, which `HalfDuplex` extends: one slot, with four coordinates.
 
     Each user spends its budget, since more common power never does harm. `_full_rate` is about the rate, in nats,
     that a user's whole budget would earn on its better link, and sets the scale of the coordinates.
@@ -34,7 +34,6 @@ class Shape:
         snr = LinkSnr.of(states.gains, problem.noise)
         strongest = np.maximum(snr[:2], snr[2:]) @ states.probability
         self.budgets, self.peaks = np.array(problem.radiable), np.array(problem.radio.peaks)
-        self._efficiency = np.array(problem.circuit.efficiency if problem.circuit else (1.0, 1.0))
         self._full_rate = np.log1p(strongest * self.budgets + 1e-3)
 
     @property
@@ -42,37 +41,16 @@ class Shape:
         """The position of the policy without cooperation."""
         return np.array([0.0, 0.0, 1.0, 1.0])
 
-    def without_relaying(self, position: Array) -> Array:
-        """A position at which all power goes directly, and which does as well as this one if relaying is no use."""
-        return self.all_direct
-
     def slots(self, positions: Array) -> tuple[Array, Array]:
         """Return the slots' shares, with shape (n, slots), and their powers, (n, slots, 6), at n positions."""
         powers = self._split_powers(self.budgets, positions[:, :2], positions[:, 2:4])
         return np.ones((len(positions), 1)), powers[:, None]
-
-    def spending(self, positions: Array, shares: Array, powers: Array) -> Array:
-        """What each user draws on average, with shape (n, 2), at n positions that have these `slots`."""
-        radiated = np.einsum("ns,nsup->nu", shares, powers.reshape(*shares.shape, 2, 3))
-        return np.asarray(radiated / self._efficiency)
-
-    def slack(self, positions: Array, shares: Array, powers: Array) -> Array:
-        """Return the slack in each constraint that a position may break, with shape (n, constraints)."""
-        return np.empty((len(powers), 0))
 
     def grids(self) -> Iterator[Array]:
         """Yield groups of positions. A search should start from the best of each group."""
         commons = list(product((0.02, 0.15, 0.4, 0.75), repeat=2))
         for directs in product((0.0, 0.6, 1.0), repeat=2):
             yield np.array([(*common, *directs) for common in commons])
-
-    def affordable(self, positions: Array) -> Array:
-        """The positions, brought within the budgets. In this box they always are."""
-        return positions
-
-    def restarts(self, position: Array) -> Array:
-        """Further positions, as rows, from which a search might pass the local maximum at this one."""
-        return np.empty((0, len(position)))
 
     def slots_within_peaks(self, positions: Array) -> tuple[Array, Array]:
         """Return the same as `slots`, with any user who is over its peak scaled down to it."""
@@ -114,12 +92,6 @@ class HalfDuplex(Shape):
         both = self._split_powers(level * (1 - alone_part), positions[:, :2], 1 + 0 * alone_part)
         return shares, np.stack([alone * np.repeat([1, 0], 3), alone * np.repeat([0, 1], 3), both], axis=1)
 
-    def slack(self, positions: Array, shares: Array, powers: Array) -> Array:
-        if not self._budget_shares:
-            return super().slack(positions, shares, powers)
-        totals = powers.reshape(len(powers), 6, 3).sum(axis=2)[:, [0, 3, 4, 5]]
-        return np.asarray(1 - totals / np.tile(np.maximum(self.peaks, 1e-300), 2))
-
     def grids(self) -> Iterator[Array]:
         others = list(product((0.1, 0.5), (0.1, 0.45, 0.8), (0.15, 0.5, 0.85)))
         last = np.multiply(self._budget_shares, 0.5)
@@ -146,22 +118,6 @@ class HalfDuplex(Shape):
         return (1.0, 1.0) if self.peaks.min() < np.inf else ()
 
 
-class MirroredHalfDuplex(HalfDuplex):
-    """The same with the users' coordinates exchanged, so that user 2's share of the time is taken first."""
-
-    def slots(self, positions: Array) -> tuple[Array, Array]:
-        return super().slots(_exchanged(positions))
-
-    def _shares(self, user1: Array, user2: Array) -> Array:
-        return super()._shares(user2, user1)[:, [1, 0, 2]]
-
-
 def _exchanged(positions: Array) -> Array:
     """The positions with the users exchanged. Their coordinates come in pairs, user 1's first."""
     return positions[:, np.arange(positions.shape[1]) ^ 1]
-
-
-def shapes_for(states: States, problem: Problem) -> list[Shape]:
-    """Those to search. Half duplex treats the users unalike, so it is searched in both of their orders."""
-    shapes = (HalfDuplex, MirroredHalfDuplex) if problem.radio.half_duplex else (Shape,)
-    return [shape(states, problem) for shape in shapes]

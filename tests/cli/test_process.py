@@ -129,3 +129,24 @@ def test_a_large_grid_shows_progress_before_its_first_point_is_checked():
     )
     progress, error = coopmac("sweep large.toml --out out", 2).stderr.splitlines()
     assert (progress, "seed = -1" in error) == ("Checking 97,000 points", True)
+
+
+def test_the_plain_comparison_imports_nothing_heavy_that_it_does_not_use():
+    """The first run may have to compile, and to make the quadrature's points, for which it needs SciPy."""
+    script = "import sys\nfrom coopmac.cli import main\ntry:\n    main()\nfinally:\n    print(*sys.modules)"
+    command = [sys.executable, "-c", script, "compare", "rayleigh", "--no-blocks", "--blocks", "10000"]
+    unused = ["rustworkx", "h5py", "openpyxl", "distributed", "matplotlib.pyplot", "numba.np.linalg"]
+    unused += [f"scipy.{part}" for part in ("linalg", "optimize", "sparse", "special", "stats")]
+    unused += [
+        f"coopmac.{part}"
+        for part in ("traces.measured.formats", "policies.pairing", "sim.sweeps", "analysis.regions")
+    ]
+
+    def needless():
+        printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        imported = printed.splitlines()[-1].split()
+        assert "coopmac.sim.run" in imported
+        return [name for name in unused if name in imported]
+
+    if needless():
+        assert needless() == []

@@ -216,7 +216,7 @@ def test_a_search_along_a_flat_ridge_ends_without_a_warning():
 
 @pytest.mark.filterwarnings("ignore:.*meet min_rate")
 @pytest.mark.parametrize("order", [1, -1])
-def test_a_search_that_runs_out_of_steps_keeps_its_progress(order):
+def test_sleeping_constants_meet_the_largest_share_of_floors_at_a_low_snr(order):
     link = ([0.659 / 1.24, 0.153 / 1.24, 0], [0.325, 0.175, 0.5])
     channel = channel_of([link, link, ([0],), ([0],)])
     keys = {
