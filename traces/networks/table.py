@@ -77,6 +77,7 @@ def _positions(value: object) -> Positions | PositionFile:
 
 
 Fading = Annotated[Any, BeforeValidator(_fading), PlainSerializer(_fading_keys), TAKES_OBJECTS, NOTES_OBJECTS]
+Places = Annotated[dict[str, tuple[float, ...]] | PositionFile, BeforeValidator(_positions)]
 Shadowing = Annotated[Number, AfterValidator(_shadowing)]
 
 
@@ -112,9 +113,7 @@ class NetworkTable(PropagationTable):
     """
 
     sink: Annotated[str, BeforeValidator(node_name)] = "sink"
-    positions: Annotated[dict[str, tuple[float, ...]] | PositionFile, BeforeValidator(_positions)] | None = (
-        None
-    )
+    positions: Places | None = None
     random: RandomTable | None = None
     trace: LogTable | None = None
     between_nodes: PropagationTable | None = None
@@ -162,9 +161,8 @@ class NetworkTable(PropagationTable):
         return logged_network(self.trace, sources, self.sink, self.reciprocal)
 
     def _propagation(self, changes: PropagationTable) -> Propagation:
-        keys = given({key: getattr(self, key) for key in PropagationTable.model_fields}) | given(
-            dict(changes)
-        )
+        keys = given({key: getattr(self, key) for key in PropagationTable.model_fields})
+        keys |= given(dict(changes))
         if isinstance(fading := keys.pop("fading"), InMemory):
             fading = fading.get("network.between_nodes.fading" if changes.fading else "network.fading")
         return Propagation(fading.build(1.0) if isinstance(fading, LinkTable) else fading, **keys)
@@ -185,7 +183,7 @@ class NetworkTable(PropagationTable):
         if self.exponent is None:
             raise InputError("positions need a path-loss exponent, such as exponent = 3")
         if isinstance(self.positions, Mapping):
-            Roster(self.positions, self.sink)
+            Roster(self.positions, self.sink)  # It refuses an unknown sink, and too many nodes.
         nearest = self.reference_distance or Propagation.reference_distance
         if self.random and self.random.min_distance is None and self.random.radius <= nearest:
             raise InputError(

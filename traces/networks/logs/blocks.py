@@ -54,10 +54,8 @@ class Timeline:
             raise InputError(f"{clocks[0].column} has no sample with a time; check `time`")
         self._codes = distinct(np.concatenate([distinct(self._code(link, rows)) for link, rows in timed]))
         #: Each moment's group and time.
-        self.groups, self.instants = (
-            self._codes // len(self._times),
-            self._times[self._codes % len(self._times)],
-        )
+        self.groups = self._codes // len(self._times)
+        self.instants = self._times[self._codes % len(self._times)]
 
         centres = np.arange(len(self._codes))
         for members in rows_by_group(self.groups).values() if tolerance else ():
@@ -65,7 +63,7 @@ class Timeline:
             chosen = covering(times, tolerance or 0.0)
             centres[members] = members[chosen[nearest(times[chosen], times)]]
         order = distinct(centres)
-        # Groups that use the same times over again are runs, which follow each other.
+        # Groups that use the same times over again are runs, which follow each other. Other groups interleave.
         if len(self._codes) <= 1.2 * len(self._times):
             order = order[np.argsort(self.instants[order], kind="stable")]
         numbers = np.zeros(len(centres), np.int32)
@@ -73,10 +71,8 @@ class Timeline:
         #: Each block's time.
         self.time = self.instants[order]
         #: Each moment's block, and its distance from that block's time.
-        self.blocks, self.distances = (
-            numbers[centres],
-            in_seconds(np.abs(self.instants - self.instants[centres])),
-        )
+        self.blocks = numbers[centres]
+        self.distances = in_seconds(np.abs(self.instants - self.instants[centres]))
 
     def moments(self, link: Link, rows: NDArray[np.bool_]) -> Rows:
         """The moment of each of these rows, which must have a time."""

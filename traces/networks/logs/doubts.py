@@ -25,7 +25,7 @@ _REACH = 0.55
 
 @contextmanager
 def few_warnings() -> Iterator[list[str]]:
-    """Show only the first warnings of each kind, since thousands of links may each bring the same one."""
+    """Show many warnings of one kind as one, since thousands of links may each bring the same."""
     with collected() as notes:
         yield notes
     kinds: dict[str, list[str]] = {}
@@ -34,10 +34,9 @@ def few_warnings() -> Iterator[list[str]]:
         advice = note.rpartition("; ")[2] if "; " in note else note.partition(": ")[2].partition(":")[0]
         kinds.setdefault("".join(filter(str.isalpha, advice)), []).append(note)
     for alike in kinds.values():
-        more = len(alike) - SHOWN
-        for note in (
-            alike if more <= 0 else [f"{alike[0]} (and {len(alike) - 1:,} more warnings like this one)"]
-        ):
+        if len(alike) > SHOWN:
+            alike = [f"{alike[0]} (and {len(alike) - 1:,} more warnings like this one)"]
+        for note in alike:
             warn(note)
 
 
@@ -56,11 +55,9 @@ def check_simultaneity(log: Log, blocks: Blocks, table: LogTable) -> None:
     share = len(blocks.heard[best].blocks) / blocks.count
     if table.tolerance != 0 and blocks.count >= _ENOUGH_BLOCKS and share < (0.8 if table.tolerance else 0.55):
         tolerance = _tolerance(_samples(log, best), timeline)
-        mend = (
-            f"raise `tolerance`, to about {tolerance:g}"
-            if tolerance > (table.tolerance or 0)
-            else "check `time`"
-        )
+        mend = "check `time`"
+        if tolerance > (table.tolerance or 0):
+            mend = f"raise `tolerance`, to about {tolerance:g}"
         warn(
             f"even the best-heard link, {' to '.join(best)}, has a sample in only {share:.0%} of the "
             f"{blocks.count:,} blocks, and the rest count as lost; if the links were measured in turn, {mend}"

@@ -120,13 +120,10 @@ def logged_network(
     table: LogTable, sources: Sequence[Source], sink: str, reciprocal: bool | None
 ) -> LoggedNetwork:
     """Read a network from the tables of its log."""
-    if sink in table.exclude or (table.nodes is not None and sink not in table.nodes):
-        cause = (
-            "is in `exclude`"
-            if sink in table.exclude
-            else f"is not in `nodes`; {suggest(sink, table.nodes or ())}"
-        )
-        raise InputError(f"the sink {sink!r} {cause}")
+    if sink in table.exclude:
+        raise InputError(f"the sink {sink!r} is in `exclude`")
+    if table.nodes is not None and sink not in table.nodes:
+        raise InputError(f"the sink {sink!r} is not in `nodes`; {suggest(sink, table.nodes)}")
     with few_warnings() as notes:
         log = read_log(table, sources)
         if not any(series.rows and not np.isnan(series.samples.gains).all() for series in log.series):
@@ -137,7 +134,7 @@ def logged_network(
         for name in table.exclude:
             if name not in log.names:
                 raise InputError(
-                    f"`exclude` has {name!r}, which the log has not; {suggest(name, natural_order(log.names))}"
+                    f"`exclude` has {name!r}, which is not in the log; {suggest(name, natural_order(log.names))}"
                 )
         roster = Roster([name for name in table.nodes or log.names if table.keeps(name)], sink)
         doubt_spellings((sink, *roster.nodes))
@@ -146,9 +143,8 @@ def logged_network(
             raise InputError("no link has a sample with a time; check `time` and `nodes`")
         check_simultaneity(log, blocks, table)
         if reciprocal:
-            blocks.heard.update(
-                {ends[::-1]: link for ends, link in blocks.heard.items() if ends[::-1] not in blocks.heard}
-            )
+            for (sender, receiver), link in list(blocks.heard.items()):
+                blocks.heard.setdefault((receiver, sender), link)
         check_directions(blocks.heard, roster.nodes, sink, reciprocal)
     files = sources_of(*(source.path for source in sources if source.path is not None))
     return LoggedNetwork(roster, blocks, log.lost_gain, table.fit, files)
