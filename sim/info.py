@@ -68,7 +68,7 @@ class Origin(TypedDict, total=False):
 
     Attributes:
         thermal_noise: The key `noise` as it was written, if the receiver's was worked out from a bandwidth.
-        trace_folder: The folder that the names of the trace's files are relative to.
+        trace_folder: The folder that the names of the trace's files, or a network's, are relative to.
         trace_digest: A hash of the trace's gains, which shows whether other data are the same.
     """
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from ...common.errors import InputError, warn
 from ...common.frozen import freeze
+from ...common.schema import given
 from ...common.thread_warnings import collected
 from ...policies.kinds import KINDS, STANDARD
 from ...traces.channel import Channel
@@ -32,25 +33,33 @@ def recorded_scenario(
     info: RunInfo, summary: pd.DataFrame, folder: Path | None, channel: Channel | Trace | None = None
 ) -> Scenario:
     """The scenario of a run with this record, summary and folder. `channel` is its source, if still at hand."""
-    keys = {key: value for key, value in info["scenario"].items() if value is not None}
+    keys = given(info["scenario"])
     if channel is not None:
         keys |= {"channel": channel, "trace": None}
     elif isinstance(keys.get("channel"), str):
         keys |= _source_from_repr(keys.pop("channel"))
-    if keys.get("trace") or isinstance(channel, Trace) or not keys["blocks"]:
+    if keys.get("trace") or isinstance(channel, Trace):
         del keys["blocks"]
     # A run of `simulate` was given solved policies, each with its own budgets, in place of these two keys.
     if "power" not in keys:
         keys["power"] = _shared_budgets(summary)
     kinds = [policy["name"] for policy in info["policies"] if policy["name"] in KINDS]
     keys.setdefault("policies", kinds or STANDARD)
-    if info.get("in_watts"):
-        keys |= {key: [f"{level!r} W" for level in keys[key]] for key in ("power", "noise")}
-    keys["noise"] = info.get("origin", {}).get("thermal_noise", keys["noise"])
-    scenario = Scenario(keys, info.get("origin", {}).get("trace_folder", "."), "the run's scenario")
+    scenario = with_units(keys, info)
     if isinstance(scenario.table.trace, TraceTable):
         _find_trace(scenario, scenario.table.trace, info, folder)
     return scenario
+
+
+def with_units(keys: Mapping[str, Any], info: Mapping[str, Any]) -> Scenario:
+    """The scenario of these recorded keys, with the unit of its powers and its folder restored from `info`."""
+    # A run of theory alone records 0 blocks, which no scenario may have.
+    keys = given({**keys, "blocks": keys.get("blocks") or None})
+    if info.get("in_watts"):
+        keys |= {key: [f"{level!r} W" for level in keys[key]] for key in ("power", "noise")}
+    origin = info.get("origin", {})
+    keys["noise"] = origin.get("thermal_noise", keys["noise"])
+    return Scenario(keys, origin.get("trace_folder", "."), "the run's scenario")
 
 
 def _shared_budgets(summary: pd.DataFrame) -> list[float]:

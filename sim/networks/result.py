@@ -5,7 +5,8 @@ that they appear in their own folder all together. `settle` waits for or finishe
 `Tabulated` prints an object from the tables that its `_overview` yields.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
@@ -19,6 +20,9 @@ from ...common.storage import Layout, PathLike, Stage, local_path, read_table, s
 from ...traces.in_memory import memory_notes
 from ...traces.networks import NetworkRecord
 from ..folders import SUMMARY, holds_run, is_sweep, metadata_of
+from ..info import Origin
+from ..inputs.recorded import with_units
+from ..scenario import Scenario
 
 NODES = "nodes.parquet"
 #: The kind of each table, by its file's name. The summary comes first.
@@ -53,6 +57,7 @@ class NetworkInfo(TypedDict):
 
     Attributes:
         scenario: The scenario's keys, with every default filled in.
+        origin: The folder that the network's files are relative to, if it has any.
         network: The sink, the nodes, and their positions or the size of their log.
         headline: The metric that is optimised.
         blocks: The most blocks that any group was simulated for. It is 0 for theory alone.
@@ -64,6 +69,7 @@ class NetworkInfo(TypedDict):
     """
 
     scenario: dict[str, Any]
+    origin: NotRequired[Origin]
     network: NetworkRecord
     headline: str
     blocks: int
@@ -101,6 +107,8 @@ class NetworkRun(Tabulated):
     links: pd.DataFrame
     info: NetworkInfo
     folder: Path | None = None
+    #: The scenario of a run that was made in this process.
+    _given: Scenario | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         return f"<NetworkRun of {len(self.info['network']['nodes']):,} nodes: {', '.join(self.policies)}>"
@@ -118,6 +126,17 @@ class NetworkRun(Tabulated):
             left=2,
             notes=memory_notes(self.info["scenario"]),
         )
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        """The `Scenario` that was run. A saved run rebuilds it from its record, with any files as they are now.
+
+        A `Network` object or a law of your own is not stored, so give it again with `replace`.
+        """
+        if self._given is not None:
+            return self._given
+        is_log = self.info["network"]["rows"] is not None
+        return with_units(self.info["scenario"] | ({"blocks": None} if is_log else {}), self.info)
 
     @property
     def policies(self) -> list[str]:

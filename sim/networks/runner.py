@@ -28,7 +28,9 @@ from ...policies.pairing import (
 )
 from ...policies.pairing.search import Map, Progress
 from ...policies.problem import Problem
+from ...traces.networks import NetworkTable
 from ..estimates.summary import COLUMNS
+from ..info import Origin
 from ..own.building import Sources, recipes
 from ..run import policy_files
 from ..scenario import Scenario, load_scenario, resolved
@@ -80,7 +82,8 @@ def simulate_network(
         nullcontext() if out is None else staged(out, NETWORK, force=force) as stage,
         watched(progress, "Steps") as advance,
     ):
-        return run_network(scenario, named, theory_only, executor, stage, lambda *_: advance(1))
+        run = run_network(scenario, named, theory_only, executor, stage, lambda *_: advance(1))
+    return replace(run, _given=scenario)
 
 
 def run_network(
@@ -128,6 +131,10 @@ def run_network(
         policies=[_pairing_info(name, best[name], simple[name]) for name in best],
         notes=notes,
     )
+    if isinstance(table.network, NetworkTable) and (
+        table.network.trace or table.network.files(scenario.folder)
+    ):
+        info["origin"] = Origin(trace_folder=str(scenario.folder))
     run = NetworkRun(table_of(summary, COLUMNS), table_of(nodes, NODE_COLUMNS), links_table(network), info)
     for note in notes:
         warn(note)

@@ -21,7 +21,6 @@ from ...common.storage import PathLike, local_path
 from ...common.thread_warnings import routing
 from ...common.units import count
 from ..own.building import Sources, recipes
-from ..run import Run
 from ..scenario import Scenario, load_scenario, resolved
 from ..workers.cluster import dask_cluster
 from ..workers.local import local_pool
@@ -196,7 +195,7 @@ def run_sweep(
             for point, run in results:
                 if isinstance(run, Failure):
                     failures |= dict.fromkeys(places[point], run)
-                elif isinstance(run, Run) and not out:
+                elif not out:
                     folder.save_point(point.name, replace(run, _given=point.scenario()))
                 else:
                     folder.save_point(point.name, run)

@@ -26,6 +26,7 @@ from coopmac import (
     Scenario,
     Shadowed,
     Trace,
+    load_network,
     load_run,
     load_scenario,
     place_network,
@@ -166,9 +167,26 @@ def test_a_network_takes_names_and_says_that_it_lived_in_memory():
     network = place_network({"ap": [0], "near": [1], "far": [2]}, sink="ap", fading=Constant(1), exponent=2)
     scenario = Scenario({"network": network, "policies": ["none"]})
     result = simulate_network(scenario, policies=["none", "joint"], theory_only=True)
-    assert result.policies == ["none", "joint"]
+    assert (result.policies, result.scenario) == (["none", "joint"], scenario)
     assert "lived only in memory" in result._repr_html_()
     assert "The data of network, " in as_markdown(network_report(result))
+
+
+@pytest.mark.filterwarnings("ignore::coopmac.ResultWarning")
+def test_a_loaded_network_gives_a_scenario_that_repeats_it(tmp_path):
+    (tmp_path / "log.csv").write_text("a_ap,b_ap,a_b,b_a\n" + "-80,-70,-60,-60\n-85,-72,-61,-63\n" * 10)
+    trace = {"file": "log.csv", "column": "{sender}_{receiver}", "unit": "dB"}
+    keys = {
+        "network": {"sink": "ap", "trace": trace},
+        "power": "0 dBm",
+        "noise": "-80 dBm",
+        "policies": ["none"],
+    }
+    first = simulate_network(Scenario(keys, tmp_path), out=tmp_path / "out")
+    again = simulate_network(load_network(tmp_path / "out").scenario)
+    assert_frame_equal(again.nodes, first.nodes)
+    assert again.info["in_watts"]
+    assert again.info["notes"] == first.info["notes"]
 
 
 def test_a_scenario_of_objects_can_be_pickled():
