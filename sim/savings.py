@@ -112,7 +112,8 @@ def savings_of_run(run: Run, made: Mapping[str, Recipe]) -> pd.DataFrame:
     for name in run.policies:
         if name not in known:
             warn(
-                f"{name} has no power saving, because the run cannot make it again; give power_savings its builder"
+                f"{name} has no power saving, because the run cannot make it again at other budgets; "
+                "give its scheme, or what builds it, to power_savings"
             )
     savings = table.set_index("policy")["saving_db"].reindex(list(known)).reindex(run.policies)
     return pd.DataFrame({"policy": run.policies, "baseline": "none", "saving_db": savings.to_numpy()})

@@ -135,9 +135,11 @@ def recipes_of(source: Any, label: str | None = None, *, rename: bool = False) -
 
 def joining(recipes: Sequence[Recipe], taken: Sequence[str]) -> list[Recipe]:
     """The recipes, less those that only name a built-in policy which is already `taken`."""
-    return [
-        each for each in recipes if not (isinstance(each.source, str) and each.source == each.label in taken)
-    ]
+
+    def is_repeat(recipe: Recipe) -> bool:
+        return isinstance(recipe.source, str) and recipe.source == recipe.label and recipe.label in taken
+
+    return [recipe for recipe in recipes if not is_repeat(recipe)]
 
 
 def build_all(recipes: Sequence[Recipe], scenario: object, taken: Sequence[str] = ()) -> list[Policy]:
