@@ -1,7 +1,5 @@
 """The list of commands."""
 
-import atexit
-import gc
 import os
 from typing import Annotated, Any
 
@@ -10,7 +8,7 @@ from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from .. import __version__
 from . import channels, inspection, networks, regions, reports, runs, sweeps
-from .process import guarded_process
+from .process import guarded_process, spare_imports_from_collection
 
 
 def _bare_flags(parameters: list[Any]) -> list[Any]:
@@ -77,9 +75,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Arrow's own allocator cannot reuse what NumPy has freed.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    # Most objects are made by imports and live to the end. At Python's usual threshold, searching them for cycles
-    # over and over, and again on exit, would take a sixth of a short command's time.
-    gc.set_threshold(50_000)
-    atexit.register(gc.freeze)
+    spare_imports_from_collection()
     with guarded_process():
         app(prog_name="coopmac")

@@ -1,6 +1,8 @@
-"""What the outside can do to a command: close its output, fill the disk under it, or tell it to end."""
+"""A command as a process: its garbage, and how the outside can close its output, fill its disk or end it."""
 
+import atexit
 import errno
+import gc
 import io
 import os
 import signal
@@ -8,6 +10,24 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, TextIO
+
+
+def spare_imports_from_collection() -> None:
+    """Let the garbage collector pass over what imports make, which is most objects, and lives to the end.
+
+    Searching that for cycles, over and over and again on exit, would take a sixth of a short command's time. So
+    whatever exists when a module has just been imported is frozen. All that is made later is collected as usual.
+    """
+    modules = 0
+
+    def freeze_after_an_import(phase: str, details: dict[str, int]) -> None:
+        nonlocal modules
+        if len(sys.modules) > modules:
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.callbacks.append(freeze_after_an_import)
+    atexit.register(gc.freeze)
 
 
 @contextmanager

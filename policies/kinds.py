@@ -5,11 +5,13 @@
 `Found` is a search's result, whose rule chooses the powers. A `Support` lists the scenario keys that something can
 go with, and the others are refused. Fresh power carries new data. In case 1 each user's partner hears it better
 than the receiver does, in cases 2 and 3 that holds for one user, and in case 4 for neither.
+
+The searches that a plain run does not need are imported where they are used, to spare its start-up.
 """
 
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,11 +19,8 @@ from ..common.errors import InputError, suggest
 from ..traces.channel import Channel
 from ..traces.trace import Trace
 from .aware.rule import ReportRule
-from .aware.search import Search, solve_aware
 from .certification import Found
 from .combinations import CIRCUIT, ERGODIC_GOALS, FURTHER_GOALS, LEAST_OUTAGE, LEAST_POWER, RADIOS, Support
-from .constant.outage import least_outage
-from .constant.outage_slots import least_slotted_outage
 from .constant.rule import ConstantRule
 from .constant.search import best_constants
 from .dual.outage import OutageRule, solve_outage
@@ -34,6 +33,9 @@ from .rule import Rule
 from .schemes.built_in import AMPLIFY_FORWARD, COMPRESS_FORWARD, DECODE_FORWARD, TIME_DIVISION
 from .schemes.rules import ControlRule, TextbookRule
 from .schemes.scheme import CONTROL, Controlled, Scheme
+
+if TYPE_CHECKING:
+    from .aware.search import Search
 
 #: What can be solved: a built-in kind by its name, a scheme's textbook policy, or its `+control` policy.
 Solvable: TypeAlias = str | Scheme | Controlled
@@ -63,7 +65,7 @@ class Kind:
     """
 
     name: str
-    search: Search
+    search: "Search"
     support: Support
     rules: tuple[type[Rule], ...]
     look: Look | None
@@ -72,13 +74,13 @@ class Kind:
     aware: bool = False
 
 
-def _standard(name: str, search: Search, rules: tuple[type[Rule], ...], look: Look, *contains: str) -> Kind:
+def _standard(name: str, search: "Search", rules: tuple[type[Rule], ...], look: Look, *contains: str) -> Kind:
     """One of the paper's four policies. The names after `look` are those of the kinds that it contains."""
     support = Support(f"the {name} policy", takes=(*RADIOS, CIRCUIT, *ERGODIC_GOALS, *FURTHER_GOALS))
     return Kind(name, search, support, rules, look, contains)
 
 
-def _aware(name: str, search: Search, look: Look) -> Kind:
+def _aware(name: str, search: "Search", look: Look) -> Kind:
     """A policy that is solved for imperfect channel feedback."""
     alone = "solved for perfect reports alone"
     refuses: dict[tuple[str, ...], str] = {
@@ -99,6 +101,9 @@ def _power_control(channel: Channel | Trace, request: Request) -> Found:
 
 def _cooperation(channel: Channel | Trace, request: Request) -> Found:
     if not request.goal.ergodic:
+        from .constant.outage import least_outage
+        from .constant.outage_slots import least_slotted_outage
+
         search = least_slotted_outage if request.radio.half_duplex else least_outage
         return Found(search(channel.states, request))
     return best_constants(channel.states, request.problem, cooperative=True)
@@ -133,15 +138,18 @@ def _online(channel: Channel | Trace, request: Request) -> Found:
 
 
 def _power_control_aware(channel: Channel | Trace, request: Request) -> Found:
+    from .aware.search import solve_aware
+
     return solve_aware(channel, request, False, _power_control, _none)
 
 
 def _joint_aware(channel: Channel | Trace, request: Request) -> Found:
+    from .aware.search import solve_aware
+
     return solve_aware(channel, request, True, _joint, _cooperation)
 
 
 def _of_a_scheme(scheme: Scheme, controlled: bool, channel: Channel | Trace, request: Request) -> Found:
-    """The searches are imported only here, to spare the start-up of runs that name no scheme."""
     from .schemes.solving import solve_scheme
 
     return solve_scheme(scheme, controlled, channel.states, request.problem)

@@ -12,7 +12,7 @@ from coopmac.analysis.regions.regions import REGIONS
 from coopmac.policies.dual.cut_set import CUT_SET
 from coopmac.policies.kinds import KINDS
 from coopmac.policies.objectives import OBJECTIVES
-from coopmac.sim.link.registry import PROTOCOLS
+from coopmac.sim.link.protocols import PROTOCOLS
 from coopmac.sim.link.unframed import UnframedQueues
 from coopmac.sim.plan import PACING
 

@@ -1,6 +1,6 @@
 """Tables that compare a run's policies with theory and with each other."""
 
-from typing import cast
+from typing import TYPE_CHECKING, NoReturn, cast
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
 from ...sim.estimates.intervals import Batching
 from ...sim.estimates.spread import Spread
-from ...sim.networks.result import NetworkRun
 from ...sim.run import Run, floor_shares, overspenders
-from ...sim.sweeps.result import Sweep, called
 from ...traces.reports import Csi
+
+if TYPE_CHECKING:
+    from ...sim.sweeps.result import Sweep
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
 _JUDGED = (*RATES, LEAST_RATE, WEIGHTED_POWER, OUTAGE, "power1", "power2", *TALLIED[:4], *DRAWN, *ASLEEP)
@@ -24,6 +25,19 @@ _GAINS = ["policy", "baseline", "analytical", "empirical", "ci_low", "ci_high", 
 
 def check_run(run: object, function: str, *, simulated: bool = True) -> None:
     """Refuse what is no run, or a run of theory alone if the function needs one that was `simulated`."""
+    if not isinstance(run, Run):
+        _refuse_what_is_no_run(run, function)
+    if simulated and not run.info["blocks"]:
+        raise InputError(
+            f"{function} needs a simulation, but this run is a point of a theory-only sweep; "
+            "its analytical values are in its summary"
+        )
+
+
+def _refuse_what_is_no_run(run: object, function: str) -> NoReturn:
+    from ...sim.networks.result import NetworkRun
+    from ...sim.sweeps.result import Sweep
+
     if isinstance(run, Sweep):
         raise InputError(
             f"{function} takes a run, not a sweep; draw a sweep with plot_sweep, "
@@ -34,13 +48,7 @@ def check_run(run: object, function: str, *, simulated: bool = True) -> None:
             f"{function} takes a run of two users, not a network; its summary and its nodes have the results, "
             "and plot_partners and plot_node_rates draw them"
         )
-    if not isinstance(run, Run):
-        raise InputError(f"{function} takes a run, from simulate or load_run, not {run!r:.60}")
-    if simulated and not run.info["blocks"]:
-        raise InputError(
-            f"{function} needs a simulation, but this run is a point of a theory-only sweep; "
-            "its analytical values are in its summary"
-        )
+    raise InputError(f"{function} takes a run, from simulate or load_run, not {run!r:.60}")
 
 
 def problem_of(run: Run) -> Problem:
@@ -67,7 +75,7 @@ def is_fitted(run: Run) -> bool:
     return bool(trace and trace.get("fit"))
 
 
-def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
+def paired_gains(run: "Run | Sweep", metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
     """What each policy gains over another that met the same blocks.
 
     Args:
@@ -81,8 +89,11 @@ def paired_gains(run: Run | Sweep, metric: str | None = None, baseline: str | No
         intervals suggest. `relative` is the empirical gain as a share of the baseline's value. `over_budget` marks
         a comparison in which either side overspent. Where nothing was simulated, the simulated columns are NaN.
     """
-    if isinstance(run, Sweep):
-        return _gains_at_each_point(run, metric, baseline)
+    if not isinstance(run, Run):
+        from ...sim.sweeps.result import Sweep
+
+        if isinstance(run, Sweep):
+            return _gains_at_each_point(run, metric, baseline)
     check_run(run, "paired_gains", simulated=False)
     goal = goal_of(run)
     if (metric := metric or goal.headline) not in goal.names:
@@ -125,7 +136,9 @@ def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> li
     ]
 
 
-def _gains_at_each_point(sweep: Sweep, metric: str | None, baseline: str | None) -> pd.DataFrame:
+def _gains_at_each_point(sweep: "Sweep", metric: str | None, baseline: str | None) -> pd.DataFrame:
+    from ...sim.sweeps.result import called
+
     tables = []
     for number, point in enumerate(sweep.points.to_dict("records")):
         if pd.isna(point["error"]):

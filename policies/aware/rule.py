@@ -20,8 +20,6 @@ from ...traces.channel import Channel
 from ...traces.reports import Reporting
 from ...traces.reports.cells import Edges
 from ...traces.reports.law import shape_of
-from ...traces.reports.learnt import reported_rows
-from ...traces.reports.modelled import ModelledFeedback
 from ...traces.reports.quantiser import cells_of
 from ...traces.trace import Trace
 from ..allocation import Allocation, TimeShare, check_shares, mixture
@@ -30,7 +28,6 @@ from ..objectives.goal import split
 from ..problem import Problem
 from ..rates import LinkSnr, Powers
 from ..rule import Columns, Rule
-from .response import Averager, snr_per_gain
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +83,8 @@ class ReportRule(Rule):
         return Expected(values, errors, share)
 
     def _means_on_trace(self, trace: Trace, reporting: Reporting, problem: Problem, replicate: int) -> Array:
+        from ...traces.reports.learnt import reported_rows
+
         rows = reported_rows(trace, reporting.csi, replicate)
         known, true = (LinkSnr.of(gains, problem.noise) for gains in rows)
         return np.asarray(problem.meter.values(true, self.allocate(known)).mean(axis=1))
@@ -93,6 +92,9 @@ class ReportRule(Rule):
     def _means_on_law(
         self, channel: Channel, reporting: Reporting, problem: Problem, replicate: int
     ) -> Array:
+        from ...traces.reports.modelled import ModelledFeedback
+        from .response import Averager, snr_per_gain
+
         scales = snr_per_gain(problem.noise)
         edges = tuple(snrs / scale for snrs, scale in zip(self.edges, scales, strict=True))
         law = ModelledFeedback(channel, reporting, edges, replicate).law(edges)

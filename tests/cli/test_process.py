@@ -137,10 +137,9 @@ def test_the_plain_comparison_imports_nothing_heavy_that_it_does_not_use():
     command = [sys.executable, "-c", script, "compare", "rayleigh", "--no-blocks", "--blocks", "10000"]
     unused = ["rustworkx", "h5py", "openpyxl", "distributed", "matplotlib.pyplot", "numba.np.linalg"]
     unused += [f"scipy.{part}" for part in ("linalg", "optimize", "sparse", "special", "stats")]
-    unused += [
-        f"coopmac.{part}"
-        for part in ("traces.measured.formats", "policies.pairing", "sim.sweeps", "analysis.regions")
-    ]
+    unused += [f"coopmac.policies.{part}" for part in ("pairing.search", "aware.response", "schemes.solving")]
+    unused += [f"coopmac.sim.{part}" for part in ("link.frames", "networks", "sweeps")]
+    unused += ["coopmac.traces.measured.formats", "coopmac.analysis.regions"]
 
     def needless():
         printed = subprocess.run(command, check=True, capture_output=True, text=True).stdout

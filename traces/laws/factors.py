@@ -74,6 +74,5 @@ def _normal_nodes() -> tuple[Array, Array]:
 
 
 def _below(scores: Array) -> Array:
-    from scipy.special import ndtr
-
-    return np.asarray(ndtr(scores), dtype=np.float64)
+    """The normal law's share below each score. Every run needs this, and few need the wait for scipy.special."""
+    return np.array([math.erfc(-score / math.sqrt(2)) / 2 for score in scores.tolist()])

@@ -5,7 +5,7 @@ import simpy
 
 from coopmac import Channel, Constant, ResultWarning, simulate, solve
 from coopmac.policies.combinations import Support
-from coopmac.sim.link.registry import PROTOCOLS
+from coopmac.sim.link.protocols import PROTOCOLS
 from coopmac.sim.link.scheme import LinkScheme
 
 

@@ -1,0 +1,10 @@
+from .alone import SHARE_ALONE as SHARE_ALONE
+from .groups import Group as Group
+from .groups import Member as Member
+from .groups import Pairing as Pairing
+from .rules import nearest_neighbours as nearest_neighbours
+from .rules import strongest_with_weakest as strongest_with_weakest
+from .search import best_pairing as best_pairing
+from .search import value_pairing as value_pairing
+from .support import NETWORKS as NETWORKS
+from .support import check_network as check_network
