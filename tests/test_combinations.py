@@ -14,6 +14,7 @@ from coopmac.policies.kinds import KINDS
 from coopmac.policies.objectives import OBJECTIVES
 from coopmac.sim.link.protocols import PROTOCOLS
 from coopmac.sim.link.unframed import UnframedQueues
+from coopmac.sim.networks.checks import NETWORK_RUNS
 from coopmac.sim.plan import PACING
 
 ROOT = Path(__file__).parents[1]
@@ -60,6 +61,7 @@ commands = [
     "solve hot.toml --policy joint --out joint.parquet",
     "simulate hot.toml --policy none.parquet",
     "region hot.toml",
+    "network network.toml",
     "sweep swept.toml --out simulated",
     "sweep swept.toml --theory-only --out theory",
 ]
@@ -75,6 +77,8 @@ def test_a_key_that_nothing_has_declared_is_refused_by_name_everywhere(tmp_path)
     problem.write_text(problem.read_text().replace(anchor, f"    temperature: float = 290\n{anchor}"))
     (tmp_path / "hot.toml").write_text(SCENARIO)
     (tmp_path / "swept.toml").write_text(f"{SCENARIO}[sweep]\npower = [1, 2]")
+    network = 'fading = { model = "constant" }\nexponent = 2\nrandom = { nodes = 2, radius = 5 }'
+    (tmp_path / "network.toml").write_text(f"temperature = 300\n[network]\n{network}")
     load_scenario("uniform").solve("none").save(tmp_path / "none.parquet")
 
     wide = os.environ | {"COLUMNS": "500"}
@@ -106,6 +110,7 @@ def combinations_table():
         *((support, of_runs) for support in runs[1:]),
         (PACING, of_problems | {"precision"}),
         (REGIONS, of_problems),
+        (NETWORK_RUNS, of_problems | {"[csi]", "[protocol]", "[traffic]", "[online]"}),
     ]
 
     def code(text):

@@ -39,7 +39,8 @@ def _comparisons(info: NetworkInfo, ours: Metrics, theirs: Metrics, other: str) 
     together = f"all the nodes together get {against('sum_rate', True)}"
     if not everyone:
         compared = "as" if alike else f"against {theirs[SERVED]:.4g}"
-        yield f"{ours[SERVED]:.4g} of the {nodes:,} nodes are served, {compared} {other}"
+        share = "all" if ours[SERVED] == nodes else f"{ours[SERVED]:.4g}"
+        yield f"the sink serves {share} of the {nodes:,} nodes, {compared} {other}"
     if headline == WEIGHTED_POWER:
         yield f"all the nodes together spend {against(WEIGHTED_POWER, alike)}"
     else:

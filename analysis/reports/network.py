@@ -73,7 +73,8 @@ def _answer(run: NetworkRun, leader: str) -> str:
 
 def _heading(run: NetworkRun) -> str:
     network, scenario, blocks = run.info["network"], run.info["scenario"], run.info["blocks"]
-    size = f"{_count(len(network['nodes']), 'node')} and the sink {network['sink']}"
+    sink = "a sink" if network["sink"] == "sink" else f"the sink {network['sink']}"
+    size = f"{_count(len(network['nodes']), 'node')} and {sink}"
     if not blocks:
         length = "theory alone, with no block simulated"
     elif network["rows"] is None:

@@ -29,6 +29,8 @@ from .objects import is_law
 
 #: The policies of a network that names none.
 _OF_NETWORKS = ("none", "power-control", "joint")
+#: The blocks of a network from positions that gives none. Each of its pairs is a run, so they are fewer than usual.
+_NETWORK_BLOCKS = 200_000
 
 
 class ScenarioTable(Settings, Request):
@@ -113,11 +115,16 @@ class ScenarioTable(Settings, Request):
     @model_validator(mode="before")
     @classmethod
     def _as_a_network_reads_them(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
-        """A network has default policies of its own, and its one floor is every node's."""
-        if keys.get("network") is None:
+        """A network has defaults of its own, and its one floor is every node's."""
+        if (network := keys.get("network")) is None:
             return keys
+        if isinstance(network, Mapping):
+            is_log = network.get("trace") is not None
+        else:
+            is_log = getattr(getattr(network, "value", None), "blocks", None) is not None
+        length = {} if is_log else {"blocks": _NETWORK_BLOCKS}
         floors = {"min_rate": (floor, floor)} if isinstance(floor := keys.get("min_rate"), Real) else {}
-        return {"policies": _OF_NETWORKS, **keys, **floors}
+        return {"policies": _OF_NETWORKS, **length, **keys, **floors}
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

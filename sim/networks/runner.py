@@ -5,7 +5,8 @@ that the user wrote. A `Stage` collects files in a scratch folder, so that they 
 together. Notes are warnings, which `collected` gathers in place of showing them.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -26,6 +27,7 @@ from ...policies.pairing import (
     strongest_with_weakest,
     value_pairing,
 )
+from ...policies.pairing.alone import policy_alone
 from ...policies.pairing.search import Map, Progress
 from ...policies.problem import Problem
 from ...traces.networks import NetworkTable
@@ -38,12 +40,9 @@ from ..settings import Settings
 from ..theory import without_simulation
 from ..workers.remote import checked_executor
 from .checks import check_links, checked_policies, deployment_of, deployments_of
-from .groups import GroupResult, GroupTask, simulate_group
+from .groups import GroupResult, GroupRun, GroupTask, simulate_group
 from .result import ALONE, NETWORK, NetworkInfo, NetworkRun, PairingInfo, write_network
 from .tables import NODE_COLUMNS, links_table, node_rows, simulated_rows, table_of, theory_rows
-
-#: Groups' warnings differ in their numbers, so only so many are shown.
-_MOST_NOTES = 4
 
 
 def simulate_network(
@@ -102,17 +101,21 @@ def run_network(
         )
     pool = checked_executor(executor)
     spread: Map = map if pool is None else pool.map
-    with collected() as notes:
+    with collected() as doubts:
         network, table = scenario.network, scenario.table
         check_links(without_simulation(scenario) if theory_only else scenario, network)
-        if stage:
-            stage.inputs |= network.sources
-            stage.reserve(*NETWORK.tables)
-        best, simple = {}, {}
-        for name, policy in policies.items():
-            told = partial(_tell, progress, name)
-            best[name] = best_pairing(network, policy, table, map=spread, progress=told)
-            simple[name] = dict(_simple_pairings(scenario, policy, spread, told))
+    # Doubts about the input are shown before the long work, which the user may then want to stop.
+    for note in doubts:
+        warn(note)
+    if stage:
+        stage.inputs |= network.sources
+        stage.reserve(*NETWORK.tables)
+    with collected() as notes:
+        best = {
+            name: best_pairing(network, policy, table, map=spread, progress=partial(_tell, progress, name))
+            for name, policy in policies.items()
+        }
+        simple = _simple_pairings(scenario, policies, spread, progress)
         results, blocks = ({}, 0) if theory_only else _simulated(scenario, best, spread, progress)
 
     summary = {
@@ -129,7 +132,7 @@ def run_network(
         blocks=blocks,
         in_watts=has_absolute_power(scenario.keys),
         policies=[_pairing_info(name, best[name], simple[name]) for name in best],
-        notes=notes,
+        notes=doubts + notes,
     )
     if isinstance(table.network, NetworkTable) and (
         table.network.trace or table.network.files(scenario.folder)
@@ -150,23 +153,31 @@ def _tell(progress: Progress, policy: str, doing: str, done: int, total: int) ->
 
 
 def _simple_pairings(
-    scenario: Scenario, policy: Solvable, spread: Map, progress: Progress
-) -> Iterator[tuple[str, Pairing]]:
-    """What the policy gets with no search for partners, under the name of each rule."""
+    scenario: Scenario, policies: Mapping[str, Solvable], spread: Map, progress: Progress
+) -> dict[str, dict[str, Pairing]]:
+    """What each policy gets with no search for partners, under the name of each rule."""
     network = scenario.network
     neighbour = "best-heard neighbour" if network.positions is None else "nearest neighbour"
     rules = {
         neighbour: nearest_neighbours(network),
         "strongest with weakest": strongest_with_weakest(network),
-        ALONE: [],
     }
-    for rule, pairs in rules.items():
+
+    def valued(name: str, rule: str) -> Pairing:
+        told, pairs = partial(_tell, progress, f"{name}, {rule}"), rules.get(rule, ())
         with collected() as notes:
-            told = partial(_tell, progress, rule)
-            pairing = value_pairing(network, policy, scenario.table, pairs, map=spread, progress=told)
-        for note in notes[:_MOST_NOTES]:
+            pairing = value_pairing(network, policies[name], scenario.table, pairs, map=spread, progress=told)
+        for note in notes:
             warn(f"under the rule {rule!r}, {note}")
-        yield rule, pairing
+        return pairing
+
+    # Several policies are the same for a node alone, and one of them stands for the others.
+    stand_ins = {policy_alone(policy): name for name, policy in policies.items()}
+    alone = {kind: valued(name, ALONE) for kind, name in stand_ins.items()}
+    return {
+        name: {rule: valued(name, rule) for rule in rules} | {ALONE: alone[policy_alone(policy)]}
+        for name, policy in policies.items()
+    }
 
 
 def _simulated(
@@ -183,22 +194,26 @@ def _simulated(
             groups.setdefault(group.nodes, {})[name] = group
 
     tasks = (GroupTask(by_policy, keys, deployment_of(scenario)) for by_policy in groups.values())
-    runs, notes = {}, dict[str, list[str]]()
+    runs = {}
     for nodes, run in zip(groups, spread(simulate_group, tasks), strict=True):
         runs[nodes] = run
-        for note in run.notes:
-            notes.setdefault(note, []).append(" with ".join(nodes))
         progress("simulating", len(runs), len(groups))
-    for note, where in list(notes.items())[:_MOST_NOTES]:
-        more = f" and {len(where) - 1} more" if len(where) > 1 else ""
-        warn(f"for {where[0]}{more}: {note}")
-    if others := {group for where in list(notes.values())[_MOST_NOTES:] for group in where}:
-        warn(f"there are further warnings of this kind, for {len(others)} of the pairs and nodes alone")
+    _warn_once_of_each_kind(runs)
     results = {
         name: [runs[group.nodes].results[name] for group in pairing.groups]
         for name, pairing in pairings.items()
     }
     return results, max(run.blocks for run in runs.values())
+
+
+def _warn_once_of_each_kind(runs: Mapping[tuple[str, ...], GroupRun]) -> None:
+    """Of the groups' warnings that differ only in their numbers, the first stands for all."""
+    kinds: dict[str, list[str]] = {}
+    for nodes, run in runs.items():
+        for note in run.notes:
+            kinds.setdefault(re.sub(r"\d[\d,.]*", "", note), []).append(f"for {' with '.join(nodes)}: {note}")
+    for first, *others in kinds.values():
+        warn(f"{first} (likewise for {len(others)} more)" if others else first)
 
 
 def _pairing_info(name: str, best: Pairing, simple: Mapping[str, Pairing]) -> PairingInfo:
