@@ -15,7 +15,7 @@ from ...common.arrays import Array
 from ..response.rule import PricedRule
 from .bounds import DualBound, coordinates, interpolate, proportions_of, spread_out
 from .groups import relative_gap
-from .matching import Flags, Scores
+from .matching import TIE, Flags, Scores
 from .sampling import Sample, smallest_sample
 from .solving import ALL_STATES, GroupSolver, Names
 from .valuation import Outcome, Score
@@ -32,6 +32,8 @@ _FEW_FAIR_PAIRS = 10_000
 _TRIAL_PAIRS, _KNOWN_PAIRS = 8, 64
 #: A sample cannot rule a group out if it comes within this share of the floors.
 _NEAR_THE_FLOORS = 0.02
+#: On a continuous law, least rates tie within the sample's error, but within no less and no more than these shares.
+_LEAST_TIE, _MOST_TIE = 1e-4, 3e-4
 #: Progress is told after so many bounds.
 _STRIDE = 200
 
@@ -57,6 +59,7 @@ class Candidates:
         self.outcomes: dict[int, Outcome] = {}
         self.sample = Sample()
         self._ceilings = np.zeros(len(first))
+        self._exact = solver.states(self.names(len(first) - 1), ALL_STATES).exact
         if count <= _FEW_NODES:
             self.solve(range(len(first)))
         else:
@@ -70,6 +73,14 @@ class Candidates:
     def proved(self) -> bool:
         """Whether no row rests on a sample."""
         return self.sample.size == ALL_STATES or bool((self.known == SOLVED).all())
+
+    @property
+    def tie(self) -> float:
+        """The share within which two least rates cannot be told apart, so that the total chooses between them.
+
+        Without relaying, the weakest node gets the same with most partners, and only the quadrature differs.
+        """
+        return TIE if self._exact else min(max(self.sample.error, _LEAST_TIE), _MOST_TIE)
 
     def ceilings(self) -> Scores:
         """The scores that bound the network: the duals' values, with the sample's allowance where one was used."""
@@ -115,12 +126,11 @@ class Candidates:
         solver, count = self._solver, len(self._nodes)
         points, swapped = coordinates(solver.network.mean_gains, self.scores.first, self.scores.second)
         spread = [count + pair for pair in spread_out(points[count:], _KNOWN_PAIRS)]
-        exact = solver.states(self.names(count), ALL_STATES).exact
-        if not (exact or prove):
+        if not (self._exact or prove):
             self.solve(trial := spread[:_TRIAL_PAIRS])
             self.sample = smallest_sample(solver, {self.names(row): self.outcomes[row] for row in trial})
         few = _FEW_FAIR_PAIRS if self._goal.direction else _FEW_EXACT_PAIRS
-        if solver.valuer.has_dual and len(points) - count > (few if exact else _FEW_SAMPLED_PAIRS):
+        if solver.valuer.has_dual and len(points) - count > (few if self._exact else _FEW_SAMPLED_PAIRS):
             self._bound_pairs(spread, points, swapped)
         self.estimate(np.flatnonzero(self.known == UNKNOWN).tolist())
 

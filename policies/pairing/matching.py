@@ -47,10 +47,10 @@ class Scores:
         return count, float(self.least[served].min()) if count else 0.0, float(self.total[rows].sum())
 
 
-def best_groups(scores: Scores) -> Indices:
-    """The rows that serve the most nodes, then have the greatest least rate, and then the greatest total."""
+def best_groups(scores: Scores, tie: float = TIE) -> Indices:
+    """The rows that serve the most nodes, then have the greatest least rate within `tie`, then total."""
     least = scores.rank(fairest_groups(scores))[1] if scores.least.any() else 0.0
-    return richest_groups(scores, least * (1 - TIE))
+    return richest_groups(scores, least * (1 - tie))
 
 
 def fairest_groups(scores: Scores) -> Indices:

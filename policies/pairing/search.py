@@ -71,10 +71,12 @@ def _search(candidates: Candidates, fair: bool) -> Indices:
     while True:
         if fair:
             _estimate_the_weakest(candidates)
-        tried.append(rows := best_groups(scores))
+        tried.append(rows := best_groups(scores, candidates.tie))
         promised = scores.rank(rows)
         candidates.estimate(rows)
         leader = max(tried, key=lambda rows: scores.rank(rows) if scores.can_form(rows) else (-1,))
+        if fair and _reaches(scores, rows, promised, candidates.tie):
+            leader = rows
         if _reaches(scores, leader, promised, _NEAR_ENOUGH):
             candidates.solve(leader)
             # What the sample overrated in these groups, it overrates in their rivals too.

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pairings import Logged, brute_force, random_network
 
-from coopmac import Mode, Scheme, solve
+from coopmac import Mode, Rayleigh, Scheme, place_network, solve
 from coopmac.policies.pairing import best_pairing
 from coopmac.policies.request import Request
 
@@ -89,3 +89,13 @@ def test_a_pool_may_do_the_solving_and_progress_is_told():
     assert spread.members == best_pairing(network, "none", Request()).members
     assert ("estimating", 45, 45) in told
     assert told[-1] == ("solving", len(spread.groups), len(spread.groups))
+
+
+def test_on_a_continuous_law_the_total_settles_least_rates_that_differ_only_by_quadrature():
+    """Without relaying, the far node gets its best rate beside any of the others, as user 1 or as user 2."""
+    places = {"ap": [0], "a": [6], "b": [13], "far": [30], "y": [16], "z": [20]}
+    problem, totals = Request(objective="max-min"), []
+    for names in (places, dict(zip(["ap", "z", "y", "far", "b", "a"], places.values(), strict=True))):
+        network = place_network(names, sink="ap", fading=Rayleigh(1), exponent=3, reference_gain=5000)
+        totals.append(best_pairing(network, "power-control", problem).metrics["sum_rate"])
+    assert totals[0] == pytest.approx(totals[1], rel=1e-3)
