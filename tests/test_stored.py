@@ -9,12 +9,12 @@ import pytest
 from own_schemes import OWN
 from typer.testing import CliRunner
 
-from coopmac.analysis import load_regions, load_run, load_sweep, paired_gains, plot_comparison
+from coopmac.analysis import load_network, load_regions, load_run, load_sweep, paired_gains, plot_comparison
 from coopmac.cli.app import app
 from coopmac.common.storage import FORMAT_VERSION, kind_of
 from coopmac.policies import LinkSnr, Powers, load_policy
 from coopmac.policies.allocation import mean_powers
-from coopmac.sim import load_scenario, simulate
+from coopmac.sim import load_scenario, simulate, simulate_network
 from coopmac.traces import read_trace
 
 pytestmark = pytest.mark.filterwarnings("ignore::coopmac.traces.ResultWarning")
@@ -227,3 +227,21 @@ def test_a_least_power_run_keeps_its_powers_and_says_who_pays(tmp_path):
     shown = CliRunner().invoke(app, ["report", str(folder / "run")]).stdout
     assert "Total power, in mW" in shown
     assert "Who pays" in shown
+
+
+def test_a_network_and_its_deployments_open_whole_and_can_be_reported_again(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "stored" / "v1-networks", tmp_path / "stored")
+    run, deployments = load_network(folder / "network"), load_sweep(folder / "deployments")
+    for result in (run, deployments):
+        for name in ("summary", "nodes"):
+            assert_holds(getattr(result, name), result.folder / f"{name}.parquet")
+        printed = CliRunner().invoke(app, ["report", str(result.folder), "--format", "markdown"]).stdout
+        assert "the weakest node gets" in printed
+    assert deployments.run(0).links.equals(run.links)
+    (file,) = run.info["policy_files"]["joint"].values()
+    assert load_policy(run.folder / file).analytical["rate1"] in set(run.nodes["rate"])
+
+    # The same seed still gives the same places, and the same fading on each link.
+    scenario = load_scenario(folder / "scenario.toml").replace({"network.random.deployment": 0})
+    columns = ["analytical", "empirical"]
+    np.testing.assert_allclose(simulate_network(scenario).summary[columns], run.summary[columns], rtol=1e-4)

@@ -20,7 +20,7 @@ Metrics: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 def lead(info: NetworkInfo, start: str, ours: Metrics, theirs: Metrics, other: str) -> str:
     """A paragraph that compares a policy's metrics with `theirs`, which are those `other`, as in "under none"."""
     first, *rest = _comparisons(info, ours, theirs, other)
-    return " ".join([f"{start}, {first}.", *(f"{titled(clause)}." for clause in rest)]) + "\n"
+    return "\n".join([f"{start}, {first}.", *(f"{titled(clause)}." for clause in rest)]) + "\n"
 
 
 def _comparisons(info: NetworkInfo, ours: Metrics, theirs: Metrics, other: str) -> Iterator[str]:

@@ -94,7 +94,7 @@ def _draw_map(
         _name_nodes(panel, places, nodes["partner"].dropna().to_dict())
     panel.set(xlabel="x", ylabel="y")
     panel.set_aspect("equal", adjustable="datalim")
-    panel.margins(0.07)
+    panel.margins(0.11 if named else 0.05)
     return entries
 
 
