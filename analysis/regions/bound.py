@@ -25,7 +25,7 @@ def cut_set_polygon(channel: Channel | Trace, problem: Problem, alike: bool, tol
     def add(weights: Pair) -> None:
         optimum = cut_set_optimum(channel, problem.replace(weights=weights))
         ends = np.array([operating_point(split(optimum.means)[0], end) for end in ((1, 0), (0, 1))]).clip(0)
-        # The means may be a sample's, which are stretched to the bound that all the states gave.
+        # The search stops a little short of the bound, so its rates are stretched to that.
         ends *= optimum.bound / ((ends @ weights).max() or 1)
         limits[weights] = optimum.bound
         reached.extend(ends)

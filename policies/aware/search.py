@@ -25,7 +25,7 @@ from ...traces.reports.modelled import ModelledFeedback
 from ...traces.trace import Trace
 from ..allocation import shared_slots
 from ..certification import FINITE_TOLERANCE, Found
-from ..dual.boundary import Optimum
+from ..dual.optimum import Optimum
 from ..dual.search import optimise
 from ..objectives.goal import split
 from ..problem import audible, hopeless

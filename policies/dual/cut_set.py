@@ -27,9 +27,7 @@ from ..rates import Airtime, LinkSnr, heard_by
 from ..response.cut_set import fill_cuts, limit_cuts, try_alone
 from ..response.modes import both_sending, ceiling_of_both
 from ..response.multipliers import Multipliers
-from .boundary import Optimum
-from .function import Dual
-from .newton import descend
+from .optimum import Optimum
 from .search import optimise
 from .states import StateResponder
 
@@ -39,13 +37,10 @@ CUT_SET = Support(
     refuses={(LEAST_OUTAGE,): "the bound is on ergodic rates; choose another objective"},
 )
 
-#: With more states than this, the multipliers come from a sample. The dual's value there is still a bound.
-_MOST_STATES, _SAMPLE = 16_384, 4096
-#: The relative gaps to reach on a sample, and then on all the states. The bound's excess is about the square of
-#: the latter.
-_SAMPLE_GAP, _WHOLE_GAP = 1e-5, 3e-3
-#: Floors within this share of the region's edge are solved for on all the states.
-_NEAR_THE_EDGE = 0.03
+#: With more states than this and no floors, the search stops at the larger of two relative gaps. Any value of the
+#: dual is a bound, and its excess is about the square of the gap.
+_MANY_STATES = 16_384
+_FINE_GAP, _ROUGH_GAP = 1e-7, 3e-3
 
 
 def cut_set_bound(channel: Channel | Trace, problem: Problem) -> float:
@@ -59,19 +54,13 @@ def cut_set_optimum(channel: Channel | Trace, problem: Problem) -> Optimum:
     CUT_SET.check(problem.features)
     problem.goal.support.check(problem.features - {"weights"})
     check_range(states, problem.noise)
-    whole = _CutSetResponder(states, problem, "best")
-    sample = (
-        _CutSetResponder(states.thinned(_SAMPLE), problem, "best") if len(states) > _MOST_STATES else whole
-    )
-    if whole.hopeless:
-        optimum = Optimum((), (), np.zeros(10), 0.0, problem.weights)
-    elif sample is whole or sample.audible != whole.audible:
-        optimum = optimise(whole, problem, 1e-7, whole.audible)
-    elif not problem.goal.spends_budgets:
-        optimum = optimise(whole, problem, _WHOLE_GAP / 10, whole.audible)
+    responder = _CutSetResponder(states, problem, "best")
+    if responder.hopeless:
+        optimum = Optimum((), (), np.zeros(10), 0.0)
     else:
-        optimum = _from_a_sample(sample, whole, problem)
-    if math.isnan(optimum.bound) or not _meets_floors(optimum, problem):
+        gap = _FINE_GAP if len(states) <= _MANY_STATES or any(problem.min_rate) else _ROUGH_GAP
+        optimum = optimise(responder, problem, gap, responder.audible)
+    if problem.goal.floor_share(split(optimum.means)[0]) < 1:
         warn("no scheme of any kind can meet min_rate on this channel, so there is no bound on the objective")
         return optimum._replace(bound=math.nan)
     return optimum
@@ -132,29 +121,3 @@ class _CutSetResponder(StateResponder):
         for listeners, rows, ceiling in both_sending(charges, best, widest, not self._radio.half_duplex):
             ceiling[rows] = keep_better(rows, (True, True, *listeners), alone=False)
         return chosen
-
-
-def _meets_floors(optimum: Optimum, problem: Problem) -> bool:
-    return problem.goal.floor_share(split(optimum.means)[0]) == 1
-
-
-def _from_a_sample(sample: _CutSetResponder, whole: _CutSetResponder, problem: Problem) -> Optimum:
-    """The dual on all the states, at the sample's weights. A sample cannot settle floors near the region's edge."""
-    sampled = optimise(sample, problem, _SAMPLE_GAP, whole.audible)
-    if not sampled.bound:
-        return sampled
-    most, floors = _on_all_states(whole, sampled), float(np.dot(sampled.weights, problem.min_rate))
-    if most < floors * (1 - _SAMPLE_GAP):
-        return sampled._replace(bound=math.nan)
-    if most < floors * (1 + _NEAR_THE_EDGE) or not _meets_floors(sampled, problem):
-        return optimise(whole, problem, 1e-7, whole.audible)
-    return sampled._replace(bound=problem.goal.bound(sampled.weights, most))
-
-
-def _on_all_states(whole: _CutSetResponder, sampled: Optimum) -> float:
-    """A bound on the rate at the sample's weights."""
-    m, dual = sampled.multipliers[int(np.argmax(sampled.shares))], Dual(whole, sampled.weights)
-    start = np.array([m.l1, m.l2, min(m.A, dual.ceiling * (1 - 1e-9))])
-    if dual(start).gap > _WHOLE_GAP:
-        descend(dual, start, None, _WHOLE_GAP, 12)
-    return dual.lowest.value / LN2

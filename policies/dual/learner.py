@@ -50,7 +50,6 @@ from ..response.joint import best_response
 from ..response.multipliers import Multipliers, live_state, marginal_rate, multipliers
 from ..response.rule import Signalling, respond
 from ..response.state import Links, PowersIn, PowersOut, Sent, State, scaled, send, sent_at, state_at
-from .function import coherent_slack
 
 #: Limits on the learnt logarithms, so that a link that was dead for long is soon used well again. The prices
 #: can fall far below A, as a user of no weight needs to keep its budget while A sinks towards 0.
@@ -271,7 +270,9 @@ def _learn(
         learnt[_SCALE, unknown] += smoothing * (total / blocks - learnt[_SCALE, unknown])
     if not seen:
         return
-    slack = coherent_slack(m, settings.weight1, settings.weight2, (r1, r2, coherent, decode))
+    # The dual's slope along A is the coherent bound, less the bound whose weight falls as A rises.
+    heavier = r1 if settings.weight1 > settings.weight2 else r2
+    slack = coherent - (decode if m.D > 0 or settings.weight1 == settings.weight2 else heavier)
     gradients = (
         (settings.budget1 - accounts[_WANTED, 0] / blocks) / (settings.budget1 or 1.0),
         (settings.budget2 - accounts[_WANTED, 1] / blocks) / (settings.budget2 or 1.0),

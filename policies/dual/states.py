@@ -20,7 +20,7 @@ from ..problem import Problem, audible, hopeless
 from ..response.multipliers import Multipliers, marginal_rate
 from ..response.radio import Circuit, Radio
 from ..response.rule import PricedRule, Signalling, respond
-from .boundary import Optimum
+from .optimum import Optimum
 from .search import optimise
 
 #: A budget may be passed by this share.

@@ -6,7 +6,6 @@ a symbolic piecewise linear function, so one formula gives both a metric's value
 the parts of what the radios draw from their batteries.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -130,11 +129,3 @@ class Goal:
         # A floor stays above 0, so that every policy's metrics have the same number of forms.
         share = max(share, 1e-100)
         return replace(self, floors=(share * self.floors[0], share * self.floors[1]))
-
-    def bound(self, weights: Pair, most: float) -> float:
-        """The most that an ergodic objective can be, given the `most` that the rate with other `weights` can be."""
-        # The factor allows for rounding, which a tiny weight would magnify.
-        spare = most * (1 + 1e-13) - float(np.dot(weights, self.floors))
-        pairs = [(ours, theirs) for ours, theirs in zip(self.weights, weights, strict=True) if ours]
-        ratio = max((ours / theirs if theirs else math.inf for ours, theirs in pairs), default=0.0)
-        return float(np.dot(self.weights, self.floors)) + spare * ratio if ratio < math.inf else math.inf

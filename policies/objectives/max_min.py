@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ...common.arrays import Array
 from ..combinations import CIRCUIT, MAX_MIN, RADIOS, Support
-from ..rates import Bounds, Pair
+from ..rates import Bounds
 from .goal import Goal, split
 from .piecewise import Quantity, greatest, least
 from .region import sum_rate
@@ -43,6 +43,3 @@ class MaxMin(Goal):
     def metrics(self, means: Array | Sequence[Quantity], one: Quantity = 1.0) -> dict[str, Quantity]:
         region = split(means)[0]
         return super().metrics(means, one) | {LEAST_RATE: least(region.r1, region.r2, 0.5 * sum_rate(region))}
-
-    def bound(self, weights: Pair, most: float) -> float:
-        return most / sum(weights)

@@ -14,7 +14,7 @@ from ...common.arrays import Array
 from ...common.logarithm import LN2
 from ...traces.states import States
 from ..certification import Found
-from ..dual.boundary import Optimum
+from ..dual.optimum import Optimum
 from ..dual.search import optimise
 from ..dual.states import StateResponder
 from ..formulas.meter import spending

@@ -239,8 +239,7 @@ def test_all_the_states_and_not_a_sample_decide_whether_any_scheme_meets_the_flo
     edge = cut_set_bound(trace, Problem(objective="max-min"))
     within, beyond = (Problem(min_rate=(share * edge,) * 2) for share in (0.999, 1.001))
     exact = cut_set_bound(trace, within)
-    monkeypatch.setattr(cut_set, "_MOST_STATES", 100)
-    monkeypatch.setattr(cut_set, "_SAMPLE", 64)
+    monkeypatch.setattr(cut_set, "_MANY_STATES", 100)
     assert cut_set_bound(trace, within) == pytest.approx(exact, rel=1e-6)
     with pytest.warns(ResultWarning, match="no scheme of any kind"):
         assert np.isnan(cut_set_bound(trace, beyond))

@@ -9,8 +9,8 @@ from coopmac import Scenario, load_policy, rate_regions, simulate, solve, sweep
 from coopmac.analysis import power_savings
 from coopmac.analysis.wording import problem_words
 from coopmac.policies import LinkSnr, Powers, policy_table, solve_subgradient
-from coopmac.policies.dual import search
 from coopmac.policies.dual.cut_set import cut_set_bound
+from coopmac.policies.dual.function import Dual
 from coopmac.policies.problem import Problem
 from coopmac.traces import Channel, Constant, Discrete, InputError, Rayleigh, ResultWarning, Trace
 
@@ -51,16 +51,15 @@ def test_the_kink_at_the_lesser_weight_needs_no_mixture_on_a_continuous_law():
 
 
 def test_an_optimum_with_all_the_weight_on_coherent_takes_few_steps(monkeypatch):
-    def counted(dual, target, close_gap=search.close_gap):
-        mixture = close_gap(dual, target)
-        probes.append(len(dual.probes))
-        return mixture
+    def counted(dual, m, evaluate=Dual.__call__):
+        probes.append(m)
+        return evaluate(dual, m)
 
     probes = []
-    monkeypatch.setattr(search, "close_gap", counted)
+    monkeypatch.setattr(Dual, "__call__", counted)
     channel = Channel(Discrete([6.7, 13, 168]), Constant(237), Constant(157), Constant(130))
     cut_set_bound(channel, Problem(power=(1, 3), weights=(1, 3), duplex="half", coherence=1e-5))
-    assert 0 < max(probes) < 200
+    assert 0 < len(probes) < 100
 
 
 @pytest.mark.parametrize(("coherence", "weights"), [(0, (2, 1)), (0, (1, 1)), (0.5, (1, 2))])

@@ -1,0 +1,92 @@
+"""The optimum, bracketed: the lowest bound that the probes of the dual give, and the best policies among them.
+
+A probe is one evaluation of the dual, and holds the allocation that maximises the Lagrangian there. A policy is one
+such allocation or, where fading states tie, a mixture of a few. A `Programme` is the objective, as a maximum.
+"""
+
+import math
+
+import numpy as np
+
+from ...common.arrays import Array
+from ..response.multipliers import Multipliers
+from .function import Dual, Probe
+from .optimum import Optimum
+from .programme import Programme
+
+
+class Bracket:
+    """The best that one programme has seen of a dual.
+
+    Attributes:
+        bound: The dual's lowest value, which no policy can pass.
+        single: The probe whose allocation achieves most by itself, if any meets the floors on the rates.
+        shares: The best mixture, as a share of the time for each of the first so many probes.
+    """
+
+    def __init__(self, dual: Dual, programme: Programme) -> None:
+        self.dual, self.programme = dual, programme
+        self.bound, self._by_single, self._by_mixture = math.inf, -math.inf, -math.inf
+        self._proof: Probe | None = None
+        self.single: Probe | None = None
+        self.shares: Array = np.empty(0)
+
+    def probe(self, m: Multipliers) -> tuple[Probe, float]:
+        """Evaluate the dual. Return the probe, and the dual's value there."""
+        probe = self.dual(m)
+        value, achieved = self.programme.bound(probe), self.programme.achieved(probe.gradient)
+        if value < self.bound:
+            self.bound, self._proof = value, probe
+        if achieved > self._by_single:
+            self._by_single, self.single = achieved, probe
+        return probe, value
+
+    def mix(self, shares: Array) -> None:
+        """Try the mixture of the first so many probes in these proportions."""
+        if (total := shares.sum()) > 0:
+            shares = shares / total
+            achieved = self.programme.achieved((shares @ self.dual.planes[: len(shares)]).tolist())
+            if achieved > self._by_mixture:
+                self._by_mixture, self.shares = achieved, shares
+
+    @property
+    def feasible(self) -> bool:
+        """Whether any policy so far meets the floors."""
+        return max(self._by_single, self._by_mixture) > -math.inf
+
+    @property
+    def size(self) -> float:
+        """The size of the objective, to which the gaps are relative."""
+        achieved = max(self._by_single, self._by_mixture)
+        return max(abs(self.bound), abs(achieved) if achieved > -math.inf else 0.0)
+
+    @property
+    def single_gap(self) -> float:
+        """The relative duality gap of the best single allocation."""
+        return self.programme.gap(self.bound, self._by_single)
+
+    @property
+    def gap(self) -> float:
+        """The relative duality gap of the best policy, mixed or not."""
+        return self.programme.gap(self.bound, max(self._by_single, self._by_mixture))
+
+    def best_shares(self, gap: float) -> Array:
+        """The best policy. Each part of a mixture costs a simulation as much again, so one within `gap` is kept."""
+        if self.single is None or (self._by_mixture > self._by_single and self.single_gap > gap):
+            return self.shares
+        shares = np.zeros(self.single.number + 1)
+        shares[-1] = 1.0
+        return shares
+
+    def optimum(self, gap: float) -> Optimum:
+        """The policy of `best_shares`, with the bound in the objective's unit. Some policy must be `feasible`."""
+        assert self._proof is not None
+        shares = self.best_shares(gap).tolist()
+        used = [(share, probe) for share, probe in zip(shares, self.dual.probes, strict=False) if share]
+        return Optimum(
+            tuple(share for share, _ in used),
+            tuple(probe.multipliers for _, probe in used),
+            np.asarray(sum(share * probe.means for share, probe in used)),
+            max(self.bound * self.programme.unit, 0.0),
+            self._proof.multipliers,
+        )
