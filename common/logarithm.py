@@ -6,7 +6,7 @@ import numpy as np
 
 from .compiled import kernel
 
-LN2 = math.log(2)
+LN2: float = math.log(2)
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 
 

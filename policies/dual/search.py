@@ -111,7 +111,7 @@ def _above_floors(
 
 
 def _share_of_floors(widest: Bracket, goal: Goal, start: Start, precision: Precision) -> float:
-    """The largest multiple of the floors that a policy meets. If that leaves in doubt whether any can, search on."""
+    """The largest multiple of the floors that a policy meets. If the bound says that 1 may be met, search on."""
     responder, optimum = widest.dual.responder, widest.optimum(0.0)
     share = optimum.region(responder.budgets).multiple_of(*goal.floors)
     finest = max(NEAR_ENOUGH / 4, responder.value_error)

@@ -50,7 +50,8 @@ def random_problem(seed):
     """With ties, dead links, weights of 0, budgets that bind, and floors that nothing can meet."""
     rng = np.random.default_rng(seed)
     channel = channel_of(random_laws(rng, rng.choice([0.1, 1, 1, 10, 100])))
-    scale = solve(channel).analytical["sum_rate"] or 1
+    # It is rounded, so that the problem which CVXPY gets does not depend on our solver's last digits.
+    scale = float(f"{solve(channel).analytical['sum_rate']:.3g}") or 1
     floors = scale * rng.permutation([rng.choice([0.1, 0.3, 0.5]), rng.choice([0, 0.1, 0.3])])
     keys = LEAST | {"min_rate": floors.tolist(), "weights": WEIGHTS[rng.integers(len(WEIGHTS))]}
     keys |= {"power": rng.choice([0.2, 1, 3, 30], 2).tolist(), "duplex": str(rng.choice(["full", "half"]))}
