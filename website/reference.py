@@ -50,6 +50,7 @@ _INTERNAL = {
     "LinkSnr": "of checked among packed take swapped",
     "Markov": "recurrent",
     "Mode": "name needs_full_duplex",
+    "Network": "sources pair_states record",
     "Powers": "scaled swapped",
     "Shadowed": "shadow_time sigma decay",
     "Solution": "rate_formula",
