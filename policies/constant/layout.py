@@ -132,9 +132,13 @@ class Layout:
         shares, powers = self.slots(x)
         powers[self.sent] *= kept[len(shares) :]
         shares, powers = shares[used := powers.any(axis=1)], powers[used]
-        if not self.sleeps or shares.sum() > 1 - _ROUNDING:
+        asleep, overheads = 1 - shares.sum(), self._overheads(powers > 0)
+        # Circuits may draw so much more than is radiated that even the shortest sleep pays for all of that.
+        affordable = (asleep * shares @ overheads <= _ROUNDING**0.5 * shares @ powers @ OWNERS).all()
+        if not self.sleeps or (asleep < _ROUNDING and affordable):
             shares, powers = shares / shares.sum(), powers * shares.sum()
-        radiable = self._efficiency * (self._budgets - shares @ self._overheads(powers > 0))
+        # The factor keeps rounding in this difference from costing such a user its power.
+        radiable = self._efficiency * (self._budgets - shares @ overheads * (1 - 1e-15))
         totals = np.maximum(powers @ OWNERS, 1e-300)
         with np.errstate(over="ignore"):
             factors = np.minimum(radiable / np.maximum(shares @ totals, 1e-300), self._peaks / totals)

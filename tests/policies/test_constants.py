@@ -99,3 +99,9 @@ def test_a_floor_is_met_although_the_only_rate_with_a_weight_is_zero(policy):
     channel, keys = constant(0, 1, 0, 0), {"circuit": {"sending": 5}}
     floor = 0.999 * solve(channel, policy, **keys).analytical["rate2"]
     assert solve(channel, policy, weights=(1, 0), min_rate=(0, floor), **keys).analytical["rate2"] >= floor
+
+
+@pytest.mark.parametrize("peak", [1e-5, 1e-9, 1e-14])
+def test_a_radio_whose_circuit_takes_nearly_its_whole_budget_still_sends(peak):
+    found = solve(constant(1 / peak, 0, 0, 0), "none", circuit={"sending": 1}, peak_power=peak)
+    assert found.analytical["rate1"] == pytest.approx(1 / (1 + peak), rel=1e-8)
