@@ -30,6 +30,7 @@ class Bracket:
         self._proof: Probe | None = None
         self.single: Probe | None = None
         self.shares: Array = np.empty(0)
+        self._preferred = self.shares, -math.inf
 
     def probe(self, m: Multipliers) -> tuple[Probe, float]:
         """Evaluate the dual. Return the probe, and the dual's value there."""
@@ -45,9 +46,18 @@ class Bracket:
         """Try the mixture of the first so many probes in these proportions."""
         if (total := shares.sum()) > 0:
             shares = shares / total
-            achieved = self.programme.achieved((shares @ self.dual.planes[: len(shares)]).tolist())
-            if achieved > self._by_mixture:
+            if (achieved := self._achieved_by(shares)) > self._by_mixture:
                 self._by_mixture, self.shares = achieved, shares
+
+    def prefer(self, shares: Array) -> None:
+        """Try a mixture that is to be the answer whenever it is near enough to the bound."""
+        self.mix(shares)
+        self._preferred = shares, self._achieved_by(shares)
+
+    @property
+    def preferred_gap(self) -> float:
+        """The relative duality gap of the preferred mixture, which is infinite if there is none."""
+        return self.programme.gap(self.bound, self._preferred[1])
 
     @property
     def feasible(self) -> bool:
@@ -72,6 +82,8 @@ class Bracket:
 
     def best_shares(self, gap: float) -> Array:
         """The best policy. Each part of a mixture costs a simulation as much again, so one within `gap` is kept."""
+        if self.preferred_gap <= gap:
+            return self._preferred[0]
         if self.single is None or (self._by_mixture > self._by_single and self.single_gap > gap):
             return self.shares
         shares = np.zeros(self.single.number + 1)
@@ -90,3 +102,6 @@ class Bracket:
             max(self.bound * self.programme.unit, 0.0),
             self._proof.multipliers,
         )
+
+    def _achieved_by(self, shares: Array) -> float:
+        return self.programme.achieved((shares @ self.dual.planes[: len(shares)]).tolist())

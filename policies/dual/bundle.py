@@ -109,7 +109,7 @@ class _Search:
         """The step to probe next, or None if the search is over."""
         bracket, (gap, aim, warming_up, _) = self._bracket, self._precision
         single_gap, size = bracket.single_gap, bracket.size
-        if not warming_up and single_gap <= (gap if self._stalls else aim):
+        if not warming_up and (single_gap <= (gap if self._stalls else aim) or bracket.preferred_gap <= gap):
             return None
         if any(self._programme.floors) and not self._aim_above_floors(size):
             return None

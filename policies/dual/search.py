@@ -6,6 +6,7 @@ samples of the states, so that only its last few steps need them all. The floors
 the users must get (`min_rate`). They count as met within the share `NEAR_ENOUGH`. Gaps are relative duality gaps.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import TypeAlias
@@ -14,6 +15,8 @@ from ..certification import continuous_tolerance
 from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..objectives.weighted import WeightedRate
 from ..problem import Problem
+from ..rates import Pair
+from ..response.multipliers import Multipliers
 from .bracket import Bracket
 from .bundle import Precision, Start, minimise
 from .function import Dual, Responder
@@ -51,13 +54,14 @@ def optimise(
         alone = WeightedRate((float(audible[0]), float(audible[1])))
         return _optimum(stages, LargestRate(responder, alone))._replace(bound=0.0)
     if goal.direction:
-        return _optimum(stages, LargestMultiple(responder, goal.direction))
+        return _largest_multiple(stages, goal.direction)
     if not goal.spends_budgets:
         return _above_floors(stages, goal, LeastSpending)
-    if any(heard):
-        return _above_floors(stages, replace(goal, weights=heard), LargestRate)
-    # No rate that has a weight can be above 0, so the floors are all that is left.
-    widest = _optimum(stages, LargestMultiple(responder, goal.floors))
+    optimum = _above_floors(stages, replace(goal, weights=heard), LargestRate) if any(heard) else None
+    if optimum and goal.floor_share(optimum.region(responder.budgets)) == 1:
+        return optimum
+    widest = _largest_multiple(stages, goal.floors)
+    # If the floors are met here, no rate that has a weight can be above 0.
     return widest._replace(bound=0.0) if goal.floor_share(widest.region(responder.budgets)) == 1 else widest
 
 
@@ -79,6 +83,43 @@ def _optimum(stages: _Stages, programme: Programme) -> Optimum:
         bracket = Bracket(Dual(responder), programme)
         start = minimise(bracket, start, precision)
     return bracket.optimum(precision.gap)
+
+
+def _largest_multiple(stages: _Stages, rates: Pair) -> Optimum:
+    """The largest multiple of a pair of rates, with nothing withheld from a user who can have more for free.
+
+    Such a user's weight falls to 0, which leaves its powers open. So a second search gives it a slight weight, and
+    that policy is preferred if it comes as near to the bound.
+    """
+    multiple, generous = LargestMultiple(stages[0][0], rates), None
+    start = generous_start = Start(multiple.guess(stages[0][0]))
+    for responder, precision in stages:
+        bracket = Bracket(dual := Dual(responder), multiple)
+        if searched := generous is None:
+            start = minimise(bracket, start, precision)
+            weights = _generous_weights(dual, start.multipliers, precision.aim) if all(rates) else None
+            if weights is None:
+                continue
+            generous = LargestRate(responder, WeightedRate(weights))
+            generous_start = Start(generous.guess(responder))
+        assert generous is not None
+        other = Bracket(dual, generous)
+        generous_start = minimise(other, generous_start, precision._replace(gap=precision.gap / 2))
+        bracket.prefer(other.best_shares(precision.gap / 2))
+        if not searched:
+            start = minimise(bracket, start, precision)
+    return bracket.optimum(precision.gap)
+
+
+def _generous_weights(dual: Dual, m: Multipliers, gap: float) -> Pair | None:
+    """Weights that favour the other user, if `m` gives one almost none. Its slight weight costs about the `gap`."""
+    whole = m.w1 + m.A + m.D, m.w2 + m.A + m.D
+    spare = int(m.w1 > 0)
+    most = dual.planes[:, 2:4].max(axis=0).tolist()
+    slight = math.sqrt(gap) / 4 * min(most[1 - spare] / (most[spare] or 1e-300), 1.0)
+    if whole[spare] >= slight * whole[1 - spare]:
+        return None
+    return (1.0, slight) if spare else (slight, 1.0)
 
 
 def _above_floors(
