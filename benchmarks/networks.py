@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from commands import megabytes
+from memory import processor_time
 from timing import Figure
 
 from coopmac import load_scenario, solve
@@ -59,9 +60,10 @@ def measure() -> Iterator[Figure]:
         small.write_text(SCENARIO.format(nodes=100))
         large.write_text(SCENARIO.format(nodes=300))
 
-        start = time.perf_counter()
+        start, spent = time.perf_counter(), processor_time()
         memory = megabytes(f"network {large} --out result")
-        name, detail = "coopmac network on 300 nodes", "three policies, with their simulation"
+        name = "coopmac network on 300 nodes"
+        detail = f"three policies, with their simulation, in {processor_time() - spent:.0f} s of CPU time"
         yield Figure(name, time.perf_counter() - start, "about 120 at most", detail, " s")
         yield Figure(f"Peak memory of {name}", memory, "< 1000", detail, " MB")
 

@@ -13,9 +13,10 @@ import numpy as np
 
 from ...common.arrays import Array
 from ..response.rule import PricedRule
+from .alone import SHARE_ALONE
 from .bounds import DualBound, coordinates, interpolate, proportions_of, spread_out
 from .groups import relative_gap
-from .matching import TIE, Flags, Scores
+from .matching import TIE, Flags, Indices, Scores
 from .sampling import Sample, smallest_sample
 from .solving import ALL_STATES, GroupSolver, Names
 from .valuation import Outcome, Score
@@ -153,7 +154,8 @@ class Candidates:
         ]
         rows = np.flatnonzero((self.known == UNKNOWN) & (self.scores.first != self.scores.second))
         guesses = interpolate(points[list(rules)], np.array(values), points[rows])
-        bound = DualBound(rules.popitem()[1][0].scheme, self._solver.valuer.request)
+        scheme = rules.popitem()[1][0].scheme
+        bound = DualBound(scheme, self._solver.valuer.request)
         for done, (row, guess) in enumerate(zip(rows.tolist(), guesses, strict=True), 1):
             *proportions, log_total = guess.tolist()
             states = self._solver.states(self.names(row), self.sample.size)
@@ -163,3 +165,21 @@ class Candidates:
             self._write(row, score, score, BOUNDED)
             if done % _STRIDE == 0 or done == len(rows):
                 self._solver.report("bounding", done, len(rows))
+        if self._goal.direction and scheme == "power-control":
+            self._cap_least_rates(rows)
+
+    def _cap_least_rates(self, rows: Indices) -> None:
+        """Without relaying, no partner gets a node more than it would have with the whole channel to itself.
+
+        Every strong partner gets it just that, so a weak node's pairs all tie. The score is put half a tie under the
+        cap, so that the first of them to be estimated settles the least rate, and the others stay in the running.
+        """
+        valuer = self._solver.valuer
+        halved = valuer.request.replace(power=valuer.request.power[0] * SHARE_ALONE)
+        solver = replace(self._solver, valuer=replace(valuer, request=halved))
+        alone = solver.outcomes([(node,) for node in self._nodes], self.sample.size, "estimating")
+        most = np.array([outcome.ceiling.least / SHARE_ALONE for outcome in alone])
+        caps = np.minimum(most[self.scores.first[rows]], most[self.scores.second[rows]])
+        self._ceilings[rows] = np.minimum(self._ceilings[rows], caps)
+        self.scores.least[rows] = np.minimum(self.scores.least[rows], caps * (1 - self.tie / 2))
+        self.scores.served[rows] &= caps > 0

@@ -54,12 +54,15 @@ def test_interpolation_takes_points_that_lie_in_a_plane():
     assert interpolate(points[:20], values[:20], points) == pytest.approx(values, abs=0.01)
 
 
-@pytest.mark.parametrize("keys", PROBLEMS)
+@pytest.mark.parametrize(
+    ("policy", "keys"),
+    [*(("joint", keys) for keys in PROBLEMS), ("power-control", {"objective": "max-min", "peak_power": 1.5})],
+)
 @pytest.mark.usefixtures("screened")
-def test_poor_guesses_on_a_log_still_lead_to_the_best_pairing(keys):
+def test_poor_guesses_on_a_log_still_lead_to_the_best_pairing(policy, keys):
     network, problem = random_network(7, 6), Request.of(**keys)
-    pairing = best_pairing(network, "joint", problem)
-    most, least, total = brute_force(network, "joint", **keys)
+    pairing = best_pairing(network, policy, problem)
+    most, least, total = brute_force(network, policy, **keys)
     best = least or abs(total)
     assert pairing.proved
     assert problem.goal.fixed_weights or pairing.metrics["served"] == most
@@ -72,7 +75,7 @@ def placed(fading):
     return place_network(positions=positions, sink="ap", fading=fading, exponent=3, reference_gain="50 dB")
 
 
-@pytest.mark.parametrize(("policy", "keys"), [("power-control", {}), ("none", {"objective": "max-min"})])
+@pytest.mark.parametrize(("policy", "keys"), [("none", {}), ("power-control", {"objective": "max-min"})])
 @pytest.mark.usefixtures("screened")
 def test_a_bound_from_samples_holds_and_says_that_it_is_not_proved(policy, keys):
     network = placed({"model": "rayleigh"})
