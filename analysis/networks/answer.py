@@ -41,6 +41,8 @@ def _comparisons(info: NetworkInfo, ours: Metrics, theirs: Metrics, other: str) 
         compared = "as" if alike else f"against {theirs[SERVED]:.4g}"
         share = "all" if ours[SERVED] == nodes else f"{ours[SERVED]:.4g}"
         yield f"the sink serves {share} of the {nodes:,} nodes, {compared} {other}"
+    if not ours[SERVED]:
+        return
     if headline == WEIGHTED_POWER:
         yield f"all the nodes together spend {against(WEIGHTED_POWER, alike)}"
     else:

@@ -47,7 +47,7 @@ def draw_node_rates(run: NetworkRun, width: Width = None) -> "Figure":
         )
         shown, missing = rows[rows["has_value"]], rows[~rows["has_value"]]
         x = shown["x"] + 0.5 * ((number + 0.5) / len(looks) - 0.5)
-        panel.plot(x, shown["value"], **marks, clip_on=False)
+        panel.plot(x, shown["value"], **marks, clip_on=False, in_layout=False)
         if with_intervals:
             low = shown["ci_low"].clip(lower=shown["value"] / 10 if logarithmic else 0)
             panel.vlines(x, low, shown["ci_high"], color=look["color"], linewidth=0.6 * scale)

@@ -40,6 +40,8 @@ def network_report(run: NetworkRun, most_rows: int | None = None) -> Report:
     """Lists of pairs and of nodes are cut short after `most_rows`."""
     leader = leader_of(results(run), run.info["headline"])
     yield _answer(run, leader)
+    if run.nodes["over_budget"].any():
+        yield "Some nodes spent more than their budgets, so the comparison is not fair: see below.\n"
     yield _heading(run) + "\n"
     yield metrics_table(run.summary, run.info, "Each policy with its best pairing")
     yield rules_table([run])

@@ -49,8 +49,11 @@ def with_deployments(scenario: Scenario, grid: Grid) -> Grid:
 
 def mean_with_interval(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean over the last axis, which runs over the deployments, and its lower and upper 95% limits."""
-    count = values.shape[-1]
-    return values.mean(axis=-1), *Batching(count).limits(values, np.ones(count))
+    count, mean = values.shape[-1], values.mean(axis=-1)
+    low, high = Batching(count).limits(values, np.ones(count))
+    # A value that never varies, such as the number of nodes served, needs no allowance for rounding.
+    constant = (count > 1) & (np.ptp(values, axis=-1) == 0)
+    return mean, np.where(constant, mean, low), np.where(constant, mean, high)
 
 
 def averaged(summaries: Sequence[pd.DataFrame]) -> pd.DataFrame:
