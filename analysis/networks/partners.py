@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 #: More nodes than this get a wider figure, and more than these for each inch of it go unnamed.
 _FEW, _NAMES_PER_INCH = 30, 9
+_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0))
 _ACCENT = "#D55E00"
 _SINK: dict[str, Any] = {"marker": "*", "markersize": 11, "color": "k", "linestyle": ""}
 _UNSERVED: dict[str, Any] = {"marker": "x", "markersize": 5, "color": _ACCENT, "linestyle": ""}
@@ -91,27 +92,31 @@ def _draw_map(
         panel.plot(x[~served], y[~served], **_UNSERVED, zorder=3)
         entries.append(key("not served", **_UNSERVED))
     if named:
-        _name_nodes(panel, places, nodes["partner"].dropna().to_dict())
+        _name_nodes(panel, places, nodes["partner"].dropna().to_dict(), figure.get_figwidth())
     panel.set(xlabel="x", ylabel="y")
     panel.set_aspect("equal", adjustable="datalim")
     panel.margins(0.11 if named else 0.05)
     return entries
 
 
-def _name_nodes(panel: "Axes", places: Mapping[str, Sequence[float]], partners: Mapping[Any, str]) -> None:
-    """A name stands above its node, or below if the line to the partner leads upwards."""
-    for name, (x, y) in places.items():
-        below = name in partners and places[partners[name]][1] > y
-        panel.annotate(
-            plain(name),
-            (x, y),
-            xytext=(0, -4.5 if below else 4.5),
-            textcoords="offset points",
-            ha="center",
-            va="top" if below else "bottom",
-            fontsize=7 if len(places) <= _FEW else 6,
-            zorder=5,
-        )
+def _name_nodes(
+    panel: "Axes", places: Mapping[str, Sequence[float]], partners: Mapping[Any, str], inches: float
+) -> None:
+    """Each name takes the side of its node that has the most room, and if it can, one away from the partner."""
+    size, points = 7 if len(places) <= _FEW else 6, np.array(list(places.values()))
+    # The nodes fill about 60% of the figure. From here on, lengths are in printer's points.
+    points = points * 0.6 * 72 * inches / np.ptp(points, axis=0).max()
+    centres, half_sizes = points, np.full_like(points, 3.0)
+    for (name, place), point in zip(places.items(), points, strict=True):
+        half_size = np.array([0.32 * size * len(name), 0.5 * size])
+        ahead = np.subtract(places[partners[name]], place) if name in partners else np.array([0, -1])
+        sides = sorted(_SIDES, key=lambda side: (bool(side[0]), np.dot(side, ahead)))
+        offsets = np.array(sides) * (half_size + 4.5)
+        gaps = np.abs(point + offsets[:, None] - centres) - half_sizes - half_size
+        offset = offsets[np.minimum(gaps.max(axis=2).min(axis=1), 0).argmax()]
+        centres, half_sizes = np.vstack([centres, point + offset]), np.vstack([half_sizes, half_size])
+        look: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": size, "zorder": 5}
+        panel.annotate(plain(name), (place[0], place[1]), tuple(offset), textcoords="offset points", **look)
 
 
 def _draw_matrix(
@@ -148,7 +153,7 @@ def _draw_matrix(
     shown = order if named else order[:: -(-len(order) // 25)][1:]
     ticks, labels = [place[name] for name in shown], [plain(name) for name in shown]
     upright = len(order) <= 12 and max(map(len, receivers)) <= 4
-    sink_label = plain(f"sink\n{receivers[0]}" if upright else f"sink {receivers[0]}")
+    sink_label = plain(("\n" if upright else " ").join(dict.fromkeys(["sink", receivers[0]])))
     panel.set_xticks([edges[:2].mean(), *ticks], [sink_label, *labels], rotation=0 if upright else 90)
     panel.set_yticks(ticks, labels)
     panel.tick_params(labelsize=8 if len(order) <= _FEW else 6, length=2)

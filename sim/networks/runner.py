@@ -6,7 +6,7 @@ together. Notes are warnings, which `collected` gathers in place of showing them
 """
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
 from dataclasses import replace
@@ -42,7 +42,7 @@ from ..workers.remote import checked_executor
 from .checks import check_links, checked_policies, deployment_of, deployments_of
 from .groups import GroupResult, GroupRun, GroupTask, simulate_group
 from .result import ALONE, NETWORK, NetworkInfo, NetworkRun, PairingInfo, write_network
-from .tables import NODE_COLUMNS, links_table, node_rows, simulated_rows, table_of, theory_rows
+from .tables import NODE_COLUMNS, SERVED, links_table, node_rows, simulated_rows, table_of, theory_rows
 
 
 def simulate_network(
@@ -116,6 +116,7 @@ def run_network(
             for name, policy in policies.items()
         }
         simple = _simple_pairings(scenario, policies, spread, progress)
+        best = {name: _or_better(best[name], simple[name].values()) for name in best}
         results, blocks = ({}, 0) if theory_only else _simulated(scenario, best, spread, progress)
 
     summary = {
@@ -178,6 +179,19 @@ def _simple_pairings(
         name: {rule: valued(name, rule) for rule in rules} | {ALONE: alone[policy_alone(policy)]}
         for name, policy in policies.items()
     }
+
+
+def _or_better(found: Pairing, others: Iterable[Pairing]) -> Pairing:
+    """The search stops a hair short of its bound, so a simple rule can beat it, and then takes its place.
+
+    Under max-min such a hair is a tie, which the search has already settled by the sum rate.
+    """
+    if found.problem.goal.direction:
+        return found
+    sign = -1 if found.problem.goal.minimised else 1
+    rivals = (other for other in others if other.metrics[SERVED] == found.metrics[SERVED])
+    winner = max([found, *rivals], key=lambda pairing: sign * pairing.metrics[found.headline])
+    return replace(found, groups=winner.groups)
 
 
 def _simulated(

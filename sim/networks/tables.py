@@ -26,7 +26,7 @@ from .groups import GroupResult, NodeResult
 
 SERVED = "served"
 #: The verdicts that say why theory is no independent prediction of a run. The first that any group has is chosen.
-NO_CHECK = ("held out", "reference", "by construction", UNSIMULATED)
+_NO_CHECK = ("held out", "reference", "by construction")
 NODE_COLUMNS = ["policy", "node", "partner", "user", SERVED, "gain", "rate", "power", "rate_alone"]
 NODE_COLUMNS += ["power_alone", "served_alone", "simulated_rate", "ci_low", "ci_high", "verdict"]
 NODE_COLUMNS += ["simulated_power", "over_budget"]
@@ -59,7 +59,7 @@ def simulated_rows(
     # A log's links were measured in one place at one time, so they may well rise and fall together.
     add = partial(interval_of_sum, independent=network.blocks is None)
     verdicts = {part.verdict for part in (*sums, *rates, *powers)}
-    fixed = next((verdict for verdict in NO_CHECK if verdict in verdicts), None)
+    fixed = next((verdict for verdict in _NO_CHECK if verdict in verdicts), None)
 
     for metric, parts, interval_of, error in (
         ("sum_rate", sums, add, sum(part.integration_error for part in sums)),
@@ -78,21 +78,13 @@ def simulated_rows(
             row["over_budget"] = any(node.over_budget for node in nodes.values())
         yield row
 
-    floor = pairing.problem.min_rate[0]
-    count = float(
-        sum(_is_served(network, member, nodes[node].rate, floor) for node, member in members.items())
-    )
+    floor, analytical = pairing.problem.min_rate[0], float(pairing.metrics[SERVED])
+    count = sum(_is_served(network, member, nodes[node].rate, floor) for node, member in members.items())
     # Without floors, only a link that is seldom alive can leave a node with no rate at all.
     missed = _miss(rates) if floor else "inconclusive"
-    row = {"metric": SERVED, "analytical": float(pairing.metrics[SERVED]), "empirical": count}
-    verdict = fixed or ("agrees" if count == pairing.metrics[SERVED] else missed)
-    yield row | {
-        "ci_low": count,
-        "ci_high": count,
-        "verdict": verdict,
-        "integration_error": 0.0,
-        "over_budget": False,
-    }
+    row = {"metric": SERVED, "analytical": analytical, "empirical": count, "ci_low": count, "ci_high": count}
+    row |= {"verdict": fixed or ("agrees" if count == analytical else missed)}
+    yield row | {"integration_error": 0.0, "over_budget": False}
 
 
 def _by_node(results: Sequence[GroupResult]) -> dict[str, NodeResult]:

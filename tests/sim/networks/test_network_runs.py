@@ -2,6 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ import pytest
 from own_schemes import OWN
 
 from coopmac import Discrete, InputError, Scenario, load_scenario, simulate, simulate_network
+from coopmac.policies.pairing import value_pairing
+from coopmac.sim.networks import runner
 from coopmac.sim.networks.streams import with_own_streams
 from coopmac.traces import place_network, read_network
 
@@ -215,3 +218,15 @@ def test_with_fit_partners_are_chosen_on_the_first_rows_and_paced_on_the_rest():
     pair = Scenario({"trace": network.pair("a", "w"), **keys}).simulate().summary.set_index("metric")
     assert nodes["simulated_rate"]["w"] == pytest.approx(pair["empirical"]["rate2"], rel=1e-9)
     assert nodes["simulated_rate"]["w"] < 0.7 * nodes["rate"]["w"]
+
+
+def test_a_simple_rule_that_beats_the_search_takes_its_place(monkeypatch):
+    def gives_up(network, policy, problem, **options):
+        return replace(value_pairing(network, policy, problem), bound=99.0)
+
+    monkeypatch.setattr(runner, "best_pairing", gives_up)
+    run = simulate_network(SMALL.replace({"objective": "weighted", "policies": ["none"]}), theory_only=True)
+    (policy,) = run.info["policies"]
+    rules = [metrics["sum_rate"] for metrics in policy["rules"].values()]
+    assert by_metric(run).loc[("none", "sum_rate"), "analytical"] == max(rules) > rules[-1]
+    assert policy["bound"] == 99
