@@ -171,8 +171,8 @@ class Candidates:
     def _cap_least_rates(self, rows: Indices) -> None:
         """Without relaying, no partner gets a node more than it would have with the whole channel to itself.
 
-        Every strong partner gets it just that, so a weak node's pairs all tie. The score is put half a tie under the
-        cap, so that the first of them to be estimated settles the least rate, and the others stay in the running.
+        Every strong partner gets it just that, so a weak node's pairs all tie. Their scores are put half a tie
+        under the cap: the first to be estimated then settles the least rate, and the others stay in the running.
         """
         valuer = self._solver.valuer
         halved = valuer.request.replace(power=valuer.request.power[0] * SHARE_ALONE)
