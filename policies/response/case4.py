@@ -37,8 +37,8 @@ from .state import SILENCE, Pair, Sent, State
 
 
 @kernel
-def relaying_may_win(s: State, levels: Pair, peak_levels: Pair) -> bool:
-    """Return False where sending directly is sure to be best, so that the other candidates need no trial.
+def relaying_may_win(s: State, levels: Pair, peak_levels: Pair) -> tuple[bool, bool]:
+    """Return, for each user, False if relaying it is sure to lose to sending directly, and so needs no trial.
 
     A level is 1 plus a user's SNR at the receiver. `levels` are the highest that the prices let each user reach,
     and `peak_levels` the highest that its peak does.
@@ -48,7 +48,7 @@ def relaying_may_win(s: State, levels: Pair, peak_levels: Pair) -> bool:
     user must also find its partner's link worth any power at the lowest price that it can meet.
     """
     lower = min(levels)
-    return (s.s12 * min(lower, peak_levels[1]) > s.s10) | (s.s21 * min(lower, peak_levels[0]) > s.s20)
+    return s.s12 * min(lower, peak_levels[1]) > s.s10, s.s21 * min(lower, peak_levels[0]) > s.s20
 
 
 @subroutine

@@ -27,7 +27,8 @@ Symbols:
 from ...common.compiled import Input, kernel, loop
 from .direct import both_direct
 from .multipliers import Multipliers, better, live_state, reciprocals, water_fill_two
-from .peaks import DIRECT, route_within_peaks
+from .peaks.routes import DIRECT
+from .peaks.state import route_within_peaks
 from .relayed import floors, routed
 from .state import SILENCE, Links, Pair, PowersIn, PowersOut, Sent, State, scaled, send, sent_at, within
 

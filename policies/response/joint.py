@@ -27,7 +27,8 @@ from ...common.compiled import Input, Output, kernel, loop, subroutine
 from .case4 import best_candidate, relaying_may_win
 from .direct import both_direct, levels_alone, power_control
 from .multipliers import Multipliers, live_state
-from .peaks import best_within_peaks, needs_case4_search, route_of, route_within_peaks
+from .peaks.routes import needs_case4_search, route_of
+from .peaks.state import best_within_peaks, route_within_peaks
 from .relayed import coupled_powers, uncoupled_powers
 from .state import Links, Pair, PowersOut, Sent, State, scaled, send, sent_at, within
 
@@ -37,7 +38,8 @@ def closed_form(s: State, m: Multipliers, search_case4: bool) -> tuple[Sent, boo
     """Return a state's powers in closed form, and whether they are final or need `iterated`."""
     relayed1, relayed2 = s.s12 > s.s10, s.s21 > s.s20
     relayed = uncoupled_powers(s, m, relayed1, relayed2)
-    needs_search = search_case4 & relaying_may_win(s, levels_alone(s, m), (math.inf, math.inf))
+    may_win1, may_win2 = relaying_may_win(s, levels_alone(s, m), (math.inf, math.inf))
+    needs_search = search_case4 & (may_win1 | may_win2)
     direct = both_direct(s, m), not needs_search
     return relayed if relayed1 | relayed2 else direct
 
@@ -82,13 +84,14 @@ def limit_joint(
 ) -> None:
     """Replace the untrimmed powers that are best with no peaks by those that are best within them, and trim all.
 
+    In case 4 the `powers` follow the paper's rule, since a search with no peaks is wasted wherever they bind.
     `guesses` holds each block's starting point for the search over the ratio of the users' common amplitudes.
     """
     for i in range(len(snr[0])):
         s, p = live_state(snr, i), sent_at(powers, i)
-        if not within(p, peaks):
-            if search_case4 and needs_case4_search(s, m, peaks):
-                p = best_within_peaks(s, m, peaks)
-            else:
-                p = route_within_peaks(s, m, peaks, route_of(s), p, guesses[i])
+        if search_case4 and needs_case4_search(s, m, peaks):
+            p = best_response(s, m, search_case4) if within(p, peaks) else p
+            p = p if within(p, peaks) else best_within_peaks(s, m, peaks)
+        elif not within(p, peaks):
+            p = route_within_peaks(s, m, peaks, route_of(s), p, guesses[i])
         send(powers, i, scaled(p, trim))

@@ -27,7 +27,7 @@ from .half_duplex import choose_modes, fill_both_sending, limit_both_sending
 from .joint import fill_joint, fill_power_control, limit_joint
 from .modes import best_modes
 from .multipliers import Multipliers
-from .peaks import limit_most
+from .peaks.blocks import limit_most
 from .radio import IDEAL, Radio
 from .state import Links, PowersOut
 
@@ -61,7 +61,7 @@ def respond(
             limit_both_sending(links, m, radio.peaks, _limit_most(links, m, radio, False, both), both)
         choose_modes(links, m, radio.peaks, trim, both, powers)
     elif radio.limited:
-        fill_joint(links, m, _UNSCALED, best, powers, scratch)
+        fill_joint(links, m, _UNSCALED, False, powers, scratch)
         limit_joint(links, m, radio.peaks, trim, best, _limit_most(links, m, radio, best, powers), powers)
     else:
         fill_joint(links, m, trim, best, powers, scratch)
