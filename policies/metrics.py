@@ -7,6 +7,7 @@ quadrature rule, and `fades` is the one whose nodes crowd into the deep fades.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -43,6 +44,9 @@ class Integrator:
 
     A continuous law's states come in several `parts`, each a coarser quadrature rule by itself. How much their
     results differ measures the integration error. A finite law has one part.
+
+    Attributes:
+        chunks: The number of each chunk's part, its SNRs, and their probabilities.
     """
 
     def __init__(self, states: States, noise: tuple[float, float, float]) -> None:
@@ -57,14 +61,19 @@ class Integrator:
             part * size + size * piece // pieces for part in range(states.parts) for piece in range(pieces)
         ]
         rows = [slice(*ends) for ends in pairwise([*edges, len(states)])]
-        self._chunks = [
-            (chunk.start // size, self.snr.take(chunk), self.probability[chunk]) for chunk in rows
+        self.chunks = [
+            (
+                chunk.start // size,
+                self.snr.take(chunk) if len(rows) > 1 else self.snr,
+                self.probability[chunk],
+            )
+            for chunk in rows
         ]
 
     def by_part(self, quantities: Callable[[LinkSnr], Iterable[Values]]) -> Array:
         """Each part's contribution to the mean of each quantity, with shape (quantities, ..., parts)."""
         sums: list[Any] = [0.0] * self.parts
-        for part, snr, probability in self._chunks:
+        for part, snr, probability in self.chunks:
             means = [
                 each @ probability if np.ndim(each) else probability.sum() * each for each in quantities(snr)
             ]
@@ -78,7 +87,7 @@ class Integrator:
     def _tallied(self, allocate: Allocate, meter: Meter) -> Array:
         """Each part's contribution to the means of `meter.tallied`, with shape (parts, quantities)."""
         sums = np.zeros((self.parts, len(meter.tallied)))
-        for part, snr, probability in self._chunks:
+        for part, snr, probability in self.chunks:
             sums[part] += meter.sums(snr, allocate(snr), 0, len(probability), probability)[0]
         return sums
 
@@ -91,22 +100,25 @@ class Integrator:
         fades = Integrator(self._states.fades, self._noise) if goal.target else self
         usual = self if goal.states(self._states) is self._states else fades
         sums = usual._tallied(allocate, meter).T
-        weights = np.tile(usual._part_probabilities, (len(meter.tallied), 1))
         if goal.target:
-            lost = fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])
-            sums, weights = np.vstack([sums, lost]), np.vstack([weights, fades._part_probabilities])
-        share = goal.floor_share(split(sums.sum(axis=1))[0])
-        values = {name: float(value) for name, value in goal.lowered(share).metrics(sums.sum(axis=1)).items()}
+            sums = np.vstack([sums, fades.by_part(lambda snr: [meter.outages(snr, allocate(snr))])])
+        means = sums.sum(axis=1).tolist()
+        share = goal.floor_share(split(means)[0])
+        goal = goal if share == 1 else goal.lowered(share)
+        values = {name: float(value) for name, value in goal.metrics(means).items()}
         if goal.target:
             # The states' probabilities add up to 1 only within rounding.
             values[OUTAGE] = min(values[OUTAGE], 1.0)
         if self.parts == 1:
             return Expected(values, dict.fromkeys(values, 0.0), share)
-        by_part = goal.lowered(share).metrics(sums / weights)
-        errors = {name: float(2 * np.std(by_part[name], ddof=1) / self.parts**0.5) for name in values}
-        return Expected(values, errors, share)
+        rules = [usual] * len(meter.tallied) + [fades]
+        by_part = goal.metrics(sums / [rule._part_probabilities for rule in rules[: len(sums)]])
+        spread = np.std(np.broadcast_arrays(*by_part.values()), axis=1, ddof=1)
+        return Expected(
+            values, dict(zip(values, (2 * spread / self.parts**0.5).tolist(), strict=True)), share
+        )
 
-    @property
+    @cached_property
     def _part_probabilities(self) -> Array:
         return np.asarray(self.probability.reshape(self.parts, -1).sum(axis=1))
 

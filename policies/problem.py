@@ -92,12 +92,13 @@ class Problem(Table):
 
         A user with a peak of 0 has no use for listening either, and spends nothing.
         """
-        circuit = self.circuit or _NO_CIRCUIT
+        circuit, peaks = self.circuit or _NO_CIRCUIT, self.peak_power or IDEAL.peaks
 
         def of(user: int) -> float:
-            peak = self.radio.peaks[user]
-            most_drawn = peak / circuit.efficiency[user] + circuit.sending[user] + circuit.listening[user]
-            return min(self.power[user], most_drawn) if peak else 0.0
+            most_drawn = (
+                peaks[user] / circuit.efficiency[user] + circuit.sending[user] + circuit.listening[user]
+            )
+            return min(self.power[user], most_drawn) if peaks[user] else 0.0
 
         return of(0), of(1)
 

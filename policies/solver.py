@@ -69,8 +69,8 @@ def solve(channel: Channel | Trace, policy: Solvable = "joint", **keys: Unpack[R
 
 def solve_request(channel: Channel | Trace, policy: Solvable, request: Request) -> Solution:
     kind, states = kind_of(policy), states_of(channel)
-    kind.support.check(request.features)
-    request.goal.support.check(request.features)
+    kind.support.check(features := request.features)
+    request.goal.support.check(features)
     check_range(states, request.noise)
     if channel.blocks:
         doubt_noise_level(states, request)

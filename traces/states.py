@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -57,9 +57,13 @@ class States:
         if len(self) <= size:
             return self
         if self.exact:
-            # Multiples of the golden ratio spread evenly, and never fall in step with a product of grids.
-            positions = np.arange(1, size + 1) * _GOLDEN_RATIO % 1
-            rows = np.searchsorted(np.cumsum(self.probability)[:-1], positions)
+            rows = np.searchsorted(np.cumsum(self.probability)[:-1], _evenly_spread(size))
             return States(self.gains.take(rows), np.full(size, 1 / size))
         head = self.probability[:size]
         return States(self.gains.take(slice(size)), head / head.sum(), self.parts)
+
+
+@lru_cache(maxsize=8)
+def _evenly_spread(size: int) -> Array:
+    """Rising points between 0 and 1. Multiples of the golden ratio never fall in step with a product of grids."""
+    return np.sort(np.arange(1, size + 1) * _GOLDEN_RATIO % 1)

@@ -74,6 +74,11 @@ def contiguous(values: Any, size: int) -> Array:
     return array if array.shape == (size,) and array.flags.c_contiguous else np.full(size, array)
 
 
+def scratch_rows(count: int, size: int) -> tuple[Array, ...]:
+    """Allocate arrays for a loop to write. They are padded, as rows 2^n apart evict each other from the cache."""
+    return tuple(np.empty((count, size + 24))[:, :size])
+
+
 class _Lazy:
     """Compiles a loop when it is first called."""
 

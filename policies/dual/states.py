@@ -8,17 +8,22 @@ each user's powers that makes the budget hold exactly. `s10` and `s20` are the l
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
+from operator import and_
 
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import scratch_rows
 from ...traces.states import States
-from ..formulas.meter import spending
+from ..formulas.kernels import add_sums, new_tile
+from ..formulas.meter import TALLIED, spending
 from ..metrics import Integrator
 from ..objectives.goal import split
-from ..problem import Problem, audible, hopeless
+from ..problem import Problem, audible
+from ..rates import LinkSnr
 from ..response.multipliers import Multipliers, marginal_rate
-from ..response.radio import Circuit, Radio
+from ..response.radio import Radio
 from ..response.rule import PricedRule, Signalling, respond
 from .optimum import Optimum
 from .search import optimise
@@ -59,7 +64,6 @@ class StateResponder:
     Attributes:
         present: Whether each user has both a budget and a live link. One who has not is kept silent.
         audible: Whether each user's data can reach the receiver at all.
-        hopeless: Whether no rate that the objective counts can be above 0.
     """
 
     value_error = 0.0
@@ -72,22 +76,35 @@ class StateResponder:
         self.budgets = (budget1 or 1.0, budget2 or 1.0)
         self.present = (budget1 > 0 and (s10 or s12), budget2 > 0 and (s20 or s21))
         self.audible = audible(states, problem, self.cooperative)
-        self.hopeless = hopeless(states, problem, self.cooperative)
-        self._radio, self._meter = problem.radio.for_formulas, problem.meter
+        self._radio, self._meter, self._tile = problem.radio.for_formulas, problem.meter, new_tile()
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether no rate that the objective counts can be above 0."""
+        return not any(map(and_, self._problem.goal.wanted, self.audible))
 
     def means(self, m: Multipliers) -> Array:
-        return self._integrator.means(
-            lambda snr: respond(self._scheme, snr.among(*self.present), m, self._radio), self._meter
-        )
+        """Without circuits this calls the compiled sums itself. On a few states, a meter would take longer."""
+        if self._radio.circuit is not None:
+            return self._integrator.means(
+                lambda snr: respond(self._scheme, snr.among(*self.present), m, self._radio), self._meter
+            )
+        sums, tile = np.zeros((1, len(TALLIED))), self._tile
+        for snr, probability, rows in self._chunks:
+            links, powers = (
+                (*snr, self._radio.coherence),
+                respond(self._scheme, snr, m, self._radio, rows=rows),
+            )
+            add_sums(links, tuple(powers), probability, 1.0, 0, len(probability), tile, sums)
+        return np.asarray(sums[0])
 
     def marginal_rates(self) -> Array:
-        s10, s20, s12, s21 = self._integrator.snr.among(*self.present)
-        direct, partner = np.array([[s10, s20], [s12, s21] if self.cooperative else [s10, s20]])
+        snr = np.array(self._integrator.snr.among(*self.present))
         # A radio that must pay for being on the air sends in bursts, which radiate about as much again.
-        circuit = self._problem.circuit or Circuit()
-        radiated = np.add(self.budgets, circuit.sending) * circuit.efficiency
-        rates = marginal_rate(direct, partner, radiated[:, None]) @ self._states.probability
-        return np.asarray(rates * circuit.efficiency)
+        efficiency, circuit = np.array(self._problem.efficiency), self._problem.circuit
+        radiated = np.add(self.budgets, circuit.sending if circuit else 0.0) * efficiency
+        rates = marginal_rate(snr[:2], snr[2:] if self.cooperative else snr[:2], radiated[:, None])
+        return np.asarray(rates @ self._states.probability * efficiency)
 
     def approximations(self) -> Iterator[tuple["StateResponder", float]]:
         for size in (512, 16_384):
@@ -99,6 +116,16 @@ class StateResponder:
     def on(self, sample: States) -> "StateResponder":
         """The same problem on other states."""
         return type(self)(sample, self._problem, self._scheme)
+
+    @cached_property
+    def _chunks(self) -> list[tuple[LinkSnr, Array, tuple[Array, ...]]]:
+        """Each chunk's SNRs and probabilities, and the arrays for its powers, which all the chunks share."""
+        chunks = self._integrator.chunks
+        rows = scratch_rows(7, max(len(probability) for _, _, probability in chunks))
+        return [
+            (snr.among(*self.present), probability, tuple(row[: len(probability)] for row in rows))
+            for _, snr, probability in chunks
+        ]
 
 
 def power_alone(states: States, problem: Problem) -> list[float] | None:

@@ -17,12 +17,10 @@ from ...common.errors import InputError
 from ..rates import Airtime, Bounds, LinkSnr, Powers, Values, bounds
 from ..response.radio import Radio
 from ..response.state import Sent
-from .kernels import add_sums, airtime
+from .kernels import add_sums, airtime, new_tile
 
 #: The weights of blocks that all count once.
 _UNWEIGHTED: Array = np.empty(0)
-#: The compiled sums work out the bounds of this many blocks at a time.
-_TILE = 512
 
 
 class RateFormula(ABC):
@@ -122,7 +120,7 @@ class BlockMarkov(RateFormula):
         arrays = tuple(contiguous(power, len(snr.s10)) for power in powers)
         each, common = (np.asarray(weights), 1.0) if np.ndim(weights) else (_UNWEIGHTED, float(weights))
         links = (*snr, radio.coherence)
-        add_sums(links, arrays, each, common, offset, width, np.empty((4, _TILE)), sums)
+        add_sums(links, arrays, each, common, offset, width, new_tile(), sums)
 
 
 BLOCK_MARKOV: RateFormula = BlockMarkov()

@@ -98,6 +98,11 @@ def fill_terms(snr: Links, powers: PowersIn, terms: OutputGrid) -> None:
     _to_capacities(terms, len(snr[0]))
 
 
+def new_tile() -> OutputGrid:
+    """The scratch array of `add_sums`, which works out the bounds of 512 blocks at a time."""
+    return np.empty((4, 512))
+
+
 @loop
 def add_sums(
     snr: Links,

@@ -21,6 +21,9 @@ from ...common.arrays import Array
 #: A number, an array of numbers, or a `Piecewise`.
 Quantity: TypeAlias = Any
 
+#: The solvers' inner loops ask with plain numbers, on which NumPy is slow.
+_FLOATS = {float}
+
 
 @dataclass(frozen=True)
 class Piecewise:
@@ -52,6 +55,8 @@ def variables(count: int) -> list[Piecewise]:
 
 
 def least(*quantities: Quantity) -> Quantity:
+    if set(map(type, quantities)) == _FLOATS:
+        return min(quantities)
     if not isinstance(quantities[0], Piecewise):
         return reduce(np.minimum, quantities)
     choices = product(*(quantity.branches for quantity in quantities))
@@ -59,6 +64,8 @@ def least(*quantities: Quantity) -> Quantity:
 
 
 def greatest(*quantities: Quantity) -> Quantity:
+    if set(map(type, quantities)) == _FLOATS:
+        return max(quantities)
     if not isinstance(quantities[0], Piecewise):
         return reduce(np.maximum, quantities)
     return Piecewise([branch for quantity in quantities for branch in quantity.branches])

@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.arrays import Array
-from ...common.compiled import InputIndices, Output, kernel, loop
+from ...common.compiled import InputIndices, Output, kernel, loop, scratch_rows
 from ..formulas.kernels import airtime
 from ..rates import LinkSnr, Powers, heard_by
 from .half_duplex import powers_alone
@@ -65,8 +65,7 @@ def best_modes(
     (m, charges), may_listen = radio.circuit.priced(m), cooperative and not radio.half_duplex
     if not cooperative:
         snr = heard_by(snr, False, False)
-    # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
-    *powers, best, widest = np.empty((8, len(snr.s10) + 24))[:, :-24]
+    *powers, best, widest = scratch_rows(8, len(snr.s10))
     _fill_alone((*snr, radio.coherence), m, radio.peaks, charges, may_listen, tuple(powers), best, widest)
 
     ideal = radio._replace(circuit=None)

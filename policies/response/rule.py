@@ -15,6 +15,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import numpy as np
 
 from ...common.arrays import Array
+from ...common.compiled import scratch_rows
 from ...common.errors import InputError
 from ...common.units import number
 from ..allocation import Allocation, TimeShare, check_shares, mean_powers, slots
@@ -38,24 +39,29 @@ _UNSCALED = (1.0, 1.0)
 
 
 def respond(
-    scheme: Signalling, snr: LinkSnr, m: Multipliers, radio: Radio = IDEAL, trim: Pair = _UNSCALED
+    scheme: Signalling,
+    snr: LinkSnr,
+    m: Multipliers,
+    radio: Radio = IDEAL,
+    trim: Pair = _UNSCALED,
+    rows: tuple[Array, ...] | None = None,
 ) -> Powers:
     """The powers that maximise each block's Lagrangian, with each user's scaled by its factor in `trim`.
 
-    The formulas assume that user 1 has the larger weight, so otherwise the users are exchanged.
+    The formulas assume that user 1 has the larger weight, so otherwise the users are exchanged. A caller who needs
+    the powers only until its next call may pass the same seven `rows` each time, to write them in.
     """
     if radio.circuit is not None:
         sent = best_modes(partial(respond, scheme), snr, m, radio, cooperative=scheme != "power-control")
         return sent if trim == _UNSCALED else sent.scaled(*trim)
     if m.w2 > 0:
-        return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1]).swapped()
-    # The rows are padded, because rows 2^n apart would evict each other from the processor's cache.
-    *rows, scratch = np.empty((7, len(snr.s10) + 24))[:, :-24]
-    links, powers, best = (*snr, radio.coherence), tuple(rows), scheme == "best"
+        return respond(scheme, snr.swapped(), m.swapped(), radio.swapped(), trim[::-1], rows).swapped()
+    rows = rows or scratch_rows(7, len(snr.s10))
+    links, powers, scratch, best = (*snr, radio.coherence), rows[:6], rows[6], scheme == "best"
     if scheme == "power-control":
         fill_power_control(links, m, radio.peaks, trim, powers)
     elif radio.half_duplex:
-        both = tuple(np.empty((6, len(scratch))))
+        both = scratch_rows(6, len(scratch))
         fill_both_sending(links, m, both)
         if radio.limited:
             limit_both_sending(links, m, radio.peaks, _limit_most(links, m, radio, False, both), both)
