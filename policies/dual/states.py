@@ -10,6 +10,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property
 from operator import and_
+from typing import cast
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ..rates import LinkSnr
 from ..response.multipliers import Multipliers, marginal_rate
 from ..response.radio import Radio
 from ..response.rule import PricedRule, Signalling, respond
+from ..response.state import PowersIn
 from .optimum import Optimum
 from .search import optimise
 
@@ -91,11 +93,8 @@ class StateResponder:
             )
         sums, tile = np.zeros((1, len(TALLIED))), self._tile
         for snr, probability, rows in self._chunks:
-            links, powers = (
-                (*snr, self._radio.coherence),
-                respond(self._scheme, snr, m, self._radio, rows=rows),
-            )
-            add_sums(links, tuple(powers), probability, 1.0, 0, len(probability), tile, sums)
+            powers = cast(PowersIn, tuple(respond(self._scheme, snr, m, self._radio, rows=rows)))
+            add_sums((*snr, self._radio.coherence), powers, probability, 1.0, 0, len(probability), tile, sums)
         return np.asarray(sums[0])
 
     def marginal_rates(self) -> Array:
