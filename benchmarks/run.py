@@ -9,6 +9,7 @@ from importlib.metadata import version
 
 GROUPS = (
     "solver",
+    "corners",
     "simulator",
     "pacing",
     "radios",

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,11 +39,15 @@ def measure() -> Iterator[Figure]:
         yield Figure(
             f"Solving joint on 10^4 states at weights {weights}, against CVXPY",
             theirs / ours,
-            ">= 700",
+            ">= 1500",
             detail,
         )
 
     draw = load_scenario("rayleigh").channel.stream(0, 0.001)
+    few = Trace(*draw(300))
+    for name, keys in {"": {}, " under max-min": {"objective": "max-min", "power": (1, 0.3)}}.items():
+        (seconds,) = fastest(partial(solve, few, **keys), repeats=500)
+        yield Figure(f"Solving joint on 300 states{name}", seconds * 1e3, "< 1", "", " ms")
     small, large = Trace(*draw(10**5)), Trace(*draw(10**6))
     short, long = fastest(lambda: solve(small, "joint"), lambda: solve(large, "joint"), repeats=5)
     yield Figure(
