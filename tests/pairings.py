@@ -61,6 +61,8 @@ def brute_force(network, policy, ordered=False, alone=None, **keys):
 
     def valued(group):
         if len(group) == 2:
+            if not ordered:
+                group = sorted(group, key=lambda node: network.mean_gains[network.nodes.index(node), -1])
             share, solution = 1, solve(network.pair(*group), policy, **keys)
         else:
             doubled = {"power": (2 * keys.get("power", 1), 0), "min_rate": (2 * floor, 0)}

@@ -1,6 +1,7 @@
 """The best way to cut a network into groups whose scores are known: matchings, by weight and by bottleneck."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,14 @@ Flags = NDArray[np.bool_]
 _BITS = 96
 #: Least rates within this share of each other are a tie, for the total to settle. It is the solvers' accuracy.
 TIE = 1e-6
+
+
+class Rank(NamedTuple):
+    """What a pairing is judged by: how many nodes it serves, the least rate among those, and its total."""
+
+    served: int
+    least: float
+    total: float
 
 
 @dataclass(frozen=True)
@@ -40,16 +49,26 @@ class Scores:
         """Whether each pair among these groups serves both of its nodes."""
         return bool(self.served[rows[rows >= self.nodes]].all())
 
-    def rank(self, rows: Indices) -> tuple[int, float, float]:
-        """The number of nodes that these groups serve, the least rate among those, and the groups' total."""
+    def rank(self, rows: Indices) -> Rank:
+        """The rank of the pairing that these groups make."""
         served = rows[self.served[rows]]
         count = len(served) + int((served >= self.nodes).sum())
-        return count, float(self.least[served].min()) if count else 0.0, float(self.total[rows].sum())
+        return Rank(count, float(self.least[served].min()) if count else 0.0, float(self.total[rows].sum()))
+
+    def reaches(self, rows: Indices, aim: Rank, least_share: float, total_share: float) -> bool:
+        """Whether these groups can be formed, and fall short of the aim's two values by at most these shares."""
+        rank = self.rank(rows)
+        return (
+            self.can_form(rows)
+            and rank.served >= aim.served
+            and rank.least >= aim.least * (1 - least_share)
+            and rank.total >= aim.total - total_share * abs(aim.total)
+        )
 
 
 def best_groups(scores: Scores, tie: float = TIE) -> Indices:
     """The rows that serve the most nodes, then have the greatest least rate within `tie`, then total."""
-    least = scores.rank(fairest_groups(scores))[1] if scores.least.any() else 0.0
+    least = scores.rank(fairest_groups(scores)).least if scores.least.any() else 0.0
     return richest_groups(scores, least * (1 - tie))
 
 

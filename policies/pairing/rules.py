@@ -1,8 +1,22 @@
 """Two simple rules for choosing partners, which need no solver. In each pair, the weaker node is user 1."""
 
+import math
+
 import numpy as np
 
 from ...traces.networks import Network
+
+
+def weakest_first(network: Network) -> list[int]:
+    """The nodes' indices, in the order of their mean gains to the sink, and then of those from and to the others.
+
+    Optima often tie, and the order of the nodes then picks among them. This one does not depend on their names.
+    """
+    gains = network.mean_gains
+    return sorted(
+        range(len(network.nodes)),
+        key=lambda node: (gains[node, -1], math.fsum(gains[node]), math.fsum(gains[:, node])),
+    )
 
 
 def nearest_neighbours(network: Network) -> list[tuple[str, str]]:
@@ -18,7 +32,7 @@ def nearest_neighbours(network: Network) -> list[tuple[str, str]]:
         The pairs of names, for `value_pairing`.
     """
     nodes, gains = network.nodes, network.mean_gains
-    first, second = np.triu_indices(len(nodes), 1)
+    first, second = np.take(weakest_first(network), np.triu_indices(len(nodes), 1))
     if network.positions is None:
         heard = gains[first, second] + gains[second, first]
         order = np.argsort(-heard, kind="stable")[: np.count_nonzero(heard)]
@@ -29,8 +43,7 @@ def nearest_neighbours(network: Network) -> list[tuple[str, str]]:
     for ends in zip(first[order].tolist(), second[order].tolist(), strict=True):
         if taken.isdisjoint(ends):
             taken.update(ends)
-            weaker, stronger = sorted(ends, key=lambda index: gains[index, -1])
-            pairs.append((nodes[weaker], nodes[stronger]))
+            pairs.append((nodes[ends[0]], nodes[ends[1]]))
     return pairs
 
 
@@ -43,5 +56,5 @@ def strongest_with_weakest(network: Network) -> list[tuple[str, str]]:
     Returns:
         The pairs of names, for `value_pairing`. Of an odd number of nodes, the middle one is left out.
     """
-    ranked = [network.nodes[index] for index in np.argsort(network.mean_gains[:-1, -1], kind="stable")]
+    ranked = [network.nodes[index] for index in weakest_first(network)]
     return [(ranked[place], ranked[-1 - place]) for place in range(len(ranked) // 2)]

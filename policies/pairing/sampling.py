@@ -25,7 +25,7 @@ class Sample(NamedTuple):
     @property
     def allowance(self) -> float:
         """The share by which a bound raises an estimate."""
-        return 0.0 if self.size == ALL_STATES else max(_SAFETY * self.error, _LEAST_ALLOWANCE)
+        return max(_SAFETY * self.error, _LEAST_ALLOWANCE) if self.error or self.size < ALL_STATES else 0.0
 
 
 def smallest_sample(solver: GroupSolver, solved: Mapping[Names, Outcome]) -> Sample:

@@ -5,16 +5,19 @@ and matches again, until the best pairing that it has tried comes near to what t
 """
 
 import builtins
+import itertools
 from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 
 from ...common.errors import InputError, warn
 from ...traces.networks import Network
 from ...traces.networks.roster import node_name
 from ..kinds import Solvable, kind_of
 from ..problem import Problem
-from .candidates import ESTIMATED, Candidates
-from .groups import Group, Member, Pairing, relative_gap
-from .matching import Indices, Scores, best_groups, fairest_groups
+from .candidates import BOUNDED, Candidates
+from .groups import Group, Member, Pairing
+from .matching import Indices, best_groups, fairest_groups
 from .solving import ALL_STATES, GroupSolver, Map, Names, Progress
 from .support import check_network
 from .valuation import Outcome, Valuer
@@ -25,6 +28,8 @@ __all__ = ["Map", "Progress", "best_pairing", "value_pairing"]
 _NEAR_ENOUGH = 2.5e-4
 #: Under max-min, the groups within this share of the least rate are estimated together.
 _NEAR_THE_LEAST = 0.02
+#: There the totals of bounded pairs are only guessed. After so many matchings, the best total so far will do.
+_ROUNDS_FOR_TIES = 4
 
 
 def best_pairing(
@@ -71,39 +76,36 @@ def _search(candidates: Candidates, fair: bool) -> Indices:
     while True:
         if fair:
             _estimate_the_weakest(candidates)
-        tried.append(rows := best_groups(scores, candidates.tie))
-        promised = scores.rank(rows)
-        candidates.estimate(rows)
-        leader = max(tried, key=lambda rows: scores.rank(rows) if scores.can_form(rows) else (-1,))
-        if fair and _reaches(scores, rows, promised, candidates.tie):
-            leader = rows
-        if _reaches(scores, leader, promised, _NEAR_ENOUGH):
+        tried.append(latest := best_groups(scores, candidates.tie))
+        promised = scores.rank(latest)
+        candidates.estimate(latest)
+        if fair and len(tried) >= _ROUNDS_FOR_TIES:
+            promised = promised._replace(total=0.0)
+        if near := [rows for rows in tried if scores.reaches(rows, promised, candidates.tie, _NEAR_ENOUGH)]:
+            leader = max(near, key=lambda rows: scores.rank(rows).total)
             candidates.solve(leader)
             # What the sample overrated in these groups, it overrates in their rivals too.
-            if _reaches(scores, leader, promised, 2 * _NEAR_ENOUGH + candidates.sample.error):
+            slack = 2 * _NEAR_ENOUGH + candidates.sample.error
+            if scores.reaches(leader, promised, slack, slack):
                 return leader
 
 
 def _estimate_the_weakest(candidates: Candidates) -> None:
-    """Settle the least rate first, which takes only a few groups, and only small matchings."""
+    """Settle the least rate first, which takes only a few groups, and only small matchings.
+
+    A weak node may get much the same from every partner, so each round tries more of its offers at once.
+    """
     scores = candidates.scores
-    while True:
+    for offers in itertools.count():
         rows = fairest_groups(scores)
-        weakest = rows[scores.least[rows] <= (1 + _NEAR_THE_LEAST) * scores.rank(rows)[1]]
-        if (candidates.known[weakest] >= ESTIMATED).all():
+        least, bounded = scores.rank(rows).least, candidates.known == BOUNDED
+        weakest = rows[bounded[rows] & (scores.least[rows] <= (1 + _NEAR_THE_LEAST) * least)]
+        if not len(weakest):
             return
-        candidates.estimate(weakest)
-
-
-def _reaches(scores: Scores, rows: Indices, promised: tuple[int, float, float], share: float) -> bool:
-    """Whether these groups serve as many nodes as promised, with an objective that is at most this share short."""
-    count, least, total = scores.rank(rows)
-    reached, aim = (least, promised[1]) if promised[1] else (total, promised[2])
-    return (
-        scores.can_form(rows)
-        and count >= promised[0]
-        and (reached >= aim or relative_gap(reached, aim) <= share)
-    )
+        rivals = np.flatnonzero(
+            bounded & (scores.first == scores.first[weakest[scores.least[weakest].argmin()]])
+        )
+        candidates.estimate(np.union1d(weakest, rivals[np.argsort(-scores.least[rivals])[:offers]]))
 
 
 def value_pairing(

@@ -1,9 +1,11 @@
 """Solving many groups of one network: on all of their states or on a sample, here or on workers."""
 
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from functools import partial
+from typing import Any, TypeAlias, TypeVar
 
 from ...traces.channel import Channel
 from ...traces.gains import Gains
@@ -18,7 +20,8 @@ Map: TypeAlias = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 Progress: TypeAlias = Callable[[str, int, int], None]
 #: A group: the names of its one or two nodes, user 1 first.
 Names: TypeAlias = tuple[str, ...]
-_Task: TypeAlias = tuple[Valuer, list[tuple[States, int, bool]]]
+Detail = TypeVar("Detail")
+Answer = TypeVar("Answer")
 
 #: The size of a sample that holds every state.
 ALL_STATES = sys.maxsize
@@ -53,27 +56,40 @@ class GroupSolver:
 
     def outcomes(self, groups: Sequence[Names], size: int, stage: str) -> Iterator[Outcome]:
         """Each group's outcome on a sample of this size, in order."""
+        solve = partial(self.valuer.solve, sampled=size < ALL_STATES)
+        return self.apply(solve, [(group, len(group)) for group in groups], size, stage)
+
+    def apply(
+        self,
+        function: Callable[[States, Detail], Answer],
+        groups: Sequence[tuple[Names, Detail]],
+        size: int,
+        stage: str,
+    ) -> Iterator[Answer]:
+        """Call the function on each group's sample of this size, and on the detail that comes with the group."""
         done = 0
-        for tasks in self._calls(groups, size):
-            for outcomes in self.map(_solve, tasks):
-                self.report(stage, done := done + len(outcomes), len(groups))
-                yield from outcomes
+        for tasks in self._batches(groups, size):
+            for answers in self.map(partial(_call_on_each, function), tasks):
+                done += len(answers)
+                if self.progress:
+                    self.progress(stage, done, len(groups))
+                yield from answers
 
-    def report(self, stage: str, done: int, total: int) -> None:
-        if self.progress:
-            self.progress(stage, done, total)
-
-    def _calls(self, groups: Sequence[Names], size: int) -> Iterator[list[_Task]]:
+    def _batches(
+        self, groups: Sequence[tuple[Names, Detail]], size: int
+    ) -> Iterator[list[list[tuple[States, Detail]]]]:
+        """The tasks for each call of `map`. A task is a list of the function's arguments."""
         waiting, held = [], 0
-        for number, group in enumerate(groups, 1):
-            waiting.append((states := self.states(group, size), len(group), size < ALL_STATES))
+        for number, (group, detail) in enumerate(groups, 1):
+            waiting.append((states := self.states(group, size), detail))
             held += len(states)
             if len(waiting) == _GROUPS_AT_ONCE or held >= _STATES_AT_ONCE or number == len(groups):
-                step = -(-len(waiting) // _TASKS)
-                yield [(self.valuer, waiting[start : start + step]) for start in range(0, len(waiting), step)]
+                step = math.ceil(len(waiting) / _TASKS)
+                yield [waiting[start : start + step] for start in range(0, len(waiting), step)]
                 waiting, held = [], 0
 
 
-def _solve(task: _Task) -> list[Outcome]:
-    valuer, groups = task
-    return [valuer.solve(*group) for group in groups]
+def _call_on_each(
+    function: Callable[[States, Detail], Answer], task: list[tuple[States, Detail]]
+) -> list[Answer]:
+    return [function(*arguments) for arguments in task]

@@ -10,9 +10,10 @@ from ...traces.states import States
 from ..certification import certified, unmet_floors
 from ..kinds import Solvable, kind_of
 from ..metrics import Integrator
-from ..problem import Noise, Problem, audible, check_range
+from ..problem import Problem, audible, check_range
 from ..request import Request
 from ..response.rule import PricedRule
+from ..schemes.rules import ControlRule
 from ..schemes.scheme import Controlled, usable_modes
 from ..solution import Solution
 from .alone import SHARE_ALONE, policy_alone, problem_alone
@@ -84,8 +85,13 @@ class Valuer:
 
     @property
     def has_dual(self) -> bool:
-        """Whether the policy responds to multipliers in closed form, so that `bounds` can bound its pairs."""
-        return PricedRule in kind_of(self.policy).rules
+        """Whether the policy responds to multipliers, so that `bounds` can bound its pairs."""
+        return self.searches or PricedRule in kind_of(self.policy).rules
+
+    @property
+    def searches(self) -> bool:
+        """Whether it does so by a search in each state, which makes even a few states slow to solve."""
+        return ControlRule in kind_of(self.policy).rules
 
     @property
     def symmetric(self) -> bool:
@@ -144,9 +150,9 @@ class Valuer:
         return score._replace(total=max(score.total, score.total * bound / value))
 
 
-def in_one_part(states: States, noise: Noise) -> Integrator:
-    """An integrator that gives no integration errors. On a sample, those would cost more than all the rest."""
-    return Integrator(States(states.gains, states.probability), noise)
+def in_one_part(states: States) -> States:
+    """The same states, which give no integration errors. On a sample, those would cost more than all the rest."""
+    return States(states.gains, states.probability)
 
 
 class _Tabulated(NamedTuple):
@@ -161,6 +167,6 @@ def _solved(states: States, policy: Solvable, request: Request, sampled: bool) -
     check_range(states, request.noise)
     found = kind.search(cast(Channel, _Tabulated(states)), request)
     if sampled and found.expected is None:
-        whole = in_one_part(states, request.noise)
+        whole = Integrator(in_one_part(states), request.noise)
         found = found._replace(expected=whole.expectations(found.rule.allocate, request.meter, request.goal))
     return certified(kind.name, found, states, request.problem)

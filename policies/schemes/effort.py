@@ -37,6 +37,12 @@ def least_effort(modes: Sequence[Mode], problem: Problem, states: int) -> Effort
     return Effort(tuple((_ALWAYS,) * depth for depth in depths), zoom=5 if states <= _FEW_STATES else 2)
 
 
+def deepest_effort(efforts: Sequence[Effort]) -> Effort:
+    """An effort that runs, in every state, each stage that any of these runs in some."""
+    by_mode = zip(*(effort.margins for effort in efforts), strict=True)
+    return Effort(tuple((_ALWAYS,) * max(map(len, margins)) for margins in by_mode), efforts[0].zoom)
+
+
 class Audit:
     """The whole search on a sample of the states, at one set of multipliers.
 

@@ -99,3 +99,25 @@ def test_on_a_continuous_law_the_total_settles_least_rates_that_differ_only_by_q
         network = place_network(names, sink="ap", fading=Rayleigh(1), exponent=3, reference_gain=5000)
         totals.append(best_pairing(network, "power-control", problem).metrics["sum_rate"])
     assert totals[0] == pytest.approx(totals[1], rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_where_optima_tie_the_names_do_not_choose_among_them(seed):
+    """Two nodes have no link to the sink, so the sum rate is the same whichever of them a node is paired with."""
+    gains = random_network(seed, 4).gains
+    gains[1, -1] = 0
+    forward = best_pairing(Logged(gains), "joint", Request(coherence=0)).members
+    backward = best_pairing(Logged(gains[::-1][:, [3, 2, 1, 0, 4]]), "joint", Request(coherence=0)).members
+    for node in range(4):
+        assert forward[f"n{node}"][2:] == backward[f"n{3 - node}"][2:]
+
+
+def test_the_total_settles_least_rates_that_differ_only_by_the_solvers_gaps():
+    """Both policies give each state to one user, but a scheme is solved far less precisely."""
+    network, problem = random_network(1, 4, blocks=30), Request(objective="max-min")
+    network.gains[0, -1] = 0.01 * network.gains[1, -1, ::-1]
+    network = Logged(network.gains)
+    searched, exact = (
+        best_pairing(network, name, problem) for name in ("time-division+control", "power-control")
+    )
+    assert searched.pairs == exact.pairs

@@ -27,7 +27,7 @@ def objective_of(problem, values):
 @pytest.fixture
 def screened(monkeypatch):
     """Even a small network is screened."""
-    for name in ("_FEW_NODES", "_FEW_SAMPLED_PAIRS", "_FEW_EXACT_PAIRS", "_FEW_FAIR_PAIRS"):
+    for name in ("_FEW_NODES", "_FEW_PAIRS", "_FEW_EXACT_PAIRS", "_FEW_FAIR_PAIRS"):
         monkeypatch.setattr(candidates, name, 0)
     monkeypatch.setattr(candidates, "_KNOWN_PAIRS", 5)
     monkeypatch.setattr(candidates, "_TRIAL_PAIRS", 2)
@@ -39,11 +39,11 @@ def test_any_multipliers_bound_a_pair_and_its_own_come_close(policy, keys):
     rng, problem = np.random.default_rng(0), Request.of(**keys | {"power": 3})
     trace = random_network(3, 4, blocks=200).pair("n1", "n2")
     solution = solve(trace, policy, **keys | {"power": 3})
-    bound, value = DualBound(solution.rule.scheme, problem), objective_of(problem, solution.analytical)
-    own = np.array(proportions_of(solution.rule, swapped=True))
-    assert bound(trace.states, own, swapped=True)[0].objective == pytest.approx(value, rel=0.01)
+    bound, value = DualBound([solution.rule], problem), objective_of(problem, solution.analytical)
+    own = np.array(proportions_of(solution.rule))
+    assert bound(trace.states, own)[0].objective == pytest.approx(value, rel=0.01)
     for spread in np.geomspace(1e-4, 3, 40):
-        score, floor_share = bound(trace.states, own + spread * rng.normal(size=4), swapped=True)
+        score, floor_share = bound(trace.states, own + spread * rng.normal(size=4))
         assert score.objective >= value - 1e-6 * abs(value)
         assert floor_share >= 1 - 1e-6
 
@@ -67,6 +67,17 @@ def test_poor_guesses_on_a_log_still_lead_to_the_best_pairing(policy, keys):
     assert pairing.proved
     assert problem.goal.fixed_weights or pairing.metrics["served"] == most
     assert abs(best - pairing.metrics[pairing.headline]) <= (pairing.gap + 1e-6) * best <= 1e-3 * best
+
+
+@pytest.mark.usefixtures("screened")
+def test_a_scheme_is_bounded_too_with_an_allowance_for_its_search(monkeypatch):
+    """The pair whose rule lends its search to the bounds has a dead link, which the others have not."""
+    monkeypatch.setattr(candidates, "_KNOWN_PAIRS", 2)
+    network, policy = random_network(2, 4), "time-division+control"
+    pairing, best = best_pairing(network, policy, Request()), brute_force(network, "power-control")[2]
+    assert not pairing.proved
+    assert pairing.metrics["sum_rate"] == pytest.approx(best, rel=3e-4)
+    assert best <= pairing.bound <= 1.002 * best
 
 
 def placed(fading):
