@@ -45,6 +45,7 @@ def network_report(run: NetworkRun, most_rows: int | None = None) -> Report:
     yield _heading(run) + "\n"
     yield metrics_table(run.summary, run.info, "Each policy with its best pairing")
     yield rules_table([run])
+    yield from _rules_held_out(run)
     yield from _pairs(run, leader, most_rows)
     yield from _unpaired(run, leader, most_rows)
     yield from _overspending(run)
@@ -115,11 +116,9 @@ def rules_table(runs: Sequence[NetworkRun]) -> TextTable:
     estimated = {policy["name"] for run in runs for policy in run.info["policies"] if not policy["proved"]}
 
     def cell(pairing: str, policy: str) -> str:
-        value = figure(axis_scale(info, headline) * means[pairing, policy, headline], "#.5g")
-        if pairing == _BOUND:
-            return f"* {value}" if policy in estimated else value
-        served = means[pairing, policy, SERVED]
-        return value if served == means[_BEST, policy, SERVED] else f"({served:.4g} served) {value}"
+        value, most = means[pairing, policy, headline], means[_BEST, policy, SERVED]
+        text = _headline_cell(info, value, means.get((pairing, policy, SERVED), most), most)
+        return f"* {text}" if pairing == _BOUND and policy in estimated else text
 
     note = "* Some pairs that were not chosen were not solved, but estimated with an allowance for the error."
     return TextTable(
@@ -131,6 +130,28 @@ def rules_table(runs: Sequence[NetworkRun]) -> TextTable:
         ),
         notes=[note] if estimated else [],
     )
+
+
+def _headline_cell(info: NetworkInfo, value: float, served: float, served_by_best: Any) -> str:
+    """A pairing's objective, and the number that it serves if that is not the best pairing's."""
+    text = figure(axis_scale(info, info["headline"]) * value, "#.5g")
+    return text if served == served_by_best else f"({served:.4g} served) {text}"
+
+
+def _rules_held_out(run: NetworkRun) -> Report:
+    """With `fit`, the fair test of the partners: the same pairings on the rows that did not choose them."""
+    policies, headline = run.info["policies"], run.info["headline"]
+    if "held_out" not in policies[0]:
+        return
+    best = outcomes(run.summary, "empirical")
+
+    def cell(policy: str, metrics: Any) -> str:
+        return _headline_cell(run.info, metrics[headline], metrics[SERVED], best.loc[policy, SERVED])
+
+    rows = [[_BEST, *(cell(policy, best.loc[policy]) for policy in run.policies)]]
+    for rule in policies[0]["held_out"]:
+        rows.append([rule, *(cell(policy["name"], policy["held_out"][rule]) for policy in policies)])
+    yield TextTable("The same pairings, simulated on the rest of the log", ["pairing", *run.policies], rows)
 
 
 def _pairs(run: NetworkRun, policy: str, most_rows: int | None) -> Report:

@@ -43,6 +43,7 @@ class PairingInfo(TypedDict):
         gap: The relative distance from the objective to that bound.
         proved: False if the bound rests on estimates for some of the pairs that were not chosen.
         rules: The four metrics, by theory, if partners are chosen by each simple rule, or if all nodes are alone.
+        held_out: With `fit`, the same as simulated on the rest of the log.
     """
 
     name: str
@@ -50,6 +51,7 @@ class PairingInfo(TypedDict):
     gap: float | None
     proved: bool
     rules: dict[str, dict[str, float]]
+    held_out: NotRequired[dict[str, dict[str, float]]]
 
 
 class NetworkInfo(TypedDict):
@@ -97,7 +99,8 @@ class NetworkRun(Tabulated):
             `simulated_power`, which may be `over_budget`. `gain` is the mean gain of its link to the sink.
         links: A DataFrame of the mean `gain` from each `sender` to each `receiver` that ever hears it.
         info: A dict of the `scenario` with its defaults, the `network`, the warnings, which are its `notes`, and
-            `policies`: each one's `bound`, its `gap`, and what the simple `rules` get. In a saved run,
+            `policies`: each one's `bound`, its `gap`, and what the simple `rules` get, and with `fit` what they
+            get on the rows that are `held_out`. In a saved run,
             `policy_files[policy][node]` is the file for `load_policy` of the pair in which the node is user 1.
         folder: Where the run is saved, or None if it is not.
     """

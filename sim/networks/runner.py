@@ -42,7 +42,16 @@ from ..workers.remote import checked_executor
 from .checks import check_links, checked_policies, deployment_of, deployments_of
 from .groups import GroupResult, GroupRun, GroupTask, simulate_group
 from .result import ALONE, NETWORK, NetworkInfo, NetworkRun, PairingInfo, write_network
-from .tables import NODE_COLUMNS, SERVED, links_table, node_rows, simulated_rows, table_of, theory_rows
+from .tables import (
+    NODE_COLUMNS,
+    SERVED,
+    links_table,
+    node_rows,
+    simulated_metrics,
+    simulated_rows,
+    table_of,
+    theory_rows,
+)
 
 
 def simulate_network(
@@ -135,6 +144,9 @@ def run_network(
         policies=[_pairing_info(name, best[name], simple[name]) for name in best],
         notes=doubts + notes,
     )
+    if network.fit and not theory_only:
+        for policy in info["policies"]:
+            policy["held_out"] = _held_out(scenario, simple[policy["name"]], spread, progress)
     if isinstance(table.network, NetworkTable) and (
         table.network.trace or table.network.files(scenario.folder)
     ):
@@ -144,7 +156,7 @@ def run_network(
         warn(note)
     if stage is None:
         return run
-    info["policy_files"] = _save_policies(best, stage)
+    info["policy_files"] = _save_policies(best, stage, info["in_watts"])
     write_network(run, stage)
     return replace(run, folder=stage.folder)
 
@@ -220,6 +232,19 @@ def _simulated(
     return results, max(run.blocks for run in runs.values())
 
 
+def _held_out(
+    scenario: Scenario, by_rule: Mapping[str, Pairing], spread: Map, progress: Progress
+) -> dict[str, dict[str, float]]:
+    """What the simple rules get on the rest of a log. The best pairing's run has already given the warnings."""
+    labelled = {f"rule{number}": pairing for number, pairing in enumerate(by_rule.values())}
+    with collected():
+        results, _ = _simulated(scenario, labelled, spread, progress)
+    return {
+        rule: simulated_metrics(scenario.network, pairing, results[label])
+        for rule, (label, pairing) in zip(by_rule, labelled.items(), strict=True)
+    }
+
+
 def _warn_once_of_each_kind(runs: Mapping[tuple[str, ...], GroupRun]) -> None:
     """Of the groups' warnings that differ only in their numbers, the first stands for all."""
     kinds: dict[str, list[str]] = {}
@@ -235,7 +260,9 @@ def _pairing_info(name: str, best: Pairing, simple: Mapping[str, Pairing]) -> Pa
     return PairingInfo(name=name, bound=best.bound, gap=best.gap, proved=best.proved, rules=rules)
 
 
-def _save_policies(pairings: Mapping[str, Pairing], stage: Stage) -> dict[str, dict[str, str]]:
+def _save_policies(
+    pairings: Mapping[str, Pairing], stage: Stage, in_watts: bool
+) -> dict[str, dict[str, str]]:
     """Write each pair's policy, and return its file by the policy's name and that of user 1."""
     pairs: Sequence[tuple[str, Group]] = [
         (name, group)
@@ -246,6 +273,6 @@ def _save_policies(pairings: Mapping[str, Pairing], stage: Stage) -> dict[str, d
     labels = [repr((name, *group.nodes)) for name, group in pairs]
     files: dict[str, dict[str, str]] = {}
     for (name, group), file in zip(pairs, policy_files(labels).values(), strict=True):
-        with_name(group.solution, name).save(stage.file(file, "policy"))
+        with_name(replace(group.solution, in_watts=in_watts), name).save(stage.file(file, "policy"))
         files.setdefault(name, {})[group.nodes[0]] = file
     return files

@@ -39,19 +39,29 @@ def theory_rows(network: Network, pairing: Pairing) -> Iterator[dict[str, Any]]:
         yield {"metric": metric, "analytical": float(value), "verdict": verdict, "over_budget": False}
 
 
-def simulated_rows(
-    network: Network, pairing: Pairing, results: Sequence[GroupResult]
-) -> Iterator[dict[str, Any]]:
-    """One policy's rows of the summary, given the result of each of its groups.
+def simulated_metrics(network: Network, pairing: Pairing, results: Sequence[GroupResult]) -> dict[str, float]:
+    """The network's four metrics in a run, given the result of each of its groups.
 
     The least rate is that of the nodes which theory serves, so that one that falls silent in the run still counts.
     """
-    nodes, members = _by_node(results), pairing.members
+    nodes, members, floor = _by_node(results), pairing.members, pairing.problem.min_rate[0]
     measured = (
         member._replace(rate=nodes[node].rate.empirical, power=nodes[node].power.empirical)
         for node, member in members.items()
     )
-    simulated = network_metrics(measured, pairing.problem)
+    served = sum(_is_served(network, member, nodes[node].rate, floor) for node, member in members.items())
+    return network_metrics(measured, pairing.problem) | {SERVED: served}
+
+
+def simulated_rows(
+    network: Network, pairing: Pairing, results: Sequence[GroupResult]
+) -> Iterator[dict[str, Any]]:
+    """One policy's rows of the summary, given the result of each of its groups."""
+    nodes, members, simulated = (
+        _by_node(results),
+        pairing.members,
+        simulated_metrics(network, pairing, results),
+    )
     weight = pairing.problem.weights[0] if pairing.problem.goal.minimised else 1.0
     sums = [result.sum_rate for result in results]
     rates = [nodes[node].rate for node, member in members.items() if member.served]
@@ -78,10 +88,9 @@ def simulated_rows(
             row["over_budget"] = any(node.over_budget for node in nodes.values())
         yield row
 
-    floor, analytical = pairing.problem.min_rate[0], float(pairing.metrics[SERVED])
-    count = sum(_is_served(network, member, nodes[node].rate, floor) for node, member in members.items())
+    analytical, count = float(pairing.metrics[SERVED]), simulated[SERVED]
     # Without floors, only a link that is seldom alive can leave a node with no rate at all.
-    missed = _miss(rates) if floor else "inconclusive"
+    missed = _miss(rates) if any(pairing.problem.min_rate) else "inconclusive"
     row = {"metric": SERVED, "analytical": analytical, "empirical": count, "ci_low": count, "ci_high": count}
     row |= {"verdict": fixed or ("agrees" if count == analytical else missed)}
     yield row | {"integration_error": 0.0, "over_budget": False}

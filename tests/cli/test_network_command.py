@@ -43,8 +43,8 @@ def test_the_folder_is_saved_reported_and_replaced():
     lead = f"best pairing, the weakest node gets {weakest['joint']:#.4g} bit/s/Hz, {ratio:.1f} times"
     assert lead in printed
     assert "Alone under joint: 12." in printed
-    policy = load_policy(run.folder / run.info["policy_files"]["joint"]["007"])
-    assert policy.analytical["rate2"] == joint["rate"]["7"]
+    policy = load_policy(run.folder / run.info["policy_files"]["joint"]["7"])
+    assert policy.analytical["rate1"] == joint["rate"]["7"]
     assert "least_rate" in run._repr_html_()
 
     assert coopmac("report run") in printed

@@ -10,7 +10,9 @@ import pandas as pd
 import pytest
 from own_schemes import OWN
 
-from coopmac import Discrete, InputError, Scenario, load_scenario, simulate, simulate_network
+from coopmac import Discrete, InputError, Scenario, load_policy, load_scenario, simulate, simulate_network
+from coopmac.analysis.reports.network import network_report
+from coopmac.common.display.report import TextTable
 from coopmac.policies.pairing import value_pairing
 from coopmac.sim.networks import runner
 from coopmac.sim.networks.streams import with_own_streams
@@ -215,9 +217,27 @@ def test_with_fit_partners_are_chosen_on_the_first_rows_and_paced_on_the_rest():
     assert nodes["partner"]["w"] == "a"
     assert (run.info["blocks"], set(run.summary["verdict"])) == (200, {"held out"})
     assert (nodes["simulated_power"] <= 1 + 1e-9).all()
-    pair = Scenario({"trace": network.pair("a", "w"), **keys}).simulate().summary.set_index("metric")
-    assert nodes["simulated_rate"]["w"] == pytest.approx(pair["empirical"]["rate2"], rel=1e-9)
+    pair = Scenario({"trace": network.pair("w", "a"), **keys}).simulate().summary.set_index("metric")
+    assert nodes["simulated_rate"]["w"] == pytest.approx(pair["empirical"]["rate1"], rel=1e-9)
     assert nodes["simulated_rate"]["w"] < 0.7 * nodes["rate"]["w"]
+
+    (policy,) = run.info["policies"]
+    assert list(policy["held_out"]) == list(policy["rules"])
+    best = by_metric(run).loc["joint", "empirical"].to_dict()
+    assert policy["held_out"]["best-heard neighbour"] == pytest.approx(best)
+    lone = {"trace": network.alone("w"), "policies": ["power-control"], "power": [2, 0], "pace": True}
+    twice = Scenario(lone).simulate().summary.set_index("metric")["empirical"]["rate1"]
+    assert policy["held_out"]["all alone"]["least_rate"] == pytest.approx(twice / 2, rel=1e-3)
+    (table,) = (
+        part for part in network_report(run) if isinstance(part, TextTable) and "the rest" in part.title
+    )
+    assert float(dict(table.rows)["all alone"]) == pytest.approx(twice / 2, rel=1e-3)
+
+
+def test_a_saved_pairs_policy_knows_that_its_powers_are_watts(tmp_path):
+    scenario = SMALL.replace({"power": "30 dBm", "noise": "1 W", "policies": ["joint"]})
+    run = simulate_network(scenario, theory_only=True, out=tmp_path)
+    assert load_policy(tmp_path / run.info["policy_files"]["joint"]["far"]).in_watts
 
 
 def test_a_simple_rule_that_beats_the_search_takes_its_place(monkeypatch):
