@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ...policies.objectives.goal import WEIGHTED_POWER
+from ...sim.sweeps.result import NODE_POWER
 from ..wording import RATE_UNIT, axis_scale, in_watts, titled
 
 if TYPE_CHECKING:
@@ -14,9 +15,10 @@ if TYPE_CHECKING:
 
 def shown_values(nodes: pd.DataFrame, info: Mapping[str, Any], of_power: bool) -> "pd.Series[float]":
     """Each node's rate or power, as simulated where it was, in the unit that `value_label` names."""
-    name = "power" if of_power else "rate"
-    values = nodes[f"simulated_{name}"].fillna(nodes[name])
-    return axis_scale(info, WEIGHTED_POWER) * values if of_power else values
+    if not of_power:
+        return nodes["simulated_rate"].fillna(nodes["rate"])
+    by_theory = nodes[NODE_POWER if NODE_POWER in nodes else "power"]
+    return axis_scale(info, WEIGHTED_POWER) * nodes["simulated_power"].fillna(by_theory)
 
 
 def value_label(info: Mapping[str, Any], of_power: bool) -> str:

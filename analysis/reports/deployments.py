@@ -8,10 +8,10 @@ import numpy as np
 from ...common.display.cells import figure
 from ...common.display.report import Report, TextTable
 from ...sim.networks.result import ALONE, NetworkRun
-from ...sim.sweeps.deployments import mean_with_interval
 from ...sim.sweeps.result import Sweep
 from ..networks.answer import lead
-from ..networks.findings import baseline_of, leader_of, outcomes, shown_metrics
+from ..networks.findings import TIE, baseline_of, leader_of, outcomes, shown_metrics
+from ..runs.comparisons import network_gains
 from ..sweeps.tables import base_problem
 from ..wording import axis_scale, in_watts, network_metric_words, network_problem_words
 from .network import metrics_table, rules_table
@@ -54,13 +54,15 @@ def deployments_report(sweep: Sweep) -> Report:
 def _gains(runs: Sequence[NetworkRun], leader: str, baseline: str, column: str) -> TextTable:
     """The two policies met the same deployments, so the interval of their difference is far closer than theirs."""
     info, rows = runs[0].info, []
-    values = [outcomes(run.summary, column) for run in runs]
+    levels = outcomes(runs[0].summary, column).loc[baseline]
     for metric in shown_metrics(info["headline"]):
-        gains = np.array([each[metric][leader] - each[metric][baseline] for each in values])
-        mean, low, high = (
-            figure(float(x), "+z#.4g") for x in mean_with_interval(axis_scale(info, metric) * gains)
+        gain = network_gains(runs, metric, baseline).set_index("policy").loc[leader]
+        numbers = gain[[column, "ci_low", "ci_high"]].to_numpy(dtype=float)
+        mean, low, high = (figure(axis_scale(info, metric) * number, "+z#.4g") for number in numbers)
+        is_tie = np.abs(numbers).max() <= TIE * levels[metric]
+        rows.append(
+            [network_metric_words(metric)[0], *(["none", "-"] if is_tie else [mean, f"{low} to {high}"])]
         )
-        rows.append([network_metric_words(metric)[0], mean, f"{low} to {high}"])
     return TextTable(f"Change from {baseline} to {leader}", ["metric", "mean", "95% interval"], rows)
 
 

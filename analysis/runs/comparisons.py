@@ -1,5 +1,6 @@
 """Tables that compare a run's policies with theory and with each other."""
 
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING, NoReturn, cast
 
 import numpy as np
@@ -16,6 +17,7 @@ from ...sim.run import Run, floor_shares, overspenders
 from ...traces.reports import Csi
 
 if TYPE_CHECKING:
+    from ...sim.networks.result import NetworkRun
     from ...sim.sweeps.result import Sweep
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
@@ -75,12 +77,14 @@ def is_fitted(run: Run) -> bool:
     return bool(trace and trace.get("fit"))
 
 
-def paired_gains(run: "Run | Sweep", metric: str | None = None, baseline: str | None = None) -> pd.DataFrame:
+def paired_gains(
+    run: "Run | NetworkRun | Sweep", metric: str | None = None, baseline: str | None = None
+) -> pd.DataFrame:
     """What each policy gains over another that met the same blocks.
 
     Args:
-        run: A run, or a sweep, for the gains at each of its finished points.
-        metric: An ergodic metric, such as "rate1". By default, the objective.
+        run: A run, a network's run, or a sweep of either, for the gains at each of its finished points.
+        metric: An ergodic metric, such as "rate1", or a network's, such as "served". By default, the objective.
         baseline: The policy that the others are compared with. By default, each is compared with all before it.
 
     Returns:
@@ -88,28 +92,63 @@ def paired_gains(run: "Run | Sweep", metric: str | None = None, baseline: str | 
         in the metric's unit. `ci_low` and `ci_high` are paired 95% limits, far closer than the policies' own
         intervals suggest. `relative` is the empirical gain as a share of the baseline's value. `over_budget` marks
         a comparison in which either side overspent. Where nothing was simulated, the simulated columns are NaN.
+
+        Over random deployments, a gain is their mean, and its limits are paired across them, even for theory alone.
+        In a single network each policy has other pairs, so the limits are as wide as the two policies' together.
     """
     if not isinstance(run, Run):
+        from ...sim.networks.result import NetworkRun
         from ...sim.sweeps.result import Sweep
 
         if isinstance(run, Sweep):
-            return _gains_at_each_point(run, metric, baseline)
+            return _gains_at_each_place(run, metric, baseline)
+        if isinstance(run, NetworkRun):
+            return network_gains([run], metric, baseline)
     check_run(run, "paired_gains", simulated=False)
     goal = goal_of(run)
-    if (metric := metric or goal.headline) not in goal.names:
-        raise InputError(f"there are no paired gains for {metric!r}; {suggest(metric, goal.names)}")
-    if baseline is not None and baseline not in run.policies:
-        raise InputError(f"this run has no policy {baseline!r}; {suggest(baseline, run.policies)}")
-    pairs = [
-        (policy, other)
-        for number, policy in enumerate(run.policies)
-        for other in (run.policies[:number] if baseline is None else [baseline])
-        if other != policy
-    ]
-    values, overspent = metric_rows(run, metric), overspenders(run)
-    analytical, empirical = values["analytical"], values["empirical"]
+    metric = _checked_metric(metric or goal.headline, goal.names)
+    pairs = _compared_policies(run.policies, baseline)
     unknown = [(np.nan, np.nan)] * len(pairs)
     intervals = _paired_intervals(run, metric, pairs) if run.info["blocks"] else unknown
+    return _gains_table(metric_rows(run, metric), pairs, intervals, overspenders(run))
+
+
+def network_gains(runs: "Sequence[NetworkRun]", metric: str | None, baseline: str | None) -> pd.DataFrame:
+    """`paired_gains` in one network, or as means over several deployments of it."""
+    from ..networks.gains import gain_interval, metric_of
+
+    metric = _checked_metric(metric or runs[0].info["headline"], list(runs[0].summary["metric"].unique()))
+    pairs, tables = _compared_policies(runs[0].policies, baseline), metric_of(runs, metric)
+    means = pd.concat(tables).groupby("policy")[["analytical", "empirical"]].mean()
+    overspent = {policy for run in runs for policy in run.summary.query("over_budget")["policy"]}
+    return _gains_table(means, pairs, [gain_interval(tables, *pair) for pair in pairs], overspent)
+
+
+def _checked_metric(metric: str, known: Sequence[str]) -> str:
+    if metric not in known:
+        raise InputError(f"there are no paired gains for {metric!r}; {suggest(metric, known)}")
+    return metric
+
+
+def _compared_policies(policies: Sequence[str], baseline: str | None) -> list[tuple[str, str]]:
+    if baseline is not None and baseline not in policies:
+        raise InputError(f"this run has no policy {baseline!r}; {suggest(baseline, policies)}")
+    return [
+        (policy, other)
+        for number, policy in enumerate(policies)
+        for other in (policies[:number] if baseline is None else [baseline])
+        if other != policy
+    ]
+
+
+def _gains_table(
+    values: pd.DataFrame,
+    pairs: list[tuple[str, str]],
+    intervals: list[tuple[float, float]],
+    overspent: Collection[str],
+) -> pd.DataFrame:
+    """`values` has each policy's analytical and empirical value of the metric."""
+    analytical, empirical = values["analytical"], values["empirical"]
     rows = []
     for (policy, other), interval in zip(pairs, intervals, strict=True):
         gains = analytical[policy] - analytical[other], empirical[policy] - empirical[other]
@@ -136,16 +175,24 @@ def _paired_intervals(run: Run, metric: str, pairs: list[tuple[str, str]]) -> li
     ]
 
 
-def _gains_at_each_point(sweep: "Sweep", metric: str | None, baseline: str | None) -> pd.DataFrame:
+def _gains_at_each_place(sweep: "Sweep", metric: str | None, baseline: str | None) -> pd.DataFrame:
+    """A place of the grid has one point, or one for each deployment of a network."""
     from ...sim.sweeps.result import called
 
-    tables = []
-    for number, point in enumerate(sweep.points.to_dict("records")):
-        if pd.isna(point["error"]):
-            gains = paired_gains(cast(Run, sweep.run(number)), metric, baseline)
-            tables.append(gains.assign(**{key: point[key] for key in sweep.keys}))
-    if not tables:
+    finished: dict[tuple[int, ...], list[int]] = {}
+    for number, point in enumerate(sweep.info["points"]):
+        if not point["error"]:
+            finished.setdefault(tuple(point["place"]), []).append(number)
+    if not finished:
         raise InputError(f"{called(sweep)} has no finished point to compare")
+    tables, points = [], sweep.points.to_dict("records")
+    for numbers in finished.values():
+        runs = [sweep.run(number) for number in numbers]
+        if isinstance(runs[0], Run):
+            gains = paired_gains(runs[0], metric, baseline)
+        else:
+            gains = network_gains(cast("list[NetworkRun]", runs), metric, baseline)
+        tables.append(gains.assign(**{key: points[numbers[0]][key] for key in sweep.keys}))
     return pd.concat(tables, ignore_index=True)[[*sweep.keys, *_GAINS]]
 
 

@@ -35,6 +35,8 @@ from .grid import Grid, Place, Tracker, untracked, written
 _MOST_SHOWN = 60
 #: The warnings that are shown of networks, in which they name nodes and so seldom repeat.
 _MOST_OF_NETWORKS = 8
+#: If the budget `power` is swept, its column keeps that name, and what a node spends takes this one.
+NODE_POWER = "node_power"
 UNFINISHED = "it has not been run yet, or its files are damaged"
 
 
@@ -48,8 +50,8 @@ class Sweep(Tabulated):
             of a network, each row is their mean, with a 95% interval across them.
         info: The resolved scenario, the axes as they were written, and each point's hash, warnings and error.
         folder: Where the sweep is saved, or None if it is not.
-        nodes: For networks, each point's `NetworkRun.nodes`, after the swept keys and any `deployment`. Otherwise
-            it is None.
+        nodes: For networks, each point's `NetworkRun.nodes`, after the swept keys and any `deployment`. If
+            `power` is swept, what a node spends by theory is called `node_power`. Without networks it is None.
     """
 
     summary: pd.DataFrame
@@ -259,6 +261,8 @@ def gather(
     """Put together the points that `request` lists. `saved` finds a point's run by its name."""
     summaries: dict[Place, list[pd.DataFrame]] = {}
     nodes, points, runs = [], [], {}
+    grid, repeated = Grid(request["axes"]), "deployments" in request
+    renamed = {"power": NODE_POWER} if "power" in grid.keys else {}
     for point in tracked("Gathering", request["points"]):
         run = None if point["error"] else saved(point["name"])
         if run is None:
@@ -268,13 +272,12 @@ def gather(
             runs[point["name"]] = run
         summaries.setdefault(tuple(point["place"]), []).append(run.summary)
         if isinstance(run, NetworkRun):
-            nodes.append((point["place"], table := run.nodes.copy()))
+            nodes.append((point["place"], table := run.nodes.rename(columns=renamed)))
             if "deployment" in point:
                 table.insert(0, "deployment", point["deployment"])
         facts = {key: run.info.get(key) for key in ("blocks", "precision", "notes")}
         weights, subfolder = run.info["scenario"]["weights"], f"{POINTS}/{point['name']}"
         points.append(point | facts | {"weights": weights, "folder": subfolder} | _findings(run.info))
-    grid, repeated = Grid(request["axes"]), "deployments" in request
     tables = [(place, averaged(found) if repeated else found[0]) for place, found in summaries.items()]
     summary = _stacked(grid, tables or [((), pd.DataFrame(columns=COLUMNS))])
     info = {**request, "points": points}

@@ -134,8 +134,36 @@ def test_what_cannot_be_done_with_deployments_is_refused():
     ):
         result = sweep(lone, {"together": {"coherence": [0, 1], "weights": [[1, 1], [1, 2]]}})
     assert result.failures["deployment"].tolist() == [0, 1]
-    with pytest.raises(InputError, match="takes a run of two users, not a network"):
-        paired_gains(result)
+    assert paired_gains(result)["coherence"].tolist() == [0]
+
+
+def test_a_swept_budget_is_kept_apart_from_what_each_node_spends(tmp_path):
+    keys = {"objective": "least-power", "min_rate": 0.5, "policies": ["none"]}
+    network = place_network({"ap": [0], "a": [2]}, sink="ap", fading=Constant(4), exponent=2)
+    sweep(Scenario({"network": network, **keys}), {"power": [2, 3]}, theory_only=True, out=tmp_path)
+    result = load_sweep(tmp_path)
+    assert result.nodes["power"].tolist() == [2, 3]
+    # At a gain of 1, 1 bit/s/Hz for half of the time takes a mean power of a half.
+    assert result.nodes["node_power"].tolist() == pytest.approx([0.5, 0.5], rel=1e-5)
+    for panel in plot_node_rates(result).axes:
+        assert panel.lines[0].get_xdata()[1] == pytest.approx(0.5, rel=1e-5)
+
+
+def test_gains_are_paired_across_deployments_and_err_on_the_wide_side_in_one_network():
+    result = sweep(RANDOM, {"power": [1, 4]})
+    gains = paired_gains(result, "sum_rate").set_index("power")
+    totals = result.nodes.groupby(["policy", "power", "deployment"])["simulated_rate"].sum()
+    for power in (1, 4):
+        test = stats.ttest_rel(totals["joint"][power], totals["power-control"][power])
+        assert gains.loc[power, ["ci_low", "ci_high"]].tolist() == pytest.approx(test.confidence_interval())
+        assert gains["empirical"][power] == pytest.approx(np.mean(test.confidence_interval()))
+
+    gain = paired_gains(run := result.run(0)).iloc[0]
+    plain, joint = run.summary.query("metric == 'sum_rate'").itertuples()
+    assert gain.analytical == joint.analytical - plain.analytical
+    assert (gain.ci_low, gain.ci_high) == (joint.ci_low - plain.ci_high, joint.ci_high - plain.ci_low)
+    with pytest.raises(InputError, match="no paired gains for 'rate1'"):
+        paired_gains(run, "rate1")
 
 
 def test_the_command_runs_deployments_on_workers_and_reports_their_means(tmp_path, monkeypatch):
