@@ -83,6 +83,11 @@ class Scenario:
     table: ScenarioTable
 
     def __init__(self, keys: Mapping[str, Any], folder: PathLike = ".", name: str = "scenario") -> None:
+        if isinstance(keys, Channel | Trace | Network | str | os.PathLike):
+            raise InputError(
+                'Scenario takes a dict of keys, as in Scenario({"channel": ...}), and load_scenario takes a file; '
+                f"this is {keys!r:.60}"
+            )
         try:
             check_extent(given := dict(keys))
             keys = scenario_keys(given)

@@ -17,6 +17,7 @@ from ...traces.gains import LINKS
 from ...traces.in_memory import InMemory
 from ...traces.laws import Law
 from ...traces.networks import Network
+from ...traces.networks.table import NO_FRAME_OF_POSITIONS
 from ...traces.trace import Trace
 
 
@@ -41,6 +42,8 @@ def as_keys(value: Any, key: str) -> Any:
     if type(value) in (int, float, str):
         return value
     if isinstance(value, pd.DataFrame):
+        if key == "network.positions":
+            raise InputError(f"{key}: {NO_FRAME_OF_POSITIONS}")
         reader = "read_network" if key.startswith("network") else "read_trace"
         raise InputError(f"{key}: a scenario takes no DataFrame; give {reader} the frame and its unit first")
     if isinstance(value, Channel):

@@ -5,7 +5,8 @@ that lived only in memory it has a note, which is a table with the key "in_memor
 """
 
 import ast
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -46,8 +47,8 @@ def recorded_scenario(
     kinds = [policy["name"] for policy in info["policies"] if policy["name"] in KINDS]
     keys.setdefault("policies", kinds or STANDARD)
     scenario = with_units(keys, info)
-    if isinstance(scenario.table.trace, TraceTable):
-        _find_trace(scenario, scenario.table.trace, info, folder)
+    if isinstance(table := scenario.table.trace, TraceTable):
+        find_files(scenario, folder, table.files, lambda moved: _is_recorded(moved.channel, info))
     return scenario
 
 
@@ -74,36 +75,51 @@ def _shared_budgets(summary: pd.DataFrame) -> list[float]:
     return [float(each[0]) for each in budgets]
 
 
-def _find_trace(scenario: Scenario, table: TraceTable, info: RunInfo, run_folder: Path | None) -> None:
-    """Set the scenario's folder to the one that has the run's trace, and warn if its files have changed.
+def find_files(
+    scenario: Scenario,
+    run_folder: Path | None,
+    files: Callable[[Path], Sequence[Path]],
+    is_recorded: Callable[[Scenario], bool],
+) -> None:
+    """Set the scenario's folder to the one that has the run's data, and warn if they have changed.
 
-    Releases up to 0.2.0 recorded no folder, and a project may have moved, so the folders around the run count too.
+    `files` lists the data's files for a folder, and `is_recorded` tells whether a scenario has the run's gains.
     """
-    around = [run_folder.absolute(), *run_folder.absolute().parents] if run_folder else []
-    folders = [
-        each for each in dict.fromkeys([scenario.folder, *around, Path.cwd()]) if _has_files(table, each)
-    ]
+    folders = [each for each in _likely_folders(scenario.folder, run_folder) if _has_files(files, each)]
     for folder in folders:
-        try:
-            with collected():
-                trace = table.load(folder)
-        except InputError:
-            continue
-        if _is_recorded(trace, info):
-            freeze(scenario, folder=folder, channel=trace)
-            return
+        with suppress(InputError), collected():
+            if is_recorded(moved := Scenario(scenario.keys, folder, scenario.name)):
+                # This takes over the gains too, which have been read by now.
+                freeze(scenario, **vars(moved))
+                return
     if folders:
         freeze(scenario, folder=folders[0])
-        files = ", ".join(map(str, table.files(folders[0])))
-        warn(f"the trace in {files} is no longer the one that the run met, so new results will differ")
+        first, *others = files(folders[0])
+        where = f"{first} and {len(others):,} more" if others else first
+        warn(f"the data in {where} are no longer those that the run met, so new results will differ")
 
 
-def _has_files(table: TraceTable, folder: Path) -> bool:
-    return all(path.exists() for path in table.files(folder))
+def _likely_folders(recorded: Path, run_folder: Path | None) -> list[Path]:
+    """The recorded folder, and where it may be if the project has moved or if a release up to 0.2.0 recorded none.
+
+    For /old/project/data, those are project/data, data and the like, in the current folder or any around the run.
+    """
+    around = [run_folder.absolute(), *run_folder.absolute().parents] if run_folder else []
+    endings = [Path(*recorded.parts[start:]) for start in range(1, len(recorded.parts) + 1)]
+    moved = (base / ending for base in (*around, Path.cwd()) for ending in endings)
+    return list(dict.fromkeys([recorded, *moved]))
 
 
-def _is_recorded(trace: Trace, info: RunInfo) -> bool:
+def _has_files(files: Callable[[Path], Sequence[Path]], folder: Path) -> bool:
+    try:
+        return all(path.exists() for path in files(folder))
+    except (InputError, OSError):  # A pattern matches no file there, or the folder is another user's.
+        return False
+
+
+def _is_recorded(trace: Channel | Trace, info: RunInfo) -> bool:
     """Whether it is the run's trace. Without a hash, which older releases lack, only its size can be compared."""
+    assert isinstance(trace, Trace)
     if recorded := info.get("origin", {}).get("trace_digest"):
         return digest(trace) == recorded
     size = info["trace"]

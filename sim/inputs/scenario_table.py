@@ -56,10 +56,15 @@ class ScenarioTable(Settings, Request):
         table, held = (given if isinstance(given, Mapping) else {}), getattr(given, "value", None)
         if "model" in table or is_law(held):
             raise InputError("a law is for one link, or for a network's fading; a Channel has four of them")
-        has_laws = any(isinstance(table.get(link), Mapping) and "model" in table[link] for link in LINKS)
-        key = "channel" if has_laws else "trace" if isinstance(held, Trace) else None
-        key = "network" if isinstance(held, Network) else key
-        if key not in (None, info.field_name):
+        if isinstance(held, Network):
+            key = "network"
+        elif isinstance(held, Trace):
+            key = "trace"
+        elif any(isinstance(table.get(link), Mapping) and "model" in table[link] for link in LINKS):
+            key = "channel"
+        else:
+            return given
+        if key != info.field_name:
             raise InputError(f'what is given here belongs under the key "{key}"')
         return given
 
@@ -114,7 +119,7 @@ class ScenarioTable(Settings, Request):
 
     @model_validator(mode="before")
     @classmethod
-    def _as_a_network_reads_them(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    def _with_network_defaults(cls, keys: Mapping[str, Any]) -> Mapping[str, Any]:
         """A network has defaults of its own, and its one floor is every node's."""
         if (network := keys.get("network")) is None:
             return keys

@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict, cast
 
+import numpy as np
 import pandas as pd
 
 from ...common.display.cells import theory_and_simulation
@@ -18,10 +19,10 @@ from ...common.display.report import Report, TextTable
 from ...common.errors import InputError
 from ...common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from ...traces.in_memory import memory_notes
-from ...traces.networks import NetworkRecord
+from ...traces.networks import NetworkRecord, NetworkTable
 from ..folders import SUMMARY, holds_run, is_sweep, metadata_of
 from ..info import Origin
-from ..inputs.recorded import with_units
+from ..inputs.recorded import find_files, with_units
 from ..scenario import Scenario
 
 NODES = "nodes.parquet"
@@ -132,14 +133,23 @@ class NetworkRun(Tabulated):
 
     @cached_property
     def scenario(self) -> Scenario:
-        """The `Scenario` that was run. A saved run rebuilds it from its record, with any files as they are now.
+        """The `Scenario` that was run. A saved run rebuilds it from its record, and warns if the links differ.
 
         A `Network` object or a law of your own is not stored, so give it again with `replace`.
         """
         if self._given is not None:
             return self._given
         is_log = self.info["network"]["rows"] is not None
-        return with_units(self.info["scenario"] | ({"blocks": None} if is_log else {}), self.info)
+        scenario = with_units(self.info["scenario"] | ({"blocks": None} if is_log else {}), self.info)
+        if isinstance(table := scenario.table.network, NetworkTable) and "origin" in self.info:
+            find_files(scenario, self.folder, table.files, self._has_same_links)
+        return scenario
+
+    def _has_same_links(self, scenario: Scenario) -> bool:
+        gains = scenario.network.mean_gains
+        return self.links["gain"].size == np.count_nonzero(gains) and np.allclose(
+            self.links["gain"], gains[gains > 0], rtol=1e-12, atol=0
+        )
 
     @property
     def policies(self) -> list[str]:

@@ -29,12 +29,14 @@ from coopmac import (
     load_network,
     load_run,
     load_scenario,
+    load_sweep,
     place_network,
     power_savings,
     rate_regions,
     simulate,
     simulate_network,
     solve,
+    sweep,
     write_trace,
 )
 from coopmac.analysis import plot_policy
@@ -274,8 +276,36 @@ def test_a_loaded_run_finds_its_trace_and_notices_a_change(tmp_path):
     shutil.move(data / "log.parquet", tmp_path)
     assert load_run(tmp_path / "run").scenario.folder == tmp_path
     write_trace(invented(2), tmp_path / "log.parquet", force=True)
-    with pytest.warns(ResultWarning, match="no longer the one that the run met"):
+    with pytest.warns(ResultWarning, match="no longer those that the run met"):
         _ = load_run(tmp_path / "run").scenario
+
+
+def test_a_project_that_has_moved_finds_its_files_and_resumes_its_sweeps(tmp_path):
+    (data := tmp_path / "old" / "data").mkdir(parents=True)
+    write_trace(invented(1), data / "log.parquet")
+    (data / "a-ap.txt").write_text("1\n2\n3\n")
+    traced = {"trace": {"file": "log.parquet"}, "policies": ["none"]}
+    logged = {"sink": "ap", "trace": {"file": "{sender}-{receiver}.txt", "unit": "power"}}
+    for name, keys in {"pair": traced, "network": {"network": logged, "policies": ["none"]}}.items():
+        sweep(Scenario(keys, data), theory_only=True, out=tmp_path / "old" / "runs" / name)
+    new = shutil.move(tmp_path / "old", tmp_path / "new")
+
+    for folder in (new / "runs").iterdir():
+        saved = load_sweep(folder)
+        assert (scenario := saved.run(0).scenario).folder == new / "data"
+        assert sweep(scenario, theory_only=True).summary.equals(saved.summary)
+    sweep(Scenario(traced, new / "data"), theory_only=True, out=new / "runs" / "pair")
+    assert len(list((new / "runs" / "pair" / "points").iterdir())) == 1
+    (new / "data" / "a-ap.txt").write_text("1\n2\n4\n")
+    with pytest.warns(ResultWarning, match="no longer those that the run met"):
+        _ = load_sweep(new / "runs" / "network").run(0).scenario
+
+
+def test_an_object_in_the_wrong_place_is_told_where_it_goes():
+    with pytest.raises(InputError, match=r'takes a dict of keys, as in Scenario\(\{"channel"'):
+        Scenario(SMALL)
+    with pytest.raises(InputError, match=r"network.positions: .* a dict of each node's coordinates"):
+        Scenario({"network": {"positions": pd.DataFrame({"x": [0, 1]})}})
 
 
 @pytest.mark.parametrize(

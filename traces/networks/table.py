@@ -31,6 +31,11 @@ from .position_file import PositionFile
 from .protocol import Network, Positions
 from .roster import Roster, node_name, refuse_repeats
 
+NO_FRAME_OF_POSITIONS = (
+    "in place of a DataFrame, give a dict of each node's coordinates, such as "
+    'dict(zip(frame["name"], frame[["x", "y"]].to_numpy()))'
+)
+
 
 def _fading(value: object) -> LinkTable | Law:
     if isinstance(value, Law) and not isinstance(value, type):
@@ -65,6 +70,8 @@ def _positions(value: object) -> Positions | PositionFile:
         return PositionFile(file=os.fspath(value))
     if isinstance(value, PositionFile):
         return value
+    if hasattr(value, "columns"):
+        raise InputError(NO_FRAME_OF_POSITIONS)
     if not isinstance(value, Mapping):
         raise InputError(
             f"give a table such as {{ ap = [0, 0], n1 = [3, 4] }}, or a file's name, not {value!r:.60}"
