@@ -7,6 +7,7 @@ below any opening banner.
 
 import csv
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..cells.numbers import BLANKS, NOT_AVAILABLE
@@ -44,7 +45,7 @@ class Line(NamedTuple):
 
     @property
     def is_rule(self) -> bool:
-        return re.fullmatch(RULE, self.text) is not None
+        return "###" in self.text and re.fullmatch(RULE, self.text) is not None
 
     @property
     def uncommented(self) -> str:
@@ -60,7 +61,7 @@ class Line(NamedTuple):
 def split(text: str, delimiter: str) -> list[str]:
     """The cells of one line."""
     if delimiter == " ":
-        text = " ".join(re.split("[ \t]+", text.strip(" \t")))
+        text = " ".join(filter(None, text.replace("\t", " ").split(" ")))
     try:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True)) if '"' in text else None
     except csv.Error:
@@ -68,9 +69,15 @@ def split(text: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells or text.split(delimiter)]
 
 
+# A table's sample is judged several times over, and a log may have thousands of files with the same cells.
+@lru_cache(maxsize=4096)
+def _is_short_value(cell: str) -> bool:
+    return bool(NUMBER.fullmatch(cell) or LOOKS_LIKE_TIME.fullmatch(cell))
+
+
 def is_value(cell: str) -> bool:
     """Whether the cell is a number or a time, in any spelling."""
-    return 0 < len(cell) < 200 and bool(NUMBER.fullmatch(cell) or LOOKS_LIKE_TIME.fullmatch(cell))
+    return 0 < len(cell) < 200 and _is_short_value(cell)
 
 
 def is_word(cell: str) -> bool:

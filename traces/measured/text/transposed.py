@@ -28,9 +28,11 @@ def doubt_direction(head: list[str], count: int, keys: FormatKeys, label: str) -
 
     If they probably are, but are too many to be sure of it, the doubt is returned for `settle_direction`.
     """
+    if keys.header or max(map(len, head), default=0) <= 2 * _MANY_CELLS:
+        return None
     lines = _lines(head, keys)
     rows = list(islice(filter(_has_values, lines), _MOST_JUDGED))
-    if keys.header or not rows or len(rows[-1].text) <= 2 * _MANY_CELLS:
+    if not rows or len(rows[-1].text) <= 2 * _MANY_CELLS:
         return None
     count = len(rows) if len(rows) < _MOST_JUDGED else count
     widths = {delimiter: len(split(rows[-1].text, delimiter)) for delimiter in keys.delimiter or DELIMITERS}
