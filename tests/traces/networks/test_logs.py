@@ -246,6 +246,15 @@ def test_senders_that_take_turns_need_a_tolerance():
     assert_is_the_invented_network(read(in_turns(), **LONG, match="channel", tolerance=16))
     assert_is_the_invented_network(read(in_turns(60).drop(columns="channel"), **LONG, tolerance=8))
     assert read(in_turns(), **LONG, tolerance=0).blocks == in_turns().seq.nunique()
+    with pytest.raises(InputError, match=r'set tolerance = .* with match = \["channel"\]'):
+        read(in_turns(), **LONG)
+
+
+def test_numbers_that_no_link_heard_make_blocks_only_if_they_have_a_row():
+    silent = PACKETS.seq.isin([4, 5, 6])
+    with pytest.warns(ResultWarning, match="skips 3 of 30 numbers, which make no blocks"):
+        assert read(PACKETS[~silent], **LONG).blocks == ROUNDS - 3
+    assert read(PACKETS.assign(rssi=PACKETS.rssi.mask(silent)), **LONG).blocks == ROUNDS
 
 
 @pytest.mark.parametrize(

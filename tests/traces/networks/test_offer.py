@@ -59,7 +59,7 @@ def test_the_network_offered_is_read_without_a_warning(inspect, log, keys):
 def test_a_node_that_never_sends_and_hears_few_is_not_taken_for_the_sink(inspect):
     replies = LOG[LOG.rx == "gw"].rename(columns={"tx": "rx", "rx": "tx"})
     printed = inspect(pd.concat([LOG, replies, LOG[:1].assign(rx="04")]).sort_values("seq"))
-    assert "because it hears the most nodes. " in printed
+    assert "because it hears the most nodes. It is one of 4 that hear as many" in printed
     assert 'sink = "04"' not in printed
 
 
@@ -67,3 +67,11 @@ def test_a_log_with_no_links_between_senders_gets_no_offer(inspect):
     printed = inspect(pd.concat([LOG[LOG.rx == "gw"], LOG[LOG.rx == "gw"].assign(rx="gw2")]))
     assert "No [network] is offered: no node both sends and receives" in printed
     assert [path.name for path in Path("look").iterdir()] == ["scenario.toml"]
+
+
+def test_the_offer_says_how_many_nodes_pairs_can_reach_and_looks_after_the_weakest(inspect):
+    chain = [("a", "gw"), ("b", "gw"), ("a", "b"), ("b", "a"), ("c", "a"), ("d", "c"), ("e", "d")]
+    log = pd.DataFrame([(seq, *link) for seq in range(ROUNDS) for link in chain], columns=["seq", "tx", "rx"])
+    printed = inspect(log.assign(rssi=LOG.rssi.to_numpy()[: len(log)]))
+    assert "Of the other 5, it hears 2, a partner could bring it 1 more, and 2 are out of any" in printed
+    assert load_scenario("look/network.toml").table.objective == "max-min"

@@ -57,11 +57,13 @@ class Timeline:
         self.groups = self._codes // len(self._times)
         self.instants = self._times[self._codes % len(self._times)]
 
+        # For each moment, the moment that gives its block its time.
         centres = np.arange(len(self._codes))
-        for members in rows_by_group(self.groups).values() if tolerance else ():
-            times = self.instants[members]
-            chosen = covering(times, tolerance or 0.0)
-            centres[members] = members[chosen[nearest(times[chosen], times)]]
+        if tolerance:
+            for members in rows_by_group(self.groups).values():
+                times = self.instants[members]
+                chosen = covering(times, tolerance)
+                centres[members] = members[chosen[nearest(times[chosen], times)]]
         order = distinct(centres)
         # Groups that use the same times over again are runs, which follow each other. Other groups interleave.
         if len(self._codes) <= 1.2 * len(self._times):

@@ -9,6 +9,7 @@ from ....common.errors import InputError, warn
 from ....common.thread_warnings import collected
 from ...measured.cells.times import in_seconds
 from ...measured.pairing.advice import for_distant_samples
+from ...measured.pairing.gaps import Gaps
 from ...measured.pairing.groups import meaning, numbered
 from ...measured.pairing.links import Link
 from ...measured.pairing.matching import distinct, nearest
@@ -21,6 +22,8 @@ from .table import LogTable
 _ENOUGH_BLOCKS = 20
 #: A tolerance of this many sampling periods gives each link a sample in every block, with a margin for jitter.
 _REACH = 0.55
+#: A counter may skip this share of its numbers without a warning.
+_FEW_SKIPPED = 0.02
 
 
 @contextmanager
@@ -63,6 +66,8 @@ def check_simultaneity(log: Log, blocks: Blocks, table: LogTable) -> None:
             f"{blocks.count:,} blocks, and the rest count as lost; if the links were measured in turn, {mend}"
         )
     _doubt_mixed_channels(log, timeline)
+    if not table.tolerance:
+        _doubt_skipped_numbers(log, timeline)
 
 
 def check_directions(
@@ -141,9 +146,13 @@ def _taking_turns(log: Log, blocks: Blocks, timeline: Timeline) -> InputError:
     if apart > 2 * (tolerance := _tolerance(link, timeline)):
         advice = for_distant_samples(other, ours, theirs, apart)
         return InputError(f"{fault}; for {best[0]!r} and {second[0]!r}, {advice}")
+    hopping = next((each.radio_channel for each in log.series if each.radio_channel is not None), None)
+    channels = (
+        "" if hopping is None else f', with match = ["{hopping.name}"] to keep the radio channels apart'
+    )
     return AmbiguityError(
         f"{fault}; if they took turns, set tolerance = {tolerance:g}, which is about half the time between a "
-        "link's samples, and if those packets were lost, set tolerance = 0",
+        f"link's samples{channels}, and if those packets were lost, set tolerance = 0",
         tolerance=tolerance,
     )
 
@@ -169,4 +178,15 @@ def _doubt_mixed_channels(log: Log, timeline: Timeline) -> None:
         warn(
             f"{column}: {mixed:,} of {len(lowest):,} blocks join samples on different radio channels; set "
             f'match = ["{column.name}"] to keep the channels apart, or match = [] if that is meant'
+        )
+
+
+def _doubt_skipped_numbers(log: Log, timeline: Timeline) -> None:
+    """A network's blocks are the values of `time` that occur, so a packet that every link lost makes none."""
+    clock, numbers = log.series[0].samples.clock, distinct(timeline.instants)
+    skipped = Gaps(clock, numbers, tolerance=0).count
+    if skipped > _FEW_SKIPPED * (total := len(numbers) + skipped):
+        warn(
+            f"{clock.column} skips {skipped:,} of {total:,} numbers, which make no blocks; if every link lost "
+            "those packets, the rates are too high, so give each a row with an empty sample"
         )

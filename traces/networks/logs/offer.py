@@ -61,14 +61,30 @@ def offer_network(contents: Contents) -> Offer | None:
         )
     # A node that never sends is likely the sink, unless it hears so few that its radio may just be faulty.
     listeners = nodes[(nodes["heard by"] == 0) & (nodes["hears"] >= nodes["hears"].max() / 2)]
-    sink = (nodes if listeners.empty else listeners)["node"].iloc[0]
+    ranked = nodes if listeners.empty else listeners
+    sink = ranked["node"].iloc[0]
     try:
         reading = _best_reading(contents, links[0], sink)
     except InputError as error:
         return Offer(nodes, f"No [network] is offered: {error}")
     among = "" if listeners.empty else " of those that never send"
     note = f"The sink offered is {sink!r}, because it hears the most nodes{among}."
-    return Offer(nodes, note, _scenario(contents, sink, reading.keys))
+    if (equals := int(ranked["hears"].eq(ranked["hears"].iloc[0]).sum())) > 1:
+        note += f" It is one of {equals:,} that hear as many, so set `sink` to the one that you mean."
+    return Offer(nodes, note + _reach(links, sink, len(nodes) - 1), _scenario(contents, sink, reading.keys))
+
+
+def _reach(links: list[Candidate], sink: str, nodes: int) -> str:
+    """A sentence on how far pairs can take the network, unless the sink hears every node."""
+    heard = [tuple(map(str, link.where.values())) for link in links if link.count]
+    direct = {sender for sender, receiver in heard if receiver == sink} - {sink}
+    relayed = {sender for sender, receiver in heard if receiver in direct} - direct - {sink}
+    if len(direct) == nodes:
+        return ""
+    return (
+        f" Of the other {nodes:,}, it hears {len(direct):,}, a partner could bring it {len(relayed):,} more, "
+        f"and {nodes - len(direct) - len(relayed):,} are out of any pair's reach."
+    )
 
 
 def _nodes(links: list[Candidate]) -> pd.DataFrame:
@@ -89,6 +105,9 @@ def _nodes(links: list[Candidate]) -> pd.DataFrame:
 def _scenario(contents: Contents, sink: str, keys: dict[str, Any]) -> str:
     comments = dict.fromkeys(contents.keys, "the layout is in doubt; correct this if it is wrong") | _COMMENTS
     lines = [
+        toml_line(
+            "objective", "max-min", "serves the most nodes, then the weakest; by default, the sum rate"
+        ),
         *radio_lines(),
         "",
         "[network]",

@@ -76,7 +76,7 @@ def read_log(table: LogTable, sources: Sequence[Source]) -> Log:
             continue
         columns = _columns(table, sheet, source.ends)
         names |= {node for ends in columns.values() for node in ends.values()}
-        links, gain = _read(table, keys, sheet, columns)
+        links, gain = _read_columns(table, keys, sheet, columns)
         found |= links
         lost_gain = max(lost_gain, gain)
     if table.time is not None:
@@ -85,10 +85,10 @@ def read_log(table: LogTable, sources: Sequence[Source]) -> Log:
         changed = {} if shared_rows and not table.match else grouped(dict.fromkeys(found, keys))
         found = {changed.get(link, link): ends for link, ends in found.items()}
     series = [
-        Series(_light(link), _rows(table, link, ends, names), link.radio_channel)
+        Series(_with_plain_arrays(link), _rows_of_links(table, link, ends, names), link.radio_channel)
         for link, ends in found.items()
     ]
-    return Log(_counted_on(series, keys), names, lost_gain)
+    return Log(_with_counters_unwrapped(series, keys), names, lost_gain)
 
 
 def _columns(table: LogTable, sheet: Sheet, known: Ends) -> dict[str | int, Ends]:
@@ -124,7 +124,9 @@ def _matching_columns(table: LogTable, sheet: Sheet, text: str, known: Ends) -> 
         columns: dict[str | int, Ends] = {}
         for name in names:
             ends = pattern.match(without_unit(name.strip()))
-            if (ends := pattern.match(name.strip()) if ends is None else ends) is not None:
+            if ends is None:
+                ends = pattern.match(name.strip())
+            if ends is not None:
                 columns[name] = known | ends
         if columns:
             return columns
@@ -135,7 +137,7 @@ def _matching_columns(table: LogTable, sheet: Sheet, text: str, known: Ends) -> 
     )
 
 
-def _read(
+def _read_columns(
     table: LogTable, keys: LinkKeys, sheet: Sheet, columns: dict[str | int, Ends]
 ) -> tuple[dict[Link, Ends], float]:
     """The columns that hold rows and are wanted, and the gain of a lost sample."""
@@ -156,7 +158,7 @@ def _read(
     return {link: read[name] for name, link in links.items()}, max(lost_gains.values(), default=0.0)
 
 
-def _light(link: Link) -> Link:
+def _with_plain_arrays(link: Link) -> Link:
     """The link with arrays for its cells. Picking rows of text costs as much as the whole column, every time."""
     clock = link.timing
     if clock is not None:
@@ -164,7 +166,7 @@ def _light(link: Link) -> Link:
     return replace(link, column=replace(link.column, cells=link.gains), timing=clock, radio_channel=None)
 
 
-def _rows(table: LogTable, link: Link, known: Ends, names: set[str]) -> dict[Direction, Rows | None]:
+def _rows_of_links(table: LogTable, link: Link, known: Ends, names: set[str]) -> dict[Direction, Rows | None]:
     """Each wanted link's positions in the column. The names that turn up are added to `names`."""
     if not table.labels:
         return {(known["sender"], known["receiver"]): None}
@@ -206,13 +208,13 @@ def _labels(link: Link, end: str, key: str | int) -> tuple[list[str], Rows]:
     return names.tolist(), codes
 
 
-def _counted_on(series: list[Series], keys: LinkKeys) -> list[Series]:
+def _with_counters_unwrapped(series: list[Series], keys: LinkKeys) -> list[Series]:
     """The series with any counter that wraps around counted on. Rows of no wanted link then have no time."""
     clocks = [each.samples.clock for each in series if each.samples.timing is not None]
     falls = any(clock.kind == NUMBERS and np.any(np.diff(clock.values) < 0) for clock in clocks)
     if keys.wraps_at is False or not (falls or keys.wraps_at):
         return series
-    runs = [(each, rows, each.take(rows)) for each in series for rows in _runs(each)]
+    runs = [(each, rows, each.take(rows)) for each in series for rows in _counter_runs(each)]
     # The laps are counted from the first run, so that should be the one that has missed the least.
     counted = unwrapped(
         dict.fromkeys(sorted((run for *_, run in runs), key=lambda run: -len(run.gains)), keys)
@@ -228,7 +230,7 @@ def _counted_on(series: list[Series], keys: LinkKeys) -> list[Series]:
     ]
 
 
-def _runs(series: Series) -> Iterator[Rows | None]:
+def _counter_runs(series: Series) -> Iterator[Rows | None]:
     """The rows along which a counter rises: each sender's if its receivers' rows are mingled, and else each link's.
 
     A weak link may be silent for a whole lap, which only the sender's other links show.
