@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..analysis.inspection import Inspection
+    from ..sim import Scenario
     from ..traces.measured import FileReport
+    from ..traces.networks import Network
     from ..traces.networks.logs.offer import Offer
 
 _MOST_ROWS, _MOST_LABELS, _MOST_VALUES = 16, 6, 16
@@ -41,6 +43,7 @@ def inspect(
     For a data file, this prints its columns, nodes and candidate links, and a scenario for you to complete,
     which --out saves. For a log of senders and receivers, it also offers a scenario for the whole network.
     For a scenario, it prints each link's statistics and the shares of the four cases, and draws a figure.
+    For a scenario with a network, it lists the nodes as they were read.
 
     A link's SNR is the mean of the linear SNR when its sender spends the whole budget. Its gain and spread are the
     mean and the standard deviation in dB, without the blocks whose gain is zero; Rayleigh fading has a spread of
@@ -50,10 +53,17 @@ def inspect(
     with plain_messages():
         path = local_path(source)
         if path.suffix.lower() == ".toml" or not (path.suffix or path.is_file()):
+            if (scenario := open_scenario(source)).table.network is not None:
+                if out or force or figures or width:
+                    warn(
+                        "--out, --force, --figures and --width have no effect on a network; nothing is saved"
+                    )
+                show_report(_nodes_report(scenario.network, everything))
+                return
             if everything:
-                warn("--all has no effect on a scenario; only a data file has lists that are cut short")
+                warn("--all has no effect on a scenario of two users, whose lists are not cut short")
             with folder_for(out, source) as folder:
-                _inspect_scenario(source, folder, force, figures, width)
+                _inspect_scenario(scenario, folder, force, figures, width)
         else:
             if figures or width:
                 warn("--figures and --width have no effect on a data file; only a scenario has a figure")
@@ -108,14 +118,39 @@ def _network_report(network: "Offer", everything: bool) -> Report:
     yield ""
 
 
+def _nodes_report(network: "Network", everything: bool) -> Report:
+    """The nodes, from the one that the sink hears worst."""
+    import numpy as np
+
+    from ..common.units import to_db
+
+    def decibels(gain: float) -> str:
+        return f"{to_db(gain):.1f}" if gain else "-"
+
+    record, gains, rows = network.record(), network.mean_gains, []
+    losses = record["losses"]
+    for place in np.argsort(gains[:-1, -1], kind="stable"):
+        node, across = network.nodes[place], gains[place, :-1]
+        best = network.nodes[across.argmax()] if across.any() else "-"
+        lost = [f"{losses[node]:.1%}"] if losses else []
+        rows.append([node, decibels(gains[place, -1]), *lost, best, decibels(across.max())])
+    length = f", in {record['rows']:,} blocks" if record["rows"] else ""
+    title = f"Mean gains in dB to the sink {network.sink}, and to the node that hears each best{length}"
+    header = ["node", "to the sink", *(["lost"] if losses else []), "best heard by", "to that node"]
+    shown = rows if everything else rows[:_MOST_ROWS]
+    yield TextTable(title + _share_shown(len(shown), len(rows)), header, shown)
+
+
+def _share_shown(shown: int, total: int) -> str:
+    return f" ({shown} of {total:,} shown; --all lists every one)" if shown < total else ""
+
+
 def _table(title: str, frame: "pd.DataFrame", most: int | None, left: int = 1) -> TextTable:
     rows = [
         [figure(cell, ".6g") if isinstance(cell, float) else _short(cell) for cell in row]
         for row in frame[:most].itertuples(index=False)
     ]
-    if len(rows) < len(frame):
-        title += f" ({len(rows)} of {len(frame):,} shown; --all lists every one)"
-    return TextTable(title, list(frame.columns), rows, left)
+    return TextTable(title + _share_shown(len(rows), len(frame)), list(frame.columns), rows, left)
 
 
 def _short(value: object) -> str:
@@ -124,14 +159,13 @@ def _short(value: object) -> str:
 
 
 def _inspect_scenario(
-    name: str, folder: Path, force: bool, figures: list[str] | None, width: str | None
+    scenario: "Scenario", folder: Path, force: bool, figures: list[str] | None, width: str | None
 ) -> None:
     from ..analysis.figure_files import DEFAULT_FORMATS, figure_formats, save_figure
     from ..analysis.inspection import inspect_scenario, plot_inspection
     from ..analysis.reports.run import losses
     from ..common.storage import FIGURE, atomic
 
-    scenario = open_scenario(name)
     pictures = [folder / f"inspect.{form}" for form in figure_formats(figures, width) or DEFAULT_FORMATS]
     with ExitStack() as stack:
         drafts = [stack.enter_context(atomic(picture, FIGURE, force=force)) for picture in pictures]

@@ -20,7 +20,21 @@ Metrics: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 def lead(info: NetworkInfo, start: str, ours: Metrics, theirs: Metrics, other: str) -> str:
     """A paragraph that compares a policy's metrics with `theirs`, which are those `other`, as in "under none"."""
     first, *rest = _comparisons(info, ours, theirs, other)
-    return "\n".join([f"{start}, {first}.", *(f"{titled(clause)}." for clause in rest)]) + "\n"
+    lines = [f"{start}, {first}.", *(f"{titled(clause)}." for clause in rest)]
+    if _neglects_the_weak(info, ours, theirs):
+        lines.append(
+            'The sum rate takes no care of weak nodes: to see what they can get, set objective = "max-min".'
+        )
+    return "\n".join(lines) + "\n"
+
+
+def _neglects_the_weak(info: NetworkInfo, ours: Metrics, theirs: Metrics) -> bool:
+    """Whether the sum rate is the only aim, and some node gets nothing or the weakest one loses."""
+    if info["headline"] != "sum_rate" or any(info["scenario"]["min_rate"]):
+        return False
+    return bool(
+        ours[SERVED] < len(info["network"]["nodes"]) or ours[LEAST_RATE] < (1 - TIE) * theirs[LEAST_RATE]
+    )
 
 
 def _comparisons(info: NetworkInfo, ours: Metrics, theirs: Metrics, other: str) -> Iterator[str]:

@@ -74,3 +74,11 @@ def nodes_under(run: NetworkRun, policy: str) -> pd.DataFrame:
     if policy not in run.policies:
         raise InputError(f"this network has no policy {policy!r}; {suggest(str(policy), run.policies)}")
     return run.nodes[run.nodes["policy"] == policy].set_index("node")
+
+
+def out_of_reach(run: NetworkRun) -> list[str]:
+    """The nodes that no partner could serve: neither the sink hears them, nor any node that the sink hears."""
+    links, network = run.links, run.info["network"]
+    direct = set(links.loc[links["receiver"] == network["sink"], "sender"])
+    within_two_hops = direct.union(links.loc[links["receiver"].isin(direct), "sender"])
+    return [node for node in network["nodes"] if node not in within_two_hops]

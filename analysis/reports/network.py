@@ -18,6 +18,7 @@ from ..networks.findings import (
     is_predicted,
     leader_of,
     nodes_under,
+    out_of_reach,
     outcomes,
     problem_of,
     results,
@@ -179,6 +180,12 @@ def _pairs(run: NetworkRun, policy: str, most_rows: int | None) -> Report:
             pairs[node] = partner
     if not pairs:
         yield f"Under {policy}, no pair is worth forming."
+    # Such a node is not helped. Its partner has only taken over its half of the channel.
+    idle = [node for node in pairs if not (nodes.loc[node, "rate"] or nodes.loc[node, "rate_alone"])]
+    if idle:
+        takers = _listed([f"{node} to {pairs.pop(node)}" for node in idle], most_rows)
+        yield f"Under {policy}, a node that gets no rate leaves its half of the channel to another: {takers}.\n"
+    if not pairs:
         return
     shown = list(pairs.items())[:most_rows]
     cut = f"These are the {len(shown)} pairs of the weakest nodes, out of {len(pairs)}; nodes.parquet has them all."
@@ -199,13 +206,18 @@ def _change(ratio: float) -> str:
 
 
 def _unpaired(run: NetworkRun, leader: str, most: int | None) -> Iterator[str]:
-    """Who stays alone under the leading policy, and who is not served under each."""
+    """Who stays alone under the leading policy, who is out of reach, and who else is not served under each."""
     nodes, lines = nodes_under(run, leader), []
     if len(alone := nodes.index[nodes["partner"].isna() & nodes[SERVED]]) and nodes["partner"].notna().any():
         lines.append(f"Alone under {leader}: {_listed(list(alone), most)}.")
+    if beyond := out_of_reach(run):
+        lines.append(
+            f"Out of any pair's reach, as neither the sink nor a node that it hears ever hears them: "
+            f"{_listed(beyond, most)}."
+        )
     unserved: dict[tuple[str, ...], list[str]] = {}
     for policy in run.policies:
-        nodes = nodes_under(run, policy)
+        nodes = nodes_under(run, policy).drop(beyond)
         if names := tuple(nodes.index[~nodes[SERVED]]):
             unserved.setdefault(names, []).append(policy)
     fault = "Short of the floor" if any(run.info["scenario"]["min_rate"]) else "Not reached"
@@ -213,7 +225,8 @@ def _unpaired(run: NetworkRun, leader: str, most: int | None) -> Iterator[str]:
         f"{fault} under {', '.join(under)}: {_listed(names, most)}." for names, under in unserved.items()
     ]
     if not unserved:
-        lines.append(f"Every node is served under every policy{'' if is_predicted(run) else ', by theory'}.")
+        basis = "" if is_predicted(run) else ", by theory"
+        lines.append(f"Every {'other ' if beyond else ''}node is served under every policy{basis}.")
     yield "\n".join(lines) + "\n"
 
 

@@ -89,3 +89,23 @@ def test_the_commands_for_two_users_refuse_a_network_and_name_its_command(line):
 
 def test_the_network_command_sends_two_users_to_compare():
     assert "`coopmac compare`" in coopmac("network uniform", 2)
+
+
+def test_a_log_is_inspected_and_its_report_tells_who_is_out_of_reach():
+    """The sink hears a and b. Only a hears c, and only c hears d."""
+    Path("log.csv").write_text("a>ap,b>ap,c>a,d>c\n" + "10,100,1000,10\n" * 70)
+    log = 'file = "log.csv", column = "{sender}>{receiver}", unit = "power"'
+    network = f'[network]\nsink = "ap"\nreciprocal = false\ntrace = {{ {log} }}'
+    Path("net.toml").write_text(network)
+    assert "c - 100.0% a 30.0 d - 100.0% c 10.0 a 10.0 0.0% - -" in " ".join(
+        coopmac("inspect net.toml").split()
+    )
+    printed = coopmac("network net.toml --theory-only --out sum")
+    assert 'set objective = "max-min"' in printed
+    assert "leaves its half of the channel to another: " in printed
+    assert "ever hears them: d.\nNot reached under none, power-control" in printed
+
+    Path("net.toml").write_text(f'objective = "max-min"\n{network}')
+    printed = coopmac("network net.toml --theory-only --out fair")
+    assert "set objective" not in printed
+    assert "ever hears them: d.\nNot reached under none, power-control: c.\n" in printed
