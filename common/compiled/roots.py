@@ -85,6 +85,12 @@ def advance(search: Search, value: float) -> Search:
 
 
 @kernel
+def trying(search: Search, x: float) -> Search:
+    """The same search with another next point, which must lie within its bracket."""
+    return Search(x, search.low, search.high, search.last, search.last_value, search.step_limit)
+
+
+@kernel
 def share_of_high(at_low: float, at_high: float) -> float:
     """Return the weight on the high end at which the ends' values average 0. An end never tried is NaN."""
     return 1.0 if not at_low > 0 else 0.0 if not at_high <= 0 else at_low / (at_low - at_high)

@@ -45,15 +45,18 @@ class Precision(NamedTuple):
 
     Attributes:
         gap: The gap that will do.
-        aim: The gap that a single allocation is taken to, unless it stalls.
-        warming_up: Whether only the multipliers are wanted, to start a search on more states.
+        final: The gap that the search on all the states will need. If it is smaller, this one only warms that up.
         room: The share by which some policy is known to pass the floors.
     """
 
     gap: float
-    aim: float
-    warming_up: bool = False
+    final: float
     room: float = math.inf
+
+    @property
+    def warming_up(self) -> bool:
+        """Whether only the multipliers are wanted, to start a search on more states."""
+        return self.gap > self.final
 
 
 class _Step(NamedTuple):
@@ -107,9 +110,9 @@ class _Search:
 
     def next_step(self) -> _Step | None:
         """The step to probe next, or None if the search is over."""
-        bracket, (gap, aim, warming_up, _) = self._bracket, self._precision
+        bracket, gap, warming_up = self._bracket, self._precision.gap, self._precision.warming_up
         single_gap, size = bracket.single_gap, bracket.size
-        if not warming_up and (single_gap <= (gap if self._stalls else aim) or bracket.preferred_gap <= gap):
+        if not warming_up and min(single_gap, bracket.preferred_gap) <= gap:
             return None
         if any(self._programme.floors) and not self._aim_above_floors(size):
             return None
@@ -208,7 +211,7 @@ class _Search:
         Newton's step may plunge towards 0 after one that improved. Any other step keeps to the model's own
         minimum, so that its plane is sure to mend the model there.
         """
-        negligible = 1e-3 * self._precision.aim * size
+        negligible = 1e-3 * self._precision.final * size
         if stretch == _LINEAR:
             trust = Trust(stretch, 1e9, 0.0, 0.0, negligible, self._margin)
         elif stretch == 1 and self._improved:

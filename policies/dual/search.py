@@ -16,7 +16,6 @@ from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..objectives.weighted import WeightedRate
 from ..problem import Problem
 from ..rates import Pair
-from ..response.multipliers import Multipliers
 from .bracket import Bracket
 from .bundle import Precision, Start, minimise
 from .function import Dual, Responder
@@ -57,23 +56,19 @@ def optimise(
         return _largest_multiple(stages, goal.direction)
     if not goal.spends_budgets:
         return _above_floors(stages, goal, LeastSpending)
-    optimum = _above_floors(stages, replace(goal, weights=heard), LargestRate) if any(heard) else None
-    if optimum and goal.floor_share(optimum.region(responder.budgets)) == 1:
-        return optimum
+    if any(heard):
+        return _above_floors(stages, replace(goal, weights=heard), LargestRate)
     widest = _largest_multiple(stages, goal.floors)
-    # If the floors are met here, no rate that has a weight can be above 0.
+    # No rate that has a weight can be above 0, so the floors are all that is left.
     return widest._replace(bound=0.0) if goal.floor_share(widest.region(responder.budgets)) == 1 else widest
 
 
 def _stages(responder: Responder, problem: Problem, target: float) -> Iterator[tuple[Responder, Precision]]:
     """On a quadrature rule, each node that jumps leaves a small gap. The search stops short of that noise."""
-    tolerance = continuous_tolerance(problem)
-    gap, aim = (
-        (target, target) if responder.exact else (max(target, 0.8 * tolerance), max(target, 0.1 * tolerance))
-    )
+    gap = target if responder.exact else max(target, 0.8 * continuous_tolerance(problem))
     for sample, sample_gap in responder.approximations():
-        yield sample, Precision(sample_gap, aim, warming_up=True)
-    yield responder, Precision(gap, aim)
+        yield sample, Precision(max(sample_gap, gap), gap)
+    yield responder, Precision(gap, gap)
 
 
 def _optimum(stages: _Stages, programme: Programme) -> Optimum:
@@ -97,27 +92,31 @@ def _largest_multiple(stages: _Stages, rates: Pair) -> Optimum:
         bracket = Bracket(dual := Dual(responder), multiple)
         if searched := generous is None:
             start = minimise(bracket, start, precision)
-            weights = _generous_weights(dual, start.multipliers, precision.aim) if all(rates) else None
+            weights = _generous_weights(dual, start, rates, precision)
             if weights is None:
                 continue
             generous = LargestRate(responder, WeightedRate(weights))
             generous_start = Start(generous.guess(responder))
         assert generous is not None
         other = Bracket(dual, generous)
-        generous_start = minimise(other, generous_start, precision._replace(gap=precision.gap / 2))
+        generous_start = minimise(other, generous_start, Precision(precision.gap / 2, precision.final / 2))
         bracket.prefer(other.best_shares(precision.gap / 2))
         if not searched:
             start = minimise(bracket, start, precision)
     return bracket.optimum(precision.gap)
 
 
-def _generous_weights(dual: Dual, m: Multipliers, gap: float) -> Pair | None:
-    """Weights that favour the other user, if `m` gives one almost none. Its slight weight costs about the `gap`."""
+def _generous_weights(dual: Dual, ending: Start, rates: Pair, precision: Precision) -> Pair | None:
+    """If a search for the largest multiple of two rates ended with no weight on a user, weights that give it some.
+
+    The other user loses about the square of that slight weight, which is well within the gap.
+    """
+    m = ending.multipliers
     whole = m.w1 + m.A + m.D, m.w2 + m.A + m.D
     spare = int(m.w1 > 0)
     most = dual.planes[:, 2:4].max(axis=0).tolist()
-    slight = math.sqrt(gap) / 4 * min(most[1 - spare] / (most[spare] or 1e-300), 1.0)
-    if whole[spare] >= slight * whole[1 - spare]:
+    slight = math.sqrt(precision.final) / 8 * min(most[1 - spare] / (most[spare] or 1e-300), 1.0)
+    if not all(rates) or whole[spare] >= slight * whole[1 - spare]:
         return None
     return (1.0, slight) if spare else (slight, 1.0)
 
@@ -148,6 +147,11 @@ def _above_floors(
             bracket = Bracket(dual, programme_of(responder, goal.lowered(kept)))
             bracket.mix(widest.best_shares(0.0))
             start = minimise(bracket, start, precision._replace(room=share / kept - 1))
+    leaves_open = (
+        not within_reach and widest_start and _generous_weights(dual, widest_start, goal.floors, precision)
+    )
+    if leaves_open and goal.spends_budgets:
+        return _largest_multiple(stages, goal.floors)
     return bracket.optimum(precision.gap)
 
 

@@ -11,20 +11,22 @@ point is `search.x`. It keeps the last powers on either side, as `low` and `high
 import math
 
 from ....common.compiled import kernel, subroutine
-from ....common.compiled.roots import advance, begin, closed, share_of_high
+from ....common.compiled.roots import advance, begin, closed, share_of_high, trying
 from ..direct import capped_layers
 from ..multipliers import Multipliers, beamforming, reciprocals, snr_per_cost, water_fill_two
 from ..relayed import floors, routed
 from ..state import SILENCE, Pair, Sent, State, blend, totals
 from .routes import DIRECT, RELAYED1, RELAYED2, SPLIT, most_direct_power, split_inflection
 
+_BELOW_TIE, _ABOVE_TIE = 1 - 1e-10, 1 + 1e-10
+
 
 @subroutine
 def one_at_peak(s: State, m: Multipliers, peaks: Pair, route: int, hold1: bool, y: float) -> Sent:
     """Return the best powers when user 1 if `hold1`, and else user 2, spends its peak, and the other has no limit.
 
-    `y` is a guess, or 0 for none. Where the two users' direct signals tie, the equation jumps across 0, and the
-    answer is a blend of the two sides.
+    `y` is a guess, or 0 for none. At equal weights the two users' direct signals tie at y = 1. The equation
+    often jumps across 0 there, so both sides are tried first, and the answer is then a blend of the two.
     """
     guess = _unlimited_ratio(s, m, hold1)
     if route != SPLIT:
@@ -32,11 +34,14 @@ def one_at_peak(s: State, m: Multipliers, peaks: Pair, route: int, hold1: bool, 
         if optimal:
             return p
     low, high, at_low, at_high = SILENCE, SILENCE, math.nan, math.nan
-    search = begin(y if y > 0 else guess)
+    may_tie = route == DIRECT and m.w1 == 0
+    search = begin(_BELOW_TIE if may_tie else y if y > 0 else guess)
     while not closed(search):
         p, room, residual = at_ratio(s, m, peaks, route, hold1, search.x, route == SPLIT)
         low, at_low, high, at_high = (p, room, high, at_high) if room > 0 else (low, at_low, p, room)
         search = advance(search, residual)
+        if may_tie and search.last == _BELOW_TIE and residual > 0:
+            search = trying(search, _ABOVE_TIE)
     return blend(low, high, share_of_high(at_low, at_high))
 
 
