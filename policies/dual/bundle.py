@@ -135,7 +135,7 @@ class _Search:
     def probe(self, step: _Step) -> None:
         """Evaluate the dual at the end of the step, learn from it, and move the centre there if it is better."""
         centre, programme, dual = self._centre, self._programme, self._bracket.dual
-        trial, value = self._bracket.probe(step.multipliers)
+        trial, value = self._bracket.probe(programme.tidied(step.multipliers))
         gain = self._value - value
         if self._margin:
             costs = programme.cost_of_floors(trial.multipliers), programme.cost_of_floors(centre.multipliers)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...common.arrays import Array
 from ..formulas.meter import spending
-from ..rates import Bounds, Pair
+from ..rates import Bounds, Pair, Powers
 from ..response.multipliers import Multipliers
 
 
@@ -31,10 +31,17 @@ class Optimum(NamedTuple):
     proof: Multipliers | None = None
 
     def trim(self, budgets: Pair) -> Pair:
-        """The factors, very near 1, that make each user spend exactly its budget, unless it leaves much."""
+        """The factors that make each user spend exactly its budget, unless it leaves much. Most are very near 1.
+
+        More common power lowers no bound. So a user who sends nothing else, and whose spare power the objective
+        leaves open, is raised further. That shortens the queues of adaptive relaying.
+        """
+        listed = self.means.tolist()
+        powers, spent = Powers(*listed[4:10]), spending(listed)
+        enough = 0.99 if powers.p10 or powers.p12 else 0.1, 0.99 if powers.p20 or powers.p21 else 0.1
         first, second = (
-            budget / spent if spent > 0.99 * budget else 1.0
-            for budget, spent in zip(budgets, spending(self.means.tolist()), strict=True)
+            budgets[user] / spent[user] if spent[user] > enough[user] * budgets[user] else 1.0
+            for user in (0, 1)
         )
         return first, second
 

@@ -60,6 +60,10 @@ class Programme(ABC):
         can_matter = (True, True, *heavier, self._cooperative, self._both_wanted)
         self.free = np.array([index for index, matters in enumerate(can_matter) if matters], dtype=np.int64)
 
+    def tidied(self, m: Multipliers) -> Multipliers:
+        """Multipliers that are at least as good as these, and give a cleaner policy."""
+        return m
+
     def bound(self, probe: Probe) -> float:
         """The dual's value at a probe, which no policy can pass."""
         m, budgets = probe.multipliers, self.budgets
@@ -128,6 +132,18 @@ class LargestRate(Programme):
             [[0, 0, first > second, second > first, 1, 1, max(first, second)]] if first != second else []
         )
         self.demands = np.array(lesser + greater, dtype=np.float64)
+
+    def tidied(self, m: Multipliers) -> Multipliers:
+        """Move weight that the lighter user does not need from `decode` to the heavier user's own bound.
+
+        That bound is never above `decode`. The dual is almost flat that way, so the search would not find it, and
+        might leave a user with no floor a trace of a rate. D falls by steps, so that it can come back if A does.
+        """
+        lighter = int(m.w1 > 0)
+        if self.floors[lighter] or not (m.w1 or m.w2):
+            return m
+        D = min(max(self._goal.weights[lighter] - m.A, m.D / 30, 1e-12 * m.A), m.D)
+        return m._replace(w1=m.w1 + m.D - D, D=D) if lighter else m._replace(w2=m.w2 + m.D - D, D=D)
 
     def _objective(self, region: Bounds, spent: Pair) -> float:
         if self.floors == _NO_FLOORS:

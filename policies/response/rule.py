@@ -85,7 +85,7 @@ def _limit_most(links: Links, m: Multipliers, radio: Radio, best: bool, powers: 
 class PricedRule(Rule):
     """The best response to one set of multipliers or, where states tie, a mixture of a few.
 
-    `trim` scales each user's powers by a factor very near 1, so that the budgets hold to rounding. It is 0
+    `trim` scales each user's powers by a factor, mostly very near 1, so that the budgets hold to rounding. It is 0
     for a user with no budget, whose links then count as dead. Scaling would not lower what a circuit draws, so a
     radio with one keeps to its budgets by sleeping for the share `asleep` of every block, which is very near 0.
     """

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 
 from ....common.arrays import Array
-from ....policies.objectives.goal import Goal
+from ....policies.objectives.goal import NEAR_ENOUGH, Goal
 from ....policies.rates import Pair, Terms
 from ...settings import Framing
 
@@ -58,9 +58,12 @@ class Code:
         >>> code = Code.design(Framing(backoff=0.5), Goal((1, 0)), np.array([3.0, 0, 1, 0, 1, 4]), np.zeros(6))
         >>> round(code.direct[0], 9), round(code.relayed[0], 9), code.codewords
         (0.5, 1.5, 11)
+        >>> Code.design(Framing(), Goal((2, 1)), np.array([0, 0, 1, 1e-8, 1 + 1e-8, 2]), np.zeros(6)).direct[1]
+        0.0
         """
         ergodic = np.array(goal.operating_point(Terms(*mean).bounds))
-        rates = np.array(goal.target or framing.backoff * ergodic * (ergodic > _ROUNDING * ergodic.sum()))
+        # A rate within the solvers' accuracy of 0 gets no code, whose failures would cost the partner its frames.
+        rates = np.array(goal.target or framing.backoff * ergodic * (ergodic > NEAR_ENOUGH * ergodic.sum()))
         deviation = deviation + _LEAST_DEVIATION * mean
         excess = max(framing.backoff, rates.sum() / (ergodic.sum() or 1), 1)
         relayed = _safest_split(rates, mean, deviation, largest_margin=excess / _LEAST_DEVIATION)

@@ -102,3 +102,17 @@ def test_the_quadratic_programme_is_that_of_scipy(seed):
     expected = minimize(lambda y: gradient @ y + y @ hessian @ y / 2, 0 * x, constraints=limits, tol=1e-13).x
     assert x == pytest.approx(expected, abs=1e-6)
     assert hessian @ x + gradient + rows[:, -1] @ normals == pytest.approx(0, abs=1e-12)
+
+
+def test_a_helper_with_power_to_spare_spends_its_budget():
+    """User 1's link to its partner is the bottleneck, so part of the helper's budget would do."""
+    found = solve(Channel(Constant(1), Constant(5), Constant(2), "h12"), weights=(1, 0)).analytical
+    assert (found["rate1"], found["power2"]) == pytest.approx((np.log2(3), 1))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_user_whose_data_is_not_worth_sending_gets_no_trace_of_a_rate(seed):
+    """With strong links between the users, the lighter one only helps. A code for a tiny rate would lose frames."""
+    gains = np.random.default_rng(seed).exponential([[0.5], [0.3], [300], [300]], (4, 300))
+    found = solve(Trace(*np.round(gains, 1)), weights=(2, 1), case4="direct").analytical
+    assert found["rate2"] < 1e-7 * found["rate1"]
