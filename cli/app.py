@@ -4,7 +4,7 @@ import os
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperGroup, TyperOption
+from typer.core import TyperArgument, TyperCommand, TyperGroup, TyperOption
 
 from .. import __version__
 from . import channels, inspection, networks, regions, reports, runs, sweeps
@@ -22,6 +22,15 @@ def _bare_flags(parameters: list[Any]) -> list[Any]:
 class _Command(TyperCommand):
     def get_params(self, ctx: Any) -> list[Any]:
         return _bare_flags(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """The error for a missing argument has no message of its own, so it gets that argument's help."""
+        try:
+            return super().parse_args(ctx, args)
+        except typer.BadParameter as error:
+            if isinstance(error.param, TyperArgument) and not error.message:
+                raise type(error)(error.param.help or "", ctx, error.param) from None
+            raise
 
 
 class _Group(TyperGroup):

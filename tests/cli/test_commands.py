@@ -41,6 +41,14 @@ def coopmac(line, status=0):
     return result
 
 
+@pytest.mark.parametrize(
+    ("command", "names"), [("compare", ["uniform", "rayleigh"]), ("network", ["office"])]
+)
+def test_a_command_with_no_scenario_names_the_built_in_ones(command, names):
+    said = coopmac(command, status=2).output
+    assert all(word in said for word in ["Missing argument", *names])
+
+
 def contents(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
 
