@@ -21,8 +21,8 @@ FITTED_BOUND = f"{BOUND} of the fitted part"
 #: Milliwatts in a watt. Axes show absolute powers in mW, because powers add up along them.
 MILLIWATTS = 1000
 
-#: What a bare number means as a power: watts, multiples of the noise, or the user's own unit.
-PowerUnit: TypeAlias = Literal["W", "noise", "linear"]
+#: What a bare number means as a power: watts, multiples of the noise or of what a log was sent with, or any unit.
+PowerUnit: TypeAlias = Literal["W", "noise", "logged", "linear"]
 
 _SUBSCRIPTS = str.maketrans("012u", "₀₁₂ᵤ")
 _SWEPT = "as swept"
@@ -111,7 +111,6 @@ _KEYS = {
     "between_nodes.exponent": ("path-loss exponent between nodes", ""),
     "fading": ("fading law", ""),
     "offset_db": ("gain offset", "dB"),
-    "trace": ("measurements", ""),
     "file": ("measurement file", ""),
     "fit": ("share of the trace fitted", ""),
 }
@@ -177,7 +176,7 @@ def network_metric_words(metric: str) -> tuple[str, str]:
 def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[str, str]:
     """A name for keys that take the same values, and the unit that a bare number has.
 
-    In multiples of the noise, a budget is a transmit SNR.
+    In multiples of the noise, a budget is a transmit SNR. Measured gains hold a power already, which it multiplies.
 
     >>> key_words(["power.0", "power.1"]), key_words(["min_rate.1"])
     (('transmit power', 'linear'), ('rate floor of user 2', 'bit/s/Hz'))
@@ -198,8 +197,10 @@ def key_words(keys: Sequence[str], power_unit: PowerUnit = "linear") -> tuple[st
     if power_unit == "W":
         named |= {key: (named[key][0], "W") for key in named.keys() & set(POWER_KEYS)}
     units = {unit for _, unit in named.values()}
-    phrases = [named[subject][0] + _whose(subject, sorted(whose)) for subject, whose in owners.items()]
-    return " and ".join(phrases), units.pop() if len(units) == 1 else ""
+    phrases = {subject: named[subject][0] + _whose(subject, sorted(owners[subject])) for subject in owners}
+    if "power" in phrases and power_unit == "logged":
+        phrases["power"] += " relative to the log"
+    return " and ".join(phrases.values()), units.pop() if len(units) == 1 else ""
 
 
 def _whose(subject: str, owners: list[str]) -> str:
@@ -218,7 +219,7 @@ def _whose(subject: str, owners: list[str]) -> str:
 
 
 def problem_words(problem: Problem, watts: bool = False, swept: Collection[str] = ()) -> str:
-    """The radio and the goal. Powers that are `watts` are given in dBm. The dotted keys in `swept` vary.
+    """The radio and the goal. With `watts`, peaks are in dBm and circuits in mW. The dotted keys in `swept` vary.
 
     >>> problem_words(Problem(duplex="half", coherence=0, min_rate=(0, 0.5)))
     'Radio: half duplex, no phase lock, no peak limit, no circuit power. Goal: the largest sum rate, with
@@ -290,7 +291,7 @@ def _circuit_words(circuit: Circuit | None, watts: bool, swept: Collection[str] 
     """What the radios draw beyond what they radiate.
 
     >>> _circuit_words(Circuit(efficiency=0.25, sending=0.001, listening=(0.01, 0)), watts=True)
-    'efficiency 25%, circuit power 0.00 dBm to send and 10.00 dBm / 0 mW to listen'
+    'efficiency 25%, circuit power 1 mW to send and 10 mW / 0 mW to listen'
     """
     if "circuit" in swept:
         return f"circuits {_SWEPT}"
@@ -304,7 +305,7 @@ def _circuit_words(circuit: Circuit | None, watts: bool, swept: Collection[str] 
 
     efficiency = both("efficiency", lambda share: f"{100 * share:.4g}%")
     sending, listening = (
-        both(key, lambda level: power(level, watts, ".4g")) for key in ("sending", "listening")
+        both(key, lambda level: power(level, watts, ".4g", adds_up=True)) for key in ("sending", "listening")
     )
     return f"efficiency {efficiency}, circuit power {sending} to send and {listening} to listen"
 

@@ -31,6 +31,12 @@ Noise: TypeAlias = tuple[float, float, float]
 _RANGE = 1e50
 #: A measured link whose mean SNR is under this, -30 dB, would hardly have been heard.
 _FAINTEST = 1e-3
+#: No path between two radios has a mean gain above this, -20 dB. Larger gains are SNRs already, or normalised.
+_STRONGEST_PATH = 1e-2
+#: A noise under this, -40 dBm, is a receiver's noise floor in watts, and no unit of the user's choice.
+_HIGHEST_FLOOR = 1e-7
+#: A mean SNR above this, 50 dB, is seldom meant.
+_LOUDEST = 1e5
 _MOST_RATE = 100
 _NO_CIRCUIT = Circuit.model_construct()
 
@@ -188,13 +194,21 @@ def check_range(states: States, noise: Noise) -> None:
 
 
 def doubt_noise_level(measured: States, problem: Problem) -> None:
-    """Warn if measured gains lie far under the default noise, as those of a log in dBm do with no offset."""
+    """Warn if a log's noise floor seems to be counted not at all, or twice: in its gains and again in `noise`."""
     gain = max(float(measured.probability @ link) for link in (measured.gains.h10, measured.gains.h20))
     if problem.noise == (1, 1, 1) and 0 < gain * max(1, *problem.power) < _FAINTEST:
         warn(
             f"the trace's stronger direct link has a mean gain of {to_db(gain):.0f} dB over a noise of 1, so the "
             "rates are almost 0; for a log in dBm, set offset_db to minus the noise floor, such as 95, or else "
             "set `power` and `noise`"
+        )
+    snr = gain * max(problem.radiable) / problem.noise[0]
+    if gain > _STRONGEST_PATH and problem.noise[0] < _HIGHEST_FLOOR and snr > _LOUDEST:
+        warn(
+            f"the noise floor seems to be counted twice: the trace's stronger direct link has a mean gain of "
+            f"{to_db(gain):.0f} dB, which looks like an SNR already, and `power` and `noise` make that "
+            f"{to_db(snr):.0f} dB; for a log in dBm, either leave out `noise` and give `power` relative to the "
+            "log's, or set offset_db to minus the dBm that the radios sent with"
         )
 
 

@@ -13,6 +13,7 @@ from ...policies.objectives.max_min import LEAST_RATE
 from ...policies.problem import Problem
 from ...sim.networks.tables import SERVED
 from ...sim.sweeps.result import Sweep, grid_of, headline_at
+from ...traces.in_memory import IN_MEMORY
 from ..wording import BOUND, FITTED_BOUND, PowerUnit, axis_label, in_watts, network_metric_words, titled
 
 #: The keys that a report's heading states.
@@ -54,8 +55,12 @@ def base_problem(sweep: Sweep) -> Problem:
 def power_unit_of(sweep: Sweep) -> PowerUnit:
     if in_watts(sweep.info):
         return "W"
-    swept = any(key.startswith("noise") for key in sweep.keys)
-    return "noise" if not swept and set(sweep.info["scenario"]["noise"]) == {1} else "linear"
+    scenario = sweep.info["scenario"]
+    if any(key.startswith("noise") for key in sweep.keys) or set(scenario["noise"]) != {1}:
+        return "linear"
+    network = scenario.get("network") or {}
+    logged = scenario.get("trace") or network.get("trace") or "from a log" in network.get(IN_MEMORY, "")
+    return "logged" if logged else "noise"
 
 
 def marked(sweep: Sweep) -> pd.DataFrame:

@@ -8,15 +8,19 @@ def figure(value: float | None, form: str = "#.6g") -> str:
     return "-" if value is None or math.isnan(value) else format(value, form).removesuffix(".")
 
 
-def power(value: float, in_watts: bool, form: str = "#.4g") -> str:
-    """A power that is `in_watts` as dBm, and any other as a plain number in this `form`.
+def power(value: float, in_watts: bool, form: str = "#.4g", *, adds_up: bool = False) -> str:
+    """A power that is `in_watts` as dBm, or in mW if it `adds_up` with others. Any other is a plain number.
 
     >>> power(1e-4, True), power(0, True), power(1e-4, False)
     ('-10.00 dBm', '0 mW', '0.0001000')
+    >>> power(0.026, True, ".4g", adds_up=True)
+    '26 mW'
     """
     if not in_watts or math.isnan(value):
         return figure(value, form)
-    return f"{10 * math.log10(value) + 30:z.2f} dBm" if value > 0 else "0 mW"
+    if value <= 0:
+        return "0 mW"
+    return f"{figure(1000 * value, form)} mW" if adds_up else f"{10 * math.log10(value) + 30:z.2f} dBm"
 
 
 def energy(value: float, in_joules: bool) -> str:

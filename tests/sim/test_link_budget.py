@@ -2,15 +2,17 @@ import math
 import tomllib
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
+from matplotlib.text import Text
 from pandas.testing import assert_frame_equal
 
 from coopmac.analysis import load_sweep, plot_sweep
 from coopmac.common.quantities import power_level
 from coopmac.policies import Powers, solve
-from coopmac.sim import Scenario, simulate, sweep
+from coopmac.sim import Scenario, simulate, simulate_network, sweep
 from coopmac.sim.sweeps.grid import Grid
-from coopmac.traces import InputError, ResultWarning, Trace
+from coopmac.traces import InputError, ResultWarning, Trace, read_network, read_trace
 
 
 def scenario(text="", gain=1e-12, **link):
@@ -167,3 +169,46 @@ def test_a_log_in_dbm_with_no_noise_level_warns():
             act()
         act(noise=1e-3)
         act(power="70 dB")
+
+
+def test_a_noise_floor_that_is_counted_twice_warns():
+    levels, absolute = [-80.0, -82.0] * 50, {"power": "0 dBm", "noise": "-95 dBm"}
+    log = pd.DataFrame({"level": levels})
+    links = {"unit": "dBm", "h10": "level", "h20": "h10", "h12": "h10", "h21": "h10"}
+    snrs, gains = read_trace(log, offset_db=95, **links), read_trace(log, **links)
+    with pytest.warns(ResultWarning, match="counted twice.* 14 dB.* 109 dB"):
+        solve(snrs, "none", **absolute)
+    once = solve(gains, "none", **absolute).analytical["sum_rate"]
+    assert solve(snrs, "none").analytical["sum_rate"] == pytest.approx(once)
+    solve(snrs, "none", power="60 dB")
+    solve(snrs, "none", power=1e-12, noise=1e-12)
+    solve(read_trace(log, offset_db=50, **links), "none", power="30 dBm", noise="-120 dBm")
+
+
+def logged_network():
+    heard = [
+        (block, a, b, -80.0 - a - block % 2)
+        for block in range(100)
+        for a, b in ((1, 0), (2, 0), (1, 2), (2, 1))
+    ]
+    log = pd.DataFrame(heard, columns=["seq", "tx", "rx", "dbm"])
+    return read_network(
+        log, sink=0, unit="dBm", offset_db=95, sender="tx", receiver="rx", column="dbm", time="seq"
+    )
+
+
+def test_a_networks_noise_floor_that_is_counted_twice_warns_once():
+    keys = {"network": logged_network(), "policies": ["none"], "power": "0 dBm", "noise": "-95 dBm"}
+    with pytest.warns(ResultWarning) as caught:
+        simulate_network(Scenario(keys))
+    assert sum("counted twice" in str(warning.message) for warning in caught) == 1
+
+
+@pytest.mark.parametrize("key", ["trace", "network"])
+def test_a_power_that_is_swept_over_a_log_is_relative_to_it(key):
+    log = Trace(*[[1.0, 2.0] * 50] * 4) if key == "trace" else logged_network()
+    grid = {key: {"walking": log}, "power": ["-3 dB", "0 dB"]}
+    result = sweep(Scenario({key: log, "policies": ["none"]}), grid, theory_only=True)
+    figure = plot_sweep(result, overlay=key)
+    assert " ".join(figure.axes[0].get_xlabel().split()) == "Transmit power relative to the log (dB)"
+    assert f"{key}: walking" in [text.get_text() for text in figure.findobj(Text)]
