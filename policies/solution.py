@@ -141,4 +141,5 @@ class Solution(Tabulated):
 
 def value_cell(solution: Solution, metric: str) -> str:
     """An analytical value, as tables print it."""
-    return power(solution.analytical[metric], solution.in_watts and metric in POWERS, "#.7g")
+    watts = solution.in_watts and metric in POWERS
+    return power(solution.analytical[metric], watts, "#.7g", adds_up=solution.problem.goal.adds_powers)

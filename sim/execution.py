@@ -26,7 +26,7 @@ from .estimates.summary import summarise
 from .estimates.tally import Tallies
 from .folders import SUMMARY, TALLIES
 from .info import Findings, RunInfo, run_info
-from .notes import run_notes
+from .notes import chance_notes, run_notes
 from .plan import Plan
 from .replications import Progress, run_replications
 from .run import RUN, Run, policy_files, write_run
@@ -101,7 +101,7 @@ def conclude(plan: Plan, scenario: Mapping[str, Any], replications: Sequence[Tal
     """Merge the replications' tallies into a run that records this `scenario`, and raise the run's warnings."""
     summary = summarise(plan, replications)
     hindsight, solver_notes = in_hindsight(plan, scenario) if plan.channel.fit else ({}, [])
-    notes = [*run_notes(plan, summary), *solver_notes]
+    notes = [*run_notes(plan, summary), *chance_notes(plan, summary), *solver_notes]
     for note in notes:
         warn(note)
     info = run_info(plan, scenario, summary, notes)

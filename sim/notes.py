@@ -6,17 +6,28 @@ those that the policies were not solved on. A report is one message of channel f
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
+import pandas as pd
+
+from ..common.display.cells import share
 from ..common.errors import roughly
 from ..common.schema import LONGEST_RUN
 from ..policies.certification import unmet_floors
+from ..policies.rates import Bounds
 from .entry import Entry
-from .estimates.summary import Summary
+from .estimates.summary import Summary, fixed_verdict
 from .link.metrics import Metrics
 from .link.traffic import load_notes
 from .plan import Plan
 
+#: In a finite run, a policy can only aim at the floors. It misses them if it meets less than this share.
+NEAR_FLOORS = 0.98
+#: A user that is awake for less than this share of the time sleeps through most of a run.
+_SELDOM_AWAKE = 0.1
+#: The widest relative half-width of such a user's power that earns no warning.
+_ROUGHEST = 0.05
 #: A policy that learns as it runs needs at least this many updates.
 _FEWEST_UPDATES = 10
 #: The largest share of a run that may pass, without a warning, before the first channel feedback arrives.
@@ -62,11 +73,78 @@ def missed_floors(entry: Entry, summary: Summary) -> bool:
     return column is not None and bool((1.001 * rows[column].to_numpy() < entry.goal.floors).any())
 
 
+def simulated_floor_shares(table: pd.DataFrame, floors: Sequence[float]) -> dict[str, float]:
+    """The share of the floors, up to 1, that each policy of a summary met on the blocks that were run."""
+    means = table.pivot(index="policy", columns="metric", values="empirical")[list(Bounds._fields)]
+    return {
+        name: min(Bounds(*means.loc[name]).multiple_of(*floors), 1.0) for name in table["policy"].unique()
+    }
+
+
+def short_by_chance(
+    table: pd.DataFrame, floors: Sequence[float], by_theory: Mapping[str, float]
+) -> dict[str, float]:
+    """The shares of the floors met by the policies that fell short in this run, but would not in an endless one.
+
+    `by_theory` has the share that each policy meets by theory.
+    """
+    if not any(floors):
+        return {}
+    rates = table[table["metric"].isin(Bounds._fields)]
+    otherwise = set(rates.loc[~rates["verdict"].isin(["agrees", "within chance", "inconclusive"]), "policy"])
+    return {
+        name: met
+        for name, met in simulated_floor_shares(table, floors).items()
+        if met < NEAR_FLOORS and by_theory[name] >= 1 and name not in otherwise
+    }
+
+
+def floors_met(shares: Mapping[str, float]) -> str:
+    """>>> floors_met({"none": 0.95, "joint": 0.853})
+    'none met 95.0% and joint met 85.3% of the floors'
+    """
+    return " and ".join(f"{name} met {share(met)}" for name, met in shares.items()) + " of the floors"
+
+
+def chance_notes(plan: Plan, summary: Summary) -> Iterator[str]:
+    """Warnings that two users' simulated values are too rough to compare, though their intervals are honest."""
+    by_theory = {entry.name: entry.floor_share for entry in plan.entries}
+    if short := short_by_chance(summary.table, plan.settings.goal.floors, by_theory):
+        yield (
+            f"the run is too short to keep to min_rate: by chance, {floors_met(short)}; go by the analytical "
+            "values, or run more blocks"
+        )
+    width, sleeper, awake = max(_sleepers(plan, summary), default=(0.0, "", 0.0))
+    if width > _ROUGHEST:
+        needed = summary.blocks * (width / _ROUGHEST) ** 2
+        yield (
+            f"the run is too short for radios that sleep so much: {sleeper} is awake for about "
+            f"{awake * summary.blocks:,.0f} of {summary.blocks:,} blocks, so its simulated power is uncertain by "
+            f"{width:.0%}; go by the analytical values, or run about {roughly(needed)} blocks for {_ROUGHEST:.0%}"
+        )
+
+
+def _sleepers(plan: Plan, summary: Summary) -> Iterator[tuple[float, str, float]]:
+    """For each user that is seldom awake: its power's relative half-width, its name and its share of time awake."""
+    if not plan.settings.goal.metered:
+        return
+    rows = summary.table.set_index(["policy", "metric"])
+    widths = ((rows["ci_high"] - rows["ci_low"]) / 2).to_dict()
+    for entry, user in product(plan.entries, (1, 2)):
+        awake, power = 1 - entry.analytical[f"asleep{user}"], entry.analytical[f"power{user}"]
+        # A user who is all but unused adds nothing to what is compared.
+        counts = power > _ROUGHEST * (entry.analytical["power1"] + entry.analytical["power2"])
+        if counts and awake < _SELDOM_AWAKE and fixed_verdict(plan, entry) is None:
+            yield widths[entry.name, f"power{user}"] / power, f"user {user} of {entry.name}", awake
+
+
 def _interval_notes(plan: Plan, summary: Summary, length: int) -> Iterator[str]:
     """Warnings that the intervals may be too narrow, in a run whose replications last `length` blocks."""
     settings = plan.settings
     for number, (metrics, needed) in enumerate(summary.blocks_needed.items()):
-        note = f"the run is too short for honest intervals on the {metrics}, which may be too narrow; "
+        rarest = summary.rarest if number == 0 else None
+        subject = rarest or f"the {metrics}"
+        note = f"the run is too short for honest intervals on {subject}, which may be too narrow; "
         if needed <= LONGEST_RUN:
             note += f"that takes about {roughly(needed)} blocks, and it has {summary.blocks:,}"
         else:
@@ -76,8 +154,8 @@ def _interval_notes(plan: Plan, summary: Summary, length: int) -> Iterator[str]:
                 f". {' and '.join(summary.in_step)} are periodic and keep in step, so a run meets only some of "
                 "their joint states; give a chain some chance of staying in a state"
             )
-        elif summary.rarest and number == 0:
-            note += f". Under this channel's law, {summary.rarest} rests on states that it meets too seldom"
+        elif rarest:
+            note += ". Rare channel states, such as deep fades, decide the result, and the run has too few of them"
             if settings.objective == "outage" and not settings.peak_power:
                 note += ". With no peak_power, the least outage takes vast powers in the deepest fades"
         yield note

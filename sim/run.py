@@ -23,21 +23,21 @@ from ..common.errors import InputError
 from ..common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from ..policies.formulas.meter import OUTAGE
 from ..policies.objectives import OBJECTIVES
-from ..policies.rates import Bounds
+from ..policies.objectives.goal import POWERS
 from ..traces.channel import Channel
 from ..traces.in_memory import memory_notes
 from ..traces.trace import Trace
 from .engine.logs import LOGS
 from .folders import SUMMARY, TALLIES, holds_network, is_sweep, metadata_of
 from .info import RunInfo, misses_floors
+from .notes import NEAR_FLOORS as NEAR_FLOORS
+from .notes import simulated_floor_shares
 from .own.building import Recipe
 
 if TYPE_CHECKING:
     from .scenario import Scenario
 
 FIGURES = ("comparison", "convergence", "power", "learning")
-#: On rows that it never saw, a policy can only aim at the floors. It misses them if it meets less than this share.
-NEAR_FLOORS = 0.98
 #: No file on Windows can have one of these stems.
 _WINDOWS_DEVICES = {"con", "prn", "aux", "nul", *(f"{port}{n}" for port in ("com", "lpt") for n in range(10))}
 
@@ -85,6 +85,8 @@ class Run(Tabulated):
         )
         header = ["policy", "metric", "analytical", "simulated", "95% interval", "verdict"]
         title = f"Run of {self.info['blocks']:,} blocks, with rates in bit/s/Hz"
+        if metric in POWERS and self.info.get("in_watts"):
+            title += " and powers in W"
         yield TextTable(title, header, rows, left=2, notes=memory_notes(self.info["scenario"]))
 
     @property
@@ -182,8 +184,7 @@ def held_out_floor_shares(run: Run) -> dict[str, float]:
     floors, trace = run.info["scenario"].get("min_rate", ()), run.info.get("trace")
     if not (any(floors) and run.info["blocks"] and trace and trace["fit"]):
         return {}
-    means = run.summary.pivot(index="policy", columns="metric", values="empirical")[list(Bounds._fields)]
-    return {name: min(Bounds(*means.loc[name]).multiple_of(*floors), 1.0) for name in run.policies}
+    return simulated_floor_shares(run.summary, floors)
 
 
 def overspenders(run: Run) -> list[str]:

@@ -21,7 +21,7 @@ def battery_table(run: Run) -> Report:
     rows = []
     for policy in run.policies:
         for user, parts in ((1, DRAWN[:3]), (2, DRAWN[3:])):
-            drawn = (power(mean[policy, metric], watts) for metric in (f"power{user}", *parts))
+            drawn = (power(mean[policy, metric], watts, adds_up=True) for metric in (f"power{user}", *parts))
             row = [names[policy] if user == 1 else "", user, *drawn, _percent(mean[policy, f"asleep{user}"])]
             rows.append([*row, energy(energies[policy, user], watts)] if energies else row)
     header += ["energy a bit"] if energies else []

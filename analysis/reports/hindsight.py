@@ -2,7 +2,7 @@
 
 import math
 
-from ...common.display.cells import figure, power, share
+from ...common.display.cells import power, share
 from ...common.display.report import Report, TextTable
 from ...policies.objectives.goal import POWERS
 from ...sim.run import Run, held_out_floor_shares, unfair
@@ -23,7 +23,7 @@ def hindsight_table(run: Run) -> Report:
     simulated, watts = metric_rows(run, goal.headline)["empirical"], in_watts(run.info)
 
     def shown(value: float) -> str:
-        return power(value, watts, "#.6g") if goal.headline in POWERS else figure(value, "#.6g")
+        return power(value, watts and goal.headline in POWERS, "#.6g", adds_up=True)
 
     def row(policy: str) -> list[str]:
         values = simulated[policy], best.get(policy, math.nan)

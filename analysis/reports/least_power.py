@@ -55,7 +55,8 @@ def _who_pays(run: Run) -> TextTable:
         spends, needs = spent[user][policy], alone[user]
         ratio = figure(spends / needs if needs else None, "#.3g")
         label = names[policy] if user == 0 else ""
-        rows.append([label, user + 1, power(spends, watts), power(needs, watts), ratio])
+        powers = (power(level, watts, adds_up=True) for level in (spends, needs))
+        rows.append([label, user + 1, *powers, ratio])
     note = "Alone is what power control needs for the floors without cooperation, whatever the budgets."
     if run.info["power_alone"] is None:
         note = "Without cooperation, no budget would meet the floors."

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -9,10 +11,19 @@ from ...common.display.cells import figure, interval, power, share, theory_and_s
 from ...common.display.report import Report, TextTable
 from ...policies.formulas.meter import OUTAGE
 from ...policies.objectives.goal import POWERS
+from ...sim.notes import floors_met, short_by_chance
 from ...sim.run import Run, floor_shares, labels, overspenders, unfair
 from ...traces.in_memory import memory_notes
 from ...traces.reports import Csi
-from ..runs.comparisons import goal_of, is_fitted, metric_rows, paired_gains, problem_of, verdict
+from ..runs.comparisons import (
+    goal_of,
+    is_fitted,
+    metric_rows,
+    paired_gains,
+    predicted_in,
+    problem_of,
+    verdict,
+)
 from ..style import LEADER
 from ..wording import BOUND, RATE_UNIT, axis_scale, in_watts, metric_words, problem_words, titled
 from .battery import battery_table, energies_per_bit
@@ -175,12 +186,38 @@ def _gains(run: Run) -> TextTable:
     if goal.headline == OUTAGE:
         title = "Change in outage on the same blocks"
     shown = gains[(gains["baseline"] == run.policies[0]) | (gains["policy"] == run.policies[-1])]
-    rows = []
-    for _, row in shown.iterrows():
-        policy, baseline = row["policy"], row["baseline"]
-        relative = faults.get(policy) or faults.get(baseline) or figure(row["relative"], "+.1%")
-        rows.append([policy, baseline, figure(row["empirical"], "+#.4g"), interval(row, "+#.4g"), relative])
-    return TextTable(title, ["policy", "over", "simulated", "95% interval", "relative"], rows, left=2)
+    values, predicted = _in_shown_unit(metric_rows(run, goal.headline), run, goal.headline), predicted_in(run)
+    columns = {"analytical": "analytical"} if predicted else {}
+    columns["simulated"] = "empirical"
+
+    def cell(row: "pd.Series[Any]", column: str) -> str:
+        """A gain, with its share of the baseline's value or the reason why that would be unfair."""
+        pair, base = (row["policy"], row["baseline"]), values[column][row["baseline"]]
+        if column == "analytical" and not predicted.issuperset(pair):
+            return "-"
+        relative = figure(row[column] / base if base else None, "+.1%")
+        return f"{figure(row[column], '+#.4g')} ({faults.get(pair[0]) or faults.get(pair[1]) or relative})"
+
+    rows = (
+        [
+            row["policy"],
+            row["baseline"],
+            *(cell(row, name) for name in columns.values()),
+            interval(row, "+#.4g"),
+        ]
+        for _, row in shown.iterrows()
+    )
+    header = ["policy", "over", *columns, "95% interval"]
+    return TextTable(title, header, rows, left=2, notes=list(_unequal_rates(run)))
+
+
+def _unequal_rates(run: Run) -> Iterator[str]:
+    """A caution if chance left a policy short of floors that it meets in the long run."""
+    if short := short_by_chance(run.summary, goal_of(run).floors, floor_shares(run)):
+        yield (
+            f"The simulated values compare unequal rates, since in these blocks {floors_met(short)}. "
+            "The analytical ones are at the full floors."
+        )
 
 
 def _savings(run: Run) -> TextTable:
@@ -200,6 +237,7 @@ def _use(run: Run) -> TextTable:
     table, names = run.summary.set_index(["policy", "metric"]), labels(run)
     basis, column = ("simulated", "empirical") if run.info["blocks"] else ("analytical", "analytical")
     mean, peak, watts = table[column].to_dict(), table["peak"].to_dict(), in_watts(run.info)
+    mean_power = partial(power, in_watts=watts, adds_up=goal_of(run).adds_powers)
 
     def part(policy: str, user: int, metric: str) -> float:
         """A part of a user's power. One that is lost in the rounding of the whole is shown as 0."""
@@ -213,8 +251,8 @@ def _use(run: Run) -> TextTable:
                 names[policy] if user == 1 else "",
                 user,
                 figure(mean[policy, f"rate{user}"], "#.4g"),
-                power(mean[policy, f"power{user}"], watts),
-                *(power(part(policy, user, metric), watts, ".3g") for metric in components),
+                mean_power(mean[policy, f"power{user}"]),
+                *(mean_power(part(policy, user, metric), form=".3g") for metric in components),
                 power(peak[policy, f"power{user}"], watts, ".3g"),
             ]
             for policy in run.policies
@@ -225,9 +263,10 @@ def _use(run: Run) -> TextTable:
 
 
 def _overspending(run: Run) -> Iterator[str]:
+    watts, adds_up = in_watts(run.info), goal_of(run).adds_powers
     for row in run.summary[run.summary["over_budget"]].to_dict("records"):
         columns = ("empirical" if run.info["blocks"] else "analytical", "budget")
-        spent, budget = (power(row[column], in_watts(run.info), ".4g") for column in columns)
+        spent, budget = (power(row[column], watts, ".4g", adds_up=adds_up) for column in columns)
         chance = " That may be chance: its 95% interval reaches the budget."
         yield (
             f"Over budget: {row['policy']} spent {spent} of user {row['metric'][-1]}'s budget of "

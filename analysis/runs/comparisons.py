@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 #: The metrics that the overall verdict rests on. Single power components can be too rarely used to judge.
 _JUDGED = (*RATES, LEAST_RATE, WEIGHTED_POWER, OUTAGE, "power1", "power2", *TALLIED[:4], *DRAWN, *ASLEEP)
+#: With a smaller share of the analytical values inside their 95% intervals, a run is not said to agree.
+_USUALLY_INSIDE = 0.8
 _GAINS = ["policy", "baseline", "analytical", "empirical", "ci_low", "ci_high", "relative", "over_budget"]
 
 
@@ -75,6 +77,12 @@ def is_fitted(run: Run) -> bool:
     """Whether the policies were solved on one part of a trace, and run on the rest."""
     trace = run.info.get("trace") or run.info["scenario"].get("trace")
     return bool(trace and trace.get("fit"))
+
+
+def predicted_in(run: Run) -> set[str]:
+    """The policies whose analytical objective is what an endless run would find."""
+    verdicts = metric_rows(run, goal_of(run).headline)["verdict"]
+    return set(verdicts.index[~verdicts.isin(["reference", "held out"])])
 
 
 def paired_gains(
@@ -279,7 +287,10 @@ def agreement_in_words(rows: pd.DataFrame) -> str:
     inside = int((rows["verdict"] == "agrees").sum())
     if inside == len(rows):
         return f"Simulation agrees with theory: all {inside} analytical values lie in their 95% intervals."
+    counted = f"{inside} of {len(rows)} analytical values lie in their 95% intervals"
+    if inside >= _USUALLY_INSIDE * len(rows):
+        return f"Simulation agrees with theory: {counted}, and the rest miss by no more than chance allows."
     return (
-        f"Simulation agrees with theory: {inside} of {len(rows)} analytical values lie in their 95% intervals, "
-        "and the rest miss by no more than chance allows."
+        f"Simulation is further from theory than usual: only {counted}. The values of one run err together, and "
+        "none misses by more than chance allows, so try another seed or more blocks."
     )

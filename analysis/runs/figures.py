@@ -16,7 +16,7 @@ from ..figure_files import Plots
 from ..outage_axis import NONE_SEEN, arrow, outage_limits
 from ..style import BOUND_LOOK, LEADER, Width, house_style, plain, styles
 from ..wording import BOUND, FITTED_BOUND, axis_label, axis_scale, in_watts
-from .comparisons import check_run, goal_of, is_fitted, metric_rows, running_averages
+from .comparisons import check_run, goal_of, is_fitted, metric_rows, predicted_in, running_averages
 from .learning import plot_learning
 
 if TYPE_CHECKING:
@@ -35,12 +35,14 @@ _COMPONENTS = (
 _THEORY: dict[str, Any] = {"marker": "|", "markersize": 15, "markeredgewidth": 1.1, "color": "k", "ls": ""}
 _SIMULATED: dict[str, Any] = {"marker": "o", "markersize": 3.5, "color": "k", "mfc": "white", "ls": ""}
 _BESIDE: dict[str, Any] = {"textcoords": "offset points", "va": "center"}
+_ABOVE: dict[str, Any] = _BESIDE | {"va": "bottom", "color": "0.35", "fontsize": "small"}
 
 
 @house_style
 def plot_comparison(run: Run, *, width: Width = None) -> "Figure":
     """Each policy's simulated objective, with its 95% interval, against its analytical value and any bound.
 
+    The numbers beside the bars are analytical if theory predicts the run, and else simulated.
     Where target rates only measure the policies, their outage has a second panel.
 
     Args:
@@ -84,12 +86,17 @@ def _bars(axes: "Axes", rows: pd.DataFrame, run: Run) -> list[Any]:
         bound, label = run.info.get("outer_bound"), FITTED_BOUND if is_fitted(run) else BOUND
     bound = bound and scale * bound
     end = max(np.nanmax(rows.to_numpy()), bound or 0)
-    base = 0 if rows.index[0] in faults else simulated[0]
+    exact = predicted_in(run).issuperset(run.policies)
+    values = rows["analytical"].to_numpy() if exact else simulated
+    base = 0 if rows.index[0] in faults else values[0]
     gains = [
         f" ({value / base - 1:+.0%})" if row and base and name not in faults else ""
-        for row, (name, value) in enumerate(zip(rows.index, simulated, strict=True))
+        for row, (name, value) in enumerate(zip(rows.index, values, strict=True))
     ]
-    _write_values(axes, [f"{value:#.4g}{gain}" for value, gain in zip(simulated, gains, strict=True)])
+    heading = "analytical" if exact else "simulated"
+    if any(gains):
+        heading += "\n" + fill(f"(vs. {plain(run.policies[0])})", 18)
+    _write_values(axes, [f"{value:#.4g}{gain}" for value, gain in zip(values, gains, strict=True)], heading)
     axes.set_xlim(0, 1.03 * end or 1)
     return [] if bound is None else [axes.axvline(bound, **BOUND_LOOK, linestyle="--", label=label)]
 
@@ -105,16 +112,20 @@ def _outages(axes: "Axes", rows: pd.DataFrame) -> list[Any]:
             axes.hlines(row, low, high, color=look["color"], linewidth=look["linewidth"])
             axes.plot(mean, row, **style.but(look, markersize=1.4 * look["markersize"], linestyle=""))
     pairs = zip(rows["empirical"], rows["ci_high"], strict=True)
-    _write_values(axes, [f"{value:#.3g}" if value else f"under {high:.2g}" for value, high in pairs])
+    _write_values(
+        axes, [f"{value:#.3g}" if value else f"under {high:.2g}" for value, high in pairs], "simulated"
+    )
     if seen.all():
         return []
     return axes.plot(rows["ci_high"][~seen], place[~seen], color="k", **arrow(leftward=True), label=NONE_SEEN)
 
 
-def _write_values(axes: "Axes", texts: list[str]) -> None:
+def _write_values(axes: "Axes", texts: list[str], heading: str = "") -> None:
     """In a column to the right of the panel, where they cross nothing."""
     for row, text in enumerate(texts):
         axes.annotate(text, (1, row), (4, 0), xycoords=("axes fraction", "data"), **_BESIDE)
+    if heading:
+        axes.annotate(heading, (1, 1), (4, 0), xycoords="axes fraction", **_ABOVE)
 
 
 def _name_rows(axes: "Axes", run: Run) -> None:

@@ -1,4 +1,4 @@
-"""Reports as LaTeX, Markdown and HTML, and tables as CSV. Whatever a name holds, it stays text in each."""
+"""Reports as text, LaTeX, Markdown and HTML, and tables as CSV. Whatever a name holds, it stays text in each."""
 
 import html
 import re
@@ -37,6 +37,10 @@ _LATEX = {
 }
 
 
+def as_text(report: Report) -> str:
+    return _joined(report, _text_table, escaped)
+
+
 def as_latex(report: Report) -> str:
     """Each table as a float that needs the package booktabs. Paragraphs become comments."""
     return _joined(report, _latex_table, lambda line: f"% {escaped(line)}")
@@ -51,10 +55,13 @@ def as_html(report: Report) -> str:
 
 
 class Tabulated(ABC):
-    """A result that a notebook shows by its `_overview`."""
+    """A result that `print` and a notebook show by its `_overview`."""
 
     @abstractmethod
     def _overview(self) -> Report: ...
+
+    def __str__(self) -> str:
+        return as_text(self._overview())
 
     def _repr_html_(self) -> str:
         return as_html(self._overview())
@@ -86,6 +93,18 @@ def _joined(report: Report, table: Callable[[TextTable], Iterator[str]], line: C
             map(line, filter(None, part.split("\n"))) if isinstance(part, str) else ["\n".join(table(part))]
         )
     return "\n\n".join(parts)
+
+
+def _text_table(table: TextTable) -> Iterator[str]:
+    header, *rows = ([escaped(cell) for cell in cells] for cells in (table.header, *table.rows))
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    yield escaped(table.title)
+    for cells in (header, ["-" * width for width in widths], *rows):
+        yield "  ".join(
+            cell.ljust(width) if column < table.left else cell.rjust(width)
+            for column, (cell, width) in enumerate(zip(cells, widths, strict=True))
+        )
+    yield from map(escaped, table.notes)
 
 
 def _latex(text: str) -> str:

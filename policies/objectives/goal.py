@@ -72,6 +72,11 @@ class Goal:
         return self.ergodic and not self.direction and not any(self.floors)
 
     @property
+    def adds_powers(self) -> bool:
+        """Whether mean powers are terms of a sum: of a battery's draws, or of the objective."""
+        return self.metered or not self.spends_budgets
+
+    @property
     def wanted(self) -> tuple[bool, bool]:
         """Whether each user's rate counts for anything."""
         return True, True

@@ -46,7 +46,8 @@ class Summary:
         blocks: The blocks simulated, over all replications.
         batching: The batches behind the intervals of the ergodic rates and powers.
         blocks_needed: For each group of metrics whose intervals need a longer run, that run's length.
-        rarest: The metric that sets that length, if the cause is a rare state of the fading laws.
+        rarest: The metric that sets that length, with a count of the others that are short, if the cause is a
+            rare state of the fading laws.
         headline: The metric that is the run's objective.
         in_step: Two periodic processes that keep their phase, so that no run is long enough.
     """
@@ -76,7 +77,7 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     choice = link_choice = choose_batching(plan, segments.values())
     if plan.link.has_memory:
         link_choice = choose_batching(plan, segments.values(), link_layer=True)
-    rarest, law_needs = _longest_run_needed(plan)
+    rarest, law_needs = _longest_run_needed(plan, blocks, choice.blocks_needed or 0.0)
     locked = in_step(plan.channel.laws, plan.settings.csi.period)
     ergodic_needs = np.inf if locked else max(choice.blocks_needed or 0.0, law_needs)
     needed = {"rates and powers": ergodic_needs} if ergodic_needs > blocks else {}
@@ -99,9 +100,10 @@ def summarise(plan: Plan, replications: Sequence[Mapping[str, Tally]]) -> Summar
     return Summary(table, together, blocks, choice.batching, needed, cause, headline, locked)
 
 
-def _longest_run_needed(plan: Plan) -> tuple[str, float]:
+def _longest_run_needed(plan: Plan, blocks: int, all_need: float) -> tuple[str, float]:
     """The metric that the law says needs the longest run, and how long.
 
+    Its name is followed by a count of the others that need more than `blocks`. They all need `all_need`.
     A single power component can be all but unused, and gets a wide interval in place of a longer run.
     """
     needs = [
@@ -109,7 +111,9 @@ def _longest_run_needed(plan: Plan) -> tuple[str, float]:
         for (policy, metric), spread in plan.predicted_variance.metrics.items()
         if metric not in Powers._fields
     ]
-    return max(needs, key=lambda need: need[1], default=("", 0.0))
+    name, longest = max(needs, key=lambda need: need[1], default=("", 0.0))
+    others = sum(max(needed, all_need) > blocks for _, needed in needs) - 1
+    return f"{name} and {others} more" if others > 0 else name, longest
 
 
 def fixed_verdict(plan: Plan, entry: Entry) -> str | None:

@@ -33,6 +33,15 @@ def test_a_run_loads_as_it_was_saved(run):
     assert len(list((run.folder / "policies").iterdir())) == 3
 
 
+def test_print_shows_a_results_table(run):
+    swept = analysis.load_sweep(STORED / "sweep")
+    assert repr(run).startswith("<Run of 5,000")
+    joint = run.summary.query("policy == 'joint' and metric == 'weighted_rate'").iloc[0]
+    row = ["joint", "weighted_rate", f"{joint['analytical']:#.6g}", f"{joint['empirical']:#.6g}"]
+    assert row in [line.split()[:4] for line in str(run).splitlines()]
+    assert str(swept).splitlines()[1].split()[: len(swept.keys) + 1] == [*swept.keys, "metric"]
+
+
 def test_a_paired_gain_matches_the_block_by_block_differences(run):
     r1 = run.blocks.pivot(index="block", columns="policy", values="r1")
     differences = r1["joint"] - r1["none"]
@@ -50,6 +59,8 @@ def test_running_averages_end_at_the_summary(run):
 def test_the_verdict_names_what_disagrees(run):
     assert analysis.verdict(run).startswith("Simulation agrees with theory")
     broken = analysis.load_run(run.folder)
+    broken.summary.loc[broken.summary["policy"] == "joint", "verdict"] = "within chance"
+    assert analysis.verdict(broken).startswith("Simulation is further from theory than usual: only")
     broken.summary.loc[0, "verdict"] = "disagrees"
     assert "DISAGREES" in analysis.verdict(broken)
     assert "rate1 of none" in analysis.verdict(broken)

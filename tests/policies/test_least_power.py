@@ -228,7 +228,8 @@ def test_held_out_rows_have_their_own_bound_and_overspending_is_a_share_under_10
 
 def test_it_is_swept_and_has_no_savings(tmp_path):
     (tmp_path / "far.toml").write_text(f'policies = ["joint"]{FAR}[sweep]\n"min_rate.0" = [0.1, 0.5]')
-    result = sweep(tmp_path / "far.toml", out=tmp_path / "sweep")
+    with pytest.warns(ResultWarning, match="too short to keep to min_rate"):
+        result = sweep(tmp_path / "far.toml", out=tmp_path / "sweep")
     powers = result.summary.query("metric == 'weighted_power'")["analytical"].to_numpy()
     assert powers[0] < powers[1]
     assert np.all(result.points["outer_bound"] < powers)

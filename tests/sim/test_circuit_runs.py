@@ -151,8 +151,8 @@ def test_the_report_gives_the_battery_and_the_energy_for_a_bit(tmp_path):
     shown, tidy = (
         CliRunner().invoke(app, ["report", line[-1], "--format", form]).stdout for form in ("markdown", "csv")
     )
-    assert "efficiency 10%, circuit power 16.99 dBm to send and 0 mW to listen" in shown
-    assert "| 14.77 dBm | 6.99 dBm | 13.98 dBm | 0 mW | 50.0% | 120.0 nJ |" in shown
+    assert "efficiency 10%, circuit power 50 mW to send and 0 mW to listen" in shown
+    assert "| 30.00 mW | 5.000 mW | 25.00 mW | 0 mW | 50.0% | 120.0 nJ |" in shown
     values = pd.read_csv(io.StringIO(tidy)).set_index("metric")["analytical"]
     assert values["energy_per_bit1"] == pytest.approx(1.2e-7)
     assert np.isnan(values["energy_per_bit2"])

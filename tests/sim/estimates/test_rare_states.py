@@ -107,10 +107,17 @@ def test_a_run_inside_one_stay_is_as_unsure_as_a_single_block():
     assert row["ci_high"] - row["empirical"] == pytest.approx(1.96 * DROP / 2, rel=1e-3)
 
 
+def test_the_warning_names_the_outage_if_that_alone_is_rare():
+    channel = direct(Discrete([0, 1, 2], [1e-4, 0.5, 0.4999]), Discrete([1, 2]))
+    with pytest.warns(ResultWarning, match="honest intervals on block_outage of none, which"):
+        simulate(channel, "none", target_rate=(0.1, 0.1), blocks=20_000)
+
+
 def test_the_warning_says_how_long_and_why_and_that_long_is_enough():
     channel = direct(blockage(), Discrete([0.5, 2]))
     none = solve(channel, "none")
-    with pytest.warns(ResultWarning, match=r"too short.* 700,000 blocks, and it has 20,000.* of none rests"):
+    said = r"intervals on \w+ of none and \d+ more, .* 700,000 blocks, and it has 20,000. Rare channel states"
+    with pytest.warns(ResultWarning, match=said):
         simulate(channel, none, blocks=20_000)
     assert not simulate(channel, none, blocks=700_000).info["notes"]
     assert not simulate(channel, none, blocks=70_000, replications=10).info["notes"]
