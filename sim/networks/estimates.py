@@ -16,6 +16,7 @@ from ...policies.rates import Pair
 from ..entry import Entry
 from ..estimates.intervals import LEVEL
 from ..estimates.quantiles import student_quantile
+from ..estimates.spread import Spread
 from ..estimates.summary import STRICT_LEVEL, Summary
 from ..plan import Plan
 
@@ -69,22 +70,40 @@ class Estimate:
         return max(float(low[_binding(low)]), 0.0), float(high[_binding(high)])
 
 
-def estimates_of(plan: Plan, entry: Entry, summary: Summary, metrics: Sequence[str]) -> dict[str, Estimate]:
-    """These metrics of one policy in a group's run."""
+def estimates_of(plan: Plan, entry: Entry, summary: Summary) -> dict[str, Estimate]:
+    """One policy's `sum_rate`, two rates and two powers in a group's run, and the powers' sum as `power`."""
     goal, batching = entry.goal, summary.batching
     segments = summary.segments[summary.segments["policy"] == entry.name]
     verdicts = summary.table[summary.table["policy"] == entry.name].set_index("metric")["verdict"]
     sums = batching.sums(segments, ["blocks", *goal.tallied])
     theory, means = [1, *(entry.analytical[name] for name in goal.tallied)], sums.sum(axis=0) / summary.blocks
-    estimates = {}
-    for metric in metrics:
-        form, spread = goal.forms[metric], plan.predicted_variance.metrics.get((entry.name, metric))
+
+    def half_widths(form: Array, spread: Spread | None = None) -> Array:
         low, high = batching.limits(form @ sums.T, sums[:, 0], spread=spread)
+        return (high - low) / 2
+
+    estimates = {}
+    for metric in ("sum_rate", "rate1", "rate2", "power1", "power2"):
+        form, spread = goal.forms[metric], plan.predicted_variance.metrics.get((entry.name, metric))
         verdict, error = verdicts[metric], entry.errors[metric]
         doubtful = bool(summary.blocks_needed) or verdict == "inconclusive"
         estimates[metric] = Estimate(
-            form @ theory, form @ means, (high - low) / 2, len(sums), error, verdict, doubtful
+            form @ theory, form @ means, half_widths(form, spread), len(sums), error, verdict, doubtful
         )
+
+    # The partners' powers rise and fall together, or in turn, so their sum has batch means of its own. Whatever
+    # the fading laws have added to the margin of either is added to that of the sum.
+    first, second = estimates["power1"], estimates["power2"]
+    form1, form2 = goal.forms["power1"], goal.forms["power2"]
+    added = first.half_widths - half_widths(form1) + second.half_widths - half_widths(form2)
+    estimates["power"] = replace(
+        first,
+        expected=first.expected + second.expected,
+        means=first.means + second.means,
+        half_widths=half_widths(form1 + form2) + added,
+        integration_error=first.integration_error + second.integration_error,
+        doubtful=first.doubtful or second.doubtful,
+    )
     return estimates
 
 

@@ -30,9 +30,10 @@ class NodeResult(NamedTuple):
 
 
 class GroupResult(NamedTuple):
-    """What one group got under one policy: its sum rate, and each node's result by its name."""
+    """What one group got under one policy: its sum rate, its total power, and each node's result by its name."""
 
     sum_rate: Estimate
+    power: Estimate
     nodes: dict[str, NodeResult]
 
 
@@ -75,7 +76,7 @@ def simulate_group(task: GroupTask) -> GroupRun:
     over_budget = summary.table.set_index(["policy", "metric"])["over_budget"].to_dict()
     results = {}
     for entry in plan.entries:
-        measured = estimates_of(plan, entry, summary, ["sum_rate", "rate1", "rate2", "power1", "power2"])
+        measured = estimates_of(plan, entry, summary)
         shared = {metric: estimate.scaled(group.time_share) for metric, estimate in measured.items()}
         nodes = {
             node: NodeResult(
@@ -83,5 +84,5 @@ def simulate_group(task: GroupTask) -> GroupRun:
             )
             for user, node in enumerate(group.nodes, 1)
         }
-        results[entry.name] = GroupResult(shared["sum_rate"], nodes)
+        results[entry.name] = GroupResult(shared["sum_rate"], shared["power"], nodes)
     return GroupRun(results, summary.blocks, notes)

@@ -65,7 +65,7 @@ def simulated_rows(
     weight = pairing.problem.weights[0] if pairing.problem.goal.minimised else 1.0
     sums = [result.sum_rate for result in results]
     rates = [nodes[node].rate for node, member in members.items() if member.served]
-    powers = [node.power.scaled(weight) for node in nodes.values()]
+    powers = [result.power.scaled(weight) for result in results]
     # A log's links were measured in one place at one time, so they may well rise and fall together.
     add = partial(interval_of_sum, independent=network.blocks is None)
     verdicts = {part.verdict for part in (*sums, *rates, *powers)}

@@ -10,7 +10,16 @@ import pandas as pd
 import pytest
 from own_schemes import OWN
 
-from coopmac import Discrete, InputError, Scenario, load_policy, load_scenario, simulate, simulate_network
+from coopmac import (
+    Discrete,
+    InputError,
+    Scenario,
+    load_policy,
+    load_scenario,
+    simulate,
+    simulate_network,
+    solve,
+)
 from coopmac.analysis.reports.network import network_report
 from coopmac.common.display.report import TextTable
 from coopmac.policies.pairing import value_pairing
@@ -86,6 +95,18 @@ def test_a_chosen_pairs_numbers_are_those_of_the_two_user_scenario(small):
         ]
         ours = nodes.loc[node, ["rate", "simulated_rate", "ci_low", "ci_high", "power", "simulated_power"]]
         assert ours.tolist() == pytest.approx(theirs, rel=1e-6)
+
+
+@pytest.mark.parametrize("policy", ["power-control", "joint"])
+def test_the_total_powers_interval_knows_how_the_partners_powers_go_together(policy, tmp_path):
+    """Under power control they send in turn, so their total scatters far less than if they were independent."""
+    network = NETWORK | {"positions": {"ap": [0, 0], "a": [3, 1], "b": [3, -1]}}
+    scenario = Scenario({"network": network | {"between_nodes": {"reference_gain": 4000}}, "blocks": 5000})
+    scenario, pair = scenario.replace({"policies": [policy]}), scenario.network.pair("a", "b")
+    blocks = simulate(pair, solve(pair, policy), blocks=20_000, out=tmp_path).blocks
+    scatter = blocks[["p10", "p12", "pu1", "p20", "p21", "pu2"]].sum(axis=1).std() / 5000**0.5
+    row = by_metric(simulate_network(scenario)).loc[policy, "weighted_power"]
+    assert (row["ci_high"] - row["ci_low"]) / 2 == pytest.approx(1.96 * scatter, rel=0.1)
 
 
 def test_a_node_alone_gets_half_of_the_rate_of_one_user_with_twice_the_budget():
