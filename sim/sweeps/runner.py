@@ -95,8 +95,8 @@ def sweep(
     Args:
         scenario: A `Scenario`, its TOML file, or the name of a built-in one.
         grid: The values of each dotted key, in that key's units, such as `{"csi.delay": [0, 5, 20]}`. By default
-            the scenario's `[sweep]` table, or one point if it has none. Channels, traces, networks and laws go in a list, or
-            in a dict that names them, as in `{"trace": {"walking": first, "cycling": second}}`.
+            the scenario's `[sweep]` table, or one point if it has none. Channels, traces, networks and laws go in a
+            list, or in a dict that names them, as in `{"trace": {"walking": first, "cycling": second}}`.
         out: The sweep's folder. The points that it already holds are not run again. By default nothing is written,
             and the result's `save` can do that later.
         policies: Others to join the scenario's. Each is a built-in name, a `Scheme`, a policy, or a class or

@@ -60,6 +60,29 @@ def test_no_search_within_the_peaks_beats_the_choice(seed, coherence):
         )
 
 
+def test_a_user_is_not_held_at_its_peak_for_a_route_that_the_peak_rules_out():
+    """With no peaks, user 1 would pass its own so that user 2 could be relayed. With them, user 2 water-fills alone."""
+    snr = LinkSnr(*np.array([[0.428], [5.83], [0.0414], [4.33]]))
+    m = Multipliers(0.0907, 0.316, 0.0, 0.0, 0.539, 0.461)
+    assert respond("best", snr, m, Radio(coherence=0.87)).p1 > 0.641
+    powers = np.ravel(respond("best", snr, m, Radio(False, (0.641, 4.43), 0.87)))
+    assert powers == pytest.approx([0, 0, 0, 1 / 0.316 - 1 / 5.83, 0, 0])
+
+
+@pytest.mark.parametrize("coherence", [1, 0.5, 0.02])
+@pytest.mark.parametrize("extra", [0.0, 1e-4, 0.05, 2.0])
+def test_no_search_beats_the_closed_form_with_both_users_at_their_peaks(extra, coherence):
+    """Power is free, and the partners cannot hear each other, so only the two common powers are left to choose."""
+    rng = np.random.default_rng(7)
+    snr = LinkSnr(*10 ** rng.uniform(-2, 4, (2, 50)), *np.zeros((2, 50)))
+    m = Multipliers(1e-12, 1e-12, extra, 0.0, 0.99, 0.01)
+    powers = np.array(respond("best", snr, m, Radio(False, (1.0, 1.0), coherence)))
+    first, second = (grid.reshape(-1, 1) for grid in np.meshgrid(*[np.linspace(0, 1, 101) ** 2] * 2))
+    on_grid = paper_bounds(snr, (1 - first, 0 * first, first, 1 - second, 0 * second, second), coherence)
+    best_on_grid = np.tensordot(m[2:], np.broadcast_arrays(*on_grid), 1).max(axis=0)
+    assert np.all(np.dot(m[2:], paper_bounds(snr, powers, coherence)) >= best_on_grid * (1 - 1e-12))
+
+
 @pytest.mark.parametrize(("seed", "coherence"), list(enumerate([1] * 4 + [0, 0.02, 0.6])))
 def test_no_search_serves_a_state_more_cheaply(seed, coherence):
     rng = np.random.default_rng(seed)
