@@ -61,7 +61,7 @@ def test_no_search_within_the_peaks_beats_the_choice(seed, coherence):
 
 
 def test_a_user_is_not_held_at_its_peak_for_a_route_that_the_peak_rules_out():
-    """With no peaks, user 1 would pass its own so that user 2 could be relayed. With them, user 2 water-fills alone."""
+    """With no peaks, user 1 would pass its own while user 2 is relayed. With them, user 2 water-fills alone."""
     snr = LinkSnr(*np.array([[0.428], [5.83], [0.0414], [4.33]]))
     m = Multipliers(0.0907, 0.316, 0.0, 0.0, 0.539, 0.461)
     assert respond("best", snr, m, Radio(coherence=0.87)).p1 > 0.641
