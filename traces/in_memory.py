@@ -77,11 +77,13 @@ TAKES_OBJECTS, NOTES_OBJECTS = WrapValidator(_validate), WrapSerializer(_seriali
 
 def memory_notes(record: Mapping[str, Any]) -> list[str]:
     """What a report says of the objects that a recorded scenario lacks."""
-    return [memory_note(f"{key}, {description},") for key, description in held_in_memory(record)]
+    return [
+        f"{memory_note(key)} It was given as {description}." for key, description in held_in_memory(record)
+    ]
 
 
-def memory_note(what: str) -> str:
-    return f"The data of {what} lived only in memory, and is not stored with these results."
+def memory_note(key: str) -> str:
+    return f"The scenario's {key} lived only in memory, and is not stored with these results."
 
 
 def held_in_memory(record: Mapping[str, Any], above: str = "") -> Iterator[tuple[str, str]]:

@@ -142,7 +142,7 @@ def test_a_run_says_that_its_data_lived_only_in_memory(tmp_path, key, given):
     assert run.scenario is scenario
     loaded = load_run(tmp_path)
     assert '"in_memory"' in json.dumps(loaded.info["scenario"])
-    assert f"The data of {key}, " in next(iter(run_report(loaded)))
+    assert f"The scenario's {key} lived only in memory" in next(iter(run_report(loaded)))
     assert "lived only in memory" in loaded._repr_html_()
     for needs_the_data in (loaded.scenario.simulate, lambda: loaded.savings):
         with pytest.raises(InputError, match=f"{key}: .* lived only in memory"):
@@ -171,7 +171,7 @@ def test_a_network_takes_names_and_says_that_it_lived_in_memory():
     result = simulate_network(scenario, policies=["none", "joint"], theory_only=True)
     assert (result.policies, result.scenario) == (["none", "joint"], scenario)
     assert "lived only in memory" in result._repr_html_()
-    assert "The data of network, " in as_markdown(network_report(result))
+    assert "The scenario's network lived only in memory" in as_markdown(network_report(result))
 
 
 @pytest.mark.filterwarnings("ignore::coopmac.ResultWarning")
