@@ -21,7 +21,23 @@ class TraceRecord(TypedDict):
     losses: dict[str, float]
 
 
-class GainSource(Protocol):
+class PossiblyMeasured(Protocol):
+    """What measurements impose on a run, of two users or of a network. Fading laws impose none of it."""
+
+    @property
+    def blocks(self) -> int | None:
+        """The length that every run has, or None if a run may have any."""
+
+    @property
+    def fit(self) -> float | None:
+        """The leading share of measured rows on which all choices are made, and that runs leave out, or None."""
+
+    @property
+    def sources(self) -> Sources:
+        """The files that it was read from, which no result may replace."""
+
+
+class GainSource(PossiblyMeasured, Protocol):
     """The four links' gains: as weighted states to take expectations over, and as a sequence of blocks to run."""
 
     @property
@@ -31,18 +47,6 @@ class GainSource(Protocol):
     @property
     def laws(self) -> Mapping[str, Law]:
         """The fading law of each independent link. Measured gains have none."""
-
-    @property
-    def blocks(self) -> int | None:
-        """The length that every run has, or None if a run may have any."""
-
-    @property
-    def fit(self) -> float | None:
-        """The leading share of measured rows that `states` holds and that runs leave out, or None."""
-
-    @property
-    def sources(self) -> Sources:
-        """The files that it was read from, which no result may replace."""
 
     def stream(self, seed: int, block_duration: float, replication: int = 0) -> Stream:
         """The blocks of one replication of a run, each `block_duration` seconds long."""

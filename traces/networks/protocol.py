@@ -1,15 +1,43 @@
 """What the search for partners and the simulator may ask of a network."""
 
 from collections.abc import Mapping
-from typing import Protocol, TypeAlias, TypedDict, runtime_checkable
+from typing import NotRequired, Protocol, TypeAlias, TypedDict, runtime_checkable
 
 from ...common.arrays import Array
-from ...common.storage import Sources
 from ..channel import Channel
+from ..source import PossiblyMeasured
 from ..states import States
 from ..trace import Trace
 
 Positions: TypeAlias = Mapping[str, tuple[float, ...]]
+
+
+class LostPackets(TypedDict):
+    """What a log's links lost. The links lead from each node to the sink and to every other node.
+
+    Attributes:
+        heard: The number of links that have a sample.
+        never_heard: The number of the others.
+        share: The share of the blocks that the heard links lost, on average.
+        taken_as: The key `lost`, or None if it was left at its default of "zero".
+    """
+
+    heard: int
+    never_heard: int
+    share: float
+    taken_as: str | float | None
+
+
+class Turns(TypedDict):
+    """The finding that a log's senders took turns, though it was read as if they had sent together.
+
+    Attributes:
+        warning: What that does to the rates, and how to mend it.
+        tolerance: The value of `tolerance` that would mend it, or None if it takes more than that.
+    """
+
+    warning: str
+    tolerance: float | None
 
 
 class NetworkRecord(TypedDict):
@@ -22,6 +50,8 @@ class NetworkRecord(TypedDict):
         rows: The number of blocks in a log, fitted ones included, or None for positions.
         fit: The leading share of those blocks on which partners are chosen, or None.
         losses: For each node of a log, the share of the blocks in which the sink did not hear it, or else None.
+        lost: For a log, the losses of all its links together.
+        turns: Only for a log that lost most of its blocks because the senders took turns.
     """
 
     sink: str
@@ -30,10 +60,12 @@ class NetworkRecord(TypedDict):
     rows: int | None
     fit: float | None
     losses: dict[str, float] | None
+    lost: NotRequired[LostPackets]
+    turns: NotRequired[Turns]
 
 
 @runtime_checkable
-class Network(Protocol):
+class Network(PossiblyMeasured, Protocol):
     """Nodes that send to one sink, and the links among them. `place_network` and `read_network` make one."""
 
     @property
@@ -55,18 +87,6 @@ class Network(Protocol):
         It is 0 on the diagonal, in the sink's row, and for a link that is never heard, unless `lost` gives it a
         gain. With `fit`, it is the mean over the fitted blocks.
         """
-
-    @property
-    def blocks(self) -> int | None:
-        """The length that every run has, or None if a run may have any."""
-
-    @property
-    def fit(self) -> float | None:
-        """The leading share of a log on which partners are chosen and that runs leave out, or None."""
-
-    @property
-    def sources(self) -> Sources:
-        """The files that it was read from, which no result may replace."""
 
     def pair(self, first: str, second: str) -> Channel | Trace:
         """The four links of two partners, as a two-user scenario has them.
@@ -105,5 +125,5 @@ class Network(Protocol):
         """What a stored result records of the network.
 
         Returns:
-            The `sink`, the `nodes`, and either their `positions` or the log's `rows`, `fit` and `losses`.
+            The `sink`, the `nodes`, and either their `positions` or the log's `rows`, `fit` and what it lost.
         """

@@ -241,12 +241,15 @@ def in_turns(period=10):
 
 
 def test_senders_that_take_turns_need_a_tolerance():
-    with pytest.raises(InputError, match=r"hardly ever share a value .* set tolerance = 16,"):
-        read(in_turns(), **LONG, match="channel")
+    with pytest.warns(ResultWarning, match=r"far too low .* hardly ever share .* set tolerance = 16,"):
+        network = read(in_turns(), **LONG, match="channel")
+    as_lost = read(in_turns(), **LONG, match="channel", tolerance=0)
+    assert network.blocks == in_turns().seq.nunique()
+    np.testing.assert_array_equal(network.pair("007", "NA").gains, as_lost.pair("007", "NA").gains)
     assert_is_the_invented_network(read(in_turns(), **LONG, match="channel", tolerance=16))
     assert_is_the_invented_network(read(in_turns(60).drop(columns="channel"), **LONG, tolerance=8))
     assert read(in_turns(), **LONG, tolerance=0).blocks == in_turns().seq.nunique()
-    with pytest.raises(InputError, match=r'set tolerance = .* with match = \["channel"\]'):
+    with pytest.warns(ResultWarning, match=r'set tolerance = .* with match = \["channel"\]'):
         read(in_turns(), **LONG)
 
 
@@ -272,7 +275,7 @@ def test_a_tolerance_that_does_not_fit_the_log_brings_a_warning(keys, message):
 
 def test_senders_measured_one_after_another_are_told_to_pair_by_their_counter():
     log = PACKETS.assign(clock=PACKETS.seq + 1000.5 * PACKETS.src.map(NAMES.index))
-    with pytest.raises(InputError, match=r'not measured at the same time.*time = "seq"'):
+    with pytest.warns(ResultWarning, match=r'not measured at the same time.*time = "seq"'):
         read(log, **LONG | {"time": "clock"})
 
 

@@ -14,6 +14,7 @@ from ...measured.pairing.groups import meaning, numbered
 from ...measured.pairing.links import Link
 from ...measured.pairing.matching import distinct, nearest
 from ...measured.sheet import SHOWN, AmbiguityError, listing
+from ..protocol import Turns
 from .blocks import Blocks, Heard, Timeline
 from .series import Direction, Log
 from .table import LogTable
@@ -43,18 +44,15 @@ def few_warnings() -> Iterator[list[str]]:
             warn(note)
 
 
-def check_simultaneity(log: Log, blocks: Blocks, table: LogTable) -> None:
-    """Links that were measured in turn must not pass for links that lose most of their packets."""
-    timeline, best = blocks.timeline, _best_heard(blocks.heard)
-    turns = table.tolerance is None and _take_turns(blocks)
-    if timeline is None:
-        if turns:
-            warn(
-                "the senders are hardly ever heard in the same row; if they took turns, set `time` and `tolerance`"
-            )
-        return
-    if turns:
-        raise _taking_turns(log, blocks, timeline)
+def doubt_simultaneity(log: Log, blocks: Blocks, table: LogTable) -> Turns | None:
+    """Warn if links that were measured in turn pass for lossy ones. The plainest such case is returned too."""
+    if table.tolerance is None and _take_turns(blocks):
+        turns = _taking_turns(log, blocks)
+        warn(turns["warning"])
+        return turns
+    if (timeline := blocks.timeline) is None:
+        return None
+    best = _best_heard(blocks.heard)
     share = len(blocks.heard[best].blocks) / blocks.count
     if table.tolerance != 0 and blocks.count >= _ENOUGH_BLOCKS and share < (0.8 if table.tolerance else 0.55):
         tolerance = _tolerance(_samples(log, best), timeline)
@@ -68,6 +66,7 @@ def check_simultaneity(log: Log, blocks: Blocks, table: LogTable) -> None:
     _doubt_mixed_channels(log, timeline)
     if not table.tolerance:
         _doubt_skipped_numbers(log, timeline)
+    return None
 
 
 def check_directions(
@@ -134,25 +133,33 @@ def _take_turns(blocks: Blocks) -> bool:
     return by_chance >= 4 and bool(together @ (together - 1) <= by_chance / 4)
 
 
-def _taking_turns(log: Log, blocks: Blocks, timeline: Timeline) -> InputError:
+def _taking_turns(log: Log, blocks: Blocks) -> Turns:
+    if (timeline := blocks.timeline) is None:
+        return Turns(
+            warning="the rates will be far too low if the senders took turns: they are hardly ever heard in the "
+            "same row, so each loses nearly every block; set `time` and `tolerance`",
+            tolerance=None,
+        )
     best = _best_heard(blocks.heard)
     second = _best_heard({ends: link for ends, link in blocks.heard.items() if ends[0] != best[0]})
     link, other = _samples(log, best), _samples(log, second)
     ours, theirs = distinct(link.instants), distinct(other.instants)
     apart = float(np.median(in_seconds(np.abs(theirs[nearest(theirs, ours)] - ours))))
+    lost = 1 - len(blocks.heard[best].blocks) / blocks.count
     fault = (
-        f"the senders hardly ever share a value of {link.clock.column}, so each would lose nearly every block"
+        "the rates will be far too low if the senders took turns: each value of `time` is a block, and they "
+        f"hardly ever share one, so even the best-heard link loses {lost:.0%} of the {blocks.count:,} blocks"
     )
     if apart > 2 * (tolerance := _tolerance(link, timeline)):
         advice = for_distant_samples(other, ours, theirs, apart)
-        return InputError(f"{fault}; for {best[0]!r} and {second[0]!r}, {advice}")
+        return Turns(warning=f"{fault}; for {best[0]!r} and {second[0]!r}, {advice}", tolerance=None)
     hopping = next((each.radio_channel for each in log.series if each.radio_channel is not None), None)
     channels = (
         "" if hopping is None else f', with match = ["{hopping.name}"] to keep the radio channels apart'
     )
-    return AmbiguityError(
-        f"{fault}; if they took turns, set tolerance = {tolerance:g}, which is about half the time between a "
-        f"link's samples{channels}, and if those packets were lost, set tolerance = 0",
+    return Turns(
+        warning=f"{fault}; set tolerance = {tolerance:g}, which is about half the time between a link's "
+        f"samples{channels}, or if those packets were really lost, set tolerance = 0",
         tolerance=tolerance,
     )
 

@@ -1,6 +1,7 @@
 """A network whose gains were measured. Only the samples are kept, so a link that is never heard takes no room."""
 
 from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,10 +13,10 @@ from ....common.units import count
 from ...gains import LINKS, Gains
 from ...states import States
 from ...trace import Trace
-from ..protocol import NetworkRecord
+from ..protocol import LostPackets, NetworkRecord, Turns
 from ..roster import Roster, natural_order
 from .blocks import Blocks, Heard, by_row, by_time
-from .doubts import check_directions, check_simultaneity, doubt_spellings, few_warnings
+from .doubts import check_directions, doubt_simultaneity, doubt_spellings, few_warnings
 from .series import read_log
 from .table import LogTable, Source
 
@@ -29,27 +30,41 @@ class LoggedNetwork:
         roster: The nodes and the sink.
         blocks: Each link's samples.
         lost_gain: The linear gain of a link in a block in which it has no sample.
-        fit: The leading share of the blocks on which partners are chosen, or None for all of them.
+        table: The keys that the log was read by.
         sources: The files that were read.
+        turns: The finding that the senders took turns, or None.
     """
 
     positions = None
 
     def __init__(
-        self, roster: Roster, blocks: Blocks, lost_gain: float, fit: float | None, sources: Sources
+        self,
+        roster: Roster,
+        blocks: Blocks,
+        lost_gain: float,
+        table: LogTable,
+        sources: Sources,
+        turns: Turns | None,
     ) -> None:
         self._roster, self._rows, self._time, self._lost_gain = roster, blocks.count, blocks.time, lost_gain
-        self.sink, self.nodes, self.fit, self.sources = roster.sink, roster.nodes, fit, sources
+        self.sink, self.nodes, self.fit, self.sources = roster.sink, roster.nodes, table.fit, sources
         places = {name: index for index, name in enumerate((*self.nodes, self.sink))}
         self._heard = {
             (places[sender], places[receiver]): link
             for (sender, receiver), link in blocks.heard.items()
             if sender != self.sink
         }
+        self._turns = turns
+        self._lost = LostPackets(
+            heard=len(self._heard),
+            never_heard=len(self.nodes) ** 2 - len(self._heard),
+            share=fmean(map(self._loss, self._heard)),
+            taken_as=table.lost if "lost" in table.model_fields_set else None,
+        )
         self._samples: dict[int, tuple[NDArray[np.int32], Array]] = {}
         self.blocks = self._numbered().blocks
 
-        fitted = self._rows if fit is None else self._rows - self.blocks
+        fitted = self._rows if self.fit is None else self._rows - self.blocks
         self.mean_gains = np.full((len(places), len(places)), lost_gain)
         for place, link in self._heard.items():
             gains = link.gains[link.blocks < fitted]
@@ -59,7 +74,9 @@ class LoggedNetwork:
         self.mean_gains.flags.writeable = False
 
     def __repr__(self) -> str:
-        return f"<Network of {len(self.nodes)} nodes and the sink {self.sink!r}, from a log of {self._rows} blocks>"
+        lost = f", {self._lost['share']:.0%} lost" if self._lost["share"] else ""
+        log = f"a log of {self._rows} blocks{lost}"
+        return f"<Network of {len(self.nodes)} nodes and the sink {self.sink!r}, from {log}>"
 
     def pair(self, first: str, second: str) -> Trace:
         return self._trace(self._roster.links(first, second))
@@ -78,14 +95,18 @@ class LoggedNetwork:
 
     def record(self) -> NetworkRecord:
         losses = {node: self._loss((index, len(self.nodes))) for index, node in enumerate(self.nodes)}
-        return NetworkRecord(
+        record = NetworkRecord(
             sink=self.sink,
             nodes=list(self.nodes),
             positions=None,
             rows=self._rows,
             fit=self.fit,
             losses=losses,
+            lost=self._lost.copy(),
         )
+        if self._turns:
+            record["turns"] = self._turns.copy()
+        return record
 
     def _numbered(self) -> Trace:
         """A trace whose gains are the blocks' numbers, which shows the blocks that any trace fits and thins to."""
@@ -141,10 +162,10 @@ def logged_network(
         blocks = by_row(log) if table.time is None else by_time(log, table)
         if not blocks.heard:
             raise InputError("no link has a sample with a time; check `time` and `nodes`")
-        check_simultaneity(log, blocks, table)
+        turns = doubt_simultaneity(log, blocks, table)
         if reciprocal:
             for (sender, receiver), link in list(blocks.heard.items()):
                 blocks.heard.setdefault((receiver, sender), link)
         check_directions(blocks.heard, roster.nodes, sink, reciprocal)
     files = sources_of(*(source.path for source in sources if source.path is not None))
-    return LoggedNetwork(roster, blocks, log.lost_gain, table.fit, files)
+    return LoggedNetwork(roster, blocks, log.lost_gain, table, files, turns)

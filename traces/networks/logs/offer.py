@@ -144,16 +144,19 @@ def _best_reading(contents: Contents, link: Candidate, sink: str) -> _Reading:
 
 
 def _read(contents: Contents, keys: dict[str, Any], sink: str) -> _Reading:
-    """Read the log, adding each key that an error advises."""
-    while True:
-        try:
-            with collected() as warnings:
-                logged_network(LogTable(**keys), [Source(lambda: contents.sheet, None, {})], sink, None)
-            return _Reading(keys, warnings)
-        except AmbiguityError as doubt:
-            if doubt.likelier.keys() <= keys.keys():
-                raise
-            keys = keys | doubt.likelier
+    """Read the log, adding each key that an error advises, and a tolerance for senders that take turns."""
+    try:
+        with collected() as warnings:
+            network = logged_network(LogTable(**keys), [Source(lambda: contents.sheet, None, {})], sink, None)
+    except AmbiguityError as doubt:
+        if doubt.likelier.keys() <= keys.keys():
+            raise
+        return _read(contents, keys | doubt.likelier, sink)
+    if (turns := network.record().get("turns")) is None:
+        return _Reading(keys, warnings)
+    if turns["tolerance"] is None:
+        raise InputError(turns["warning"])
+    return _read(contents, keys | {"tolerance": turns["tolerance"]}, sink)
 
 
 def _timings(contents: Contents, gain: Profile) -> Iterator[dict[str, Any]]:
