@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ...common.arrays import Array
 from ...common.units import to_db
 from ...policies.objectives.goal import WEIGHTED_POWER
 from ...sim.networks.result import NetworkRun
@@ -13,7 +14,7 @@ from ...sim.networks.tables import SERVED
 from .. import style
 from ..style import Width, house_style, key, plain
 from .axes import plain_log_ticks, shown_values, value_label
-from .findings import check_network_run, leader_of, nodes_under, results
+from .findings import check_network_run, leader_of, nodes_under, problem_of, results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 #: More nodes than this get a wider figure, and more than these for each inch of it go unnamed.
 _FEW, _NAMES_PER_INCH = 30, 9
 _SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0))
-_ACCENT = "#D55E00"
+_ACCENT, _ITSELF, _OFF_SCALE = "#D55E00", "0.75", "#CC79A7"
 _SINK: dict[str, Any] = {"marker": "*", "markersize": 11, "color": "k", "linestyle": ""}
 _UNSERVED: dict[str, Any] = {"marker": "x", "markersize": 5, "color": _ACCENT, "linestyle": ""}
 _TIE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8}
@@ -56,6 +57,7 @@ def _draw_map(
     figure: "Figure", panel: "Axes", run: NetworkRun, nodes: pd.DataFrame, named: bool
 ) -> list[Any]:
     """Heights are left out, and nodes on a line have a y of 0. A node's colour is its rate, or its power."""
+    from matplotlib import colormaps
     from matplotlib.collections import LineCollection
     from matplotlib.colors import LogNorm, Normalize
 
@@ -71,12 +73,13 @@ def _draw_map(
     of_power = run.info["headline"] == WEIGHTED_POWER
     values = shown_values(nodes, run.info, of_power).to_numpy()
     served, paired = nodes[SERVED].to_numpy(), nodes["partner"].notna().to_numpy()
-    low, high = (values[served].min(), values[served].max()) if served.any() else (0, 0)
-    norm = LogNorm(low, high) if 0 < 10 * low < high else Normalize(0, high or 1)
+    low, high = _colour_range(values[served].astype(np.float64))
+    norm = LogNorm(low, high) if 0 < 10 * low < high else Normalize(low, high)
     for marker, label, where in (("o", "paired", served & paired), ("s", "alone", served & ~paired)):
         if where.any():
             look: dict[str, Any] = {
                 "s": 16 if crowded else 38,
+                "cmap": colormaps["viridis"].with_extremes(over=_OFF_SCALE),
                 "edgecolors": "k",
                 "linewidths": 0.4,
                 "zorder": 3,
@@ -85,7 +88,8 @@ def _draw_map(
         if where.any() and not paired[served].all():
             entries.append(key(label, marker=marker, color="k", markerfacecolor="w", linestyle=""))
     if served.any():
-        bar = figure.colorbar(dots, label=value_label(run.info, of_power), shrink=0.8)
+        extend = "max" if values[served].max() > high else "neither"
+        bar = figure.colorbar(dots, label=value_label(run.info, of_power), shrink=0.8, extend=extend)
         if isinstance(norm, LogNorm):
             plain_log_ticks(bar.ax.yaxis, low, high)
     if not served.all():
@@ -93,10 +97,22 @@ def _draw_map(
         entries.append(key("not served", **_UNSERVED))
     if named:
         _name_nodes(panel, places, nodes["partner"].dropna().to_dict(), figure.get_figwidth())
-    panel.set(xlabel="x", ylabel="y")
+    panel.set(xlabel="x (m)", ylabel="y (m)")
     panel.set_aspect("equal", adjustable="datalim")
     panel.margins(0.11 if named else 0.05)
     return entries
+
+
+def _colour_range(values: Array) -> tuple[float, float]:
+    """The ends of the colour scale. It stops short of outliers, by Tukey's rule on the values' logarithms.
+
+    It spans at least a fifth of its top, so that values which differ only by chance look alike.
+    """
+    if not (positive := values[values > 0]).size:
+        return 0.0, 1.0
+    lower, upper = np.quantile(positive, [0.25, 0.75])
+    high = float(positive[positive <= 1.25 * upper * (upper / lower) ** 1.5].max())
+    return min(float(values.min()), 0.8 * high), high
 
 
 def _name_nodes(
@@ -123,15 +139,22 @@ def _draw_matrix(
     figure: "Figure", panel: "Axes", run: NetworkRun, nodes: pd.DataFrame, named: bool
 ) -> list[Any]:
     """The senders run down from the one that the sink hears best, and the sink is the first receiver."""
+    from matplotlib.colors import ListedColormap
+
     order = list(nodes.sort_values(["gain", "rate"], ascending=False, kind="stable").index)
     receivers = [run.info["network"]["sink"], *order]
     gains = run.links.pivot(index="sender", columns="receiver", values="gain")
-    levels = to_db(gains.reindex(index=order, columns=receivers).to_numpy(dtype=float))
+    problem = problem_of(run)
+    noise = np.array([problem.noise[0], *np.full(len(order), problem.noise[1])])
+    snr = gains.reindex(index=order, columns=receivers).to_numpy(dtype=float) * problem.radiable[0] / noise
+    levels, diagonal = to_db(snr), np.eye(len(order), len(receivers), 1, dtype=bool)
     # The sink's column grows with the matrix, so that it stays in sight.
     sink_width = max(1, len(order) / 40)
     edges = np.append(0.5 - sink_width, np.arange(len(order) + 1) + 0.5)
     cells = panel.pcolormesh(edges, edges[1:], levels, cmap="YlGnBu", rasterized=True)
-    figure.colorbar(cells, label="Mean gain (dB)", shrink=0.8)
+    figure.colorbar(cells, label="Mean SNR at the power budget (dB)", shrink=0.8)
+    itself = np.where(diagonal, 0, np.nan)
+    panel.pcolormesh(edges, edges[1:], itself, cmap=ListedColormap([_ITSELF]), rasterized=True)
     panel.axvline(0.5, color="k", linewidth=0.6)
 
     place = {name: number for number, name in enumerate(order, 1)}
@@ -146,9 +169,10 @@ def _draw_matrix(
     if len(unserved := nodes.index[~nodes[SERVED]].map(place)):
         panel.plot([edges[:2].mean()] * len(unserved), unserved, **style.but(_UNSERVED, markersize=mark))
         entries.append(key("not served", **_UNSERVED))
-    entries.append(
-        key("never heard", marker="s", markersize=6, color="0.5", markerfacecolor="w", linestyle="")
-    )
+    square: dict[str, Any] = {"marker": "s", "markersize": 6, "color": "0.5", "linestyle": ""}
+    if np.isnan(levels[~diagonal]).any():
+        entries.append(key("never heard", **square, markerfacecolor="w"))
+    entries.append(key("same node", **square, markerfacecolor=_ITSELF))
 
     shown = order if named else order[:: -(-len(order) // 25)][1:]
     ticks, labels = [place[name] for name in shown], [plain(name) for name in shown]

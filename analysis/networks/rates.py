@@ -83,5 +83,5 @@ def _lay_out_nodes(panel: "Axes", order: "pd.Index[Any]", size: float, named: bo
         panel.tick_params(axis="x", labelsize=8 if len(order) <= _FEW else 6)
     margin = 0.6 + len(order) / 150
     panel.set(
-        xlabel="Nodes, from the weakest link to the sink to the best", xlim=(1 - margin, len(order) + margin)
+        xlabel="Nodes, by their gain to the sink (weakest first)", xlim=(1 - margin, len(order) + margin)
     )
