@@ -11,16 +11,27 @@ from ...policies.objectives.max_min import LEAST_RATE
 from ...sim.networks.result import NetworkInfo
 from ...sim.networks.tables import SERVED
 from ..wording import RATE_UNIT, axis_scale, in_watts, titled
-from .findings import TIE
+from .findings import TIE, relays
 
 #: A network's metrics by their names.
 Metrics: TypeAlias = "Mapping[str, float] | pd.Series[float]"
 
 
-def lead(info: NetworkInfo, start: str, ours: Metrics, theirs: Metrics, other: str) -> str:
-    """A paragraph that compares a policy's metrics with `theirs`, which are those `other`, as in "under none"."""
-    first, *rest = _comparisons(info, ours, theirs, other)
+def lead(
+    info: NetworkInfo, start: str, ours: Metrics, theirs: Metrics, leader: str, baseline: str | None
+) -> str:
+    """A paragraph that compares the leader's metrics with `theirs`: the baseline's, or those with no partners."""
+    first, *rest = _comparisons(info, ours, theirs, f"under {baseline}" if baseline else "with no partners")
     lines = [f"{start}, {first}.", *(f"{titled(clause)}." for clause in rest)]
+    if relays(leader) and baseline == "power-control":
+        lines.append(
+            "This measures cooperation: pairs under power-control pool their channel too, but do not relay."
+        )
+    elif relays(leader):
+        also = "adapting the power" if baseline else "pooling the channel"
+        lines.append(
+            f"This includes any gain from {also}: to measure cooperation, add the policy power-control."
+        )
     if _neglects_the_weak(info, ours, theirs):
         lines.append(
             'The sum rate takes no care of weak nodes: to see what they can get, set objective = "max-min".'

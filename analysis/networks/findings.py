@@ -64,6 +64,10 @@ def leader_of(values: pd.DataFrame, headline: str) -> str:
     return LEADER if LEADER in best else str(best[-1])
 
 
+def relays(policy: str) -> bool:
+    return policy not in _NO_RELAYING
+
+
 def baseline_of(values: pd.DataFrame, leader: str) -> str | None:
     """The best other policy in which no node relays, if there is one."""
     return next((name for name in _NO_RELAYING if name in values.index and name != leader), None)

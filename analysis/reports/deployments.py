@@ -28,10 +28,10 @@ def deployments_report(sweep: Sweep) -> Report:
     baseline = baseline_of(values, leader)
     means = f"On average over {len(runs):,} deployment{'' if len(runs) == 1 else 's'}, with"
     if baseline:
-        yield lead(first, f"{means} {leader}", values.T[leader], values.T[baseline], f"under {baseline}")
+        yield lead(first, f"{means} {leader}", values.T[leader], values.T[baseline], leader, baseline)
     else:
         ours, alone = outcomes(sweep.summary, "analytical").T[leader], _mean_under(runs, leader, ALONE)
-        yield lead(first, f"{means} {leader}", ours, alone, "with no partners")
+        yield lead(first, f"{means} {leader}", ours, alone, leader, None)
 
     random = sweep.info["scenario"]["network"]["random"]
     length = (

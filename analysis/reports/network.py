@@ -12,6 +12,7 @@ from ...policies.objectives.goal import WEIGHTED_POWER
 from ...sim.networks.result import ALONE, NetworkInfo, NetworkRun
 from ...sim.networks.tables import SERVED
 from ...traces.in_memory import memory_notes
+from ...traces.networks.losses import loss_lines, turns_lines
 from ..networks.answer import lead
 from ..networks.findings import (
     baseline_of,
@@ -21,6 +22,7 @@ from ..networks.findings import (
     out_of_reach,
     outcomes,
     problem_of,
+    relays,
     results,
     shown_metrics,
 )
@@ -40,6 +42,7 @@ _NO_CHECK = {
 def network_report(run: NetworkRun, most_rows: int | None = None) -> Report:
     """Lists of pairs and of nodes are cut short after `most_rows`."""
     leader = leader_of(results(run), run.info["headline"])
+    yield from (f"{line}\n" for line in turns_lines(run.info["network"]))
     yield _answer(run, leader)
     if run.nodes["over_budget"].any():
         yield "Some nodes spent more than their budgets, so the comparison is not fair: see below.\n"
@@ -69,10 +72,10 @@ def _answer(run: NetworkRun, leader: str) -> str:
     values, start = results(run), f"With {leader} and its best pairing"
     if baseline := baseline_of(values, leader):
         start += "" if is_predicted(run) else ", as simulated"
-        return lead(run.info, start, values.T[leader], values.T[baseline], f"under {baseline}")
+        return lead(run.info, start, values.T[leader], values.T[baseline], leader, baseline)
     start += "" if is_predicted(run) else ", by theory"
     alone = run.info["policies"][run.policies.index(leader)]["rules"][ALONE]
-    return lead(run.info, start, outcomes(run.summary, "analytical").T[leader], alone, "with no partners")
+    return lead(run.info, start, outcomes(run.summary, "analytical").T[leader], alone, leader, None)
 
 
 def _heading(run: NetworkRun) -> str:
@@ -86,7 +89,11 @@ def _heading(run: NetworkRun) -> str:
     else:
         fitted = f", after {network['rows'] - blocks:,} to choose the partners" if network["fit"] else ""
         length = f"{blocks:,} measured blocks{fitted}"
-    lines = [f"{size}; {length}.", network_problem_words(problem_of(run), in_watts(run.info))]
+    lines = [
+        f"{size}; {length}.",
+        *loss_lines(network),
+        network_problem_words(problem_of(run), in_watts(run.info)),
+    ]
     if scenario["pace"] and blocks:
         lines.append("Paced: each node has a battery of its budget times the run's blocks.")
     return "\n".join([*lines, *memory_notes(scenario)])
@@ -160,15 +167,26 @@ def _pairs(run: NetworkRun, policy: str, most_rows: int | None) -> Report:
     nodes, watts = nodes_under(run, policy), in_watts(run.info)
     of_power = run.info["headline"] == WEIGHTED_POWER
     quantity = "power" if of_power else "rate"
+    # Each node's value and whether it is served: alone, and under the policy that does not relay.
+    columns = [(nodes[f"{quantity}_alone"], nodes["served_alone"])]
+    names = ["alone", "change"]
+    notes = ["The change is from being alone, so it includes what pooling the channel gains."]
+    if relays(policy) and (baseline := baseline_of(results(run), policy)):
+        pooled = nodes_under(run, baseline)
+        columns.append((pooled[quantity], pooled[SERVED]))
+        names = ["alone", "pooled", "change"]
+        notes = [
+            f"Pooled is under {baseline}, with its own best pairing and no relaying. The change is from there."
+        ]
 
     def cells(node: Any) -> list[str]:
-        paired, alone = nodes.loc[node, quantity], nodes.loc[node, f"{quantity}_alone"]
-        if of_power:
-            possible = bool(nodes.loc[node, "served_alone"])
-            shown = [power(paired, watts), power(alone, watts) if possible else "unserved"]
-        else:
-            possible, shown = bool(alone), [figure(paired, "#.4g"), figure(alone, "#.4g")]
-        return [*shown, _change(paired / alone) if possible and alone else "-"]
+        paired = nodes.loc[node, quantity]
+        others = [values[node] if served[node] or not of_power else None for values, served in columns]
+        shown = [
+            "unserved" if value is None else power(value, watts) if of_power else figure(value, "#.4g")
+            for value in (paired, *others)
+        ]
+        return [*shown, _change(paired / others[-1]) if others[-1] else "-"]
 
     order = ["served_alone", "power_alone"] if of_power else ["rate_alone", "gain"]
     weakest_first = nodes.dropna(subset="partner").sort_values(
@@ -191,10 +209,10 @@ def _pairs(run: NetworkRun, policy: str, most_rows: int | None) -> Report:
     cut = f"These are the {len(shown)} pairs of the weakest nodes, out of {len(pairs)}; nodes.parquet has them all."
     yield TextTable(
         f"Who pairs with whom under {policy}, and each one's {quantity} {_basis(run)}",
-        ["node", "helper", quantity, "alone", "change", f"helper's {quantity}", "alone", "change"],
+        ["node", "helper", quantity, *names, f"helper's {quantity}", *names],
         ([node, helper, *cells(node), *cells(helper)] for node, helper in shown),
         left=2,
-        notes=[cut] if len(shown) < len(pairs) else [],
+        notes=[*notes, cut] if len(shown) < len(pairs) else notes,
     )
 
 

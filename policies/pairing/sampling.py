@@ -31,7 +31,7 @@ class Sample(NamedTuple):
 def smallest_sample(solver: GroupSolver, solved: Mapping[Names, Outcome]) -> Sample:
     """The smallest sample on which these pairs come near to their outcomes on all the states."""
     for size in _SIZES:
-        sampled = solver.outcomes(list(solved), size, "trying samples")
+        sampled = solver.outcomes(list(solved), size, "trying smaller samples on")
         error = float(max(map(_error, sampled, solved.values())))
         if error <= _SMALL_ERROR:
             break

@@ -141,6 +141,11 @@ def agreement(analytical: float, interval: Pair, strict: Pair, slack: float) -> 
     return None
 
 
+def within_battery(high: float, spent: float, budget: float) -> float:
+    """The upper limit of a paced power. No run can spend more than its budget, except by rounding."""
+    return min(high, max(budget, spent))
+
+
 def _ergodic_rows(
     plan: Plan,
     entry: Entry,
@@ -192,4 +197,6 @@ def _ergodic_rows(
                 spent = float(empirical)
                 tolerance = float(np.clip(np.nan_to_num(spent - strict[0]), 0.001 * budget, 0.02 * budget))
             row |= {"budget": budget, "over_budget": bool(spent > budget + tolerance)}
+            if entry.batteries:
+                row["ci_high"] = within_battery(high, float(empirical), budget)
         yield row

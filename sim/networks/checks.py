@@ -7,13 +7,14 @@ go with. A `Recipe` is a policy that the user wrote.
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ...common.errors import InputError
+from ...common.errors import InputError, warn
 from ...policies.combinations import RUN_LENGTHS, features_of
 from ...policies.kinds import Solvable
 from ...policies.pairing import NETWORKS, check_network
 from ...policies.problem import doubt_noise_level
 from ...traces.networks import Network, NetworkTable
 from ...traces.networks.deployment import RandomTable
+from ...traces.networks.losses import loss_warnings
 from ..own.building import Recipe, joining
 from ..plan import check_support
 from ..scenario import Scenario, no_network
@@ -52,11 +53,15 @@ def checked_policies(scenario: Scenario, recipes: Sequence[Recipe] = ()) -> dict
 
 
 def check_links(scenario: Scenario, network: Network) -> None:
-    """Refuse a run that these links cannot have, and warn if even the strongest lies far under the noise."""
+    """Refuse a run that these links cannot have, and warn of a log's noise level, its losses and an idle seed."""
     strongest = network.alone(network.nodes[int(network.mean_gains[:-1, -1].argmax())])
     check_support(strongest, (), scenario.table)
     if network.blocks:
         doubt_noise_level(strongest.states, scenario.table)
+        for note in loss_warnings(network.record()):
+            warn(note)
+        if scenario.table.seed:
+            warn("a network from a log ignores seed: nothing in its run is drawn at random")
 
 
 def deployments_of(scenario: Scenario) -> int:

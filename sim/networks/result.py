@@ -20,6 +20,7 @@ from ...common.errors import InputError
 from ...common.storage import Layout, PathLike, Stage, local_path, read_table, settle, write_table
 from ...traces.in_memory import memory_notes
 from ...traces.networks import NetworkRecord, NetworkTable
+from ...traces.networks.losses import loss_lines, turns_lines
 from ..folders import SUMMARY, holds_run, is_sweep, metadata_of
 from ..info import Origin
 from ..inputs.recorded import find_files, with_units
@@ -95,7 +96,8 @@ class NetworkRun(Tabulated):
             among those.
         nodes: A DataFrame with a row for each `policy` and `node`. `partner` is null for a node alone, and `user`
             is its number in its pair. By theory it has a `rate` and a `power`, and is `served` or not; with no
-            partner it would have `rate_alone`, `power_alone` and `served_alone`. The run gave it a
+            partner it would have `rate_alone`, `power_alone` and `served_alone`. Part of the gain over those
+            comes from pooling the channel: to measure relaying, compare with "power-control". The run gave it a
             `simulated_rate`, with a 95% interval from `ci_low` to `ci_high` and a `verdict`, and a
             `simulated_power`, which may be `over_budget`. `gain` is the mean gain of its link to the sink.
         links: A DataFrame of the mean `gain` from each `sender` to each `receiver` that ever hears it.
@@ -118,9 +120,9 @@ class NetworkRun(Tabulated):
         return f"<NetworkRun of {len(self.info['network']['nodes']):,} nodes: {', '.join(self.policies)}>"
 
     def _overview(self) -> Report:
-        by_metric = cast(Any, self.summary.groupby("metric", sort=False))
+        by_metric, network = cast(Any, self.summary.groupby("metric", sort=False)), self.info["network"]
         yield TextTable(
-            f"Network of {len(self.info['network']['nodes']):,} nodes, with rates in bit/s/Hz",
+            f"Network of {len(network['nodes']):,} nodes, with rates in bit/s/Hz",
             ["policy", "metric", "analytical", "simulated", "95% interval", "verdict"],
             (
                 [row.policy, metric, *theory_and_simulation(row)]
@@ -128,7 +130,7 @@ class NetworkRun(Tabulated):
                 for row in rows.itertuples()
             ),
             left=2,
-            notes=memory_notes(self.info["scenario"]),
+            notes=[*turns_lines(network), *loss_lines(network), *memory_notes(self.info["scenario"])],
         )
 
     @cached_property

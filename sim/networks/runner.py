@@ -121,7 +121,9 @@ def run_network(
         stage.reserve(*NETWORK.tables)
     with collected() as notes:
         best = {
-            name: best_pairing(network, policy, table, map=spread, progress=partial(_tell, progress, name))
+            name: best_pairing(
+                network, policy, table, map=spread, progress=partial(_searching, progress, name)
+            )
             for name, policy in policies.items()
         }
         simple = _simple_pairings(scenario, policies, spread, progress)
@@ -129,7 +131,9 @@ def run_network(
         results, blocks = ({}, 0) if theory_only else _simulated(scenario, best, spread, progress)
 
     summary = {
-        name: simulated_rows(network, pairing, results[name]) if results else theory_rows(network, pairing)
+        name: simulated_rows(network, pairing, results[name], table.pace)
+        if results
+        else theory_rows(network, pairing)
         for name, pairing in best.items()
     }
     nodes = {
@@ -161,8 +165,8 @@ def run_network(
     return replace(run, folder=stage.folder)
 
 
-def _tell(progress: Progress, policy: str, doing: str, done: int, total: int) -> None:
-    progress(f"{policy}: {doing}", done, total)
+def _searching(progress: Progress, policy: str, doing: str, done: int, total: int) -> None:
+    progress(f"Choosing partners under {policy}, by {doing} candidates", done, total)
 
 
 def _simple_pairings(
@@ -177,7 +181,10 @@ def _simple_pairings(
     }
 
     def valued(name: str, rule: str) -> Pairing:
-        told, pairs = partial(_tell, progress, f"{name}, {rule}"), rules.get(rule, ())
+        def told(_: str, done: int, total: int) -> None:
+            progress(f"Solving {name} under the simple rule {rule!r}, for comparison", done, total)
+
+        pairs = rules.get(rule, ())
         with collected() as notes:
             pairing = value_pairing(network, policies[name], scenario.table, pairs, map=spread, progress=told)
         for note in notes:
@@ -223,7 +230,7 @@ def _simulated(
     runs = {}
     for nodes, run in zip(groups, spread(simulate_group, tasks), strict=True):
         runs[nodes] = run
-        progress("simulating", len(runs), len(groups))
+        progress("Simulating each pair and each node alone", len(runs), len(groups))
     _warn_once_of_each_kind(runs)
     results = {
         name: [runs[group.nodes].results[name] for group in pairing.groups]

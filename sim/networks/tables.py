@@ -18,7 +18,7 @@ from ...policies.pairing import Member, Pairing
 from ...policies.pairing.groups import network_metrics
 from ...traces.networks import Network
 from ..estimates.intervals import LEVEL, ROUNDING
-from ..estimates.summary import STRICT_LEVEL, agreement
+from ..estimates.summary import STRICT_LEVEL, agreement, within_battery
 from ..run import NEAR_FLOORS
 from ..theory import UNSIMULATED
 from .estimates import Estimate, interval_of_least, interval_of_sum
@@ -54,9 +54,9 @@ def simulated_metrics(network: Network, pairing: Pairing, results: Sequence[Grou
 
 
 def simulated_rows(
-    network: Network, pairing: Pairing, results: Sequence[GroupResult]
+    network: Network, pairing: Pairing, results: Sequence[GroupResult], paced: bool = False
 ) -> Iterator[dict[str, Any]]:
-    """One policy's rows of the summary, given the result of each of its groups."""
+    """One policy's rows of the summary, given the result of each of its groups, and whether they had batteries."""
     nodes, members, simulated = (
         _by_node(results),
         pairing.members,
@@ -84,8 +84,10 @@ def simulated_rows(
         row |= {"ci_low": low, "ci_high": high, "verdict": fixed or agreed or _miss(parts)}
         row |= {"integration_error": error, "over_budget": False}
         if metric == WEIGHTED_POWER:
-            row["budget"] = weight * pairing.problem.power[0] * len(nodes)
+            row["budget"] = budget = weight * pairing.problem.power[0] * len(nodes)
             row["over_budget"] = any(node.over_budget for node in nodes.values())
+            if paced:
+                row["ci_high"] = within_battery(high, simulated[metric], budget)
         yield row
 
     analytical, count = float(pairing.metrics[SERVED]), simulated[SERVED]

@@ -39,7 +39,9 @@ def by_metric(run):
     return run.summary.set_index(["policy", "metric"])
 
 
-@pytest.mark.filterwarnings("ignore:.*too short for honest intervals.*it has 40")
+@pytest.mark.filterwarnings(
+    "ignore:.*too short for honest intervals.*it has 40", "ignore:many packets were lost"
+)
 @pytest.mark.parametrize("name", sorted(path.stem for path in REFERENCE.glob("*.toml")))
 def test_a_reference_network_gives_its_values_and_its_simulation_agrees(name):
     scenario = load_scenario(REFERENCE / f"{name}.toml")
