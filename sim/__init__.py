@@ -1,8 +1,6 @@
-"""What happens over time: SimPy processes, tallies, scenarios, run files and sweeps.
-
-`__init__.pyi` lists the public names, which load when first used.
-"""
+"""What happens over time: SimPy processes, tallies, scenarios, run files and sweeps."""
 
 import lazy_loader
 
+# `__init__.pyi` lists the public names, which load when first used.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
