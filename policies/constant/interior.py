@@ -24,6 +24,8 @@ _TO_BOUNDARY = 0.995
 _MOST_STEPS, _MOST_HALVINGS = 400, 25
 #: Along a ridge that is flat to rounding, the search ends after this many steps at the last weight.
 _MOST_LAST_STEPS = 12
+#: A search has jammed short of the constraints once its multipliers price the shortfalls at this many objectives.
+_JAMMED = 1e20
 
 
 class Expansion(NamedTuple):
@@ -75,7 +77,7 @@ def maximise(programme: Programme, enough: float = np.inf) -> Maximum:
             gap, last_steps = search.gap(step), last_steps + step.centred
             if gap <= _TOLERANCE * abs(value) or last_steps > _MOST_LAST_STEPS:
                 return Maximum(search.x, value + gap, True)
-        if not search.advance(step):
+        if not search.advance(step) or search.owed > _JAMMED * abs(objective @ programme.start):
             break
     return Maximum(search.x, np.inf, False)
 
@@ -113,6 +115,11 @@ class _Search:
         self._slacks = np.concatenate([np.where(values > 0, values, 0.1 * np.abs(jacobian) @ self.x), self.x])
         self._shortfalls = self._slacks - np.concatenate([values, self.x])
         self._multipliers = _FIRST_WEIGHT * abs(programme.objective @ self.x) * self._repulsion / self._slacks
+
+    @property
+    def owed(self) -> float:
+        """The price of the constraints' shortfalls. It grows without limit if no step nearby can make them good."""
+        return float(self._multipliers @ self._shortfalls)
 
     def newton(self) -> Callable[[float], _Step]:
         """A function that gives the step for any weight of the barrier, from one factorisation."""

@@ -53,33 +53,44 @@ class LocalSearch:
 
     def run(self) -> Result:
         """With floors, first raise their multiple. Only once that passes 1 does the objective itself count."""
-        goal, floors, needed = self._goal, _NO_FORMS, 1.0
+        goal, first = self._goal, self._start
         if goal.direction:
-            return self._result(criterion := _Criterion(_multiple_of(goal.direction)), self._climb(criterion))
-        if any(goal.floors):
-            widest = _Criterion(_multiple_of(goal.floors))
-            found = self._climb(widest, enough=1 + NEAR_ENOUGH)
-            multiple = (widest.forms[:, 1:] @ self._bounds.at(*self._layout.slots(found.point))).min()
-            if multiple <= 1 - NEAR_ENOUGH:
-                return self._result(widest, found)
-            # At the region's very edge, the floors are lowered to leave the search some room.
-            needed = min(1.0, max(multiple - NEAR_ENOUGH / 2, (multiple + 1 - NEAR_ENOUGH) / 2))
-            floors = widest.forms - needed * np.eye(1, 5)
-        # The weighted rate is the greatest of several minima. Where the floors are met, the first one holds.
+            criterion = _Criterion(_multiple_of(goal.direction))
+            return self._result(criterion, self._climb(criterion, first))
+        if not any(goal.floors):
+            return self._best_above(_NO_FORMS, first)
+        widest = _Criterion(_multiple_of(goal.floors))
+        found = self._climb(widest, first, enough=1 + NEAR_ENOUGH)
+        multiple = (widest.forms[:, 1:] @ self._bounds.at(*self._layout.slots(found.point))).min()
+        if multiple <= 1 - NEAR_ENOUGH:
+            return self._result(widest, found)
+        # At the region's very edge, the floors are lowered to leave the search some room.
+        needed = min(1.0, max(multiple - NEAR_ENOUGH / 2, (multiple + 1 - NEAR_ENOUGH) / 2))
+        floors = widest.forms - needed * np.eye(1, 5)
+        result = self._best_above(floors, first)
+        if result.floor_share < 1:
+            # The problem is not concave, so the objective can draw the search to where the floors are out of reach.
+            result = self._best_above(floors, first._replace(point=found.point))
+        return result if needed == 1 else result._replace(bound=np.inf)
+
+    def _best_above(self, floors: Array, start: Start) -> Result:
+        """The objective's maximum, with the forms in `floors` at least 0."""
+        goal = self._goal
         if goal.spends_budgets:
-            found = self._climb(criterion := _Criterion(goal.forms[goal.headline][0, :, :5], floors))
+            # The weighted rate is the greatest of several minima. Where the floors are met, the first one holds.
+            criterion, enough = _Criterion(goal.forms[goal.headline][0, :, :5], floors), np.inf
         else:
-            found = self._climb(criterion := _Criterion(_NO_FORMS, floors), enough=-self._negligible_power())
-        return self._result(criterion, found if needed == 1 else found._replace(bound=np.inf))
+            criterion, enough = _Criterion(_NO_FORMS, floors), -self._negligible_power()
+        return self._result(criterion, self._climb(criterion, start, enough))
 
     def _negligible_power(self) -> float:
         """A weighted power that is as good as 0, which it may be if a user's weight is 0."""
         weight, floor = (min(filter(None, pair)) for pair in (self._goal.weights, self._goal.floors))
         return _NEGLIGIBLE * weight * floor / float((self._law.gains @ self._law.probability).max())
 
-    def _climb(self, criterion: _Criterion, enough: float = np.inf) -> Maximum:
+    def _climb(self, criterion: _Criterion, start: Start, enough: float = np.inf) -> Maximum:
         """The criterion's maximum, or the first feasible point at which its value reaches `enough`."""
-        layout, x, repulsion = self._start
+        layout, x, repulsion = start
         # The constraints are the criterion's rows, and then the layout's limits.
         rows, size = np.concatenate(criterion), layout.size
         constants = np.concatenate([rows[:, 0], layout.allowances])
@@ -95,7 +106,7 @@ class LocalSearch:
         if objective @ x == 0:
             # Nothing that this layout sends counts in the objective, so only the floors are left to meet.
             floors = _Criterion(criterion.floors * [0, 1, 1, 1, 1])
-            return Maximum(self._climb(floors).point if len(floors.forms) else x[:size], 0.0, True)
+            return Maximum(self._climb(floors, start).point if len(floors.forms) else x[:size], 0.0, True)
 
         def constraints(point: Array) -> Expansion:
             bounds, jacobian = self._bounds.expand(point[:size]), linear.copy()

@@ -105,3 +105,17 @@ def test_a_floor_is_met_although_the_only_rate_with_a_weight_is_zero(policy):
 def test_a_radio_whose_circuit_takes_nearly_its_whole_budget_still_sends(peak):
     found = solve(constant(1 / peak, 0, 0, 0), "none", circuit={"sending": 1}, peak_power=peak)
     assert found.analytical["rate1"] == pytest.approx(1 / (1 + peak), rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", [2, 9, 10, 11, 24, 40])
+def test_floors_near_the_edge_are_met_although_some_starts_cannot_reach_them(seed):
+    """The partners hear each other poorly, so a search that relays jams short of the floors."""
+    trace = Trace(*np.random.default_rng(seed).exponential([[10.1], [5.6], [0.1], [0.5]], (4, 20)))
+    with pytest.warns(UserWarning, match="cannot meet min_rate"):
+        share = solve(trace, "cooperation", power=(48, 82), min_rate=(110, 100)).certificate.floor_share
+    floors = (0.9999 * share * np.array([110, 100])).tolist()
+    keys = {"objective": "least-power", "power": (48, 82), "weights": (1, 0), "min_rate": floors}
+    found, joint = (solve(trace, policy, **keys) for policy in ("cooperation", "joint"))
+    assert found.certificate.converged
+    assert found.certificate.floor_share == 1
+    assert joint.analytical["power1"] < found.analytical["power1"] < 0.9999 * 48
