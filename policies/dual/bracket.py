@@ -14,11 +14,16 @@ from .function import Dual, Probe
 from .optimum import Optimum
 from .programme import Programme
 
+#: A share of the time that is too small to matter to any gap.
+_DASH = 1e-11
+
 
 class Bracket:
     """The best that one programme has seen of a dual.
 
     Attributes:
+        dual: The function that is probed. Other brackets may share it, and then mix each other's probes.
+        programme: The objective.
         bound: The dual's lowest value, which no policy can pass.
         single: The probe whose allocation achieves most by itself, if any meets the floors on the rates.
         shares: The best mixture, as a share of the time for each of the first so many probes.
@@ -44,10 +49,17 @@ class Bracket:
 
     def mix(self, shares: Array) -> None:
         """Try the mixture of the first so many probes in these proportions."""
-        if (total := shares.sum()) > 0:
-            shares = shares / total
-            if (achieved := self._achieved_by(shares)) > self._by_mixture:
-                self._by_mixture, self.shares = achieved, shares
+        if not (total := shares.sum()) > 0:
+            return
+        shares = shares / total
+        achieved = self._achieved_by(shares)
+        if achieved == -math.inf and self.single and self.single.number < len(shares):
+            # A floor far under the other is lost in the shares' rounding. A dash of a feasible allocation meets it.
+            shares *= 1 - _DASH
+            shares[self.single.number] += _DASH
+            achieved = self._achieved_by(shares)
+        if achieved > self._by_mixture:
+            self._by_mixture, self.shares = achieved, shares
 
     def prefer(self, shares: Array) -> None:
         """Try a mixture that is to be the answer whenever it is near enough to the bound."""
@@ -99,9 +111,14 @@ class Bracket:
             tuple(share for share, _ in used),
             tuple(probe.multipliers for _, probe in used),
             np.asarray(sum(share * probe.means for share, probe in used)),
-            max(self.bound * self.programme.unit, 0.0),
+            self.bound_on(self.programme),
             self._proof.multipliers,
         )
+
+    def bound_on(self, other: Programme) -> float:
+        """The bound that the best multipliers give on a programme that differs only in its floors, in its unit."""
+        assert self._proof is not None
+        return max(other.bound(self._proof) * other.unit, 0.0)
 
     def _achieved_by(self, shares: Array) -> float:
         return self.programme.achieved((shares @ self.dual.planes[: len(shares)]).tolist())

@@ -29,6 +29,10 @@ _LOCAL = 0.2
 #: After this many stalls the search takes the dual to have a kink. After each multiple of the second number it
 #: forgets the curvature, which the jumps in the gradient inflate.
 _KINK, _FORGET = 2, 6
+#: After this many stalls the search becomes a level method.
+_LEVEL = 8
+#: After this many steps in which the best single allocation's gap has not halved, every step is a stall.
+_PATIENCE = 12
 #: With this stretch the curvature counts for nothing, and a step solves a linear programme.
 _LINEAR = 1e11
 
@@ -60,7 +64,15 @@ class Precision(NamedTuple):
 
 
 class _Step(NamedTuple):
-    """A proposed step. `take_step` explains the fields after the first."""
+    """A proposed step.
+
+    Attributes:
+        multipliers: Where it ends.
+        gain: How far the planes fall along it.
+        worth: The sum of the sizes of the dual's terms at the centre, which is the scale of its rounding.
+        movement: The largest share by which a multiplier moves.
+        held: Whether the trust region held a multiplier back.
+    """
 
     multipliers: Multipliers
     gain: float
@@ -90,6 +102,16 @@ class _Search:
 
     A stall is a step that promised next to nothing, since the best single allocation's gap last halved. After a
     dozen steps without such a halving, every step is one.
+
+    Attributes:
+        _centre: The probe with the lowest value so far, which is `_value`.
+        _shares: Each probe's share in the mixture that the last step suggests.
+        _reach: The factor by which a multiplier may rise in the next step.
+        _margin: The share by which the steps aim above the floors.
+        _stretch: The factor by which the last step lowered the curvature.
+        _improved: Whether the last probe became the centre.
+        _unexpected_gain: What the last probe gained, if that was more than the curvature allowed for, or else 0.
+        _record: The best single allocation's gap when it last halved, `_since_record` steps ago.
     """
 
     def __init__(self, bracket: Bracket, start: Start, precision: Precision) -> None:
@@ -123,7 +145,7 @@ class _Search:
             self._record, self._since_record, self._stalls = single_gap, 0, 0
         else:
             self._since_record += 1
-            self._stalls += (local and slight) or self._since_record > 12
+            self._stalls += (local and slight) or self._since_record > _PATIENCE
         if warming_up and local and single_gap <= gap:
             return None
         if self._stalls >= _KINK or (warming_up and local and step.gain < gap * size):
@@ -197,7 +219,7 @@ class _Search:
         if self._bracket.gap <= self._precision.gap or not most > 0:
             return None
         enough = max(0.3 * self._precision.gap * size, min(8 * self._unexpected_gain, most / 2))
-        if self._stalls > 8:
+        if self._stalls > _LEVEL:
             enough = max(enough, min(most / 10, 2 * step.worth))
         self._stretch = 1.0
         while step.gain < enough and self._stretch < _LINEAR / 2:
@@ -212,12 +234,14 @@ class _Search:
         minimum, so that its plane is sure to mend the model there.
         """
         negligible = 1e-3 * self._precision.final * size
+        rise, fall, plunge = self._reach, 0.0, 0.0
         if stretch == _LINEAR:
-            trust = Trust(stretch, 1e9, 0.0, 0.0, negligible, self._margin)
+            rise = 1e9
         elif stretch == 1 and self._improved:
-            trust = Trust(stretch, self._reach, 0.0, self._reach / _FIRST_REACH, negligible, self._margin)
+            plunge = self._reach / _FIRST_REACH
         else:
-            trust = Trust(stretch, self._reach, 1 / 3 if stretch == 1 else 0.1, 0.0, negligible, self._margin)
+            fall = 1 / 3 if stretch == 1 else 0.1
+        trust = Trust(stretch, rise, fall, plunge, negligible, self._margin)
         planes, domain, centre = self._bracket.dual.planes, self._domain, self._centre
         rows = np.empty((len(planes) + len(domain.demands) + 2 * len(domain.free), len(domain.free) + 3))
         outcome = take_step(planes, centre.number, centre.multipliers, domain, trust, self._work, rows)

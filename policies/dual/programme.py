@@ -40,7 +40,11 @@ class Programme(ABC):
     """An objective, for one class of policies and its budgets.
 
     Attributes:
+        budgets: The users' average power budgets.
         floors: The rates that the users must get, in bit/s/Hz.
+        limits: The two budgets, and then minus what the floors ask of each of the four bounds, in nats.
+        least: The lowest value of each multiplier.
+        constant: The weighted rate of the floors themselves, in nats, if the objective is a weighted rate.
         free: The indices of the multipliers that can matter. The others stay at 0.
         demands: A row for each constraint on the multipliers: six coefficients, and the least that they may give.
         unit: The factor that turns the programme's values into those of the objective.

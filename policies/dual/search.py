@@ -16,6 +16,7 @@ from ..objectives.goal import NEAR_ENOUGH, Goal
 from ..objectives.weighted import WeightedRate
 from ..problem import Problem
 from ..rates import Pair
+from ..response.multipliers import Multipliers
 from .bracket import Bracket
 from .bundle import Precision, Start, minimise
 from .function import Dual, Responder
@@ -47,7 +48,6 @@ def optimise(
     needs = goal.direction or goal.floors
     if not any(needs):
         return _optimum(stages, LargestRate(responder, goal))
-    heard = (goal.weights[0] * audible[0], goal.weights[1] * audible[1])
     if any(need and not is_audible for need, is_audible in zip(needs, audible, strict=True)):
         # No share of the needs can be met, so the user who can be heard gets all that it can.
         alone = WeightedRate((float(audible[0]), float(audible[1])))
@@ -56,15 +56,19 @@ def optimise(
         return _largest_multiple(stages, goal.direction)
     if not goal.spends_budgets:
         return _above_floors(stages, goal, LeastSpending)
-    if any(heard):
-        return _above_floors(stages, replace(goal, weights=heard), LargestRate)
+    weights = (goal.weights[0] if audible[0] else 0.0, goal.weights[1] if audible[1] else 0.0)
+    if any(weights):
+        return _above_floors(stages, replace(goal, weights=weights), LargestRate)
     widest = _largest_multiple(stages, goal.floors)
     # No rate that has a weight can be above 0, so the floors are all that is left.
     return widest._replace(bound=0.0) if goal.floor_share(widest.region(responder.budgets)) == 1 else widest
 
 
 def _stages(responder: Responder, problem: Problem, target: float) -> Iterator[tuple[Responder, Precision]]:
-    """On a quadrature rule, each node that jumps leaves a small gap. The search stops short of that noise."""
+    """The responder's samples, and then the responder itself, each with its precision.
+
+    On a quadrature rule, each node that jumps leaves a small gap. The search stops short of that noise.
+    """
     gap = target if responder.exact else max(target, 0.8 * continuous_tolerance(problem))
     for sample, sample_gap in responder.approximations():
         yield sample, Precision(max(sample_gap, gap), gap)
@@ -83,42 +87,50 @@ def _optimum(stages: _Stages, programme: Programme) -> Optimum:
 def _largest_multiple(stages: _Stages, rates: Pair) -> Optimum:
     """The largest multiple of a pair of rates, with nothing withheld from a user who can have more for free.
 
-    Such a user's weight falls to 0, which leaves its powers open. So a second search gives it a slight weight, and
-    that policy is preferred if it comes as near to the bound.
+    Such a user's weight falls to 0, which leaves its powers open. So a second, generous search gives it a slight
+    weight, and that policy is preferred if it comes as near to the bound. Once one sample has called for that
+    search, it runs first on the larger ones, since its probes leave the other little to do.
     """
-    multiple, generous = LargestMultiple(stages[0][0], rates), None
-    start = generous_start = Start(multiple.guess(stages[0][0]))
+    coarsest = stages[0][0]
+    multiple = LargestMultiple(coarsest, rates)
+    start = Start(multiple.guess(coarsest))
+    generous: tuple[Programme, Start] | None = None
     for responder, precision in stages:
-        bracket = Bracket(dual := Dual(responder), multiple)
-        if searched := generous is None:
+        bracket = Bracket(Dual(responder), multiple)
+        if generous:
+            generous = _offer(bracket, *generous, precision)
             start = minimise(bracket, start, precision)
-            weights = _generous_weights(dual, start, rates, precision)
-            if weights is None:
-                continue
-            generous = LargestRate(responder, WeightedRate(weights))
-            generous_start = Start(generous.guess(responder))
-        assert generous is not None
-        other = Bracket(dual, generous)
-        generous_start = minimise(other, generous_start, Precision(precision.gap / 2, precision.final / 2))
-        bracket.prefer(other.best_shares(precision.gap / 2))
-        if not searched:
-            start = minimise(bracket, start, precision)
+            continue
+        start = minimise(bracket, start, precision)
+        if weights := _generous_weights(bracket.dual, start.multipliers, rates, precision):
+            programme = LargestRate(responder, WeightedRate(weights))
+            generous = _offer(bracket, programme, Start(programme.guess(responder)), precision)
     return bracket.optimum(precision.gap)
 
 
-def _generous_weights(dual: Dual, ending: Start, rates: Pair, precision: Precision) -> Pair | None:
-    """If a search for the largest multiple of two rates ended with no weight on a user, weights that give it some.
+def _offer(bracket: Bracket, other: Programme, start: Start, precision: Precision) -> tuple[Programme, Start]:
+    """Have the bracket prefer another programme's optimum. Return that programme, with its next start."""
+    solved, finer = Bracket(bracket.dual, other), Precision(precision.gap / 2, precision.final / 2)
+    if any(other.floors):
+        solved.mix(bracket.best_shares(0.0))
+    start = minimise(solved, start, finer)
+    bracket.prefer(solved.best_shares(finer.gap))
+    return other, start
 
-    The other user loses about the square of that slight weight, which is well within the gap.
+
+def _generous_weights(dual: Dual, m: Multipliers, wanted: Pair, precision: Precision) -> Pair | None:
+    """If both rates are `wanted`, but a search ended at `m` with no weight on one, weights that give it a little.
+
+    The other user loses about the square of that weight, which is well within the gap.
     """
-    m = ending.multipliers
     whole = m.w1 + m.A + m.D, m.w2 + m.A + m.D
-    spare = int(m.w1 > 0)
-    most = dual.planes[:, 2:4].max(axis=0).tolist()
-    slight = math.sqrt(precision.final) / 8 * min(most[1 - spare] / (most[spare] or 1e-300), 1.0)
-    if not all(rates) or whole[spare] >= slight * whole[1 - spare]:
+    lighter, heavier = (1, 0) if m.w1 > 0 else (0, 1)
+    largest_rates = dual.planes[:, 2:4].max(axis=0).tolist()
+    ratio = largest_rates[heavier] / (largest_rates[lighter] or 1e-300)
+    slight = math.sqrt(precision.final) / 8 * min(ratio, 1.0)
+    if not all(wanted) or whole[lighter] >= slight * whole[heavier]:
         return None
-    return (1.0, slight) if spare else (slight, 1.0)
+    return (slight, 1.0) if lighter == 0 else (1.0, slight)
 
 
 def _above_floors(
@@ -133,26 +145,37 @@ def _above_floors(
     programme, multiple = programme_of(coarsest, goal), LargestMultiple(coarsest, goal.floors)
     start, widest_start, within_reach = Start(programme.guess(coarsest)), None, True
     for responder, precision in stages:
-        bracket = Bracket(dual := Dual(responder), programme)
+        dual = Dual(responder)
         if within_reach:
+            bracket = Bracket(dual, programme)
             ending = minimise(bracket, start, precision)
             if bracket.feasible:
                 start = ending
                 continue
-        bracket = widest = Bracket(dual, multiple)
+        widest = Bracket(dual, multiple)
         widest_start = minimise(widest, widest_start or Start(multiple.guess(responder)), precision)
         share = _share_of_floors(widest, goal, widest_start, precision)
-        if within_reach := share > 1 - NEAR_ENOUGH:
+        within_reach = share > 1 - NEAR_ENOUGH
+        if within_reach:
             kept = min((share + 1 - NEAR_ENOUGH) / 2, 1.0)
             bracket = Bracket(dual, programme_of(responder, goal.lowered(kept)))
             bracket.mix(widest.best_shares(0.0))
             start = minimise(bracket, start, precision._replace(room=share / kept - 1))
-    leaves_open = (
-        not within_reach and widest_start and _generous_weights(dual, widest_start, goal.floors, precision)
-    )
-    if leaves_open and goal.spends_budgets:
-        return _largest_multiple(stages, goal.floors)
-    return bracket.optimum(precision.gap)
+
+    if not goal.spends_budgets:
+        return (bracket if within_reach else widest).optimum(precision.gap)
+    if not within_reach:
+        assert widest_start is not None
+        leaves_open = _generous_weights(dual, widest_start.multipliers, goal.floors, precision)
+        return _largest_multiple(stages, goal.floors) if leaves_open else widest.optimum(precision.gap)
+    if not all(goal.weights) and (
+        weights := _generous_weights(dual, start.multipliers, goal.wanted, precision)
+    ):
+        # The user with no weight passes its floor for free, so it too is given all that costs the other nothing.
+        generous = LargestRate(responder, WeightedRate(weights, bracket.programme.floors))
+        _offer(bracket, generous, Start(generous.guess(responder)), precision)
+    # The operating point gives up weighted rate to meet the whole floors, so the bound must count them too.
+    return bracket.optimum(precision.gap)._replace(bound=bracket.bound_on(programme))
 
 
 def _share_of_floors(widest: Bracket, goal: Goal, start: Start, precision: Precision) -> float:

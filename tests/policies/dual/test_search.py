@@ -116,3 +116,30 @@ def test_a_user_whose_data_is_not_worth_sending_gets_no_trace_of_a_rate(seed):
     gains = np.random.default_rng(seed).exponential([[0.5], [0.3], [300], [300]], (4, 300))
     found = solve(Trace(*np.round(gains, 1)), weights=(2, 1), case4="direct").analytical
     assert found["rate2"] < 1e-7 * found["rate1"]
+
+
+@pytest.mark.parametrize("policy", ["power-control", "joint"])
+def test_a_user_with_a_floor_and_no_weight_gets_all_that_costs_the_other_nothing(policy):
+    channel = Channel(Constant(0.2), Constant(25), Constant(0), Constant(0))
+    solution = solve(channel, policy, weights=(1, 0), min_rate=(0, 0.5))
+    rates = solution.analytical["rate1"], solution.analytical["rate2"]
+    assert rates == pytest.approx(np.log2([1.2, 26.2 / 1.2]), rel=1e-6)
+    assert solution.certificate.converged
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_floor_far_under_the_other_costs_no_power(seed):
+    trace = Trace(*np.random.default_rng(seed).exponential(size=(4, 20)))
+    keys = {"objective": "least-power", "power": 10}
+    alone, both = (solve(trace, "power-control", min_rate=(floor, 0.75), **keys) for floor in (0, 1e-30))
+    assert both.analytical["weighted_power"] == pytest.approx(alone.analytical["weighted_power"], rel=1e-7)
+    assert both.certificate.converged
+
+
+@pytest.mark.parametrize("snr", [0.5, 1.5, 7])
+def test_a_floor_at_the_very_edge_leaves_the_other_user_the_rest_of_the_sum_rate(snr):
+    """The search lowers such a floor a little. Its bound must still be that of the whole floor."""
+    channel = Channel(Constant(snr), Constant(1), Constant(0), Constant(0))
+    solution = solve(channel, "power-control", weights=(1, 3), min_rate=(np.log2(1 + snr), 0), peak_power=1.2)
+    assert solution.analytical["rate2"] == pytest.approx(np.log2(1 + 1 / (1 + snr)), rel=1e-5)
+    assert solution.certificate.converged
