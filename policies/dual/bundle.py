@@ -21,7 +21,9 @@ from .bracket import Bracket
 from .function import Probe
 from .step import TRIAL, Domain, Trust, learn_curvature, settle, take_step, workspace
 
-_MOST_PROBES = 500
+#: At a very low SNR the dual is nearly all kinks, and a search may need hundreds of probes. It ends early if a
+#: round of them leaves more than this share of the gap.
+_MOST_PROBES, _ROUND, _STUCK = 2000, 250, 0.9
 #: The factor by which a multiplier may rise. It is squared after each good step that it holds back, up to the last.
 _FIRST_REACH, _LONGEST_REACH = 2.5, 300.0
 #: A step that moves no multiplier by more than this share is local.
@@ -89,11 +91,15 @@ def minimise(bracket: Bracket, start: Start, precision: Precision) -> Start:
     Returns:
         A start for a search of the same programme on more states.
     """
-    search = _Search(bracket, start, precision)
-    for _ in range(_MOST_PROBES):
+    search, earlier_gap = _Search(bracket, start, precision), math.inf
+    for count in range(1, _MOST_PROBES + 1):
         if (step := search.next_step()) is None:
             break
         search.probe(step)
+        if count % _ROUND == 0:
+            if not bracket.gap <= _STUCK * earlier_gap:
+                break
+            earlier_gap = bracket.gap
     return search.ending()
 
 

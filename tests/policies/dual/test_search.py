@@ -143,3 +143,12 @@ def test_a_floor_at_the_very_edge_leaves_the_other_user_the_rest_of_the_sum_rate
     solution = solve(channel, "power-control", weights=(1, 3), min_rate=(np.log2(1 + snr), 0), peak_power=1.2)
     assert solution.analytical["rate2"] == pytest.approx(np.log2(1 + 1 / (1 + snr)), rel=1e-5)
     assert solution.certificate.converged
+
+
+@pytest.mark.parametrize("seed", [0, 2, 10])
+def test_it_converges_at_an_snr_so_low_that_rates_are_linear_in_the_powers(seed):
+    """There the optimum at -90 dB, scaled down, is the optimum at any lower SNR. Two of these need 1,000 probes."""
+    trace = Trace(*np.random.default_rng(seed).exponential([[0.1], [5], [10], [10]], (4, 2)))
+    low, lower = (solve(trace, noise=noise) for noise in (1e9, 1e15))
+    assert lower.certificate.converged
+    assert 1e6 * lower.analytical["sum_rate"] == pytest.approx(low.analytical["sum_rate"], rel=1e-6, abs=0)
