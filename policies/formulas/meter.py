@@ -134,9 +134,9 @@ class Meter:
         for weight, slot in shared_slots(allocation, weights):
             each, common = (weight, 1.0) if np.ndim(weight) else (None, weight)
             for total, share in zip(times, self._shares_of_time(slot, blocks), strict=True):
-                weighted = np.broadcast_to(share if each is None else each * share, blocks)
-                total += common * np.add.reduceat(weighted, starts, dtype=float)
-        return np.column_stack([sums, *self._charged(Powers(*sums.T[4:]), list(times))])
+                weighted = contiguous(share if each is None else each * share, blocks)
+                total += common * np.add.reduceat(weighted, starts)
+        return np.hstack([sums, np.transpose(self._charged(Powers(*sums.T[4:]), list(times)))])
 
     def _formula(self, slot: Powers) -> RateFormula:
         return formula_of(slot, self.formula)

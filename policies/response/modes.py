@@ -91,7 +91,8 @@ def both_sending(charges: Charges, best: Array, widest: Array, may_listen: bool)
     """
 
     def mode(listeners: tuple[bool, bool], ceiling: Array) -> Iterator[_Task]:
-        rows = np.flatnonzero(ceiling - np.dot(charges, (True, True, *listeners)) > best)
+        charge = charges[0] + charges[1] + charges[2] * listeners[0] + charges[3] * listeners[1]
+        (rows,) = (ceiling - charge > best).nonzero()
         if len(rows):
             yield listeners, rows, ceiling
 
