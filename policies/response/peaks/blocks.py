@@ -6,12 +6,12 @@ With one user held, y is the free user's common amplitude at the receiver, over 
 from ....common.compiled import OutputGrid, kernel, loop
 from ..multipliers import Multipliers, live_state
 from ..state import Links, Pair, PowersOut, Sent, State, send, sent_at, within
-from .both_held import both_at_peaks, both_may_want_more, both_want_more
+from .both_held import both_at_peaks, both_may_want_more, both_over, both_want_more
 from .one_held import at_ratio, user1_further_over, without_common
 from .routes import DIRECT, needs_case4_search, route_of
 
-#: A pass over all the blocks costs about as much as searching in this share of them one by one.
-_WORTH_A_PASS = 0.05
+#: A pass over all the blocks costs about as much as solving this share of them one by one.
+_WORTH_BOTH_HELD, _WORTH_SECANTS = 0.2, 0.03
 
 
 @loop
@@ -40,16 +40,18 @@ def limit_most(
         waiting = _is_waiting(s, m, peaks, case4, unlimited)
         send(powers, i, p if waiting & optimal else unlimited)
         unsolved += waiting & (not optimal)
-        may_be_both_held += waiting & (not optimal) & both_may_want_more(s, m, peaks)
+        may_be_both_held += (
+            waiting & (not optimal) & both_may_want_more(s, m, peaks) & both_over(unlimited, peaks)
+        )
 
-    if may_be_both_held >= _WORTH_A_PASS * len(ratios):
+    if may_be_both_held >= _WORTH_BOTH_HELD * len(ratios):
         for i in range(len(ratios)):
             s, unlimited = live_state(snr, i), sent_at(powers, i)
             p = both_at_peaks(s, m, peaks, route_of(s) if relaying else DIRECT)
             solved = _is_waiting(s, m, peaks, case4, unlimited) & both_want_more(s, m, p)
             send(powers, i, p if solved else unlimited)
             unsolved -= solved
-    if unsolved < _WORTH_A_PASS * len(ratios):
+    if unsolved < _WORTH_SECANTS * len(ratios):
         return
 
     for _ in range(6):
