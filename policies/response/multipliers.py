@@ -25,7 +25,7 @@ docs/methods/model.md has the derivations.
 """
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, SupportsIndex, TypeVar
 
 from ...common.arrays import Array
 from ...common.compiled import kernel
@@ -92,7 +92,7 @@ def better(s: State, m: Multipliers, one: Sent, other: Sent) -> Sent:
 
 
 @kernel
-def live_state(snr: Links, i: int) -> State:
+def live_state(snr: Links, i: SupportsIndex) -> State:
     """Return block i's state with no SNR or coherence quite 0, so that the formulas may divide by them."""
     s10, s20, s12, s21, coherence = state_at(snr, i)
     coherence = max(coherence, TINY_COHERENCE)

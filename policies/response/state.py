@@ -60,7 +60,7 @@ def sent_at(powers: PowersIn, i: SupportsIndex) -> Sent:
 
 
 @kernel
-def send(powers: PowersOut, i: int, p: Sent) -> None:
+def send(powers: PowersOut, i: SupportsIndex, p: Sent) -> None:
     """Store block i's powers."""
     powers[0][i], powers[1][i], powers[2][i], powers[3][i], powers[4][i], powers[5][i] = p
 

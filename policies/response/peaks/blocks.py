@@ -3,15 +3,19 @@
 With one user held, y is the free user's common amplitude at the receiver, over the held user's.
 """
 
-from ....common.compiled import OutputGrid, kernel, loop
+import numpy as np
+
+from ....common.compiled import OutputGrid, kernel, loop, subroutine
 from ..multipliers import Multipliers, live_state
 from ..state import Links, Pair, PowersOut, Sent, State, send, sent_at, within
-from .both_held import both_at_peaks, both_may_want_more, both_over, both_want_more
+from .both_held import both_at_peaks, both_want_more
 from .one_held import at_ratio, user1_further_over, without_common
 from .routes import DIRECT, needs_case4_search, route_of
 
 #: A pass over all the blocks costs about as much as solving this share of them one by one.
-_WORTH_BOTH_HELD, _WORTH_SECANTS = 0.2, 0.03
+_WORTH_BOTH_HELD, _WORTH_SECANTS = 0.1, 0.03
+#: The number of blocks on which the pass with both users held is tried, to see whether it is worth making.
+_TRIAL = 128
 
 
 @loop
@@ -32,7 +36,7 @@ def limit_most(
     search over the routes of case 4 are left alone.
     """
     ratios, last_ratios, last_residuals, hold1 = work[0], work[1], work[2], work[3]
-    unsolved = may_be_both_held = 0
+    unsolved = 0
     for i in range(len(ratios)):
         hold1[i], last_ratios[i], last_residuals[i] = user1_further_over(sent_at(powers, i), peaks), 0.0, 1.0
         s, unlimited = live_state(snr, i), sent_at(powers, i)
@@ -40,17 +44,13 @@ def limit_most(
         waiting = _is_waiting(s, m, peaks, case4, unlimited)
         send(powers, i, p if waiting & optimal else unlimited)
         unsolved += waiting & (not optimal)
-        may_be_both_held += (
-            waiting & (not optimal) & both_may_want_more(s, m, peaks) & both_over(unlimited, peaks)
-        )
 
-    if may_be_both_held >= _WORTH_BOTH_HELD * len(ratios):
-        for i in range(len(ratios)):
-            s, unlimited = live_state(snr, i), sent_at(powers, i)
-            p = both_at_peaks(s, m, peaks, route_of(s) if relaying else DIRECT)
-            solved = _is_waiting(s, m, peaks, case4, unlimited) & both_want_more(s, m, p)
-            send(powers, i, p if solved else unlimited)
-            unsolved -= solved
+    if unsolved >= _WORTH_BOTH_HELD * len(ratios):
+        tried = min(_TRIAL, len(ratios))
+        solved_both = _hold_both(snr, m, peaks, relaying, case4, powers, 0, tried)
+        if solved_both >= _WORTH_BOTH_HELD * tried:
+            solved_both += _hold_both(snr, m, peaks, relaying, case4, powers, tried, len(ratios) - tried)
+        unsolved -= solved_both
     if unsolved < _WORTH_SECANTS * len(ratios):
         return
 
@@ -65,6 +65,30 @@ def limit_most(
         p, _, residual = at_ratio(s, m, peaks, route_of(s) if relaying else DIRECT, hold1[i] > 0, y, False)
         solved = (abs(residual) < 1e-9) & within(p, peaks) & _is_waiting(s, m, peaks, case4, unlimited)
         send(powers, i, p if solved else unlimited)
+
+
+@subroutine
+def _hold_both(
+    snr: Links,
+    m: Multipliers,
+    peaks: Pair,
+    relaying: bool,
+    case4: bool,
+    powers: PowersOut,
+    first: int,
+    blocks: int,
+) -> int:
+    """Put both users at their peaks wherever that is best, in so many `blocks` from the `first`. Count those."""
+    count = 0
+    for i in range(blocks):
+        # An unsigned index spares the test for a negative one, which would cost the vector instructions.
+        block = np.uint64(first + i)
+        s, unlimited = live_state(snr, block), sent_at(powers, block)
+        p = both_at_peaks(s, m, peaks, route_of(s) if relaying else DIRECT)
+        solved = _is_waiting(s, m, peaks, case4, unlimited) & both_want_more(s, m, p)
+        send(powers, block, p if solved else unlimited)
+        count += solved
+    return count
 
 
 @kernel

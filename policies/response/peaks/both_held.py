@@ -13,14 +13,8 @@ from ....common.compiled.roots import advance, begin, closed
 from ...formulas.kernels import received
 from ..multipliers import Multipliers, snr_per_cost
 from ..relayed import floors, routed
-from ..state import Pair, Sent, State, totals
+from ..state import Pair, Sent, State
 from .routes import DIRECT, RELAYED1, RELAYED2, most_direct_power, split_inflection
-
-
-@kernel
-def both_over(p: Sent, peaks: Pair) -> bool:
-    """Return whether each user's power passes its peak. Where only one's does, both are seldom held."""
-    return (totals(p)[0] > peaks[0]) & (totals(p)[1] > peaks[1])
 
 
 @kernel

@@ -10,7 +10,7 @@ from ..direct import both_direct
 from ..multipliers import Multipliers, better, lagrangian
 from ..relayed import separate_links
 from ..state import SILENCE, Pair, Sent, State, totals, within
-from .both_held import both_at_peaks, both_may_want_more, both_over, both_want_more, split_at_peaks
+from .both_held import both_at_peaks, both_may_want_more, both_want_more, split_at_peaks
 from .one_held import one_at_peak, user1_further_over
 from .routes import DIRECT, RELAYED1, RELAYED2, SPLIT, most_direct_power, worth_relaying
 
@@ -47,7 +47,7 @@ def route_within_peaks(s: State, m: Multipliers, peaks: Pair, route: int, unlimi
     """Return the best powers for one route. `y` is a guess for `one_at_peak` to start from, or 0 for none."""
     if within(unlimited, peaks):
         return unlimited
-    p, optimal = _if_both_held(s, m, peaks, route) if both_over(unlimited, peaks) else (SILENCE, False)
+    p, optimal = _if_both_held(s, m, peaks, route)
     return p if optimal else _holding_either(s, m, peaks, route, unlimited, y)
 
 
