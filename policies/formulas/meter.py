@@ -136,7 +136,7 @@ class Meter:
             for total, share in zip(times, self._shares_of_time(slot, blocks), strict=True):
                 weighted = contiguous(share if each is None else each * share, blocks)
                 total += common * np.add.reduceat(weighted, starts)
-        return np.hstack([sums, np.transpose(self._charged(Powers(*sums.T[4:]), list(times)))])
+        return np.hstack([sums, np.array(self._charged(Powers(*sums.T[4:]), list(times))).T])
 
     def _formula(self, slot: Powers) -> RateFormula:
         return formula_of(slot, self.formula)
