@@ -8,7 +8,6 @@ the features that a solver can go with. `Levels` are powers as users write them,
 from collections.abc import Mapping, Sequence
 from typing import Literal, Self, TypeAlias, TypedDict
 
-import numpy as np
 from pydantic import field_validator, model_validator
 
 from ..common.errors import InputError, warn
@@ -212,9 +211,9 @@ def doubt_noise_level(measured: States, problem: Problem) -> None:
         )
 
 
-def hopeless(states: States, problem: Problem, cooperative: bool) -> bool:
-    """Whether dead links and empty budgets keep every rate that the objective counts at 0, for any policy."""
-    return not np.logical_and(problem.goal.wanted, audible(states, problem, cooperative)).any()
+def hopeless(problem: Problem, heard: tuple[bool, bool]) -> bool:
+    """Whether every rate that the objective counts stays at 0, when only these users are `audible`."""
+    return not any(wanted and is_heard for wanted, is_heard in zip(problem.goal.wanted, heard, strict=True))
 
 
 def audible(states: States, problem: Problem, cooperative: bool) -> tuple[bool, bool]:

@@ -55,9 +55,9 @@ def solve_aware(
     """
     if request.csi.perfect:
         return trusting(channel, request)
-    measured = not channel.laws
+    measured, heard = not channel.laws, audible(channel.states, request, cooperative)
     never_reported = measured and request.csi.delay >= len(channel.states)
-    if hopeless(channel.states, request, cooperative) or never_reported:
+    if hopeless(request, heard) or never_reported:
         return _ignoring_reports(constant, channel, request)
     feedback: Feedback = (
         LearntFeedback(channel, request.csi)
@@ -69,7 +69,7 @@ def solve_aware(
         return _ignoring_reports(constant, channel, request)
     responder = ReportResponder(law, request, cooperative, coarser)
     tolerance = FINITE_TOLERANCE if responder.averager.small else _LARGE_TOLERANCE
-    optimum = optimise(responder, request, tolerance / 5, audible(channel.states, request, cooperative))
+    optimum = optimise(responder, request, tolerance / 5, heard)
     rule = _tabulated(optimum, responder, request)
     del feedback, law, coarser, responder
     expected = rule.under_reports(channel, request.reporting, request)

@@ -17,7 +17,7 @@ import numpy as np
 from ...common.arrays import Array
 from ...traces.states import States
 from ..certification import Found
-from ..problem import Problem, hopeless
+from ..problem import Problem, audible, hopeless
 from ..rates import Powers
 from .direct import best_direct
 from .layout import P10, P12, P20, P21, Layout, layouts, sleep_pays
@@ -43,7 +43,7 @@ def best_constants(states: States, problem: Problem, cooperative: bool) -> Found
     sends_budgets = problem.goal.spends_budgets and not sleep_pays(problem, cooperative)
     if sends_budgets and not cooperative:
         return Found(without_cooperation(problem))
-    if hopeless(states, problem, cooperative):
+    if hopeless(problem, audible(states, problem, cooperative)):
         return Found(without_cooperation(problem) if sends_budgets else ConstantRule(Powers()))
     law = Law.of(states, problem)
     if sleep_pays(problem, cooperative=False):

@@ -74,13 +74,12 @@ class Bracket:
     @property
     def feasible(self) -> bool:
         """Whether any policy so far meets the floors."""
-        return max(self._by_single, self._by_mixture) > -math.inf
+        return self._by_best > -math.inf
 
     @property
     def size(self) -> float:
         """The size of the objective, to which the gaps are relative."""
-        achieved = max(self._by_single, self._by_mixture)
-        return max(abs(self.bound), abs(achieved) if achieved > -math.inf else 0.0)
+        return max(abs(self.bound), abs(self._by_best) if self.feasible else 0.0)
 
     @property
     def single_gap(self) -> float:
@@ -90,7 +89,7 @@ class Bracket:
     @property
     def gap(self) -> float:
         """The relative duality gap of the best policy, mixed or not."""
-        return self.programme.gap(self.bound, max(self._by_single, self._by_mixture))
+        return self.programme.gap(self.bound, self._by_best)
 
     def best_shares(self, gap: float) -> Array:
         """The best policy. Each part of a mixture costs a simulation as much again, so one within `gap` is kept."""
@@ -119,6 +118,10 @@ class Bracket:
         """The bound that the best multipliers give on a programme that differs only in its floors, in its unit."""
         assert self._proof is not None
         return max(other.bound(self._proof) * other.unit, 0.0)
+
+    @property
+    def _by_best(self) -> float:
+        return max(self._by_single, self._by_mixture)
 
     def _achieved_by(self, shares: Array) -> float:
         return self.programme.achieved((shares @ self.dual.planes[: len(shares)]).tolist())

@@ -123,7 +123,7 @@ def _generous_weights(dual: Dual, m: Multipliers, wanted: Pair, precision: Preci
 
     The other user loses about the square of that weight, which is well within the gap.
     """
-    whole = m.w1 + m.A + m.D, m.w2 + m.A + m.D
+    whole = m.whole_weights
     lighter, heavier = (1, 0) if m.w1 > 0 else (0, 1)
     largest_rates = dual.planes[:, 2:4].max(axis=0).tolist()
     ratio = largest_rates[heavier] / (largest_rates[lighter] or 1e-300)

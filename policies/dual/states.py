@@ -9,7 +9,6 @@ each user's powers that makes the budget hold exactly. `s10` and `s20` are the l
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from operator import and_
 from typing import cast
 
 import numpy as np
@@ -21,7 +20,7 @@ from ..formulas.kernels import add_sums, new_tile
 from ..formulas.meter import TALLIED, spending
 from ..metrics import Integrator
 from ..objectives.goal import split
-from ..problem import Problem, audible
+from ..problem import Problem, audible, hopeless
 from ..rates import LinkSnr
 from ..response.multipliers import Multipliers, marginal_rate
 from ..response.radio import Radio
@@ -83,7 +82,7 @@ class StateResponder:
     @property
     def hopeless(self) -> bool:
         """Whether no rate that the objective counts can be above 0."""
-        return not any(map(and_, self._problem.goal.wanted, self.audible))
+        return hopeless(self._problem, self.audible)
 
     def means(self, m: Multipliers) -> Array:
         """Without circuits this calls the compiled sums itself. On a few states, a meter would take longer."""

@@ -81,7 +81,7 @@ def interpolate(known: Array, values: Array, points: Array) -> Array:
 def proportions_of(rule: DualRule) -> list[float]:
     """A rule's multipliers as four numbers that interpolate well. A common factor, which bounds ignore, is lost."""
     m = mean_multipliers(rule.shares, rule.multipliers)
-    weight1, weight2 = _weights(m)
+    weight1, weight2 = m.whole_weights
     prices, weights = m.l1 + m.l2, weight1 + weight2
     return [float(np.log(prices / weights)), m.l2 / prices, weight2 / weights, m.A / max(weight1, weight2)]
 
@@ -116,7 +116,7 @@ class DualBound:
         means = responder.means(m)
         r1, r2, coherent, decode = means[:4].tolist()
         spent1, spent2 = spending(means.tolist())
-        weights, (cheaper, dearer) = _weights(m), sorted((m.l1 / LN2, m.l2 / LN2))
+        weights, (cheaper, dearer) = m.whole_weights, sorted((m.l1 / LN2, m.l2 / LN2))
         earned = m.w1 * r1 + m.w2 * r2 + m.A * coherent + m.D * decode
         lagrangian = earned - (m.l1 * spent1 + m.l2 * spent2) / LN2
         most, floors = lagrangian + (cheaper + dearer) * self._budget, self._floor * sum(weights)
@@ -147,7 +147,3 @@ class DualBound:
             weight2 = 0.5
         A = coherent * max(weight2, 1 - weight2) if coherent_bound else 0.0
         return multipliers(price * (1 - price2), price * price2, A, 1 - weight2, weight2)
-
-
-def _weights(m: Multipliers) -> tuple[float, float]:
-    return m.w1 + m.A + m.D, m.w2 + m.A + m.D

@@ -61,6 +61,11 @@ class Multipliers(NamedTuple):
     A: float
     D: float
 
+    @property
+    def whole_weights(self) -> tuple[float, float]:
+        """The weight on each user's rate: the sum of those on the three bounds that limit it."""
+        return self.w1 + self.A + self.D, self.w2 + self.A + self.D
+
     def swapped(self) -> "Multipliers":
         """Return the multipliers with the two users exchanged."""
         return Multipliers(self.l2, self.l1, self.w2, self.w1, self.A, self.D)

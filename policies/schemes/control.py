@@ -20,7 +20,7 @@ from ..dual.states import StateResponder
 from ..formulas.meter import spending
 from ..metrics import Integrator
 from ..objectives.goal import Goal, split
-from ..problem import Problem
+from ..problem import Problem, hopeless
 from ..response.multipliers import Multipliers
 from .choice import Chooser
 from .effort import Audit, least_effort, with_neighbours
@@ -67,7 +67,7 @@ def solve_control(scheme: Scheme, states: States, problem: Problem) -> Found:
     chooser = Chooser(modes, served, problem, least_effort(modes, problem, len(states)))
     sample, textbook = states.thinned(_SAMPLE), textbook_rule(scheme, states, problem)
     audible = audible_users(modes, problem, states)
-    if not np.logical_and(goal.wanted, audible).any():
+    if hopeless(problem, audible):
         asleep = Multipliers(1.0, 1.0, 0.0, 0.0, 0.0, 0.0)
         return Found(ControlRule(scheme, chooser, (asleep,)), 0.0, complete=False)
 
@@ -133,7 +133,7 @@ def _audits(chooser: Chooser, sample: States, optimum: Optimum) -> Iterator[Audi
 
 def _terms(m: Multipliers) -> Array:
     """The prices of the users' powers, and the whole weights on their rates."""
-    return np.array([m.l1, m.l2, m.w1 + m.A + m.D, m.w2 + m.A + m.D])
+    return np.array([m.l1, m.l2, *m.whole_weights])
 
 
 def _with_one_response(optimum: Optimum, responder: ModeResponder, goal: Goal) -> Optimum:
